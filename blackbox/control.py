@@ -1,0 +1,168 @@
+"""Ring-and-barrier controllers, and the plans that they run."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from blackbox.record import Record
+from blackbox.units import MAX_CYCLE_S, tenths
+
+Seconds = Annotated[float, Field(ge=0, le=MAX_CYCLE_S), AfterValidator(lambda value: tenths(value) / 10)]
+# Phase numbers by barrier, then ring, then position.
+Sequence = tuple[tuple[tuple[int, ...], ...], ...]
+Reference = Literal["first_green", "last_green", "yellow", "end", "dont_walk"]
+
+
+class Timing(Record):
+    """One controller's settings. Splits include yellow and all-red; 0 skips a phase.
+
+    The offset is the clock time of the controller's reference event. A later timing without one
+    follows on from the cycle before it.
+    """
+
+    cycle_s: Seconds = Field(gt=0)
+    offset_s: Seconds | None = None
+    splits_s: dict[int, Seconds]
+    sequence: Sequence
+
+
+class Plan(Record):
+    """Timings by controller. Each runs for `update_every` cycles, and the last one to the end."""
+
+    update_every: int | None = Field(None, ge=1)
+    timings: dict[str, Annotated[tuple[Timing, ...], Field(min_length=1)]]
+
+
+class Phase(Record):
+    yellow_s: Seconds = 4.0
+    all_red_s: Seconds = 1.0
+    min_split_s: Seconds = 10.0
+    split_s: Seconds | None = None
+    optional: bool = False
+    dont_walk_s: Seconds = 0.0
+
+    @property
+    def clearance_s(self) -> float:
+        return (tenths(self.yellow_s) + tenths(self.all_red_s)) / 10
+
+    @property
+    def floor_s(self) -> float:
+        """The shortest split that a plan may give: the minimum, or the user's own split if that is less."""
+        minimum = max(self.min_split_s, self.clearance_s + 1)
+        return min(minimum, self.split_s or minimum)
+
+
+class Controller(Record):
+    id: str = Field(min_length=1)
+    signals: tuple[str, ...] = ()
+    cycle_s: Seconds | None = Field(None, gt=0)
+    offset_s: Seconds = 0.0
+    reference_phases: tuple[int, ...] = ()
+    reference: Reference = "first_green"
+    control: Literal["pretimed", "actuated", "free"] = "pretimed"
+    master: bool = False
+    locked: bool = False
+    hold_splits: bool = False
+    sequence: Sequence = Field(min_length=1, max_length=8)
+    phases: dict[int, Phase] = Field(min_length=1, max_length=32)
+
+    @property
+    def signal_ids(self) -> tuple[str, ...]:
+        return self.signals or (self.id,)
+
+    @property
+    def references(self) -> tuple[int, ...]:
+        return self.reference_phases or (self.sequence[0][0][0],)
+
+    @property
+    def timing(self) -> Timing | None:
+        """The timing that the user gave, if any."""
+        splits = {number: phase.split_s for number, phase in self.phases.items() if phase.split_s is not None}
+        if self.cycle_s is None or len(splits) < len(self.phases):
+            return None
+        offset_s = self.offset_s % self.cycle_s
+        return Timing(cycle_s=self.cycle_s, offset_s=offset_s, splits_s=splits, sequence=self.sequence)
+
+    @property
+    def min_cycle_s(self) -> float:
+        return length_s(self.sequence, {number: phase.floor_s for number, phase in self.phases.items()})
+
+    def concurrent(self, first: int, second: int) -> bool:
+        """Whether two phases can be green together."""
+        place = {
+            number: (barrier, ring)
+            for barrier, rings in enumerate(self.sequence)
+            for ring, numbers in enumerate(rings)
+            for number in numbers
+        }
+        return first == second or (place[first][0] == place[second][0] and place[first] != place[second])
+
+    def faults(self, timing: Timing) -> list[str]:
+        """Why a timing is not legal here; empty if it is."""
+        if set(timing.splits_s) != set(self.phases):
+            return [f"it has splits for phases {sorted(timing.splits_s)}; give them for {sorted(self.phases)}"]
+        if _rings(timing.sequence) != _rings(self.sequence):
+            return ["its sequence moves a phase to another ring or barrier; only reorder within a ring"]
+        faults = []
+        for number, split in timing.splits_s.items():
+            phase = self.phases[number]
+            if split == 0 and phase.optional:
+                continue
+            if tenths(split) < tenths(phase.floor_s) or split <= phase.clearance_s:
+                least = max(phase.floor_s, phase.clearance_s + 0.1)
+                faults.append(f"phase {number} has a split of {split:g} s; give it at least {least:g} s")
+        for index, rings in enumerate(timing.sequence, 1):
+            totals = [sum(tenths(timing.splits_s[number]) for number in ring) / 10 for ring in rings]
+            if len(set(totals)) > 1:
+                faults.append(f"the rings of barrier {index} last {totals} s; make them equal")
+        total = length_s(timing.sequence, timing.splits_s)
+        if total != timing.cycle_s:
+            faults.append(f"the splits add up to {total:g} s; make them fill the cycle of {timing.cycle_s:g} s")
+        return faults
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        listed = [number for rings in self.sequence for ring in rings for number in ring]
+        if sorted(listed) != sorted(self.phases) or not all(rings and all(rings) for rings in self.sequence):
+            raise ValueError(f"the sequence must list each of the phases {sorted(self.phases)} once")
+        faults = [
+            f"reference phase {number} is not one of the phases, or is optional; name another"
+            for number in self.references
+            if number not in self.phases or self.phases[number].optional
+        ]
+        minimum = length_s(self.sequence, {n: max(p.min_split_s, p.floor_s) for n, p in self.phases.items()})
+        if minimum > (self.cycle_s or MAX_CYCLE_S):
+            faults.append(
+                f"the minimum splits add up to {minimum:g} s, more than the cycle of "
+                f"{self.cycle_s or MAX_CYCLE_S:g} s; lower them or lengthen the cycle"
+            )
+        if self.timing:
+            faults += self.faults(self.timing)
+        elif any(phase.split_s is not None for phase in self.phases.values()):
+            faults.append("the timing is incomplete; give cycle_s and every phase's split_s, or no split_s")
+        elif self.locked or self.hold_splits:
+            faults.append("there is no timing to hold; give cycle_s and every phase's split_s")
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+
+def length_s(sequence: Sequence, splits_s: dict[int, float]) -> float:
+    """The cycle that splits need: each barrier lasts as long as its longest ring."""
+    return sum(max(sum(tenths(splits_s[n]) for n in ring) for ring in rings) for rings in sequence) / 10
+
+
+def phase_starts_s(sequence: Sequence, splits_s: dict[int, float]) -> dict[int, float]:
+    """When each phase begins, counted from the start of the first barrier."""
+    starts = {}
+    for index, rings in enumerate(sequence):
+        for ring in rings:
+            elapsed = tenths(length_s(sequence[:index], splits_s))
+            for number in ring:
+                starts[number] = elapsed / 10
+                elapsed += tenths(splits_s[number])
+    return starts
+
+
+def _rings(sequence: Sequence) -> list[list[list[int]]]:
+    return [[sorted(ring) for ring in rings] for rings in sequence]

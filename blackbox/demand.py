@@ -1,0 +1,111 @@
+"""Random arrivals, each with its whole route, so that every plan meets the same traffic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blackbox.network import Link
+from blackbox.rings import Floats, Ints
+from blackbox.scenario import Scenario
+from blackbox.street import TURNS
+
+# Legs that do not end at a stop line.
+LEAVES, SINKS = -1, -2
+UNDECIDED = -3
+MAX_LEGS = 2000
+PACE_UNIT = 1000
+
+
+@dataclass(frozen=True)
+class Trips:
+    """N vehicles and their L legs. A leg is one link of a route; a vehicle's legs are consecutive."""
+
+    time_s: Ints  # [N] when it arrives at its first link
+    kind: Ints  # [N] index into Demand.kinds
+    pace: Ints  # [N] speed limit over desired speed, in thousandths
+    first_leg: Ints  # [N]
+    vehicle: Ints  # [L]
+    link: Ints  # [L]
+    move: Ints  # [L] index into the link's moves, or LEAVES or SINKS
+    lane_draw: Floats  # [L] in [0, 1): decides between a bay and a full lane that serve the same turn
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+
+class Demand:
+    """Draws trips whose flows match the turning counts on average."""
+
+    def __init__(self, scenario: Scenario, links: list[Link]) -> None:
+        self._speed_spread = scenario.drivers.speed_spread
+        self._end_s = scenario.simulation.demand_end_s
+        self.kinds = sorted({name for link in links for name in link.vehicles})
+        self.source_vph = np.array([link.source_vph for link in links])
+        self._sink_share = np.array([link.sink_share for link in links])
+        self._is_exit = np.array([link.kind == "exit" for link in links])
+        self.turn_share = np.zeros((len(links), len(TURNS)))
+        self._next_link = np.zeros((len(links), len(TURNS)), dtype=int)
+        self._kind_share = np.zeros((len(links), len(self.kinds)))
+        for link in links:
+            self._kind_share[link.index] = [link.vehicles.get(name, 0) for name in self.kinds]
+            for index, move in enumerate(link.moves):
+                self.turn_share[link.index, index] = move.volume_vph / link.volume_vph
+                self._next_link[link.index, index] = move.to.index
+        for link in links:  # an exit has no mix of its own: it takes that of a feeder
+            for move in link.moves:
+                if move.to.kind == "exit":
+                    self._kind_share[move.to.index] = self._kind_share[link.index]
+
+    def sample(self, seed: tuple[int, ...]) -> Trips:
+        """Poisson arrivals over the warm-up and the duration."""
+        rng = np.random.default_rng(seed)
+        return self.route(rng, *self.arrivals(rng, 0, self._end_s))
+
+    def arrivals(self, rng: np.random.Generator, from_s: int, to_s: int) -> tuple[Ints, Ints]:
+        """Times and first links of the vehicles that arrive in a window, in order of time."""
+        span_s = max(min(to_s, self._end_s) - from_s, 0)
+        links = np.repeat(np.arange(len(self.source_vph)), rng.poisson(self.source_vph * span_s / 3600))
+        times = from_s + rng.integers(0, max(span_s, 1), len(links))
+        order = np.argsort(times, kind="stable")
+        return times[order], links[order]
+
+    def route(
+        self, rng: np.random.Generator, time_s: Ints, link: Ints, move: Ints | None = None, kind: Ints | None = None
+    ) -> Trips:
+        """Complete vehicles that start on these links. `move` and `kind` hold what is known, or UNDECIDED."""
+        count = len(link)
+        drawn_kind = pick(rng, self._kind_share[link])
+        factor = 1 + self._speed_spread * np.clip(rng.standard_normal(count), -2, 2)
+        vehicle, legs = np.arange(count), []
+        for hop in range(MAX_LEGS):
+            chosen = np.where(self._is_exit[link], LEAVES, pick(rng, self.turn_share[link]))
+            if hop:
+                # Two facing U-turns could hold a vehicle for ever.
+                sinks = (rng.random(len(link)) < self._sink_share[link]) | (hop == MAX_LEGS - 1)
+                chosen[sinks & (chosen != LEAVES)] = SINKS
+            elif move is not None:
+                chosen = np.where(move == UNDECIDED, chosen, move)
+            legs.append((vehicle, link, chosen))
+            going: NDArray[np.bool_] = chosen >= 0
+            vehicle, link = vehicle[going], self._next_link[link[going], chosen[going]]
+            if not len(vehicle):
+                break
+        vehicles, links, moves = (np.concatenate(part) for part in zip(*legs))
+        order = np.argsort(vehicles, kind="stable")
+        return Trips(
+            time_s,
+            drawn_kind if kind is None else np.where(kind == UNDECIDED, drawn_kind, kind),
+            np.rint(PACE_UNIT / factor).astype(int),
+            np.searchsorted(vehicles[order], np.arange(count)),
+            vehicles[order],
+            links[order],
+            moves[order],
+            rng.random(len(order)),
+        )
+
+
+def pick(rng: np.random.Generator, weights: Floats) -> Ints:
+    """One column for each row, with chances in proportion to the row."""
+    cumulative = np.cumsum(weights, axis=1)
+    return (cumulative < rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(axis=1)

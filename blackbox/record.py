@@ -1,0 +1,80 @@
+"""The base of every stored value: immutable, strict about keys, and explicit about units."""
+
+import difflib
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from blackbox.errors import raise_faults
+from blackbox.units import FOOT_M, KMH_MPS, MPH_MPS
+
+_OTHER_UNITS = {"ft": ("m", FOOT_M), "mph": ("mps", MPH_MPS), "kmh": ("mps", KMH_MPS)}
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_in_si_units(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        converted = {}
+        for written, value in data.items():
+            key = str(written).lower()
+            stem, _, unit = key.rpartition("_")
+            if unit in _OTHER_UNITS and f"{stem}_{_OTHER_UNITS[unit][0]}" in cls.model_fields:
+                if isinstance(value, bool) or not isinstance(value, int | float):
+                    raise ValueError(f"{written} must be a number, not {value!r}")
+                key, value = f"{stem}_{_OTHER_UNITS[unit][0]}", value * _OTHER_UNITS[unit][1]
+            if key not in cls.model_fields:
+                close = difflib.get_close_matches(key, cls.model_fields, n=1)
+                remedy = f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls.model_fields)}"
+                raise ValueError(f"unknown key {written!r}; {remedy}")
+            if key in converted:
+                raise ValueError(f"{key} is given twice, once as {written!r}; keep one")
+            converted[key] = value
+        return converted
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return parse(type(self), {**dict(self), **changes}, type(self).__name__.lower())
+
+
+R = TypeVar("R", bound=Record)
+
+
+def parse(kind: type[R], data: Any, source: str) -> R:
+    """Build a record, or raise one InputError that lists each fault with its place."""
+    faults = []
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        found = error.errors()
+        for fault in found:
+            depth = len(fault["loc"])
+            if any(len(other["loc"]) > depth and other["loc"][:depth] == fault["loc"] for other in found):
+                continue  # a list counts as too short when its only item is faulty
+            place = _place(data, fault["loc"])
+            if fault["type"] == "value_error":
+                lines = str(fault["ctx"]["error"]).split("\n")
+            elif fault["type"] == "missing":
+                lines = ["is missing; add it"]
+            else:
+                lines = [f"{fault['msg'].replace('Input ', '')}, but is {repr(fault['input'])[:60]}"]
+            faults += [f"{place}: {line}" if place else line for line in lines]
+    raise_faults(source, faults)
+    raise AssertionError("a validation error lists at least one fault")
+
+
+def _place(data: Any, location: tuple[int | str, ...]) -> str:
+    """A dotted path that names list items by their id where they have one."""
+    path = ""
+    for step in location:
+        if isinstance(step, int) and isinstance(data, list | tuple) and step < len(data):
+            data = data[step]
+            path += f"[id {data['id']}]" if isinstance(data, dict) and "id" in data else f"[{step + 1}]"
+        else:
+            data = data.get(step) if isinstance(data, dict) else None
+            path += f".{step}"
+    return path.lstrip(".")
