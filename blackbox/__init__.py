@@ -1,0 +1,21 @@
+"""The problem: corridors, plans, the search space and their files. Only these names are public."""
+
+from blackbox.control import Plan, Timing
+from blackbox.errors import InputError, OffsetlabError
+from blackbox.formats.plan_json import load_plan, save_plan
+from blackbox.formats.scenario_toml import save_scenario
+from blackbox.load import list_corridors, load_scenario
+from blackbox.scenario import Scenario
+
+__all__ = [
+    "InputError",
+    "OffsetlabError",
+    "Plan",
+    "Scenario",
+    "Timing",
+    "list_corridors",
+    "load_plan",
+    "load_scenario",
+    "save_plan",
+    "save_scenario",
+]

@@ -1,0 +1,92 @@
+"""Reading text as people save it, and writing it so that a crash leaves the old file."""
+
+import codecs
+import os
+import uuid
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from blackbox.errors import InputError, OffsetlabError
+from blackbox.units import MAX_FILE_BYTES
+
+# UTF-32 first: its little-endian mark begins like UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+
+
+class TextFile(NamedTuple):
+    text: str
+    encoding: str
+    mark: bytes
+
+    def encode(self, text: str) -> bytes:
+        """Other text, saved as this file was."""
+        return self.mark + text.encode(self.encoding)
+
+
+def read_text(path: str | Path) -> TextFile:
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
+            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    if too_large or len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB; export a smaller area")
+    mark, encodings = next(((m, [e]) for m, e in _MARKS if data.startswith(m)), (b"", ["utf-8", "cp1252", "latin-1"]))
+    if not mark and data[:4].count(0) == 2:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings:
+        try:
+            text = data[len(mark) :].decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if not text.strip():
+            raise InputError(f"{path}: is empty; save it again")
+        if "\0" not in text:
+            return TextFile(text, encoding, mark)
+    raise InputError(f"{path}: is not a text file, or is damaged; save it as text (from Synchro, as UTDF CSV)")
+
+
+def write_file(path: str | Path, content: str | bytes) -> None:
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder; name a file")
+    scratch = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    make_folder(target.parent)
+    try:
+        with open(scratch, "wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(scratch, target)
+    except OSError as error:
+        raise OffsetlabError(f"{path}: cannot be written ({error.strerror}); free space or choose another") from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def make_folder(path: str | Path) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used as a folder ({error.strerror}); choose another") from None
+    return Path(path)
+
+
+def without_version(data: Any, current: int, source: str) -> dict[str, Any]:
+    """A stored document's content. One that states no version was written by hand, in the first."""
+    if not isinstance(data, dict):
+        raise InputError(f"{source}: must hold named values at its top level; see docs/formats.md")
+    content = dict(data)
+    version = next((content.pop(key) for key in data if key.lower() == "format_version"), 1)
+    if type(version) is not int or not 1 <= version <= current:
+        raise InputError(
+            f"{source}: has format_version {version!r}, but this release reads {current}; upgrade offsetlab"
+        )
+    return content

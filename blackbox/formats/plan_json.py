@@ -1,0 +1,53 @@
+"""Plans as JSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from blackbox.control import Plan
+from blackbox.errors import InputError
+from blackbox.formats.files import read_text, without_version, write_file
+from blackbox.record import parse
+
+FORMAT_VERSION = 1
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, **plan.model_dump(mode="json")}
+
+
+def parse_plan(data: Any, source: str) -> Plan:
+    return parse(Plan, without_version(data, FORMAT_VERSION, source), source)
+
+
+def save_plan(plan: Plan, path: str | Path) -> None:
+    """Write a plan, one timing a line."""
+    document = plan_document(plan)
+    timings = ",\n".join(
+        f"    {json.dumps(id_)}: [\n" + ",\n".join(f"      {json.dumps(timing)}" for timing in own) + "\n    ]"
+        for id_, own in document.pop("timings").items()
+    )
+    head = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in document.items())
+    write_file(path, f'{{\n{head}  "timings": {{\n{timings}\n  }}\n}}\n')
+
+
+def load_plan(path: str | Path) -> Plan:
+    """Read a plan. `Scenario.check` tells whether it is legal on a corridor."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in seen:
+                raise InputError(f"{path}: the key {key!r} is given twice; keep one")
+            seen[key] = value
+        return seen
+
+    try:
+        data = json.loads(read_text(path).text, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: is not valid JSON ({error.msg}); mend it, or use the plan.json of a run"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a plan; use the plan.json of a run") from None
+    return parse_plan(data, str(path))

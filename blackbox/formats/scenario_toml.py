@@ -1,0 +1,86 @@
+"""Scenarios as TOML that a person can read and edit."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from blackbox.errors import InputError
+from blackbox.formats.files import without_version, write_file
+from blackbox.record import Record, parse
+from blackbox.scenario import Scenario
+
+FORMAT_VERSION = 1
+
+_HEADER = """\
+# An offsetlab scenario. Every key states its unit. Lengths may also be given in _ft, and speeds in
+# _mph or _kmh. A key that is left out takes its default."""
+_COMMENTS = {
+    "simulation": "Vehicles arrive during the warm-up and the duration; only the latter are charged.",
+    "drivers": "The Intelligent Driver Model. Without headway_s, it is fitted to each lane's saturation flow.",
+    "prices": "These turn travel time and fuel into one cost.",
+    "signals": "Signals in street order. `forward` is the approach that comes from the previous signal.\n"
+    "# Lanes run from left to right. A movement goes on its protected phases and yields on its permitted ones.",
+    "controllers": "`sequence` lists phases by barrier, then ring. Splits include yellow and all-red.\n"
+    "# The offset is the clock time of the `reference` event. Set locked = true to keep a timing.",
+}
+
+
+def scenario_document(scenario: Scenario) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, **scenario.model_dump(mode="json")}
+
+
+def parse_scenario(data: Any, source: str) -> Scenario:
+    return parse(Scenario, without_version(data, FORMAT_VERSION, source), source)
+
+
+def read_toml(text: str, path: str | Path) -> Scenario:
+    try:
+        data = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}; mend that line (a file that is cut off ends so)"
+        ) from None
+    if not any(key.lower() == "name" for key in data):
+        data["name"] = Path(path).stem
+    return parse_scenario(data, str(path))
+
+
+def save_scenario(scenario: Scenario, path: str | Path) -> None:
+    """Write a scenario as commented TOML."""
+    lines = [_HEADER, f"format_version = {FORMAT_VERSION}"]
+    lines += _pairs(scenario, "simulation", "drivers", "prices", "signals", "controllers")
+    for name in ("simulation", "drivers", "prices"):
+        lines += ["", f"# {_COMMENTS[name]}", f"[{name}]", *_pairs(getattr(scenario, name))]
+    lines += ["", f"# {_COMMENTS['signals']}"]
+    for signal in scenario.signals:
+        lines += ["[[signals]]", *_pairs(signal, "approaches"), *["approaches = {}"] * (not signal.approaches), ""]
+        for heading, approach in signal.approaches.items():
+            lines += [f"[signals.approaches.{heading}]", *_pairs(approach, "movements")]
+            lines += [f"movements.{turn} = {_value(movement)}" for turn, movement in approach.movements.items()]
+            lines.append("")
+    lines.append(f"# {_COMMENTS['controllers']}")
+    for controller in scenario.controllers:
+        lines += ["[[controllers]]", *_pairs(controller, "phases")]
+        lines += [*(f"phases.{number} = {_value(phase)}" for number, phase in controller.phases.items()), ""]
+    write_file(path, "\n".join(lines))
+
+
+def _pairs(record: Record, *left_out: str) -> list[str]:
+    return [f"{key} = {_value(value)}" for key, value in record if key not in left_out and value not in (None, ())]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Record):
+        fields = type(value).model_fields
+        stated = {k: v for k, v in value if v != fields[k].default or (type(v) is float and k != "dont_walk_s")}
+        return _value(stated)
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, tuple):
+        items = [_value(item) for item in value]
+        long = sum(map(len, items)) > 80
+        return "[\n" + "".join(f"  {item},\n" for item in items) + "]" if long else f"[{', '.join(items)}]"
+    # JSON's strings, numbers and booleans are TOML's too, except that TOML forbids a raw DEL.
+    return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))
