@@ -1,0 +1,1 @@
+"""The compiled simulation. Sixteen runs, called columns, advance side by side in vector registers."""

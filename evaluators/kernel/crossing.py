@@ -1,0 +1,83 @@
+"""Vehicles that pass a stop line: they choose a lane of the next link, or end their trip."""
+
+from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
+from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
+from evaluators.kernel.simd import at, columns, load, lowest, splat, step
+
+
+@step
+def cross(street: Street, state: State, traffic: Load, index: int) -> None:
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    head = at(state.slots, lane.first_slot)
+    past = (load(queue.count) > 0) & (load(head.x) > 0.0)
+    todo = columns(past)
+    while todo:
+        blocked = False
+        while todo:
+            column = lowest(todo)
+            todo &= todo - 1
+            tag = head.tag[column]
+            if tag & MOVE_BITS and not _hand_over(street, state, traffic, index, column):
+                _hold_at_line(street, state, index, column)
+                blocked = True
+            elif tag & DIVERGES and not lane.bay_side:
+                queue.diverging[column] -= 1
+        if blocked:
+            past &= load(head.x) > 0.0
+        remove(street, state, index, past, splat(0))
+        past = (load(queue.count) > 0) & (load(head.x) > 0.0)
+        todo = columns(past)
+
+
+@step
+def _hand_over(street: Street, state: State, traffic: Load, index: int, column: int) -> bool:
+    lane = at(street.lanes, index)
+    head, own = at(state.slots, lane.first_slot), at(street.links, lane.link)
+    leg_index = head.leg[column] + 1
+    leg, move = at(traffic.legs, leg_index), at(street.moves, own.first_move + at(traffic.legs, leg_index - 1).move)
+    link = at(street.links, leg.link)
+    x, v = head.x[column] - float(link.length), float(head.v[column])
+    straight = move.target[index - own.first_lane] + 0
+    # The lane straight ahead, unless one that suits the next turn is emptier and safe to change to.
+    best, fewest = straight, at(state.queues, straight).count[column] + 0
+    others = leg.wanted & ~(1 << (straight - link.first_lane))
+    if others == leg.wanted:
+        fewest = 1 << 30
+    while others:
+        place = lowest(others)
+        others &= others - 1
+        other = link.first_lane + place
+        count = at(state.queues, other).count[column] + 0
+        if count < fewest and _may_change(street, state, other, move.feeder[place] + 0, head, x, column):
+            best, fewest = other, count
+    queue = at(state.queues, best)
+    if queue.tail_x[column] < -link.length:
+        return False
+    x = min(x, float(queue.tail_x[column]))
+    insert(street, state, best, column, queue.count[column] + 0, x, v, leg.tag + 0, leg_index)
+    return True
+
+
+@step
+def _may_change(street: Street, state: State, lane: int, feeder: int, head: Row, x: float, column: int) -> bool:
+    """Whether there is a gap behind the lane's last vehicle, and ahead of the next one to enter it."""
+    queue, headway, v = at(state.queues, lane), 2.0 * at(street.lanes, lane).headway, float(head.v[column])
+    if queue.tail_x[column] - x < safe_gap(street, v, float(queue.tail_v[column]), headway):
+        return False
+    if feeder < 0 or not at(state.queues, feeder).count[column]:
+        return True
+    rival = at(state.slots, at(street.lanes, feeder).first_slot)
+    gap = float(head.x[column]) - length_of(street, head.tag[column]) - rival.x[column]
+    return gap >= safe_gap(street, float(rival.v[column]), v, headway)
+
+
+@step
+def _hold_at_line(street: Street, state: State, index: int, column: int) -> None:
+    """A vehicle from another approach took the last room in the same second."""
+    first, limit = at(street.lanes, index).first_slot, 0.0
+    for place in range(at(state.queues, index).count[column]):
+        slot = at(state.slots, first + place)
+        if slot.x[column] > limit:
+            slot.x[column], slot.v[column] = limit, 0.0
+        limit = float(slot.x[column]) - length_of(street, slot.tag[column])
+    find_tail(street, state, index, column)

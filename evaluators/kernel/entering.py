@@ -1,0 +1,74 @@
+"""Vehicles that arrive, at the boundary or at mid-block, and wait until there is a gap."""
+
+import math
+
+from evaluators.kernel.lanes import insert, length_of, safe_gap
+from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, PACE_SHIFT, Jobs, Load, Row, State, Street
+from evaluators.kernel.simd import at, columns, load, lowest, step
+
+# A driver joins only at this share of the speed of the traffic ahead, or more.
+LEAST_SPEED_SHARE = 0.8
+
+
+@step
+def admit(street: Street, state: State, traffic: Load, jobs: Jobs, now: int) -> None:
+    for source in range(len(street.sources)):
+        entry = at(state.entries, source)
+        due = columns(load(entry.due) <= now)
+        while due:
+            column = lowest(due)
+            leg = at(traffic.arrivals, entry.cursor[column]).leg
+            entered = _enter(street, state, at(traffic.legs, leg), leg, column)
+            if entered:
+                charge_wait(street, state, at(traffic.legs, leg), column, now - max(entry.due[column], jobs.from_s))
+                entry.cursor[column] += 1
+                entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time
+            if not entered or entry.due[column] > now:
+                due &= due - 1
+
+
+@step
+def charge_wait(street: Street, state: State, leg: Row, column: int, seconds: int) -> None:
+    """Waiting outside costs time and idling, as in a queue."""
+    if seconds > 0 and leg.tag & CHARGED:
+        account = at(state.accounts, at(street.links, leg.link).account)
+        account.seconds[column] += seconds
+        account.fuel[column] += seconds * at(street.kinds, leg.tag >> KIND_SHIFT & KIND_BITS).idle
+
+
+@step
+def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) -> bool:
+    """Put a vehicle on the emptiest of its lanes that has a gap."""
+    link, drivers = at(street.links, leg.link), at(street.drivers, 0)
+    x = -float(link.source)
+    best, best_place, best_v, fewest = -1, 0, 0.0, 1 << 30
+    wanted = leg.wanted + 0
+    while wanted:
+        index = link.first_lane + lowest(wanted)
+        wanted &= wanted - 1
+        lane, count = at(street.lanes, index), at(state.queues, index).count[column] + 0
+        place = count
+        while place and at(state.slots, lane.first_slot + place - 1).x[column] < x:
+            place -= 1
+        room, leader_v = FAR, FAR
+        if place:
+            leader = at(state.slots, lane.first_slot + place - 1)
+            room = leader.x[column] - x - length_of(street, leader.tag[column]) - drivers.jam_gap
+            leader_v = float(leader.v[column])
+        if room < 0 or count >= fewest:
+            continue
+        desired = 1.0 / (lane.inverse_speed * (leg.tag >> PACE_SHIFT))
+        # Slow enough to stop at the line, or behind the leader, with half the comfortable braking.
+        top = min(desired, math.sqrt(drivers.deceleration * -x))
+        v = min(top, room / lane.headway, math.sqrt(leader_v * leader_v + drivers.deceleration * room))
+        if v < LEAST_SPEED_SHARE * min(top, leader_v):
+            continue
+        if place < count:
+            follower = at(state.slots, lane.first_slot + place)
+            gap = x - length_of(street, leg.tag) - follower.x[column]
+            if gap < safe_gap(street, float(follower.v[column]), v, 2.0 * lane.headway):
+                continue
+        best, best_place, best_v, fewest = index, place, v, count
+    if best >= 0:
+        insert(street, state, best, column, best_place, x, best_v, leg.tag + 0, leg_index + 0)
+    return best >= 0

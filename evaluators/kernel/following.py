@@ -1,0 +1,90 @@
+"""Car following and its cost: the hot loop (Ban & Li 2018, eq. 1-5 and 11-21)."""
+
+from blackbox.units import MPH_MPS
+from blackbox.vehicles import IDLE_BELOW_MPH
+from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, PACE_SHIFT, Row, State, Street
+from evaluators.kernel.simd import Vector, at, columns, larger, load, smaller, splat, step, store, to_floats, where
+
+IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
+TOUCHING_M = 0.1
+
+
+@step
+def crowding(drivers: Row, lane: Row, v: Vector, gap: Vector, closing: Vector) -> Vector:
+    """The gap that a driver wants over the one there is (eq. 19, with own speed minus the leader's)."""
+    return (larger(v * (closing * drivers.closing + lane.headway), 0.0) + drivers.jam_gap) / larger(gap, TOUCHING_M)
+
+
+@step
+def next_speed(drivers: Row, v: Vector, pace: Vector, crowded: Vector) -> Vector:
+    """Eq. 18 and 20. `pace` is 1 / desired speed. A lower speed limit alone never causes hard braking."""
+    share = v * pace
+    share *= share
+    free = larger(drivers.acceleration - share * share * drivers.acceleration, -drivers.deceleration)
+    return larger(v + free - crowded * crowded * drivers.acceleration, 0.0)
+
+
+@step
+def idm_speed(drivers: Row, lane: Row, v: Vector, pace: Vector, gap: Vector, leader_v: Vector) -> Vector:
+    return next_speed(drivers, v, pace, crowding(drivers, lane, v, gap, v - leader_v))
+
+
+@step
+def length_and_fuel(street: Street, n_kinds: int, tag: Vector, v: Vector) -> tuple[Vector, Vector]:
+    """Metres, and gal/h (eq. 2-5)."""
+    kind, idling = at(street.kinds, 0), v < IDLE_BELOW_MPS
+    length, fuel = splat(kind.length), where(idling, kind.idle, ((v * kind.d + kind.c) * v + kind.b) * v + kind.a)
+    for index in range(1, n_kinds):
+        kind, matches = at(street.kinds, index), (tag & (KIND_BITS << KIND_SHIFT)) == index << KIND_SHIFT
+        own = where(idling, kind.idle, ((v * kind.d + kind.c) * v + kind.b) * v + kind.a)
+        length, fuel = where(matches, kind.length, length), where(matches, own, fuel)
+    return length, fuel
+
+
+@step
+def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vector]:
+    """The rear and speed of the last vehicle in the lane that the head is about to enter."""
+    tag = load(at(state.slots, lane.first_slot).tag)
+    rear, v = splat(FAR), splat(0.0)
+    for row in range(lane.first_turn, lane.end_turn):
+        turn = at(street.turns, row)
+        ahead, takes = at(state.queues, turn.target), (tag & turn.bit) != 0
+        rear, v = where(takes, load(ahead.tail_x) + turn.length, rear), where(takes, load(ahead.tail_v), v)
+    return rear, v
+
+
+@step
+def follow(street: Street, state: State, lane: Row, queue: Row, closed: Vector) -> int:
+    """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
+    drivers, count, holding = at(street.drivers, 0), load(queue.count), queue.holding
+    braking, n_kinds = -2 * drivers.deceleration, drivers.n_kinds
+    leader_rear, leader_v = leader_of_head(street, state, lane)
+    tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
+    for place in range(queue.depth):
+        slot = at(state.slots, lane.first_slot + place)
+        x, v, tag, present = load(slot.x), load(slot.v), load(slot.tag), count > place
+        # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
+        stopping = ((tag & closed) != 0) & (v * v <= x * braking)
+        crowded = larger(
+            crowding(drivers, lane, v, leader_rear - x, v - leader_v),
+            where(stopping, crowding(drivers, lane, v, 0.0 - x, v), 0.0),
+        )
+        new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * lane.inverse_speed, crowded)
+        if holding:
+            new_v = smaller(new_v, where(load(queue.left_place) == place, load(queue.left_speed), FAR))
+            new_v = smaller(new_v, where(load(queue.right_place) == place, load(queue.right_speed), FAR))
+        # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
+        new_x = smaller(smaller(x + (v + new_v) * 0.5, where(stopping, 0.0, FAR)), tail_x)
+        store(slot.x, new_x)
+        store(slot.v, new_v)
+        length, burning = length_and_fuel(street, n_kinds, tag, v)
+        charged = present & ((tag & CHARGED) != 0)
+        seconds, fuel = where(charged, seconds + 1, seconds), where(charged, fuel + burning, fuel)
+        leader_rear, leader_v = x - length, v
+        tail_x, tail_v = where(present, new_x - length, tail_x), where(present, new_v, tail_v)
+    store(queue.tail_x, tail_x)
+    store(queue.tail_v, tail_v)
+    account = at(state.accounts, lane.account)
+    store(account.seconds, load(account.seconds) + seconds)
+    store(account.fuel, load(account.fuel) + fuel)
+    return columns((count > 0) & (load(at(state.slots, lane.first_slot).x) > 0.0))

@@ -1,0 +1,143 @@
+"""The kernel's records.
+
+Positions are those of front bumpers, in metres from the stop line, so negative on the way to it.
+Signal times are in tenths of a second. A set of movements is a bit mask: bits 0 to 5 for the moves
+of one link, or up to 31 bits for those of one signal.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evaluators.kernel.simd import WIDTH
+
+Table = NDArray[Any]
+Row = Any  # one record of a table
+
+FAR = 1e6  # where the leader is if there is none
+NEVER = 2**30
+MAX_LANES = 24
+
+# A vehicle's tag holds all that is fixed while it is on one link.
+MOVE_BITS = 63
+TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK = 64, 128, 256
+DIVERGES = TO_LEFT_BAY | TO_RIGHT_BAY | TO_SINK
+CHARGED = 512
+KIND_SHIFT, KIND_BITS = 10, 7
+PACE_SHIFT = 16
+
+_FLOATS, _INTS = (np.float32, WIDTH), (np.int32, WIDTH)
+
+
+def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
+    fields = [(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in others.items()]
+    return np.dtype(
+        fields + [(n, np.int32) for n in ints.split()] + [(n, np.float32) for n in floats.split()], align=True
+    )
+
+
+# What never changes. `first_x` and `end_x` bound a range of rows in table x.
+DRIVERS = _record("n_kinds", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
+KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
+LANE = _record(
+    "link first_slot first_turn end_turn signal shift account serves bay_side yielding",
+    "storage headway inverse_speed",
+)
+LINK = _record("first_lane end_lane first_move account", "length source")
+MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
+TURN = _record("bit target first_foe end_foe", "length")  # one move as seen from one lane
+FOE = _record("lane bit")
+SIGNAL = _record("first_green end_green first_overlap end_overlap always free on_red")
+GREEN = _record("phase go filter")  # the moves that a phase sends on, and those that it lets seek a gap
+OVERLAP = _record("phase following go filter")
+CONTROLLER = _record("first_phase end_phase")
+SOURCE = _record("link")
+
+# One sample of traffic.
+LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
+ARRIVAL = _record("time leg")
+VEHICLE = _record("lane leg", "x v")
+OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
+
+# The state of sixteen runs.
+SLOT = _record(x=_FLOATS, v=_FLOATS, tag=_INTS, leg=_INTS)
+QUEUE = _record(
+    "depth holding",
+    count=_INTS,
+    diverging=_INTS,
+    tail_x=_FLOATS,  # the last vehicle's rear bumper
+    tail_v=_FLOATS,
+    left_place=_INTS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
+    left_speed=_FLOATS,
+    right_place=_INTS,
+    right_speed=_FLOATS,
+    padding=(np.int32, WIDTH - 2),
+)
+CLOCK = _record(row=_INTS, cycle_end=_INTS)
+PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS)
+LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
+ENTRY = _record(due=_INTS, cursor=_INTS)
+ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
+
+
+class Street(NamedTuple):
+    drivers: Table
+    kinds: Table
+    lanes: Table
+    links: Table
+    moves: Table
+    turns: Table
+    foes: Table
+    signals: Table
+    greens: Table
+    overlaps: Table
+    controllers: Table
+    clearances: Table
+    sources: Table
+
+
+class State(NamedTuple):
+    slots: Table  # each lane's vehicles, the head first
+    queues: Table
+    clocks: Table
+    phases: Table
+    lights: Table
+    entries: Table
+    accounts: Table  # two a signal: main street and side street
+    crossing: Table  # scratch: the lanes whose head has passed the line
+
+
+class Load(NamedTuple):
+    """Samples of traffic, end to end."""
+
+    legs: Table
+    arrivals: Table  # by source, then time; each source ends with one at NEVER
+    cursors: Table  # [sample, source] the next arrival
+    vehicles: Table  # those on the street at the start, by lane, the head first
+    first_vehicle: Table  # [sample + 1]
+
+
+class Jobs(NamedTuple):
+    """Up to sixteen runs."""
+
+    plan: Table
+    sample: Table
+    totals: Table  # [column, account, 2] seconds and gallons
+    from_s: int
+    to_s: int
+    settle: bool  # whether to charge what is left of unfinished trips
+
+
+class Watch(NamedTuple):
+    """Optional detail. Empty tables turn it off."""
+
+    legs: Table  # OBSERVED, one for each leg of the load
+    trace: Table  # [second, slot] VEHICLE, of the first column
+
+
+def aligned(count: int, dtype: np.dtype[Any]) -> Table:
+    """Zeros that begin on a cache line."""
+    raw = np.zeros(count * dtype.itemsize + 64, dtype=np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + count * dtype.itemsize].view(dtype)

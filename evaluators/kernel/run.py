@@ -1,0 +1,160 @@
+"""The time loop, and its compilation."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+from numba import njit
+
+from blackbox.demand import SINKS
+from blackbox.schedule import Schedule
+from evaluators.kernel.crossing import cross
+from evaluators.kernel.diverging import diverge
+from evaluators.kernel.entering import admit, charge_wait
+from evaluators.kernel.following import IDLE_BELOW_MPS, follow
+from evaluators.kernel.lanes import insert
+from evaluators.kernel.layout import (
+    CHARGED,
+    FAR,
+    KIND_BITS,
+    KIND_SHIFT,
+    NEVER,
+    PACE_SHIFT,
+    Jobs,
+    Load,
+    State,
+    Street,
+    Watch,
+)
+from evaluators.kernel.signals import show_lights, turn_cycles
+from evaluators.kernel.simd import WIDTH, at, columns, load, step, store
+from evaluators.kernel.watching import observe
+from evaluators.kernel.yielding import closed_moves
+
+# Sums move from single to double precision this often, before rounding can matter.
+BOOKING_S = 64
+
+
+@step
+def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> None:
+    for queue in state.queues:
+        queue.depth = 0
+        store(queue.count, 0)
+        store(queue.diverging, 0)
+        store(queue.tail_x, FAR)
+    for column in range(WIDTH):
+        used, sample = column < len(jobs.totals), jobs.sample[column]
+        for j in range(len(state.clocks)):
+            at(state.clocks, j).row[column] = -1
+            at(state.clocks, j).cycle_end[column] = schedule.begin[jobs.plan[column], j] if used else NEVER
+        for source in range(len(street.sources)):
+            entry = at(state.entries, source)
+            entry.cursor[column] = traffic.cursors[sample, source]
+            entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time if used else NEVER
+        for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + used]):
+            vehicle = at(traffic.vehicles, row)
+            lane, leg = vehicle.lane + 0, vehicle.leg + 0
+            place, tag = at(state.queues, lane).count[column] + 0, at(traffic.legs, leg).tag + 0
+            insert(street, state, lane, column, place, float(vehicle.x), float(vehicle.v), tag, leg)
+
+
+@step
+def _drive(street: Street, state: State, traffic: Load) -> bool:
+    """Move every vehicle by one second. Upstream lanes go first, so each sees its leaders unmoved."""
+    busy, n_crossing = False, 0
+    for index in range(len(street.lanes)):
+        queue = at(state.queues, index)
+        if queue.depth:
+            busy, queue.holding = True, 0
+            if columns(load(queue.diverging) > 0):
+                diverge(street, state, index)
+    for index in range(len(street.lanes)):
+        lane, queue = at(street.lanes, index), at(state.queues, index)
+        if queue.depth:
+            state.crossing[n_crossing] = index
+            n_crossing += follow(street, state, lane, queue, closed_moves(street, state, lane, load(queue.count))) != 0
+    for row in range(n_crossing):
+        cross(street, state, traffic, state.crossing[row] + 0)
+    return busy
+
+
+@step
+def _book(state: State, jobs: Jobs) -> None:
+    for index in range(len(state.accounts)):
+        account = at(state.accounts, index)
+        for column in range(len(jobs.totals)):
+            jobs.totals[column, index, 0] += account.seconds[column]
+            jobs.totals[column, index, 1] += account.fuel[column] / 3600.0
+        store(account.seconds, 0)
+        store(account.fuel, 0.0)
+
+
+@step
+def _charge_rest(street: Street, traffic: Load, jobs: Jobs, column: int, index: int, x: float) -> None:
+    """What is left of a trip, at its free speed. Without this, a plan would gain by holding vehicles back."""
+    while at(traffic.legs, index).tag & CHARGED:
+        leg = at(traffic.legs, index)
+        link, kind = at(street.links, leg.link), at(street.kinds, leg.tag >> KIND_SHIFT & KIND_BITS)
+        v = 1.0 / (at(street.lanes, link.first_lane).inverse_speed * (leg.tag >> PACE_SHIFT))
+        seconds = max(-x - (link.source if leg.move == SINKS else 0.0), 0.0) / v
+        fuel = kind.idle if v < IDLE_BELOW_MPS else kind.a + v * (kind.b + v * (kind.c + v * kind.d))
+        jobs.totals[column, link.account, 0] += seconds
+        jobs.totals[column, link.account, 1] += seconds * fuel / 3600
+        if leg.move < 0:
+            break
+        index += 1
+        x = -float(at(street.links, at(traffic.legs, index).link).length)
+
+
+@step
+def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
+    for column in range(len(jobs.totals)):
+        for source in range(len(street.sources)):
+            row = at(state.entries, source).cursor[column] + 0
+            while at(traffic.arrivals, row).time < jobs.to_s:
+                arrival = at(traffic.arrivals, row)
+                leg = at(traffic.legs, arrival.leg)
+                charge_wait(street, state, leg, column, jobs.to_s - max(arrival.time, jobs.from_s))
+                if jobs.settle:
+                    _charge_rest(
+                        street, traffic, jobs, column, arrival.leg + 0, -float(at(street.links, leg.link).source)
+                    )
+                row += 1
+        for index in range(len(street.lanes) if jobs.settle else 0):
+            for place in range(at(state.queues, index).count[column]):
+                slot = at(state.slots, at(street.lanes, index).first_slot + place)
+                _charge_rest(street, traffic, jobs, column, slot.leg[column] + 0, float(slot.x[column]))
+    _book(state, jobs)
+
+
+def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
+    # numba's cache watches only this file. A value in the closure makes it watch the inlined ones too.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    digest = int(hashlib.sha256(sources + str(IDLE_BELOW_MPS).encode()).hexdigest()[:12], 16)
+
+    def simulate(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> int:
+        _start(street, state, traffic, schedule, jobs)
+        for now in range(jobs.from_s, jobs.to_s):
+            turn_cycles(street, state, schedule, jobs, 10 * now)
+            show_lights(street, state, 10 * now)
+            admit(street, state, traffic, jobs, now)
+            if len(watch.legs):
+                observe(street, state, jobs, watch, now)
+            busy = _drive(street, state, traffic)
+            if now % BOOKING_S == 0:
+                _book(state, jobs)
+            if not busy:
+                for entry in state.entries:
+                    busy |= columns(load(entry.due) < NEVER) != 0
+                if not busy:
+                    break
+        _finish(street, state, traffic, jobs)
+        return digest
+
+    try:
+        return njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(simulate)
+    except RuntimeError:  # no folder can be written: compile in each process instead
+        return njit(nogil=True, _nrt=False, error_model="numpy")(simulate)
+
+
+simulate = _compile()

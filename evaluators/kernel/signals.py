@@ -1,0 +1,55 @@
+"""Signals: which movements may go in this second (Ban & Li 2018, eq. 6-10 and 37-46)."""
+
+from blackbox.schedule import Schedule
+from evaluators.kernel.layout import Jobs, State, Street
+from evaluators.kernel.simd import at, columns, load, lowest, splat, step, store, where
+
+
+@step
+def turn_cycles(street: Street, state: State, schedule: Schedule, jobs: Jobs, now: int) -> None:
+    """Load the next cycle wherever one has ended."""
+    last = schedule.length.shape[1] - 1
+    for j in range(len(street.controllers)):
+        clock, controller = at(state.clocks, j), at(street.controllers, j)
+        ended = columns(load(clock.cycle_end) <= now)
+        while ended:
+            column = lowest(ended)
+            ended &= ended - 1
+            plan, row, begin, end = jobs.plan[column], clock.row[column], 0, clock.cycle_end[column]
+            while end <= now:
+                row = min(row + 1, last)
+                begin, end = end, end + schedule.length[plan, row, j]
+            clock.row[column], clock.cycle_end[column] = row, end
+            for p in range(controller.first_phase, controller.end_phase):
+                phase, green = at(state.phases, p), begin + schedule.phase_start[plan, row, p]
+                phase.green[column], phase.end[column] = green, green + schedule.split[plan, row, p]
+                phase.yellow[column] = max(phase.end[column] - street.clearances[p], green)
+                phase.next_green[column] = end + schedule.phase_start[plan, min(row + 1, last), p]
+
+
+@step
+def show_lights(street: Street, state: State, now: int) -> None:
+    for index in range(len(street.signals)):
+        signal = at(street.signals, index)
+        go, seek, clearing = splat(signal.always), splat(signal.free), splat(0)
+        for row in range(signal.first_green, signal.end_green):
+            served = at(street.greens, row)
+            phase = at(state.phases, served.phase)
+            yellow = load(phase.yellow)
+            green = (load(phase.green) <= now) & (yellow > now)
+            go |= where(green, served.go, 0)
+            if served.filter:
+                seek |= where(green, served.filter, 0)
+                clearing |= where((yellow <= now) & (load(phase.end) > now), served.filter, 0)
+        for row in range(signal.first_overlap, signal.end_overlap):
+            overlap = at(street.overlaps, row)
+            phase, following = at(state.phases, overlap.phase), at(state.phases, overlap.following)
+            end = load(phase.end)
+            joined = (load(following.green) == end) | (load(following.next_green) == end)
+            bridged = joined & (load(phase.yellow) <= now) & (end > now)
+            go |= where(bridged, overlap.go, 0)
+            seek |= where(bridged, overlap.filter, 0)
+        lights = at(state.lights, index)
+        store(lights.go, go)
+        store(lights.filter, seek)
+        store(lights.clearing, clearing | signal.on_red)

@@ -1,0 +1,30 @@
+"""Detail for reports: what each vehicle goes through on each link, and where it is."""
+
+from evaluators.kernel.following import IDLE_BELOW_MPS
+from evaluators.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
+from evaluators.kernel.simd import at, step
+
+# Creeping up in a queue is not a new stop until a vehicle has been this fast.
+MOVING_MPS = 5.0
+
+
+@step
+def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) -> None:
+    for index in range(len(street.lanes)):
+        lane, queue = at(street.lanes, index), at(state.queues, index)
+        for column in range(len(jobs.totals) if queue.depth else 0):
+            for place in range(queue.count[column]):
+                slot = at(state.slots, lane.first_slot + place)
+                seen, x, v = at(watch.legs, slot.leg[column]), slot.x[column], slot.v[column]
+                if seen.entered_s < 0:
+                    seen.entered_s = now
+                seen.left_s = now + 1
+                seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
+                if v < IDLE_BELOW_MPS:
+                    seen.stops += not seen.standing
+                    seen.standing, seen.queue_m = 1, max(seen.queue_m, -x)
+                elif v > MOVING_MPS:
+                    seen.standing = 0
+                if column == 0 and now - jobs.from_s < len(watch.trace):
+                    mark = watch.trace[now - jobs.from_s, lane.first_slot + place]
+                    mark.lane, mark.leg, mark.x, mark.v = index, slot.leg[column], x, v

@@ -1,0 +1,117 @@
+"""The kernel behind plain calls: plans and traffic in, dollars out."""
+
+import os
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+
+import numpy as np
+
+from blackbox.objective import Sample
+from blackbox.rings import Floats, PlanBatch
+from blackbox.scenario import Scenario
+from blackbox.schedule import Schedule, unroll
+from evaluators.kernel import layout
+from evaluators.kernel.layout import Jobs, Load, State, Watch
+from evaluators.kernel.run import simulate
+from evaluators.kernel.simd import WIDTH
+from evaluators.street import StreetModel
+from evaluators.traffic import Traffic, TrafficBuilder, pack, snapshot
+
+# How long a jam may take to clear, beyond the time to drive the corridor, before the run is cut off.
+CLEARING_S = 900
+CACHED_LEGS = 3_000_000
+UNWATCHED = Watch(np.zeros(0, dtype=layout.OBSERVED), np.zeros((0, 0), dtype=layout.VEHICLE))
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@lru_cache(maxsize=4)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits a pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="offsetlab")
+
+
+class Simulator:
+    """Totals are arrays [..., signal, street, quantity]: main then side street, seconds then gallons."""
+
+    def __init__(self, scenario: Scenario, threads: int | None = None, main_street: bool = False) -> None:
+        self.scenario, self.threads = scenario, threads or available_cores()
+        self.model = StreetModel(scenario)
+        self.rings, self.builder = self.model.rings, TrafficBuilder(self.model)
+        driving_s = sum(link.length_m / link.speed_mps for link in self.model.links if link.kind == "inner") / 2
+        self.end_s = scenario.simulation.planned_s + CLEARING_S + round(driving_s)
+        prices = np.array([scenario.prices.time_usd_per_s, scenario.prices.fuel_usd_per_gal])
+        self.prices = np.array([prices, prices * (not main_street)])
+        legs = 2 * sum(move.volume_vph for move in self.model.moves) * scenario.simulation.demand_end_s / 3600
+        self._samples_at_once = int(max(CACHED_LEGS // (legs + 1), 1))
+        self.traffic = lru_cache(maxsize=min(self._samples_at_once, 128))(self._draw)
+        self._local = threading.local()
+
+    def _draw(self, sample: Sample) -> Traffic:
+        return self.builder.build(self.model.demand.sample(sample))
+
+    def dollars(self, totals: Floats) -> Floats:
+        """[..., signal]. Written out, because a matrix product may round differently with the batch size."""
+        priced = totals * self.prices
+        return (priced[..., 0, 0] + priced[..., 0, 1]) + (priced[..., 1, 0] + priced[..., 1, 1])
+
+    def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        """Dollars [plan, sample, signal] for whole runs."""
+        groups = (samples[i : i + self._samples_at_once] for i in range(0, len(samples), self._samples_at_once))
+        parts = [self.dollars(self.totals(plans, [self.traffic(sample) for sample in group])) for group in groups]
+        return np.concatenate(parts, axis=1)
+
+    def totals(
+        self,
+        plans: PlanBatch | Schedule,
+        traffic: Sequence[Traffic],
+        until_s: int | None = None,
+        watch: Watch = UNWATCHED,
+    ) -> Floats:
+        """[plan, sample, ...] from the traffic's time on, with unfinished trips completed at their free speed."""
+        schedule = unroll(self.rings, plans) if isinstance(plans, PlanBatch) else plans
+        n_plans, load = len(schedule.begin), pack(traffic)
+        # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
+        sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
+        sample[-WIDTH:] = 0
+        totals = np.zeros((n_plans * len(traffic), 2 * len(self.scenario.signals), 2))
+        groups = iter(range(0, len(totals), WIDTH))
+
+        def work() -> None:
+            for first in groups:
+                part = slice(first, first + WIDTH)
+                jobs = Jobs(
+                    plan[part], sample[part], totals[part], int(traffic[0].time_s), int(until_s or self.end_s), True
+                )
+                self._run(load, schedule, jobs, watch)
+
+        helpers = min(self.threads, -(-len(totals) // WIDTH)) - 1
+        running = [_pool(self.threads, os.getpid()).submit(work) for _ in range(helpers)]
+        try:
+            work()
+        finally:
+            list(groups)  # after an interrupt, leave the other threads nothing more to take
+        for helper in running:
+            helper.result()
+        return totals.reshape(len(traffic), n_plans, -1, 2, 2).swapaxes(0, 1)
+
+    def advance(
+        self, plan: PlanBatch | Schedule, traffic: Traffic, until_s: int, watch: Watch = UNWATCHED
+    ) -> tuple[Traffic, Floats]:
+        """Run one plan up to a second. Returns the traffic then, and the totals on the way."""
+        schedule = unroll(self.rings, plan) if isinstance(plan, PlanBatch) else plan
+        first, totals = np.zeros(WIDTH, dtype=int), np.zeros((1, 2 * len(self.scenario.signals), 2))
+        state = self._run(
+            pack([traffic]), schedule, Jobs(first, first, totals, int(traffic.time_s), int(until_s), False), watch
+        )
+        return snapshot(self.model, state, traffic, until_s), totals.reshape(-1, 2, 2)
+
+    def _run(self, load: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> State:
+        if not hasattr(self._local, "state"):
+            self._local.state = self.model.new_state()
+        simulate(self.model.tables, self._local.state, load, schedule, jobs, watch)
+        return self._local.state
