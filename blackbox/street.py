@@ -70,7 +70,7 @@ class Approach(Record):
     length_m: float = Field(200, ge=20, le=MAX_LINK_M)
     lanes: tuple[Lane, ...] = Field(min_length=1, max_length=12)
     movements: dict[Turn, Movement] = Field(min_length=1)
-    vehicles: dict[str, Annotated[float, Field(ge=0)]] = {"sedan": 1.0}
+    vehicles: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=lambda: {"sedan": 1.0})
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -47,8 +47,8 @@ class Simulator:
         prices = np.array([scenario.prices.time_usd_per_s, scenario.prices.fuel_usd_per_gal])
         self.prices = np.array([prices, prices * (not main_street)])
         legs = 2 * sum(move.volume_vph for move in self.model.moves) * scenario.simulation.demand_end_s / 3600
-        self._samples_at_once = int(max(CACHED_LEGS // (legs + 1), 1))
-        self.traffic = lru_cache(maxsize=min(self._samples_at_once, 128))(self._draw)
+        self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), 1))
+        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 128))(self._draw)
         self._local = threading.local()
 
     def _draw(self, sample: Sample) -> Traffic:
@@ -61,7 +61,7 @@ class Simulator:
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         """Dollars [plan, sample, signal] for whole runs."""
-        groups = (samples[i : i + self._samples_at_once] for i in range(0, len(samples), self._samples_at_once))
+        groups = (samples[i : i + self.samples_at_once] for i in range(0, len(samples), self.samples_at_once))
         parts = [self.dollars(self.totals(plans, [self.traffic(sample) for sample in group])) for group in groups]
         return np.concatenate(parts, axis=1)
 

@@ -38,6 +38,7 @@ class StreetModel:
         self.sources = [move for move in self.moves if move.link.source_vph]
         self.n_slots = 1  # slot 0 is scratch
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._yielding: list[int] = []
         self._shift: dict[Link, int] = {}
         for index in range(len(scenario.signals)):
             self._add_signal(index)
@@ -49,6 +50,7 @@ class StreetModel:
         self.tables = Street(
             **{name: _table(self._rows[name], record) for name, record in records.items() if record},
             clearances=self.rings.clearance.astype(np.int32),
+            yielding=np.array(self._yielding, dtype=np.int32),
         )
 
     def new_state(self) -> State:
@@ -129,6 +131,8 @@ class StreetModel:
                 for place, move in enumerate(link.moves)
                 if lane in move.lanes or (not side and (link.kind == "inner" or set(move.lanes) - set(link.trunk)))
             ]
+            if any(move.on_red != "stop" or move.yields_on_green for _, move in seen):
+                self._yielding.append(first + lane)
             for place, move in seen:
                 target = self.first_lane[move.to.index] + move.targets[lane]
                 self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **foes[place])
@@ -143,7 +147,6 @@ class StreetModel:
                 account=account,
                 serves=sum(1 << place for place, move in enumerate(link.moves) if lane in move.lanes),
                 bay_side=side,
-                yielding=any(move.on_red != "stop" or move.yields_on_green for _, move in seen),
                 storage=link.storage_m(lane),
                 headway=self.headways[link.index][lane],
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,

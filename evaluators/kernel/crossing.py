@@ -61,7 +61,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
 @step
 def _may_change(street: Street, state: State, lane: int, feeder: int, head: Row, x: float, column: int) -> bool:
     """Whether there is a gap behind the lane's last vehicle, and ahead of the next one to enter it."""
-    queue, headway, v = at(state.queues, lane), 2.0 * at(street.lanes, lane).headway, float(head.v[column])
+    queue, headway, v = at(state.queues, lane), float(at(street.lanes, lane).headway), float(head.v[column])
     if queue.tail_x[column] - x < safe_gap(street, v, float(queue.tail_v[column]), headway):
         return False
     if feeder < 0 or not at(state.queues, feeder).count[column]:

@@ -66,7 +66,7 @@ def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) 
         if place < count:
             follower = at(state.slots, lane.first_slot + place)
             gap = x - length_of(street, leg.tag) - follower.x[column]
-            if gap < safe_gap(street, float(follower.v[column]), v, 2.0 * lane.headway):
+            if gap < safe_gap(street, float(follower.v[column]), v, float(lane.headway)):
                 continue
         best, best_place, best_v, fewest = index, place, v, count
     if best >= 0:

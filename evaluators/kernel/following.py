@@ -2,7 +2,7 @@
 
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import IDLE_BELOW_MPH
-from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, PACE_SHIFT, Row, State, Street
+from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, MOVE_BITS, PACE_SHIFT, Row, State, Street
 from evaluators.kernel.simd import Vector, at, columns, larger, load, smaller, splat, step, store, to_floats, where
 
 IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
@@ -54,10 +54,11 @@ def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vec
 
 
 @step
-def follow(street: Street, state: State, lane: Row, queue: Row, closed: Vector) -> int:
+def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
     drivers, count, holding = at(street.drivers, 0), load(queue.count), queue.holding
     braking, n_kinds = -2 * drivers.deceleration, drivers.n_kinds
+    closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
     leader_rear, leader_v = leader_of_head(street, state, lane)
     tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
     for place in range(queue.depth):

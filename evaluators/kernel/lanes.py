@@ -57,6 +57,6 @@ def find_tail(street: Street, state: State, lane: int, column: int) -> None:
 
 @step
 def safe_gap(street: Street, v: float, leader_v: float, headway: float) -> float:
-    """The least gap that a driver cuts in with: half the headway, and room to brake."""
+    """The least gap that a driver cuts in with: the headway, and room to brake."""
     drivers = at(street.drivers, 0)
-    return drivers.jam_gap + 0.5 * v * headway + max(v * v - leader_v * leader_v, 0.0) / (2.0 * drivers.deceleration)
+    return drivers.jam_gap + v * headway + max(v * v - leader_v * leader_v, 0.0) / (2.0 * drivers.deceleration)

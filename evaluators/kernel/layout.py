@@ -41,7 +41,7 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 DRIVERS = _record("n_kinds", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
 KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
 LANE = _record(
-    "link first_slot first_turn end_turn signal shift account serves bay_side yielding",
+    "link first_slot first_turn end_turn signal shift account serves bay_side",
     "storage headway inverse_speed",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
@@ -66,6 +66,7 @@ QUEUE = _record(
     "depth holding",
     count=_INTS,
     diverging=_INTS,
+    has_gap=_INTS,  # the movement that may go although it yields
     tail_x=_FLOATS,  # the last vehicle's rear bumper
     tail_v=_FLOATS,
     left_place=_INTS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
@@ -95,6 +96,7 @@ class Street(NamedTuple):
     controllers: Table
     clearances: Table
     sources: Table
+    yielding: Table  # the lanes in which a driver may have to seek a gap
 
 
 class State(NamedTuple):

@@ -29,7 +29,7 @@ from evaluators.kernel.layout import (
 from evaluators.kernel.signals import show_lights, turn_cycles
 from evaluators.kernel.simd import WIDTH, at, columns, load, step, store
 from evaluators.kernel.watching import observe
-from evaluators.kernel.yielding import closed_moves
+from evaluators.kernel.yielding import seek_gap
 
 # Sums move from single to double precision this often, before rounding can matter.
 BOOKING_S = 64
@@ -41,6 +41,7 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
         queue.depth = 0
         store(queue.count, 0)
         store(queue.diverging, 0)
+        store(queue.has_gap, 0)
         store(queue.tail_x, FAR)
     for column in range(WIDTH):
         used, sample = column < len(jobs.totals), jobs.sample[column]
@@ -68,11 +69,14 @@ def _drive(street: Street, state: State, traffic: Load) -> bool:
             busy, queue.holding = True, 0
             if columns(load(queue.diverging) > 0):
                 diverge(street, state, index)
+    for index in street.yielding:
+        if at(state.queues, index).depth:
+            seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
     for index in range(len(street.lanes)):
         lane, queue = at(street.lanes, index), at(state.queues, index)
         if queue.depth:
             state.crossing[n_crossing] = index
-            n_crossing += follow(street, state, lane, queue, closed_moves(street, state, lane, load(queue.count))) != 0
+            n_crossing += follow(street, state, lane, queue) != 0
     for row in range(n_crossing):
         cross(street, state, traffic, state.crossing[row] + 0)
     return busy

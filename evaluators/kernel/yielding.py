@@ -1,7 +1,7 @@
 """Turns that give way: permitted lefts, right turns on red, and free turns."""
 
 from evaluators.kernel.layout import MOVE_BITS, Row, State, Street
-from evaluators.kernel.simd import Vector, at, columns, load, splat, step, where
+from evaluators.kernel.simd import Vector, at, columns, load, splat, step, store, where
 
 # How near the line a driver decides: while rolling up on green, or after stopping on red.
 ROLLING_M, STOPPED_M = 15.0, 6.0
@@ -11,23 +11,19 @@ FOES_WATCHED = 3
 
 
 @step
-def closed_moves(street: Street, state: State, lane: Row, count: Vector) -> Vector:
-    """The movements that must stop at this lane's line."""
-    lights = at(state.lights, lane.signal)
-    closed = ~(load(lights.go) >> lane.shift) & MOVE_BITS
-    if not lane.yielding:
-        return closed
-    head = at(state.slots, lane.first_slot)
-    x = load(head.x)
+def seek_gap(street: Street, state: State, lane: Row, queue: Row) -> None:
+    """Open the head vehicle's movement for this second wherever it may yield and nothing is coming."""
+    lights, head = at(state.lights, lane.signal), at(state.slots, lane.first_slot)
+    x, go, has_gap = load(head.x), load(lights.go), splat(0)
     may_seek = where(x > -ROLLING_M, load(lights.filter), 0) | where(x > -STOPPED_M, load(lights.clearing), 0)
-    seeking = where(count > 0, (may_seek >> lane.shift) & load(head.tag) & closed, 0)
+    seeking = where(load(queue.count) > 0, ((may_seek & ~go) >> lane.shift) & load(head.tag) & MOVE_BITS, 0)
     if columns(seeking != 0):
         for row in range(lane.first_turn, lane.end_turn):
             turn = at(street.turns, row)
             asking = (seeking & turn.bit) != 0
             if columns(asking):
-                closed &= ~where(asking & ~_threatened(street, state, turn, load(lights.go)), turn.bit, 0)
-    return closed
+                has_gap |= where(asking & ~_threatened(street, state, turn, go), turn.bit, 0)
+    store(queue.has_gap, has_gap)
 
 
 @step
