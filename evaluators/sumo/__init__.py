@@ -1,0 +1,1 @@
+"""Scenarios and plans in SUMO, an independent simulator."""

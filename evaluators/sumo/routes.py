@@ -1,0 +1,53 @@
+"""Trips as SUMO vehicles, each with its own route."""
+
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from blackbox.demand import SINKS, Trips
+from blackbox.vehicles import VEHICLE_TYPES
+from evaluators.sumo.programs import add
+from evaluators.sumo.roads import Roads
+
+WARM_UP_PREFIX = "warm"
+
+
+def routes(roads: Roads, kinds: list[str], trips: Trips, our_drivers: bool = False) -> Element:
+    """SUMO's default drivers, or, to compare speed on equal work, the IDM as we run it."""
+    root, scenario = Element("routes"), roads.scenario
+    drivers = scenario.drivers
+    for kind in kinds:
+        vehicle_type = add(root, "vType", id=kind, vClass="bus" if kind == "bus" else "passenger")
+        if our_drivers:
+            settings = {
+                "carFollowModel": "IDM",
+                "stepping": 1,
+                "accel": drivers.acceleration_mps2,
+                "decel": drivers.deceleration_mps2,
+                "tau": drivers.headway_s or 1.1,
+                "minGap": drivers.jam_gap_m,
+                "length": VEHICLE_TYPES[kind].length_m,
+                "speedDev": drivers.speed_spread,
+            }
+            vehicle_type.attrib.update({key: str(value) for key, value in settings.items()})
+    for number, legs in enumerate(np.split(np.arange(len(trips.link)), trips.first_leg[1:]) if len(trips) else []):
+        links = [roads.links[index] for index in trips.link[legs]]
+        edges = [edge.id for link in links for edge in roads.edges[link]]
+        skipped, depart_m = roads.locate(links[0], links[0].source_m)
+        arrival_m = None
+        if trips.move[legs[-1]] == SINKS:
+            place, arrival_m = roads.locate(links[-1], links[-1].source_m)
+            edges = edges[: len(edges) - len(roads.edges[links[-1]]) + place + 1]
+        vehicle = add(
+            root,
+            "vehicle",
+            id=f"{WARM_UP_PREFIX if trips.time_s[number] < scenario.simulation.warm_up_s else 'v'}{number}",
+            type=kinds[trips.kind[number]],
+            depart=int(trips.time_s[number]),
+            departLane="best",
+            departPos=float(depart_m) if depart_m else None,
+            departSpeed="max",
+            arrivalPos=arrival_m,
+        )
+        add(vehicle, "route", edges=" ".join(edges[skipped:]))
+    return root

@@ -1,0 +1,91 @@
+"""The classical plan: Webster's splits with MAXBAND's offsets. It is also where searches begin."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blackbox.capacity import phase_loads, propose_cycle_s, shared_cycle_s, stretched, webster_splits
+from blackbox.control import Plan, Timing
+from blackbox.network import Link, build_links
+from blackbox.scenario import Scenario
+from blackbox.space import Space
+from strategies.maxband import maxband_starts
+
+
+class Start(NamedTuple):
+    """`plan` is what results are compared with. `seed` is the same, unless it first needs a common cycle."""
+
+    plan: Plan
+    seed: Plan
+    notes: list[str]
+
+
+def start_of(scenario: Scenario) -> Start:
+    links, own, controllers = build_links(scenario), scenario.plan, scenario.controllers
+    cycles = [c.cycle_s for c in controllers if c.cycle_s and (c.control != "free" or len(controllers) == 1)]
+    shared = shared_cycle_s(cycles)
+    cycle_s = (
+        shared
+        or next((c.cycle_s for c in controllers if c.locked and c.cycle_s), None)
+        or propose_cycle_s(scenario, links)
+    )
+    notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
+    timings, joined, apart = {}, [], []
+    for controller, loads in zip(controllers, phase_loads(scenario, links)):
+        timing, cycle = controller.timing, cycle_s
+        if controller.cycle_s == cycle_s / 2 and shared:
+            cycle = cycle_s / 2
+        elif controller.min_cycle_s > cycle_s or (controller.locked and controller.cycle_s != cycle_s):
+            cycle = controller.cycle_s or controller.min_cycle_s
+            apart.append(controller.id)
+        if timing is None or timing.cycle_s != cycle:
+            keeps_shares = timing and (shared or controller.hold_splits)
+            splits = (
+                stretched(controller, timing, cycle)
+                if timing and keeps_shares
+                else webster_splits(controller, loads, cycle)
+            )
+            joined += [controller.id] * bool(timing and shared)
+            timing = Timing(
+                cycle_s=cycle, offset_s=controller.offset_s % cycle, splits_s=splits, sequence=controller.sequence
+            )
+        timings[controller.id] = (timing,)
+    if joined:
+        notes.append(
+            f"Controller {', '.join(joined)} runs another cycle or none; new plans put it on the common {cycle_s:g} s."
+        )
+    if apart:
+        notes.append(f"Controller {', '.join(apart)} is locked or cannot fit {cycle_s:g} s, and keeps its own cycle.")
+    seed = Plan(timings=timings)
+    if own is None or not shared:
+        seed = with_maxband(Space(scenario, seed), links, seed)
+    if own is None:
+        notes.append("The scenario has no complete timing, so the start is Webster's splits with MAXBAND's offsets.")
+    return Start(own or seed, seed, notes)
+
+
+def with_webster(space: Space, links: list[Link], plan: Plan) -> Plan:
+    """The plan with Webster's splits wherever the space lets them change."""
+    timings = dict(plan.timings)
+    for controller, loads, free in zip(
+        space.scenario.controllers, phase_loads(space.scenario, links), space.splittable
+    ):
+        if free:
+            timing = timings[controller.id][0]
+            timings[controller.id] = (timing.replace(splits_s=webster_splits(controller, loads, timing.cycle_s)),)
+    return Plan(timings=timings)
+
+
+def with_maxband(space: Space, links: list[Link], plan: Plan) -> Plan:
+    """The plan with MAXBAND's offsets wherever the space lets them change."""
+    if not space.movable.any():
+        return plan
+    batch = space.rings.batch([plan])
+    return space.rings.plan(replace(batch, start=np.array([[maxband_starts(space, links, batch)]])))
+
+
+def classical_plan(space: Space) -> Plan:
+    """Webster with MAXBAND, at the space's cycle."""
+    links = build_links(space.scenario)
+    return with_maxband(space, links, with_webster(space, links, space.rings.plan(space.seed)))
