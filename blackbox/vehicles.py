@@ -40,7 +40,7 @@ VEHICLE_TYPES = {
 class Drivers(Record):
     """Intelligent Driver Model parameters. Without `headway_s`, each lane's is fitted to its saturation flow."""
 
-    acceleration_mps2: float = Field(2.0, ge=0.5, le=4)
+    acceleration_mps2: float = Field(2.6, ge=0.5, le=4)
     deceleration_mps2: float = Field(3.0, ge=1, le=6)
     jam_gap_m: float = Field(2.5, ge=1, le=5)
     headway_s: float | None = Field(None, ge=0.5, le=4)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 
 from blackbox.demand import PACE_UNIT, SINKS, Trips
 from blackbox.lights import Light, movement_lights
@@ -10,7 +11,8 @@ from blackbox.network import Link, Move
 from blackbox.rings import PlanBatch
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import VEHICLE_TYPES, VehicleType
-from evaluators.kernel.diverging import LEAST_GAP_M
+from evaluators.calibration import departure_m
+from evaluators.kernel.diverging import BLOCKING_MPS, LEAST_GAP_M
 from evaluators.kernel.entering import LEAST_SPEED_SHARE
 from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.layout import TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK
@@ -69,11 +71,15 @@ class Reference:
         self.outside = [deque(vehicle for vehicle in vehicles if vehicle.move is move) for move in model.sources]
 
     def step(self) -> None:
-        for line in self.outside:
-            while line and line[0].arrives_s <= self.now and self._enter(line[0]):
-                line.popleft()
-            for vehicle in (vehicle for vehicle in line if vehicle.arrives_s <= self.now):
-                self._charge(vehicle)
+        lines = list(self.outside)
+        while lines := [line for line in lines if line and line[0].arrives_s <= self.now]:
+            oldest = min(range(len(lines)), key=lambda i: lines[i][0].arrives_s)
+            if self._enter(lines[oldest][0]):
+                lines[oldest].popleft()
+            else:
+                del lines[oldest]
+        for vehicle in (vehicle for line in self.outside for vehicle in line if vehicle.arrives_s <= self.now):
+            self._charge(vehicle)
         for link, lane in self.lanes:
             if not bay_side(link, lane):
                 self._diverge(link, lane)
@@ -89,9 +95,9 @@ class Reference:
             self.seconds += 1
             self.gallons += vehicle.kind.fuel_gal_per_h(vehicle.v / MPH_MPS) / 3600
 
-    def _idm_speed(self, vehicle: Vehicle, link: Link, lane: int, leader_rear: float, leader_v: float) -> float:
+    def _idm_speed(self, vehicle: Vehicle, link: Link, headway_s: float, leader_rear: float, leader_v: float) -> float:
         a, b, v = self.drivers.acceleration_mps2, self.drivers.deceleration_mps2, vehicle.v
-        dynamic = v * self.model.headways[link.index][lane] + v * (v - leader_v) / (2 * math.sqrt(a * b))
+        dynamic = v * headway_s + v * (v - leader_v) / (2 * math.sqrt(a * b))
         crowding = (self.drivers.jam_gap_m + max(dynamic, 0)) / max(leader_rear - vehicle.x, TOUCHING_M)
         free = max(a * (1 - (v / (link.speed_mps * vehicle.speed_factor)) ** 4), -b)
         return max(v + free - a * crowding**2, 0)
@@ -142,14 +148,36 @@ class Reference:
                 (i for i in vehicle.move.lanes if bay_side(link, i) == side), key=lambda i: self._tail(link, i)[0]
             )
             rear, v = self._tail(link, bay)
-            if (
-                vehicle.x >= -link.storage_m(bay)
-                and rear - vehicle.x >= max(vehicle.v**2 - v**2, 0) / (4 * b) + LEAST_GAP_M
-            ):
+            if vehicle.x >= -link.storage_m(bay) and rear - vehicle.x >= self._braking_m(vehicle.v, v) + LEAST_GAP_M:
                 vehicles.remove(vehicle)
                 self.lanes[link, bay].append(vehicle)
-            else:
-                vehicle.top_speed = max(self._idm_speed(vehicle, link, lane, rear, v), vehicle.v - 2 * b)
+                continue
+            speed = self._idm_speed(vehicle, link, self.model.headways[link.index][lane], rear, v)
+            vehicle.top_speed = max(speed, vehicle.v - 2 * b)
+            toward = -1 if side == TO_LEFT_BAY else 1
+            if lane + toward in link.trunk:
+                self._change_lane(vehicle, link, lane, lane + toward)
+            elif lane - toward in link.trunk and vehicle.top_speed < BLOCKING_MPS:
+                behind = (other for other in vehicles if other.x < vehicle.x and not other.legs[0].side)
+                if blocked := next(
+                    (other for other in behind if other.move and lane - toward in other.move.lanes), None
+                ):
+                    self._change_lane(blocked, link, lane, lane - toward)
+
+    def _braking_m(self, v: float, leader_v: float) -> float:
+        return max(v**2 - leader_v**2, 0) / (4 * self.drivers.deceleration_mps2)
+
+    def _change_lane(self, vehicle: Vehicle, link: Link, lane: int, to: int) -> None:
+        others, headway_s = self.lanes[link, to], self.model.headways[link.index][to]
+        place = sum(other.x >= vehicle.x for other in others)
+        if all(
+            ahead.rear - behind.x
+            >= self.drivers.jam_gap_m + behind.v * headway_s / 2 + self._braking_m(behind.v, ahead.v)
+            for ahead, behind in pairwise([*others[:place][-1:], vehicle, *others[place : place + 1]])
+        ):
+            self.lanes[link, lane].remove(vehicle)
+            others.insert(place, vehicle)
+            vehicle.top_speed = math.inf
 
     def _goes(self, move: Move) -> bool:
         light = self.lights[move][self.now]
@@ -183,9 +211,13 @@ class Reference:
             rear += move.to.length_m
         for vehicle in vehicles:
             self._charge(vehicle)
-            v = min(self._idm_speed(vehicle, link, lane, rear, leader_v), vehicle.top_speed)
+            departing = vehicle.x + link.length_m < departure_m(link)
+            headway_s = (
+                self.model.departure_headways[link.index] if departing else self.model.headways[link.index][lane]
+            )
+            v = min(self._idm_speed(vehicle, link, headway_s, rear, leader_v), vehicle.top_speed)
             if vehicle.move in closed and self._can_stop(vehicle):
-                v, limit = min(v, self._idm_speed(vehicle, link, lane, 0, 0)), min(limit, 0)
+                v, limit = min(v, self._idm_speed(vehicle, link, headway_s, 0, 0)), min(limit, 0)
             rear, leader_v = vehicle.rear, vehicle.v
             vehicle.x, vehicle.v, vehicle.top_speed = min(vehicle.x + (vehicle.v + v) / 2, limit), v, math.inf
             limit = vehicle.rear

@@ -1,7 +1,7 @@
 """A scenario laid out as the kernel's tables."""
 
 from collections import defaultdict
-from itertools import accumulate, permutations
+from itertools import accumulate, pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from blackbox.rings import Rings
 from blackbox.scenario import Scenario
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import VEHICLE_TYPES
-from evaluators.calibration import lane_headways
+from evaluators.calibration import departure_headways, departure_m, lane_headways
 from evaluators.kernel import layout
 from evaluators.kernel.layout import State, Street, Table
 
@@ -32,11 +32,12 @@ class StreetModel:
         self.links = build_links(scenario)
         self.demand = Demand(scenario, self.links)
         self.headways = lane_headways(scenario, self.links)
+        self.departure_headways = departure_headways(scenario.drivers, self.links, self.headways)
         self.first_lane = [0, *accumulate(len(link.lanes) for link in self.links)]
         self.moves = [move for link in self.links for move in link.moves]
         self.first_move = [0, *accumulate(len(link.moves) for link in self.links)]
         self.sources = [move for move in self.moves if move.link.source_vph]
-        self.n_slots = 1  # slot 0 is scratch
+        self.n_slots = 0
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._yielding: list[int] = []
         self._shift: dict[Link, int] = {}
@@ -61,7 +62,9 @@ class StreetModel:
             clocks=layout.aligned(len(street.controllers), layout.CLOCK),
             phases=layout.aligned(len(street.clearances), layout.PHASE),
             lights=layout.aligned(len(street.signals), layout.LIGHTS),
-            entries=layout.aligned(len(street.sources), layout.ENTRY),
+            gates=layout.aligned(len(street.sources), layout.GATE),
+            entries=layout.aligned(len(self.sources), layout.ENTRY),
+            transfers=layout.aligned(1, layout.TRANSFER),
             accounts=layout.aligned(2 * len(street.signals), layout.ACCOUNT),
             crossing=np.zeros(len(street.lanes) + 1, dtype=np.int32),
         )
@@ -82,8 +85,8 @@ class StreetModel:
         for j in range(len(self.scenario.controllers)):
             phases = np.flatnonzero(self.rings.controller == j)
             self._add("controllers", first_phase=phases[0], end_phase=phases[-1] + 1)
-        for move in self.sources:
-            self._add("sources", link=move.link.index)
+        for first, end in pairwise([0, *accumulate(len(link.moves) for link in self.links if link.source_vph)]):
+            self._add("sources", first_entry=first, end_entry=end)
 
     def _add_signal(self, index: int) -> None:
         j = self.scenario.controller_index(self.scenario.signals[index])
@@ -147,6 +150,10 @@ class StreetModel:
                 account=account,
                 serves=sum(1 << place for place, move in enumerate(link.moves) if lane in move.lanes),
                 bay_side=side,
+                left=first + lane - 1 if lane - 1 in link.trunk else -1,
+                right=first + lane + 1 if lane + 1 in link.trunk else -1,
+                departure_x=departure_m(link) - link.length_m,
+                departure_headway=self.departure_headways[link.index],
                 storage=link.storage_m(lane),
                 headway=self.headways[link.index][lane],
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,

@@ -1,19 +1,33 @@
-"""Vehicles that leave their lane before the stop line: into a turn bay, or off the street at mid-block."""
+"""Vehicles that leave their lane before the stop line: for a turn bay, the next lane, or a driveway."""
 
 from evaluators.kernel.following import idm_speed
 from evaluators.kernel.lanes import find_tail, insert, remove
-from evaluators.kernel.layout import FAR, PACE_SHIFT, TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK, State, Street
+from evaluators.kernel.layout import (
+    DIVERGES,
+    FAR,
+    KIND_BITS,
+    KIND_SHIFT,
+    PACE_SHIFT,
+    TO_LEFT_BAY,
+    TO_RIGHT_BAY,
+    TO_SINK,
+    Row,
+    State,
+    Street,
+)
 from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, splat, step, store, to_floats, where
 
 LEAST_GAP_M = 0.5
+# Below this speed, a vehicle that waits for a full bay blocks its lane.
+BLOCKING_MPS = 1.0
 
 
 @step
 def diverge(street: Street, state: State, index: int) -> None:
     """Only a lane's first vehicle for each side acts; the others follow it."""
     lane, queue = at(street.lanes, index), at(state.queues, index)
-    store(queue.left_place, -1)
-    store(queue.right_place, -1)
+    store(queue.left_x, FAR)
+    store(queue.right_x, FAR)
     bound = splat(0)
     for place in range(queue.depth):
         bound |= where(load(queue.count) > place, load(at(state.slots, lane.first_slot + place).tag), 0)
@@ -24,56 +38,116 @@ def diverge(street: Street, state: State, index: int) -> None:
 
 
 @step
-def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Vector) -> None:
-    lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
-    link = at(street.links, lane.link)
-    place, x, v, tag, unfound = splat(-1), splat(-FAR), splat(0.0), splat(0), seeking
+def _first(
+    state: State, lane: Row, queue: Row, among: Vector, before: Vector, has: int, lacks: int
+) -> tuple[Vector, ...]:
+    """Place, x, v and tag of the first vehicle short of `before` whose tag has some bits and lacks others."""
+    place, x, v, tag = splat(-1), splat(-FAR), splat(0.0), splat(0)
     for k in range(queue.depth):
         slot = at(state.slots, lane.first_slot + k)
-        found = unfound & ((load(slot.tag) & side) != 0)
+        among &= load(queue.count) > k
+        if not columns(among):
+            break
+        found = among & ((load(slot.tag) & has) != 0) & ((load(slot.tag) & lacks) == 0) & (load(slot.x) < before)
         place, tag = where(found, k, place), where(found, load(slot.tag), tag)
         x, v = where(found, load(slot.x), x), where(found, load(slot.v), v)
-        unfound &= ~found
-        if not columns(unfound):
-            break
-    bay, mouth, tail_x, tail_v = splat(-1), splat(-link.source), splat(-FAR), splat(0.0)
-    leaving = seeking & (x >= mouth)
-    if side != TO_SINK:
-        for other in range(link.first_lane, link.end_lane):  # the bay with the most room
-            if at(street.lanes, other).bay_side == side:
-                own = at(state.queues, other)
-                better = ((tag & at(street.lanes, other).serves) != 0) & (load(own.tail_x) > tail_x)
-                bay, mouth = where(better, other, bay), where(better, -at(street.lanes, other).storage, mouth)
-                tail_x, tail_v = where(better, load(own.tail_x), tail_x), where(better, load(own.tail_v), tail_v)
-        braking = larger(v * v - tail_v * tail_v, 0.0) / (4 * drivers.deceleration)
-        leaving = seeking & (x >= mouth) & (tail_x - x >= braking + LEAST_GAP_M)
-        # One that cannot get in brakes for the bay's queue, and so blocks its own lane if the bay is full.
-        pace = to_floats(tag >> PACE_SHIFT) * lane.inverse_speed
-        speed = larger(idm_speed(drivers, lane, v, pace, tail_x - x, tail_v), v - 2 * drivers.deceleration)
-        held = where(seeking & ~leaving, place, -1)
-        store(queue.left_place if side == TO_LEFT_BAY else queue.right_place, held)
-        store(queue.left_speed if side == TO_LEFT_BAY else queue.right_speed, speed)
-        queue.holding = 1
-    if columns(leaving):
-        _leave(street, state, index, leaving, place, bay)
+        among &= ~found
+    return place, x, v, tag
 
 
 @step
-def _leave(street: Street, state: State, index: int, leaving: Vector, place: Vector, bay: Vector) -> None:
-    lane, queue, scratch = at(street.lanes, index), at(state.queues, index), at(state.slots, 0)
-    store(scratch.tag, place)
-    store(scratch.leg, bay)
+def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Vector) -> None:
+    lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
+    link = at(street.links, lane.link)
+    place, x, v, tag = _first(state, lane, queue, seeking, splat(FAR), side, 0)
+    to, to_place, leaving = splat(-1), splat(0), seeking & (x >= -link.source)
+    if side != TO_SINK:
+        mouth, tail_x, tail_v = splat(0.0), splat(-FAR), splat(0.0)
+        for other in range(link.first_lane, link.end_lane):  # the bay with the most room
+            bay, own = at(street.lanes, other), at(state.queues, other)
+            if bay.bay_side == side:
+                better = ((tag & bay.serves) != 0) & (load(own.tail_x) > tail_x)
+                to, to_place = where(better, other, to), where(better, load(own.count), to_place)
+                tail_x, tail_v = where(better, load(own.tail_x), tail_x), where(better, load(own.tail_v), tail_v)
+                mouth = where(better, -bay.storage, mouth)
+        leaving = seeking & (x >= mouth) & (tail_x - x >= _braking_m(drivers, v, tail_v) + LEAST_GAP_M)
+        # One that cannot get in brakes for the bay's queue, and so blocks its own lane if the bay is full.
+        pace = to_floats(tag >> PACE_SHIFT) * lane.inverse_speed
+        speed = larger(idm_speed(drivers, lane, v, pace, tail_x - x, tail_v), v - 2 * drivers.deceleration)
+        held = seeking & ~leaving
+        store(queue.left_x if side == TO_LEFT_BAY else queue.right_x, where(held, x, FAR))
+        store(queue.left_speed if side == TO_LEFT_BAY else queue.right_speed, speed)
+        queue.holding = 1
+        # It moves over towards its bay; from the lane next to that, those whom it blocks move the other way.
+        toward, away = (lane.left, lane.right) if side == TO_LEFT_BAY else (lane.right, lane.left)
+        if toward < 0:
+            held &= speed < BLOCKING_MPS
+        if max(toward, away) >= 0 and columns(held):
+            neighbour = toward if toward >= 0 else away
+            if toward < 0:
+                behind, x, v, tag = _first(state, lane, queue, held, x, at(street.lanes, away).serves + 0, DIVERGES)
+                held, place = behind >= 0, where(held, behind, place)
+            fits, between = _gap_beside(street, state, neighbour, x, v, tag)
+            changing = held & fits
+            leaving, to, to_place = (
+                leaving | changing,
+                where(changing, neighbour, to),
+                where(changing, between, to_place),
+            )
+    if columns(leaving):
+        _leave(street, state, index, leaving, place, to, to_place)
+
+
+@step
+def _braking_m(drivers: Row, v: Vector, leader_v: Vector) -> Vector:
+    return larger(v * v - leader_v * leader_v, 0.0) / (4 * drivers.deceleration)
+
+
+@step
+def _length(street: Street, tag: Vector) -> Vector:
+    length = splat(0.0)
+    for kind in range(len(street.kinds)):
+        length = where((tag >> KIND_SHIFT & KIND_BITS) == kind, at(street.kinds, kind).length, length)
+    return length
+
+
+@step
+def _gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, tag: Vector) -> tuple[Vector, Vector]:
+    """Whether a vehicle fits into another lane with half the usual headway, and at which place."""
+    lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
+    place, ahead_x, ahead_v, ahead_tag = splat(0), splat(FAR), splat(0.0), splat(0)
+    behind_x, behind_v = splat(-FAR), splat(0.0)
+    for k in range(queue.depth):
+        slot, present = at(state.slots, lane.first_slot + k), load(queue.count) > k
+        ahead = present & (load(slot.x) >= x)
+        behind = present & ~ahead & (place == k)
+        ahead_x, ahead_v = where(ahead, load(slot.x), ahead_x), where(ahead, load(slot.v), ahead_v)
+        ahead_tag, place = where(ahead, load(slot.tag), ahead_tag), where(ahead, k + 1, place)
+        behind_x, behind_v = where(behind, load(slot.x), behind_x), where(behind, load(slot.v), behind_v)
+    front = ahead_x - _length(street, ahead_tag) - x - v * (lane.headway / 2) - _braking_m(drivers, v, ahead_v)
+    back = x - _length(street, tag) - behind_x - behind_v * (lane.headway / 2) - _braking_m(drivers, behind_v, v)
+    return (front >= drivers.jam_gap) & (back >= drivers.jam_gap), place
+
+
+@step
+def _leave(
+    street: Street, state: State, index: int, leaving: Vector, place: Vector, to: Vector, to_place: Vector
+) -> None:
+    """Move vehicles to a place in another lane or, where `to` is negative, off the street."""
+    lane, queue, moves = at(street.lanes, index), at(state.queues, index), at(state.transfers, 0)
+    store(moves.place, place)
+    store(moves.to, to)
+    store(moves.to_place, to_place)
     todo = columns(leaving)
     while todo:
         column = lowest(todo)
         todo &= todo - 1
-        slot, to = at(state.slots, lane.first_slot + scratch.tag[column]), scratch.leg[column] + 0
-        if to >= 0:
-            x, v, count = float(slot.x[column]), float(slot.v[column]), at(state.queues, to).count[column] + 0
-            insert(street, state, to, column, count, x, v, slot.tag[column] + 0, slot.leg[column] + 0)
+        slot = at(state.slots, lane.first_slot + moves.place[column])
+        x, v, tag, leg = float(slot.x[column]), float(slot.v[column]), slot.tag[column] + 0, slot.leg[column] + 0
+        queue.diverging[column] -= tag & DIVERGES != 0
+        if moves.to[column] >= 0:
+            insert(street, state, moves.to[column] + 0, column, moves.to_place[column] + 0, x, v, tag, leg)
     remove(street, state, index, leaving, place)
-    store(queue.diverging, load(queue.diverging) - where(leaving, 1, 0))
-    store(queue.left_place, load(queue.left_place) - where(leaving & (load(queue.left_place) > place), 1, 0))
     todo = columns(leaving & (place == load(queue.count)))
     while todo:
         find_tail(street, state, index, lowest(todo))

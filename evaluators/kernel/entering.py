@@ -3,7 +3,19 @@
 import math
 
 from evaluators.kernel.lanes import insert, length_of, safe_gap
-from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, PACE_SHIFT, Jobs, Load, Row, State, Street
+from evaluators.kernel.layout import (
+    CHARGED,
+    FAR,
+    KIND_BITS,
+    KIND_SHIFT,
+    NEVER,
+    PACE_SHIFT,
+    Jobs,
+    Load,
+    Row,
+    State,
+    Street,
+)
 from evaluators.kernel.simd import at, columns, load, lowest, step
 
 # A driver joins only at this share of the speed of the traffic ahead, or more.
@@ -12,19 +24,36 @@ LEAST_SPEED_SHARE = 0.8
 
 @step
 def admit(street: Street, state: State, traffic: Load, jobs: Jobs, now: int) -> None:
-    for source in range(len(street.sources)):
-        entry = at(state.entries, source)
-        due = columns(load(entry.due) <= now)
+    for index in range(len(street.sources)):
+        gate = at(state.gates, index)
+        due = columns(load(gate.due) <= now)
         while due:
             column = lowest(due)
-            leg = at(traffic.arrivals, entry.cursor[column]).leg
-            entered = _enter(street, state, at(traffic.legs, leg), leg, column)
-            if entered:
-                charge_wait(street, state, at(traffic.legs, leg), column, now - max(entry.due[column], jobs.from_s))
-                entry.cursor[column] += 1
-                entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time
-            if not entered or entry.due[column] > now:
-                due &= due - 1
+            due &= due - 1
+            gate.due[column] = _admit_due(street, state, traffic, jobs, at(street.sources, index), column, now)
+
+
+@step
+def _admit_due(street: Street, state: State, traffic: Load, jobs: Jobs, source: Row, column: int, now: int) -> int:
+    """The longest wait goes first, but a movement without a gap does not hold up the others.
+
+    Returns when to look again."""
+    blocked = 0
+    while True:
+        oldest, since = 0, NEVER
+        for index in range(source.first_entry, source.end_entry):
+            if at(state.entries, index).due[column] < since and not blocked >> (index - source.first_entry) & 1:
+                oldest, since = index, at(state.entries, index).due[column] + 0
+        if since > now:
+            return now if blocked else since
+        entry = at(state.entries, oldest)
+        leg = at(traffic.arrivals, entry.cursor[column]).leg
+        if _enter(street, state, at(traffic.legs, leg), leg, column):
+            charge_wait(street, state, at(traffic.legs, leg), column, now - max(since, jobs.from_s))
+            entry.cursor[column] += 1
+            entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time
+        else:
+            blocked |= 1 << (oldest - source.first_entry)
 
 
 @step

@@ -10,9 +10,9 @@ TOUCHING_M = 0.1
 
 
 @step
-def crowding(drivers: Row, lane: Row, v: Vector, gap: Vector, closing: Vector) -> Vector:
+def crowding(drivers: Row, headway: Vector, v: Vector, gap: Vector, closing: Vector) -> Vector:
     """The gap that a driver wants over the one there is (eq. 19, with own speed minus the leader's)."""
-    return (larger(v * (closing * drivers.closing + lane.headway), 0.0) + drivers.jam_gap) / larger(gap, TOUCHING_M)
+    return (larger(v * (closing * drivers.closing + headway), 0.0) + drivers.jam_gap) / larger(gap, TOUCHING_M)
 
 
 @step
@@ -26,7 +26,7 @@ def next_speed(drivers: Row, v: Vector, pace: Vector, crowded: Vector) -> Vector
 
 @step
 def idm_speed(drivers: Row, lane: Row, v: Vector, pace: Vector, gap: Vector, leader_v: Vector) -> Vector:
-    return next_speed(drivers, v, pace, crowding(drivers, lane, v, gap, v - leader_v))
+    return next_speed(drivers, v, pace, crowding(drivers, splat(lane.headway), v, gap, v - leader_v))
 
 
 @step
@@ -66,14 +66,15 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
         x, v, tag, present = load(slot.x), load(slot.v), load(slot.tag), count > place
         # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
         stopping = ((tag & closed) != 0) & (v * v <= x * braking)
+        headway = where(x < lane.departure_x, lane.departure_headway, lane.headway)
         crowded = larger(
-            crowding(drivers, lane, v, leader_rear - x, v - leader_v),
-            where(stopping, crowding(drivers, lane, v, 0.0 - x, v), 0.0),
+            crowding(drivers, headway, v, leader_rear - x, v - leader_v),
+            where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0),
         )
         new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * lane.inverse_speed, crowded)
         if holding:
-            new_v = smaller(new_v, where(load(queue.left_place) == place, load(queue.left_speed), FAR))
-            new_v = smaller(new_v, where(load(queue.right_place) == place, load(queue.right_speed), FAR))
+            new_v = smaller(new_v, where(load(queue.left_x) == x, load(queue.left_speed), FAR))
+            new_v = smaller(new_v, where(load(queue.right_x) == x, load(queue.right_speed), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
         new_x = smaller(smaller(x + (v + new_v) * 0.5, where(stopping, 0.0, FAR)), tail_x)
         store(slot.x, new_x)

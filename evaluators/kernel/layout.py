@@ -40,9 +40,9 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.
 DRIVERS = _record("n_kinds", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
 KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
-LANE = _record(
-    "link first_slot first_turn end_turn signal shift account serves bay_side",
-    "storage headway inverse_speed",
+LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
+    "link first_slot first_turn end_turn signal shift account serves bay_side left right",
+    "storage headway inverse_speed departure_x departure_headway",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
@@ -52,7 +52,7 @@ SIGNAL = _record("first_green end_green first_overlap end_overlap always free on
 GREEN = _record("phase go filter")  # the moves that a phase sends on, and those that it lets seek a gap
 OVERLAP = _record("phase following go filter")
 CONTROLLER = _record("first_phase end_phase")
-SOURCE = _record("link")
+SOURCE = _record("first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
 
 # One sample of traffic.
 LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
@@ -69,9 +69,9 @@ QUEUE = _record(
     has_gap=_INTS,  # the movement that may go although it yields
     tail_x=_FLOATS,  # the last vehicle's rear bumper
     tail_v=_FLOATS,
-    left_place=_INTS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
+    left_x=_FLOATS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
     left_speed=_FLOATS,
-    right_place=_INTS,
+    right_x=_FLOATS,
     right_speed=_FLOATS,
     padding=(np.int32, WIDTH - 2),
 )
@@ -79,6 +79,8 @@ CLOCK = _record(row=_INTS, cycle_end=_INTS)
 PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS)
 LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
 ENTRY = _record(due=_INTS, cursor=_INTS)
+GATE = _record(due=_INTS)  # the earliest of a source's entries
+TRANSFER = _record(place=_INTS, to=_INTS, to_place=_INTS)
 ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
 
 
@@ -105,8 +107,10 @@ class State(NamedTuple):
     clocks: Table
     phases: Table
     lights: Table
+    gates: Table
     entries: Table
     accounts: Table  # two a signal: main street and side street
+    transfers: Table  # scratch
     crossing: Table  # scratch: the lanes whose head has passed the line
 
 
@@ -114,8 +118,8 @@ class Load(NamedTuple):
     """Samples of traffic, end to end."""
 
     legs: Table
-    arrivals: Table  # by source, then time; each source ends with one at NEVER
-    cursors: Table  # [sample, source] the next arrival
+    arrivals: Table  # by entry, then time; each entry ends with one at NEVER
+    cursors: Table  # [sample, entry] the next arrival
     vehicles: Table  # those on the street at the start, by lane, the head first
     first_vehicle: Table  # [sample + 1]
 

@@ -43,12 +43,14 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
         store(queue.diverging, 0)
         store(queue.has_gap, 0)
         store(queue.tail_x, FAR)
+    for gate in state.gates:
+        store(gate.due, 0)
     for column in range(WIDTH):
         used, sample = column < len(jobs.totals), jobs.sample[column]
         for j in range(len(state.clocks)):
             at(state.clocks, j).row[column] = -1
             at(state.clocks, j).cycle_end[column] = schedule.begin[jobs.plan[column], j] if used else NEVER
-        for source in range(len(street.sources)):
+        for source in range(len(state.entries)):
             entry = at(state.entries, source)
             entry.cursor[column] = traffic.cursors[sample, source]
             entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time if used else NEVER
@@ -113,7 +115,7 @@ def _charge_rest(street: Street, traffic: Load, jobs: Jobs, column: int, index: 
 @step
 def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
     for column in range(len(jobs.totals)):
-        for source in range(len(street.sources)):
+        for source in range(len(state.entries)):
             row = at(state.entries, source).cursor[column] + 0
             while at(traffic.arrivals, row).time < jobs.to_s:
                 arrival = at(traffic.arrivals, row)
@@ -148,8 +150,8 @@ def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
             if now % BOOKING_S == 0:
                 _book(state, jobs)
             if not busy:
-                for entry in state.entries:
-                    busy |= columns(load(entry.due) < NEVER) != 0
+                for gate in state.gates:
+                    busy |= columns(load(gate.due) < NEVER) != 0
                 if not busy:
                     break
         _finish(street, state, traffic, jobs)

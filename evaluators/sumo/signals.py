@@ -13,14 +13,15 @@ from evaluators.sumo.programs import add
 from evaluators.sumo.roads import Roads, signal_name
 
 EXTENSION_S = 3.0
-_RED = {"stop": "r", "turn": "s", "free": "g"}
+_RED = {"stop": "r", "turn": "s"}
 
 
 def _letter(move: Move, light: int) -> str:
-    if light == Light.PROTECTED:
+    """SUMO's drivers slow down for a minor green, so only those who have someone to yield to get one."""
+    if light == Light.PROTECTED or (light == Light.PERMITTED and not move.yields_on_green):
         return "G"
     if light == Light.PERMITTED or move.on_red == "free":
-        return "g"
+        return "g" if move.foes else "G"
     return "y" if light >= Light.YELLOW else _RED[move.on_red]
 
 
