@@ -11,6 +11,7 @@ from blackbox.network import Link, build_links
 from blackbox.scenario import Scenario
 from blackbox.space import Space
 from strategies.maxband import maxband_starts
+from strategies.search import Search
 
 
 class Start(NamedTuple):
@@ -89,3 +90,14 @@ def classical_plan(space: Space) -> Plan:
     """Webster with MAXBAND, at the space's cycle."""
     links = build_links(space.scenario)
     return with_maxband(space, links, with_webster(space, links, space.rings.plan(space.seed)))
+
+
+def webster(search: Search) -> None:
+    """Webster's splits, with the offsets as they are."""
+    space = search.space
+    search.evaluate_plans(space.rings.batch([with_webster(space, build_links(space.scenario), space.rings.plan(space.seed))]))
+
+
+def maxband(search: Search) -> None:
+    """Webster's splits with MAXBAND's offsets; with `vary` set to offsets, the offsets alone."""
+    search.evaluate_plans(search.space.rings.batch([classical_plan(search.space)]))

@@ -1,0 +1,1 @@
+"""The default solver. It uses what a general one cannot know: that a corridor is a chain of signals."""

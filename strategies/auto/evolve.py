@@ -1,0 +1,42 @@
+"""An evolution strategy that moves every signal at once, and blames each step only for the cost near it."""
+
+import numpy as np
+
+from blackbox.rings import Floats
+from strategies.auto.chain import Chain
+from strategies.search import Search, finite
+
+PAIRS = 16
+# The size of a trial step, as a share of the variable's range.
+STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2}
+LEAST_STEP = 0.6
+
+
+def evolve(search: Search, chain: Chain, mean: Floats, generations: int, scale: tuple[float, float], rate: float) -> Floats:
+    """Steps shrink from the first scale to the second. Returns the mean of the second half of the path.
+
+    Each generation meets new arrivals, so the path cannot fit the noise of any.
+    """
+    space = search.space
+    unit = space.sizes * np.array([STEP[kind] for kind in chain.kind])
+    path = []
+    for factor in np.geomspace(*scale, generations):
+        sigma = np.where(chain.kind == "sequence", 0.35, np.maximum(unit * factor, LEAST_STEP))
+        noise = search.rng.standard_normal((PAIRS, len(space)))
+        change = chain.spread(noise * sigma)
+        costs = finite(search.probe(np.concatenate([mean + change, mean - change])))
+        rise = chain.blame(costs[:PAIRS] - costs[PAIRS:])
+        rise /= np.sqrt(np.square(rise).mean(axis=0)) + 1e-12
+        mean = mean - chain.spread(rate * sigma * (noise * rise).mean(axis=0))
+        mean = np.where(space.periodic, mean, np.clip(mean, -sigma / 2, space.sizes - 1 + sigma / 2))
+        path.append(mean)
+    return np.mean(path[generations // 2 :], axis=0)
+
+
+def race(search: Search, vectors: list[Floats], keep: int, n_samples: int) -> list[Floats]:
+    """The best few, best first. A few samples drop the poor ones, and more decide among the rest."""
+    for most, count in ((max(2 * keep, 4), n_samples // 4), (keep, n_samples)):
+        if len(vectors) > most or (most == keep and len(vectors) > 1):
+            order = np.argsort(search.probe(np.array(vectors), count).sum(axis=1), kind="stable")
+            vectors = [vectors[index] for index in order[:most]]
+    return vectors

@@ -1,0 +1,70 @@
+"""Rounds of survey, evolution and racing, each longer than the last; on fixed arrivals, a polish."""
+
+import itertools
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from blackbox.rings import Floats
+from strategies.auto.chain import Chain
+from strategies.auto.evolve import evolve, race
+from strategies.auto.polish import polish
+from strategies.auto.survey import survey
+from strategies.baselines import classical_plan
+from strategies.search import Search
+
+# With fewer plans than this to spend, or fewer variables, local search alone does better.
+LEAST_BUDGET = 1000
+FEW_VARIABLES = 4
+CYCLES_TRIED = 9
+GENERATIONS = 20
+
+
+def auto(search: Search) -> None:
+    space, chain = search.space, Chain(search.space)
+    classical = space.encode(space.rings.batch([classical_plan(space)]))[0]
+    search.evaluate([classical])
+    fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
+    if search.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
+        with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
+            _rounds(search, chain, classical.astype(float))
+    search.check()
+    polish(search, chain)
+
+
+def _rounds(search: Search, chain: Chain, classical: Floats) -> None:
+    state = search.state.setdefault(f"auto_{len(search.space)}", {"round": 0})
+    best = np.array(state.get("vector", search.best_vector), dtype=float)
+
+    def keep(vector: Floats) -> Floats:
+        state["vector"] = vector.tolist()
+        search.evaluate([vector])
+        return vector
+
+    for number in itertools.count(state["round"]):
+        effort = min(2**number, 8)
+        if search.space.n_periods == 1:
+            if number == 0:
+                # Splits first: offsets mean little while a signal is jammed.
+                best = keep(evolve(search, chain, race(search, [best, classical], 1, 8)[0], GENERATIONS // 2, (2, 1.5), 1.5))
+                if "cycle" in chain.kind:
+                    best = keep(_scan_cycles(search, chain, best))
+            rivals = race(search, survey(search, chain, best, 256 * min(effort, 2), 8), min(1 + number, 3), 16)
+            rivals = [evolve(search, chain, rival, GENERATIONS * min(effort, 2), (2, 1), 1.5) for rival in rivals]
+            best = keep(race(search, [best, *rivals], 1, 16 * min(effort, 4))[0])
+        for scale, rate in (((1.5, 1.0), 1.2), ((1.0, 0.6), 0.7)):
+            best = keep(evolve(search, chain, best, GENERATIONS * effort, scale, rate))
+        state["round"] = number + 1
+
+
+def _scan_cycles(search: Search, chain: Chain, base: Floats) -> Floats:
+    """Retime the corridor briefly at several cycles, and record the cost of each."""
+    space, tried = search.space, []
+    for step in np.unique(np.rint((space.sizes[0] - 1) * np.linspace(0, 1, CYCLES_TRIED) ** 1.5)):
+        vector = np.concatenate([[step], base[1:]])
+        vector = race(search, survey(search, chain, vector, 128, 4) or [vector], 1, 8)[0]
+        tried.append(evolve(search, chain, vector, GENERATIONS, (2, 1), 1.5))
+    costs = search.evaluate(tried)
+    cycles_s = space.rings.cycle(space.decode(tried).split)[:, 0, np.argmax(space.beats == 1)] / 10
+    search.state["cycle_scan"] = sorted(zip(cycles_s.tolist(), costs.tolist()))
+    return race(search, [base, *tried], 1, 32)[0]

@@ -1,0 +1,214 @@
+"""The one object that a solver talks to. It owns the budget, the cache and the history."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.errors import OffsetlabError
+from blackbox.objective import Evaluator, Sample, Stream, samples
+from blackbox.rings import Floats, Ints, PlanBatch
+from blackbox.space import Space
+from strategies.options import Options
+
+# Large batches are cut to about this much work, so that limits hold and results are stored in time.
+CHUNK_S = 0.5
+MAX_CACHED = 500_000
+MAX_IDLE_CALLS = 200
+
+
+class StopSearch(BaseException):
+    """The budget or the time is spent. A solver's `except Exception` must not swallow it."""
+
+
+class Evaluation(NamedTuple):
+    """`cost` is infinite for a failure. `plan` is set only if `vector` is not exactly the plan."""
+
+    number: int
+    seconds: float
+    cost: float
+    vector: Ints
+    plan: PlanBatch | None = None
+
+
+@dataclass
+class Limits:
+    budget: float = math.inf
+    seconds: float = math.inf
+
+
+class Search:
+    """A strategy is a function that takes one of these and calls `evaluate` until that stops it.
+
+    For strategies of your own, the public members are `evaluate`, `best_vector`, `best_cost`,
+    `evaluations`, `rng` and `space` (with `sizes`, `periodic`, `variables`, `sample` and `plan`).
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        evaluator: Evaluator,
+        arrivals: Sequence[Sample],
+        limits: Limits,
+        options: Options,
+        report: Callable[["Search"], None] = lambda search: None,
+    ) -> None:
+        self.space = self.full_space = space
+        self.evaluator, self.arrivals, self.limits, self.options = evaluator, list(arrivals), limits, options
+        self.keeps_all = True
+        self.kept: list[Evaluation] = []
+        self.evaluations, self.best_cost, self.best_plan = 0, math.inf, space.seed
+        self.state: dict[str, Any] = {}  # JSON values that a solver needs in order to resume
+        self.rng = np.random.default_rng([options.seed, 0])
+        self._report, self._began, self._earlier_s = report, time.perf_counter(), 0.0
+        self._best_in_space = math.inf, space.start
+        self._cache: dict[int, float] = {}
+        self._runs_per_s, self._idle_calls = 0.0, 0
+
+    @property
+    def seconds(self) -> float:
+        return self._earlier_s + time.perf_counter() - self._began
+
+    @property
+    def remaining(self) -> float:
+        return self.limits.budget - self.evaluations
+
+    @property
+    def best_vector(self) -> Ints:
+        return self._in_current_space(self._best_in_space[1][None])[0].copy()
+
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is gone or, if there is only a time limit, of that."""
+        if math.isfinite(self.limits.budget):
+            return self.evaluations / self.limits.budget
+        return self.seconds / self.limits.seconds
+
+    def history(self) -> tuple[Ints, Floats]:
+        """The vectors of the kept evaluations, and their costs."""
+        inside = [one for one in self.kept if one.plan is None]
+        vectors = np.array([one.vector for one in inside]).reshape(len(inside), -1)
+        return self._in_current_space(vectors), np.array([one.cost for one in inside])
+
+    def restore(self, kept: list[Evaluation], evaluations: int, seconds: float, state: dict[str, Any]) -> None:
+        """Go on from stored work. A new random stream keeps solvers from proposing the same plans again."""
+        for one in kept:
+            plan = one.plan if one.plan is not None else self.full_space.decode([one.vector])
+            self._cache[self._keys(plan)[0]] = one.cost
+            self._keep(one, plan)
+        self.evaluations, self._earlier_s, self.state = evaluations, seconds, state
+        self._began, self.rng = time.perf_counter(), np.random.default_rng([self.options.seed, evaluations])
+
+    def check(self) -> None:
+        if self.remaining <= 0 or (self.seconds >= self.limits.seconds and self.evaluations):
+            raise StopSearch
+
+    @contextmanager
+    def stage(self, until: float = 1.0, space: Space | None = None) -> Iterator[None]:
+        """Run a block until a share of the limits is spent, perhaps in a coarser space."""
+        before = self.limits, self.space
+        if math.isfinite(self.limits.budget):
+            self.limits = Limits(math.ceil(until * self.limits.budget), self.limits.seconds)
+        else:
+            self.limits = Limits(math.inf, until * self.limits.seconds)
+        self.space, self._idle_calls = space or self.space, 0
+        try:
+            yield
+        except StopSearch:
+            pass
+        finally:
+            self.limits, self.space = before
+            self._idle_calls = 0
+
+    def evaluate(self, vectors: Any) -> Floats:
+        """Costs of a batch of vectors, which are rounded and wrapped into the space. A failure costs infinity.
+
+        A plan that was seen before is free. This raises once the budget or the time is spent.
+        """
+        given = np.asarray(vectors)
+        if given.ndim != 2 or given.shape[1] != len(self.space) or not np.isfinite(given).all():
+            raise OffsetlabError(f"a strategy must pass rows of {len(self.space)} finite numbers, not shape {given.shape}")
+        snapped = self.space.snap(given)
+        return self.evaluate_plans(self.space.decode(snapped), snapped) if len(given) else np.zeros(0)
+
+    def evaluate_plans(self, plans: PlanBatch, vectors: Ints | None = None) -> Floats:
+        """Like `evaluate`, for plans that need not lie in the space."""
+        self.check()
+        if len(self._cache) > MAX_CACHED:
+            self._cache.clear()
+        keys = self._keys(plans)
+        first = {key: index for index, key in reversed(list(enumerate(keys))) if key not in self._cache}
+        self._idle_calls = 0 if first else self._idle_calls + 1
+        if self._idle_calls > MAX_IDLE_CALLS:  # the solver has nothing new to try
+            raise StopSearch
+        for part, costs in self._score(plans, np.sort(list(first.values())), self.arrivals):
+            self._cache.update(zip((keys[index] for index in part), costs.sum(axis=1).tolist()))
+            self._record(plans[part], None if vectors is None else vectors[part], costs.sum(axis=1))
+        return np.array([self._cache[key] for key in keys])
+
+    def probe(self, vectors: Floats | Ints, n_samples: int = 1) -> Floats:
+        """Costs [plan, signal] on arrivals that no plan has met yet, unless they are known in advance."""
+        snapped = self.space.snap(vectors)
+        plans, found = self.space.decode(snapped), []
+        fresh = samples(self.options.seed, Stream.FRESH, n_samples, self.evaluations * 256)
+        arrivals = self.arrivals if self.options.known_arrivals else fresh
+        for part, costs in self._score(plans, np.arange(len(plans)), arrivals):
+            if self.options.known_arrivals:
+                self._record(plans[part], snapped[part], costs.sum(axis=1))
+            else:
+                self.evaluations += len(part)
+            found.append(costs)
+        return np.concatenate(found)
+
+    def _score(self, plans: PlanBatch, wanted: Ints, arrivals: list[Sample]) -> Iterator[tuple[Ints, Floats]]:
+        while len(wanted):
+            self.check()
+            began = time.perf_counter()
+            size = max(int(CHUNK_S * self._runs_per_s / len(arrivals)), 1)
+            size = int(min(size if size < 32 else size // 32 * 32, self.remaining))
+            part, wanted = wanted[:size], wanted[size:]
+            costs = self.evaluator.costs(plans[part], arrivals)
+            mean = sum(costs[:, index] for index in range(len(arrivals))) / len(arrivals)
+            yield part, np.where(np.isfinite(mean), mean, np.inf)
+            self._report(self)
+            rate = len(part) * len(arrivals) / (time.perf_counter() - began)
+            # A small batch says little about the rate, unless it was slow.
+            self._runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self._runs_per_s)
+
+    def _record(self, plans: PlanBatch, vectors: Ints | None, costs: Floats) -> None:
+        so_far = np.minimum.accumulate([self.best_cost if vectors is None else self._best_in_space[0], *costs])
+        wanted = np.flatnonzero((costs < so_far[:-1]) | self.keeps_all)
+        if len(wanted):
+            own = vectors is not None and self.space is self.full_space
+            points = vectors[wanted] if vectors is not None and own else self.full_space.encode(plans[wanted])
+            for index, point in zip(wanted.tolist(), points):
+                plan = plans[index : index + 1]
+                exact = vectors is not None or self._keys(self.full_space.decode([point])) == self._keys(plan)
+                one = Evaluation(self.evaluations + index + 1, self.seconds, float(costs[index]), point, None if exact else plan)
+                self._keep(one, plan)
+        self.evaluations += len(costs)
+
+    def _keep(self, one: Evaluation, plan: PlanBatch) -> None:
+        if one.cost < self.best_cost:
+            self.best_cost, self.best_plan = one.cost, plan
+        if one.plan is None and one.cost < self._best_in_space[0]:
+            self._best_in_space = one.cost, one.vector
+        self.kept.append(one)
+
+    def _keys(self, plans: PlanBatch) -> list[int]:
+        if plans.n_periods == 1 and self.full_space.n_periods > 1:
+            plans = plans.respaced(self.full_space.update_every, self.full_space.n_periods)
+        return [hash((key, plans.update_every)) for key in plans.keys()]  # noqa: SIM118
+
+    def _in_current_space(self, vectors: Ints) -> Ints:
+        return vectors if self.space is self.full_space else self.space.encode(self.full_space.decode(vectors))
+
+
+def finite(costs: Floats) -> Floats:
+    """For solvers that fit a model: a failure counts as the worst cost seen."""
+    good = np.isfinite(costs)
+    return np.where(good, costs, costs[good].max() if good.any() else 0.0)

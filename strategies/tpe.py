@@ -1,0 +1,57 @@
+"""Optuna's tree-structured Parzen estimator."""
+
+import numpy as np
+import optuna
+from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+
+from blackbox.rings import Floats, Ints
+from blackbox.space import Space
+from strategies.search import Search, finite
+
+BATCH = 4
+
+
+def tpe(search: Search) -> None:
+    """The sampler has a study of its own in memory, in which an offset is the angle of a point (x, y).
+
+    As a plain number, its kernels would end at the cycle's ends instead of wrapping round.
+    """
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    space = search.space
+    distributions: dict[str, BaseDistribution] = {}
+    for index, variable in enumerate(space.variables):
+        if variable.periodic:
+            distributions |= {f"{axis}{index}": FloatDistribution(-1, 1) for axis in "xy"}
+        else:
+            distributions[str(index)] = IntDistribution(0, variable.size - 1)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=int(search.rng.integers(2**31))))
+    vectors, costs = search.history()
+    for vector, cost in zip(vectors, finite(costs)):
+        study.add_trial(optuna.trial.create_trial(params=to_params(space, vector), distributions=distributions, value=cost))
+    while True:
+        trials = []
+        for _ in range(BATCH):
+            search.check()
+            trials.append(study.ask(distributions))
+        for trial, cost in zip(trials, search.evaluate([from_params(space, trial.params) for trial in trials])):
+            study.tell(trial, float(cost))
+
+
+def to_params(space: Space, vector: Ints) -> dict[str, float]:
+    params: dict[str, float] = {}
+    for index, (variable, value) in enumerate(zip(space.variables, vector.tolist())):
+        if variable.periodic:
+            angle = 2 * np.pi * value / variable.size
+            params |= {f"x{index}": 0.75 * float(np.cos(angle)), f"y{index}": 0.75 * float(np.sin(angle))}
+        else:
+            params[str(index)] = value
+    return params
+
+
+def from_params(space: Space, params: dict[str, float]) -> Floats:
+    return np.array(
+        [
+            np.arctan2(params[f"y{i}"], params[f"x{i}"]) / (2 * np.pi) * v.size if v.periodic else params[str(i)]
+            for i, v in enumerate(space.variables)
+        ]
+    )
