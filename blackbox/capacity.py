@@ -39,14 +39,14 @@ def phase_loads(scenario: Scenario, links: list[Link]) -> list[dict[int, float]]
                 # The permitted phase serves about half; a shared lane counts under its through phase.
                 load = min(load, move.volume_vph / len(move.lanes) / 1800) / 2
             elif move.permitted and move.yields_on_green:
-                load = max(load, move.volume_vph / len(move.lanes) / _filter_flow_vph(move))
+                load = max(load, move.volume_vph / len(move.lanes) / filter_flow_vph(move))
             phases = move.protected or move.permitted
             for number in phases:
                 own[number] = max(own[number], load / len(phases))
     return loads
 
 
-def _filter_flow_vph(move: Move) -> float:
+def filter_flow_vph(move: Move) -> float:
     """The saturation flow of a turn through gaps in random opposing traffic."""
     rate = sum(foe.volume_vph for foe in {foe for foe, _ in move.foes}) / 3600
     return max(3600 * rate * math.exp(-rate * CRITICAL_GAP_S) / -math.expm1(-rate * FOLLOW_UP_S), 200)

@@ -38,7 +38,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
         position = np.take_along_axis(position, kept[..., rings.controller], axis=1)
         for j in np.flatnonzero(late.any(axis=(0, 1))):
             changing = np.nonzero(late[..., j])
-            split[changing] = _transition(rings, j, split[changing], late[..., j][changing])
+            split[changing] = transition(rings, j, split[changing], late[..., j][changing])
         cycle = rings.cycle(split)
     parts = begin, cycle, rings.local_start(split, position), split
     return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
@@ -54,7 +54,7 @@ def _lateness(batch: PlanBatch, cycle: Ints, begin: Ints, held: Ints) -> Ints:
     return late
 
 
-def _transition(rings: Rings, j: int, split: Ints, late: Ints) -> Ints:
+def transition(rings: Rings, j: int, split: Ints, late: Ints) -> Ints:
     """Splits [n, P] with controller j's cycle stretched by `late`, or shrunk by the rest of the cycle."""
     barriers = rings.barriers[j]
     spare = np.maximum(split - rings.floor, 0)

@@ -1,0 +1,5 @@
+"""Plans in, costs out. Only these names are public; `studies.evaluate` returns them."""
+
+from evaluators.readings import Measures, MovementMeasures
+
+__all__ = ["Measures", "MovementMeasures"]

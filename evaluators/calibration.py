@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blackbox.network import Link
+from blackbox.network import Link, Move
 from blackbox.rings import Floats
 from blackbox.scenario import Scenario
 from blackbox.vehicles import VEHICLE_TYPES, Drivers
@@ -35,26 +35,40 @@ def lane_headways(scenario: Scenario, links: list[Link]) -> list[list[float]]:
     cases = []
     for link, i in lanes:
         move = max((m for m in link.moves if m.turn in link.lanes[i].turns), key=lambda m: m.volume_vph)
-        length_m = sum(VEHICLE_TYPES[name].length_m * share for name, share in link.vehicles.items())
-        cases.append((link.lanes[i].saturation_flow_vph, round(length_m, 1), link.speed_mps, move.to.speed_mps))
+        cases.append((link.lanes[i].saturation_flow_vph, *queue_case(move)))
     distinct, which = np.unique(cases, axis=0, return_inverse=True)
-    for (link, i), headway in zip(lanes, _fit(scenario.drivers, distinct)[which.ravel()]):
-        headways[link.index][i] = round(float(headway), 2)
+    spacings_s, _ = discharge(scenario.drivers, distinct[:, 1:], HEADWAYS_S)
+    fitted = []
+    for flow_vph, row in zip(distinct[:, 0], spacings_s):
+        # Very short headways make the queue surge and stall; a slow road may not carry the flow at all.
+        best = row.argmin()
+        fitted.append(np.interp(3600 / flow_vph, np.maximum.accumulate(row[best:]), HEADWAYS_S[best:]))
+    for (link, i), case in zip(lanes, which.ravel()):
+        headways[link.index][i] = round(float(fitted[case]), 2)
     return headways
 
 
-def _fit(drivers: Drivers, cases: Floats) -> Floats:
-    """Discharge a standing queue at each trial headway [vehicle, case, trial], and interpolate."""
-    flow_vph, length, speed, speed_beyond = cases.T[..., None].astype(np.float32)
+def queue_case(move: Move) -> tuple[float, float, float]:
+    """The mean length of a movement's vehicles, and the speed limits before and beyond the line."""
+    length_m = sum(VEHICLE_TYPES[name].length_m * share for name, share in move.link.vehicles.items())
+    return round(length_m, 1), move.link.speed_mps, move.to.speed_mps
+
+
+def discharge(drivers: Drivers, cases: Floats, headways_s: Floats) -> tuple[Floats, Floats]:
+    """Let standing queues go. Returns the seconds between vehicles, and when the first would pass at that pace.
+
+    `cases` has rows from `queue_case`. The headways and the results are [case, trial].
+    """
+    length, speed, speed_beyond = cases.T[..., None].astype(np.float32)
     a, b, jam_gap = drivers.acceleration_mps2, drivers.deceleration_mps2, drivers.jam_gap_m
-    trial = HEADWAYS_S.astype(np.float32)
+    trial = headways_s.astype(np.float32)
     x = -jam_gap - np.arange(LAST_COUNTED + 1, dtype=np.float32)[:, None, None] * (length + jam_gap) + 0 * trial
     v, crossed_s = np.zeros_like(x), np.zeros_like(x)
     for _ in range(600):
         before = x <= 0
         if not before.any():
             break
-        headway = np.where(before, trial, np.minimum(trial, DEPARTURE_HEADWAY_S))[1:]
+        headway = np.where(before, trial, np.minimum(trial, drivers.headway_s or DEPARTURE_HEADWAY_S))[1:]
         wanted = jam_gap + np.maximum(v[1:] * (headway + (v[1:] - v[:-1]) / (2 * (a * b) ** 0.5)), 0)
         change = np.maximum(a * (1 - np.square(np.square(v / np.where(before, speed, speed_beyond)))), -b)
         change[1:] -= a * np.square(wanted / np.maximum(x[:-1] - length - x[1:], 0.1))
@@ -63,9 +77,4 @@ def _fit(drivers: Drivers, cases: Floats) -> Floats:
         crossed_s += np.clip(-x / np.maximum(moved, 1e-6), 0, 1)
         x, v = x + moved, new_v
     spacing_s = (crossed_s[LAST_COUNTED] - crossed_s[FIRST_COUNTED]) / (LAST_COUNTED - FIRST_COUNTED)
-    fitted = []
-    for flow, row in zip(flow_vph[:, 0], spacing_s):
-        # Very short headways make the queue surge and stall; a slow road may not carry the flow at all.
-        best = row.argmin()
-        fitted.append(np.interp(3600 / flow, np.maximum.accumulate(row[best:]), HEADWAYS_S[best:]))
-    return np.array(fitted)
+    return spacing_s, crossed_s[FIRST_COUNTED] - FIRST_COUNTED * spacing_s

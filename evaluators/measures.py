@@ -1,7 +1,6 @@
 """What an engineer reads about one plan: delay, stops, queues, arrivals on green, and trajectories."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,49 +13,12 @@ from blackbox.rings import Floats, Ints, PlanBatch
 from evaluators.kernel import layout
 from evaluators.kernel.layout import Table, Watch
 from evaluators.kernel.simd import WIDTH
+from evaluators.readings import Measures, MovementMeasures
 from evaluators.simulator import Simulator
 from evaluators.traffic import Traffic
 
 # Upper bounds of control delay, in seconds, from the Highway Capacity Manual.
 _LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
-
-
-@dataclass(frozen=True)
-class MovementMeasures:
-    """Means for each vehicle, except `queue_m`: the 95th percentile of each cycle's farthest stop."""
-
-    signal: str
-    movement: str
-    count_vph: float
-    volume_vph: float
-    delay_s: float
-    level_of_service: str
-    stops: float
-    queue_m: float
-    storage_m: float
-    arrivals_on_green: float
-
-
-@dataclass(frozen=True)
-class Measures:
-    """Means over samples. Costs are in dollars, and `delay_s` and `stops` are for each vehicle.
-
-    `corridor_time_s` and `bandwidth_s` are for through traffic, forward and then backward.
-    """
-
-    cost: float
-    time_cost: float
-    fuel_cost: float
-    vehicles: float
-    unfinished: float
-    delay_s: float
-    stops: float
-    travel_time_h: float
-    fuel_gal: float
-    corridor_time_s: tuple[float, ...]
-    bandwidth_s: tuple[float, ...]
-    sample_costs: tuple[float, ...]
-    movements: tuple[MovementMeasures, ...]
 
 
 class Trajectories(NamedTuple):
@@ -74,7 +36,7 @@ def level_of_service(delay_s: float) -> str:
     return next((level for level, most in _LEVELS.items() if delay_s <= most), "F")
 
 
-def _watch(n_legs: int, seconds: int = 0, n_slots: int = 0) -> Watch:
+def new_watch(n_legs: int, seconds: int = 0, n_slots: int = 0) -> Watch:
     watch = Watch(np.zeros(n_legs, dtype=layout.OBSERVED), np.zeros((seconds, n_slots), dtype=layout.VEHICLE))
     watch.legs["entered_s"], watch.trace["lane"] = -1, -1
     return watch
@@ -90,7 +52,7 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
     for first in range(0, len(samples), at_once):
         group = [simulator.traffic(sample) for sample in samples[first : first + at_once]]
         ends = np.cumsum([len(traffic.legs) for traffic in group])
-        watch = _watch(ends[-1])
+        watch = new_watch(ends[-1])
         totals.append(simulator.totals(plan, group, watch=watch)[0])
         for traffic, seen in zip(group, np.split(watch.legs, ends[:-1])):
             own_sums, own_queues = _tally(simulator, traffic, seen, green, cycle_s)
@@ -179,7 +141,7 @@ def _tally(
 def trajectories(simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int) -> Trajectories:
     if from_s > traffic.time_s:
         traffic, _ = simulator.advance(plan, traffic, from_s)
-    watch = _watch(len(traffic.legs), to_s - traffic.time_s, simulator.model.n_slots)
+    watch = new_watch(len(traffic.legs), to_s - traffic.time_s, simulator.model.n_slots)
     simulator.advance(plan, traffic, to_s, watch)
     second, slot = np.nonzero(watch.trace["lane"] >= 0)
     marks = watch.trace[second, slot]

@@ -2,9 +2,10 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from blackbox.objective import Sample
 from blackbox.rings import Floats, PlanBatch
 from blackbox.scenario import Scenario
 from blackbox.schedule import Schedule, unroll
+from evaluators.cores import available_cores
 from evaluators.kernel import layout
 from evaluators.kernel.layout import Jobs, Load, State, Watch
 from evaluators.kernel.run import simulate
@@ -23,10 +25,6 @@ from evaluators.traffic import Traffic, TrafficBuilder, pack, snapshot
 CLEARING_S = 900
 CACHED_LEGS = 3_000_000
 UNWATCHED = Watch(np.zeros(0, dtype=layout.OBSERVED), np.zeros((0, 0), dtype=layout.VEHICLE))
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @lru_cache(maxsize=4)
@@ -48,11 +46,20 @@ class Simulator:
         self.prices = np.array([prices, prices * (not main_street)])
         legs = 2 * sum(move.volume_vph for move in self.model.moves) * scenario.simulation.demand_end_s / 3600
         self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), 1))
-        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 128))(self._draw)
+        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(self._draw)
         self._local = threading.local()
 
     def _draw(self, sample: Sample) -> Traffic:
         return self.builder.build(self.model.demand.sample(sample))
+
+    def compile(self) -> None:
+        """Load the kernel from its cache, or compile it, by running no second of no plan."""
+        one = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
+        self.advance(Schedule(one[0], one, one, one), self.traffic((0, 0, 0)), 0)
+
+    def map(self, function: Callable[["Simulator", Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        """Work that needs the simulator itself. A cluster runs the same call on its workers."""
+        return [function(self, argument) for argument in arguments]
 
     def dollars(self, totals: Floats) -> Floats:
         """[..., signal]. Written out, because a matrix product may round differently with the batch size."""

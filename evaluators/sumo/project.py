@@ -1,5 +1,6 @@
 """A folder of SUMO files for one corridor, and runs in it."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -37,10 +38,11 @@ class Project:
         self.end_s = scenario.simulation.planned_s + CLEARING_S
         self.roads.write(folder, fixed_programs(self.roads, plan, self.end_s, "0"))
 
-    def add_plan(self, name: str, plan: Plan, actuated: bool = False) -> list[str]:
-        """Returns the signals that run actuated."""
+    def add_plan(self, name: str, plan: Plan, actuated: bool | Collection[str] = False) -> list[str]:
+        """`actuated` is for all signals, or names some. Returns those that do run actuated."""
         programs = fixed_programs(self.roads, plan, self.end_s, name)
-        signals = actuate(self.roads, plan, programs) if actuated else []
+        wanted = [signal.id for signal in self.scenario.signals] if actuated is True else actuated or []
+        signals = actuate(self.roads, plan, programs, wanted)
         write_xml(self.folder / f"{name}.add.xml", programs)
         return signals
 
@@ -52,7 +54,7 @@ class Project:
         demand = Demand(scenario, self.roads.links)
         write_xml(self.folder / f"{name}.rou.xml", routes(self.roads, demand.kinds, demand.sample(sample), our_drivers))
 
-    def add_sumo_tools_plan(self, name: str, sample: Sample, *cycle_options: str) -> None:
+    def add_sumo_tools_plan(self, name: str, sample: Sample) -> None:
         """What SUMO's own tools make of the network's plan and an hour of traffic."""
         self.add_arrivals(name, sample, duration_s=3600)
         given = ("-n", NETWORK, "-r", f"{name}.rou.xml")
@@ -71,7 +73,7 @@ class Project:
             name,
             "-o",
             splits,
-            *cycle_options,
+            "--unified-cycle",
         )
         run("tlsCoordinator.py", self.folder, *given, "-a", splits, "-o", offsets)
         programs = ElementTree.parse(self.folder / splits).getroot()

@@ -1,5 +1,6 @@
 """A plan as SUMO's signal programs: fixed, or under its coordinated-actuated NEMA controller."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
@@ -49,7 +50,7 @@ def fixed_programs(roads: Roads, plan: Plan, until_s: int, program: str) -> Elem
     return root
 
 
-def actuate(roads: Roads, plan: Plan, programs: Element, recall: bool = False) -> list[str]:
+def actuate(roads: Roads, plan: Plan, programs: Element, wanted: Collection[str], recall: bool = False) -> list[str]:
     """Swap fixed programs for NEMA ones where the phasing allows. Returns the ids of those signals.
 
     With `recall`, every phase runs to its maximum, which must give the fixed plan again.
@@ -61,7 +62,13 @@ def actuate(roads: Roads, plan: Plan, programs: Element, recall: bool = False) -
         timings = plan.timings[controller.id]
         main = {n for move in (forward[index], backward[index]) if move for n in move.protected}
         places = _nema_places(timings[0], main)
-        if places and len(timings) == 1 and len(controller.signal_ids) == 1:
+        if (
+            signal.id in wanted
+            and roads.connections[index]
+            and places
+            and len(timings) == 1
+            and len(controller.signal_ids) == 1
+        ):
             logic = next(logic for logic in programs if logic.get("id") == signal_name(index))
             _make_nema(logic, roads.connections[index], controller, timings[0], places, recall)
             done.append(signal.id)

@@ -1,0 +1,35 @@
+"""A user's own simulator as an evaluator."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from blackbox.objective import Objective, Sample
+from blackbox.rings import Floats, PlanBatch, Rings
+from blackbox.scenario import Scenario
+
+log = logging.getLogger("offsetlab")
+
+
+def seed_of(sample: Sample) -> int:
+    """A sample as the one number that other simulators take, below 2**31."""
+    return int(np.random.SeedSequence(sample).generate_state(1)[0] >> 1)
+
+
+class FunctionEvaluator:
+    def __init__(self, scenario: Scenario, objective: Objective) -> None:
+        self._rings, self._objective, self._warned = Rings(scenario), objective, False
+
+    def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        costs = np.full((len(plans), len(samples), 1), math.nan)
+        for index in range(len(plans)):
+            plan = self._rings.plan(plans, index)
+            try:
+                costs[index, :, 0] = [float(self._objective(plan, seed_of(sample))) for sample in samples]
+            except Exception as error:  # one plan that breaks a simulator should not end a long study
+                if not self._warned:
+                    log.warning("The objective raised %r. Plans for which it does so count as failed.", error)
+                self._warned = True
+        return costs

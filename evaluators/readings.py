@@ -1,0 +1,41 @@
+"""What is measured of one plan."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MovementMeasures:
+    """Means for each vehicle, except `queue_m`: the 95th percentile of each cycle's farthest stop."""
+
+    signal: str
+    movement: str
+    count_vph: float
+    volume_vph: float
+    delay_s: float
+    level_of_service: str
+    stops: float
+    queue_m: float
+    storage_m: float
+    arrivals_on_green: float
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Means over samples. Costs are in dollars, and `delay_s` and `stops` are for each vehicle.
+
+    `corridor_time_s` and `bandwidth_s` are for through traffic, forward and then backward.
+    """
+
+    cost: float
+    time_cost: float
+    fuel_cost: float
+    vehicles: float
+    unfinished: float
+    delay_s: float
+    stops: float
+    travel_time_h: float
+    fuel_gal: float
+    corridor_time_s: tuple[float, ...]
+    bandwidth_s: tuple[float, ...]
+    sample_costs: tuple[float, ...]
+    movements: tuple[MovementMeasures, ...]

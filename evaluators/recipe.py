@@ -1,0 +1,25 @@
+"""What it takes to build an evaluator, here or on a worker."""
+
+from typing import NamedTuple
+
+from blackbox.objective import Evaluator, Objective
+from blackbox.scenario import Scenario
+
+
+class Recipe(NamedTuple):
+    scenario: Scenario
+    main_street: bool = False
+    threads: int | None = None
+    objective: Objective | None = None
+
+    def build(self) -> Evaluator:
+        """Our simulator comes compiled, so that no search is charged for that."""
+        if self.objective:
+            from evaluators.function import FunctionEvaluator
+
+            return FunctionEvaluator(self.scenario, self.objective)
+        from evaluators.simulator import Simulator
+
+        simulator = Simulator(self.scenario, self.threads, self.main_street)
+        simulator.compile()
+        return simulator
