@@ -22,23 +22,28 @@ class Start(NamedTuple):
     notes: list[str]
 
 
-def start_of(scenario: Scenario) -> Start:
-    links, own, controllers = build_links(scenario), scenario.plan, scenario.controllers
-    cycles = [c.cycle_s for c in controllers if c.cycle_s and (c.control != "free" or len(controllers) == 1)]
+def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
+    """From the scenario's own timing, or from a given plan's last one, which it keeps to the end."""
+    links, own, controllers = build_links(scenario), given or scenario.plan, scenario.controllers
+    timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}
+    cycle_of = {c.id: timing.cycle_s if (timing := timing_of[c.id]) else c.cycle_s for c in controllers}
+    cycles = [
+        cycle
+        for c in controllers
+        if (cycle := cycle_of[c.id]) and (c.control != "free" or len(controllers) == 1 or given)
+    ]
     shared = shared_cycle_s(cycles)
     cycle_s = (
-        shared
-        or next((c.cycle_s for c in controllers if c.locked and c.cycle_s), None)
-        or propose_cycle_s(scenario, links)
+        shared or next((cycle_of[c.id] for c in controllers if c.locked), None) or propose_cycle_s(scenario, links)
     )
     notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
     timings, joined, apart = {}, [], []
     for controller, loads in zip(controllers, phase_loads(scenario, links)):
-        timing, cycle = controller.timing, cycle_s
-        if controller.cycle_s == cycle_s / 2 and shared:
+        timing, own_cycle, cycle = timing_of[controller.id], cycle_of[controller.id], cycle_s
+        if own_cycle == cycle_s / 2 and shared:
             cycle = cycle_s / 2
-        elif controller.min_cycle_s > cycle_s or (controller.locked and controller.cycle_s != cycle_s):
-            cycle = controller.cycle_s or controller.min_cycle_s
+        elif controller.min_cycle_s > cycle_s or (controller.locked and own_cycle != cycle_s):
+            cycle = own_cycle or controller.min_cycle_s
             apart.append(controller.id)
         if timing is None or timing.cycle_s != cycle:
             keeps_shares = timing and (shared or controller.hold_splits)
@@ -64,6 +69,11 @@ def start_of(scenario: Scenario) -> Start:
     if own is None:
         notes.append("The scenario has no complete timing, so the start is Webster's splits with MAXBAND's offsets.")
     return Start(own or seed, seed, notes)
+
+
+def _lasting(timings: tuple[Timing, ...]) -> Timing:
+    last = timings[-1]
+    return last if last.offset_s is not None else last.replace(offset_s=(timings[0].offset_s or 0) % last.cycle_s)
 
 
 def with_webster(space: Space, links: list[Link], plan: Plan) -> Plan:
@@ -95,7 +105,9 @@ def classical_plan(space: Space) -> Plan:
 def webster(search: Search) -> None:
     """Webster's splits, with the offsets as they are."""
     space = search.space
-    search.evaluate_plans(space.rings.batch([with_webster(space, build_links(space.scenario), space.rings.plan(space.seed))]))
+    search.evaluate_plans(
+        space.rings.batch([with_webster(space, build_links(space.scenario), space.rings.plan(space.seed))])
+    )
 
 
 def maxband(search: Search) -> None:

@@ -77,7 +77,9 @@ def nomad(search: Search) -> None:
             crashes += 1
         finally:
             child.close()
-    raise OffsetlabError(f"NOMAD ended {crashes} times in a row without a result; reinstall PyNomadBBO, or choose another solver")
+    raise OffsetlabError(
+        f"NOMAD ended {crashes} times in a row without a result; reinstall PyNomadBBO, or choose another solver"
+    )
 
 
 def _descend(search: Search, child: _Nomad, stalled: bool) -> None:

@@ -29,22 +29,25 @@ class Solver(NamedTuple):
 SOLVERS = {
     "auto": Solver("auto.solver:auto", 40_000, samples=32),
     "nomad": Solver("nomad:nomad", 10_000, keeps_all=True),
-    "bayes": Solver("bayes:bayes", 300, keeps_all=True),
+    "bayes": Solver("bayes:bayes", 200, keeps_all=True),
     "tpe": Solver("tpe:tpe", 500, keeps_all=True),
     "cmaes": Solver("cma:cmaes", 10_000),
     "random": Solver("random_search:random_search", 10_000),
     "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False),
     "maxband": Solver("baselines:maxband", 3, keeps_all=True, black_box=False),
-    "dp": Solver("dp.solver:dp", 10, keeps_all=True, black_box=False, needs_model=True),
-    "two-level": Solver("two_level:two_level", 10_000, black_box=False, needs_model=True),
+    "dp": Solver("dp.solver:dp", 1000, keeps_all=True, black_box=False, needs_model=True),
+    "two-level": Solver("two_level:two_level", 20_000, black_box=False, needs_model=True),
 }
 CUSTOM = Solver("", 1000, keeps_all=True)
+CLOSED_LOOP = ("auto", "dp", "two-level")
 
 
 def solver_named(name: str) -> Solver:
     if name not in SOLVERS:
         close = difflib.get_close_matches(name, SOLVERS, n=1)
-        raise InputError(f"unknown solver {name!r}; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(SOLVERS)}"))
+        raise InputError(
+            f"unknown solver {name!r}; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(SOLVERS)}")
+        )
     if name == "nomad" and importlib.util.find_spec("PyNomad") is None:
         raise InputError(
             f"NOMAD is not installed: its package, PyNomadBBO, has no build for Linux or Windows on ARM (this is "
@@ -65,7 +68,9 @@ def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None
     with search.stage():
         search.evaluate_plans(space.rings.batch([start]))
         if search.best_cost == float("inf"):
-            raise InputError("the objective failed on the starting plan, so nothing can be compared with it; mend that first")
+            raise InputError(
+                "the objective failed on the starting plan, so nothing can be compared with it; mend that first"
+            )
         search.evaluate([space.start])
         if not solver.black_box:
             strategy(search)

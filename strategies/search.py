@@ -4,13 +4,14 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from blackbox.errors import OffsetlabError
-from blackbox.objective import Evaluator, Sample, Stream, samples
+from blackbox.objective import Evaluator, Sample, Stream
 from blackbox.rings import Floats, Ints, PlanBatch
 from blackbox.space import Space
 from strategies.options import Options
@@ -19,6 +20,7 @@ from strategies.options import Options
 CHUNK_S = 0.5
 MAX_CACHED = 500_000
 MAX_IDLE_CALLS = 200
+FRESH_WINDOW, PLANS_PER_FRESH_SAMPLE = 96, 128
 
 
 class StopSearch(BaseException):
@@ -33,6 +35,17 @@ class Evaluation(NamedTuple):
     cost: float
     vector: Ints
     plan: PlanBatch | None = None
+
+
+class Progress(NamedTuple):
+    """How far a search has come. `state` holds the JSON values that its solver needs in order to go on."""
+
+    kept: list[Evaluation]
+    evaluations: int
+    seconds: float
+    state: dict[str, Any]
+    best_cost: float = math.inf
+    best_plan: PlanBatch | None = None
 
 
 @dataclass
@@ -62,12 +75,12 @@ class Search:
         self.keeps_all = True
         self.kept: list[Evaluation] = []
         self.evaluations, self.best_cost, self.best_plan = 0, math.inf, space.seed
-        self.state: dict[str, Any] = {}  # JSON values that a solver needs in order to resume
+        self.state: dict[str, Any] = {}
         self.rng = np.random.default_rng([options.seed, 0])
         self._report, self._began, self._earlier_s = report, time.perf_counter(), 0.0
         self._best_in_space = math.inf, space.start
         self._cache: dict[int, float] = {}
-        self._runs_per_s, self._idle_calls = 0.0, 0
+        self._runs_per_s, self._idle_calls, self._turn = 0.0, 0, 0
 
     @property
     def seconds(self) -> float:
@@ -82,11 +95,8 @@ class Search:
         return self._in_current_space(self._best_in_space[1][None])[0].copy()
 
     @property
-    def spent(self) -> float:
-        """The share of the budget that is gone or, if there is only a time limit, of that."""
-        if math.isfinite(self.limits.budget):
-            return self.evaluations / self.limits.budget
-        return self.seconds / self.limits.seconds
+    def seconds_left(self) -> float:
+        return self.limits.seconds - self.seconds
 
     def history(self) -> tuple[Ints, Floats]:
         """The vectors of the kept evaluations, and their costs."""
@@ -94,14 +104,20 @@ class Search:
         vectors = np.array([one.vector for one in inside]).reshape(len(inside), -1)
         return self._in_current_space(vectors), np.array([one.cost for one in inside])
 
-    def restore(self, kept: list[Evaluation], evaluations: int, seconds: float, state: dict[str, Any]) -> None:
+    def progress(self) -> Progress:
+        return Progress(self.kept, self.evaluations, self.seconds, deepcopy(self.state), self.best_cost, self.best_plan)
+
+    def report(self) -> None:
+        self._report(self)
+
+    def restore(self, earlier: Progress) -> None:
         """Go on from stored work. A new random stream keeps solvers from proposing the same plans again."""
-        for one in kept:
+        for one in earlier.kept:
             plan = one.plan if one.plan is not None else self.full_space.decode([one.vector])
             self._cache[self._keys(plan)[0]] = one.cost
             self._keep(one, plan)
-        self.evaluations, self._earlier_s, self.state = evaluations, seconds, state
-        self._began, self.rng = time.perf_counter(), np.random.default_rng([self.options.seed, evaluations])
+        self.evaluations, self._earlier_s, self.state = earlier.evaluations, earlier.seconds, deepcopy(earlier.state)
+        self._began, self.rng = time.perf_counter(), np.random.default_rng([self.options.seed, self.evaluations])
 
     def check(self) -> None:
         if self.remaining <= 0 or (self.seconds >= self.limits.seconds and self.evaluations):
@@ -131,7 +147,9 @@ class Search:
         """
         given = np.asarray(vectors)
         if given.ndim != 2 or given.shape[1] != len(self.space) or not np.isfinite(given).all():
-            raise OffsetlabError(f"a strategy must pass rows of {len(self.space)} finite numbers, not shape {given.shape}")
+            raise OffsetlabError(
+                f"a strategy must pass rows of {len(self.space)} finite numbers, not shape {given.shape}"
+            )
         snapped = self.space.snap(given)
         return self.evaluate_plans(self.space.decode(snapped), snapped) if len(given) else np.zeros(0)
 
@@ -146,15 +164,22 @@ class Search:
         if self._idle_calls > MAX_IDLE_CALLS:  # the solver has nothing new to try
             raise StopSearch
         for part, costs in self._score(plans, np.sort(list(first.values())), self.arrivals):
-            self._cache.update(zip((keys[index] for index in part), costs.sum(axis=1).tolist()))
-            self._record(plans[part], None if vectors is None else vectors[part], costs.sum(axis=1))
+            totals = costs.sum(axis=1)
+            self._cache.update(zip((keys[index] for index in part), totals.tolist()))
+            self._record(plans[part], None if vectors is None else vectors[part], totals)
         return np.array([self._cache[key] for key in keys])
 
     def probe(self, vectors: Floats | Ints, n_samples: int = 1) -> Floats:
-        """Costs [plan, signal] on arrivals that no plan has met yet, unless they are known in advance."""
+        """Costs [plan, signal] on other arrivals than the study's, unless those are known in advance.
+
+        Drawing arrivals takes time, so they come in turn from a window that slides on.
+        """
         snapped = self.space.snap(vectors)
         plans, found = self.space.decode(snapped), []
-        fresh = samples(self.options.seed, Stream.FRESH, n_samples, self.evaluations * 256)
+        first = self.evaluations // PLANS_PER_FRESH_SAMPLE
+        numbers = (self._turn + np.arange(n_samples) - first) % FRESH_WINDOW + first
+        self._turn += n_samples
+        fresh = [(self.options.seed, int(Stream.FRESH), number) for number in numbers.tolist()]
         arrivals = self.arrivals if self.options.known_arrivals else fresh
         for part, costs in self._score(plans, np.arange(len(plans)), arrivals):
             if self.options.known_arrivals:
@@ -168,13 +193,15 @@ class Search:
         while len(wanted):
             self.check()
             began = time.perf_counter()
-            size = max(int(CHUNK_S * self._runs_per_s / len(arrivals)), 1)
+            # However slow the objective, every worker gets a plan.
+            size = max(int(CHUNK_S * self._runs_per_s / len(arrivals)), getattr(self.evaluator, "parallel", 1))
             size = int(min(size if size < 32 else size // 32 * 32, self.remaining))
             part, wanted = wanted[:size], wanted[size:]
             costs = self.evaluator.costs(plans[part], arrivals)
-            mean = sum(costs[:, index] for index in range(len(arrivals))) / len(arrivals)
+            # Unlike `mean`, this adds in an order that the size of the batch does not change.
+            mean = np.add.accumulate(costs, axis=1)[:, -1] / len(arrivals)
             yield part, np.where(np.isfinite(mean), mean, np.inf)
-            self._report(self)
+            self.report()
             rate = len(part) * len(arrivals) / (time.perf_counter() - began)
             # A small batch says little about the rate, unless it was slow.
             self._runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self._runs_per_s)
@@ -188,7 +215,9 @@ class Search:
             for index, point in zip(wanted.tolist(), points):
                 plan = plans[index : index + 1]
                 exact = vectors is not None or self._keys(self.full_space.decode([point])) == self._keys(plan)
-                one = Evaluation(self.evaluations + index + 1, self.seconds, float(costs[index]), point, None if exact else plan)
+                one = Evaluation(
+                    self.evaluations + index + 1, self.seconds, float(costs[index]), point, None if exact else plan
+                )
                 self._keep(one, plan)
         self.evaluations += len(costs)
 

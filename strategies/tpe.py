@@ -27,7 +27,9 @@ def tpe(search: Search) -> None:
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=int(search.rng.integers(2**31))))
     vectors, costs = search.history()
     for vector, cost in zip(vectors, finite(costs)):
-        study.add_trial(optuna.trial.create_trial(params=to_params(space, vector), distributions=distributions, value=cost))
+        study.add_trial(
+            optuna.trial.create_trial(params=to_params(space, vector), distributions=distributions, value=cost)
+        )
     while True:
         trials = []
         for _ in range(BATCH):

@@ -9,11 +9,13 @@ from strategies.search import Search, finite
 PAIRS = 16
 # The size of a trial step, as a share of the variable's range.
 STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2}
-LEAST_STEP = 0.6
+LEAST_STEP = 0.4
 
 
-def evolve(search: Search, chain: Chain, mean: Floats, generations: int, scale: tuple[float, float], rate: float) -> Floats:
-    """Steps shrink from the first scale to the second. Returns the mean of the second half of the path.
+def evolve(
+    search: Search, chain: Chain, mean: Floats, generations: int, scale: tuple[float, float], rate: float
+) -> Floats:
+    """Steps shrink from the first scale to the second. Returns the mean of the last third of the path.
 
     Each generation meets new arrivals, so the path cannot fit the noise of any.
     """
@@ -30,7 +32,7 @@ def evolve(search: Search, chain: Chain, mean: Floats, generations: int, scale: 
         mean = mean - chain.spread(rate * sigma * (noise * rise).mean(axis=0))
         mean = np.where(space.periodic, mean, np.clip(mean, -sigma / 2, space.sizes - 1 + sigma / 2))
         path.append(mean)
-    return np.mean(path[generations // 2 :], axis=0)
+    return np.mean(path[2 * generations // 3 :], axis=0)
 
 
 def race(search: Search, vectors: list[Floats], keep: int, n_samples: int) -> list[Floats]:

@@ -12,7 +12,11 @@ PATIENCE = 12
 def polish(search: Search, chain: Chain) -> None:
     """Runs until the search stops it. Once stuck, it goes on from a shaken copy of the best plan."""
     space, rng = search.space, search.rng
-    batch = int(np.clip(search.remaining // 160 * 16, 16, 128)) if search.evaluations < 2000 and search.limits.budget < 2000 else 128
+    batch = (
+        int(np.clip(search.remaining // 160 * 16, 16, 128))
+        if search.evaluations < 2000 and search.limits.budget < 2000
+        else 128
+    )
     vector, idle = search.best_vector, 0
     cost = search.evaluate([vector])[0]
     while True:

@@ -46,7 +46,9 @@ def _rounds(search: Search, chain: Chain, classical: Floats) -> None:
         if search.space.n_periods == 1:
             if number == 0:
                 # Splits first: offsets mean little while a signal is jammed.
-                best = keep(evolve(search, chain, race(search, [best, classical], 1, 8)[0], GENERATIONS // 2, (2, 1.5), 1.5))
+                best = keep(
+                    evolve(search, chain, race(search, [best, classical], 1, 8)[0], GENERATIONS // 2, (2, 1.5), 1.5)
+                )
                 if "cycle" in chain.kind:
                     best = keep(_scan_cycles(search, chain, best))
             rivals = race(search, survey(search, chain, best, 256 * min(effort, 2), 8), min(1 + number, 3), 16)

@@ -1,0 +1,1 @@
+"""Control in a closed loop, when only some vehicles are connected."""

@@ -1,0 +1,81 @@
+"""The closed loop: the controller plans on what it sees, and the street runs on with all its vehicles."""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.control import Plan
+from blackbox.formats.plan_json import parse_plan, plan_document
+from blackbox.objective import Sample, Stream, samples
+from blackbox.rings import PlanBatch
+from blackbox.space import Space
+from evaluators.simulator import Simulator
+from strategies import registry
+from strategies.live.controller import Controller
+from strategies.live.observer import connected, observe
+from strategies.options import Options
+from strategies.search import Limits, Search
+
+# The fixed plan has a seed of its own, so it has never met the arrivals that it is compared on.
+FIXED_PLAN_SEED = 2**62
+# The controller goes on for this many cycles after the last arrival.
+CLEARING_CYCLES = 5
+
+
+class Task(NamedTuple):
+    fixed: Plan
+    vary: frozenset[str]
+    solver: str
+    options: Options
+    sample: Sample
+
+
+class Outcome(NamedTuple):
+    plan: PlanBatch  # what the signals ran
+    cost: float
+    decision_s: list[float]
+
+
+def run_loop(simulator: Simulator, task: Task) -> Outcome:
+    space, options = Space(simulator.scenario, task.fixed, task.vary - {"cycle"}), task.options
+    controller, street = Controller(simulator, space, task.solver, options), simulator.traffic(task.sample)
+    is_connected = connected(street, task.sample, options.penetration or 0)
+    last_s = min(simulator.scenario.simulation.demand_end_s + CLEARING_CYCLES * space.cycle_s, simulator.end_s)
+    totals, decision_s = 0.0, []
+    while is_connected.any() and (len(street.vehicles) or len(street.waiting)):
+        began = time.perf_counter()
+        controller.decide(observe(simulator.model, street, is_connected, options.range_m))
+        decision_s.append(time.perf_counter() - began)
+        if (until_s := controller.next_decision_s(street.time_s)) >= last_s:
+            break
+        street, spent = simulator.advance(controller.signals, street, until_s)
+        totals = totals + spent
+    totals = totals + simulator.totals(controller.signals, [street])[0, 0]
+    return Outcome(controller.timeline.plan(), float(simulator.dollars(totals).sum()), decision_s)
+
+
+def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) -> None:
+    """The search's limits and samples are spent on the fixed plan. The loop runs on its first sample."""
+    state, whole, options = search.state, search.space, search.options
+    if "fixed_plan" not in state:
+        fixed = whole.rings.plan(whole.seed)
+        if optimize_first:
+            arrivals = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.arrivals))
+            space = Space(whole.scenario, fixed, whole.vary)
+            inner = Search(space, search.evaluator, arrivals, search.limits, Options(seed=FIXED_PLAN_SEED))
+            registry.run(inner, registry.strategy_named("auto"), registry.solver_named("auto"), fixed)
+            fixed, search.evaluations = whole.rings.plan(inner.best_plan), inner.evaluations
+        state["fixed_plan"] = plan_document(fixed)
+    fixed = parse_plan(state["fixed_plan"], "the fixed plan")
+    search.arrivals, search.limits, search.keeps_all = search.arrivals[:1], Limits(), True
+    fixed_cost = search.evaluate_plans(whole.rings.batch([fixed]))[0]
+    evaluator: Any = search.evaluator
+    (outcome,) = evaluator.map(run_loop, [Task(fixed, whole.vary, solver, options, search.arrivals[0])])
+    state["live_plan"] = plan_document(whole.rings.plan(outcome.plan))
+    state["live"] = {
+        "fixed_cost": float(fixed_cost),
+        "cost": float(search.evaluate_plans(outcome.plan)[0]),
+        "decisions": len(outcome.decision_s),
+        "slowest_decision_s": float(np.max(outcome.decision_s, initial=0)),
+    }
