@@ -1,0 +1,41 @@
+"""Running and showing studies. Only these names, and those of `studies.plots`, are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from studies.api import evaluate, list_studies, optimize, resume
+    from studies.comparison.grid import Comparison, compare
+    from studies.comparison.presets import reproduce
+    from studies.exporting import export
+    from studies.result import Result
+    from studies.verifying import verify
+
+__all__ = [
+    "Comparison",
+    "Result",
+    "compare",
+    "evaluate",
+    "export",
+    "list_studies",
+    "optimize",
+    "reproduce",
+    "resume",
+    "verify",
+]
+
+_HOMES = {
+    "Comparison": "comparison.grid",
+    "Result": "result",
+    "compare": "comparison.grid",
+    "export": "exporting",
+    "reproduce": "comparison.presets",
+    "verify": "verifying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Names load on first use, so that `offsetlab --help` imports nothing heavy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'studies' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"studies.{_HOMES.get(name, 'api')}"), name)

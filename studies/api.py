@@ -1,0 +1,134 @@
+"""The main jobs, as functions. The command line calls these."""
+
+import re
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from blackbox.errors import InputError
+from blackbox.objective import Objective, Stream
+from blackbox.objective import samples as numbered_samples
+from evaluators.readings import Measures
+from strategies.search import Search
+from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
+from studies.result import Result
+from studies.settings import settle
+
+if TYPE_CHECKING:
+    from studies.running import Hooks
+    from studies.storage.study import StudySummary
+
+DEFAULT_STORAGE = "offsetlab.journal"
+EVALUATE_SAMPLES = 32
+Watcher = Callable[[Search], None]
+
+
+def optimize(
+    scenario: ScenarioLike,
+    *,
+    solver: str | Callable[[Search], None] = "auto",
+    objective: str | Objective = "all",
+    vary: str | Sequence[str] = ("offsets", "splits"),
+    plan: PlanLike | None = None,
+    storage: str | Path = DEFAULT_STORAGE,
+    study: str | None = None,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Watcher | None = None,
+    **options: Any,
+) -> Result:
+    """Search for a better plan, from `plan` or else the scenario's own.
+
+    `options` are those of the command: budget, time_limit, samples, seed, update_every, known_arrivals,
+    penetration and the solvers' own. A study that already has this name is continued.
+    """
+    from studies.running import Machines, run_stored
+    from studies.storage.backends import open_backend
+
+    names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
+    job = Job.new(as_scenario(scenario), settle(**names, vary=vary, **options), plan)
+    machines, hooks = Machines(threads, workers, scheduler, client), _hooks(job, solver, objective, progress)
+    if study is None:
+        stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
+        study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
+    with open_backend(storage) as backend:
+        return run_stored(job, backend, study, machines, hooks)
+
+
+def resume(
+    study: str,
+    storage: str | Path = DEFAULT_STORAGE,
+    *,
+    budget: int | None = None,
+    time_limit: float | None = None,
+    solver: Callable[[Search], None] | None = None,
+    objective: Objective | None = None,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Watcher | None = None,
+) -> Result:
+    """Go on up to the stored limits, or else up to a total `budget` and for `time_limit` more seconds.
+
+    Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
+    """
+    from studies.running import Machines, run_stored
+    from studies.storage.backends import open_backend
+    from studies.storage.study import PROGRESS, attributes, stored_job
+
+    machines = Machines(threads, workers, scheduler, client)
+    with open_backend(storage, create=False) as backend:
+        job = stored_job(backend, study)
+        if budget is not None or time_limit is not None:
+            limits = job.settings.replace(budget=budget, time_limit=time_limit)
+            spent_s = attributes(backend)[study].get(PROGRESS, {}).get("seconds", 0)
+            job = replace(job, settings=limits.replace(time_limit=time_limit and time_limit + spent_s))
+        return run_stored(job, backend, study, machines, _hooks(job, solver, objective, progress))
+
+
+def list_studies(storage: str | Path = DEFAULT_STORAGE) -> list["StudySummary"]:
+    from studies.storage.backends import open_backend
+    from studies.storage.study import summaries
+
+    with open_backend(storage, create=False) as backend:
+        return summaries(backend)
+
+
+def evaluate(
+    scenario: ScenarioLike,
+    plan: PlanLike | None = None,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    known_arrivals: bool = False,
+    objective: str = "all",
+    threads: int | None = None,
+) -> Measures:
+    """Measure a plan, or the scenario's own, on the arrivals that a search with this seed would use."""
+    scenario = as_scenario(scenario)
+    chosen = as_plan(scenario, plan)
+    count = EVALUATE_SAMPLES if samples is None and not known_arrivals else samples
+    settings = settle(samples=count, seed=seed, known_arrivals=known_arrivals, objective=objective)
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}; give 1 or more")
+    from evaluators.measures import measure
+    from evaluators.simulator import Simulator
+
+    simulator = Simulator(scenario, threads, settings.objective == "main-street")
+    arrivals = numbered_samples(seed, Stream.SEARCH, settings.samples)
+    return measure(simulator, simulator.rings.batch([chosen]), arrivals)
+
+
+def _hooks(job: Job, solver: Any, objective: Any, progress: Watcher | None) -> "Hooks":
+    from studies.running import Hooks
+
+    for name, function in (("solver", solver), ("objective", objective)):
+        if (getattr(job.settings, name) == "custom") != callable(function):
+            own = "runs a built-in" if callable(function) else "needs your own"
+            raise InputError(f"this study {own} {name}; from Python, pass {name}= just as when it was begun")
+    return Hooks(*(one if callable(one) else None for one in (solver, objective)), progress or Hooks().watch)

@@ -1,0 +1,223 @@
+"""One function for each command. Each prints for people, and returns the JSON document and the exit status."""
+
+import math
+import shlex
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import studies
+from blackbox import InputError, Scenario, list_corridors, load_scenario, save_plan, save_scenario
+from blackbox.formats.files import make_folder, read_text
+from blackbox.utdf.tables import is_utdf
+from studies import summary
+from studies.cli import terminal
+from studies.cli.parser import SEARCH_OPTIONS
+from studies.exporting import refuse_overwrite
+from studies.interrupts import Interrupted
+from studies.job import cautions
+from studies.repeat import command_for
+from studies.result import Result, sumo_document
+
+Outcome = tuple[Any, int]
+
+
+def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _machines(arguments: Namespace) -> dict[str, Any]:
+    return _picked(arguments, "storage", "threads", "workers", "scheduler")
+
+
+def _scenario(arguments: Namespace, source: str | None = None, pick: bool = True) -> Scenario:
+    corridor = _picked(arguments, "signals", "street") if pick else {}
+    scenario = load_scenario(source or arguments.scenario, **corridor)
+    scenario = scenario.lock(arguments.lock) if arguments.lock else scenario
+    terminal.notes([*scenario.notes, *cautions(scenario)])
+    return scenario
+
+
+def _source(arguments: Namespace) -> list[str]:
+    """The words that named the scenario and the starting plan."""
+    words = [arguments.scenario]
+    for name in ("signals", "street", "lock", "plan"):
+        if value := getattr(arguments, name):
+            words += [f"--{name}", value if isinstance(value, str) else ",".join(value)]
+    return words
+
+
+def _study(arguments: Namespace, run: Callable[..., Result], repeat: Callable[[Result], str]) -> Outcome:
+    if arguments.out:
+        make_folder(arguments.out)  # before the search, so that no work is lost to a bad path
+    try:
+        with terminal.ProgressLine() as progress:
+            result = run(progress=progress, **_machines(arguments))
+    except Interrupted as stop:
+        return _interrupted(stop, arguments.out), 130
+    terminal.notes(note for note in result.notes if note not in (*result.scenario.notes, *cautions(result.scenario)))
+    if not arguments.json:
+        terminal.table(summary.before_and_after(result, *summary.measured(result, arguments.threads)))
+        print(result.verdict)
+        print(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
+    if arguments.out:
+        result.save(arguments.out, repeat(result))
+        terminal.say(f"Wrote plan.json, result.json and report.html in {arguments.out}")
+    return result.document(), 0
+
+
+def _kept(study: str, storage: str) -> str:
+    return "The study was not stored." if storage == "memory" else f"Study {study} is stored in {storage}."
+
+
+def _interrupted(stop: Interrupted, out: str | None) -> dict[str, Any]:
+    best_cost = stop.best_cost if math.isfinite(stop.best_cost) else None
+    best = f", with a best cost of ${best_cost:,.2f}" if best_cost is not None else ""
+    print(f"Interrupted after {stop.evaluations:,} plans{best}.", _kept(stop.study, stop.storage))
+    if stop.storage != "memory":
+        print("Go on with:", shlex.join(["offsetlab", "resume", stop.study, "--storage", stop.storage]))
+    if out:
+        save_plan(stop.plan, Path(out) / "plan.json")
+        for older in ("result.json", "report.html"):
+            if (Path(out) / older).exists():
+                print(f"{Path(out) / older} is from an earlier run, and does not describe this plan.json.")
+    return {"interrupted": True, "study": stop.study, "evaluations": stop.evaluations, "best_cost": best_cost}
+
+
+def optimize_command(arguments: Namespace) -> Outcome:
+    scenario = _scenario(arguments)
+    given = _picked(arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study")
+    return _study(
+        arguments,
+        lambda **rest: studies.optimize(scenario, **given, **rest),
+        lambda result: command_for(result, _source(arguments)),
+    )
+
+
+def resume_command(arguments: Namespace) -> Outcome:
+    limits = _picked(arguments, "budget", "time_limit")
+    return _study(arguments, lambda **rest: studies.resume(arguments.study, **limits, **rest), lambda result: "")
+
+
+def evaluate_command(arguments: Namespace) -> Outcome:
+    scenario = _scenario(arguments)
+    given = _picked(arguments, "plan", "samples", "seed", "known_arrivals", "objective", "threads")
+    measures = studies.evaluate(scenario, **given)
+    if arguments.plan is None and scenario.plan is None:
+        terminal.notes(["The scenario has no complete timing, so this is Webster's splits with MAXBAND's offsets."])
+    if not arguments.json:
+        terminal.table(summary.movements(scenario, measures))
+        terminal.table(summary.totals(scenario, {"Mean": measures}))
+        print(summary.spread(measures))
+    return {"scenario": scenario.name, **asdict(measures)}, 0
+
+
+def corridors_command(arguments: Namespace) -> Outcome:
+    found = list_corridors(arguments.file)
+    if not found:
+        terminal.say("No two signals of this file are neighbours. A single one runs with --signals ID.")
+    elif not arguments.json:
+        terminal.table(
+            [
+                {
+                    "Street": one.street,
+                    "km": f"{one.length_m / 1000:.1f}",
+                    "Cycles (s)": " ".join(f"{cycle:g}" for cycle in sorted(set(one.cycles_s))),
+                    "Pick with": f"--signals {','.join(one.signals)}",
+                }
+                for one in found
+            ]
+        )
+    return {"corridors": [one._asdict() for one in found]}, 0
+
+
+def import_command(arguments: Namespace) -> Outcome:
+    refuse_overwrite(arguments.scenario, arguments.out)
+    scenario = _scenario(arguments)
+    save_scenario(scenario, arguments.out)
+    print(f"Wrote {len(scenario.signals)} signals to {arguments.out}")
+    return {"out": arguments.out, "signals": [signal.id for signal in scenario.signals]}, 0
+
+
+def list_command(arguments: Namespace) -> Outcome:
+    found = studies.list_studies(arguments.storage)
+    if not arguments.json:
+        terminal.table(
+            [
+                {
+                    "Study": one.study,
+                    "Scenario": one.scenario,
+                    "Solver": one.solver,
+                    "Plans": f"{one.evaluations:,}" + (f" of {one.budget:,}" if one.budget else ""),
+                    "Best ($)": "" if one.best_cost is None else f"{one.best_cost:,.2f}",
+                    "State": "finished" if one.finished else "unfinished",
+                }
+                for one in found
+            ]
+            or [{"Study": "none"}]
+        )
+    return {"studies": [one._asdict() for one in found]}, 0
+
+
+def compare_command(arguments: Namespace) -> Outcome:
+    if bool(arguments.preset) == bool(arguments.scenarios):
+        raise InputError("give either scenarios or --preset")
+    if arguments.out:
+        make_folder(arguments.out)
+    common = {**_machines(arguments), "progress": terminal.say}
+    try:
+        if arguments.preset:
+            own = ("solvers", "update_every", "penetration", "time_limit", "samples", "signals", "street", "lock")
+            if extra := [name for name in own if getattr(arguments, name) is not None]:
+                raise InputError(f"a preset has its own settings; leave out --{extra[0].replace('_', '-')}")
+            sizes = _picked(arguments, "size", "seeds", "seed", "budget")
+            comparison = studies.reproduce(arguments.preset, **sizes, **common)
+        else:
+            files = [Path(one).is_file() and is_utdf(read_text(one).text) for one in arguments.scenarios]
+            scenarios = [
+                _scenario(arguments, one, own or not any(files)) for one, own in zip(arguments.scenarios, files)
+            ]
+            grid = _picked(arguments, *SEARCH_OPTIONS, "solvers", "update_every", "penetration", "seeds")
+            comparison = studies.compare(scenarios, **grid, **common)
+    except KeyboardInterrupt:
+        kept = "" if arguments.storage == "memory" else " Finished cells are stored: the same command goes on."
+        print(f"Interrupted.{kept}")
+        return {"interrupted": True}, 130
+    if not arguments.json:
+        terminal.table([{key: summary.number(value) for key, value in row.items()} for row in comparison.table])
+    for failure in comparison.failures:
+        terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
+    if arguments.out:
+        terminal.say(f"Wrote {', '.join(comparison.save(arguments.out))} in {arguments.out}")
+    return comparison.document(), int(bool(comparison.failures))
+
+
+def verify_command(arguments: Namespace) -> Outcome:
+    scenario = _scenario(arguments)
+    if arguments.out:
+        make_folder(arguments.out)
+    given = _picked(arguments, "actuated", "samples", "seed", "threads")
+    terminal.say("Running SUMO ...")
+    rows = studies.verify(scenario, arguments.plan, rivals=not arguments.no_rivals, **given)
+    if not arguments.json:
+        terminal.table(summary.sumo(rows))
+        print(summary.sumo_verdict(rows))
+    if arguments.out:
+        from studies.verifying import report_with
+
+        report_with(
+            rows, scenario, arguments.plan, arguments.out, shlex.join(["offsetlab", "verify", *_source(arguments)])
+        )
+        terminal.say(f"Wrote result.json and report.html in {arguments.out}")
+    ends = {"start_delay_s": rows[0].delay_s, "plan_delay_s": rows[1].delay_s}
+    return {"scenario": scenario.name, **ends, "sumo": [sumo_document(row) for row in rows]}, 0
+
+
+def export_command(arguments: Namespace) -> Outcome:
+    refuse_overwrite(arguments.scenario, arguments.out)
+    utdf = arguments.utdf or (arguments.scenario if arguments.signals or arguments.street else None)
+    studies.export(_scenario(arguments), arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
+    print(f"Wrote {arguments.out}")
+    return {"out": arguments.out, "format": arguments.format}, 0

@@ -1,0 +1,47 @@
+"""A plan in the forms that engineers use."""
+
+from pathlib import Path
+
+from blackbox.errors import InputError
+from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.sheet import timing_sheet, to_csv
+from blackbox.objective import Stream, samples
+from blackbox.utdf.writer import write_utdf
+from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
+
+
+def export(
+    scenario: ScenarioLike,
+    plan: PlanLike | None = None,
+    *,
+    format: str,
+    out: str | Path,
+    utdf: str | Path | None = None,
+) -> None:
+    """Write "csv" (the timing sheet), "sumo" (a folder) or "utdf" (a retimed copy of the file `utdf`)."""
+    for given in (scenario, plan, utdf):
+        if isinstance(given, str | Path):
+            refuse_overwrite(given, out)
+    scenario = as_scenario(scenario)
+    chosen = as_plan(scenario, plan)
+    if format == "csv":
+        write_file(out, "\ufeff" + to_csv(timing_sheet(scenario, chosen)))  # the mark tells Excel that it is UTF-8
+    elif format == "sumo":
+        from evaluators.sumo.programs import sumo_home
+        from evaluators.sumo.project import Project
+
+        sumo_home()
+        project = Project(scenario, chosen, make_folder(out))
+        project.add_arrivals("arrivals", samples(0, Stream.SUMO, 1)[0])
+        project.write_configuration("arrivals")
+    elif format != "utdf":
+        raise InputError(f"unknown format {format!r}; use utdf, sumo or csv")
+    elif utdf is None:
+        raise InputError("UTDF is written as a copy of your own file; give that as the scenario, or with --utdf")
+    else:
+        write_utdf(utdf, chosen, out)
+
+
+def refuse_overwrite(source: str | Path, out: str | Path) -> None:
+    if Path(source).exists() and Path(out).exists() and Path(out).samefile(source):
+        raise InputError(f"{out}: is an input file, which is never overwritten; choose another name")

@@ -1,0 +1,123 @@
+"""One study's problem: a scenario, settings and a start. It can be stored, and sent to a worker."""
+
+import hashlib
+import importlib.metadata
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from blackbox.capacity import warnings
+from blackbox.control import Plan
+from blackbox.formats.files import without_version
+from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
+from blackbox.formats.scenario_toml import parse_scenario, scenario_document
+from blackbox.load import load_scenario
+from blackbox.network import build_links
+from blackbox.objective import Evaluator, Objective, Stream, samples
+from blackbox.record import parse
+from blackbox.scenario import Scenario
+from blackbox.space import Space
+from evaluators.recipe import Recipe
+from strategies.baselines import start_of
+from strategies.search import Search
+from studies.settings import Settings
+
+FORMAT_VERSION = 1
+ScenarioLike = Scenario | str | Path
+PlanLike = Plan | str | Path
+
+
+def as_scenario(scenario: ScenarioLike) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:
+    """A plan that is legal on the scenario; without one, the scenario's start."""
+    if plan is None:
+        return scenario.plan or start_of(scenario).plan
+    loaded = plan if isinstance(plan, Plan) else load_plan(plan)
+    scenario.check(loaded, "the plan" if loaded is plan else str(plan))
+    return loaded
+
+
+def cautions(scenario: Scenario) -> list[str]:
+    """What a reader of any result on this scenario should know."""
+    found = warnings(scenario, build_links(scenario))
+    if actuated := [controller.id for controller in scenario.controllers if controller.control != "pretimed"]:
+        found.append(
+            f"Actuated controller {', '.join(actuated)} is simulated at its programmed splits, which can "
+            "overstate a gain. `verify --actuated` checks that."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class Job:
+    """`start` is what results are compared with. The search space is built around `seed`."""
+
+    scenario: Scenario
+    settings: Settings
+    start: Plan
+    seed: Plan
+    start_is_given: bool = False
+    notes: tuple[str, ...] = ()
+
+    @staticmethod
+    def new(scenario: Scenario, settings: Settings, start: PlanLike | None = None) -> "Job":
+        if start is None:
+            plan, seed, notes = start_of(scenario)
+        else:
+            plan = as_plan(scenario, start)
+            seed, notes = start_of(scenario, plan)[1:]
+        job = Job(scenario, settings, plan, seed, start is not None, tuple(notes))
+        if not len(job.space):
+            nothing = "Nothing can change: every setting that was to vary is locked, held or at its limit."
+            return Job(scenario, settings, plan, seed, start is not None, (*notes, nothing))
+        return job
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every)
+
+    @property
+    def all_notes(self) -> list[str]:
+        return [*self.scenario.notes, *self.notes, *cautions(self.scenario)]
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.document(), sort_keys=True).encode()).hexdigest()[:10]
+
+    def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
+        return Recipe(self.scenario, self.settings.objective == "main-street", threads, objective)
+
+    def search(self, evaluator: Evaluator, report: Callable[[Search], None] = lambda search: None) -> Search:
+        settings = self.settings
+        arrivals = samples(settings.seed, Stream.SEARCH, settings.samples)
+        return Search(self.space, evaluator, arrivals, settings.limits, settings, report)
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "release": importlib.metadata.version("offsetlab"),
+            "scenario": scenario_document(self.scenario),
+            "settings": self.settings.model_dump(mode="json"),
+            "start": plan_document(self.start),
+            "seed": plan_document(self.seed),
+            "start_is_given": self.start_is_given,
+            "notes": list(self.notes),
+        }
+
+    @staticmethod
+    def parse(document: Any, source: str) -> "Job":
+        data = without_version(document, FORMAT_VERSION, source)
+        return Job(
+            parse_scenario(data.get("scenario"), source),
+            parse(Settings, data.get("settings"), source),
+            parse_plan(data.get("start"), source),
+            parse_plan(data.get("seed"), source),
+            bool(data.get("start_is_given")),
+            tuple(data.get("notes", ())),
+        )

@@ -1,0 +1,153 @@
+"""Running one job: search, store as it goes, and judge the result."""
+
+import math
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blackbox.errors import InputError
+from blackbox.formats.plan_json import parse_plan
+from blackbox.objective import Evaluator, Objective, Stream, samples
+from strategies import registry
+from strategies.search import Progress, Search
+from studies.interrupts import Interrupted, handled
+from studies.job import Job
+from studies.result import Gain, Result
+from studies.storage.backends import Backend
+from studies.storage.study import writing
+
+# With chunks of half a second, a kill then loses about a second of work at most.
+SAVE_EVERY_S = 0.5
+MAX_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Machines:
+    """Where the work runs. It never changes a result."""
+
+    threads: int | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        if sum(one is not None for one in (self.workers, self.scheduler, self.client)) > 1:
+            raise InputError("give only one of --workers, --scheduler and a client")
+        for name, count in (("threads", self.threads), ("workers", self.workers)):
+            if count is not None and not 1 <= count <= MAX_WORKERS:
+                raise InputError(f"{name} is {count}; give 1 to {MAX_WORKERS}")
+
+    @contextmanager
+    def connected(self) -> Iterator["Machines"]:
+        """The same with a client, if dask is wanted, and with the threads for each of its tasks."""
+        with ExitStack() as stack:
+            client = self.client
+            if self.workers or self.scheduler:
+                from evaluators.cluster import connect
+
+                client = stack.enter_context(connect(self.workers, self.scheduler))
+            yield Machines(self.threads or (1 if client else None), client=client)
+
+    @contextmanager
+    def evaluator(self, job: Job, objective: Objective | None) -> Iterator[Evaluator]:
+        with self.connected() as machines:
+            recipe = job.recipe(machines.threads, objective)
+            if machines.client is None:
+                yield recipe.build()
+                return
+            from evaluators.cluster import ClusterEvaluator
+
+            evaluator = ClusterEvaluator(machines.client, recipe)
+            try:
+                yield evaluator
+            finally:
+                evaluator.close()
+
+
+@dataclass(frozen=True)
+class Hooks:
+    """A user's own functions, and whoever shows progress."""
+
+    strategy: registry.Strategy | None = None
+    objective: Objective | None = None
+    watch: Callable[[Search], None] = lambda search: None
+
+
+def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks: Hooks) -> Result:
+    """A study that has ended is not run again."""
+    with handled(signal.default_int_handler, signal.SIGTERM), writing(backend, name, job) as study:
+        if study.result:
+            return replace(Result.parse(study.result, job.scenario, name), storage=backend.label)
+        saved_at = -math.inf
+
+        def report(search: Search) -> None:
+            nonlocal saved_at
+            if search.keeps_all or time.monotonic() - saved_at > SAVE_EVERY_S:
+                study.save(search.progress())
+                saved_at = time.monotonic()
+            hooks.watch(search)
+
+        with machines.evaluator(job, hooks.objective) as evaluator:
+            strategy = hooks.strategy or registry.strategy_named(job.settings.solver)
+            search = job.search(evaluator, report)
+            search.restore(study.earlier)
+            try:
+                progress, result = solve(job, search, strategy)
+            except KeyboardInterrupt:
+                study.save(search.progress())
+                best = job.space.rings.plan(search.best_plan)
+                raise Interrupted(name, backend.label, search.evaluations, search.best_cost, best) from None
+        result = replace(result, study=name, storage=backend.label)
+        study.save(progress, result.document())
+        return result
+
+
+def solve(job: Job, search: Search, strategy: registry.Strategy) -> tuple[Progress, Result]:
+    settings, rings = job.settings, job.space.rings
+    if settings.penetration is None:
+        registry.run(search, strategy, settings.entry, job.start)
+    else:
+        from strategies.live.loop import closed_loop
+
+        closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
+    search.report()
+    progress = search.progress()
+    details = {key: progress.state[key] for key in ("iterations", "cycle_scan", "dp", "live") if key in progress.state}
+    start, best = job.start, rings.plan(search.best_plan)
+    costs = [progress.kept[0].cost], [progress.best_cost]
+    if settings.penetration is not None:  # the controller's result stands, even if it is worse
+        start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
+        costs = [details["live"]["fixed_cost"]], [details["live"]["cost"]]
+    held_out = _held_out(job, search) if settings.held_out else None
+    so_far = np.minimum.accumulate([math.inf, *(one.cost for one in progress.kept)])
+    return progress, Result(
+        scenario=job.scenario,
+        settings=settings,
+        start_plan=start,
+        plan=best,
+        start_cost=costs[0][0],
+        best_cost=costs[1][0],
+        held_out_start_cost=float(np.mean(held_out[0])) if held_out else None,
+        held_out_best_cost=float(np.mean(held_out[1])) if held_out else None,
+        gain=Gain.between(*(held_out or costs)) if held_out or not settings.held_out else Gain(0.0),
+        evaluations=progress.evaluations,
+        seconds=progress.seconds,
+        variables=len(job.space),
+        notes=tuple(job.all_notes),
+        convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
+        details=details,
+    )
+
+
+def _held_out(job: Job, search: Search) -> tuple[list[float], list[float]] | None:
+    """Costs of the start and of the best plan, on the samples for which neither fails."""
+    arrivals = samples(job.settings.seed, Stream.HELD_OUT, job.settings.held_out)
+    plans = job.space.rings.batch([job.start]), search.best_plan
+    costs = np.array([search.evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])
+    before, after = costs[:, np.isfinite(costs).all(axis=0)].tolist()
+    return (before, after) if before else None

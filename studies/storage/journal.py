@@ -1,0 +1,92 @@
+"""Optuna's journal file, written in batches and safe against a kill or a full disk."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock
+from optuna.storages.journal import BaseJournalBackend
+
+from blackbox.errors import InputError
+
+_BEGINS = b'{"op_code"'
+_HEAD = re.compile(rb'\{"op_code": ?(\d+), ?"worker_id": ?"[^"]*", ?(?:"study_id": ?(\d+))?')
+_CREATE_TRIAL = 4  # later operations change a trial, which we never do
+
+
+def lock_path(path: Path, name: str) -> Path:
+    """Locks are the operating system's, so they end with their process and are never stale."""
+    real = path.resolve()
+    return real.with_name(f".{real.name}.locks") / name
+
+
+class Journal(BaseJournalBackend):
+    """Shows Optuna every study, but the trials of only one, so a long file opens quickly."""
+
+    def __init__(self, path: Path, study_id: int | None = None) -> None:
+        self._path, self._study_id = path, study_id
+        self._offset = self._line = 0
+        self._unread: list[dict[str, Any]] = []
+        self._unwritten: list[dict[str, Any]] = []
+        # With the lock on a study, nothing that others write concerns us, and writes can wait for `flush`.
+        self.buffered = False
+        if path.exists():
+            with open(path, "rb") as file:
+                if not _BEGINS.startswith(file.read(len(_BEGINS))):
+                    raise InputError(f"{path}: is not an Optuna journal; name another file as the storage")
+
+    def read_logs(self, log_number_from: int) -> Iterator[dict[str, Any]]:
+        """Optuna always asks for what it has not seen yet."""
+        while self._unread:
+            yield self._unread.pop(0)
+        if self.buffered or not self._path.exists():
+            return
+        with open(self._path, "rb") as file:
+            file.seek(self._offset)
+            for line in file:
+                if not line.endswith(b"\n"):  # torn, or still being written
+                    return
+                self._offset, self._line = self._offset + len(line), self._line + 1
+                head = _HEAD.match(line)
+                if head and int(head[1]) >= _CREATE_TRIAL and (not head[2] or int(head[2]) != self._study_id):
+                    continue
+                try:
+                    yield json.loads(line)
+                except ValueError:
+                    raise InputError(
+                        f"{self._path}, line {self._line}: is damaged; restore the file, or remove that line"
+                    ) from None
+
+    def append_logs(self, logs: list[dict[str, Any]]) -> None:
+        self._unwritten += logs
+        if self.buffered:
+            self._unread += logs
+        else:
+            self.flush()
+
+    def flush(self) -> None:
+        logs, self._unwritten = self._unwritten, []
+        data = memoryview("".join(json.dumps(log, separators=(",", ":")) + "\n" for log in logs).encode())
+        with FileLock(lock_path(self._path, "append")), open(self._path, "a+b", buffering=0) as file:
+            whole = _end_of_last_line(file)
+            try:
+                file.truncate(whole)
+                while data:
+                    data = data[file.write(data) :]
+                os.fsync(file.fileno())
+            except OSError:
+                file.truncate(whole)
+                raise
+
+
+def _end_of_last_line(file: BinaryIO) -> int:
+    end = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(end - 4096, 0))
+        if (place := file.read(end - start).rfind(b"\n")) >= 0:
+            return start + place + 1
+        end = start
+    return 0

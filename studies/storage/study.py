@@ -1,0 +1,166 @@
+"""A study as Optuna holds it: the job and the progress as attributes, and evaluations as trials."""
+
+import difflib
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna.distributions import BaseDistribution, IntDistribution
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from blackbox.errors import InputError
+from blackbox.formats.plan_json import parse_plan, plan_document
+from strategies.search import Evaluation, Progress
+from studies.interrupts import deferred
+from studies.job import Job
+from studies.storage.backends import Backend
+
+# The names of the study's user attributes.
+JOB, PROGRESS, BEST_PLAN, RESULT = "offsetlab", "progress", "best_plan", "result"
+MAX_NAME = 500
+
+
+class StudySummary(NamedTuple):
+    study: str
+    scenario: str
+    solver: str
+    evaluations: int
+    budget: int | None
+    best_cost: float | None
+    finished: bool
+
+
+def attributes(backend: Backend) -> dict[str, dict[str, Any]]:
+    """Those of every offsetlab study, by its name."""
+    with backend.explained():
+        return {s.study_name: s.user_attrs for s in backend.catalogue.get_all_studies() if JOB in s.user_attrs}
+
+
+def summaries(backend: Backend) -> list[StudySummary]:
+    found = []
+    for name, own in attributes(backend).items():
+        job, progress = Job.parse(own[JOB], f"{backend.label}, study {name}"), own.get(PROGRESS, {})
+        done = progress.get("evaluations", 0), job.settings.budget, progress.get("best_cost"), bool(own.get(RESULT))
+        found.append(StudySummary(name, job.scenario.name, job.settings.solver, *done))
+    return found
+
+
+def stored_job(backend: Backend, name: str) -> Job:
+    known = attributes(backend)
+    if name not in known:
+        close = difflib.get_close_matches(name, known, n=1)
+        remedy = f"did you mean {close[0]}?" if close else "`offsetlab list` shows what it holds"
+        raise InputError(f"{backend.label}: has no offsetlab study named {name}; {remedy}")
+    return Job.parse(known[name][JOB], f"{backend.label}, study {name}")
+
+
+@contextmanager
+def writing(backend: Backend, name: str, job: Job) -> Iterator["StoredStudy"]:
+    """The study of that name, new or as far as it has come, for this process alone."""
+    if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
+        raise InputError(f"a study's name must be 1 to {MAX_NAME} printable characters; choose another")
+    with backend.only_writer(name):
+        with backend.explained():
+            study = StoredStudy(backend, name, job)
+        yield study
+
+
+class StoredStudy:
+    def __init__(self, backend: Backend, name: str, job: Job) -> None:
+        self._backend, self._space, self._source = backend, job.space, f"{backend.label}, study {name}"
+        try:
+            self._id = backend.catalogue.get_study_id_from_name(name)
+        except KeyError:
+            self._id = backend.catalogue.create_new_study([StudyDirection.MINIMIZE], name)
+        self._storage = backend.trials_of(self._id)
+        self._attributes = dict(self._storage.get_study_user_attrs(self._id))
+        trials = self._storage.get_all_trials(self._id, deepcopy=False)
+        if JOB in self._attributes:
+            self._require_same(Job.parse(self._attributes[JOB], self._source), job)
+        elif trials or self._attributes:
+            raise InputError(f"{self._source}: was not made by offsetlab; choose another name")
+        self._distributions: dict[str, BaseDistribution] = {
+            variable.name: IntDistribution(0, variable.size - 1) for variable in job.space.variables
+        }
+        self.earlier = self._progress([trial for trial in trials if "evaluation" in trial.user_attrs])
+        self._n_saved, self._best_saved = len(self.earlier.kept), math.inf
+        if self._set(JOB, job.document()):  # new, or with new limits
+            self._set(RESULT, None)
+            backend.flush()
+
+    @property
+    def result(self) -> dict[str, Any] | None:
+        """Set once the search has ended."""
+        return self._attributes.get(RESULT)
+
+    def save(self, progress: Progress, result: dict[str, Any] | None = None) -> None:
+        """Trials go first, so that a kill between two writes leaves nothing that claims too much."""
+        with deferred(), self._backend.explained():
+            for evaluation in progress.kept[self._n_saved :]:
+                self._storage.create_new_trial(self._id, self._trial(evaluation))
+                self._n_saved += 1
+            if progress.best_plan is not None and progress.best_cost < self._best_saved:
+                self._set(BEST_PLAN, plan_document(self._space.rings.plan(progress.best_plan)))
+                self._best_saved = progress.best_cost
+            counts = {"evaluations": progress.evaluations, "seconds": progress.seconds}
+            best_cost = progress.best_cost if math.isfinite(progress.best_cost) else None
+            self._set(PROGRESS, {**counts, "best_cost": best_cost, "state": progress.state})
+            self._set(RESULT, result)
+            self._backend.flush()
+
+    def _set(self, key: str, value: Any) -> bool:
+        changed = self._attributes.get(key) != value
+        if changed:
+            self._storage.set_study_user_attr(self._id, key, value)
+            self._attributes[key] = value
+        return changed
+
+    def _require_same(self, old: Job, new: Job) -> None:
+        changed = [
+            f"{name} ({value}, now {getattr(new.settings, name)})"
+            for name, value in old.settings
+            if name not in ("budget", "time_limit") and value != getattr(new.settings, name)
+        ]
+        if old.scenario != new.scenario or (old.start, old.seed) != (new.start, new.seed):
+            changed = ["scenario" if old.scenario != new.scenario else "starting plan"]
+        if changed:
+            raise InputError(
+                f"{self._source}: exists with another {', '.join(changed)}; choose another --study name, or go on "
+                "with it as it is with `offsetlab resume`"
+            )
+
+    def _trial(self, evaluation: Evaluation) -> FrozenTrial:
+        noted: dict[str, Any] = {"evaluation": evaluation.number, "seconds": round(evaluation.seconds, 4)}
+        if evaluation.plan is not None:
+            noted["plan"] = plan_document(self._space.rings.plan(evaluation.plan))
+        scored, now = math.isfinite(evaluation.cost), datetime.now()
+        return FrozenTrial(
+            number=-1,
+            trial_id=-1,
+            state=TrialState.COMPLETE if scored else TrialState.FAIL,
+            value=evaluation.cost if scored else None,
+            datetime_start=now,
+            datetime_complete=now,
+            params=dict(zip(self._distributions, evaluation.vector.tolist())),
+            distributions=self._distributions,
+            user_attrs=noted,
+            system_attrs={},
+            intermediate_values={},
+        )
+
+    def _progress(self, trials: list[FrozenTrial]) -> Progress:
+        kept = []
+        for trial in trials:
+            noted = trial.user_attrs
+            plan = self._space.rings.batch([parse_plan(noted["plan"], self._source)]) if "plan" in noted else None
+            vector = np.array([trial.params[name] for name in self._distributions], dtype=int)
+            cost = math.inf if trial.value is None else trial.value
+            kept.append(Evaluation(noted["evaluation"], noted["seconds"], cost, vector, plan))
+        stored = self._attributes.get(PROGRESS, {})
+        evaluations = max([stored.get("evaluations", 0), *(one.number for one in kept)])
+        seconds = max([stored.get("seconds", 0.0), *(one.seconds for one in kept)])
+        return Progress(kept, evaluations, seconds, stored.get("state", {}))
