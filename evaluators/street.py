@@ -75,10 +75,7 @@ class StreetModel:
     def _add_constants(self) -> None:
         drivers = self.scenario.drivers
         a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
-        n_kinds, closing = len(self.demand.kinds), 0.5 / (a * b) ** 0.5
-        self._add(
-            "drivers", n_kinds=n_kinds, acceleration=a, deceleration=b, jam_gap=drivers.jam_gap_m, closing=closing
-        )
+        self._add("drivers", acceleration=a, deceleration=b, jam_gap=drivers.jam_gap_m, closing=0.5 / (a * b) ** 0.5)
         for kind in (VEHICLE_TYPES[name] for name in self.demand.kinds):
             fuel = {"a": kind.a, "b": kind.b / MPH_MPS, "c": kind.c / MPH_MPS**2, "d": kind.d / MPH_MPS**3}
             self._add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, **fuel)

@@ -1,6 +1,6 @@
 """Vehicles that leave their lane before the stop line: for a turn bay, the next lane, or a driveway."""
 
-from evaluators.kernel.following import idm_speed
+from evaluators.kernel.following import idm_of, idm_speed
 from evaluators.kernel.lanes import find_tail, insert, remove
 from evaluators.kernel.layout import (
     DIVERGES,
@@ -73,7 +73,7 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
         leaving = seeking & (x >= mouth) & (tail_x - x >= _braking_m(drivers, v, tail_v) + LEAST_GAP_M)
         # One that cannot get in brakes for the bay's queue, and so blocks its own lane if the bay is full.
         pace = to_floats(tag >> PACE_SHIFT) * lane.inverse_speed
-        speed = larger(idm_speed(drivers, lane, v, pace, tail_x - x, tail_v), v - 2 * drivers.deceleration)
+        speed = larger(idm_speed(idm_of(street), lane, v, pace, tail_x - x, tail_v), v - 2 * drivers.deceleration)
         held = seeking & ~leaving
         store(queue.left_x if side == TO_LEFT_BAY else queue.right_x, where(held, x, FAR))
         store(queue.left_speed if side == TO_LEFT_BAY else queue.right_speed, speed)

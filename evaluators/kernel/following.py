@@ -1,43 +1,92 @@
 """Car following and its cost: the hot loop (Ban & Li 2018, eq. 1-5 and 11-21)."""
 
+from typing import NamedTuple
+
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import IDLE_BELOW_MPH
 from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, MOVE_BITS, PACE_SHIFT, Row, State, Street
-from evaluators.kernel.simd import Vector, at, columns, larger, load, smaller, splat, step, store, to_floats, where
+from evaluators.kernel.simd import (
+    Vector,
+    at,
+    columns,
+    fused,
+    larger,
+    load,
+    smaller,
+    splat,
+    step,
+    store,
+    to_floats,
+    where,
+)
 
 IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
 TOUCHING_M = 0.1
 
 
+class Idm(NamedTuple):
+    """The drivers' constants as values, which the compiler can keep in registers as it cannot a record's."""
+
+    acceleration: float
+    deceleration: float
+    jam_gap: float
+    closing: float
+
+
+class Kind(NamedTuple):
+    length: float
+    a: float
+    b: float
+    c: float
+    d: float
+    idle: float
+
+
 @step
-def crowding(drivers: Row, headway: Vector, v: Vector, gap: Vector, closing: Vector) -> Vector:
+def idm_of(street: Street) -> Idm:
+    drivers = at(street.drivers, 0)
+    return Idm(drivers.acceleration, drivers.deceleration, drivers.jam_gap, drivers.closing)
+
+
+@step
+def kind_of(street: Street, index: int) -> Kind:
+    kind = at(street.kinds, index)
+    return Kind(kind.length, kind.a, kind.b, kind.c, kind.d, kind.idle)
+
+
+@step
+def crowding(drivers: Idm, headway: Vector, v: Vector, gap: Vector, closing: Vector) -> Vector:
     """The gap that a driver wants over the one there is (eq. 19, with own speed minus the leader's)."""
-    return (larger(v * (closing * drivers.closing + headway), 0.0) + drivers.jam_gap) / larger(gap, TOUCHING_M)
+    wanted = fused(v, larger(fused(closing, drivers.closing, headway), 0.0), drivers.jam_gap)
+    return wanted / larger(gap, TOUCHING_M)
 
 
 @step
-def next_speed(drivers: Row, v: Vector, pace: Vector, crowded: Vector) -> Vector:
+def next_speed(drivers: Idm, v: Vector, pace: Vector, crowded: Vector) -> Vector:
     """Eq. 18 and 20. `pace` is 1 / desired speed. A lower speed limit alone never causes hard braking."""
     share = v * pace
     share *= share
-    free = larger(drivers.acceleration - share * share * drivers.acceleration, -drivers.deceleration)
-    return larger(v + free - crowded * crowded * drivers.acceleration, 0.0)
+    free = larger(fused(share * share, -drivers.acceleration, drivers.acceleration), -drivers.deceleration)
+    return larger(fused(crowded * crowded, -drivers.acceleration, v + free), 0.0)
 
 
 @step
-def idm_speed(drivers: Row, lane: Row, v: Vector, pace: Vector, gap: Vector, leader_v: Vector) -> Vector:
+def idm_speed(drivers: Idm, lane: Row, v: Vector, pace: Vector, gap: Vector, leader_v: Vector) -> Vector:
     return next_speed(drivers, v, pace, crowding(drivers, splat(lane.headway), v, gap, v - leader_v))
 
 
 @step
-def length_and_fuel(street: Street, n_kinds: int, tag: Vector, v: Vector) -> tuple[Vector, Vector]:
-    """Metres, and gal/h (eq. 2-5)."""
-    kind, idling = at(street.kinds, 0), v < IDLE_BELOW_MPS
-    length, fuel = splat(kind.length), where(idling, kind.idle, ((v * kind.d + kind.c) * v + kind.b) * v + kind.a)
-    for index in range(1, n_kinds):
-        kind, matches = at(street.kinds, index), (tag & (KIND_BITS << KIND_SHIFT)) == index << KIND_SHIFT
-        own = where(idling, kind.idle, ((v * kind.d + kind.c) * v + kind.b) * v + kind.a)
-        length, fuel = where(matches, kind.length, length), where(matches, own, fuel)
+def _fuel(kind: Kind, v: Vector) -> Vector:
+    """Gal/h (eq. 2-5)."""
+    return where(v < IDLE_BELOW_MPS, kind.idle, fused(fused(fused(v, kind.d, kind.c), v, kind.b), v, kind.a))
+
+
+@step
+def length_and_fuel(street: Street, first: Kind, tag: Vector, v: Vector) -> tuple[Vector, Vector]:
+    length, fuel = splat(first.length), _fuel(first, v)
+    for index in range(1, len(street.kinds)):
+        kind, matches = kind_of(street, index), (tag & (KIND_BITS << KIND_SHIFT)) == index << KIND_SHIFT
+        length, fuel = where(matches, kind.length, length), where(matches, _fuel(kind, v), fuel)
     return length, fuel
 
 
@@ -56,30 +105,31 @@ def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vec
 @step
 def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
-    drivers, count, holding = at(street.drivers, 0), load(queue.count), queue.holding
-    braking, n_kinds = -2 * drivers.deceleration, drivers.n_kinds
+    drivers, kind, count, holding = idm_of(street), kind_of(street, 0), load(queue.count), queue.holding
+    braking, first, inverse_speed = -2 * drivers.deceleration, lane.first_slot, lane.inverse_speed
+    departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, lane.headway
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
     leader_rear, leader_v = leader_of_head(street, state, lane)
     tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
     for place in range(queue.depth):
-        slot = at(state.slots, lane.first_slot + place)
+        slot = at(state.slots, first + place)
         x, v, tag, present = load(slot.x), load(slot.v), load(slot.tag), count > place
         # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
         stopping = ((tag & closed) != 0) & (v * v <= x * braking)
-        headway = where(x < lane.departure_x, lane.departure_headway, lane.headway)
+        headway = where(x < departure_x, departure_headway, usual_headway)
         crowded = larger(
             crowding(drivers, headway, v, leader_rear - x, v - leader_v),
             where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0),
         )
-        new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * lane.inverse_speed, crowded)
+        new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed, crowded)
         if holding:
             new_v = smaller(new_v, where(load(queue.left_x) == x, load(queue.left_speed), FAR))
             new_v = smaller(new_v, where(load(queue.right_x) == x, load(queue.right_speed), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
-        new_x = smaller(smaller(x + (v + new_v) * 0.5, where(stopping, 0.0, FAR)), tail_x)
+        new_x = smaller(fused(v + new_v, 0.5, x), where(stopping, smaller(tail_x, 0.0), tail_x))
         store(slot.x, new_x)
         store(slot.v, new_v)
-        length, burning = length_and_fuel(street, n_kinds, tag, v)
+        length, burning = length_and_fuel(street, kind, tag, v)
         charged = present & ((tag & CHARGED) != 0)
         seconds, fuel = where(charged, seconds + 1, seconds), where(charged, fuel + burning, fuel)
         leader_rear, leader_v = x - length, v

@@ -38,7 +38,7 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 
 
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.
-DRIVERS = _record("n_kinds", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
+DRIVERS = _record("", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
 KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
 LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     "link first_slot first_turn end_turn signal shift account serves bay_side left right",
@@ -63,7 +63,7 @@ OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
 # The state of sixteen runs.
 SLOT = _record(x=_FLOATS, v=_FLOATS, tag=_INTS, leg=_INTS)
 QUEUE = _record(
-    "depth holding",
+    "depth holding passed",
     count=_INTS,
     diverging=_INTS,
     has_gap=_INTS,  # the movement that may go although it yields
@@ -73,7 +73,7 @@ QUEUE = _record(
     left_speed=_FLOATS,
     right_x=_FLOATS,
     right_speed=_FLOATS,
-    padding=(np.int32, WIDTH - 2),
+    padding=(np.int32, WIDTH - 3),
 )
 CLOCK = _record(row=_INTS, cycle_end=_INTS)
 PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS)

@@ -76,9 +76,11 @@ def _drive(street: Street, state: State, traffic: Load) -> bool:
             seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
     for index in range(len(street.lanes)):
         lane, queue = at(street.lanes, index), at(state.queues, index)
-        if queue.depth:
-            state.crossing[n_crossing] = index
-            n_crossing += follow(street, state, lane, queue) != 0
+        queue.passed = follow(street, state, lane, queue) if queue.depth else 0
+    # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
+    for index in range(len(street.lanes)):
+        state.crossing[n_crossing] = index
+        n_crossing += at(state.queues, index).passed != 0
     for row in range(n_crossing):
         cross(street, state, traffic, state.crossing[row] + 0)
     return busy

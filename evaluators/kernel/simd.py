@@ -1,7 +1,7 @@
 """A numba type for sixteen values that one instruction works on.
 
 It lowers to LLVM's generic vectors, which the compiler maps to whatever the processor has. Operations
-are exact IEEE ones with no reordering, so a column's result never depends on the others.
+are never reordered, so a column's result never depends on the others.
 """
 
 import operator
@@ -151,6 +151,19 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
         return builder.select(values[0], *_widen(context, builder, values[1:], [a, b], kind))
 
     return kind(mask, a, b), emit
+
+
+@intrinsic
+def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where the processor has it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(FLOATS)
+        name = f"llvm.fmuladd.v{WIDTH}f32"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+        return builder.call(function, _widen(context, builder, values, [a, b, c], FLOATS))
+
+    return FLOATS(a, b, c), emit
 
 
 @intrinsic
