@@ -6,6 +6,9 @@ from pydantic import Field
 
 from blackbox.record import Record
 
+# A closed loop's fixed plan has a seed of its own, so it has never met the arrivals that it is compared on.
+FIXED_PLAN_SEED = 2**52
+
 
 class Options(Record):
     seed: int = Field(0, ge=0, lt=2**63)

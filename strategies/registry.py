@@ -27,7 +27,7 @@ class Solver(NamedTuple):
 
 
 SOLVERS = {
-    "auto": Solver("auto.solver:auto", 40_000, samples=32),
+    "auto": Solver("auto.solver:auto", 25_000, samples=32),
     "nomad": Solver("nomad:nomad", 10_000, keeps_all=True),
     "bayes": Solver("bayes:bayes", 200, keeps_all=True),
     "tpe": Solver("tpe:tpe", 500, keeps_all=True),

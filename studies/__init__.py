@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from studies.api import evaluate, list_studies, optimize, resume
-    from studies.comparison.grid import Comparison, compare
+    from studies.comparison.grid import compare
+    from studies.comparison.outcome import Comparison
     from studies.comparison.presets import reproduce
     from studies.exporting import export
     from studies.result import Result
@@ -25,7 +26,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Comparison": "comparison.grid",
+    "Comparison": "comparison.outcome",
     "Result": "result",
     "compare": "comparison.grid",
     "export": "exporting",

@@ -111,7 +111,10 @@ class Result:
             "format_version": FORMAT_VERSION,
             **plain,
             "scenario": self.scenario.name,
-            **{name: getattr(self.settings, name) for name in ("solver", "update_every", "seed", "known_arrivals")},
+            **{
+                name: getattr(self.settings, name)
+                for name in ("solver", "update_every", "seed", "known_arrivals", "penetration")
+            },
             "settings": self.settings.model_dump(mode="json"),
             "start_plan": plan_document(self.start_plan),
             "plan": plan_document(self.plan),

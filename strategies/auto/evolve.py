@@ -1,5 +1,7 @@
 """An evolution strategy that moves every signal at once, and blames each step only for the cost near it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from blackbox.rings import Floats
@@ -12,24 +14,34 @@ STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence
 LEAST_STEP = 0.4
 
 
-def evolve(
-    search: Search, chain: Chain, mean: Floats, generations: int, scale: tuple[float, float], rate: float
-) -> Floats:
-    """Steps shrink from the first scale to the second. Returns the mean of the last third of the path.
+class Pace(NamedTuple):
+    """Trial steps shrink from the first scale to the last. The mean moves `rate` times the estimated slope."""
 
-    Each generation meets new arrivals, so the path cannot fit the noise of any.
+    first: float
+    last: float
+    rate: float
+
+
+# A green that just lets one more vehicle through makes the cost a saw. Only small steps find its teeth.
+BOLD, QUICK, FINE = Pace(2, 1, 1.5), Pace(0.5, 0.25, 2), Pace(0.35, 0.2, 0.8)
+
+
+def evolve(search: Search, chain: Chain, mean: Floats, generations: int, pace: Pace) -> Floats:
+    """Returns the mean of the last third of the path.
+
+    Each generation meets other arrivals, so the path cannot fit the noise of any.
     """
     space = search.space
     unit = space.sizes * np.array([STEP[kind] for kind in chain.kind])
     path = []
-    for factor in np.geomspace(*scale, generations):
+    for factor in np.geomspace(pace.first, pace.last, generations):
         sigma = np.where(chain.kind == "sequence", 0.35, np.maximum(unit * factor, LEAST_STEP))
         noise = search.rng.standard_normal((PAIRS, len(space)))
         change = chain.spread(noise * sigma)
         costs = finite(search.probe(np.concatenate([mean + change, mean - change])))
         rise = chain.blame(costs[:PAIRS] - costs[PAIRS:])
         rise /= np.sqrt(np.square(rise).mean(axis=0)) + 1e-12
-        mean = mean - chain.spread(rate * sigma * (noise * rise).mean(axis=0))
+        mean = mean - chain.spread(pace.rate * sigma * (noise * rise).mean(axis=0))
         mean = np.where(space.periodic, mean, np.clip(mean, -sigma / 2, space.sizes - 1 + sigma / 2))
         path.append(mean)
     return np.mean(path[2 * generations // 3 :], axis=0)

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.rings import Floats
 from strategies.auto.chain import Chain
-from strategies.auto.evolve import evolve, race
+from strategies.auto.evolve import BOLD, FINE, QUICK, evolve, race
 from strategies.auto.polish import polish
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
@@ -46,16 +46,14 @@ def _rounds(search: Search, chain: Chain, classical: Floats) -> None:
         if search.space.n_periods == 1:
             if number == 0:
                 # Splits first: offsets mean little while a signal is jammed.
-                best = keep(
-                    evolve(search, chain, race(search, [best, classical], 1, 8)[0], GENERATIONS // 2, (2, 1.5), 1.5)
-                )
+                best = keep(evolve(search, chain, race(search, [best, classical], 1, 8)[0], GENERATIONS // 2, BOLD))
                 if "cycle" in chain.kind:
                     best = keep(_scan_cycles(search, chain, best))
             rivals = race(search, survey(search, chain, best, 256 * min(effort, 2), 8), min(1 + number, 3), 16)
-            rivals = [evolve(search, chain, rival, GENERATIONS * min(effort, 2), (2, 1), 1.5) for rival in rivals]
+            rivals = [evolve(search, chain, rival, GENERATIONS * min(effort, 2), QUICK) for rival in rivals]
             best = keep(race(search, [best, *rivals], 1, 16 * min(effort, 4))[0])
-        for scale, rate in (((1.5, 1.0), 1.2), ((1.0, 0.6), 0.7)):
-            best = keep(evolve(search, chain, best, GENERATIONS * effort, scale, rate))
+        for pace in (QUICK, FINE, FINE):
+            best = keep(evolve(search, chain, best, GENERATIONS * effort, pace))
         state["round"] = number + 1
 
 
@@ -65,7 +63,7 @@ def _scan_cycles(search: Search, chain: Chain, base: Floats) -> Floats:
     for step in np.unique(np.rint((space.sizes[0] - 1) * np.linspace(0, 1, CYCLES_TRIED) ** 1.5)):
         vector = np.concatenate([[step], base[1:]])
         vector = race(search, survey(search, chain, vector, 128, 4) or [vector], 1, 8)[0]
-        tried.append(evolve(search, chain, vector, GENERATIONS, (2, 1), 1.5))
+        tried.append(evolve(search, chain, evolve(search, chain, vector, GENERATIONS // 2, BOLD), GENERATIONS, QUICK))
     costs = search.evaluate(tried)
     cycles_s = space.rings.cycle(space.decode(tried).split)[:, 0, np.argmax(space.beats == 1)] / 10
     search.state["cycle_scan"] = sorted(zip(cycles_s.tolist(), costs.tolist()))

@@ -71,7 +71,7 @@ class Planner:
         size, seen = cycle_s + reach_s + 1, traffic[:FORECAST_SAMPLES]
         arrivals = forecast(self.simulator, signals, seen, begin // 10 + 2 * cycle_s)
         following = np.where(following.all(), following, self._space.seed.split[0, 0, self.phases])
-        queues = [queue for one in arrivals for queue in self._queues(one, begin, problem.spans(following) / 10)]
+        queues = [queue for one in arrivals for queue in self.queues(one, begin, problem.spans(following) / 10)]
         costs = np.zeros((len(own), size, size))
         for queue in queues:
             costs[queue.phase] += queue.table(size) / len(seen)
@@ -104,7 +104,7 @@ class Planner:
         costs = self.simulator.dollars(self.simulator.totals(plans, traffic, until_s)).sum(axis=(1, 2))
         return plans[[int(costs.argmin())]], len(splits)
 
-    def _queues(self, arrivals: Forecast, begin: int, following: Floats) -> list[Queue]:
+    def queues(self, arrivals: Forecast, begin: int, following: Floats) -> list[Queue]:
         queues, cycle_s = [], float(following.max())
         for phase, moves, by_kind, spacing_s, lost_s in self._groups:
             start_s, end_s = following[phase]

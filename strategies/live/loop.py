@@ -14,11 +14,9 @@ from evaluators.simulator import Simulator
 from strategies import registry
 from strategies.live.controller import Controller
 from strategies.live.observer import connected, observe
-from strategies.options import Options
+from strategies.options import FIXED_PLAN_SEED, Options
 from strategies.search import Limits, Search
 
-# The fixed plan has a seed of its own, so it has never met the arrivals that it is compared on.
-FIXED_PLAN_SEED = 2**62
 # The controller goes on for this many cycles after the last arrival.
 CLEARING_CYCLES = 5
 

@@ -21,6 +21,10 @@ LOCK_WAIT_S = 2
 _POSTGRES_OPTIONS = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
 
 
+class StorageError(OffsetlabError):
+    """Nothing more can be stored, so no further work should begin."""
+
+
 class Backend:
     """In memory. `catalogue` need not show trials; `trials_of` does."""
 
@@ -50,7 +54,7 @@ class Backend:
         except (OSError, sqlalchemy.exc.SQLAlchemyError, optuna.exceptions.StorageInternalError) as error:
             cause = error.__cause__ if isinstance(error, optuna.exceptions.StorageInternalError) else error
             said = getattr(cause, "strerror", None) or str(getattr(cause, "orig", cause)).strip().split("\n")[0]
-            raise OffsetlabError(
+            raise StorageError(
                 f"{self.label}: the storage failed ({without_password_of(self._location, said)}). What it holds is "
                 "intact; check the free space, the rights or the server, and run again or resume"
             ) from None

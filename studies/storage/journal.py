@@ -14,7 +14,8 @@ from blackbox.errors import InputError
 
 _BEGINS = b'{"op_code"'
 _HEAD = re.compile(rb'\{"op_code": ?(\d+), ?"worker_id": ?"[^"]*", ?(?:"study_id": ?(\d+))?')
-_CREATE_TRIAL = 4  # later operations change a trial, which we never do
+# Operations below these create or delete a study. Those above change a trial, which we never do.
+_SET_ATTRIBUTE, _CREATE_TRIAL = 2, 4
 
 
 def lock_path(path: Path, name: str) -> Path:
@@ -24,7 +25,7 @@ def lock_path(path: Path, name: str) -> Path:
 
 
 class Journal(BaseJournalBackend):
-    """Shows Optuna every study, but the trials of only one, so a long file opens quickly."""
+    """Shows Optuna either one study in full or all without their trials, so a long file opens quickly."""
 
     def __init__(self, path: Path, study_id: int | None = None) -> None:
         self._path, self._study_id = path, study_id
@@ -44,6 +45,7 @@ class Journal(BaseJournalBackend):
             yield self._unread.pop(0)
         if self.buffered or not self._path.exists():
             return
+        others_from = _CREATE_TRIAL if self._study_id is None else _SET_ATTRIBUTE
         with open(self._path, "rb") as file:
             file.seek(self._offset)
             for line in file:
@@ -51,7 +53,7 @@ class Journal(BaseJournalBackend):
                     return
                 self._offset, self._line = self._offset + len(line), self._line + 1
                 head = _HEAD.match(line)
-                if head and int(head[1]) >= _CREATE_TRIAL and (not head[2] or int(head[2]) != self._study_id):
+                if head and int(head[1]) >= others_from and (not head[2] or int(head[2]) != self._study_id):
                     continue
                 try:
                     yield json.loads(line)

@@ -1,0 +1,71 @@
+"""What the benchmarks share: the corridors, timing and tables."""
+
+import argparse
+import multiprocessing
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from blackbox import Scenario, load_scenario
+from evaluators.cores import available_cores
+
+REAL = {
+    "University Drive": ("tempe.csv", "38,39,40,41,43,44,45,46,47"),
+    "Southern Avenue": ("tempe.csv", "119,120,121,122,123,124,125"),
+    "Grand Avenue": ("grand_ave.csv", "21,46,28,26,27,31,33,34,36"),
+    "SR 95": ("bullhead.csv", "87,98,84,82,80,78,75"),
+}
+# Picked before any result on them was known.
+FURTHER = {
+    "Broadway Road": ("tempe.csv", "85,86,87,88,89,91"),
+    "Rural Road": ("tempe.csv", "127,113,106,94,93,82,76"),
+    "McClintock Drive": ("tempe.csv", "195,186,177,175,168"),
+    "Elliot Road": ("tempe.csv", "203,204,205,206,208,209,210"),
+}
+
+
+def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
+    cpu = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
+    print(f"{named[1] if named else platform.machine()}, {available_cores()} cores\n")
+    own = argparse.ArgumentParser(description=purpose)
+    if utdf:
+        own.add_argument("utdf", type=Path, help="a folder with tempe.csv, grand_ave.csv and bullhead.csv")
+    return own
+
+
+def scenario_named(name: str, folder: Path) -> Scenario:
+    if name not in REAL | FURTHER:
+        return load_scenario(name)
+    file, signals = (REAL | FURTHER)[name]
+    return load_scenario(folder / file, signals=signals.split(","))
+
+
+def seconds(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
+    """The least time of each. They take turns, so that a busy spell hits all alike."""
+    times = [[_timed(work) for work in works] for _ in range(rounds)]
+    return [min(own) for own in zip(*times)]
+
+
+def _timed(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def on_each_core(function: Callable[..., Any], cases: Sequence[tuple[Any, ...]], jobs: int | None = None) -> list[Any]:
+    with ProcessPoolExecutor(jobs or available_cores(), multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(function, *zip(*cases)))
+
+
+def table(rows: Iterable[Mapping[str, Any]]) -> None:
+    """In Markdown, for the docs."""
+    listed = list(rows)
+    columns = list(dict.fromkeys(key for row in listed for key in row))
+    for cells in (columns, ["---"] * len(columns), *([row.get(column, "") for column in columns] for row in listed)):
+        print("|", " | ".join(map(str, cells)), "|")
+    print(flush=True)

@@ -1,0 +1,124 @@
+"""Plans a second on one core: our evaluator, SUMO on the same streets and vehicles, and the arithmetic alone."""
+
+import re
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import parser, scenario_named, seconds, table
+from numba import njit
+
+from blackbox import Scenario
+from blackbox.objective import Stream, samples
+from blackbox.rings import PlanBatch
+from blackbox.space import Space
+from evaluators.kernel import layout
+from evaluators.kernel.following import crowding, idm_of, kind_of, length_and_fuel, next_speed
+from evaluators.kernel.simd import WIDTH, at, fused, load, splat, store
+from evaluators.measures import new_watch
+from evaluators.simulator import Simulator
+from evaluators.sumo.project import Project
+from strategies.baselines import start_of
+
+SAMPLES = samples(0, Stream.SEARCH, WIDTH)
+SUMO_PLANS = 4
+PLATOON, PLATOON_S = 64, 2000
+
+
+@njit(_nrt=False, error_model="numpy")
+def platoon(street: Any, slots: Any, fuel: Any) -> None:
+    """The limit: full vectors of vehicles that follow and burn fuel, with no signal, turn or lane to mind."""
+    drivers, kind = idm_of(street), kind_of(street, 0)
+    for _ in range(PLATOON_S):
+        rear, leader_v, burnt = splat(layout.FAR), splat(0.0), splat(0.0)
+        for place in range(len(slots)):
+            slot = at(slots, place)
+            x, v = load(slot.x), load(slot.v)
+            new_v = next_speed(drivers, v, splat(1 / 15), crowding(drivers, splat(1.5), v, rear - x, v - leader_v))
+            store(slot.x, fused(v + new_v, 0.5, x))
+            store(slot.v, new_v)
+            length, burning = length_and_fuel(street, kind, load(slot.tag), v)
+            rear, leader_v, burnt = x - length, v, burnt + burning
+        store(fuel, load(fuel) + burnt)
+
+
+def run_platoon(simulator: Simulator) -> None:
+    slots = layout.aligned(PLATOON, layout.SLOT)
+    slots["x"], slots["v"] = -40.0 * np.arange(PLATOON)[:, None], 10
+    platoon(simulator.model.tables, slots, np.zeros(WIDTH, dtype=np.float32))
+
+
+def varied_plans(space: Space, count: int, any_offsets: bool) -> PlanBatch:
+    """Every setting up to 2 s from the start's, as in a search; or that for the splits, with any offsets at all.
+
+    Runs that differ more fill the vectors less well.
+    """
+    rng = np.random.default_rng(0)
+    near = space.start + rng.integers(-2, 3, (count, len(space)))
+    return space.decode(np.where(space.periodic & any_offsets, space.sample(rng, count), near))
+
+
+def vehicle_steps(simulator: Simulator, plans: PlanBatch) -> float:
+    """The mean for a plan, on the first sample."""
+    traffic, steps = simulator.traffic(SAMPLES[0]), []
+    for index in range(min(len(plans), WIDTH)):
+        watch = new_watch(len(traffic.legs))
+        simulator.totals(plans[[index]], [traffic], watch=watch)
+        steps.append((watch.legs["left_s"] - watch.legs["entered_s"])[watch.legs["entered_s"] >= 0].sum())
+    return float(np.mean(steps))
+
+
+def sumo_seconds(space: Space, plans: PlanBatch) -> float:
+    """SUMO's own clock, which leaves out loading. It writes no trip records."""
+    with tempfile.TemporaryDirectory() as folder:
+        project = Project(space.scenario, space.rings.plan(space.seed), Path(folder))
+        project.add_arrivals("same", SAMPLES[0], our_drivers=True)
+        times = []
+        for index in range(SUMO_PLANS):
+            project.add_plan("plan", space.rings.plan(plans, index))
+            times.append(min(project.run("plan", "same", 0, trips=False).seconds for _ in range(2)))
+    return float(np.mean(times))
+
+
+def measure(name: str, scenario: Scenario, any_offsets: bool) -> dict[str, str]:
+    one, two = Simulator(scenario, 1), Simulator(scenario, 2)
+    space = Space(scenario, start_of(scenario).seed)
+    plans = varied_plans(space, 256, any_offsets)
+    works = [partial(one.costs, plans[:size], SAMPLES[:1]) for size in (1, 16, 256)]
+    works += [partial(one.costs, plans[:1], SAMPLES), partial(two.costs, plans, SAMPLES[:1]), partial(run_platoon, one)]
+    single, sixteen, batch, filled, threaded, limit = seconds(*works, rounds=15)
+    sumo_s, steps = sumo_seconds(space, plans), vehicle_steps(one, plans)
+    rate, most = 256 * steps / batch, PLATOON * PLATOON_S * WIDTH / limit
+    return {
+        "": f"{name}, {'random offsets' if any_offsets else 'nearby plans'}",
+        "Vehicle-steps a plan": f"{steps:,.0f}",
+        "SUMO, ms a plan": f"{1000 * sumo_s:,.0f}",
+        "Ours, ms a plan in a batch of 256": f"{1000 * batch / 256:.3f}",
+        "Times SUMO, batch of 256": f"{256 * sumo_s / batch:,.0f}",
+        "Times SUMO, batch of 16": f"{16 * sumo_s / sixteen:,.0f}",
+        "Times SUMO, 1 plan on 16 samples": f"{16 * sumo_s / filled:,.0f}",
+        "Times SUMO, 1 plan on 1 sample": f"{sumo_s / single:,.0f}",
+        "Ours, million vehicle-steps a second": f"{rate / 1e6:,.0f}",
+        "The limit, million vehicle-steps a second": f"{most / 1e6:,.0f}",
+        "Share of the limit": f"{rate / most:.0%}",
+        "Two threads over one": f"{batch / threaded:.2f}",
+    }
+
+
+def main() -> None:
+    folder = parser(__doc__).parse_args().utdf
+    columns = [
+        measure(name, scenario_named(name, folder), any_offsets)
+        for name in ("corridor-2", "University Drive")
+        for any_offsets in (False, True)
+    ]
+    table({"": key, **{column[""]: column[key] for column in columns}} for key in columns[0] if key)
+    code = "".join(platoon.inspect_llvm().values())
+    wide, every = (len(re.findall(rf"= f(?:add|sub|mul|div) {kind}", code)) for kind in (f"<{WIDTH} x float>", ""))
+    print(f"{wide} of the {every} arithmetic instructions of the car-following step work on {WIDTH} values at once.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Grids of studies, and the experiments of the paper."""

@@ -1,0 +1,122 @@
+"""Figures of a grid of runs."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blackbox.rings import Floats
+from studies.comparison.outcome import grouped
+from studies.result import Result
+from studies.style import COLOURS, DASHES, literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PROFILE_TOLERANCES = (0.5, 0.1)
+
+
+def _method(run: Result) -> tuple[str, int | None]:
+    return run.settings.solver, run.settings.update_every
+
+
+def _look(runs: Sequence[Result], solver: str, interval: int | None) -> dict[str, Any]:
+    """A colour for each solver, and a dash for each interval."""
+    solvers, intervals = (list(dict.fromkeys(axis)) for axis in zip(*map(_method, runs)))
+    return {
+        "color": COLOURS[solvers.index(solver) % len(COLOURS)],
+        "linestyle": DASHES[intervals.index(interval) % len(DASHES)],
+        "label": solver if interval is None else f"{solver}, every {interval}",
+    }
+
+
+def _legend(figure: "Figure", axes: Any) -> None:
+    figure.set_figwidth(figure.get_figwidth() + 2)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=8)
+
+
+def best_at(run: Result, axis: str, points: Floats) -> Floats:
+    """The best cost after so many "evaluations" or "seconds"."""
+    curve = np.array(run.convergence)
+    return curve[np.maximum(np.searchsorted(curve[:, int(axis == "seconds")], points, "right") - 1, 0), 2]
+
+
+def convergence(runs: Sequence[Result], axis: str) -> "Figure":
+    by_scenario = grouped(runs, lambda run: run.scenario.name)
+    figure, axes = panels(len(by_scenario))
+    for one, (name, own) in zip(axes, by_scenario.items()):
+        for method, seeds in grouped(own, _method).items():
+            last = max(getattr(run, axis) for run in seeds)
+            points = np.geomspace(1 if axis == "evaluations" else last / 300, last, 200)
+            one.plot(points, np.mean([best_at(run, axis, points) for run in seeds], axis=0), **_look(runs, *method))
+        one.set(
+            title=literal(name), xlabel=axis.capitalize(), ylabel=r"Best cost, mean of the seeds (\$)", xscale="log"
+        )
+    _legend(figure, axes[0])
+    return figure
+
+
+def data_profiles(runs: Sequence[Result]) -> "Figure":
+    """The share of problems (scenario and seed) on which a method has made most of the best gain that any made."""
+    problems = grouped(runs, lambda run: (run.scenario.name, run.settings.seed))
+    least = {key: min(run.best_cost for run in own) for key, own in problems.items()}
+    points = np.geomspace(1, max(max(run.evaluations for run in runs), 2), 200)
+    figure, axes = panels(len(PROFILE_TOLERANCES), sharey=True)
+    for one, tolerance in zip(axes, PROFILE_TOLERANCES):
+        for method, own in grouped(runs, _method).items():
+            goals = [tolerance * r.start_cost + (1 - tolerance) * least[r.scenario.name, r.settings.seed] for r in own]
+            solved = [best_at(run, "evaluations", points) <= goal + 1e-9 for run, goal in zip(own, goals)]
+            one.plot(points, np.mean(solved, axis=0), drawstyle="steps-post", **_look(runs, *method))
+        title = f"{1 - tolerance:.0%} of the best gain reached"
+        one.set(title=title, xlabel="Evaluations", ylabel="Share of problems", xscale="log", ylim=(-0.02, 1.02))
+    _legend(figure, axes[0])
+    return figure
+
+
+def penetration(runs: Sequence[Result], known: Sequence[Result]) -> "Figure":
+    by_scenario = grouped(runs, lambda run: run.scenario.name)
+    figure, axes = panels(len(by_scenario))
+    for one, (name, own) in zip(axes, by_scenario.items()):
+        for method, seeds in grouped(own, _method).items():
+            rates = sorted(grouped(seeds, lambda run: 100 * (run.settings.penetration or 0)).items())
+            costs = [np.mean([run.best_cost for run in at_rate]) for _, at_rate in rates]
+            one.plot([rate for rate, _ in rates], costs, marker="o", **_look(runs, *method))
+        one.axhline(
+            np.mean([run.start_cost for run in own]), color="black", linestyle="--", label="optimized fixed plan"
+        )
+        if knowing := [run.best_cost for run in known if run.scenario.name == name]:
+            one.axhline(np.mean(knowing), color="black", linestyle=":", label="arrivals known in advance")
+        one.set(title=literal(name), xlabel="Connected vehicles (%)", ylabel=r"Cost, mean of the seeds (\$)")
+    _legend(figure, axes[0])
+    return figure
+
+
+def bars(table: Sequence[dict[str, Any]], *values: str) -> "Figure":
+    """A panel for each of a table's columns, with a bar for each scenario and method."""
+    names, methods = (list(dict.fromkeys(row[key] for row in table)) for key in ("scenario", "method"))
+    figure, axes = panels(len(values), size=(6.5, 3.6))
+    width = 0.8 / len(methods)
+    for one, value in zip(axes, values):
+        for index, method in enumerate(methods):
+            own = [row for row in table if row["method"] == method]
+            places = [names.index(row["scenario"]) - 0.4 + width * (index + 0.5) for row in own]
+            one.bar(places, [row[value] for row in own], width, color=COLOURS[index % len(COLOURS)], label=method)
+        one.set_xticks(range(len(names)), names, fontsize=8)
+        one.set_ylabel(value.replace("_percent", " (%)").replace("_cost", r" cost (\$)").capitalize())
+    _legend(figure, axes[0])
+    return figure
+
+
+def lines(table: Sequence[dict[str, Any]], across: str, by: str | None, *values: str) -> "Figure":
+    """A panel for each of a table's columns, with a line for each value of the column `by`."""
+    figure, axes = panels(len(values), 2)
+    for one, value in zip(axes, values):
+        for index, key in enumerate(dict.fromkeys(row.get(by or "") for row in table)):
+            points = [(row[across], row[value]) for row in table if row.get(by or "") == key]
+            one.plot(
+                *zip(*points), color=COLOURS[index % len(COLOURS)], marker="." * (len(points) < 25), label=f"{by} {key}"
+            )
+        one.set(xlabel=across, ylabel=value)
+    if by:
+        _legend(figure, axes[0])
+    return figure

@@ -1,0 +1,125 @@
+"""Scenarios x solvers x update intervals x seeds, with equal budgets and the same arrivals."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from blackbox.errors import InputError
+from blackbox.scenario import Scenario
+from strategies.options import FIXED_PLAN_SEED
+from strategies.registry import CLOSED_LOOP, solver_named
+from studies.api import DEFAULT_STORAGE
+from studies.comparison import figures
+from studies.comparison.cells import Runner, runner
+from studies.comparison.outcome import Comparison, grouped, over_seeds
+from studies.job import Job, ScenarioLike, as_scenario
+from studies.result import Result
+from studies.running import Machines
+from studies.settings import Settings, settle
+
+SEEDS, SAMPLES = 3, 8
+SOLVERS = ("auto", "cmaes", "random")
+MAX_CELLS = 100_000
+
+
+def compare(
+    scenarios: ScenarioLike | Sequence[ScenarioLike],
+    *,
+    solvers: Sequence[str] | None = None,
+    update_every: Sequence[int | None] | None = None,
+    penetration: Sequence[float] | None = None,
+    seeds: int | None = None,
+    seed: int = 0,
+    storage: str | Path = DEFAULT_STORAGE,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Each cell is a stored study, and a finished one is not run again. `options` are those of `optimize`.
+
+    The default budget is the least of the solvers' own.
+    """
+    listed = _distinct([scenarios] if isinstance(scenarios, ScenarioLike) else scenarios)
+    names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
+    options = {name: value for name, value in options.items() if value is not None}
+    if not penetration:
+        entries = [solver_named(name) for name in names]
+        if "time_limit" not in options:
+            options.setdefault(
+                "budget", min([e.budget for e in entries if e.black_box] or [max(e.budget for e in entries)])
+            )
+        if not options.get("known_arrivals"):
+            options.setdefault("samples", SAMPLES)
+    axes = [list(dict.fromkeys(axis)) for axis in (names, update_every or [None], penetration or [None])]
+    numbers = seed_range(seed, SEEDS if seeds is None else seeds, len(listed) * math.prod(map(len, axes)))
+    grid = [
+        settle(solver=name, update_every=interval, penetration=rate, seed=number, **options)
+        for name, interval, rate, number in product(*axes, numbers)
+    ]
+    if penetration:
+        with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
+            return _closed_loops(cells, listed, grid, options)
+    jobs = [job for scenario in listed for job in jobs_of(scenario, grid)]
+    with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
+        runs = [run for run in cells.run(jobs) if run]
+    drawn = {
+        "convergence-evaluations": partial(figures.convergence, runs, "evaluations"),
+        "convergence-seconds": partial(figures.convergence, runs, "seconds"),
+        "data-profiles": partial(figures.data_profiles, runs),
+    }
+    return Comparison(runs, _table(runs), dict(drawn) if runs else {}, cells.failures)
+
+
+def seed_range(first: int, count: int, cells_each: int = 1) -> range:
+    if not 1 <= count <= MAX_CELLS / cells_each:
+        raise InputError(f"{count} seeds make {count * cells_each:,} cells; keep to between 1 and {MAX_CELLS:,}")
+    return range(first, first + count)
+
+
+def jobs_of(scenario: Scenario, grid: Sequence[Settings], start: Any = None) -> list[Job]:
+    """The start is worked out once."""
+    first = Job.new(scenario, grid[0], start)
+    jobs = [replace(first, settings=settings) for settings in grid]
+    for job in jobs:
+        len(job.space)  # settings that cannot be used are refused before any work
+    return jobs
+
+
+def _distinct(scenarios: Sequence[ScenarioLike]) -> list[Scenario]:
+    """Tables go by name, so two scenarios may not share one."""
+    found: list[Scenario] = []
+    for scenario in map(as_scenario, scenarios):
+        if scenario not in found:
+            taken = any(other.name == scenario.name for other in found)
+            found.append(scenario.replace(name=f"{scenario.name} ({len(found) + 1})") if taken else scenario)
+    if not found:
+        raise InputError("there is nothing to compare; name a scenario")
+    return found
+
+
+def _table(runs: list[Result]) -> list[dict[str, Any]]:
+    axes = ["solver", "update_every"] + ["penetration"] * any(run.settings.penetration is not None for run in runs)
+    groups = grouped(runs, lambda run: (run.scenario.name, *(getattr(run.settings, axis) for axis in axes)))
+    return [{**dict(zip(["scenario", *axes], key)), **over_seeds(own)} for key, own in groups.items()]
+
+
+def _closed_loops(
+    cells: Runner, scenarios: list[Scenario], grid: list[Settings], options: dict[str, Any]
+) -> Comparison:
+    """Every loop of a scenario starts from one optimized fixed plan. So does the plan that knows the arrivals."""
+    fixed = cells.run([Job.new(scenario, settle(**options, seed=FIXED_PLAN_SEED)) for scenario in scenarios])
+    knowing = {**options, "samples": None, "known_arrivals": True, "update_every": 1, "cold_start": True}
+    known = [settle(**knowing, seed=seed) for seed in dict.fromkeys(settings.seed for settings in grid)]
+    jobs = [job for one in fixed if one for job in jobs_of(one.scenario, grid + known, one.plan)]
+    done = [run for run in cells.run(jobs) if run]
+    runs, references = ([run for run in done if run.settings.known_arrivals == wanted] for wanted in (False, True))
+    table = _table(runs) + [row | {"solver": "known arrivals"} for row in _table(references)]
+    drawn = {"penetration": partial(figures.penetration, runs, references)}
+    return Comparison(runs, table, dict(drawn) if runs else {}, cells.failures, references)

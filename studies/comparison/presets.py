@@ -1,0 +1,202 @@
+"""The tables and figures of Ban & Li (2018), one preset each. All use known arrivals, as the paper does."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blackbox.builtin import builtin
+from blackbox.control import Plan
+from blackbox.errors import InputError
+from blackbox.objective import Stream, samples
+from blackbox.rings import Floats
+from strategies.baselines import start_of
+from studies import plots
+from studies.api import DEFAULT_STORAGE
+from studies.comparison import figures, published
+from studies.comparison.cells import Runner, runner
+from studies.comparison.grid import jobs_of, seed_range
+from studies.comparison.outcome import Comparison, over_seeds
+from studies.result import Result
+from studies.running import Machines
+from studies.settings import settle
+
+# Seeds, and plans for each run.
+SIZES = {"quick": (1, 500), "full": (5, 10_000)}
+CASES = range(1, 7)
+METHODS: dict[str, dict[str, Any]] = {
+    **{f"nomad, every {n}, cold": {"solver": "nomad", "update_every": n, "cold_start": True} for n in (1, 2, 5)},
+    **{f"nomad, every {n}": {"solver": "nomad", "update_every": n} for n in (1, 2, 5, 10)},
+    "nomad from dp": {"solver": "nomad", "update_every": 1, "start_from": "dp"},
+    "dp": {"solver": "dp"},
+    "dp, exact": {"solver": "dp", "dp_cycle": "exact"},
+    "dp, free cycle": {"solver": "dp", "dp_cycle": "free"},
+}
+CORRIDOR_METHODS = {"centralized": METHODS["nomad, every 10"], "two-level": {"solver": "two-level"}}
+COMPARED = {name: METHODS[name] for name in ("nomad, every 10", "dp", "dp, free cycle")}
+Cells = dict[tuple[int, Any], list[Result]]
+
+
+@dataclass(frozen=True)
+class _Lab:
+    cells: Runner
+    seeds: range
+    budget: int
+
+    def run(self, kind: str, cases: Iterable[int], methods: dict[Any, dict[str, Any]], at_zero: bool = False) -> Cells:
+        """The finished runs of each case and method. `at_zero` holds every offset at 0."""
+        keys, jobs = [], []
+        for case in cases:
+            scenario, common = builtin(f"{kind}-{case}"), {"known_arrivals": True, "budget": self.budget}
+            common |= {"vary": "splits"} if at_zero else {}  # type: ignore[dict-item]
+            grid = [settle(**common, **own, seed=seed) for own in methods.values() for seed in self.seeds]
+            timings = start_of(scenario).plan.timings if at_zero else {}
+            zero = {id_: (own[0].replace(offset_s=0),) for id_, own in timings.items()}
+            jobs += jobs_of(scenario, grid, Plan(timings=zero) if at_zero else None)
+            keys += [(case, method) for method in methods for _ in self.seeds]
+        found: Cells = {}
+        for key, run in zip(keys, self.cells.run(jobs)):
+            if run:
+                found.setdefault(key, []).append(run)
+        return found
+
+
+def _comparison(cells: Cells, table: list[dict[str, Any]], draw: Callable[..., Any] | None = None) -> Comparison:
+    return Comparison([run for own in cells.values() for run in own], table, {"figure": draw} if draw and table else {})
+
+
+def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], plot: bool = False) -> Comparison:
+    cells, table = lab.run(kind, cases, methods), []
+    printed = published.CORRIDORS if kind == "corridor" else published.INTERSECTIONS
+    for (case, method), runs in cells.items():
+        theirs, before = printed[method][case - 1] if method in printed else None, printed[published.BASELINE][case - 1]
+        beside = {"published_start_cost": before, "published_cost": theirs}
+        beside["published_gain_percent"] = theirs and 100 * (1 - theirs / before)
+        table.append({"scenario": f"{kind}-{case}", "method": method, **over_seeds(runs), **beside})
+    return _comparison(cells, table, partial(figures.bars, table, "gain_percent") if plot else None)
+
+
+def _parts(runs: Sequence[Result], of_start: bool = False) -> Floats:
+    """Dollars [main or minor street, time or fuel], as a mean over the runs."""
+    from evaluators.simulator import Simulator
+
+    simulator, parts = Simulator(runs[0].scenario, 1), []
+    for run in runs:
+        traffic = simulator.traffic(samples(run.settings.seed, Stream.SEARCH, 1)[0])
+        plan = simulator.rings.batch([run.start_plan if of_start else run.plan])
+        parts.append(simulator.totals(plan, [traffic])[0, 0].sum(axis=0) * simulator.prices)
+    return np.mean(parts, axis=0)
+
+
+def _table_6(lab: _Lab) -> Comparison:
+    cells, at_zero = (lab.run("corridor", CASES, CORRIDOR_METHODS, zero) for zero in (False, True))
+    table = []
+    for case, method in (key for key in cells if key in at_zero):
+        saved = 100 * (1 - _parts(cells[case, method]).sum(axis=1) / _parts(at_zero[case, method]).sum(axis=1))
+        names = ("main_percent", "minor_percent", "published_main_percent", "published_minor_percent")
+        values = *saved.tolist(), *published.COORDINATION[method][case - 1]
+        table.append({"scenario": f"corridor-{case}", "method": method, **dict(zip(names, values))})
+    return replace(_comparison(cells, table), references=[run for own in at_zero.values() for run in own])
+
+
+def _figure_9(lab: _Lab) -> Comparison:
+    from strategies.dp.platoon import platoon_speeds
+
+    idm, approximate = platoon_speeds(builtin("intersection-1"))
+    table = [
+        {"second": second, "vehicle": n + 1, "idm_mps": float(idm[second, n]), "approximate_mps": float(speed)}
+        for (second, n), speed in np.ndenumerate(approximate)
+        if np.isfinite(idm[second, n])
+    ]
+    return _comparison({}, table, partial(figures.lines, table, "second", "vehicle", "idm_mps", "approximate_mps"))
+
+
+def _figure_11(lab: _Lab) -> Comparison:
+    cells, rows = lab.run("intersection", CASES, COMPARED), {}
+    for (case, method), runs in cells.items():
+        for name, of_start in ((published.BASELINE, True), (method, False)):
+            time_cost, fuel_cost = _parts(runs, of_start).sum(axis=0).tolist()
+            rows[case, name] = {
+                "scenario": f"intersection-{case}",
+                "method": name,
+                "time_cost": time_cost,
+                "fuel_cost": fuel_cost,
+            }
+    table = list(rows.values())
+    return _comparison(cells, table, partial(figures.bars, table, "time_cost", "fuel_cost"))
+
+
+def _figure_14(lab: _Lab) -> Comparison:
+    cells = lab.run("intersection", [1], {s: {"solver": "dp", "dp_tolerance_s": s} for s in range(11)})
+    table = [
+        {
+            "tolerance_s": tolerance_s,
+            "cost": over_seeds(runs)["cost"],
+            "leaves_simulated": float(np.mean([run.details["dp"]["leaves"] for run in runs])),
+        }
+        for (_, tolerance_s), runs in cells.items()
+    ]
+    return _comparison(cells, table, partial(figures.lines, table, "tolerance_s", None, "cost", "leaves_simulated"))
+
+
+def _figure_17(lab: _Lab) -> Comparison:
+    cells = replace(lab, seeds=lab.seeds[:1]).run("corridor", [1], CORRIDOR_METHODS)
+    plans = {published.BASELINE: runs[0].start_plan for runs in cells.values()}
+    plans |= {method: runs[0].plan for (_, method), runs in cells.items()}
+    table = [{"method": method, **over_seeds(runs)} for (_, method), runs in cells.items()]
+    draw = partial(plots.time_space, "corridor-1", plans, seed=lab.seeds[0], cycles=10, directions=("forward",))
+    return _comparison(cells, table, draw)
+
+
+def _figure_18(lab: _Lab) -> Comparison:
+    methods = {n: {"solver": "two-level", "update_every": n} for n in (1, 2, 5, 10)}
+    cells = replace(lab, seeds=lab.seeds[:1]).run("corridor", [1], methods)
+    table = [
+        {"update_every": interval, "iteration": number, "cost": cost}
+        for (_, interval), (run,) in cells.items()
+        for number, cost in enumerate([run.start_cost, *(one["cost"] for one in run.details["iterations"])])
+    ]
+    return _comparison(cells, table, partial(figures.lines, table, "iteration", "update_every", "cost"))
+
+
+PRESETS: dict[str, Callable[[_Lab], Comparison]] = {
+    "table-3": lambda lab: _costs(lab, "intersection", CASES[:3], METHODS),
+    "table-4": lambda lab: _costs(lab, "intersection", CASES[3:], METHODS),
+    "table-5": lambda lab: _costs(lab, "corridor", CASES, CORRIDOR_METHODS),
+    "table-6": _table_6,
+    "figure-9": _figure_9,
+    "figure-10": lambda lab: _costs(lab, "intersection", CASES, COMPARED, plot=True),
+    "figure-11": _figure_11,
+    "figure-14": _figure_14,
+    "figure-16": lambda lab: _costs(lab, "corridor", CASES, CORRIDOR_METHODS, plot=True),
+    "figure-17": _figure_17,
+    "figure-18": _figure_18,
+}
+
+
+def reproduce(
+    preset: str,
+    *,
+    size: str = "quick",
+    seeds: int | None = None,
+    seed: int = 0,
+    budget: int | None = None,
+    storage: str | Path = DEFAULT_STORAGE,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Callable[[str], None] | None = None,
+) -> Comparison:
+    """Presets share their runs through the storage. `seeds` and `budget` override those of the size."""
+    name = preset.lower().replace("-", "").replace("table", "table-").replace("figure", "figure-")
+    if name not in PRESETS or size not in SIZES:
+        raise InputError(f"there is no preset {preset!r} of size {size!r}; use {', '.join(PRESETS)}, quick or full")
+    count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
+    numbers = seed_range(seed, count, len(CASES) * len(METHODS))
+    with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
+        found = PRESETS[name](_Lab(cells, numbers, plans))
+    return replace(found, figures=dict(zip([name], found.figures.values())), failures=cells.failures)

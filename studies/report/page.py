@@ -1,0 +1,118 @@
+"""What the report says, and the page that it becomes."""
+
+import base64
+import io
+import warnings
+from importlib.metadata import version
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from blackbox.control import Controller, Timing
+from evaluators.readings import Measures
+from studies import plots, summary
+from studies.result import Result
+
+# A movement counts as worse from this many more seconds of delay: the least that the tables can show.
+WORSE_S = 0.1
+EVENTS = {
+    "first_green": "the first start of green",
+    "last_green": "the last start of green",
+    "yellow": "the start of yellow",
+    "end": "the end of red clearance",
+    "dont_walk": "the start of flashing don't walk",
+}
+
+
+def report(result: Result, command: str = "") -> str:
+    scenario, (before, after) = result.scenario, summary.measured(result)
+    plans = {"Before": result.start_plan, "After": result.plan}
+    searched = result.convergence and result.settings.penetration is None
+    pages = Environment(loader=PackageLoader("studies.report", "."), autoescape=True, undefined=StrictUndefined)
+    return pages.get_template("page.html").render(
+        result=result,
+        scenario=scenario,
+        release=version("offsetlab"),
+        command=command,
+        settings=[
+            {"Setting": name, "Value": summary.number(value)} for name, value in result.settings if value is not None
+        ],
+        sumo_verdict=summary.sumo_verdict(result.sumo),
+        sumo=summary.sumo(result.sumo),
+        totals=summary.before_and_after(result, before, after),
+        worse=_worse(before, after),
+        movements=summary.movements(scenario, before, after),
+        time_space=_image(plots.time_space(scenario, plans, seed=result.settings.seed), "png"),
+        controllers=[
+            {**_sheet(result, controller), "diagram": _image(plots.ring_barrier(scenario, plans, controller.id))}
+            for controller in scenario.controllers
+        ],
+        convergence=_image(plots.convergence(result)) if searched else None,
+        cycle_scan=_image(plots.cycle_scan(result)) if "cycle_scan" in result.details else None,
+    )
+
+
+def _image(figure: Any, kind: str = "svg") -> str:
+    """As a data address: an image runs no script, whatever text it holds."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(data := io.BytesIO(), format=kind, dpi=150)
+    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(data.getvalue()).decode()}"
+
+
+def _worse(before: Measures, after: Measures) -> summary.Rows:
+    """Those that lose the most vehicle time come first."""
+    pairs = [(old, new) for old, new in zip(before.movements, after.movements) if new.delay_s - old.delay_s >= WORSE_S]
+    return [
+        {
+            "Signal": old.signal,
+            "Movement": old.movement,
+            "veh/h": f"{old.count_vph:,.0f}",
+            "Delay before (s)": f"{old.delay_s:.1f} ({old.level_of_service})",
+            "Delay after (s)": f"{new.delay_s:.1f} ({new.level_of_service})",
+            "Change (s)": f"{new.delay_s - old.delay_s:+.1f}",
+        }
+        for old, new in sorted(pairs, key=lambda pair: (pair[0].delay_s - pair[1].delay_s) * pair[0].count_vph)
+    ]
+
+
+def _sheet(result: Result, controller: Controller) -> dict[str, Any]:
+    old, timings = result.start_plan.timings[controller.id][0], result.plan.timings[controller.id]
+    numbers, every = sorted(controller.phases), result.plan.update_every or 1
+
+    def row(name: str, timing: Timing) -> dict[str, str]:
+        offset = "follows on" if timing.offset_s is None else f"{timing.offset_s:g}"
+        splits = {f"Phase {n}": f"{timing.splits_s[n]:g}" for n in numbers}
+        return {"Seconds": name, "Cycle": f"{timing.cycle_s:g}", "Offset": offset, **splits}
+
+    rows = [row("Before", old)]
+    for index, timing in enumerate(timings):
+        if not index or timing != timings[index - 1]:
+            rows.append(
+                row("After" if len(set(map(repr, timings))) == 1 else f"From cycle {index * every + 1}", timing)
+            )
+    for name, field in (("Yellow", "yellow_s"), ("All-red", "all_red_s"), ("Minimum split", "min_split_s")):
+        fixed = {f"Phase {n}": f"{getattr(controller.phases[n], field):g}" for n in numbers}
+        rows.append({"Seconds": name, "Cycle": "", "Offset": "", **fixed})
+    phases = " and ".join(map(str, controller.references))
+    return {
+        "id": controller.id,
+        "name": " / ".join(signal.name for signal in result.scenario.signals_of(controller) if signal.name),
+        "reference": f"The offset refers to {EVENTS[controller.reference]} of phase {phases}.",
+        "changed": _changes(old, timings),
+        "rows": rows,
+    }
+
+
+def _changes(old: Timing, timings: tuple[Timing, ...]) -> str:
+    new = timings[0]
+    if any(timing != new for timing in timings):
+        return "The timing changes during the period. The diagram shows its first cycle."
+    changes = [f"cycle {new.cycle_s - old.cycle_s:+g} s"] * (new.cycle_s != old.cycle_s)
+    changes += [f"offset from {old.offset_s:g} to {new.offset_s:g} s"] * (new.offset_s != old.offset_s)
+    changes += [
+        f"phase {n} {round(s - old.splits_s[n], 1):+g} s" for n, s in new.splits_s.items() if s != old.splits_s[n]
+    ]
+    for rings, old_rings in zip(new.sequence, old.sequence):
+        changes += [f"phase {ring[0]} now leads" for ring, was in zip(rings, old_rings) if ring != was]
+    return f"Changed: {', '.join(changes)}." if changes else "Nothing changed."

@@ -1,0 +1,97 @@
+"""The time-space diagram."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from blackbox.bands import green_bands, is_green, positions_m, progressions, runs
+from blackbox.control import Plan
+from blackbox.lights import Light, movement_lights
+from blackbox.objective import Stream, samples
+from blackbox.rings import PlanBatch
+from blackbox.scenario import Scenario
+from blackbox.street import opposite
+from evaluators.measures import Trajectories, trajectories
+from evaluators.simulator import Simulator
+from studies.style import SKY, VERMILION, YELLOW, literal, panels
+from studies.summary import length_unit
+
+MARGIN_M = 120
+PATH = "#33333399"
+
+
+def draw(scenario: Scenario, plans: dict[str, Plan], directions: list[int], cycles: int, seed: int) -> Figure:
+    simulator, signals = Simulator(scenario, 1), scenario.signals
+    batches = {title: simulator.rings.batch([plan]) for title, plan in plans.items()}
+    period, places_m = scenario.simulation, positions_m(scenario)
+    cycle_s = max(simulator.rings.cycle(batch.split)[0, 0].max() for batch in batches.values()) / 10
+    span_s = round(cycles * cycle_s)
+    # On a street that starts empty, the later cycles show more.
+    from_s = period.warm_up_s or max(min(period.duration_s - span_s, round(3 * cycle_s)), 0)
+    traffic = simulator.traffic(samples(seed, Stream.SEARCH, 1)[0])
+    height = float(np.clip(2.2 + 0.2 * len(signals), 2.8, 6.2))
+    figure, axes = panels(len(plans) * len(directions), len(plans), (5.4, height), sharex=True, sharey=True)
+    for column, (title, batch) in enumerate(batches.items()):
+        paths = trajectories(simulator, batch, traffic, from_s, from_s + span_s)
+        for one, direction in zip(axes[column :: len(plans)], directions):
+            _paths(one, simulator, paths, direction)
+            _signals(one, simulator, batch, direction, from_s + span_s)
+            one.set_title(f"{literal(title)}, {signals[0].arterial[direction]}", fontsize=10)
+            one.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
+    unit, per_metre = length_unit(scenario)
+    shown = _spaced(places_m, (places_m[-1] + 2 * MARGIN_M) * 0.11 / height)
+    labels = [f"{literal(f'{signals[i].id} {signals[i].name}')[:22]}  {places_m[i] * per_metre:,.0f}" for i in shown]
+    for one in axes[:: len(plans)]:
+        one.set_yticks(places_m[shown], labels, fontsize=7)
+        one.set_ylabel(f"Signal, and {unit} along the street", fontsize=9)
+    for one in axes[-len(plans) :]:
+        one.set_xlabel("Time (s)")
+    keys = [Line2D([], [], color=colour, linewidth=width) for colour, width in ((VERMILION, 4), (YELLOW, 4), (PATH, 1))]
+    names = ["red", "yellow", "vehicle", "green band"]
+    figure.legend([*keys, Patch(color=SKY, alpha=0.4)], names, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _spaced(places_m: Any, least_m: float) -> list[int]:
+    """The signals whose labels do not overlap."""
+    shown = [0]
+    for index, place_m in enumerate(places_m):
+        if place_m - places_m[shown[-1]] >= least_m:
+            shown.append(index)
+    return shown
+
+
+def _paths(axes: Any, simulator: Simulator, paths: Trajectories, direction: int) -> None:
+    scenario, sign = simulator.scenario, 1 - 2 * direction
+    places_m, line_m = positions_m(scenario), np.full(len(simulator.model.links), np.nan)
+    for link in simulator.model.links:
+        ways = scenario.signals[link.signal].arterial
+        if link.heading == (opposite(ways[1 - direction]) if link.kind == "exit" else ways[direction]):
+            line_m[link.index] = places_m[link.signal] + sign * link.length_m * (link.kind == "exit")
+    along_m = line_m[paths.link] + sign * paths.position_m
+    on = np.isfinite(along_m)
+    points = np.column_stack([paths.time_s, along_m])[on]
+    breaks = np.flatnonzero((np.diff(paths.vehicle[on]) != 0) | (np.diff(points[:, 0]) != 1)) + 1
+    axes.add_collection(LineCollection(np.split(points, breaks), colors=PATH, linewidths=0.4, rasterized=True))
+
+
+def _signals(axes: Any, simulator: Simulator, plan: PlanBatch, direction: int, until_s: int) -> None:
+    scenario, links = simulator.scenario, simulator.model.links
+    moves, times_s = progressions(scenario, links)[direction]
+    places_m = positions_m(scenario)[[move.link.signal for move in moves]]
+    lights = movement_lights(scenario, links, plan, until_s, per_second=10)
+    for move, place_m in zip(moves, places_m):
+        closed = ~is_green(move, lights[move])
+        for colour, shown in (
+            (VERMILION, closed & (lights[move] < Light.YELLOW)),
+            (YELLOW, closed & (lights[move] >= Light.YELLOW)),
+        ):
+            spans = [[(start / 10, place_m), ((start + length) / 10, place_m)] for start, length in runs(shown)]
+            axes.add_collection(LineCollection(spans, colors=colour, linewidths=3.5, zorder=3))
+    for start_s, width_s in green_bands(scenario, links, plan, until_s)[direction] if len(moves) > 1 else ():
+        front = start_s + np.array(times_s)
+        axes.fill_betweenx(places_m, front, front + width_s, color=SKY, alpha=0.4, linewidth=0, zorder=0)
