@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,7 +14,9 @@ from blackbox.rings import Rings
 from evaluators.sumo.programs import add
 from evaluators.sumo.roads import Roads, signal_name
 
-EXTENSION_S = 3.0
+EXTENSION_S, LEAST_GREEN_S = 3.0, 5.0
+# Clearances end on whole steps, so a phase may start this much late, and must still fit.
+ROUNDING_S = 2.0
 _RED = {"stop": "r", "turn": "s"}
 
 
@@ -45,7 +48,7 @@ def fixed_programs(roads: Roads, plan: Plan, until_s: int, program: str) -> Elem
         changes = [0, *(np.flatnonzero((letters[1:] != letters[:-1]).any(axis=1)) + 1), len(letters)]
         offset_s = batch.start[0, 0, j] / 10 * repeats
         logic = add(root, "tlLogic", id=signal_name(index), type="static", programID=program, offset=offset_s)
-        for start, end in zip(changes, changes[1:]):
+        for start, end in pairwise(changes):
             add(logic, "phase", duration=(end - start) / 10, state="".join(letters[start]))
     return root
 
@@ -116,7 +119,10 @@ def _make_nema(
             Light.PROTECTED * (number in m.protected) or Light.PERMITTED * (number in m.permitted)
             for m, _ in connections
         ]
-        most_s = float(timing.splits_s[number] - phase.clearance_s)
+        # SUMO ends both rings' greens together at a barrier, and drops a next phase that this makes late.
+        mates = [place for place in places if place % 2 == 0 and place % 4 == name % 4] or [name]
+        clearance_s = max(controller.phases[places[place]].clearance_s for place in mates)
+        most_s = max(float(timing.splits_s[number] - clearance_s), 1.0)
         # Pedestrians are not simulated, so a phase that no detector would call keeps its time.
         if recall or Light.PROTECTED not in lights or name in (names[2], names[6]):
             held.append(name)
@@ -125,11 +131,11 @@ def _make_nema(
             "phase",
             name=name,
             duration=99,
-            minDur=min(5.0, most_s),
+            minDur=min(LEAST_GREEN_S, max(most_s - ROUNDING_S, 1.0)),
             maxDur=most_s,
             vehext=EXTENSION_S,
             yellow=float(phase.yellow_s),
-            red=float(phase.all_red_s),
+            red=float(clearance_s - phase.yellow_s),
             state="".join(_letter(move, light) for (move, _), light in zip(connections, lights)),
         )
 

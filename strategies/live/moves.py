@@ -1,6 +1,6 @@
 """Small changes to the next few phases: hold a green, end it early, or skip it."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -36,9 +36,9 @@ class Moves:
             green(row, (one,)) - green(row, (other,))
             for row, barrier in turns
             for ring in barrier
-            for one, other in list(zip(ring, ring[1:])) * 3  # as likely as the many moves across a barrier
+            for one, other in list(pairwise(ring)) * 3  # as likely as the many moves across a barrier
         ]
-        for (row, barrier), (next_row, following) in zip(turns, turns[1:]):
+        for (row, barrier), (next_row, following) in pairwise(turns):
             found += [green(row, a) - green(next_row, b) for a in product(*barrier) for b in product(*following)]
         if len(self._rings.barriers) == 1:  # a signal on its own has no place to keep
             found += [green(row, phases) for row, barrier in turns for phases in product(*barrier)] * 4
