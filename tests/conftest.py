@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck), database=None
+)
+settings.load_profile("seeded")
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def utdf():
+    """Real Synchro files, from the utdf2gmns project. They are not ours to ship."""
+    folder = Path(os.environ.get("OFFSETLAB_UTDF", ROOT.parent / "shared" / "utdf"))
+    if not (folder / "tempe.csv").exists():
+        pytest.skip("the real UTDF files are absent; set OFFSETLAB_UTDF to their folder (see docs/development.md)")
+    return folder

@@ -1,0 +1,96 @@
+"""Made-up streets for tests."""
+
+import numpy as np
+
+from blackbox import Scenario, load_scenario
+from blackbox.objective import Stream, samples
+from blackbox.record import parse
+from blackbox.space import Space
+from strategies.baselines import start_of
+
+UNIVERSITY = [38, 39, 40, 41, 43, 44, 45, 46, 47]
+
+
+def arrivals(count, seed=0):
+    return samples(seed, Stream.SEARCH, count)
+
+
+def space_of(scenario, *arguments):
+    scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
+    return Space(scenario, start_of(scenario).seed, *arguments)
+
+
+def one_way(count=1, vph=600, green=30, cycle=60, distance=450, speed=15, saturation=1800, cross=0, **rest):
+    """Eastbound traffic in one lane, with 4 s of clearance in each of two phases."""
+
+    def approach(volume, phase):
+        return {
+            "speed_mps": speed,
+            "length_m": 400,
+            "lanes": [{"turns": ["T"], "saturation_flow_vph": saturation}],
+            "movements": {"T": {"volume_vph": volume, "protected": [phase]}},
+        }
+
+    phases = {n: {"yellow_s": 3, "all_red_s": 1, "split_s": split} for n, split in ((2, green), (4, cycle - green))}
+    return parse(
+        Scenario,
+        {
+            "name": "one way",
+            "signals": [
+                {"id": n, "distance_m": distance, "approaches": {"EB": approach(vph, 2), "NB": approach(cross, 4)}}
+                for n in range(1, count + 1)
+            ],
+            "controllers": [
+                {"id": n, "cycle_s": cycle, "sequence": [[[2]], [[4]]], "phases": phases} for n in range(1, count + 1)
+            ],
+            **rest,
+        },
+        "one way",
+    )
+
+
+def small():
+    """Quick to simulate, and its own timing is poor."""
+    return one_way(3, cross=200, simulation={"warm_up_s": 60, "duration_s": 240})
+
+
+def generated(seed):
+    """Bays, shared lanes, permitted and protected lefts, turns on red, and counts that do not balance."""
+    rng = np.random.default_rng(seed)
+    signals, controllers = [], []
+    for number in range(1, rng.integers(2, 5)):
+        protected, approaches = rng.random() < 0.5, {}
+        for heading, (through, left) in {"EB": (2, 5), "WB": (6, 1), "NB": (8, 3), "SB": (4, 7)}.items():
+            bay = {"bay_m": int(rng.integers(15, 60))}
+            lanes = [
+                [{"turns": ["L", "T", "R"]}],
+                [{"turns": ["L"], **bay}, {"turns": ["T", "R"]}],
+                [{"turns": ["L"], **bay}, {"turns": ["T"]}, {"turns": ["T"]}, {"turns": ["R"], **bay}],
+                [{"turns": ["L", "T"]}, {"turns": ["T", "R"]}],
+            ][rng.integers(4)]
+            permitted = not protected or rng.random() < 0.5
+            approaches[heading] = {
+                "speed_mps": int(rng.integers(11, 20)),
+                "lanes": lanes,
+                "vehicles": {"sedan": 0.8, "suv": 0.15, "bus": 0.05},
+                "movements": {
+                    "L": {
+                        "volume_vph": int(rng.integers(10, 90)),
+                        "protected": [left] * protected,
+                        "permitted": [through] * permitted,
+                    },
+                    "T": {"volume_vph": int(rng.integers(50, 400)), "protected": [through]},
+                    "R": {
+                        "volume_vph": int(rng.integers(10, 90)),
+                        "protected": [through],
+                        "on_red": str(rng.choice(["stop", "turn"])),
+                    },
+                },
+            }
+        sequence = [[[1, 2], [6, 5]], [[3, 4], [7, 8]]] if protected else [[[2], [6]], [[4], [8]]]
+        phases = {n: {"yellow_s": 3.5, "all_red_s": 1.2} for rings in sequence for ring in rings for n in ring}
+        signals.append({"id": number, "distance_m": int(rng.integers(120, 500)), "approaches": approaches})
+        controllers.append({"id": number, "cycle_s": 80, "sequence": sequence, "phases": phases})
+    period = {"warm_up_s": 30, "duration_s": 200}
+    data = {"name": f"generated {seed}", "simulation": period, "signals": signals, "controllers": controllers}
+    return parse(Scenario, data, "generated")

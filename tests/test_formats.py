@@ -1,0 +1,95 @@
+"""Scenario and plan files, and what was stored by earlier releases."""
+
+import csv
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from streets import generated, one_way, small, space_of
+
+from blackbox import InputError, load_plan, load_scenario, save_plan, save_scenario
+from blackbox.builtin import NAMES
+from studies import evaluate, export, resume
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_scenario_survives_toml(name):
+    save_scenario(load_scenario(name), "s.toml")
+    assert load_scenario("s.toml") == load_scenario(name)
+
+
+def test_a_changing_plan_survives_json():
+    space = space_of(generated(0), ["offsets", "splits", "sequence"], 1)
+    save_plan(plan := space.plan(space.sizes // 3), "p.json")
+    assert load_plan("p.json") == plan
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_toml_as_windows_saves_it(encoding):
+    save_scenario(scenario := small().replace(name='Straße "1"'), "s.toml")
+    Path("s.toml").write_bytes(Path("s.toml").read_text("utf-8").replace("\n", "\r\n").encode(encoding))
+    assert load_scenario("s.toml") == scenario
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("cycle_s", "cycle_sec", r"controllers\[id 1\].*did you mean 'cycle_s'"),
+        ("volume_vph = 600.0", "volume_vph = -1", "volume_vph.*greater than or equal to 0"),
+        ("volume_vph = 600.0, ", "", "volume_vph.*missing"),
+        ("min_split_s = 10.0", "min_split_s = 55", "minimum splits add up to 65 s"),
+        ("protected = [2]", "protected = [9]", "phase 9"),
+        ("protected = [4]", "protected = [2]", "cross"),
+        ("duration_s = 240", "duration_s = 100000", "duration_s.*86400"),
+        ("format_version = 1", "format_version = 2", "upgrade offsetlab"),
+        ("[drivers]", "[drivers", "not valid TOML.*line"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(old, new, message):
+    save_scenario(small(), "s.toml")
+    Path("s.toml").write_text(Path("s.toml").read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=f"(?s)s.toml.*{message}"):
+        load_scenario("s.toml")
+
+
+def test_a_huge_file_is_refused_unread():
+    Path("huge.csv").touch()
+    os.truncate("huge.csv", 10**10)
+    with pytest.raises(InputError, match="larger than the limit"):
+        load_scenario("huge.csv")
+
+
+def test_an_illegal_plan_is_refused():
+    save_plan(small().plan, "p.json")
+    with pytest.raises(InputError, match="use the scenario that the plan was made for"):
+        evaluate(one_way(2), "p.json")
+    Path("p.json").write_text(Path("p.json").read_text().replace('"2": 30.0', '"2": 3.0', 1))
+    with pytest.raises(InputError, match=r"(?s)p\.json.*phase 2 has a split of 3 s"):
+        evaluate(small(), "p.json")
+
+
+def test_a_name_stays_text_in_the_timing_sheet():
+    scenario = one_way()
+    export(scenario.replace(signals=[scenario.signals[0].replace(name="=1+1")]), format="csv", out="sheet.csv")
+    rows = list(csv.DictReader(Path("sheet.csv").read_text("utf-8-sig").splitlines()))
+    assert [(row["name"], row["phase"], row["green_s"]) for row in rows] == [
+        ("'=1+1", "2", "26.0"),
+        ("'=1+1", "4", "26.0"),
+    ]
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+def test_what_a_release_stored_still_opens(folder):
+    scenario, plan = load_scenario(folder / "scenario.toml"), load_plan(folder / "plan.json")
+    scenario.check(plan)
+    shutil.copy(folder / "study.journal", "study.journal")
+    stored = resume("stored", "study.journal")
+    assert (stored.scenario, stored.plan) == (scenario, plan)
+    later = resume("stored", "study.journal", budget=stored.evaluations + 1)
+    assert later.convergence[: len(stored.convergence)] == tuple(
+        pytest.approx(one, abs=1e-3) for one in stored.convergence
+    )
+    assert later.plan == plan or later.best_cost < stored.best_cost
