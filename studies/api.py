@@ -11,6 +11,7 @@ from blackbox.errors import InputError
 from blackbox.objective import Objective, Stream
 from blackbox.objective import samples as numbered_samples
 from evaluators.readings import Measures
+from strategies.registry import solver_named
 from strategies.search import Search
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
 from studies.result import Result
@@ -49,6 +50,8 @@ def optimize(
     from studies.running import Machines, run_stored
     from studies.storage.backends import open_backend
 
+    if not callable(solver):
+        solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
     job = Job.new(as_scenario(scenario), settle(**names, vary=vary, **options), plan)
     machines, hooks = Machines(threads, workers, scheduler, client), _hooks(job, solver, objective, progress)

@@ -54,6 +54,8 @@ def settle(**given: Any) -> Settings:
             raise InputError(f"vary names nothing; choose from {', '.join(VARY)}")
     settings = parse(Settings, given, "the options")
     solver, own_objective = settings.entry, settings.objective == "custom"
+    if settings.solver == "two-level":
+        solver_named(settings.corridor_solver)
     if own_objective and (solver.needs_model or settings.start_from == "dp" or settings.penetration is not None):
         raise InputError("dp, two-level and the closed loop look inside our simulation; use them without an objective")
     if settings.known_arrivals and settings.samples > 1:

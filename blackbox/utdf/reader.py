@@ -44,7 +44,8 @@ def read_corridor(utdf: Utdf, signals: Sequence[str | int] | None, street: str |
         outside = [node for node, other in graph.controller.items() if other == owner and node not in ids]
         if outside:
             notes.append(
-                f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, so its splits are kept."
+                f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, "
+                "so its splits are kept."
             )
         controllers[owner] = controller.replace(signals=own, hold_splits=bool(outside or uncounted & set(own)))
     names = [name for row in rows if (name := graph.name(row["id"], row["forward"]))]
@@ -86,7 +87,8 @@ def _lay_out(graph: Graph, ids: list[str], notes: list[str]) -> list[dict[str, A
         if not (road := graph.between(before["id"], after["id"])):
             raise InputError(
                 f"{graph.utdf.path}: signals {before['id']} and {after['id']} are not neighbours ({before['id']} is "
-                f"next to {', '.join(graph.neighbours(before['id'])) or 'no signal'}); list them in street order, with none left out"
+                f"next to {', '.join(graph.neighbours(before['id'])) or 'no signal'}); "
+                "list them in street order, with none left out"
             )
         before["backward"], after["forward"], reach = road
         after["distance_m"] = round(reach.distance_m, 1)
@@ -123,7 +125,8 @@ def _resolve_conflicts(row: dict[str, Any], controller: Controller, notes: list[
             movement["permitted"] = movement["permitted"] + clash
             verb = "yield" if is_left(turn) else "be permitted"
             notes.append(
-                f"Signal {row['id']} {heading}{turn} crosses {other[0]}{other[1]} in phase {clash[0]}, so it is taken to {verb}."
+                f"Signal {row['id']} {heading}{turn} crosses {other[0]}{other[1]} in phase {clash[0]}, "
+                f"so it is taken to {verb}."
             )
 
 

@@ -45,7 +45,8 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
             phases[ring[-1]]["split_s"] = (length - sum(tenths(splits[n]) for n in ring[:-1])) / 10
     if length_s(sequence, {n: phase["min_split_s"] for n, phase in phases.items()}) > cycle / 10:
         notes.append(
-            f"Controller {node}: its minimum splits do not fit its own cycle, so those above its splits are lowered to them."
+            f"Controller {node}: its minimum splits do not fit its own cycle, "
+            "so those above its splits are lowered to them."
         )
         for phase in phases.values():
             phase["min_split_s"] = min(phase["min_split_s"], phase["split_s"])

@@ -49,10 +49,12 @@ class Planner:
             own = space.rings.optional[ring] & (space.floor[ring] % 10 == 0)
             self._skippable[np.array(ring) - self._first] = own & ~own.all()
 
-    def candidates(self, signals: Schedule, rows: Ints, begin: int, traffic: Sequence[Traffic], free: bool) -> Ints:
+    def candidates(
+        self, signals: Schedule, rows: Ints, begin: int, traffic: Sequence[Traffic], free: bool, hold: int = 1
+    ) -> Ints:
         """Splits [leaf, phase] for the cycle that begins at `begin`. `rows` has it and the next as they stand.
 
-        All are in tenths.
+        All are in tenths. Splits that are to be held for several cycles are costed on the arrivals of each.
         """
         options, (own, following) = self.options, rows[:, self.phases]
         barriers = [
@@ -69,9 +71,14 @@ class Planner:
         cycle_s = problem.length(usual)
         reach_s = round(FREEDOM * cycle_s) if free else options.dp_tolerance_s + 5
         size, seen = cycle_s + reach_s + 1, traffic[:FORECAST_SAMPLES]
-        arrivals = forecast(self.simulator, signals, seen, begin // 10 + 2 * cycle_s)
+        arrivals = forecast(
+            self.simulator, signals, seen, min(begin // 10 + (hold + 1) * cycle_s, self.simulator.end_s)
+        )
         following = np.where(following.all(), following, self._space.seed.split[0, 0, self.phases])
-        queues = [queue for one in arrivals for queue in self.queues(one, begin, problem.spans(following) / 10)]
+        spans = problem.spans(following) / 10
+        queues = [
+            q for one in arrivals for k in range(hold) for q in self.queues(one, begin + 10 * k * cycle_s, spans, k > 0)
+        ]
         costs = np.zeros((len(own), size, size))
         for queue in queues:
             costs[queue.phase] += queue.table(size) / len(seen)
@@ -97,20 +104,25 @@ class Planner:
         """The best of the plan and its leaves, and how many leaves there were."""
         starts = cycle_starts(self._space, plan, self.controller)
         standing = plan.split[0, rows.start : rows.start + 2]
-        splits = self.candidates(unroll(self._space.rings, plan), standing, int(starts[rows.start]), traffic, free)
+        splits = self.candidates(
+            unroll(self._space.rings, plan), standing, int(starts[rows.start]), traffic, free, rows.stop - rows.start
+        )
         plans = plan.repeat(len(splits) + 1)
         plans.split[1:, rows, self.phases] = splits[:, None]
         until_s = min(starts[rows.stop] // 10 + round(LOOK_AHEAD_CYCLES * self._space.cycle_s), self.simulator.end_s)
         costs = self.simulator.dollars(self.simulator.totals(plans, traffic, until_s)).sum(axis=(1, 2))
         return plans[[int(costs.argmin())]], len(splits)
 
-    def queues(self, arrivals: Forecast, begin: int, following: Floats) -> list[Queue]:
+    def queues(self, arrivals: Forecast, begin: int, following: Floats, later: bool = False) -> list[Queue]:
+        """`following` has each phase's start and end in the next cycle. A `later` cycle starts with no backlog."""
         queues, cycle_s = [], float(following.max())
         for phase, moves, by_kind, spacing_s, lost_s in self._groups:
             start_s, end_s = following[phase]
             unused_s = max(self._space.rings.clearance[self._first + phase] / 10 - 2, 0)
             arrives_s = arrivals.at_line_s - begin / 10
-            own = np.flatnonzero(np.isin(arrivals.move, moves) & (arrives_s < cycle_s + end_s - unused_s))
+            since_green_s = arrives_s + cycle_s - (end_s - unused_s)
+            within = (since_green_s < 2 * cycle_s) & ((since_green_s > 0) | (not later))
+            own = np.flatnonzero(np.isin(arrivals.move, moves) & within)
             kinds = arrivals.kind[own]
             own_rates = by_kind._replace(slow=by_kind.slow[kinds], standing=by_kind.standing[kinds])
             service = spacing_s, lost_s, unused_s, cycle_s + start_s, end_s - start_s, cycle_s

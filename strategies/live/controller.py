@@ -19,7 +19,7 @@ from strategies.options import Options
 from strategies.search import Limits, Search
 
 INTERVAL_S = 5
-HORIZON_CYCLES = 2.5
+HORIZON_CYCLES, NEAR_SIGNALS = 2, 2
 # Moves are sifted on a few states, and the best for each controller go on to all of them.
 CANDIDATES, SIFTING_STATES, FINALISTS = 31, 4, 15
 # A change is made only if it saves this many standard errors, so little information means few changes.
@@ -35,6 +35,9 @@ class Controller:
         self._belief = Belief(simulator, options.penetration or 0, options.range_m, self._horizon_s, options.seed)
         scenario, adapting = space.scenario, np.flatnonzero(self.timeline.adapts).tolist()
         self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.signals])
+        places = np.arange(len(self._of_signal))
+        beside = np.abs(places - places[:, None]) <= NEAR_SIGNALS
+        self._near = (space.rings.controller[:, None] == self._of_signal) @ beside  # [phase, signal]
         self._moves = Moves(space, self.timeline)
         self._planners = {j: Planner(simulator, space, j, options) for j in adapting if solver != "auto"}
         self._offsets_due_s = 0.0
@@ -74,13 +77,18 @@ class Controller:
         return simulator.dollars(simulator.totals(schedule, self._belief.states[states], now_s + self._horizon_s))
 
     def _adopt(self, groups: list[Ints], now_s: int) -> None:
-        """Of each group of changes, the best, if it is clearly better than none."""
+        """Of each group of changes, the best, if it is clearly better than none.
+
+        Far from a change, the cost differs by chance alone, so only nearby signals count.
+        """
         window = self.timeline.window
         groups = [group[self.timeline.legal(window + group, now_s).all(axis=1)] for group in groups]
         if not sum(map(len, groups)):
             return
-        costs = self.costs(np.concatenate([0 * window[None], *groups]), now_s).sum(axis=2)
-        saved = costs[0] - costs[1:]
+        changes = np.concatenate([0 * window[None], *groups])
+        costs = self.costs(changes, now_s)
+        near = changes[1:].any(axis=1) @ self._near
+        saved = ((costs[0] - costs[1:]) * near[:, None]).sum(axis=2)
         margin = saved.mean(axis=1) - LEAST_T * saved.std(axis=1, ddof=1) / saved.shape[1] ** 0.5
         for group, own in zip(groups, np.split(margin, np.cumsum([len(group) for group in groups]))):
             if len(group) and own.max() > 0:

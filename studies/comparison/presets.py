@@ -144,7 +144,7 @@ def _figure_14(lab: _Lab) -> Comparison:
 
 def _figure_17(lab: _Lab) -> Comparison:
     cells = replace(lab, seeds=lab.seeds[:1]).run("corridor", [1], CORRIDOR_METHODS)
-    plans = {published.BASELINE: runs[0].start_plan for runs in cells.values()}
+    plans = {published.BASELINE: start_of(builtin("corridor-1")).plan}
     plans |= {method: runs[0].plan for (_, method), runs in cells.items()}
     table = [{"method": method, **over_seeds(runs)} for (_, method), runs in cells.items()]
     draw = partial(plots.time_space, "corridor-1", plans, seed=lab.seeds[0], cycles=10, directions=("forward",))
