@@ -29,7 +29,7 @@ class Timing(Record):
 class Plan(Record):
     """Timings by controller. Each runs for `update_every` cycles, and the last one to the end."""
 
-    update_every: int | None = Field(None, ge=1)
+    update_every: int | None = Field(default=None, ge=1)
     timings: dict[str, Annotated[tuple[Timing, ...], Field(min_length=1)]]
 
 
@@ -55,7 +55,7 @@ class Phase(Record):
 class Controller(Record):
     id: str = Field(min_length=1)
     signals: tuple[str, ...] = ()
-    cycle_s: Seconds | None = Field(None, gt=0)
+    cycle_s: Seconds | None = Field(default=None, gt=0)
     offset_s: Seconds = 0.0
     reference_phases: tuple[int, ...] = ()
     reference: Reference = "first_green"

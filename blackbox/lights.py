@@ -29,7 +29,7 @@ def movement_lights(
     rings = Rings(scenario)
     times = phase_times(rings, unroll(rings, plan), until_s)
     step = 10 // per_second
-    lights = {}
+    lights: dict[Move, Ints] = {}
     for move in (move for link in links for move in link.moves):
         j = scenario.controller_index(scenario.signals[move.link.signal])
         spans = []

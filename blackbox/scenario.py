@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from blackbox.control import Controller, Plan
+from blackbox.control import Controller, Plan, Timing
 from blackbox.errors import InputError, raise_faults
 from blackbox.record import Record
 from blackbox.street import MAX_MOVEMENTS, Signal, paths_cross
@@ -18,10 +18,10 @@ from blackbox.vehicles import Drivers, Prices
 class Simulation(Record):
     """Vehicles arrive during the warm-up and the duration; those of the duration are charged."""
 
-    warm_up_s: int = Field(300, ge=0, le=MAX_DURATION_S)
-    duration_s: int = Field(900, ge=1, le=MAX_DURATION_S)
-    cool_down_s: int = Field(0, ge=0, le=MAX_DURATION_S)
-    exit_length_m: float = Field(100, ge=20, le=MAX_LINK_M)
+    warm_up_s: int = Field(default=300, ge=0, le=MAX_DURATION_S)
+    duration_s: int = Field(default=900, ge=1, le=MAX_DURATION_S)
+    cool_down_s: int = Field(default=0, ge=0, le=MAX_DURATION_S)
+    exit_length_m: float = Field(default=100, ge=20, le=MAX_LINK_M)
 
     @property
     def demand_end_s(self) -> int:
@@ -48,7 +48,7 @@ class Scenario(Record):
     @property
     def plan(self) -> Plan | None:
         """The scenario's own timing, if every controller has one."""
-        timings = {c.id: (timing,) for c in self.controllers if (timing := c.timing)}
+        timings: dict[str, tuple[Timing, ...]] = {c.id: (timing,) for c in self.controllers if (timing := c.timing)}
         return Plan(timings=timings) if len(timings) == len(self.controllers) else None
 
     def controller_index(self, signal: Signal) -> int:

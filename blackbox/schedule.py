@@ -36,7 +36,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
         late = np.take_along_axis(late, kept, axis=1) * (age == 0) * (period == kept)
         split = np.take_along_axis(split, kept[..., rings.controller], axis=1)
         position = np.take_along_axis(position, kept[..., rings.controller], axis=1)
-        for j in np.flatnonzero(late.any(axis=(0, 1))):
+        for j in np.flatnonzero(late.any(axis=(0, 1))).tolist():
             changing = np.nonzero(late[..., j])
             split[changing] = transition(rings, j, split[changing], late[..., j][changing])
         cycle = rings.cycle(split)

@@ -50,8 +50,8 @@ def paths_cross(first: tuple[str, str], second: tuple[str, str]) -> bool:
 
 class Lane(Record):
     turns: tuple[Turn, ...] = Field(min_length=1)
-    bay_m: float | None = Field(None, gt=0, le=MAX_LINK_M)
-    saturation_flow_vph: float = Field(1800, ge=600, le=2400)
+    bay_m: float | None = Field(default=None, gt=0, le=MAX_LINK_M)
+    saturation_flow_vph: float = Field(default=1800, ge=600, le=2400)
 
 
 class Movement(Record):
@@ -67,7 +67,7 @@ class Approach(Record):
 
     name: str = ""
     speed_mps: float = Field(ge=2, le=40)
-    length_m: float = Field(200, ge=20, le=MAX_LINK_M)
+    length_m: float = Field(default=200, ge=20, le=MAX_LINK_M)
     lanes: tuple[Lane, ...] = Field(min_length=1, max_length=12)
     movements: dict[Turn, Movement] = Field(min_length=1)
     vehicles: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=lambda: {"sedan": 1.0})
@@ -108,7 +108,7 @@ class Signal(Record):
 
     id: str = Field(min_length=1)
     name: str = ""
-    distance_m: float | None = Field(None, ge=10, le=MAX_LINK_M)
+    distance_m: float | None = Field(default=None, ge=10, le=MAX_LINK_M)
     forward: Heading = "EB"
     backward: Heading | None = None
     approaches: dict[Heading, Approach]

@@ -40,13 +40,13 @@ VEHICLE_TYPES = {
 class Drivers(Record):
     """Intelligent Driver Model parameters. Without `headway_s`, each lane's is fitted to its saturation flow."""
 
-    acceleration_mps2: float = Field(2.6, ge=0.5, le=4)
-    deceleration_mps2: float = Field(3.0, ge=1, le=6)
-    jam_gap_m: float = Field(2.5, ge=1, le=5)
-    headway_s: float | None = Field(None, ge=0.5, le=4)
-    speed_spread: float = Field(0.07, ge=0, le=0.2)
+    acceleration_mps2: float = Field(default=2.6, ge=0.5, le=4)
+    deceleration_mps2: float = Field(default=3.0, ge=1, le=6)
+    jam_gap_m: float = Field(default=2.5, ge=1, le=5)
+    headway_s: float | None = Field(default=None, ge=0.5, le=4)
+    speed_spread: float = Field(default=0.07, ge=0, le=0.2)
 
 
 class Prices(Record):
-    time_usd_per_s: float = Field(0.005, ge=0, le=100)
-    fuel_usd_per_gal: float = Field(3.0, ge=0, le=1000)
+    time_usd_per_s: float = Field(default=0.005, ge=0, le=100)
+    fuel_usd_per_gal: float = Field(default=3.0, ge=0, le=1000)

@@ -37,7 +37,8 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
         shared or next((cycle_of[c.id] for c in controllers if c.locked), None) or propose_cycle_s(scenario, links)
     )
     notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
-    timings, joined, apart = {}, [], []
+    timings: dict[str, tuple[Timing, ...]] = {}
+    joined, apart = [], []
     for controller, loads in zip(controllers, phase_loads(scenario, links)):
         timing, own_cycle, cycle = timing_of[controller.id], cycle_of[controller.id], cycle_s
         if own_cycle == cycle_s / 2 and shared:

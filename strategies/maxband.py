@@ -39,7 +39,7 @@ def maxband_starts(space: Space, links: list[Link], plan: PlanBatch) -> Ints:
     if not windows or (bands := _solve(space, windows, volumes, cycles / 10, starts / 10)) is None:
         return starts
     # The bands fix only the critical signals. Centre every signal's greens on them.
-    for j in np.flatnonzero(space.movable):
+    for j in np.flatnonzero(space.movable).tolist():
         cycle_s, options = cycles[j] / 10, starts[j] + np.arange(0, cycles[j], 10)
         margins = []
         for window in (window for window in windows if window.controller == j):

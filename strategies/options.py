@@ -11,15 +11,15 @@ FIXED_PLAN_SEED = 2**52
 
 
 class Options(Record):
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
     known_arrivals: bool = False
-    update_every: int | None = Field(None, ge=1)
+    update_every: int | None = Field(default=None, ge=1)
     cold_start: bool = False
     start_from: Literal["baseline", "dp"] = "baseline"
     surrogate: Literal["auto", "gp", "forest"] = "auto"
     dp_cycle: Literal["branch", "exact", "free"] = "branch"
-    dp_tolerance_s: int = Field(5, ge=0, le=30)
-    dp_weight: float = Field(1.0, ge=0)
+    dp_tolerance_s: int = Field(default=5, ge=0, le=30)
+    dp_weight: float = Field(default=1.0, ge=0)
     corridor_solver: Literal["nomad", "bayes", "tpe", "cmaes", "random", "auto"] = "nomad"
-    penetration: float | None = Field(None, ge=0, le=1)
-    range_m: float = Field(400, gt=0)
+    penetration: float | None = Field(default=None, ge=0, le=1)
+    range_m: float = Field(default=400, gt=0)

@@ -134,4 +134,4 @@ def _hooks(job: Job, solver: Any, objective: Any, progress: Watcher | None) -> "
         if (getattr(job.settings, name) == "custom") != callable(function):
             own = "runs a built-in" if callable(function) else "needs your own"
             raise InputError(f"this study {own} {name}; from Python, pass {name}= just as when it was begun")
-    return Hooks(*(one if callable(one) else None for one in (solver, objective)), progress or Hooks().watch)
+    return Hooks(solver if callable(solver) else None, objective if callable(objective) else None, progress)

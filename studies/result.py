@@ -126,7 +126,7 @@ class Result:
     @staticmethod
     def parse(document: Any, scenario: Scenario, source: str) -> "Result":
         data = without_version(document, FORMAT_VERSION, source)
-        rebuilt = {
+        rebuilt: dict[str, Any] = {
             "scenario": scenario,
             "settings": parse(Settings, data["settings"], source),
             "start_plan": parse_plan(data["start_plan"], source),

@@ -75,7 +75,7 @@ class Hooks:
 
     strategy: registry.Strategy | None = None
     objective: Objective | None = None
-    watch: Callable[[Search], None] = lambda search: None
+    watch: Callable[[Search], None] | None = None
 
 
 def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks: Hooks) -> Result:
@@ -90,7 +90,8 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             if search.keeps_all or time.monotonic() - saved_at > SAVE_EVERY_S:
                 study.save(search.progress())
                 saved_at = time.monotonic()
-            hooks.watch(search)
+            if hooks.watch:
+                hooks.watch(search)
 
         with machines.evaluator(job, hooks.objective) as evaluator:
             strategy = hooks.strategy or registry.strategy_named(job.settings.solver)
@@ -117,7 +118,9 @@ def solve(job: Job, search: Search, strategy: registry.Strategy) -> tuple[Progre
         closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
     search.report()
     progress = search.progress()
-    details = {key: progress.state[key] for key in ("iterations", "cycle_scan", "dp", "live") if key in progress.state}
+    details: dict[str, Any] = {
+        key: progress.state[key] for key in ("iterations", "cycle_scan", "dp", "live") if key in progress.state
+    }
     start, best = job.start, rings.plan(search.best_plan)
     costs = [progress.kept[0].cost], [progress.best_cost]
     if settings.penetration is not None:  # the controller's result stands, even if it is worse

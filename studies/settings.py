@@ -24,9 +24,9 @@ class Settings(Options):
     solver: str = "auto"
     vary: tuple[str, ...] = VARY[:2]
     objective: Literal["all", "main-street", "custom"] = "all"
-    budget: int | None = Field(None, ge=1)
-    time_limit: float | None = Field(None, gt=0)
-    samples: int = Field(1, ge=1, le=MAX_SAMPLES)
+    budget: int | None = Field(default=None, ge=1)
+    time_limit: float | None = Field(default=None, gt=0)
+    samples: int = Field(default=1, ge=1, le=MAX_SAMPLES)
 
     @property
     def entry(self) -> Solver:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.units import FOOT_M
@@ -83,10 +81,10 @@ def before_and_after(result: Result, before: Measures, after: Measures) -> Rows:
 
 
 def spread(measures: Measures) -> str:
-    costs = np.array(measures.sample_costs)
+    costs = measures.sample_costs
     if len(costs) == 1:
         return "This is one sample of arrivals."
-    margin = (100 - (Gain.between(costs, 0 * costs).low or 0)) / 100 * measures.cost
+    margin = (100 - (Gain.between(costs, [0] * len(costs)).low or 0)) / 100 * measures.cost
     return f"Means of {len(costs)} samples of arrivals. The cost is within ${margin:,.2f}, at 95% confidence."
 
 

@@ -93,9 +93,9 @@ def test_the_dp_plans_each_cycle_and_beats_the_baseline(cycle):
 
 
 def test_the_dp_holds_a_decision_for_its_interval():
-    result = optimize("intersection-2", solver="dp", update_every=5, known_arrivals=True, storage="memory")
+    result = optimize("intersection-2", solver="dp", update_every=2, known_arrivals=True, storage="memory")
     timings = result.plan.timings["1"]
-    assert timings[0] == timings[4] != timings[5] == timings[9]
+    assert timings[0:8:2] == timings[1:8:2] and timings[0] != timings[2]
 
 
 @pytest.mark.parametrize(("name", "interval"), [("corridor-1", None), ("corridor-1", 2), ("tenths", None)])

@@ -148,6 +148,12 @@ def test_a_torn_line_and_a_stale_lock_mend_themselves():
     assert trials()[:12] == before and len(trials()) == 16
 
 
+def test_a_plan_of_many_variables_resumes():
+    first = optimize("corridor-1", solver="random", update_every=1, known_arrivals=True, budget=20, study="s")
+    assert len(trials()[0][0]) == 29 < first.variables
+    assert resume("s", budget=21).plan.timings["2"][0] == first.plan.timings["2"][0]
+
+
 def test_studies_share_a_journal():
     results = [optimize(small(), solver="tpe", budget=5 + seed, seed=seed, study=f"s{seed}") for seed in range(3)]
     resume("s0", budget=9)

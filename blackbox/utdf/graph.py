@@ -48,7 +48,8 @@ class Graph:
 
     def reach(self, node: str, heading: str) -> Reach | None:
         """Follow an approach upstream through bends and unsignalized nodes."""
-        distance_m, through, seen = 0.0, [], {node}
+        distance_m, seen = 0.0, {node}
+        through: list[str] = []
         while (up := self.up.get(node, {}).get(heading)) and up not in seen:
             distance_m += self.utdf.number("links", node, "Distance", heading) * self.metres
             back = next((h for h, other in self.up.get(up, {}).items() if other == node), opposite(heading))
@@ -103,7 +104,7 @@ class Graph:
         )
         for leg in order:
             chain, names, length_m = [leg[0]], Counter[str](), 0.0
-            while leg in joined and leg not in used and (reach := joined[leg]).signal not in chain:
+            while (reach := joined.get(leg)) and leg not in used and reach.signal not in chain:
                 used |= {leg, (reach.signal, reach.leg)}
                 names.update(filter(None, (self.name(*leg), self.name(reach.signal, reach.leg))))
                 chain.append(reach.signal)

@@ -25,7 +25,7 @@ class Edge(NamedTuple):
     to_m: float
     lanes: list[int]
 
-    def index(self, lane: int) -> int:
+    def number(self, lane: int) -> int:
         """SUMO counts lanes from the right."""
         return self.lanes[::-1].index(lane)
 
@@ -64,7 +64,7 @@ class Roads:
             for before, after in pairwise(edges):
                 for lane in after.lanes:
                     source = min(before.lanes, key=lambda other: abs(other - lane))
-                    lanes = {"fromLane": before.index(source), "toLane": after.index(lane)}
+                    lanes = {"fromLane": before.number(source), "toLane": after.number(lane)}
                     add(connections, "connection", from_=before.id, to=after.id, **lanes)
         for index, own in enumerate(self.connections):
             for place, (move, lane) in enumerate(own):
@@ -72,8 +72,8 @@ class Roads:
                 ends = {
                     "from_": before.id,
                     "to": after.id,
-                    "fromLane": before.index(lane),
-                    "toLane": after.index(move.targets[lane]),
+                    "fromLane": before.number(lane),
+                    "toLane": after.number(move.targets[lane]),
                 }
                 add(connections, "connection", **ends)
                 add(logics, "connection", **ends, tl=signal_name(index), linkIndex=place)

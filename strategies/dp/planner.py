@@ -66,7 +66,8 @@ class Planner:
         for ring in (ring for barrier in barriers for ring in barrier):
             rest[max(ring, key=lambda p: (not self._skippable[p], own[p]))] -= rest[ring].sum() // 10 * 10
         least = -((rest - self._space.floor[self.phases]) // 10)
-        problem = Problem(barriers, least, self._skippable, np.zeros(0))
+        # The costs take a skipped phase to be served in the next cycle, which a long hold would not do.
+        problem = Problem(barriers, least, self._skippable * (hold <= 2), np.zeros(0))
         usual = (self._space.seed.split[0, 0, self.phases] - rest) // 10 if free else (own - rest) // 10
         cycle_s = problem.length(usual)
         reach_s = round(FREEDOM * cycle_s) if free else options.dp_tolerance_s + 5

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blackbox.objective import Sample
 from blackbox.rings import Floats, Ints, PlanBatch
@@ -19,11 +20,11 @@ from strategies.options import Options
 from strategies.search import Limits, Search
 
 INTERVAL_S = 5
-HORIZON_CYCLES, NEAR_SIGNALS = 2, 2
+HORIZON_CYCLES = 2
 # Moves are sifted on a few states, and the best for each controller go on to all of them.
-CANDIDATES, SIFTING_STATES, FINALISTS = 31, 4, 15
+CANDIDATES, SIFTING_STATES, FINALISTS = 31, 4, 31
 # A change is made only if it saves this many standard errors, so little information means few changes.
-LEAST_T = 1.5
+LEAST_T = 1.0
 OFFSET_CYCLES, PLANS_PER_OFFSET = 2, 15
 
 
@@ -35,9 +36,6 @@ class Controller:
         self._belief = Belief(simulator, options.penetration or 0, options.range_m, self._horizon_s, options.seed)
         scenario, adapting = space.scenario, np.flatnonzero(self.timeline.adapts).tolist()
         self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.signals])
-        places = np.arange(len(self._of_signal))
-        beside = np.abs(places - places[:, None]) <= NEAR_SIGNALS
-        self._near = (space.rings.controller[:, None] == self._of_signal) @ beside  # [phase, signal]
         self._moves = Moves(space, self.timeline)
         self._planners = {j: Planner(simulator, space, j, options) for j in adapting if solver != "auto"}
         self._offsets_due_s = 0.0
@@ -77,25 +75,20 @@ class Controller:
         return simulator.dollars(simulator.totals(schedule, self._belief.states[states], now_s + self._horizon_s))
 
     def _adopt(self, groups: list[Ints], now_s: int) -> None:
-        """Of each group of changes, the best, if it is clearly better than none.
-
-        Far from a change, the cost differs by chance alone, so only nearby signals count.
-        """
+        """Of each group of changes, the best, if it is clearly better than none."""
         window = self.timeline.window
         groups = [group[self.timeline.legal(window + group, now_s).all(axis=1)] for group in groups]
         if not sum(map(len, groups)):
             return
-        changes = np.concatenate([0 * window[None], *groups])
-        costs = self.costs(changes, now_s)
-        near = changes[1:].any(axis=1) @ self._near
-        saved = ((costs[0] - costs[1:]) * near[:, None]).sum(axis=2)
+        costs = self.costs(np.concatenate([0 * window[None], *groups]), now_s).sum(axis=2)
+        saved = costs[0] - costs[1:]
         margin = saved.mean(axis=1) - LEAST_T * saved.std(axis=1, ddof=1) / saved.shape[1] ** 0.5
         for group, own in zip(groups, np.split(margin, np.cumsum([len(group) for group in groups]))):
             if len(group) and own.max() > 0:
                 window += group[own.argmax()]
         self.timeline.commit(window)
 
-    def _sifted(self, now_s: int, informed: Ints) -> list[Ints]:
+    def _sifted(self, now_s: int, informed: NDArray[np.bool_]) -> list[Ints]:
         """Every plan carries a move for each controller, which is blamed for the cost at its own signals."""
         owner = self._space.rings.controller
         changes = self._moves.draw(self._rng, now_s, CANDIDATES) * informed[owner]
@@ -135,7 +128,7 @@ class _Shifts:
         space, timeline = self._space, self._controller.timeline
         late = (plans.start[:, 0] - space.seed.start[0, 0]) % space.rings.cycle(space.seed.split)[0, 0]
         windows = np.tile(timeline.window, (len(plans), 1, 1))
-        for j in np.flatnonzero(timeline.adapts):
+        for j in np.flatnonzero(timeline.adapts).tolist():
             windows[:, 1] = transition(space.rings, j, windows[:, 1], late[:, j])
         return (windows - timeline.window) * timeline.legal(windows, self._now_s)[:, None, space.rings.controller]
 

@@ -40,7 +40,7 @@ def run_loop(simulator: Simulator, task: Task) -> Outcome:
     controller, street = Controller(simulator, space, task.solver, options), simulator.traffic(task.sample)
     is_connected = connected(street, task.sample, options.penetration or 0)
     last_s = min(simulator.scenario.simulation.demand_end_s + CLEARING_CYCLES * space.cycle_s, simulator.end_s)
-    totals, decision_s = 0.0, []
+    totals, decision_s = np.zeros(1), []
     while is_connected.any() and (len(street.vehicles) or len(street.waiting)):
         began = time.perf_counter()
         controller.decide(observe(simulator.model, street, is_connected, options.range_m))

@@ -12,11 +12,11 @@ STEPS_S = np.array([1, 2, 3, 4, 6, 8, 11, 15])
 DRAWN = 384
 SKIP_SHARE = 0.15
 # Later changes can wait for a later decision, so the sooner ones are preferred, within this many seconds.
-BLUR_S = 40
+BLUR_S = 15
 
 
 class Moves:
-    """What one barrier gains, the one before or after it loses, so a signal keeps its place in the corridor."""
+    """What one barrier gains, another loses, so a signal keeps its place in the corridor."""
 
     def __init__(self, space: Space, timeline: Timeline) -> None:
         self._rings, self._timeline = space.rings, timeline
@@ -32,13 +32,14 @@ class Moves:
             unit[row, np.array(phases) - first] = 1
             return unit
 
-        found = [
+        found: list[Ints] = [
             green(row, (one,)) - green(row, (other,))
             for row, barrier in turns
             for ring in barrier
             for one, other in list(pairwise(ring)) * 3  # as likely as the many moves across a barrier
         ]
-        for (row, barrier), (next_row, following) in pairwise(turns):
+        # With a barrier between the two, that one moves whole: the only move left if it is at its minimum.
+        for (row, barrier), (next_row, following) in (*pairwise(turns), *zip(turns, turns[2:])):
             found += [green(row, a) - green(next_row, b) for a in product(*barrier) for b in product(*following)]
         if len(self._rings.barriers) == 1:  # a signal on its own has no place to keep
             found += [green(row, phases) for row, barrier in turns for phases in product(*barrier)] * 4

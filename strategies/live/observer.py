@@ -38,6 +38,5 @@ def observe(model: StreetModel, street: Traffic, is_connected: NDArray[np.bool_]
     vehicles = street.vehicles
     number = street.trips.vehicle[vehicles["leg"]]
     seen = is_connected[number] & in_range(model, vehicles["lane"], vehicles["x"], range_m)
-    return Observation(
-        street.time_s, *(vehicles[name][seen] for name in ("lane", "x", "v")), street.trips.kind[number[seen]]
-    )
+    own = vehicles[seen]
+    return Observation(street.time_s, own["lane"], own["x"], own["v"], street.trips.kind[number[seen]])

@@ -26,7 +26,7 @@ def name_of(job: Job) -> str:
     return "/".join([*parts, f"seed{settings.seed}", job.digest])
 
 
-def _solve_on_worker(document: dict[str, Any], threads: int) -> tuple[Progress, Result]:
+def _solve_on_worker(document: dict[str, Any], threads: int | None) -> tuple[Progress, Result]:
     """The client stores the outcome, so workers need no way to the storage."""
     from evaluators.cluster import require_version
 

@@ -57,7 +57,7 @@ def compare(
             )
         if not options.get("known_arrivals"):
             options.setdefault("samples", SAMPLES)
-    axes = [list(dict.fromkeys(axis)) for axis in (names, update_every or [None], penetration or [None])]
+    axes: list[list[Any]] = [list(dict.fromkeys(axis or ())) or [None] for axis in (names, update_every, penetration)]
     numbers = seed_range(seed, SEEDS if seeds is None else seeds, len(listed) * math.prod(map(len, axes)))
     grid = [
         settle(solver=name, update_every=interval, penetration=rate, seed=number, **options)

@@ -25,7 +25,7 @@ from studies.running import Machines
 from studies.settings import settle
 
 # Seeds, and plans for each run.
-SIZES = {"quick": (1, 500), "full": (5, 10_000)}
+SIZES = {"quick": (1, 300), "full": (5, 3000)}
 CASES = range(1, 7)
 METHODS: dict[str, dict[str, Any]] = {
     **{f"nomad, every {n}, cold": {"solver": "nomad", "update_every": n, "cold_start": True} for n in (1, 2, 5)},
@@ -50,11 +50,11 @@ class _Lab:
         """The finished runs of each case and method. `at_zero` holds every offset at 0."""
         keys, jobs = [], []
         for case in cases:
-            scenario, common = builtin(f"{kind}-{case}"), {"known_arrivals": True, "budget": self.budget}
-            common |= {"vary": "splits"} if at_zero else {}  # type: ignore[dict-item]
+            scenario = builtin(f"{kind}-{case}")
+            common = {"known_arrivals": True, "budget": self.budget, "vary": "splits" if at_zero else None}
             grid = [settle(**common, **own, seed=seed) for own in methods.values() for seed in self.seeds]
             timings = start_of(scenario).plan.timings if at_zero else {}
-            zero = {id_: (own[0].replace(offset_s=0),) for id_, own in timings.items()}
+            zero: dict[str, Any] = {id_: (own[0].replace(offset_s=0),) for id_, own in timings.items()}
             jobs += jobs_of(scenario, grid, Plan(timings=zero) if at_zero else None)
             keys += [(case, method) for method in methods for _ in self.seeds]
         found: Cells = {}

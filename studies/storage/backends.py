@@ -34,7 +34,7 @@ class Backend:
         self._location, self.label = location, masked(location)
         self.catalogue = InMemoryStorage()
 
-    def trials_of(self, study_id: int) -> BaseStorage:
+    def trials_of(self, study_id: int, study: str) -> BaseStorage:
         return self.catalogue
 
     def flush(self) -> None:
@@ -91,10 +91,11 @@ class _JournalFile(_File):
     def __init__(self, location: str, create: bool) -> None:
         super().__init__(location, Path(location), create)
         with self.explained():
-            self.catalogue = JournalStorage(Journal(self._path))
+            self._whole = Journal(self._path)
+            self.catalogue = JournalStorage(self._whole)
 
-    def trials_of(self, study_id: int) -> BaseStorage:
-        self._journal = Journal(self._path, study_id)
+    def trials_of(self, study_id: int, study: str) -> BaseStorage:
+        self._journal = self._whole.of_study(study_id, study)
         storage = JournalStorage(self._journal)
         self._journal.buffered = True
         return storage

@@ -32,12 +32,20 @@ class Journal(BaseJournalBackend):
         self._offset = self._line = 0
         self._unread: list[dict[str, Any]] = []
         self._unwritten: list[dict[str, Any]] = []
+        self._creations: list[tuple[dict[str, Any], int, int]] = []  # and deletions, with where each ends
         # With the lock on a study, nothing that others write concerns us, and writes can wait for `flush`.
         self.buffered = False
         if path.exists():
             with open(path, "rb") as file:
                 if not _BEGINS.startswith(file.read(len(_BEGINS))):
                     raise InputError(f"{path}: is not an Optuna journal; name another file as the storage")
+
+    def of_study(self, study_id: int, name: str) -> "Journal":
+        """Reading begins where the study was created."""
+        own, first = Journal(self._path, study_id), [log.get("study_name") for log, *_ in self._creations].index(name)
+        own._unread = [log for log, *_ in self._creations[: first + 1]]
+        _, own._offset, own._line = self._creations[first]
+        return own
 
     def read_logs(self, log_number_from: int) -> Iterator[dict[str, Any]]:
         """Optuna always asks for what it has not seen yet."""
@@ -56,11 +64,14 @@ class Journal(BaseJournalBackend):
                 if head and int(head[1]) >= others_from and (not head[2] or int(head[2]) != self._study_id):
                     continue
                 try:
-                    yield json.loads(line)
+                    log = json.loads(line)
                 except ValueError:
                     raise InputError(
                         f"{self._path}, line {self._line}: is damaged; restore the file, or remove that line"
                     ) from None
+                if log["op_code"] < _SET_ATTRIBUTE:
+                    self._creations.append((log, self._offset, self._line))
+                yield log
 
     def append_logs(self, logs: list[dict[str, Any]]) -> None:
         self._unwritten += logs

@@ -22,6 +22,9 @@ from studies.storage.backends import Backend
 # The names of the study's user attributes.
 JOB, PROGRESS, BEST_PLAN, RESULT = "offsetlab", "progress", "best_plan", "result"
 MAX_NAME = 500
+# Optuna spends about 130 bytes on each parameter of each trial. Beyond this many, only the first
+# interval's settings are parameters, and the whole vector is an attribute.
+MAX_PARAMETERS = 60
 
 
 class StudySummary(NamedTuple):
@@ -76,16 +79,15 @@ class StoredStudy:
             self._id = backend.catalogue.get_study_id_from_name(name)
         except KeyError:
             self._id = backend.catalogue.create_new_study([StudyDirection.MINIMIZE], name)
-        self._storage = backend.trials_of(self._id)
+        self._storage = backend.trials_of(self._id, name)
         self._attributes = dict(self._storage.get_study_user_attrs(self._id))
         trials = self._storage.get_all_trials(self._id, deepcopy=False)
         if JOB in self._attributes:
             self._require_same(Job.parse(self._attributes[JOB], self._source), job)
         elif trials or self._attributes:
             raise InputError(f"{self._source}: was not made by offsetlab; choose another name")
-        self._distributions: dict[str, BaseDistribution] = {
-            variable.name: IntDistribution(0, variable.size - 1) for variable in job.space.variables
-        }
+        named = [v for v in job.space.variables if v.period == 0 or len(job.space) <= MAX_PARAMETERS]
+        self._distributions: dict[str, BaseDistribution] = {v.name: IntDistribution(0, v.size - 1) for v in named}
         self.earlier = self._progress([trial for trial in trials if "evaluation" in trial.user_attrs])
         self._n_saved, self._best_saved = len(self.earlier.kept), math.inf
         if self._set(JOB, job.document()):  # new, or with new limits
@@ -142,6 +144,8 @@ class StoredStudy:
         noted: dict[str, Any] = {"evaluation": evaluation.number, "seconds": round(evaluation.seconds, 4)}
         if evaluation.plan is not None:
             noted["plan"] = plan_document(self._space.rings.plan(evaluation.plan))
+        if len(self._distributions) < len(evaluation.vector):
+            noted["vector"] = " ".join(map(str, evaluation.vector.tolist()))
         scored, now = math.isfinite(evaluation.cost), datetime.now()
         return FrozenTrial(
             number=-1,
@@ -162,7 +166,8 @@ class StoredStudy:
         for trial in trials:
             noted = trial.user_attrs
             plan = self._space.rings.batch([parse_plan(noted["plan"], self._source)]) if "plan" in noted else None
-            vector = np.array([trial.params[name] for name in self._distributions], dtype=int)
+            values = noted.get("vector", "").split() or [trial.params[name] for name in self._distributions]
+            vector = np.array(values, dtype=int)
             cost = math.inf if trial.value is None else trial.value
             kept.append(Evaluation(noted["evaluation"], noted["seconds"], cost, vector, plan))
         stored = self._attributes.get(PROGRESS, {})
