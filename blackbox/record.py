@@ -1,7 +1,7 @@
 """The base of every stored value: immutable, strict about keys, and explicit about units."""
 
 import difflib
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -33,7 +33,8 @@ class Record(BaseModel):
                 raise ValueError(f"unknown key {written!r}; {remedy}")
             if key in converted:
                 raise ValueError(f"{key} is given twice, once as {written!r}; keep one")
-            converted[key] = value
+            is_choice = get_origin(cls.model_fields[key].annotation) is Literal
+            converted[key] = value.strip().lower() if is_choice and isinstance(value, str) else value
         return converted
 
     def replace(self, **changes: Any) -> Self:

@@ -59,11 +59,11 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
             )
         timings[controller.id] = (timing,)
     if joined:
-        notes.append(
-            f"Controller {', '.join(joined)} runs another cycle or none; new plans put it on the common {cycle_s:g} s."
-        )
+        notes.append(f"New plans put these controllers on the common {cycle_s:g} s cycle: {', '.join(joined)}.")
     if apart:
-        notes.append(f"Controller {', '.join(apart)} is locked or cannot fit {cycle_s:g} s, and keeps its own cycle.")
+        notes.append(
+            f"These controllers are locked or cannot fit {cycle_s:g} s, and keep their cycle: {', '.join(apart)}."
+        )
     seed = Plan(timings=timings)
     if own is None or not shared:
         seed = with_maxband(Space(scenario, seed), links, seed)

@@ -46,10 +46,10 @@ def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:
 def cautions(scenario: Scenario) -> list[str]:
     """What a reader of any result on this scenario should know."""
     found = warnings(scenario, build_links(scenario))
-    if actuated := [controller.id for controller in scenario.controllers if controller.control != "pretimed"]:
+    if actuated := sum(controller.control != "pretimed" for controller in scenario.controllers):
         found.append(
-            f"Actuated controller {', '.join(actuated)} is simulated at its programmed splits, which can "
-            "overstate a gain. `verify --actuated` checks that."
+            f"Actuated controllers ({actuated} of {len(scenario.controllers)}) are simulated at their programmed "
+            "splits, which can overstate a gain. `offsetlab verify --actuated` checks that."
         )
     return found
 

@@ -64,7 +64,7 @@ def verify(
             # Before and after must differ in their timing alone, not in which signals are actuated.
             able = set.intersection(*(set(project.add_plan("probe", own, actuated=True)) for own in plans.values()))
             if fixed := [signal.id for signal in scenario.signals if signal.id not in able]:
-                log.warning("Signal %s does not fit SUMO's NEMA controller, and stays fixed.", ", ".join(fixed))
+                log.warning("These signals do not fit SUMO's NEMA controller, and stay fixed: %s.", ", ".join(fixed))
             for name, own in plans.items():
                 project.add_plan(f"{name}-actuated", own, actuated=able)
                 programs[name, True] = f"{name}-actuated"

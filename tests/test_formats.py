@@ -28,10 +28,11 @@ def test_a_changing_plan_survives_json():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_toml_as_windows_saves_it(encoding):
+def test_toml_as_windows_saves_it(encoding, caplog):
     save_scenario(scenario := small().replace(name='Straße "1"'), "s.toml")
     Path("s.toml").write_bytes(Path("s.toml").read_text("utf-8").replace("\n", "\r\n").encode(encoding))
     assert load_scenario("s.toml") == scenario
+    assert ("is not UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
@@ -93,3 +94,12 @@ def test_what_a_release_stored_still_opens(folder):
         pytest.approx(one, abs=1e-3) for one in stored.convergence
     )
     assert later.plan == plan or later.best_cost < stored.best_cost
+
+
+def test_letter_case_and_a_quoted_version_change_nothing():
+    save_scenario(small(), "s.toml")
+    text = Path("s.toml").read_text()
+    Path("s.toml").write_text(
+        text.replace('"metric"', '"Metric"').replace("format_version = 1", 'Format_Version = "1"')
+    )
+    assert load_scenario("s.toml") == small()

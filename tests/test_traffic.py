@@ -121,3 +121,10 @@ def test_a_queue_spills_back_through_the_signal_before():
     choked = replace(space.seed, split=np.array([[[300, 300, 120, 480]]]))
     free, blocked = (simulator.costs(plan, arrivals(4))[0, :, 0].mean() for plan in (space.seed, choked))
     assert blocked > 3 * free
+
+
+def test_pulling_away_from_one_signal_is_not_a_queue_at_the_next():
+    scenario = one_way(2, vph=300, distance=600)
+    space = space_of(scenario, ["offsets"])
+    second = evaluate(scenario, space.plan([43])).movements[1]
+    assert second.queue_m < 50 and second.stops < 0.3

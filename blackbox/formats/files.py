@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing it so that a crash leaves the old file."""
 
 import codecs
+import logging
 import os
 import uuid
 from pathlib import Path
@@ -9,6 +10,9 @@ from typing import Any, NamedTuple
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.units import MAX_FILE_BYTES
 
+log = logging.getLogger("offsetlab")
+
+_GUESSED = ("cp1252", "latin-1")
 # UTF-32 first: its little-endian mark begins like UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -38,7 +42,7 @@ def read_text(path: str | Path) -> TextFile:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if too_large or len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB; export a smaller area")
-    mark, encodings = next(((m, [e]) for m, e in _MARKS if data.startswith(m)), (b"", ["utf-8", "cp1252", "latin-1"]))
+    mark, encodings = next(((m, [e]) for m, e in _MARKS if data.startswith(m)), (b"", ["utf-8", *_GUESSED]))
     if not mark and data[:4].count(0) == 2:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     for encoding in encodings:
@@ -49,6 +53,11 @@ def read_text(path: str | Path) -> TextFile:
         if not text.strip():
             raise InputError(f"{path}: is empty; save it again")
         if "\0" not in text:
+            if encoding in _GUESSED:
+                log.warning(
+                    "%s: is not UTF-8, so it is read as Western European text. If names look wrong, save it as UTF-8.",
+                    path,
+                )
             return TextFile(text, encoding, mark)
     raise InputError(f"{path}: is not a text file, or is damaged; save it as text (from Synchro, as UTDF CSV)")
 
@@ -85,7 +94,7 @@ def without_version(data: Any, current: int, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: must hold named values at its top level; see docs/formats.md")
     content = dict(data)
     version = next((content.pop(key) for key in data if key.lower() == "format_version"), 1)
-    if type(version) is not int or not 1 <= version <= current:
+    if str(version).removesuffix(".0") not in map(str, range(1, current + 1)):
         raise InputError(
             f"{source}: has format_version {version!r}, but this release reads {current}; upgrade offsetlab"
         )

@@ -6,6 +6,9 @@ from evaluators.kernel.simd import at, step
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
 MOVING_MPS = 5.0
+# One that is still slow from the signal before is not in this link's queue, unless it halts.
+HALTED_MPS = 0.3
+MOVING, STANDING, PULLING_AWAY = 0, 1, 2
 
 
 @step
@@ -17,14 +20,14 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                 slot = at(state.slots, lane.first_slot + place)
                 seen, x, v = at(watch.legs, slot.leg[column]), slot.x[column], slot.v[column]
                 if seen.entered_s < 0:
-                    seen.entered_s = now
+                    seen.entered_s, seen.standing = now, PULLING_AWAY
                 seen.left_s = now + 1
                 seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
-                if v < IDLE_BELOW_MPS:
-                    seen.stops += not seen.standing
-                    seen.standing, seen.queue_m = 1, max(seen.queue_m, -x)
+                if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
+                    seen.stops += seen.standing != STANDING
+                    seen.standing, seen.queue_m = STANDING, max(seen.queue_m, -x)
                 elif v > MOVING_MPS:
-                    seen.standing = 0
+                    seen.standing = MOVING
                 if column == 0 and now - jobs.from_s < len(watch.trace):
                     mark = watch.trace[now - jobs.from_s, lane.first_slot + place]
                     mark.lane, mark.leg, mark.x, mark.v = index, slot.leg[column], x, v
