@@ -61,3 +61,10 @@ def test_without_sumo_the_install_command_is_given(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(OffsetlabError, match="pip install"):
         verify(one_way(), one_way().plan)
+
+
+def test_actuated_control_serves_a_lone_permitted_left():
+    rows = verify(
+        "arterial", space_of("arterial").plan(space_of("arterial").start), actuated=True, rivals=False, samples=2
+    )
+    assert not any(row.teleports or row.unfinished for row in rows)

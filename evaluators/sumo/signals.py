@@ -53,11 +53,8 @@ def fixed_programs(roads: Roads, plan: Plan, until_s: int, program: str) -> Elem
     return root
 
 
-def actuate(roads: Roads, plan: Plan, programs: Element, wanted: Collection[str], recall: bool = False) -> list[str]:
-    """Swap fixed programs for NEMA ones where the phasing allows. Returns the ids of those signals.
-
-    With `recall`, every phase runs to its maximum, which must give the fixed plan again.
-    """
+def actuate(roads: Roads, plan: Plan, programs: Element, wanted: Collection[str]) -> list[str]:
+    """Swap fixed programs for NEMA ones where the phasing allows. Returns the ids of those signals."""
     scenario, done = roads.scenario, []
     forward, backward = through_moves(scenario, roads.links)
     for index, signal in enumerate(scenario.signals):
@@ -73,7 +70,7 @@ def actuate(roads: Roads, plan: Plan, programs: Element, wanted: Collection[str]
             and len(controller.signal_ids) == 1
         ):
             logic = next(logic for logic in programs if logic.get("id") == signal_name(index))
-            _make_nema(logic, roads.connections[index], controller, timings[0], places, recall)
+            _make_nema(logic, roads.connections[index], controller, timings[0], places)
             done.append(signal.id)
     return done
 
@@ -103,7 +100,6 @@ def _make_nema(
     controller: Controller,
     timing: Timing,
     places: dict[int, int],
-    recall: bool,
 ) -> None:
     # A phase that runs in both rings has one name.
     names = {place: min(p for p in places if places[p] == number) for place, number in places.items()}
@@ -112,7 +108,7 @@ def _make_nema(
     attributes = {**logic.attrib, "type": "NEMA", "offset": f"{offset_s:.1f}"}
     logic.clear()
     logic.attrib.update(attributes)
-    held = []
+    held, recalled = [], []
     for name in sorted(set(names.values())):
         number, phase = places[name], controller.phases[places[name]]
         lights = [
@@ -124,8 +120,11 @@ def _make_nema(
         clearance_s = max(controller.phases[places[place]].clearance_s for place in mates)
         most_s = max(float(timing.splits_s[number] - clearance_s), 1.0)
         # Pedestrians are not simulated, so a phase that no detector would call keeps its time.
-        if recall or Light.PROTECTED not in lights or name in (names[2], names[6]):
+        if Light.PROTECTED not in lights or name in (names[2], names[6]):
             held.append(name)
+        # SUMO gives no detector to a lane that only ever yields, so a lone left turner would wait for ever.
+        if name in held or any(number in m.permitted and m.yields_on_green and not m.protected for m, _ in connections):
+            recalled.append(name)
         add(
             logic,
             "phase",
@@ -150,7 +149,7 @@ def _make_nema(
         "coordinate-mode": "true",
         "controllerType": "TS2",
         "total-cycle-length": timing.cycle_s,
-        "minRecall": ",".join(map(str, held)),
+        "minRecall": ",".join(map(str, recalled)),
         "maxRecall": ",".join(map(str, held)),
         "fixForceOff": "false",
         "ignore-errors": "true",
