@@ -16,8 +16,8 @@ from evaluators.kernel.diverging import BLOCKING_MPS, LEAST_GAP_M
 from evaluators.kernel.entering import LEAST_SPEED_SHARE
 from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.layout import TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK
-from evaluators.kernel.yielding import FOES_WATCHED, ROLLING_M, STOPPED_M, THREAT_M, THREAT_S
-from evaluators.street import StreetModel, bay_side
+from evaluators.kernel.yielding import FOES_WATCHED, ROLLING_M, STOPPED_M, THREAT_M
+from evaluators.street import StreetModel, bay_side, gap_s
 from evaluators.traffic import lane_choices
 
 
@@ -194,7 +194,7 @@ class Reference:
             if rolling or ((clearing or move.on_red == "turn") and head.x > -STOPPED_M):
                 threats = (
                     other.move is foe
-                    and other.x + other.v * THREAT_S > -THREAT_M
+                    and other.x + other.v * gap_s(move) > -THREAT_M
                     and (self._goes(foe) or not self._can_stop(other))
                     for foe, foe_lane in move.foes
                     for other in self.lanes[foe.link, foe_lane][:FOES_WATCHED]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blackbox.demand import PACE_UNIT, Demand
-from blackbox.network import Link, build_links
+from blackbox.network import Link, Move, build_links
 from blackbox.rings import Rings
 from blackbox.scenario import Scenario
 from blackbox.units import MPH_MPS
@@ -16,12 +16,18 @@ from evaluators.calibration import departure_headways, departure_m, lane_headway
 from evaluators.kernel import layout
 from evaluators.kernel.layout import State, Street, Table
 
+CROSSING_GAP_S, MERGING_GAP_S = 3.5, 6.0
 SHORTEST_VEHICLE_M = min(kind.length_m for kind in VEHICLE_TYPES.values())
 
 
 def bay_side(link: Link, lane: int) -> int:
     """The side on which a lane lies off the trunk, or 0 for the trunk itself."""
     return 0 if lane in link.trunk else layout.TO_LEFT_BAY if lane < link.trunk[-1] else layout.TO_RIGHT_BAY
+
+
+def gap_s(move: Move) -> float:
+    """A right turn on red joins the stream from a standstill, so it needs a longer gap than a turn across it."""
+    return MERGING_GAP_S if move.on_red == "turn" else CROSSING_GAP_S
 
 
 class StreetModel:
@@ -135,7 +141,9 @@ class StreetModel:
                 self._yielding.append(first + lane)
             for place, move in seen:
                 target = self.first_lane[move.to.index] + move.targets[lane]
-                self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **foes[place])
+                self._add(
+                    "turns", bit=1 << place, target=target, length=move.to.length_m, gap_s=gap_s(move), **foes[place]
+                )
             self._add(
                 "lanes",
                 link=link.index,

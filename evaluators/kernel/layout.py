@@ -46,7 +46,7 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
-TURN = _record("bit target first_foe end_foe", "length")  # one move as seen from one lane
+TURN = _record("bit target first_foe end_foe", "length gap_s")  # one move as seen from one lane
 FOE = _record("lane bit")
 SIGNAL = _record("first_green end_green first_overlap end_overlap always free on_red")
 GREEN = _record("phase go filter")  # the moves that a phase sends on, and those that it lets seek a gap

@@ -5,8 +5,8 @@ from evaluators.kernel.simd import Vector, at, columns, load, splat, step, store
 
 # How near the line a driver decides: while rolling up on green, or after stopping on red.
 ROLLING_M, STOPPED_M = 15.0, 6.0
-# Traffic nearer than this distance, plus this time at its speed, leaves no gap.
-THREAT_M, THREAT_S = 8.0, 3.5
+# Traffic nearer than this distance, plus the turn's gap at its speed, leaves no gap.
+THREAT_M = 8.0
 FOES_WATCHED = 3
 
 
@@ -37,5 +37,5 @@ def _threatened(street: Street, state: State, turn: Row, go: Vector) -> Vector:
             slot = at(state.slots, lane.first_slot + place)
             x, v, bit = load(slot.x), load(slot.v), load(slot.tag) & foe.bit
             coming = (((go >> lane.shift) & bit) != 0) | ((bit != 0) & (v * v > x * braking))
-            threat |= coming & (load(queue.count) > place) & (x + v * THREAT_S > -THREAT_M)
+            threat |= coming & (load(queue.count) > place) & (x + v * turn.gap_s > -THREAT_M)
     return threat
