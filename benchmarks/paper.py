@@ -23,10 +23,12 @@ def beside_published(rows: list[dict[str, Any]]) -> None:
 
 
 def main() -> None:
-    parser(__doc__, utdf=False).parse_args()
+    own = parser(__doc__, utdf=False)
+    own.add_argument("--storage", help="keep the runs here (several GB), so that the benchmark can be resumed")
+    kept = own.parse_args().storage
     seeds, budget = SIZES["full"]
     with tempfile.TemporaryDirectory() as folder:
-        where: dict[str, Any] = {"storage": f"{folder}/paper.journal", "workers": available_cores()}
+        where: dict[str, Any] = {"storage": kept or f"{folder}/paper.journal", "workers": available_cores()}
         single, corridors = (
             [reproduce(f"table-{n}", size="full", **where) for n in numbers] for numbers in ((3, 4), (5, 6))
         )

@@ -2,7 +2,7 @@
 
 import hashlib
 import importlib.util
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import optuna
 import sqlalchemy
 from filelock import FileLock, Timeout
 from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage, RDBStorage
+from optuna.trial import FrozenTrial
 
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import make_folder
@@ -36,6 +37,10 @@ class Backend:
 
     def trials_of(self, study_id: int, study: str) -> BaseStorage:
         return self.catalogue
+
+    def add_trials(self, study_id: int, trials: Sequence[FrozenTrial]) -> None:
+        for trial in trials:
+            self.catalogue.create_new_trial(study_id, trial)
 
     def flush(self) -> None:
         """Make what was written so far last."""
@@ -99,6 +104,9 @@ class _JournalFile(_File):
         storage = JournalStorage(self._journal)
         self._journal.buffered = True
         return storage
+
+    def add_trials(self, study_id: int, trials: Sequence[FrozenTrial]) -> None:
+        self._journal.append_trials(trials)
 
     def flush(self) -> None:
         self._journal.flush()

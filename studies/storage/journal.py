@@ -3,12 +3,15 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from filelock import FileLock
+from optuna.distributions import distribution_to_json
 from optuna.storages.journal import BaseJournalBackend
+from optuna.trial import FrozenTrial
 
 from blackbox.errors import InputError
 
@@ -79,6 +82,17 @@ class Journal(BaseJournalBackend):
             self._unread += logs
         else:
             self.flush()
+
+    def append_trials(self, trials: Sequence[FrozenTrial]) -> None:
+        """Finished trials that share their distributions. Optuna would encode those anew for each, and replay it."""
+        shared = {name: distribution_to_json(own) for trial in trials[:1] for name, own in trial.distributions.items()}
+        now = datetime.now(UTC).isoformat(timespec="microseconds")
+        head: dict[str, Any] = {"op_code": _CREATE_TRIAL, "worker_id": "offsetlab", "study_id": self._study_id}
+        head |= {"datetime_start": now, "datetime_complete": now, "distributions": shared}
+        self._unwritten += [
+            {**head, "state": trial.state, "value": trial.value, "params": trial.params, "user_attrs": trial.user_attrs}
+            for trial in trials
+        ]
 
     def flush(self) -> None:
         logs, self._unwritten = self._unwritten, []

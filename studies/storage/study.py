@@ -107,9 +107,8 @@ class StoredStudy:
     def save(self, progress: Progress, result: dict[str, Any] | None = None) -> None:
         """Trials go first, so that a kill between two writes leaves nothing that claims too much."""
         with deferred(), self._backend.explained():
-            for evaluation in progress.kept[self._n_saved :]:
-                self._storage.create_new_trial(self._id, self._trial(evaluation))
-                self._n_saved += 1
+            self._backend.add_trials(self._id, [self._trial(one) for one in progress.kept[self._n_saved :]])
+            self._n_saved = len(progress.kept)
             if progress.best_plan is not None and progress.best_cost < self._best_saved:
                 self._set(BEST_PLAN, plan_document(self._space.rings.plan(progress.best_plan)))
                 self._best_saved = progress.best_cost
