@@ -1,5 +1,6 @@
 """The kernel behind plain calls: plans and traffic in, dollars out."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -21,6 +22,10 @@ from evaluators.kernel.simd import WIDTH
 from evaluators.street import StreetModel
 from evaluators.traffic import Traffic, TrafficBuilder, pack, snapshot
 
+log = logging.getLogger("offsetlab")
+
+# Loading the kernel from its cache takes less than this.
+LOADING_S = 2.5
 # How long a jam may take to clear, beyond the time to drive the corridor, before the run is cut off.
 CLEARING_S = 900
 CACHED_LEGS = 3_000_000
@@ -55,7 +60,13 @@ class Simulator:
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""
         one = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
-        self.advance(Schedule(one[0], one, one, one), self.traffic((0, 0, 0)), 0)
+        traffic = self.traffic((0, 0, 0))
+        notice = threading.Timer(LOADING_S, log.info, ["Compiling the simulation. This happens only once."])
+        notice.start()
+        try:
+            self.advance(Schedule(one[0], one, one, one), traffic, 0)
+        finally:
+            notice.cancel()
 
     def map(self, function: Callable[["Simulator", Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """Work that needs the simulator itself. A cluster runs the same call on its workers."""

@@ -127,10 +127,8 @@ class Search:
     def stage(self, until: float = 1.0, space: Space | None = None) -> Iterator[None]:
         """Run a block until a share of the limits is spent, perhaps in a coarser space."""
         before = self.limits, self.space
-        if math.isfinite(self.limits.budget):
-            self.limits = Limits(math.ceil(until * self.limits.budget), self.limits.seconds)
-        else:
-            self.limits = Limits(math.inf, until * self.limits.seconds)
+        budget, seconds = (until * most if until else 0 for most in (self.limits.budget, self.limits.seconds))
+        self.limits = Limits(float(np.ceil(budget)), seconds)
         self.space, self._idle_calls = space or self.space, 0
         try:
             yield

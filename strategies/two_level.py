@@ -79,6 +79,4 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
 
 def _share(search: Search) -> float:
     """Offsets take at most half of what is left, so that the signals always get their turn."""
-    limits = search.limits
-    spent = search.evaluations / limits.budget if math.isfinite(limits.budget) else search.seconds / limits.seconds
-    return (1 + spent) / 2
+    return (1 + max(search.evaluations / search.limits.budget, search.seconds / search.limits.seconds)) / 2

@@ -1,5 +1,6 @@
 """The main jobs, as functions. The command line calls these."""
 
+import logging
 import re
 import uuid
 from collections.abc import Callable, Sequence
@@ -20,6 +21,8 @@ from studies.settings import settle
 if TYPE_CHECKING:
     from studies.running import Hooks
     from studies.storage.study import StudySummary
+
+log = logging.getLogger("offsetlab")
 
 DEFAULT_STORAGE = "offsetlab.journal"
 EVALUATE_SAMPLES = 32
@@ -123,6 +126,8 @@ def evaluate(
     from evaluators.simulator import Simulator
 
     simulator = Simulator(scenario, threads, settings.objective == "main-street")
+    simulator.compile()
+    log.info("Simulating %d sample(s) of arrivals.", settings.samples)
     arrivals = numbered_samples(seed, Stream.SEARCH, settings.samples)
     return measure(simulator, simulator.rings.batch([chosen]), arrivals)
 

@@ -46,7 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run() -> None:
-    logging.getLogger("offsetlab").addHandler(logging.StreamHandler())
+    log = logging.getLogger("offsetlab")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job starts with Ctrl-C ignored
         signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):  # a street's name need not fit the terminal's encoding
