@@ -38,7 +38,7 @@ def measure(name: str, folder: Path, samples: int) -> dict[str, str]:
 
 def main() -> None:
     own = parser(__doc__)
-    own.add_argument("--samples", type=int, default=2, help="SUMO runs for each plan")
+    own.add_argument("--samples", type=int, default=1, help="SUMO runs for each plan")
     arguments = own.parse_args()
     table(measure(name, arguments.utdf, arguments.samples) for name in ("University Drive", "Southern Avenue"))
 

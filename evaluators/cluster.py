@@ -119,7 +119,7 @@ class ClusterEvaluator:
 
     def __init__(self, client: Client, recipe: Recipe) -> None:
         self._client, self._name = client, f"offsetlab-{uuid.uuid4().hex}"
-        workers = ready_workers(client)
+        workers, self.is_ours = ready_workers(client), recipe.objective is None
         self.parallel, self._counted, self._run_s = sum(workers.values()), time.monotonic(), TASK_S
         with explained():
             client.register_plugin(_Resident(recipe), name=self._name)

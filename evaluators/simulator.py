@@ -41,6 +41,8 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 class Simulator:
     """Totals are arrays [..., signal, street, quantity]: main then side street, seconds then gallons."""
 
+    is_ours = True  # so solvers may look inside, through `map`
+
     def __init__(self, scenario: Scenario, threads: int | None = None, main_street: bool = False) -> None:
         self.scenario, self.threads = scenario, threads or available_cores()
         self.model = StreetModel(scenario)

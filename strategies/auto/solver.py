@@ -11,6 +11,7 @@ from strategies.auto.evolve import BOLD, FINE, QUICK, evolve, race
 from strategies.auto.polish import polish
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
+from strategies.dp.solver import dp
 from strategies.search import Search
 
 # With fewer plans than this to spend, or fewer variables, local search alone does better.
@@ -18,6 +19,8 @@ LEAST_BUDGET = 1000
 FEW_VARIABLES = 4
 CYCLES_TRIED = 9
 GENERATIONS = 20
+# Up to this update interval, the DP's plan is a better start than any unchanging one.
+DP_UP_TO = 2
 
 
 def auto(search: Search) -> None:
@@ -28,6 +31,10 @@ def auto(search: Search) -> None:
     if search.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, chain, classical.astype(float))
+    changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
+    if changes_often and search.options.known_arrivals and getattr(search.evaluator, "is_ours", False):
+        dp(search)
+        search.evaluate(space.encode(search.best_plan))
     search.check()
     polish(search, chain)
 

@@ -84,11 +84,11 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int], ho
 
 
 def dp(search: Search) -> None:
-    """One controller after the other, with the offsets as they are."""
+    """One controller after the other, from the best plan so far and with its offsets."""
     space, options = search.space, search.options
-    best = search.best_plan if search.state.get("dp_done") else space.seed
-    plan = every_cycle(space, best, options.dp_cycle == "free")
-    cost = search.evaluate_plans(plan)[0] if best is not space.seed else search.evaluate([space.start])[0]
+    began = search.best_plan if search.state.get("dp_done") else space.decode([search.best_vector])
+    plan = every_cycle(space, began, options.dp_cycle == "free")
+    cost = search.evaluate_plans(began)[0]
     for j in np.flatnonzero(space.splittable).tolist():
         if j >= search.state.get("dp_done", 0):
             (planned,) = plan_controllers(search, plan, [j], options.update_every or 1)
