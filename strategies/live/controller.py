@@ -25,15 +25,17 @@ HORIZON_CYCLES = 2
 CANDIDATES, SIFTING_STATES, FINALISTS = 31, 4, 31
 # A change is made only if it saves this many standard errors, so little information means few changes.
 LEAST_T = 1.0
-OFFSET_CYCLES, PLANS_PER_OFFSET = 2, 15
+# A new offset lasts, and its first cycle is a transition, so it is judged over many more.
+OFFSET_CYCLES, OFFSET_HORIZON_CYCLES, PLANS_PER_OFFSET = 2, 7, 10
 
 
 class Controller:
     def __init__(self, simulator: Simulator, space: Space, solver: str, options: Options) -> None:
         self._simulator, self._space, self._solver, self._options = simulator, space, solver, options
-        self._horizon_s, self._rng = round(HORIZON_CYCLES * space.cycle_s), np.random.default_rng([options.seed, 8])
+        self._rng = np.random.default_rng([options.seed, 8])
+        horizon_s = round((OFFSET_HORIZON_CYCLES if solver == "two-level" else HORIZON_CYCLES) * space.cycle_s)
         self.timeline = Timeline(space)
-        self._belief = Belief(simulator, options.penetration or 0, options.range_m, self._horizon_s, options.seed)
+        self._belief = Belief(simulator, options.penetration or 0, options.range_m, horizon_s, options.seed)
         scenario, adapting = space.scenario, np.flatnonzero(self.timeline.adapts).tolist()
         self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.signals])
         self._moves = Moves(space, self.timeline)
@@ -64,23 +66,24 @@ class Controller:
             return
         if self._solver == "two-level" and now_s >= self._offsets_due_s:
             self._offsets_due_s = now_s + (self._options.update_every or OFFSET_CYCLES) * self._space.cycle_s
-            self._adopt([self._new_offsets(now_s)], now_s)
+            self._adopt([self._new_offsets(now_s)], now_s, OFFSET_HORIZON_CYCLES)
         starts = timeline.begin + np.cumsum(self.signals.length[0], axis=0) - self.signals.length[0]
         for row, j in np.argwhere((starts[:2] // 10 == now_s) & informed).tolist():
             self._adopt([self._leaves(j, row, int(starts[row, j]))], now_s)
 
-    def costs(self, changes: Ints, now_s: int, states: slice = slice(None)) -> Floats:
-        """Dollars [change, state, signal] up to the horizon."""
+    def costs(self, changes: Ints, now_s: int, cycles: int, states: slice = slice(None)) -> Floats:
+        """Dollars [change, state, signal] over the next cycles."""
         schedule, simulator = self.timeline.schedule(self.timeline.window + changes), self._simulator
-        return simulator.dollars(simulator.totals(schedule, self._belief.states[states], now_s + self._horizon_s))
+        until_s = now_s + round(cycles * self._space.cycle_s)
+        return simulator.dollars(simulator.totals(schedule, self._belief.states[states], until_s))
 
-    def _adopt(self, groups: list[Ints], now_s: int) -> None:
+    def _adopt(self, groups: list[Ints], now_s: int, cycles: int = HORIZON_CYCLES) -> None:
         """Of each group of changes, the best, if it is clearly better than none."""
         window = self.timeline.window
         groups = [group[self.timeline.legal(window + group, now_s).all(axis=1)] for group in groups]
         if not sum(map(len, groups)):
             return
-        costs = self.costs(np.concatenate([0 * window[None], *groups]), now_s).sum(axis=2)
+        costs = self.costs(np.concatenate([0 * window[None], *groups]), now_s, cycles).sum(axis=2)
         saved = costs[0] - costs[1:]
         margin = saved.mean(axis=1) - LEAST_T * saved.std(axis=1, ddof=1) / saved.shape[1] ** 0.5
         for group, own in zip(groups, np.split(margin, np.cumsum([len(group) for group in groups]))):
@@ -92,7 +95,9 @@ class Controller:
         """Every plan carries a move for each controller, which is blamed for the cost at its own signals."""
         owner = self._space.rings.controller
         changes = self._moves.draw(self._rng, now_s, CANDIDATES) * informed[owner]
-        costs = self.costs(np.concatenate([0 * changes[:1], changes]), now_s, slice(SIFTING_STATES)).mean(axis=1)
+        costs = self.costs(
+            np.concatenate([0 * changes[:1], changes]), now_s, HORIZON_CYCLES, slice(SIFTING_STATES)
+        ).mean(axis=1)
         groups, most = [], int(np.clip(FINALISTS // informed.sum(), 2, 7))
         for j in np.flatnonzero(informed):
             own = costs[:, self._of_signal == j].sum(axis=1)
@@ -133,4 +138,6 @@ class _Shifts:
         return (windows - timeline.window) * timeline.legal(windows, self._now_s)[:, None, space.rings.controller]
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        return self._controller.costs(self.changes(plans), self._now_s, slice(SIFTING_STATES)).mean(axis=1)[:, None]
+        return self._controller.costs(
+            self.changes(plans), self._now_s, OFFSET_HORIZON_CYCLES, slice(SIFTING_STATES)
+        ).mean(axis=1)[:, None]
