@@ -24,6 +24,8 @@ log = logging.getLogger("offsetlab")
 CONNECT_S = 5
 # A task costs dask a few milliseconds, so each gets at least this much work.
 TASK_S = 0.05
+# Runs differ in length, so a worker that is done early should find another task.
+TASKS_EACH = 4
 RECOUNT_S = 2.0
 VERSION = importlib.metadata.version("offsetlab")
 
@@ -140,9 +142,10 @@ class ClusterEvaluator:
             with explained():
                 self.parallel, self._counted = max(sum(self._client.nthreads().values()), 1), time.monotonic()
         runs = len(plans) * len(samples)
-        count = int(np.clip(runs * self._run_s / TASK_S, 1, self.parallel))
-        # Cutting along the samples spares each worker drawing them all, but only if it comes out even.
-        by_sample = len(samples) % count == 0 or len(plans) < min(count, len(samples))
+        count = int(np.clip(runs * self._run_s / TASK_S, 1, TASKS_EACH * self.parallel))
+        count -= count % self.parallel if count > self.parallel else 0
+        # Plans that share a sample fill the kernel's vectors best, so they stay together if they can.
+        by_sample = len(samples) >= min(count, len(plans))
         size = len(samples) if by_sample else len(plans)
         parts = [slice(part[0], part[-1] + 1) for part in np.array_split(np.arange(size), min(count, size))]
         results = self._timed(_costs, [(plans, samples[p]) if by_sample else (plans[p], samples) for p in parts])

@@ -17,7 +17,8 @@ from blackbox.space import Space
 from strategies.options import Options
 
 # Large batches are cut to about this much work, so that limits hold and results are stored in time.
-CHUNK_S = 0.5
+CHUNK_S = 0.8
+WHOLE_VECTORS = 16  # the kernel is fastest on a multiple of this many plans
 MAX_CACHED = 500_000
 MAX_IDLE_CALLS = 200
 FRESH_WINDOW, PLANS_PER_FRESH_SAMPLE = 96, 128
@@ -192,8 +193,11 @@ class Search:
             self.check()
             began = time.perf_counter()
             # However slow the objective, every worker gets a plan.
-            size = max(int(CHUNK_S * self._runs_per_s / len(arrivals)), getattr(self.evaluator, "parallel", 1))
-            size = int(min(size if size < 32 else size // 32 * 32, self.remaining))
+            size = max(
+                int(min(CHUNK_S, self.seconds_left) * self._runs_per_s / len(arrivals)),
+                getattr(self.evaluator, "parallel", 1),
+            )
+            size = int(min(size if size < WHOLE_VECTORS else size // WHOLE_VECTORS * WHOLE_VECTORS, self.remaining))
             part, wanted = wanted[:size], wanted[size:]
             costs = self.evaluator.costs(plans[part], arrivals)
             # Unlike `mean`, this adds in an order that the size of the batch does not change.

@@ -21,7 +21,7 @@ from studies.result import Gain, Result
 from studies.storage.backends import Backend
 from studies.storage.study import writing
 
-# With chunks of half a second, a kill then loses about a second of work at most.
+# With chunks of under a second, a kill then loses less than two seconds of work.
 SAVE_EVERY_S = 0.5
 MAX_WORKERS = 1024
 
