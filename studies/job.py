@@ -4,7 +4,7 @@ import hashlib
 import importlib.metadata
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -75,7 +75,7 @@ class Job:
         job = Job(scenario, settings, plan, seed, start is not None, tuple(notes))
         if not len(job.space):
             nothing = "Nothing can change: every setting that was to vary is locked, held or at its limit."
-            return Job(scenario, settings, plan, seed, start is not None, (*notes, nothing))
+            return replace(job, notes=(*notes, nothing))
         return job
 
     @cached_property

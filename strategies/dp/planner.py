@@ -103,11 +103,10 @@ class Planner:
 
     def decide(self, plan: PlanBatch, rows: slice, traffic: Sequence[Traffic], free: bool) -> tuple[PlanBatch, int]:
         """The best of the plan and its leaves, and how many leaves there were."""
-        starts = cycle_starts(self._space, plan, self.controller)
+        signals = unroll(self._space.rings, plan)
+        starts = cycle_starts(self._space, signals, plan.n_periods, self.controller)
         standing = plan.split[0, rows.start : rows.start + 2]
-        splits = self.candidates(
-            unroll(self._space.rings, plan), standing, int(starts[rows.start]), traffic, free, rows.stop - rows.start
-        )
+        splits = self.candidates(signals, standing, int(starts[rows.start]), traffic, free, rows.stop - rows.start)
         plans = plan.repeat(len(splits) + 1)
         plans.split[1:, rows, self.phases] = splits[:, None]
         until_s = min(starts[rows.stop] // 10 + round(LOOK_AHEAD_CYCLES * self._space.cycle_s), self.simulator.end_s)
@@ -161,11 +160,10 @@ class Planner:
         return groups
 
 
-def cycle_starts(space: Space, plan: PlanBatch, controller: int) -> Ints:
+def cycle_starts(space: Space, schedule: Schedule, n_rows: int, controller: int) -> Ints:
     """Tenths at which each row of a plan that changes every cycle begins, and at which the last one ends."""
-    schedule = unroll(space.rings, plan)
     held, lengths = max(space.beats[controller], 1), schedule.length[0, :, controller]
-    lengths = lengths[np.minimum(np.arange(held * plan.n_periods), len(lengths) - 1)]
+    lengths = lengths[np.minimum(np.arange(held * n_rows), len(lengths) - 1)]
     return schedule.begin[0, controller] + np.cumsum([0, *lengths])[::held]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from blackbox.control import Plan
 from blackbox.objective import Sample
 from blackbox.rings import FOLLOWS_ON, Ints, PlanBatch
+from blackbox.schedule import unroll
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies.dp.planner import FREEDOM, Planner, cycle_starts
@@ -52,11 +53,12 @@ def plan_controller(simulator: Simulator, task: Task) -> Outcome:
     planner, deadline = Planner(simulator, space, task.controller, options), time.monotonic() + task.seconds
     traffic, decisions, leaves = [simulator.traffic(sample) for sample in task.arrivals], 0, 0
     for row in range(0, plan.n_periods - 1, task.hold):
-        begin = int(cycle_starts(space, plan, task.controller)[row])
+        signals = unroll(space.rings, plan)
+        begin = int(cycle_starts(space, signals, plan.n_periods, task.controller)[row])
         if begin >= 10 * simulator.end_s or time.monotonic() > deadline:
             break
         if begin // 10 > traffic[0].time_s:
-            traffic = [simulator.advance(plan, one, begin // 10)[0] for one in traffic]
+            traffic = [simulator.advance(signals, one, begin // 10)[0] for one in traffic]
         if not any(len(one.vehicles) or len(one.waiting) for one in traffic):
             break
         # The first cycle's length says where in it the run begins, and which signals run half cycles.

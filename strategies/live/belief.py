@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.demand import LEAVES, SINKS, UNDECIDED, pick
-from blackbox.rings import Ints
+from blackbox.rings import Floats, Ints
 from blackbox.schedule import Schedule
 from blackbox.street import TURNS
 from evaluators.kernel import layout
@@ -44,7 +44,7 @@ class Belief:
         """`signals` is what has run since the last update."""
         seen, now = np.zeros(len(observation.lane), dtype=_GUESS), observation.time_s
         seen["lane"], seen["x"], seen["v"], seen["kind"], seen["connected"] = *observation[1:], True
-        weights = self._turn_share[seen["lane"]] * (seen["x"][:, None] < self._turn_until[seen["lane"]])
+        weights = self._turn_weights(seen)
         for index, (traffic, labels) in enumerate(self._states):
             if now > traffic.time_s:
                 traffic, _ = self._simulator.advance(signals, traffic, now)
@@ -53,7 +53,8 @@ class Belief:
             everyone = _in_order(np.concatenate([seen, guessed[self._fits(guessed, seen)]]))
             if self._penetration < 1:
                 everyone = _in_order(np.concatenate([everyone, self._queues_ahead(everyone)]))
-            waiting = traffic.waiting[traffic.waiting["time"] < now]["leg"]
+            outside = traffic.waiting
+            waiting = outside["leg"][outside["time"] < now]
             self._states[index] = self._build(now, everyone, traffic.trips.link[waiting], traffic.trips.move[waiting])
 
     def _lay_turns(self) -> None:
@@ -72,6 +73,10 @@ class Belief:
                 self._turn_share[row, -1] = in_trunk * link.sink_share * link.inflow_vph / len(link.trunk)
                 self._turn_until[row, -1] = -link.source_m
         self._is_exit = np.array([link.kind == "exit" for link in self._model.links])[self._link]
+
+    def _turn_weights(self, vehicles: Guesses) -> Floats:
+        lane = vehicles["lane"]
+        return self._turn_share[lane] * (vehicles["x"][:, None] < self._turn_until[lane])
 
     def _turn(self, column: Ints, lane: Ints) -> Ints:
         return np.where(self._is_exit[lane], LEAVES, np.where(column == len(TURNS), SINKS, column))
@@ -115,7 +120,7 @@ class Belief:
         added["x"] += np.repeat(spacing_m, counts) * (
             np.arange(len(added)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
         )
-        weights = self._turn_share[added["lane"]] * (added["x"][:, None] < self._turn_until[added["lane"]])
+        weights = self._turn_weights(added)
         added["move"], added["connected"] = self._turn(pick(self._rng, weights), added["lane"]), False
         return added
 

@@ -57,7 +57,8 @@ def _study(arguments: Namespace, run: Callable[..., Result], repeat: Callable[[R
             result = run(progress=progress, **_machines(arguments))
     except Interrupted as stop:
         return _interrupted(stop, arguments.out), 130
-    terminal.notes(note for note in result.notes if note not in (*result.scenario.notes, *cautions(result.scenario)))
+    shown = {*result.scenario.notes, *cautions(result.scenario)}
+    terminal.notes(note for note in result.notes if note not in shown)
     if not arguments.json:
         terminal.table(summary.before_and_after(result, *summary.measured(result, arguments.threads)))
         print(result.verdict)
