@@ -26,6 +26,18 @@ FURTHER = {
     "McClintock Drive": ("tempe.csv", "195,186,177,175,168"),
     "Elliot Road": ("tempe.csv", "203,204,205,206,208,209,210"),
 }
+# Listed before any was run: from streets, or stretches, that the eight above leave out, and on one cycle.
+UNSEEN = {
+    "Apache Boulevard": ("tempe.csv", "76,521,522,523,524,525,526"),
+    "Baseline Road": ("tempe.csv", "165,166,168,170,172"),
+    "Priest Drive": ("tempe.csv", "140,120,105,109,104,86,68"),
+    "Mill Avenue": ("tempe.csv", "117,91,71,60,43,31,30"),
+    "Warner Road": ("tempe.csv", "228,229,231,232,236,240"),
+    "Guadalupe Road": ("tempe.csv", "178,180,181,183,184,186,188"),
+    "McClintock Drive north": ("tempe.csv", "144,130,116,115,114,99"),
+    "Broadway Road east": ("tempe.csv", "92,95,94,96,97,99,102"),
+}
+CORRIDORS = REAL | FURTHER | UNSEEN
 
 
 def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
@@ -39,9 +51,9 @@ def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
 
 
 def scenario_named(name: str, folder: Path) -> Scenario:
-    if name not in REAL | FURTHER:
+    if name not in CORRIDORS:
         return load_scenario(name)
-    file, signals = (REAL | FURTHER)[name]
+    file, signals = CORRIDORS[name]
     return load_scenario(folder / file, signals=signals.split(","))
 
 
