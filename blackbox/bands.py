@@ -46,7 +46,7 @@ def is_green(move: Move, lights: NDArray[Any]) -> NDArray[np.bool_]:
 def green_bands(
     scenario: Scenario, links: list[Link], plan: PlanBatch, until_s: int
 ) -> list[list[tuple[float, float]]]:
-    """For each direction, the start at its first signal and the width of every band, in seconds."""
+    """For each direction, the start at its first signal and the width of every programmed band, in seconds."""
     directions = progressions(scenario, links)
     longest_s = max(time_s for direction in directions for time_s in [0, *direction.times_s])
     lights = movement_lights(scenario, links, plan, until_s + int(longest_s) + 2, per_second=10)

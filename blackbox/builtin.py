@@ -3,7 +3,7 @@
 from typing import Any
 
 from blackbox.record import parse
-from blackbox.scenario import Scenario
+from blackbox.scenario import USUAL_SPREADS, Scenario
 
 PAPER_CASES = tuple(f"{kind}-{case}" for kind in ("intersection", "corridor") for case in range(1, 7))
 NAMES = (*PAPER_CASES, "arterial")
@@ -79,6 +79,10 @@ def _arterial() -> dict[str, Any]:
         ("Fifth Street", 420, (70, 930, 70), (60, 700, 50), (60, 150, 60)),
         ("Sixth Street", 660, (130, 800, 110), (100, 620, 80), (120, 420, 90)),
     ]
+    turning = {"min_split_s": 10, "min_green_s": 5, "extension_s": 1.5}
+    walking = {"walk_s": 5, "dont_walk_s": 12, "ped_calls_per_h": 10}
+    ahead = {"min_split_s": 22, "min_green_s": 7, "extension_s": 2.5, "dual_entry": True, **walking}
+    common = {"cycle_s": 90, "control": "actuated", "reference_phases": [2, 6]}
     signals, controllers = [], []
     for index, (name, distance_m, eastbound, westbound, cross) in enumerate(rows, 1):
         major = cross[1] > 300  # major crossings protect their lefts; the others let them yield
@@ -86,23 +90,34 @@ def _arterial() -> dict[str, Any]:
         for heading, (left, through, right) in zip(_PHASES, (eastbound, westbound, cross, cross)):
             main, (phase, left_phase) = heading in ("EB", "WB"), _PHASES[heading]
             left_green = {"protected": [left_phase]} if major else {"permitted": [phase]}
-            inner_lanes = [{"turns": ["T"]}] * (main or major)
+            through_loop, left_loop = (
+                {"detectors": [{"phases": [n]}]} for n in (phase, left_phase if major else phase)
+            )
+            inner_lanes = [{"turns": ["T"], **through_loop}] * (main or major)
             approaches[heading] = {
                 "name": "Main Street" if main else name,
                 "speed_kmh": 60 if main else 50,
-                "lanes": [{"turns": ["L"], "bay_m": 60 if major else 30}, *inner_lanes, {"turns": ["T", "R"]}],
+                "lanes": [
+                    {"turns": ["L"], "bay_m": 60 if major else 30, **left_loop},
+                    *inner_lanes,
+                    {"turns": ["T", "R"], **through_loop},
+                ],
                 "movements": {
-                    "L": {"volume_vph": left, **left_green},
+                    "L": {"volume_vph": left, **left_green, "turn_speed_kmh": 25},
                     "T": {"volume_vph": through, "protected": [phase]},
-                    "R": {"volume_vph": right, "protected": [phase], "on_red": "turn"},
+                    "R": {"volume_vph": right, "protected": [phase], "on_red": "turn", "turn_speed_kmh": 15},
                 },
                 "vehicles": {"sedan": 0.68, "suv": 0.3, "bus": 0.02},
             }
         sequence = [[[1, 2], [5, 6]], [[3, 4], [7, 8]]] if major else [[[2], [6]], [[4], [8]]]
-        phases = {n: {"min_split_s": 10 if n % 2 else 22} for rings in sequence for ring in rings for n in ring}
+        phases = {n: turning if n % 2 else ahead for rings in sequence for ring in rings for n in ring}
         signals.append({"id": index, "name": name, "distance_m": distance_m, "approaches": approaches})
-        controllers.append(
-            {"id": index, "cycle_s": 90, "reference_phases": [2, 6], "sequence": sequence, "phases": phases}
-        )
+        controllers.append({"id": index, **common, "sequence": sequence, "phases": phases})
     notes = ["This street and its counts are made up."]
-    return {"name": "arterial", "notes": notes, "signals": signals, "controllers": controllers}
+    return {
+        "name": "arterial",
+        "notes": notes,
+        "simulation": USUAL_SPREADS,
+        "signals": signals,
+        "controllers": controllers,
+    }

@@ -48,8 +48,26 @@ def phase_loads(scenario: Scenario, links: list[Link]) -> list[dict[int, float]]
 
 def filter_flow_vph(move: Move) -> float:
     """The saturation flow of a turn through gaps in random opposing traffic."""
-    rate = sum(foe.volume_vph for foe in {foe for foe, _ in move.foes}) / 3600
+    if move.stated.permitted_flow_vph:
+        return move.stated.permitted_flow_vph / len(move.lanes)
+    rate = _foes_per_s(move)
     return max(3600 * rate * math.exp(-rate * CRITICAL_GAP_S) / -math.expm1(-rate * FOLLOW_UP_S), 200)
+
+
+def critical_gap_s(move: Move, flow_vph: float) -> float:
+    """The gap at which that formula gives a stated saturation flow of the movement's lanes."""
+    rate = _foes_per_s(move)
+    return -math.log(max(flow_vph, 1) / len(move.lanes) / 3600 * -math.expm1(-rate * FOLLOW_UP_S) / rate) / rate
+
+
+def _foes_per_s(move: Move) -> float:
+    return sum(foe.volume_vph for foe in dict.fromkeys(foe for foe, _ in move.foes)) / 3600
+
+
+def crosswalk_hold_s(peds_per_h: float, cycle_s: float, green_s: float) -> float:
+    """How much of a green pedestrians take from a turn, by the occupancy in report FHWA-RD-98-106."""
+    peds = peds_per_h * cycle_s
+    return min(peds / 2000, 0.4 * green_s + peds / 10_000, 0.9 * green_s)
 
 
 def webster_splits(controller: Controller, loads: dict[int, float], cycle_s: float) -> dict[int, float]:

@@ -11,6 +11,9 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_CYCLE_S), AfterValidator(lambda va
 # Phase numbers by barrier, then ring, then position.
 Sequence = tuple[tuple[tuple[int, ...], ...], ...]
 Reference = Literal["first_green", "last_green", "yellow", "end", "dont_walk"]
+USUAL_MIN_GREEN_S, USUAL_EXTENSION_S = 5.0, 3.0
+# The settings of a phase that only an actuated controller reads.
+ACTUATION = ("min_green_s", "max_green_s", "extension_s", "recall", "dual_entry", "force_off", "ped_calls_per_h")
 
 
 class Timing(Record):
@@ -27,19 +30,33 @@ class Timing(Record):
 
 
 class Plan(Record):
-    """Timings by controller. Each runs for `update_every` cycles, and the last one to the end."""
+    """Timings by controller. Each runs for `update_every` cycles, and the last one to the end.
+
+    A `commanded` plan sets the lights itself, so actuated controllers run it as if they were pretimed.
+    """
 
     update_every: int | None = Field(default=None, ge=1)
+    commanded: bool = False
     timings: dict[str, Annotated[tuple[Timing, ...], Field(min_length=1)]]
 
 
 class Phase(Record):
+    """`max_green_s` goes with `split_s`: under another split, the maximum is that split's green."""
+
     yellow_s: Seconds = 4.0
     all_red_s: Seconds = 1.0
     min_split_s: Seconds = 10.0
     split_s: Seconds | None = None
     optional: bool = False
+    walk_s: Seconds = 0.0
     dont_walk_s: Seconds = 0.0
+    min_green_s: Seconds | None = None
+    max_green_s: Seconds | None = None
+    extension_s: Seconds | None = None
+    recall: Literal["none", "min", "ped", "max"] = "none"
+    dual_entry: bool = False
+    force_off: Literal["fixed", "floating"] = "fixed"
+    ped_calls_per_h: float = Field(default=0, ge=0, le=10_000)
 
     @property
     def clearance_s(self) -> float:
@@ -48,8 +65,41 @@ class Phase(Record):
     @property
     def floor_s(self) -> float:
         """The shortest split that a plan may give: the minimum, or the user's own split if that is less."""
-        minimum = max(self.min_split_s, self.clearance_s + 1)
-        return min(minimum, self.split_s or minimum)
+        return min(self.needed_s, self.split_s or self.needed_s)
+
+    @property
+    def needed_s(self) -> float:
+        """The split that holds every stated minimum."""
+        walks = self.ped_calls_per_h or self.recall == "ped"
+        green_s = max(1, self.min_green_s or 0, self.walk_s + self.dont_walk_s if walks else 0)
+        return max(self.min_split_s, tenths(self.clearance_s + green_s) / 10)
+
+    @property
+    def least_green_s(self) -> float:
+        """The minimum green that is run. Drivers must see it, so it is a second or more."""
+        usual_s = min(USUAL_MIN_GREEN_S, self.floor_s - self.clearance_s, self.max_green_s or USUAL_MIN_GREEN_S)
+        return max(usual_s if self.min_green_s is None else self.min_green_s, 1)
+
+    @property
+    def gap_s(self) -> float:
+        """The extension that is run."""
+        return USUAL_EXTENSION_S if self.extension_s is None else self.extension_s
+
+    @property
+    def has_actuation(self) -> bool:
+        return any(getattr(self, name) != Phase.model_fields[name].default for name in ACTUATION)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        least = self.min_green_s or 0
+        if self.max_green_s is not None and least > self.max_green_s:
+            raise ValueError(f"min_green_s ({least:g}) is above max_green_s ({self.max_green_s:g}); change one")
+        if least and self.split_s and tenths(least + self.clearance_s) > tenths(self.split_s):
+            raise ValueError(
+                f"min_green_s ({least:g}) is above the {self.split_s - self.clearance_s:g} s of green in its split; "
+                "lower it or lengthen the split"
+            )
+        return self
 
 
 class Controller(Record):
@@ -60,6 +110,7 @@ class Controller(Record):
     reference_phases: tuple[int, ...] = ()
     reference: Reference = "first_green"
     control: Literal["pretimed", "actuated", "free"] = "pretimed"
+    coordinated_phases: tuple[int, ...] = ()
     master: bool = False
     locked: bool = False
     hold_splits: bool = False
@@ -73,6 +124,20 @@ class Controller(Record):
     @property
     def references(self) -> tuple[int, ...]:
         return self.reference_phases or (self.sequence[0][0][0],)
+
+    @property
+    def coordinated(self) -> tuple[int, ...]:
+        """The phases that are served in every coordinated cycle, up to their yield point."""
+        return self.coordinated_phases or self.references
+
+    @property
+    def is_actuated(self) -> bool:
+        """One that has no actuation settings runs pretimed, whatever it is in the street."""
+        return self.control != "pretimed" and any(phase.has_actuation for phase in self.phases.values())
+
+    def recalls(self, number: int) -> bool:
+        """Whether a phase is served without a call."""
+        return self.phases[number].recall != "none" or (self.control != "free" and number in self.coordinated)
 
     @property
     def timing(self) -> Timing | None:
@@ -129,6 +194,11 @@ class Controller(Record):
             f"reference phase {number} is not one of the phases, or is optional; name another"
             for number in self.references
             if number not in self.phases or self.phases[number].optional
+        ]
+        faults += [
+            f"coordinated phase {number} is not one of the phases; name another"
+            for number in self.coordinated_phases
+            if number not in self.phases
         ]
         minimum = length_s(self.sequence, {n: max(p.min_split_s, p.floor_s) for n, p in self.phases.items()})
         if minimum > (self.cycle_s or MAX_CYCLE_S):

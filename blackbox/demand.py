@@ -1,12 +1,13 @@
 """Random arrivals, each with its whole route, so that every plan meets the same traffic."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.network import Link
-from blackbox.rings import Floats, Ints
+from blackbox.rings import Floats, Ints, Rings
 from blackbox.scenario import Scenario
 from blackbox.street import TURNS
 
@@ -15,6 +16,9 @@ LEAVES, SINKS = -1, -2
 UNDECIDED = -3
 MAX_LEGS = 2000
 PACE_UNIT = 1000
+# Pedestrians go on calling for this long after the last vehicle has arrived.
+LATE_CALLS_S = 900
+_NO_CALLS = np.zeros(0, dtype=int)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Trips:
     link: Ints  # [L]
     move: Ints  # [L] index into the link's moves, or LEAVES or SINKS
     lane_draw: Floats  # [L] in [0, 1): decides between a bay and a full lane that serve the same turn
+    saturation: Floats | None = None  # [link] this sample's saturation flow over the stated one
+    ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -39,7 +45,8 @@ class Demand:
 
     def __init__(self, scenario: Scenario, links: list[Link]) -> None:
         self._speed_spread = scenario.drivers.speed_spread
-        self._end_s = scenario.simulation.demand_end_s
+        self._period, self._end_s = scenario.simulation, scenario.simulation.demand_end_s
+        self._ped_calls_per_h = [scenario.controllers[j].phases[n].ped_calls_per_h for j, n in Rings(scenario).index]
         self.kinds = sorted({name for link in links for name in link.vehicles})
         self.source_vph = np.array([link.source_vph for link in links])
         self._sink_share = np.array([link.sink_share for link in links])
@@ -58,9 +65,23 @@ class Demand:
                     self._kind_share[move.to.index] = self._kind_share[link.index]
 
     def sample(self, seed: tuple[int, ...]) -> Trips:
-        """Poisson arrivals over the warm-up and the duration."""
+        """Poisson arrivals over the warm-up and the duration, on a day with its own counts and saturation flows."""
         rng = np.random.default_rng(seed)
-        return self.route(rng, *self.arrivals(rng, 0, self._end_s))
+        # Streams of their own, so that turning one thing off leaves the others as they were.
+        counts, flows, walkers = rng.spawn(3)
+        day = copy(self)
+        if self._period.count_spread:
+            day.turn_share = self.turn_share * _factors(counts, self._period.count_spread, self.turn_share.shape)
+            day.source_vph = self.source_vph * day.turn_share.sum(axis=1)
+        spread, span_s = self._period.saturation_spread, self._end_s + LATE_CALLS_S
+        return replace(
+            day.route(rng, *day.arrivals(rng, 0, self._end_s)),
+            saturation=_factors(flows, spread, len(self.source_vph)) if spread else None,
+            ped_calls_s=tuple(
+                np.sort(walkers.integers(0, span_s, walkers.poisson(rate * span_s / 3600))) if rate else _NO_CALLS
+                for rate in self._ped_calls_per_h
+            ),
+        )
 
     def arrivals(self, rng: np.random.Generator, from_s: int, to_s: int) -> tuple[Ints, Ints]:
         """Times and first links of the vehicles that arrive in a window, in order of time."""
@@ -76,7 +97,7 @@ class Demand:
         """Complete vehicles that start on these links. `move` and `kind` hold what is known, or UNDECIDED."""
         count = len(link)
         drawn_kind = pick(rng, self._kind_share[link])
-        factor = 1 + self._speed_spread * np.clip(rng.standard_normal(count), -2, 2)
+        factor = _factors(rng, self._speed_spread, count)
         vehicle, legs = np.arange(count), []
         for hop in range(MAX_LEGS):
             chosen = np.where(self._is_exit[link], LEAVES, pick(rng, self.turn_share[link]))
@@ -103,6 +124,11 @@ class Demand:
             moves[order],
             rng.random(len(order)),
         )
+
+
+def _factors(rng: np.random.Generator, spread: float, shape: int | tuple[int, ...]) -> Floats:
+    """Normal about 1, and cut off at two standard deviations."""
+    return 1 + spread * np.clip(rng.standard_normal(shape), -2, 2)
 
 
 def pick(rng: np.random.Generator, weights: Floats) -> Ints:

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from blackbox.scenario import Scenario
-from blackbox.street import TURNS, Lane, Signal, is_left, is_right, opposite, paths_cross
+from blackbox.street import TURNS, Lane, Movement, Signal, is_left, is_right, opposite, paths_cross
 
 MIN_BAY_M = 8.0
+# A lane that drops ends this far before the stop line, or where the longest bay begins.
+DROP_M = 30.0
 
 
 @dataclass(eq=False)
@@ -21,6 +23,7 @@ class Move:
     permitted: tuple[int, ...]
     on_red: str
     lanes: list[int]  # the lanes of `link` that drivers use for it
+    stated: Movement
     targets: list[int] = field(default_factory=list)  # for every lane of `link`, the lane of `to` ahead
     foes: list[tuple["Move", int]] = field(default_factory=list)  # movement and lane that it yields to
 
@@ -31,6 +34,14 @@ class Move:
     @property
     def yields_on_green(self) -> bool:
         return is_left(self.turn) and bool(self.foes)
+
+    @property
+    def crosswalk_phases(self) -> tuple[int, ...]:
+        """The phases in which pedestrians cross its path: not those of a turn arrow."""
+        if not self.stated.peds_per_h or self.turn == "T":
+            return ()
+        beside = {number for move in self.link.moves if move.turn == "T" for number in move.protected}
+        return self.permitted or tuple(n for n in self.protected if is_right(self.turn) and (n in beside or not beside))
 
 
 @dataclass(eq=False)
@@ -45,7 +56,9 @@ class Link:
     main_street: bool
     lanes: list[Lane]
     vehicles: dict[str, float] = field(default_factory=dict)
+    midblock_share: float = 0.0
     moves: list[Move] = field(default_factory=list)
+    dropped: list[int] = field(default_factory=list)  # lanes that end before the stop line, right of the core
     inflow_vph: float = 0.0
     index: int = 0
 
@@ -56,17 +69,23 @@ class Link:
     @property
     def source_vph(self) -> float:
         """Traffic that starts on this link: all of an entry's, or what the counts upstream lack."""
-        return max(self.volume_vph - self.inflow_vph, 0.0)
+        return max(self.volume_vph - self.inflow_vph, self.volume_vph * self.midblock_share)
 
     @property
     def sink_share(self) -> float:
         """The share of arriving traffic that the counts at the stop line do not show."""
-        return max(1 - self.volume_vph / self.inflow_vph, 0.0) if self.kind == "inner" and self.inflow_vph else 0.0
+        staying_vph = self.volume_vph * (1 - self.midblock_share)
+        return max(1 - staying_vph / self.inflow_vph, 0.0) if self.kind == "inner" and self.inflow_vph else 0.0
 
     @property
     def trunk(self) -> list[int]:
         """The lanes that traffic enters the link on. It reaches the others from these."""
-        full = [i for i in range(len(self.lanes)) if self.storage_m(i) == self.length_m]
+        return self.core + self.dropped
+
+    @property
+    def core(self) -> list[int]:
+        """The trunk lanes that reach the stop line."""
+        full = [i for i in range(len(self.lanes)) if self.storage_m(i) == self.length_m and i not in self.dropped]
         through = [i for i in full if "T" in self.lanes[i].turns]
         return through if through and self.kind == "inner" else full
 
@@ -75,8 +94,16 @@ class Link:
         """How far before the stop line traffic starts, or leaves at mid-block."""
         if self.kind != "inner":
             return self.length_m
-        bays = [self.storage_m(i) for i in range(len(self.lanes)) if self.storage_m(i) < self.length_m]
-        return min(max([self.length_m / 2] + [bay + 20 for bay in bays]), 0.8 * self.length_m)
+        return min(max([self.length_m / 2] + [bay + 20 for bay in self._bays_m]), 0.8 * self.length_m)
+
+    @property
+    def drop_m(self) -> float:
+        """How far before the stop line the dropped lanes end."""
+        return min(max([DROP_M, *self._bays_m]), self.length_m / 2)
+
+    @property
+    def _bays_m(self) -> list[float]:
+        return [self.storage_m(i) for i in range(len(self.lanes)) if self.storage_m(i) < self.length_m]
 
     def storage_m(self, lane: int) -> float:
         return min(max(self.lanes[lane].bay_m or self.length_m, MIN_BAY_M), self.length_m)
@@ -103,7 +130,7 @@ def build_links(scenario: Scenario) -> list[Link]:
                 to.inflow_vph += movement.volume_vph
                 lanes = [i for i, lane in enumerate(link.lanes) if turn in lane.turns]
                 phases = movement.protected, movement.permitted
-                link.moves.append(Move(link, turn, to, movement.volume_vph, *phases, movement.on_red, lanes))
+                link.moves.append(Move(link, turn, to, movement.volume_vph, *phases, movement.on_red, lanes, movement))
 
     def upstream_first(link: Link) -> tuple[int, int]:
         if link.kind == "entry":
@@ -113,6 +140,8 @@ def build_links(scenario: Scenario) -> list[Link]:
     links = sorted(approaches.values(), key=upstream_first) + list(exits.values())
     for index, link in enumerate(links):
         link.index = index
+    for move in (move for link in links for move in link.moves if move.to.kind == "inner"):
+        _receive(move.to, len(move.lanes))
     for index, signal in enumerate(scenario.signals):
         _connect(signal, [move for link in links if link.signal == index for move in link.moves])
     return links
@@ -139,7 +168,18 @@ def _approach(scenario: Scenario, index: int, heading: str) -> Link | None:
     total = sum(approach.vehicles.values())
     vehicles = {name: share / total for name, share in approach.vehicles.items() if share}
     size = distance_m or approach.length_m, approach.speed_mps
-    return Link("inner" if distance_m else "entry", index, heading, *size, heading in signal.arterial, lanes, vehicles)
+    kind: Literal["inner", "entry"] = "inner" if distance_m else "entry"
+    return Link(kind, index, heading, *size, heading in signal.arterial, lanes, vehicles, approach.midblock_share)
+
+
+def _receive(link: Link, width: int) -> None:
+    """Make a link as wide as a movement that feeds it, with lanes that drop further on."""
+    while len(link.trunk) < width:
+        place = link.trunk[-1] + 1
+        link.lanes.insert(place, link.lanes[place - 1].model_copy(update={"turns": (), "detectors": ()}))
+        link.dropped.append(place)
+        for move in link.moves:
+            move.lanes = [lane + (lane >= place) for lane in move.lanes]
 
 
 def _onward(scenario: Scenario, index: int, out: str) -> tuple[int, str]:
@@ -167,9 +207,8 @@ def _connect(signal: Signal, moves: list[Move]) -> None:
         added = max((len(move.lanes) for move in feeding if move.on_red == "free"), default=0)
         to.lanes = [Lane(turns=("T",))] * (signalled + added)
     for move in moves:
-        trunk, side = move.to.trunk, -1 if is_right(move.turn) else 1
-        pairs = dict(zip(move.lanes[::side], trunk[::side]))  # a lane with none ahead of it goes unused
-        move.lanes = sorted(pairs)
+        trunk, side = move.to.trunk[: max(len(move.to.core), len(move.lanes))], -1 if is_right(move.turn) else 1
+        pairs = dict(zip(move.lanes[::side], trunk[::side]))
         move.targets = [pairs[min(pairs, key=lambda used: abs(used - i))] for i in range(len(move.link.lanes))]
     for move in moves:
         path = signal.path(move.link.heading, move.turn)

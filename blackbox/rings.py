@@ -6,18 +6,21 @@ B plans, Q periods (timings), J controllers and P phases.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.control import Plan, Timing
+from blackbox.control import Controller, Plan, Timing
 from blackbox.scenario import Scenario
 from blackbox.units import tenths
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 FOLLOWS_ON = -1
+# How a controller runs a plan.
+PRETIMED, COORDINATED, FREE = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class PlanBatch:
     split: Ints  # [B, Q, P]
     position: Ints  # [B, Q, P] place within the ring
     update_every: int = 1
+    commanded: bool = False
 
     def __len__(self) -> int:
         return len(self.start)
@@ -35,7 +39,7 @@ class PlanBatch:
         return int(self.start.shape[1])
 
     def __getitem__(self, plans: slice | list[int] | Ints) -> "PlanBatch":
-        return PlanBatch(self.start[plans], self.split[plans], self.position[plans], self.update_every)
+        return PlanBatch(self.start[plans], self.split[plans], self.position[plans], self.update_every, self.commanded)
 
     def repeat(self, count: int) -> "PlanBatch":
         """Writable copies of the first plan."""
@@ -44,7 +48,8 @@ class PlanBatch:
     def respaced(self, update_every: int, n_periods: int) -> "PlanBatch":
         """The timings in force at the start of each period of another interval."""
         periods = np.minimum(np.arange(n_periods) * update_every // self.update_every, self.n_periods - 1)
-        return PlanBatch(self.start[:, periods], self.split[:, periods], self.position[:, periods], update_every)
+        parts = self.start[:, periods], self.split[:, periods], self.position[:, periods]
+        return PlanBatch(*parts, update_every, self.commanded)
 
     def keys(self) -> list[bytes]:
         """Equal for equal plans of one shape."""
@@ -54,6 +59,7 @@ class PlanBatch:
     @staticmethod
     def join(batches: Sequence["PlanBatch"]) -> "PlanBatch":
         """One batch, on the longest interval that fits them all."""
+        assert len({batch.commanded for batch in batches}) == 1
         changing = [batch for batch in batches if batch.n_periods > 1]
         if len({(batch.n_periods, batch.update_every) for batch in batches}) > 1 and changing:
             interval = int(np.gcd.reduce([batch.update_every for batch in changing]))
@@ -70,8 +76,11 @@ class PlanBatch:
 class Rings:
     """The ring-and-barrier structure of a corridor's controllers, and arithmetic on it."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.controllers = scenario.controllers
+    def __init__(self, scenario: Scenario | Sequence[Controller]) -> None:
+        self.controllers = scenario.controllers if isinstance(scenario, Scenario) else scenario
+        self._mode = np.array(
+            [c.is_actuated * (FREE if c.control == "free" else COORDINATED) for c in self.controllers]
+        )
         self.index: dict[tuple[int, int], int] = {}  # (controller, phase number) to flat phase
         self.barriers = [
             [
@@ -111,6 +120,37 @@ class Rings:
         """[..., J] from splits [..., P]."""
         return np.add.reduceat(split * self._in_first_ring, self._first_phase, axis=-1)
 
+    def commanding(self, batch: PlanBatch) -> PlanBatch:
+        """The same plans, setting the lights themselves."""
+        return replace(batch, commanded=bool(self._mode.any()))
+
+    def modes(self, batch: PlanBatch) -> Ints:
+        """[B, J] PRETIMED, COORDINATED or FREE."""
+        modes = np.tile(self._mode * (not batch.commanded), (len(batch), 1))
+        return np.where((modes == FREE) & self.joins_cycle(batch), COORDINATED, modes) if FREE in modes else modes
+
+    def joins_cycle(self, batch: PlanBatch) -> NDArray[np.bool_]:
+        """[B, J] whether a free controller is coordinated: retimed, and on a cycle that another one keeps too."""
+        cycle = self.cycle(batch.split[:, 0])
+        joins = np.zeros(cycle.shape, dtype=bool)
+        for j, own in self._free.items():
+            others, mine = np.delete(cycle, j, axis=1), cycle[:, [j]]
+            joins[:, j] = ((others == mine) | (others == 2 * mine) | (2 * others == mine)).any(axis=1)
+            if own is not None:
+                phases = self.controller == j
+                changed = (batch.split[..., phases] != own.split) | (batch.position[..., phases] != own.position)
+                joins[:, j] &= changed.any(axis=(1, 2)) | (batch.start[:, 0, j] != own.start.item())
+        return joins
+
+    @cached_property
+    def _free(self) -> dict[int, PlanBatch | None]:
+        """Each free controller's own timing."""
+        return {
+            j: Rings([c]).batch([Plan(timings={c.id: (c.timing,)})]) if c.timing else None
+            for j, c in enumerate(self.controllers)
+            if c.control == "free"
+        }
+
     def local_start(self, split: Ints, position: Ints) -> Ints:
         """When each phase begins after the start of its controller's first barrier."""
         counted = split * self._in_first_ring
@@ -148,7 +188,8 @@ class Rings:
                         split[0, q, self.index[j, number]] = tenths(timing.splits_s[number])
                         position[0, q, self.index[j, number]] = place
         start = (offset - self.reference_time(split, position)) % self.cycle(split)
-        return PlanBatch(np.where(offset == FOLLOWS_ON, offset, start), split, position, plan.update_every or 1)
+        start = np.where(offset == FOLLOWS_ON, offset, start)
+        return PlanBatch(start, split, position, plan.update_every or 1, plan.commanded)
 
     def plan(self, batch: PlanBatch, index: int = 0) -> Plan:
         one = batch[[index]]
@@ -165,6 +206,7 @@ class Rings:
 
         return Plan(
             update_every=one.update_every if one.n_periods > 1 else None,
+            commanded=one.commanded,
             timings={
                 controller.id: tuple(timing(q, j) for q in range(one.n_periods))
                 for j, controller in enumerate(self.controllers)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from blackbox.calls import detector_faults, uncalled_phases
 from blackbox.control import Controller, Plan, Timing
 from blackbox.errors import InputError, raise_faults
 from blackbox.record import Record
@@ -14,14 +15,22 @@ from blackbox.street import MAX_MOVEMENTS, Signal, paths_cross
 from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
 from blackbox.vehicles import Drivers, Prices
 
+# For streets whose counts and saturation flows are estimates.
+USUAL_SPREADS = {"count_spread": 0.1, "saturation_spread": 0.05}
+
 
 class Simulation(Record):
-    """Vehicles arrive during the warm-up and the duration; those of the duration are charged."""
+    """Vehicles arrive during the warm-up and the duration; those of the duration are charged.
+
+    The spreads are standard deviations between samples, as shares of each count and saturation flow.
+    """
 
     warm_up_s: int = Field(default=300, ge=0, le=MAX_DURATION_S)
     duration_s: int = Field(default=900, ge=1, le=MAX_DURATION_S)
     cool_down_s: int = Field(default=0, ge=0, le=MAX_DURATION_S)
     exit_length_m: float = Field(default=100, ge=20, le=MAX_LINK_M)
+    count_spread: float = Field(default=0, ge=0, le=0.4)
+    saturation_spread: float = Field(default=0, ge=0, le=0.2)
 
     @property
     def demand_end_s(self) -> int:
@@ -94,6 +103,11 @@ class Scenario(Record):
                 if index and signal.distance_m is None:
                     found.append("distance_m from the previous signal is missing; add it")
                 faults += [f"signal {signal.id}: {fault}" for fault in found]
+            for controller in (c for c in self.controllers if c.is_actuated and not faults):
+                faults += [
+                    f"controller {controller.id}, phase {number}: {reason}; give it a recall, or each lane a detector"
+                    for number, reason in uncalled_phases(controller, self.signals_of(controller)).items()
+                ]
         volume = sum(movement.volume_vph for signal in self.signals for *_, movement in signal.movements())
         if not volume:
             faults.append("every volume is zero or missing; enter the turning counts")
@@ -118,7 +132,7 @@ class Scenario(Record):
 
 
 def _signal_faults(signal: Signal, controller: Controller) -> list[str]:
-    faults = []
+    faults = detector_faults(controller, signal)
     movements = [(heading, turn, m) for heading, turn, m in signal.movements() if m.volume_vph]
     if len(movements) > MAX_MOVEMENTS:
         faults.append(f"it has {len(movements)} movements; the limit is {MAX_MOVEMENTS}")

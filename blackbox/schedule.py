@@ -14,6 +14,7 @@ class Schedule(NamedTuple):
     length: Ints  # [B, K, J]
     phase_start: Ints  # [B, K, P] within the cycle
     split: Ints  # [B, K, P]
+    mode: Ints  # [B, J] PRETIMED, COORDINATED or FREE
 
     def take(self, plans: slice | Ints) -> "Schedule":
         return Schedule(*(np.ascontiguousarray(part[plans]) for part in self))
@@ -40,7 +41,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
             changing = np.nonzero(late[..., j])
             split[changing] = transition(rings, j, split[changing], late[..., j][changing])
         cycle = rings.cycle(split)
-    parts = begin, cycle, rings.local_start(split, position), split
+    parts = begin, cycle, rings.local_start(split, position), split, rings.modes(batch)
     return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
 
 

@@ -115,7 +115,8 @@ class Space:
         shift = 10 * np.rint(turns).astype(int)
         first = shift[:, 0] + self._offset_tenths - self.rings.reference_time(split[:, 0], position[:, 0])
         shift[:, 0] = 0
-        return PlanBatch((first[:, None] + shift) % cycle[:, None], split, position, self.update_every)
+        start = (first[:, None] + shift) % cycle[:, None]
+        return PlanBatch(start, split, position, self.update_every, self.seed.commanded)
 
     def encode(self, batch: PlanBatch) -> Ints:
         """The vectors nearest to some plans."""

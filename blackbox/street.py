@@ -13,6 +13,7 @@ HEADINGS = {"EB": 0, "NE": 45, "NB": 90, "NW": 135, "WB": 180, "SW": 225, "SB": 
 # From the leftmost to the rightmost, with the angle that each turns through unless told otherwise.
 TURNS = {"U": 180, "L2": 135, "L": 90, "T": 0, "R": -90, "R2": -135}
 MAX_MOVEMENTS = 31
+LEAST_SPEED_MPS, MOST_SPEED_MPS = 2, 40
 
 
 def _upper(value: Any) -> Any:
@@ -48,26 +49,51 @@ def paths_cross(first: tuple[str, str], second: tuple[str, str]) -> bool:
     return len({(point - start) % 360 < (end - start) % 360 for point in others}) == 2
 
 
+class Detector(Record):
+    """A presence detector. `position_m` is from the stop line to its near end."""
+
+    phases: tuple[int, ...] = Field(min_length=1)
+    position_m: float = Field(default=0, ge=0, le=1000)
+    length_m: float = Field(default=15, gt=0, le=1000)
+    calls: bool = True
+    extends: bool = True
+
+
 class Lane(Record):
     turns: tuple[Turn, ...] = Field(min_length=1)
     bay_m: float | None = Field(default=None, gt=0, le=MAX_LINK_M)
     saturation_flow_vph: float = Field(default=1800, ge=600, le=2400)
+    detectors: tuple[Detector, ...] = Field(default=(), max_length=20)
 
 
 class Movement(Record):
+    """Effective green is green less `lost_time_adjust_s`. The two flows are saturation flows of its lanes together.
+
+    Where one of these is left out, the drivers do as they come. `peds_per_h` cross the turn's path.
+    """
+
     volume_vph: float = Field(ge=0, le=MAX_VOLUME_VPH)
     protected: tuple[int, ...] = ()
     permitted: tuple[int, ...] = ()
     on_red: Literal["stop", "turn", "free"] = "stop"
     to: Heading | None = None
+    turn_speed_mps: float | None = Field(default=None, ge=1, le=MOST_SPEED_MPS)
+    lost_time_adjust_s: float | None = Field(default=None, ge=-20, le=20)
+    peds_per_h: float = Field(default=0, ge=0, le=10_000)
+    permitted_flow_vph: float | None = Field(default=None, ge=0, le=MAX_VOLUME_VPH)
+    on_red_flow_vph: float | None = Field(default=None, ge=0, le=MAX_VOLUME_VPH)
 
 
 class Approach(Record):
-    """Lanes run from left to right. `length_m` counts only where traffic enters the corridor."""
+    """Lanes run from left to right. `length_m` counts only where traffic enters the corridor.
+
+    At least `midblock_share` of its traffic joins after the signal before.
+    """
 
     name: str = ""
-    speed_mps: float = Field(ge=2, le=40)
+    speed_mps: float = Field(ge=LEAST_SPEED_MPS, le=MOST_SPEED_MPS)
     length_m: float = Field(default=200, ge=20, le=MAX_LINK_M)
+    midblock_share: float = Field(default=0, ge=0, le=1)
     lanes: tuple[Lane, ...] = Field(min_length=1, max_length=12)
     movements: dict[Turn, Movement] = Field(min_length=1)
     vehicles: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=lambda: {"sedan": 1.0})

@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.bands import green_bands, is_green, progressions
+from blackbox.control import length_s
 from blackbox.demand import LEAVES
-from blackbox.lights import movement_lights
+from blackbox.hcm import Greens, all_loads, ratio_and_delay
+from blackbox.network import Move
 from blackbox.objective import Sample
-from blackbox.rings import Floats, Ints, PlanBatch
+from blackbox.rings import FREE, Floats, Ints, PlanBatch
+from blackbox.units import MAX_CYCLE_S
+from evaluators.greens import Shown, phase_measures, shown
 from evaluators.kernel import layout
 from evaluators.kernel.layout import Table, Watch
 from evaluators.kernel.simd import WIDTH
-from evaluators.readings import Measures, MovementMeasures
+from evaluators.readings import Measures, MovementMeasures, PhaseMeasures
 from evaluators.simulator import Simulator
 from evaluators.traffic import Traffic
 
@@ -36,33 +40,58 @@ def level_of_service(delay_s: float) -> str:
     return next((level for level, most in _LEVELS.items() if delay_s <= most), "F")
 
 
-def new_watch(n_legs: int, seconds: int = 0, n_slots: int = 0) -> Watch:
-    watch = Watch(np.zeros(n_legs, dtype=layout.OBSERVED), np.zeros((seconds, n_slots), dtype=layout.VEHICLE))
+def new_watch(n_legs: int, seconds: int = 0, n_slots: int = 0, services: tuple[int, int] = (0, 0)) -> Watch:
+    """`services` is the number of samples, and the rows for each."""
+    watch = Watch(
+        np.zeros(n_legs, dtype=layout.OBSERVED),
+        np.zeros((seconds, n_slots), dtype=layout.VEHICLE),
+        np.zeros(services, dtype=layout.SERVICE),
+        np.zeros(services[0], dtype=np.int32),
+    )
     watch.legs["entered_s"], watch.trace["lane"] = -1, -1
     return watch
 
 
+def _service_rows(simulator: Simulator, until_s: int) -> int:
+    """Each actuated phase has one a cycle, and no cycle is shorter than its shortest split."""
+    return sum(
+        len(c.phases)
+        * int((until_s + MAX_CYCLE_S) / min(p.least_green_s + p.clearance_s for p in c.phases.values()) + 2)
+        for c in simulator.scenario.controllers
+        if c.is_actuated
+    )
+
+
+def signals_shown(simulator: Simulator, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:
+    watch = new_watch(0, services=(1, _service_rows(simulator, until_s)))
+    simulator.advance(plan, traffic, until_s, watch)
+    return shown(simulator.model, plan, watch, until_s, per_second)[0]
+
+
 def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Measures:
     scenario, model = simulator.scenario, simulator.model
-    lights = movement_lights(scenario, model.links, plan, simulator.end_s)
-    green = np.array([is_green(move, lights[move]) for move in model.moves])
     cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
-    totals, sums, queues = [], [], []
+    totals, sums, queues, services = [], [], [], []
     at_once = min(WIDTH * simulator.threads, simulator.samples_at_once)
     for first in range(0, len(samples), at_once):
         group = [simulator.traffic(sample) for sample in samples[first : first + at_once]]
         ends = np.cumsum([len(traffic.legs) for traffic in group])
-        watch = new_watch(ends[-1])
+        watch = new_watch(ends[-1], services=(len(group), _service_rows(simulator, simulator.end_s)))
         totals.append(simulator.totals(plan, group, watch=watch)[0])
-        for traffic, seen in zip(group, np.split(watch.legs, ends[:-1])):
+        signals = shown(model, plan, watch, simulator.end_s)
+        for traffic, seen, (own_services, lights) in zip(group, np.split(watch.legs, ends[:-1]), signals):
+            green = np.array([is_green(move, lights[move]) for move in model.moves])
             own_sums, own_queues = _tally(simulator, traffic, seen, green, cycle_s)
             sums.append(own_sums)
+            services.append(own_services)
             queues.append(own_queues)
     total = np.concatenate(totals)
     mean = {name: np.mean([one[name] for one in sums], axis=0) for name in sums[0]}
     queue_m = np.percentile(np.concatenate(queues, axis=1), 95, axis=1)
     served = np.maximum(mean["served"], 1e-9)
     delay_s, vehicles = mean["lost_s"] / served, max(float(mean["vehicles"]), 1e-9)
+    phases, loads = phase_measures(model, plan, np.concatenate(services), simulator.end_s), all_loads(model.links)
+    manual = [ratio_and_delay(move, _greens(simulator, plan, move, phases), loads) for move in model.moves]
     movements = [
         MovementMeasures(
             signal=scenario.signals[move.link.signal].id,
@@ -75,6 +104,8 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
             queue_m=float(queue_m[i]),
             storage_m=max(move.link.storage_m(lane) for lane in move.lanes),
             arrivals_on_green=float(mean["on_green"][i] / served[i]),
+            volume_to_capacity=manual[i][0],
+            hcm_delay_s=manual[i][1],
         )
         for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.signal)
     ]
@@ -98,7 +129,21 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
         bandwidth_s=tuple(max((width for _, width in own), default=0.0) for own in bands),
         sample_costs=tuple(costs.tolist()),
         movements=tuple(movements),
+        phases=tuple(phases.values()),
     )
+
+
+def _greens(simulator: Simulator, plan: PlanBatch, move: Move, phases: dict[int, PhaseMeasures]) -> Greens:
+    rings, scenario = simulator.rings, simulator.scenario
+    j = scenario.controller_index(scenario.signals[move.link.signal])
+    own = {number: phases[rings.index[j, number]] for number in scenario.controllers[j].phases}
+    cycle_s = float(rings.cycle(plan.split)[0, :, j].mean() / 10)
+    if rings.modes(plan)[0, j] == FREE:
+        taken = {n: one.green_s + (1 - one.skipped) * rings.clearance[rings.index[j, n]] / 10 for n, one in own.items()}
+        cycle_s = max(length_s(scenario.controllers[j].sequence, taken), 1)
+    protected_s, permitted_s = (sum(own[n].green_s for n in numbers) for numbers in (move.protected, move.permitted))
+    served = max((1 - own[number].skipped for number in move.protected + move.permitted), default=1)
+    return Greens(cycle_s, protected_s, permitted_s, served)
 
 
 def _tally(
@@ -139,10 +184,11 @@ def _tally(
 
 
 def trajectories(simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int) -> Trajectories:
-    if from_s > traffic.time_s:
+    if from_s > traffic.time_s and not simulator.rings.modes(plan).any():  # an actuated run cannot be paused
         traffic, _ = simulator.advance(plan, traffic, from_s)
     watch = new_watch(len(traffic.legs), to_s - traffic.time_s, simulator.model.n_slots)
     simulator.advance(plan, traffic, to_s, watch)
+    watch.trace["lane"][: max(from_s - traffic.time_s, 0)] = -1
     second, slot = np.nonzero(watch.trace["lane"] >= 0)
     marks = watch.trace[second, slot]
     order = np.argsort(traffic.trips.vehicle[marks["leg"]], kind="stable")

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MovementMeasures:
-    """Means for each vehicle, except `queue_m`: the 95th percentile of each cycle's farthest stop."""
+    """Means for each vehicle, except `queue_m`: the 95th percentile of each cycle's back of queue.
+
+    The last two are by the Highway Capacity Manual's formulas, at the greens that were shown.
+    """
 
     signal: str
     movement: str
@@ -17,6 +20,24 @@ class MovementMeasures:
     queue_m: float
     storage_m: float
     arrivals_on_green: float
+    volume_to_capacity: float = 0.0
+    hcm_delay_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class PhaseMeasures:
+    """Green in a mean cycle, skipped ones included, and the shares of the cycles in which it ended each way.
+
+    `signal` is the controller's id. `force_off` takes in a max-out, and a phase that ran to its yield point.
+    """
+
+    signal: str
+    phase: int
+    programmed_s: float
+    green_s: float
+    gap_out: float
+    force_off: float
+    skipped: float
 
 
 @dataclass(frozen=True)
@@ -39,3 +60,4 @@ class Measures:
     bandwidth_s: tuple[float, ...]
     sample_costs: tuple[float, ...]
     movements: tuple[MovementMeasures, ...]
+    phases: tuple[PhaseMeasures, ...] = ()

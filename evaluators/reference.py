@@ -5,20 +5,23 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
 
-from blackbox.demand import PACE_UNIT, SINKS, Trips
-from blackbox.lights import Light, movement_lights
+from blackbox.demand import PACE_UNIT, SINKS
+from blackbox.lights import Light
 from blackbox.network import Link, Move
 from blackbox.rings import PlanBatch
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import VEHICLE_TYPES, VehicleType
-from evaluators.calibration import departure_m
-from evaluators.kernel.diverging import BLOCKING_MPS, LEAST_GAP_M
+from evaluators.calibration import departure_m, turn_speed_mps
+from evaluators.kernel.detecting import CREEPING_MPS, FORESEEN
+from evaluators.kernel.diverging import BLOCKING_MPS, EASING_MPS2, FLOWING_MPS, LEAST_GAP_M
 from evaluators.kernel.entering import LEAST_SPEED_SHARE
-from evaluators.kernel.following import TOUCHING_M
+from evaluators.kernel.following import SLOWING_M, TOUCHING_M
 from evaluators.kernel.layout import TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK
+from evaluators.kernel.merging import COURTESY_M, LET_IN_M
 from evaluators.kernel.yielding import FOES_WATCHED, ROLLING_M, STOPPED_M, THREAT_M
+from evaluators.reference_signals import Signals
 from evaluators.street import StreetModel, bay_side, gap_s
-from evaluators.traffic import lane_choices
+from evaluators.traffic import Traffic, lane_choices
 
 
 @dataclass
@@ -52,12 +55,13 @@ class Vehicle:
 class Reference:
     """`step` advances one second. `lanes` holds each lane's vehicles, the head first."""
 
-    def __init__(self, model: StreetModel, plan: PlanBatch, trips: Trips, until_s: int) -> None:
-        self.model, self.drivers = model, model.scenario.drivers
-        self.lights = movement_lights(model.scenario, model.links, plan, until_s)
+    def __init__(self, model: StreetModel, plan: PlanBatch, traffic: Traffic) -> None:
+        self.model, self.drivers, trips = model, model.scenario.drivers, traffic.trips
         self.lanes: dict[tuple[Link, int], list[Vehicle]] = {
             (link, lane): [] for link in model.links for lane in range(len(link.lanes))
         }
+        self.headways = dict(zip(self.lanes, traffic.headways.tolist()))
+        self.signals = Signals(model, plan, trips.ped_calls_s, self._is_called)
         self.now, self.seconds, self.gallons = 0, 0, 0.0
         vehicles = [
             Vehicle(n, int(time_s), VEHICLE_TYPES[model.demand.kinds[kind]], PACE_UNIT / int(pace), deque())
@@ -71,6 +75,8 @@ class Reference:
         self.outside = [deque(vehicle for vehicle in vehicles if vehicle.move is move) for move in model.sources]
 
     def step(self) -> None:
+        self._detect()
+        self.aspects = self.signals.step(10 * self.now)
         lines = list(self.outside)
         while lines := [line for line in lines if line and line[0].arrives_s <= self.now]:
             oldest = min(range(len(lines)), key=lambda i: lines[i][0].arrives_s)
@@ -83,12 +89,32 @@ class Reference:
         for link, lane in self.lanes:
             if not bay_side(link, lane):
                 self._diverge(link, lane)
+        for link, lane in self.lanes:
+            if lane in link.dropped and self.lanes[link, lane]:
+                self._merge(link, lane)
         closed = {key: self._closed(*key) for key in self.lanes}
         for key in self.lanes:
             self._follow(*key, closed[key])
         for key in [key for key, vehicles in self.lanes.items() if vehicles and vehicles[0].x > 0]:
             self._cross(*key)
         self.now += 1
+
+    def _is_called(self, phase: int) -> bool:
+        return any(
+            head.x >= call.from_x and head.move and call.bits >> call.link.moves.index(head.move) & 1
+            for call in self.model.calls[phase]
+            for head in self.lanes[call.link, call.lane][:1]
+        )
+
+    def _detect(self) -> None:
+        for controller in self.signals.actuated.values():
+            for phase, zone in ((p, own) for p in controller.timers for own in self.model.zones[p]):
+                for vehicle in self.lanes[zone.link, zone.lane]:
+                    if vehicle.x < zone.from_x and vehicle.x + vehicle.v <= 0:
+                        break
+                    if vehicle.rear - vehicle.v <= zone.to_x:
+                        to_clear = 10 * (zone.to_x - vehicle.rear) / max(vehicle.v, CREEPING_MPS)
+                        controller.detect(phase, 10 * self.now + math.floor(min(to_clear, FORESEEN)))
 
     def _charge(self, vehicle: Vehicle) -> None:
         if vehicle.arrives_s >= self.model.scenario.simulation.warm_up_s:
@@ -153,16 +179,29 @@ class Reference:
                 self.lanes[link, bay].append(vehicle)
                 continue
             speed = self._idm_speed(vehicle, link, self.model.headways[link.index][lane], rear, v)
-            vehicle.top_speed = max(speed, vehicle.v - 2 * b)
+            beside = len(link.trunk) > 1 and link.storage_m(bay) == link.length_m and v > FLOWING_MPS
+            vehicle.top_speed = max(speed, vehicle.v - (EASING_MPS2 if beside else 2 * b))
             toward = -1 if side == TO_LEFT_BAY else 1
-            if lane + toward in link.trunk:
+            if lane + toward in (link.trunk if toward < 0 else link.core):
                 self._change_lane(vehicle, link, lane, lane + toward)
-            elif lane - toward in link.trunk and vehicle.top_speed < BLOCKING_MPS:
+            elif lane - toward in (link.core if toward < 0 else link.trunk) and vehicle.top_speed < BLOCKING_MPS:
                 behind = (other for other in vehicles if other.x < vehicle.x and not other.legs[0].side)
                 if blocked := next(
                     (other for other in behind if other.move and lane - toward in other.move.lanes), None
                 ):
                     self._change_lane(blocked, link, lane, lane - toward)
+
+    def _merge(self, link: Link, lane: int) -> None:
+        head, b = self.lanes[link, lane][0], self.drivers.deceleration_mps2
+        if head.x > min(departure_m(link) - link.length_m, -link.drop_m - LET_IN_M):
+            self._change_lane(head, link, lane, lane - 1)
+        if head in self.lanes[link, lane] and head.x > -link.drop_m - LET_IN_M:
+            for other in self.lanes[link, lane - 1]:
+                if head.rear - other.x >= self.drivers.jam_gap_m + self._braking_m(other.v, head.v):
+                    headway_s = self.model.headways[link.index][lane - 1]
+                    speed = self._idm_speed(other, link, headway_s, head.rear - COURTESY_M, head.v)
+                    other.top_speed = min(other.top_speed, max(speed, other.v - 2 * b))
+                    break
 
     def _braking_m(self, v: float, leader_v: float) -> float:
         return max(v**2 - leader_v**2, 0) / (4 * self.drivers.deceleration_mps2)
@@ -180,16 +219,15 @@ class Reference:
             vehicle.top_speed = math.inf
 
     def _goes(self, move: Move) -> bool:
-        light = self.lights[move][self.now]
-        permitted = light == Light.PERMITTED and not move.yields_on_green
-        return light == Light.PROTECTED or permitted or (move.on_red == "free" and not move.foes)
+        return self.aspects[move].goes
 
     def _closed(self, link: Link, lane: int) -> set[Move]:
         closed = {move for move in link.moves if not self._goes(move)}
         head = next(iter(self.lanes[link, lane]), None)
-        if head and head.move and head.move in closed:
-            move, light = head.move, self.lights[head.move][self.now]
-            rolling = (light == Light.PERMITTED or move.on_red == "free") and head.x > -ROLLING_M
+        if head and head.move and head.move in closed and not self.aspects[head.move].held and lane not in link.dropped:
+            move, light = head.move, self.aspects[head.move].light
+            filters = light == Light.PERMITTED and move.yields_on_green
+            rolling = (filters or move.on_red == "free") and head.x > -ROLLING_M
             clearing = move.yields_on_green and light in (Light.PERMITTED_YELLOW, Light.ALL_RED)
             if rolling or ((clearing or move.on_red == "turn") and head.x > -STOPPED_M):
                 threats = (
@@ -206,15 +244,19 @@ class Reference:
     def _follow(self, link: Link, lane: int, closed: set[Move]) -> None:
         vehicles = self.lanes[link, lane]
         rear, leader_v, limit = math.inf, 0.0, math.inf
-        if vehicles and (move := vehicles[0].move):
+        if lane in link.dropped:
+            rear = -link.drop_m
+        elif vehicles and (move := (head := vehicles[0]).move):
+            if head.x > -SLOWING_M:
+                b = self.drivers.deceleration_mps2
+                allowed = math.sqrt(turn_speed_mps(move) ** 2 + 2 * b * max(-head.x - head.v, 0))
+                head.top_speed = min(head.top_speed, max(allowed, head.v - 2 * b))
             rear, leader_v = self._tail(move.to, move.targets[lane])
             rear += move.to.length_m
         for vehicle in vehicles:
             self._charge(vehicle)
             departing = vehicle.x + link.length_m < departure_m(link)
-            headway_s = (
-                self.model.departure_headways[link.index] if departing else self.model.headways[link.index][lane]
-            )
+            headway_s = self.model.departure_headways[link.index] if departing else self.headways[link, lane]
             v = min(self._idm_speed(vehicle, link, headway_s, rear, leader_v), vehicle.top_speed)
             if vehicle.move in closed and self._can_stop(vehicle):
                 v, limit = min(v, self._idm_speed(vehicle, link, headway_s, 0, 0)), min(limit, 0)

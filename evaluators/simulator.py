@@ -29,7 +29,12 @@ LOADING_S = 2.5
 # How long a jam may take to clear, beyond the time to drive the corridor, before the run is cut off.
 CLEARING_S = 900
 CACHED_LEGS = 3_000_000
-UNWATCHED = Watch(np.zeros(0, dtype=layout.OBSERVED), np.zeros((0, 0), dtype=layout.VEHICLE))
+UNWATCHED = Watch(
+    np.zeros(0, dtype=layout.OBSERVED),
+    np.zeros((0, 0), dtype=layout.VEHICLE),
+    np.zeros((0, 0), dtype=layout.SERVICE),
+    np.zeros(0, dtype=np.int32),
+)
 
 
 @lru_cache(maxsize=4)
@@ -66,7 +71,7 @@ class Simulator:
         notice = threading.Timer(LOADING_S, log.info, ["Compiling the simulation. This happens only once."])
         notice.start()
         try:
-            self.advance(Schedule(one[0], one, one, one), traffic, 0)
+            self.advance(Schedule(one[0], one, one, one, 0 * one[0]), traffic, 0)
         finally:
             notice.cancel()
 
@@ -131,6 +136,8 @@ class Simulator:
         return snapshot(self.model, state, traffic, until_s), totals.reshape(-1, 2, 2)
 
     def _run(self, load: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> State:
+        if jobs.from_s and schedule.mode.any():
+            raise ValueError("traffic holds no controller's state, so an actuated run must start at time 0")
         if not hasattr(self._local, "state"):
             self._local.state = self.model.new_state()
         simulate(self.model.tables, self._local.state, load, schedule, jobs, watch)

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.capacity import CRITICAL_GAP_S, critical_gap_s
 from blackbox.demand import PACE_UNIT, Demand
 from blackbox.network import Link, Move, build_links
 from blackbox.rings import Rings
 from blackbox.scenario import Scenario
-from blackbox.units import MPH_MPS
+from blackbox.units import MPH_MPS, tenths
 from blackbox.vehicles import VEHICLE_TYPES
-from evaluators.calibration import departure_headways, departure_m, lane_headways
+from evaluators.calibration import departure_headways, departure_m, green_shifts_s, lane_headways, turn_speed_mps
 from evaluators.kernel import layout
 from evaluators.kernel.layout import State, Street, Table
+from evaluators.wiring import detection, green_window
 
 CROSSING_GAP_S, MERGING_GAP_S = 3.5, 6.0
+LONGEST_GAP_S = 30.0
 SHORTEST_VEHICLE_M = min(kind.length_m for kind in VEHICLE_TYPES.values())
 
 
@@ -27,6 +30,9 @@ def bay_side(link: Link, lane: int) -> int:
 
 def gap_s(move: Move) -> float:
     """A right turn on red joins the stream from a standstill, so it needs a longer gap than a turn across it."""
+    stated_vph = move.stated.on_red_flow_vph if move.on_red == "turn" else move.stated.permitted_flow_vph
+    if stated_vph is not None and move.foes:
+        return min(max(CROSSING_GAP_S + critical_gap_s(move, stated_vph) - CRITICAL_GAP_S, 0), LONGEST_GAP_S)
     return MERGING_GAP_S if move.on_red == "turn" else CROSSING_GAP_S
 
 
@@ -39,6 +45,8 @@ class StreetModel:
         self.demand = Demand(scenario, self.links)
         self.headways = lane_headways(scenario, self.links)
         self.departure_headways = departure_headways(scenario.drivers, self.links, self.headways)
+        self.green_shifts_s = green_shifts_s(scenario.drivers, self.links, self.headways)
+        self.calls, self.zones = detection(scenario, self.links, self.rings)
         self.first_lane = [0, *accumulate(len(link.lanes) for link in self.links)]
         self.moves = [move for link in self.links for move in link.moves]
         self.first_move = [0, *accumulate(len(link.moves) for link in self.links)]
@@ -51,13 +59,17 @@ class StreetModel:
             self._add_signal(index)
         for link in self.links:
             self._add_link(link)
+        for j in range(len(scenario.controllers)):
+            self._add_controller(j)
         self._add_constants()
         records = {name: getattr(layout, name.removesuffix("s").upper(), None) for name in Street._fields}
         records["drivers"] = layout.DRIVERS
+        dropped = [self.first_lane[link.index] + lane for link in self.links for lane in link.dropped]
         self.tables = Street(
             **{name: _table(self._rows[name], record) for name, record in records.items() if record},
-            clearances=self.rings.clearance.astype(np.int32),
             yielding=np.array(self._yielding, dtype=np.int32),
+            dropped=np.array(dropped, dtype=np.int32),
+            actuated=np.flatnonzero([controller.is_actuated for controller in scenario.controllers]).astype(np.int32),
         )
 
     def new_state(self) -> State:
@@ -66,7 +78,11 @@ class StreetModel:
             slots=layout.aligned(self.n_slots, layout.SLOT),
             queues=layout.aligned(len(street.lanes), layout.QUEUE),
             clocks=layout.aligned(len(street.controllers), layout.CLOCK),
-            phases=layout.aligned(len(street.clearances), layout.PHASE),
+            phases=layout.aligned(len(street.settings), layout.PHASE),
+            units=layout.aligned(len(street.controllers), layout.UNIT),
+            barriers=layout.aligned(len(street.barriers), layout.CLOCK),
+            currents=layout.aligned(len(street.rings), layout.CURRENT),
+            timers=layout.aligned(len(street.settings), layout.TIMER),
             lights=layout.aligned(len(street.signals), layout.LIGHTS),
             gates=layout.aligned(len(street.sources), layout.GATE),
             entries=layout.aligned(len(self.sources), layout.ENTRY),
@@ -78,6 +94,46 @@ class StreetModel:
     def _add(self, table: str, **fields: Any) -> None:
         self._rows[table].append(fields)
 
+    def _add_all(self, table: str, rows: list[dict[str, Any]]) -> dict[str, int]:
+        """Returns the fields with which another record points to these rows."""
+        first, name = len(self._rows[table]), table.removesuffix("s")
+        self._rows[table] += rows
+        return {f"first_{name}": first, f"end_{name}": first + len(rows)}
+
+    def _add_controller(self, j: int) -> None:
+        def span(first: int, last: int) -> dict[str, int]:
+            return {"first_phase": first, "end_phase": last + 1}
+
+        controller, barriers = self.scenario.controllers[j], self.rings.barriers[j]
+        rows = [span(b[0][0], b[-1][-1]) | self._add_all("rings", [span(r[0], r[-1]) for r in b]) for b in barriers]
+        self._add("controllers", **span(barriers[0][0][0], barriers[-1][-1][-1]), **self._add_all("barriers", rows))
+        for p in np.flatnonzero(self.rings.controller == j).tolist():
+            phase = controller.phases[self.rings.number[p]]
+            calls, zones = (
+                [{**row._asdict(), "lane": self.first_lane[row.link.index] + row.lane} for row in own]
+                for own in (self.calls[p], self.zones[p])
+            )
+            for row in calls + zones:
+                del row["link"]
+            self._add(
+                "settings",
+                clearance=tenths(phase.clearance_s),
+                min_green=tenths(phase.least_green_s),
+                walk=tenths(phase.walk_s),
+                ped_green=tenths(max(phase.least_green_s, phase.walk_s + phase.dont_walk_s)),
+                extension=tenths(phase.gap_s),
+                own_split=tenths(phase.split_s or 0) if phase.max_green_s else -1,
+                max_green=tenths(phase.max_green_s or 0),
+                coordinated=self.rings.number[p] in controller.coordinated,
+                recalled=phase.recall != "none",
+                ped_recall=phase.recall == "ped",
+                max_recall=phase.recall == "max",
+                floating=phase.force_off == "floating",
+                dual_entry=phase.dual_entry,
+                **self._add_all("calls", calls),
+                **self._add_all("zones", zones),
+            )
+
     def _add_constants(self) -> None:
         drivers = self.scenario.drivers
         a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
@@ -85,33 +141,38 @@ class StreetModel:
         for kind in (VEHICLE_TYPES[name] for name in self.demand.kinds):
             fuel = {"a": kind.a, "b": kind.b / MPH_MPS, "c": kind.c / MPH_MPS**2, "d": kind.d / MPH_MPS**3}
             self._add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, **fuel)
-        for j in range(len(self.scenario.controllers)):
-            phases = np.flatnonzero(self.rings.controller == j)
-            self._add("controllers", first_phase=phases[0], end_phase=phases[-1] + 1)
         for first, end in pairwise([0, *accumulate(len(link.moves) for link in self.links if link.source_vph)]):
             self._add("sources", first_entry=first, end_entry=end)
 
     def _add_signal(self, index: int) -> None:
         j = self.scenario.controller_index(self.scenario.signals[index])
-        greens: dict[int, dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
-        first = {"first_green": len(self._rows["greens"]), "first_overlap": len(self._rows["overlaps"])}
+        greens: dict[tuple[int, int, int], dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
+        overlaps, crosswalks = [], []
         always = on_red = free = 0
         for place, move in enumerate(move for move in self.moves if move.link.signal == index):
             self._shift.setdefault(move.link, place)
             bit = 1 << place
             for numbers, way in ((move.protected, "go"), (move.permitted, "filter" if move.yields_on_green else "go")):
-                phases = [self.rings.index[j, number] for number in numbers]
-                for phase in phases:
-                    greens[phase][way] |= bit
-                for phase, following in permutations(phases, 2):
-                    self._add("overlaps", phase=phase, following=following, **{way: bit})
+                shift_s = self.green_shifts_s.get(move, 0) * (way == "go")
+                for number in numbers:
+                    window = green_window(move, self.scenario.controllers[j].phases[number], shift_s)
+                    greens[self.rings.index[j, number], *window][way] |= bit
+                for phase, following in permutations([self.rings.index[j, number] for number in numbers], 2):
+                    overlaps.append({"phase": phase, "following": following, way: bit})
+            for number in move.crosswalk_phases:
+                crosswalks.append(
+                    {"phase": self.rings.index[j, number], "bit": bit, "peds_per_h": move.stated.peds_per_h}
+                )
             always |= bit * (move.on_red == "free" and not move.foes)
             free |= bit * (move.on_red == "free" and bool(move.foes))
             on_red |= bit * (move.on_red == "turn")
-        for phase, served in greens.items():
-            self._add("greens", phase=phase, **served)
-        end = {"end_green": len(self._rows["greens"]), "end_overlap": len(self._rows["overlaps"])}
-        self._add("signals", always=always, free=free, on_red=on_red, **first, **end)
+        rows = [dict(zip(("phase", "delay", "overrun"), key), **served) for key, served in greens.items()]
+        spans = (
+            self._add_all("greens", rows)
+            | self._add_all("overlaps", overlaps)
+            | self._add_all("crosswalks", crosswalks)
+        )
+        self._add("signals", always=always, free=free, on_red=on_red, **spans)
 
     def _add_link(self, link: Link) -> None:
         first, account = self.first_lane[link.index], 2 * link.signal + (not link.main_street)
@@ -135,15 +196,15 @@ class StreetModel:
             seen = [
                 (place, move)
                 for place, move in enumerate(link.moves)
-                if lane in move.lanes or (not side and (link.kind == "inner" or set(move.lanes) - set(link.trunk)))
+                if lane in move.lanes
+                or (lane in link.core and (link.kind == "inner" or set(move.lanes) - set(link.core)))
             ]
             if any(move.on_red != "stop" or move.yields_on_green for _, move in seen):
                 self._yielding.append(first + lane)
             for place, move in seen:
                 target = self.first_lane[move.to.index] + move.targets[lane]
-                self._add(
-                    "turns", bit=1 << place, target=target, length=move.to.length_m, gap_s=gap_s(move), **foes[place]
-                )
+                turning = {"gap_s": gap_s(move), "speed": min(turn_speed_mps(move), layout.FAR)}
+                self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **turning, **foes[place])
             self._add(
                 "lanes",
                 link=link.index,
@@ -156,7 +217,9 @@ class StreetModel:
                 serves=sum(1 << place for place, move in enumerate(link.moves) if lane in move.lanes),
                 bay_side=side,
                 left=first + lane - 1 if lane - 1 in link.trunk else -1,
-                right=first + lane + 1 if lane + 1 in link.trunk else -1,
+                right=first + lane + 1 if lane + 1 in link.core else -1,
+                slows=sum(1 << place for place, move in seen if turn_speed_mps(move) < layout.FAR),
+                end_x=-link.drop_m if lane in link.dropped else layout.FAR,
                 departure_x=departure_m(link) - link.length_m,
                 departure_headway=self.departure_headways[link.index],
                 storage=link.storage_m(lane),

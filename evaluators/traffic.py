@@ -9,6 +9,7 @@ from blackbox.demand import SINKS, Trips
 from blackbox.network import Link, Move
 from blackbox.rings import Ints
 from blackbox.street import TURNS
+from evaluators.calibration import HEADWAYS_S
 from evaluators.kernel import layout
 from evaluators.kernel.layout import Load, State, Table
 from evaluators.street import StreetModel, bay_side
@@ -24,6 +25,9 @@ class Traffic:
     arrivals: Table  # ARRIVAL
     cursors: Ints  # [source] the next row of `arrivals`
     vehicles: Table  # VEHICLE
+    headways: Table  # [lane] seconds
+    ped_calls: Table  # in tenths, by phase; each phase's end with NEVER
+    ped_cursors: Ints  # [phase] its first row of `ped_calls`
 
     @property
     def waiting(self) -> Table:
@@ -35,13 +39,13 @@ class Traffic:
 def lane_choices(link: Link, move: Move | None) -> list[tuple[int, list[int]]]:
     """The ways to make a movement, one for each of its lanes: the bay side, if any, and the lanes to head for."""
     if move is None:
-        return [(layout.TO_SINK, link.trunk)]
+        return [(layout.TO_SINK, link.core)]
     choices = []
     for lane in move.lanes:
         side = bay_side(link, lane)
         mates = [other for other in move.lanes if bay_side(link, other) == side]
         full = [other for other in mates if link.storage_m(other) == link.length_m]
-        choices.append((side, full or [link.trunk[0 if side == layout.TO_LEFT_BAY else -1]]))
+        choices.append((side, full or [link.core[0 if side == layout.TO_LEFT_BAY else -1]]))
     return choices
 
 
@@ -60,6 +64,7 @@ class TrafficBuilder:
                 choices = [(side | bit, sum(1 << i for i in lanes)) for side, lanes in lane_choices(link, move)]
                 self._n_choices[link.index, place] = len(choices)
                 self._choices[link.index, place, : len(choices)] = choices
+        self._spacing_s = np.array([3600 / lane.saturation_flow_vph for link in model.links for lane in link.lanes])
         for index, move in enumerate(model.sources):
             self._source[move.link.index, move.link.moves.index(move)] = index
 
@@ -81,7 +86,25 @@ class TrafficBuilder:
         order = np.lexsort((times, source))
         arrivals = np.empty(len(order), dtype=layout.ARRIVAL)
         arrivals["time"], arrivals["leg"] = times[order], np.concatenate([first, 0 * every])[order]
-        return Traffic(time_s, trips, legs, arrivals, np.searchsorted(source[order], every), vehicles)
+        cursors = np.searchsorted(source[order], every)
+        return Traffic(time_s, trips, legs, arrivals, cursors, vehicles, self._headways(trips), *self._ped_calls(trips))
+
+    def _headways(self, trips: Trips) -> Table:
+        """A queue's spacing grows by about as much as its drivers' headway does."""
+        lanes = self._model.tables.lanes
+        if trips.saturation is None:
+            return np.ascontiguousarray(lanes["headway"])
+        longer_s = self._spacing_s * (1 / trips.saturation[lanes["link"]] - 1)
+        return np.maximum(lanes["headway"] + longer_s, HEADWAYS_S[0]).astype(np.float32)
+
+    def _ped_calls(self, trips: Trips) -> tuple[Table, Ints]:
+        """Phases without calls share the first row."""
+        calls, cursors = [layout.NEVER], np.zeros(len(self._model.rings.index), dtype=int)
+        for phase, times_s in enumerate(trips.ped_calls_s):
+            if len(times_s):
+                cursors[phase] = len(calls)
+                calls += [*(10 * times_s).tolist(), layout.NEVER]
+        return np.array(calls, dtype=np.int32), cursors
 
 
 def pack(traffic: Sequence[Traffic]) -> Load:
@@ -97,7 +120,17 @@ def pack(traffic: Sequence[Traffic]) -> Load:
     arrivals["leg"] += np.repeat(first_leg, np.diff(first_arrival))
     vehicles["leg"] += np.repeat(first_leg, counts)
     cursors = np.array([one.cursors for one in traffic]) + first_arrival[:-1, None]
-    return Load(joined("legs", layout.LEG), arrivals, cursors, vehicles, np.cumsum([0, *counts]))
+    first_call = np.cumsum([0] + [len(one.ped_calls) for one in traffic])
+    return Load(
+        joined("legs", layout.LEG),
+        arrivals,
+        cursors,
+        vehicles,
+        np.cumsum([0, *counts]),
+        np.array([one.headways for one in traffic]),
+        np.concatenate([one.ped_calls for one in traffic]),
+        np.array([one.ped_cursors for one in traffic]) + first_call[:-1, None],
+    )
 
 
 def snapshot(model: StreetModel, state: State, started: Traffic, time_s: int) -> Traffic:

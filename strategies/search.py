@@ -233,7 +233,7 @@ class Search:
     def _keys(self, plans: PlanBatch) -> list[int]:
         if plans.n_periods == 1 and self.full_space.n_periods > 1:
             plans = plans.respaced(self.full_space.update_every, self.full_space.n_periods)
-        return [hash((key, plans.update_every)) for key in plans.keys()]  # noqa: SIM118
+        return [hash((key, plans.update_every, plans.commanded)) for key in plans.keys()]  # noqa: SIM118
 
     def _in_current_space(self, vectors: Ints) -> Ints:
         return vectors if self.space is self.full_space else self.space.encode(self.full_space.decode(vectors))

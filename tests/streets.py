@@ -3,6 +3,8 @@
 import numpy as np
 
 from blackbox import Scenario, load_scenario
+from blackbox.capacity import phase_loads, webster_splits
+from blackbox.network import build_links
 from blackbox.objective import Stream, samples
 from blackbox.record import parse
 from blackbox.space import Space
@@ -94,3 +96,47 @@ def generated(seed):
     period = {"warm_up_s": 30, "duration_s": 200}
     data = {"name": f"generated {seed}", "simulation": period, "signals": signals, "controllers": controllers}
     return parse(Scenario, data, "generated")
+
+
+def actuated(seed):
+    """A generated street with every kind of actuation setting, pedestrians, turning speeds and lost times."""
+    rng, data = np.random.default_rng([seed, 1]), generated(seed).model_dump(mode="json")
+
+    def one_of(*options):
+        return options[rng.integers(len(options))]
+
+    for signal, controller in zip(data["signals"], data["controllers"]):
+        for approach in signal["approaches"].values():
+            movements = approach["movements"]
+            for lane in approach["lanes"]:
+                phases = [(movements[turn]["protected"] or movements[turn]["permitted"])[0] for turn in lane["turns"]]
+                advance = {"phases": phases, "position_m": 28, "length_m": 2, "calls": one_of(True, False)}
+                lane["detectors"] = [{"phases": phases, "length_m": one_of(2, 6, 15)}, *[advance] * one_of(0, 0, 1)]
+            for movement in movements.values():
+                movement["lost_time_adjust_s"] = one_of(None, -3, 0, 2)
+            movements["L"].update(turn_speed_mps=one_of(None, 7), peds_per_h=one_of(0, 0, 100))
+            movements["R"].update(turn_speed_mps=one_of(None, 4), peds_per_h=one_of(0, 200))
+        for number, phase in controller["phases"].items():
+            phase.update(
+                yellow_s=one_of(3, 3.5, 4.3),
+                all_red_s=one_of(0, 1.2, 2),
+                min_green_s=one_of(3, 4.5, 6),
+                extension_s=one_of(0.2, 1.5, 3),
+                recall=one_of("none", "none", "none", "none", "min", "max"),
+                force_off=one_of("fixed", "floating"),
+                dual_entry=one_of(True, False),
+            )
+            if int(number) % 2 == 0 and rng.random() < 0.6:
+                phase.update(walk_s=4, dont_walk_s=7, ped_calls_per_h=one_of(20, 90))
+                phase.update(recall=one_of(phase["recall"], phase["recall"], "ped"))
+        if controller["sequence"][0][0] == [1, 2]:  # a right turn that also goes with the left across from it
+            signal["approaches"]["NB"]["movements"]["R"]["protected"] = [8, 1]
+            signal["approaches"]["EB"]["movements"]["R"]["protected"] = [2, 3]
+        controller.update(control=one_of("actuated", "actuated", "free"), reference_phases=one_of([2, 6], [4, 8], [2]))
+    data["simulation"].update(count_spread=0.1, saturation_spread=0.05)
+    scenario = parse(Scenario, data, "actuated")
+    timed = [
+        c.replace(phases={n: c.phases[n].replace(split_s=s) for n, s in webster_splits(c, loads, c.cycle_s).items()})
+        for c, loads in zip(scenario.controllers, phase_loads(scenario, build_links(scenario)))
+    ]
+    return scenario.replace(controllers=timed)

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from streets import arrivals, generated, space_of
+from streets import actuated, arrivals, generated, space_of
 
 from blackbox.lights import Light, movement_lights
 from blackbox.street import paths_cross
@@ -16,8 +16,8 @@ from evaluators.simulator import Simulator
 SEEDS = range(8)
 
 
-def case(seed):
-    scenario = generated(seed)
+def case(seed, street=generated):
+    scenario = street(seed)
     space = space_of(scenario, ["offsets", "splits", "sequence"], 1 if seed % 2 else None)
     rng = np.random.default_rng(seed)
     vector = np.where(space.periodic, space.sample(rng, 1), space.start + rng.integers(-4, 5, len(space)))
@@ -25,10 +25,11 @@ def case(seed):
     return simulator, space.decode(vector), simulator.traffic(arrivals(1, seed)[0])
 
 
+@pytest.mark.parametrize("street", [generated, actuated])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_kernel_agrees_with_the_reference(seed):
-    simulator, plan, traffic = case(seed)
-    reference = Reference(simulator.model, plan, traffic.trips, 400)
+def test_the_kernel_agrees_with_the_reference(seed, street):
+    simulator, plan, traffic = case(seed, street)
+    reference = Reference(simulator.model, plan, traffic)
     for _ in range(400):
         reference.step()
     totals = simulator.advance(plan, traffic, 400)[1].reshape(-1, 2).sum(axis=0)

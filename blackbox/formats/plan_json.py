@@ -9,11 +9,14 @@ from blackbox.errors import InputError
 from blackbox.formats.files import read_text, without_version, write_file
 from blackbox.record import parse
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, **plan.model_dump(mode="json")}
+    """In the oldest format that holds it, so that every release can read as many plans as possible."""
+    if plan.commanded:
+        return {"format_version": FORMAT_VERSION, **plan.model_dump(mode="json")}
+    return {"format_version": 1, **plan.model_dump(mode="json", exclude={"commanded"})}
 
 
 def parse_plan(data: Any, source: str) -> Plan:

@@ -11,19 +11,21 @@ from blackbox.formats.files import without_version, write_file
 from blackbox.record import Record, parse
 from blackbox.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _HEADER = """\
 # An offsetlab scenario. Every key states its unit. Lengths may also be given in _ft, and speeds in
 # _mph or _kmh. A key that is left out takes its default."""
 _COMMENTS = {
-    "simulation": "Vehicles arrive during the warm-up and the duration; only the latter are charged.",
+    "simulation": "Vehicles arrive during the warm-up and the duration; only the latter are charged.\n"
+    "# The spreads vary counts and saturation flows between samples. Set them to 0 for exact ones.",
     "drivers": "The Intelligent Driver Model. Without headway_s, it is fitted to each lane's saturation flow.",
     "prices": "These turn travel time and fuel into one cost.",
     "signals": "Signals in street order. `forward` is the approach that comes from the previous signal.\n"
     "# Lanes run from left to right. A movement goes on its protected phases and yields on its permitted ones.",
     "controllers": "`sequence` lists phases by barrier, then ring. Splits include yellow and all-red.\n"
-    "# The offset is the clock time of the `reference` event. Set locked = true to keep a timing.",
+    "# The offset is the clock time of the `reference` event. Set locked = true to keep a timing.\n"
+    '# `control` is "pretimed", "actuated" (and coordinated) or "free". Detectors are listed in their lanes.',
 }
 
 
@@ -74,7 +76,7 @@ def _pairs(record: Record, *left_out: str) -> list[str]:
 def _value(value: Any) -> str:
     if isinstance(value, Record):
         fields = type(value).model_fields
-        stated = {k: v for k, v in value if v != fields[k].default or (type(v) is float and k != "dont_walk_s")}
+        stated = {k: v for k, v in value if v != fields[k].default or (type(v) is float and v)}
         return _value(stated)
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"

@@ -3,8 +3,9 @@
 from typing import Any
 
 from blackbox.control import Controller
-from blackbox.street import TURNS, is_left, is_right, opposite
+from blackbox.street import LEAST_SPEED_MPS, MOST_SPEED_MPS, TURNS, is_left, is_right, opposite
 from blackbox.units import KMH_MPS, MAX_VOLUME_VPH, MPH_MPS
+from blackbox.utdf.actuation import read_detectors
 from blackbox.utdf.graph import Graph
 from blackbox.utdf.tables import node_id
 
@@ -16,17 +17,20 @@ class ApproachReader:
     def __init__(self, graph: Graph, node: str, heading: str, controller: Controller, notes: list[str]) -> None:
         self.graph, self.utdf, self.node, self.heading = graph, graph.utdf, node, heading
         self.controller, self.notes = controller, notes
+        self._speed_unit, self._speed_name = (KMH_MPS, "km/h") if self.utdf.metric else (MPH_MPS, "mph")
         self.turns = [turn for turn in TURNS if self._text("Lanes", turn) or self._text("Volume", turn)]
         self.lanes = {turn: int(self._number("Lanes", turn)) for turn in self.turns}
 
     def _text(self, record: str, turn: str) -> str:
         return self.utdf.text("lanes", self.node, record, self.heading + turn)
 
-    def _number(self, record: str, turn: str, default: float | None = None, most: float = 1e9) -> float:
+    def _number(
+        self, record: str, turn: str, default: float | None = None, most: float = 1e9, least: float = 0
+    ) -> float:
         most = 12 if record == "Lanes" else most
         value = self.utdf.number("lanes", self.node, record, self.heading + turn, default)
-        if not 0 <= value <= most:
-            cause = f"is {value:g}; enter a value {'of 0 or more' if value < 0 else f'up to {most:,g}'}"
+        if not least <= value <= most:
+            cause = f"is {value:g}; enter a value {f'of {least:g} or more' if value < least else f'up to {most:,g}'}"
             raise self.utdf.fault("lanes", self.node, record, self.heading + turn, cause)
         return value
 
@@ -45,17 +49,31 @@ class ApproachReader:
         heavy = sum(volumes[turn] * self._number("HeavyVehicles", turn, 2, 100) for turn in self.turns) / 100
         heavy = round(heavy / total, 4) if total else 0.02
         length_m = self.utdf.number("links", self.node, "Distance", self.heading) * self.graph.metres
-        speed = self.utdf.number("links", self.node, "Speed", self.heading)
         lanes = self._lanes(hosts)
         longest_bay = max(lane["bay_m"] or 0 for lane in lanes)
         return {
             "name": self.graph.name(self.node, self.heading),
-            "speed_mps": round(speed * (KMH_MPS if self.utdf.metric else MPH_MPS), 3),
+            "speed_mps": round(self._speed_mps(length_m), 3),
+            "midblock_share": max(self._number("Midblock", turn, 0, 100) for turn in TURNS) / 100,
             "length_m": round(max(min(length_m, MAX_ENTRY_M), MIN_ENTRY_M, longest_bay + 50), 1),
             "lanes": lanes,
             "movements": movements,
             "vehicles": {"sedan": round(1 - heavy, 4), "bus": heavy},
         }
+
+    def _speed_mps(self, length_m: float) -> float:
+        """The link's speed, unless its travel time has been typed over."""
+        cells = [("lanes", "TravelTime", self.heading + turn) for turn in TURNS] + [("links", "Time", self.heading)]
+        for section, record, column in cells:
+            if self.utdf.is_overridden(section, self.node, record, column):
+                stated_mps = length_m / max(self.utdf.number(section, self.node, record, column), 0.1)
+                speed_mps = min(max(stated_mps, LEAST_SPEED_MPS), MOST_SPEED_MPS)
+                self._note(
+                    "",
+                    f"its overridden travel time sets its speed, {speed_mps / self._speed_unit:.0f} {self._speed_name}",
+                )
+                return speed_mps
+        return self.utdf.number("links", self.node, "Speed", self.heading) * self._speed_unit
 
     def _flow_vph(self, turn: str) -> float:
         """The flow of the peak quarter hour, which Synchro also analyses."""
@@ -102,10 +120,29 @@ class ApproachReader:
             for turn in guests:
                 lane = own[0 if order.index(turn) < order.index(group) else -1]
                 lane["turns"] = sorted([*lane["turns"], turn], key=order.index)
+            for lane in own if self.controller.is_actuated else ():
+                lane["detectors"] = self._detectors(group, [turn for turn in lane["turns"] if hosts.get(turn) == group])
             lanes += own
         if all(lane["bay_m"] for lane in lanes):
             max(lanes, key=lambda lane: lane["bay_m"])["bay_m"] = None
         return lanes
+
+    def _detectors(self, group: str, turns: list[str]) -> list[dict[str, Any]]:
+        """A lane has its group's detectors, which also serve the phases of the turns that share it."""
+        detectors = read_detectors(self.utdf, self.node, self.heading + group, self.graph.metres)
+        numbers: list[int] = []
+        for turn in turns if detectors else ():
+            if any(self._text(f"DetectPhase{i}", turn) for i in range(1, 5)):
+                stated = [int(self._number(f"DetectPhase{i}", turn, 0, least=-1)) for i in range(1, 5)]
+            else:
+                stated = self._phases("Phase", turn) or self._phases("PermPhase", turn) * (turn == group)
+            numbers += [number for number in stated if number in self.controller.phases]
+            for number in (number for number in stated if number > 0 and number not in self.controller.phases):
+                if (
+                    note := f"Signal {self.node}: detectors for phase {number}, which is not in use, call nothing."
+                ) not in self.notes:
+                    self.notes.append(note)
+        return [{**detector, "phases": list(dict.fromkeys(numbers))} for detector in detectors if numbers]
 
     def _phases(self, record: str, turn: str) -> list[int]:
         cells = (self.utdf.number("lanes", self.node, f"{record}{i}", self.heading + turn, 0) for i in range(1, 5))
@@ -123,6 +160,8 @@ class ApproachReader:
         channel = self._number("Right Channeled", turn, 0) if is_right(turn) else 0
         free = -1 in protected + permitted or (channel in (1, 2) and self.lanes[turn] > 0)
         turns_on_red = is_right(turn) and (self._number("Allow RTOR", turn, 1) == 1 or channel in (1, 2, 3))
+        hindrances = self._hindrances(turn, host)
+        turns_on_red &= hindrances.get("on_red_flow_vph") != 0
         if volume_vph and not (protected or permitted or free or turns_on_red):
             cause = "has traffic but no phase that is in use; give it one in Synchro"
             raise self.utdf.fault("lanes", self.node, "Phase1", self.heading + turn, cause)
@@ -134,4 +173,19 @@ class ApproachReader:
             "permitted": [n for n in permitted if n > 0 and n not in protected],
             "on_red": "free" if free else "turn" if turns_on_red else "stop",
             "to": next((opposite(heading) for heading, up in legs.items() if up == destination), None),
+            **hindrances,
         }
+
+    def _hindrances(self, turn: str, host: str) -> dict[str, float]:
+        """What else decides how many get through. Synchro keeps a lane group's values in its host's column."""
+        found = {}
+        if self._text("Lost Time Adjust", host):
+            found["lost_time_adjust_s"] = self._number("Lost Time Adjust", host, 0, 20, -20)
+        if turn != "T":
+            found["peds_per_h"] = self._number("Peds", turn, 0, 10_000)
+            if speed := self._number("Turning Speed", turn, 0):
+                found["turn_speed_mps"] = round(min(max(speed * self._speed_unit, 1), MOST_SPEED_MPS), 2)
+        for record, key in (("SatFlowPerm", "permitted_flow_vph"), ("SatFlowRTOR", "on_red_flow_vph")):
+            if self.utdf.is_overridden("lanes", self.node, record, self.heading + host):
+                found[key] = self._number(record, host, None, MAX_VOLUME_VPH)
+        return found

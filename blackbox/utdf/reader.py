@@ -8,18 +8,21 @@ from typing import Any
 from blackbox.control import Controller
 from blackbox.errors import InputError
 from blackbox.record import parse
-from blackbox.scenario import Scenario
-from blackbox.street import HEADINGS, TURNS, is_left, is_right, opposite, paths_cross, turned
+from blackbox.scenario import USUAL_SPREADS, Scenario
+from blackbox.street import HEADINGS, TURNS, Signal, is_left, is_right, opposite, paths_cross, turned
 from blackbox.units import MAX_SIGNALS
+from blackbox.utdf.actuation import with_assumed_recalls
 from blackbox.utdf.approaches import ApproachReader
 from blackbox.utdf.graph import Graph
+from blackbox.utdf.left_out import left_out
 from blackbox.utdf.tables import Utdf, node_id
 from blackbox.utdf.timing import read_controller
 
 _ASSUMED = (
-    "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses. Pedestrians, grades and "
-    "detectors are left out; pedestrian times hold as minimum splits."
+    "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses. Pedestrian times hold as "
+    "minimum splits."
 )
+_HELD = "its splits are not searched: they stay as they are, or are scaled if its cycle changes"
 
 
 def read_corridor(utdf: Utdf, signals: Sequence[str | int] | None, street: str | None) -> Scenario:
@@ -39,24 +42,27 @@ def read_corridor(utdf: Utdf, signals: Sequence[str | int] | None, street: str |
         row["name"] = " / ".join(dict.fromkeys(filter(None, crossing)))
         _resolve_conflicts(row, controller, notes)
     uncounted = _carry_through(rows, notes)
+    source = f"{utdf.path}, signals {','.join(ids)}"
+    built = {row["id"]: parse(Signal, row, f"{utdf.path}, signal {row['id']}") for row in rows}
     for owner, controller in controllers.items():
         own = [node for node in ids if graph.controller[node] == owner]
         outside = [node for node, other in graph.controller.items() if other == owner and node not in ids]
         if outside:
-            notes.append(
-                f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, "
-                "so its splits are kept."
-            )
+            notes.append(f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, so {_HELD}.")
+        controller = with_assumed_recalls(controller, [built[node] for node in own], uncounted, bool(outside), notes)
         controllers[owner] = controller.replace(signals=own, hold_splits=bool(outside or uncounted & set(own)))
+    actuated = [node for node in ids if controllers[graph.controller[node]].is_actuated]
+    notes += left_out(utdf, ids, dict.fromkeys(actuated + [graph.controller[node] for node in actuated]))
     names = [name for row in rows if (name := graph.name(row["id"], row["forward"]))]
     data = {
         "name": max(names, key=names.count) if names else Path(utdf.path).stem,
         "units": "metric" if utdf.metric else "us",
         "notes": notes,
-        "signals": rows,
+        "simulation": USUAL_SPREADS,
+        "signals": list(built.values()),
         "controllers": list(controllers.values()),
     }
-    return parse(Scenario, data, f"{utdf.path}, signals {','.join(ids)}")
+    return parse(Scenario, data, source)
 
 
 def _choose(graph: Graph, signals: Sequence[str | int] | None, street: str | None) -> list[str]:
@@ -146,6 +152,6 @@ def _carry_through(rows: list[dict[str, Any]], notes: list[str]) -> set[str]:
                 through.update(volume_vph=round(volume(nearest, nearest[side]), 1), to=opposite(row[other]))
         notes.append(
             f"Signal {row['id']} has no counts. It is given the main-street flow of signal {nearest['id']} and no "
-            "cross traffic, and its splits are kept."
+            f"cross traffic, and {_HELD}."
         )
     return {rows[index]["id"] for index in uncounted}

@@ -92,7 +92,7 @@ class Utdf:
         return row[1][place].strip() if place < len(row[1]) else ""
 
     def number(self, section: str, node: str, record: str, column: str, default: float | None = None) -> float:
-        """A cell's value. A star marks an override in Synchro and changes nothing."""
+        """A cell's value, with or without the star of an override."""
         written = self.text(section, node, record, column)
         if not written and default is not None:
             return default
@@ -111,6 +111,10 @@ class Utdf:
             )
             raise self.fault(section, node, record, column, cause)
         return value
+
+    def is_overridden(self, section: str, node: str, record: str, column: str) -> bool:
+        """Whether the user typed over a value that Synchro works out."""
+        return self.text(section, node, record, column).startswith("*")
 
     def fault(self, section: str, node: str, record: str, column: str, cause: str) -> InputError:
         row = self.tables[section].rows.get((node, record.lower()))

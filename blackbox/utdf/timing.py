@@ -7,6 +7,7 @@ from typing import Any
 from blackbox.control import Controller, Timing, length_s, phase_starts_s
 from blackbox.record import parse
 from blackbox.units import tenths
+from blackbox.utdf.actuation import read_actuation
 from blackbox.utdf.tables import Utdf
 
 _REFERENCES = ("last_green", "yellow", "end", "first_green", "dont_walk")
@@ -31,6 +32,7 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
     if (cycle := tenths(setting("Cycle Length"))) <= 0:
         raise utdf.fault("timeplans", node, "Cycle Length", "DATA", "must be above 0; correct it")
     phases, places, starts = _read_phases(utdf, node, cycle)
+    control = choice("Control Type", _CONTROLS, 0)
     sequence = tuple(
         tuple(tuple(ring) for _, ring in groupby(barrier, key=lambda n: places[n][1]))
         for _, barrier in groupby(sorted(places, key=places.__getitem__), key=lambda n: places[n][0])
@@ -50,6 +52,8 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
         )
         for phase in phases.values():
             phase["min_split_s"] = min(phase["min_split_s"], phase["split_s"])
+    if control != "pretimed":
+        read_actuation(utdf, node, phases, notes)
     references = [n for n in divmod(int(setting("Reference Phase", 0)), 100) if n in phases]
     if not references:
         notes.append(
@@ -60,7 +64,7 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
         "cycle_s": cycle / 10,
         "reference_phases": references,
         "reference": choice("Referenced To", _REFERENCES, 3),
-        "control": choice("Control Type", _CONTROLS, 0),
+        "control": control,
         "master": setting("Master", 0) == 1,
         "locked": setting("Lock Timings", 0) == 1,
         "sequence": sequence,
@@ -102,6 +106,7 @@ def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str,
             "all_red_s": cell("AllRed"),
             "min_split_s": max(cell("MinSplit", 0), max(cell("MinGreen"), walk) + clearance),
             "split_s": split / 10,
+            "walk_s": cell("Walk", 0),
             "dont_walk_s": cell("DontWalk", 0),
         }
         places[number], starts[number] = f"{cell('BRP'):03.0f}", start
@@ -125,6 +130,10 @@ def _reference_time(controller: Controller, timing: Timing) -> int:
         }
         times.append(tenths(starts[number] + after.get(controller.reference, 0)))
     return max(times) if controller.reference == "last_green" else min(times)
+
+
+def write_coordinated(utdf: Utdf, node: str) -> None:
+    utdf.set("timeplans", node, "Control Type", "DATA", _CONTROLS.index("actuated"))
 
 
 def write_timing(utdf: Utdf, controller: Controller, timing: Timing) -> None:

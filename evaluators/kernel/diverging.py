@@ -1,12 +1,11 @@
 """Vehicles that leave their lane before the stop line: for a turn bay, the next lane, or a driveway."""
 
 from evaluators.kernel.following import idm_of, idm_speed
-from evaluators.kernel.lanes import find_tail, insert, remove
+from evaluators.kernel.lanes import find_tail, insert, lengths_of, remove
 from evaluators.kernel.layout import (
     DIVERGES,
     FAR,
-    KIND_BITS,
-    KIND_SHIFT,
+    FOR_BAY,
     PACE_SHIFT,
     TO_LEFT_BAY,
     TO_RIGHT_BAY,
@@ -20,6 +19,8 @@ from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, sp
 LEAST_GAP_M = 0.5
 # Below this speed, a vehicle that waits for a full bay blocks its lane.
 BLOCKING_MPS = 1.0
+# Beside a full-length turn lane that flows, a driver only eases off to drop in behind its last vehicle.
+FLOWING_MPS, EASING_MPS2 = 5.0, 0.5
 
 
 @step
@@ -70,14 +71,17 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
                 to, to_place = where(better, other, to), where(better, load(own.count), to_place)
                 tail_x, tail_v = where(better, load(own.tail_x), tail_x), where(better, load(own.tail_v), tail_v)
                 mouth = where(better, -bay.storage, mouth)
-        leaving = seeking & (x >= mouth) & (tail_x - x >= _braking_m(drivers, v, tail_v) + LEAST_GAP_M)
+        leaving = seeking & (x >= mouth) & (tail_x - x >= braking_m(drivers, v, tail_v) + LEAST_GAP_M)
         # One that cannot get in brakes for the bay's queue, and so blocks its own lane if the bay is full.
         pace = to_floats(tag >> PACE_SHIFT) * lane.inverse_speed
-        speed = larger(idm_speed(idm_of(street), lane, v, pace, tail_x - x, tail_v), v - 2 * drivers.deceleration)
+        slowest = v - 2 * drivers.deceleration
+        if max(lane.left, lane.right) >= 0:
+            slowest = where((mouth <= -link.length) & (tail_v > FLOWING_MPS), v - EASING_MPS2, slowest)
+        speed = larger(idm_speed(idm_of(street), lane, v, pace, tail_x - x, tail_v), slowest)
         held = seeking & ~leaving
         store(queue.left_x if side == TO_LEFT_BAY else queue.right_x, where(held, x, FAR))
         store(queue.left_speed if side == TO_LEFT_BAY else queue.right_speed, speed)
-        queue.holding = 1
+        queue.holding = FOR_BAY
         # It moves over towards its bay; from the lane next to that, those whom it blocks move the other way.
         toward, away = (lane.left, lane.right) if side == TO_LEFT_BAY else (lane.right, lane.left)
         if toward < 0:
@@ -87,7 +91,7 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
             if toward < 0:
                 behind, x, v, tag = _first(state, lane, queue, held, x, at(street.lanes, away).serves + 0, DIVERGES)
                 held, place = behind >= 0, where(held, behind, place)
-            fits, between = _gap_beside(street, state, neighbour, x, v, tag)
+            fits, between = gap_beside(street, state, neighbour, x, v, tag)
             changing = held & fits
             leaving, to, to_place = (
                 leaving | changing,
@@ -95,24 +99,16 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
                 where(changing, between, to_place),
             )
     if columns(leaving):
-        _leave(street, state, index, leaving, place, to, to_place)
+        leave(street, state, index, leaving, place, to, to_place)
 
 
 @step
-def _braking_m(drivers: Row, v: Vector, leader_v: Vector) -> Vector:
+def braking_m(drivers: Row, v: Vector, leader_v: Vector) -> Vector:
     return larger(v * v - leader_v * leader_v, 0.0) / (4 * drivers.deceleration)
 
 
 @step
-def _length(street: Street, tag: Vector) -> Vector:
-    length = splat(0.0)
-    for kind in range(len(street.kinds)):
-        length = where((tag >> KIND_SHIFT & KIND_BITS) == kind, at(street.kinds, kind).length, length)
-    return length
-
-
-@step
-def _gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, tag: Vector) -> tuple[Vector, Vector]:
+def gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, tag: Vector) -> tuple[Vector, Vector]:
     """Whether a vehicle fits into another lane with half the usual headway, and at which place."""
     lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
     place, ahead_x, ahead_v, ahead_tag = splat(0), splat(FAR), splat(0.0), splat(0)
@@ -124,13 +120,13 @@ def _gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, 
         ahead_x, ahead_v = where(ahead, load(slot.x), ahead_x), where(ahead, load(slot.v), ahead_v)
         ahead_tag, place = where(ahead, load(slot.tag), ahead_tag), where(ahead, k + 1, place)
         behind_x, behind_v = where(behind, load(slot.x), behind_x), where(behind, load(slot.v), behind_v)
-    front = ahead_x - _length(street, ahead_tag) - x - v * (lane.headway / 2) - _braking_m(drivers, v, ahead_v)
-    back = x - _length(street, tag) - behind_x - behind_v * (lane.headway / 2) - _braking_m(drivers, behind_v, v)
+    front = ahead_x - lengths_of(street, ahead_tag) - x - v * (lane.headway / 2) - braking_m(drivers, v, ahead_v)
+    back = x - lengths_of(street, tag) - behind_x - behind_v * (lane.headway / 2) - braking_m(drivers, behind_v, v)
     return (front >= drivers.jam_gap) & (back >= drivers.jam_gap), place
 
 
 @step
-def _leave(
+def leave(
     street: Street, state: State, index: int, leaving: Vector, place: Vector, to: Vector, to_place: Vector
 ) -> None:
     """Move vehicles to a place in another lane or, where `to` is negative, off the street."""

@@ -4,7 +4,19 @@ from typing import NamedTuple
 
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import IDLE_BELOW_MPH
-from evaluators.kernel.layout import CHARGED, FAR, KIND_BITS, KIND_SHIFT, MOVE_BITS, PACE_SHIFT, Row, State, Street
+from evaluators.kernel.layout import (
+    CHARGED,
+    FAR,
+    FOR_BAY,
+    FOR_MERGE,
+    KIND_BITS,
+    KIND_SHIFT,
+    MOVE_BITS,
+    PACE_SHIFT,
+    Row,
+    State,
+    Street,
+)
 from evaluators.kernel.simd import (
     Vector,
     at,
@@ -12,6 +24,7 @@ from evaluators.kernel.simd import (
     fused,
     larger,
     load,
+    root,
     smaller,
     splat,
     step,
@@ -22,6 +35,7 @@ from evaluators.kernel.simd import (
 
 IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
 TOUCHING_M = 0.1
+SLOWING_M = 80.0  # drivers slow for a turn within this distance
 
 
 class Idm(NamedTuple):
@@ -94,7 +108,7 @@ def length_and_fuel(street: Street, first: Kind, tag: Vector, v: Vector) -> tupl
 def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vector]:
     """The rear and speed of the last vehicle in the lane that the head is about to enter."""
     tag = load(at(state.slots, lane.first_slot).tag)
-    rear, v = splat(FAR), splat(0.0)
+    rear, v = splat(lane.end_x), splat(0.0)
     for row in range(lane.first_turn, lane.end_turn):
         turn = at(street.turns, row)
         ahead, takes = at(state.queues, turn.target), (tag & turn.bit) != 0
@@ -103,11 +117,23 @@ def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vec
 
 
 @step
+def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vector:
+    """The most from which the head can still slow to its turn's speed by the line."""
+    head, speed = at(state.slots, lane.first_slot), splat(FAR)
+    tag, x, v = load(head.tag), load(head.x), load(head.v)
+    for row in range(lane.first_turn, lane.end_turn):
+        turn = at(street.turns, row)
+        speed = where((tag & turn.bit) != 0, turn.speed, speed)
+    allowed = root(fused(larger(0.0 - x - v, 0.0), 2 * drivers.deceleration, speed * speed))
+    return larger(allowed, v - 2 * drivers.deceleration)
+
+
+@step
 def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
     drivers, kind, count, holding = idm_of(street), kind_of(street, 0), load(queue.count), queue.holding
     braking, first, inverse_speed = -2 * drivers.deceleration, lane.first_slot, lane.inverse_speed
-    departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, lane.headway
+    departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
     leader_rear, leader_v = leader_of_head(street, state, lane)
     tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
@@ -123,8 +149,13 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
         )
         new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed, crowded)
         if holding:
-            new_v = smaller(new_v, where(load(queue.left_x) == x, load(queue.left_speed), FAR))
-            new_v = smaller(new_v, where(load(queue.right_x) == x, load(queue.right_speed), FAR))
+            if holding & FOR_BAY:
+                new_v = smaller(new_v, where(load(queue.left_x) == x, load(queue.left_speed), FAR))
+                new_v = smaller(new_v, where(load(queue.right_x) == x, load(queue.right_speed), FAR))
+            if holding & FOR_MERGE:
+                new_v = smaller(new_v, where(load(queue.merge_x) == x, load(queue.merge_speed), FAR))
+        if place == 0 and lane.slows and columns(present & ((tag & lane.slows) != 0) & (x > -SLOWING_M)):
+            new_v = smaller(new_v, where(x > -SLOWING_M, _turning_speed(street, state, lane, drivers), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
         new_x = smaller(fused(v + new_v, 0.5, x), where(stopping, smaller(tail_x, 0.0), tail_x))
         store(slot.x, new_x)

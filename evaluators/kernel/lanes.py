@@ -1,12 +1,20 @@
 """A lane's vehicles as a list, in each column."""
 
 from evaluators.kernel.layout import DIVERGES, FAR, KIND_BITS, KIND_SHIFT, State, Street
-from evaluators.kernel.simd import Vector, at, columns, load, step, store, where
+from evaluators.kernel.simd import Vector, at, columns, load, splat, step, store, where
 
 
 @step
 def length_of(street: Street, tag: int) -> float:
     return at(street.kinds, tag >> KIND_SHIFT & KIND_BITS).length
+
+
+@step
+def lengths_of(street: Street, tag: Vector) -> Vector:
+    length = splat(at(street.kinds, 0).length)
+    for kind in range(1, len(street.kinds)):
+        length = where((tag >> KIND_SHIFT & KIND_BITS) == kind, at(street.kinds, kind).length, length)
+    return length
 
 
 @step

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from blackbox.actuated import NEVER as NEVER
 from evaluators.kernel.simd import WIDTH
 
 Table = NDArray[Any]
 Row = Any  # one record of a table
 
 FAR = 1e6  # where the leader is if there is none
-NEVER = 2**30
 MAX_LANES = 24
 
 # A vehicle's tag holds all that is fixed while it is on one link.
@@ -26,6 +26,9 @@ DIVERGES = TO_LEFT_BAY | TO_RIGHT_BAY | TO_SINK
 CHARGED = 512
 KIND_SHIFT, KIND_BITS = 10, 7
 PACE_SHIFT = 16
+
+# What a lane's `holding` is for.
+FOR_BAY, FOR_MERGE = 1, 2
 
 _FLOATS, _INTS = (np.float32, WIDTH), (np.int32, WIDTH)
 
@@ -41,17 +44,27 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 DRIVERS = _record("", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
 KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
 LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
-    "link first_slot first_turn end_turn signal shift account serves bay_side left right",
-    "storage headway inverse_speed departure_x departure_headway",
+    "link first_slot first_turn end_turn signal shift account serves bay_side left right slows",
+    "storage headway inverse_speed departure_x departure_headway end_x",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
-TURN = _record("bit target first_foe end_foe", "length gap_s")  # one move as seen from one lane
+TURN = _record("bit target first_foe end_foe", "length gap_s speed")  # one move as seen from one lane
 FOE = _record("lane bit")
-SIGNAL = _record("first_green end_green first_overlap end_overlap always free on_red")
-GREEN = _record("phase go filter")  # the moves that a phase sends on, and those that it lets seek a gap
+SIGNAL = _record("first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk always free on_red")
+# The moves that a phase sends on, from `delay` into its green to `overrun` into its yellow, or lets seek a gap.
+GREEN = _record("phase go filter delay overrun")
+CROSSWALK = _record("phase bit", "peds_per_h")
 OVERLAP = _record("phase following go filter")
-CONTROLLER = _record("first_phase end_phase")
+CONTROLLER = _record("first_phase end_phase first_barrier end_barrier")
+BARRIER = _record("first_phase end_phase first_ring end_ring")
+RING = _record("first_phase end_phase")
+SETTING = _record(  # of one phase. `max_green` holds while the split is `own_split`
+    "clearance min_green walk ped_green extension own_split max_green coordinated recalled ped_recall max_recall "
+    "floating dual_entry first_call end_call first_zone end_zone"
+)
+CALL = _record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
+ZONE = _record("lane", "from_x to_x")  # a detector that extends
 SOURCE = _record("first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
 
 # One sample of traffic.
@@ -59,6 +72,7 @@ LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is 
 ARRIVAL = _record("time leg")
 VEHICLE = _record("lane leg", "x v")
 OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
+SERVICE = _record("phase green yellow end ending")
 
 # The state of sixteen runs.
 SLOT = _record(x=_FLOATS, v=_FLOATS, tag=_INTS, leg=_INTS)
@@ -73,10 +87,29 @@ QUEUE = _record(
     left_speed=_FLOATS,
     right_x=_FLOATS,
     right_speed=_FLOATS,
+    merge_x=_FLOATS,  # the one that makes room for a vehicle whose lane ends
+    merge_speed=_FLOATS,
+    headway=_FLOATS,
     padding=(np.int32, WIDTH - 3),
 )
-CLOCK = _record(row=_INTS, cycle_end=_INTS)
-PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS)
+CLOCK = _record(row=_INTS, cycle_end=_INTS)  # of a pretimed controller, or of an actuated one's barrier
+PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS, since=_INTS, programmed=_INTS, cycle=_INTS)
+# An actuated controller, ring and phase, as in blackbox.actuated. `look` is when there may next be something to
+# decide, and `gap_from` when the phase may first gap out, if it still can.
+UNIT = _record(look=_INTS, barrier=_INTS, entered=_INTS, free=_INTS)
+CURRENT = _record(phase=_INTS)
+TIMER = _record(
+    gap_from=_INTS,
+    detected=_INTS,
+    start=_INTS,
+    split=_INTS,
+    limit=_INTS,
+    ending=_INTS,
+    ready=_INTS,
+    served=_INTS,
+    ped_due=_INTS,
+    ped_cursor=_INTS,
+)
 LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
 ENTRY = _record(due=_INTS, cursor=_INTS)
 GATE = _record(due=_INTS)  # the earliest of a source's entries
@@ -96,9 +129,16 @@ class Street(NamedTuple):
     greens: Table
     overlaps: Table
     controllers: Table
-    clearances: Table
+    barriers: Table
+    rings: Table
+    settings: Table
+    calls: Table
+    zones: Table
+    crosswalks: Table
     sources: Table
     yielding: Table  # the lanes in which a driver may have to seek a gap
+    dropped: Table  # the lanes that end
+    actuated: Table  # the controllers that have actuation settings
 
 
 class State(NamedTuple):
@@ -106,6 +146,10 @@ class State(NamedTuple):
     queues: Table
     clocks: Table
     phases: Table
+    units: Table
+    barriers: Table
+    currents: Table
+    timers: Table
     lights: Table
     gates: Table
     entries: Table
@@ -122,6 +166,9 @@ class Load(NamedTuple):
     cursors: Table  # [sample, entry] the next arrival
     vehicles: Table  # those on the street at the start, by lane, the head first
     first_vehicle: Table  # [sample + 1]
+    headways: Table  # [sample, lane] seconds
+    ped_calls: Table  # by phase, then time in tenths; each phase's end with NEVER
+    ped_cursors: Table  # [sample, phase] the first call
 
 
 class Jobs(NamedTuple):
@@ -140,6 +187,8 @@ class Watch(NamedTuple):
 
     legs: Table  # OBSERVED, one for each leg of the load
     trace: Table  # [second, slot] VEHICLE, of the first column
+    services: Table  # [sample, row] SERVICE, of the actuated controllers
+    n_services: Table  # [sample]
 
 
 def aligned(count: int, dtype: np.dtype[Any]) -> Table:

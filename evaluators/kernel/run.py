@@ -8,6 +8,7 @@ from numba import njit
 
 from blackbox.demand import SINKS
 from blackbox.schedule import Schedule
+from evaluators.kernel.actuating import actuate, log_showing, reset
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
 from evaluators.kernel.entering import admit, charge_wait
@@ -26,6 +27,7 @@ from evaluators.kernel.layout import (
     Street,
     Watch,
 )
+from evaluators.kernel.merging import merge
 from evaluators.kernel.signals import show_lights, turn_cycles
 from evaluators.kernel.simd import WIDTH, at, columns, load, step, store
 from evaluators.kernel.watching import observe
@@ -38,7 +40,7 @@ BOOKING_S = 64
 @step
 def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> None:
     for queue in state.queues:
-        queue.depth = 0
+        queue.depth = queue.holding = 0
         store(queue.count, 0)
         store(queue.diverging, 0)
         store(queue.has_gap, 0)
@@ -47,6 +49,8 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
         store(gate.due, 0)
     for column in range(WIDTH):
         used, sample = column < len(jobs.totals), jobs.sample[column]
+        for index in range(len(state.queues)):
+            at(state.queues, index).headway[column] = traffic.headways[sample, index]
         for j in range(len(state.clocks)):
             at(state.clocks, j).row[column] = -1
             at(state.clocks, j).cycle_end[column] = schedule.begin[jobs.plan[column], j] if used else NEVER
@@ -71,6 +75,9 @@ def _drive(street: Street, state: State, traffic: Load) -> bool:
             busy, queue.holding = True, 0
             if columns(load(queue.diverging) > 0):
                 diverge(street, state, index)
+    for index in street.dropped:
+        if at(state.queues, index).depth:
+            merge(street, state, index + 0)
     for index in street.yielding:
         if at(state.queues, index).depth:
             seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
@@ -142,7 +149,10 @@ def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
 
     def simulate(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> int:
         _start(street, state, traffic, schedule, jobs)
-        for now in range(jobs.from_s, jobs.to_s):
+        for now in range(reset(street, state, traffic, schedule, jobs), jobs.to_s):
+            actuate(street, state, traffic, schedule, jobs, watch, 10 * now)
+            if now < jobs.from_s:  # actuated controllers catch up from the start of their cycle
+                continue
             turn_cycles(street, state, schedule, jobs, 10 * now)
             show_lights(street, state, 10 * now)
             admit(street, state, traffic, jobs, now)
@@ -151,12 +161,13 @@ def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
             busy = _drive(street, state, traffic)
             if now % BOOKING_S == 0:
                 _book(state, jobs)
-            if not busy:
+            if not busy and not watch.services.size:
                 for gate in state.gates:
                     busy |= columns(load(gate.due) < NEVER) != 0
                 if not busy:
                     break
         _finish(street, state, traffic, jobs)
+        log_showing(street, state, jobs, watch)
         return digest
 
     try:

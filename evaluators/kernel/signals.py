@@ -1,8 +1,21 @@
 """Signals: which movements may go in this second (Ban & Li 2018, eq. 6-10 and 37-46)."""
 
 from blackbox.schedule import Schedule
-from evaluators.kernel.layout import Jobs, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, splat, step, store, where
+from evaluators.kernel.layout import NEVER, Jobs, Row, State, Street
+from evaluators.kernel.simd import (
+    Vector,
+    at,
+    columns,
+    fused,
+    load,
+    lowest,
+    smaller,
+    splat,
+    step,
+    store,
+    to_floats,
+    where,
+)
 
 
 @step
@@ -22,8 +35,10 @@ def turn_cycles(street: Street, state: State, schedule: Schedule, jobs: Jobs, no
             clock.row[column], clock.cycle_end[column] = row, end
             for p in range(controller.first_phase, controller.end_phase):
                 phase, green = at(state.phases, p), begin + schedule.phase_start[plan, row, p]
-                phase.green[column], phase.end[column] = green, green + schedule.split[plan, row, p]
-                phase.yellow[column] = max(phase.end[column] - street.clearances[p], green)
+                split = schedule.split[plan, row, p]
+                green, programmed = green if split else -NEVER, split - at(street.settings, p).clearance
+                phase.green[column], phase.yellow[column], phase.end[column] = green, green + programmed, green + split
+                phase.since[column], phase.programmed[column], phase.cycle[column] = green, programmed, end - begin
                 phase.next_green[column] = end + schedule.phase_start[plan, min(row + 1, last), p]
 
 
@@ -36,7 +51,7 @@ def show_lights(street: Street, state: State, now: int) -> None:
             served = at(street.greens, row)
             phase = at(state.phases, served.phase)
             yellow = load(phase.yellow)
-            green = (load(phase.green) <= now) & (yellow > now)
+            green = (load(phase.green) <= now - served.delay) & (yellow > now - served.overrun)
             go |= where(green, served.go, 0)
             if served.filter:
                 seek |= where(green, served.filter, 0)
@@ -49,7 +64,21 @@ def show_lights(street: Street, state: State, now: int) -> None:
             bridged = joined & (load(phase.yellow) <= now) & (end > now)
             go |= where(bridged, overlap.go, 0)
             seek |= where(bridged, overlap.filter, 0)
+        clearing |= signal.on_red
+        for row in range(signal.first_crosswalk, signal.end_crosswalk):
+            crosswalk = at(street.crosswalks, row)
+            clear = where(_walking(at(state.phases, crosswalk.phase), crosswalk.peds_per_h, now), ~crosswalk.bit, -1)
+            go, seek, clearing = go & clear, seek & clear, clearing & clear
         lights = at(state.lights, index)
         store(lights.go, go)
         store(lights.filter, seek)
-        store(lights.clearing, clearing | signal.on_red)
+        store(lights.clearing, clearing)
+
+
+@step
+def _walking(phase: Row, peds_per_h: float, now: int) -> Vector:
+    """Whether pedestrians fill the crosswalk: see blackbox.capacity.crosswalk_hold_s."""
+    peds, green = to_floats(load(phase.cycle)) * peds_per_h, to_floats(load(phase.programmed))
+    hold = smaller(smaller(peds * (1 / 2000), fused(green, 0.4, peds * (1 / 10_000))), green * 0.9)
+    since = load(phase.since)
+    return (since <= now) & (load(phase.yellow) > now) & (to_floats(now - since) + 5.25 < hold)

@@ -174,6 +174,26 @@ def to_floats(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def to_ints(_: Any, vector: Any) -> Any:
+    """Rounds towards zero."""
+    return INTS(FLOATS), lambda context, builder, signature, values: builder.fptosi(
+        values[0], context.get_value_type(INTS)
+    )
+
+
+@intrinsic
+def root(_: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(FLOATS)
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind]), f"llvm.sqrt.v{WIDTH}f32"
+        )
+        return builder.call(function, values)
+
+    return FLOATS(FLOATS), emit
+
+
+@intrinsic
 def columns(_: Any, mask: Any) -> Any:
     """A mask as an integer with one bit a column, so 0 if it holds nowhere."""
 

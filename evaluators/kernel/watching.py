@@ -1,6 +1,7 @@
 """Detail for reports: what each vehicle goes through on each link, and where it is."""
 
 from evaluators.kernel.following import IDLE_BELOW_MPS
+from evaluators.kernel.lanes import length_of
 from evaluators.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
 from evaluators.kernel.simd import at, step
 
@@ -8,7 +9,23 @@ from evaluators.kernel.simd import at, step
 MOVING_MPS = 5.0
 # One that is still slow from the signal before is not in this link's queue, unless it halts.
 HALTED_MPS = 0.3
+# A longer gap than this breaks a queue.
+QUEUE_GAP_M = 20.0
 MOVING, STANDING, PULLING_AWAY = 0, 1, 2
+
+
+@step
+def _joins_queue(street: Street, state: State, watch: Watch, link: int, column: int, x: float) -> bool:
+    """A queue is unbroken from the stop line. It may run on from a bay, or a lane that ends, into the next lane."""
+    if x > -QUEUE_GAP_M:
+        return True
+    for index in range(at(street.links, link).first_lane, at(street.links, link).end_lane):
+        for place in range(at(state.queues, index).count[column]):
+            slot = at(state.slots, at(street.lanes, index).first_slot + place)
+            near = 0 < slot.x[column] - x < QUEUE_GAP_M + length_of(street, slot.tag[column])
+            if near and at(watch.legs, slot.leg[column]).queue_m:
+                return True
+    return False
 
 
 @step
@@ -25,7 +42,9 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                 seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
                 if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
                     seen.stops += seen.standing != STANDING
-                    seen.standing, seen.queue_m = STANDING, max(seen.queue_m, -x)
+                    seen.standing = STANDING
+                    if seen.queue_m == 0 and _joins_queue(street, state, watch, lane.link + 0, column, x):
+                        seen.queue_m = max(-x, 0.1)
                 elif v > MOVING_MPS:
                     seen.standing = MOVING
                 if column == 0 and now - jobs.from_s < len(watch.trace):

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
 def every_cycle(space: Space, plan: PlanBatch, free: bool = False) -> PlanBatch:
     """The plan with a row for each cycle. The last row repeats, and is never planned."""
     rows = math.ceil(space.scenario.simulation.planned_s / space.cycle_s / (1 - FREEDOM * free)) + EXTRA_CYCLES
-    spread = plan.respaced(1, max(rows, (plan.n_periods - 1) * plan.update_every + 2))
+    spread = space.rings.commanding(plan).respaced(1, max(rows, (plan.n_periods - 1) * plan.update_every + 2))
     if free:
         spread.start[:, 1:] = FOLLOWS_ON
     return spread
@@ -90,7 +90,7 @@ def dp(search: Search) -> None:
     space, options = search.space, search.options
     began = search.best_plan if search.state.get("dp_done") else space.decode([search.best_vector])
     plan = every_cycle(space, began, options.dp_cycle == "free")
-    cost = search.evaluate_plans(began)[0]
+    cost = search.evaluate_plans(space.rings.commanding(began))[0]
     for j in np.flatnonzero(space.splittable).tolist():
         if j >= search.state.get("dp_done", 0):
             (planned,) = plan_controllers(search, plan, [j], options.update_every or 1)

@@ -57,7 +57,7 @@ def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) 
     """The search's limits and samples are spent on the fixed plan. The loop runs on its first sample."""
     state, whole, options = search.state, search.space, search.options
     if "fixed_plan" not in state:
-        fixed = whole.rings.plan(whole.seed)
+        fixed = whole.rings.plan(whole.rings.commanding(whole.seed))
         if optimize_first:
             arrivals = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.arrivals))
             space = Space(whole.scenario, fixed, whole.vary)

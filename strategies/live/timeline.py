@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.rings import FOLLOWS_ON, Ints, PlanBatch
+from blackbox.rings import FOLLOWS_ON, PRETIMED, Ints, PlanBatch
 from blackbox.schedule import Schedule
 from blackbox.space import Space
 from blackbox.units import MAX_CYCLE_S
@@ -19,7 +19,7 @@ class Timeline:
     """Windows are splits [..., WINDOW, phase] in tenths, from each controller's running cycle on."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._rings, self._fixed = space, space.rings, space.seed
+        self._space, self._rings, self._fixed = space, space.rings, space.rings.commanding(space.seed)
         self._rows = np.repeat(space.seed.split[0], WINDOW, axis=0)
         self._cycle = self._rings.cycle(space.seed.split)[0, 0]
         self.row = np.zeros(len(self._cycle), dtype=int)
@@ -44,7 +44,8 @@ class Timeline:
     def schedule(self, windows: Ints) -> Schedule:
         starts = self._rings.local_start(windows, self._fixed.position)
         parts = np.tile(self.begin, (len(windows), 1)), self._rings.cycle(windows), starts, windows
-        return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
+        mode = np.full_like(parts[0], PRETIMED)
+        return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in (*parts, mode)))
 
     def first_change(self, windows: Ints) -> Ints:
         """[window, controller] the earliest moment, in tenths, at which the lights would differ from now planned."""
@@ -77,6 +78,6 @@ class Timeline:
 
     def _events(self, windows: Ints) -> Ints:
         """[3, window, cycle, phase] when each green, yellow and split ends or begins."""
-        begin, lengths, starts, splits = self.schedule(windows)
+        begin, lengths, starts, splits, _ = self.schedule(windows)
         green = (begin[:, None] + np.cumsum(lengths, axis=1) - lengths)[..., self._rings.controller] + starts
         return np.stack([green, np.maximum(green + splits - self._rings.clearance, green), green + splits])

@@ -10,12 +10,13 @@ from matplotlib.patches import Patch
 
 from blackbox.bands import green_bands, is_green, positions_m, progressions, runs
 from blackbox.control import Plan
-from blackbox.lights import Light, movement_lights
+from blackbox.lights import Light
+from blackbox.network import Move
 from blackbox.objective import Stream, samples
-from blackbox.rings import PlanBatch
+from blackbox.rings import Ints, PlanBatch
 from blackbox.scenario import Scenario
 from blackbox.street import opposite
-from evaluators.measures import Trajectories, trajectories
+from evaluators.measures import Trajectories, signals_shown, trajectories
 from evaluators.simulator import Simulator
 from studies.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.summary import length_unit
@@ -37,9 +38,10 @@ def draw(scenario: Scenario, plans: dict[str, Plan], directions: list[int], cycl
     figure, axes = panels(len(plans) * len(directions), len(plans), (5.4, height), sharex=True, sharey=True)
     for column, (title, batch) in enumerate(batches.items()):
         paths = trajectories(simulator, batch, traffic, from_s, from_s + span_s)
+        lights = signals_shown(simulator, batch, traffic, from_s + span_s, per_second=10).lights
         for one, direction in zip(axes[column :: len(plans)], directions):
             _paths(one, simulator, paths, direction)
-            _signals(one, simulator, batch, direction, from_s + span_s)
+            _signals(one, simulator, batch, lights, direction, from_s + span_s)
             one.set_title(f"{literal(title)}, {signals[0].arterial[direction]}", fontsize=10)
             one.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
     unit, per_metre = length_unit(scenario)
@@ -51,7 +53,7 @@ def draw(scenario: Scenario, plans: dict[str, Plan], directions: list[int], cycl
     for one in axes[-len(plans) :]:
         one.set_xlabel("Time (s)")
     keys = [Line2D([], [], color=colour, linewidth=width) for colour, width in ((VERMILION, 4), (YELLOW, 4), (PATH, 1))]
-    names = ["red", "yellow", "vehicle", "green band"]
+    names = ["red", "yellow", "vehicle", "programmed green band"]
     figure.legend([*keys, Patch(color=SKY, alpha=0.4)], names, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
@@ -79,11 +81,12 @@ def _paths(axes: Any, simulator: Simulator, paths: Trajectories, direction: int)
     axes.add_collection(LineCollection(np.split(points, breaks), colors=PATH, linewidths=0.4, rasterized=True))
 
 
-def _signals(axes: Any, simulator: Simulator, plan: PlanBatch, direction: int, until_s: int) -> None:
+def _signals(
+    axes: Any, simulator: Simulator, plan: PlanBatch, lights: dict[Move, Ints], direction: int, until_s: int
+) -> None:
     scenario, links = simulator.scenario, simulator.model.links
     moves, times_s = progressions(scenario, links)[direction]
     places_m = positions_m(scenario)[[move.link.signal for move in moves]]
-    lights = movement_lights(scenario, links, plan, until_s, per_second=10)
     for move, place_m in zip(moves, places_m):
         closed = ~is_green(move, lights[move])
         for colour, shown in (
