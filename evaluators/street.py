@@ -137,7 +137,9 @@ class StreetModel:
     def _add_constants(self) -> None:
         drivers = self.scenario.drivers
         a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
-        self._add("drivers", acceleration=a, deceleration=b, jam_gap=drivers.jam_gap_m, closing=0.5 / (a * b) ** 0.5)
+        shares = [sum(link.volume_vph * link.vehicles.get(name, 0) for link in self.links) for name in self.demand.kinds]
+        idm = {"acceleration": a, "deceleration": b, "jam_gap": drivers.jam_gap_m, "closing": 0.5 / (a * b) ** 0.5}
+        self._add("drivers", usual_kind=np.argmax(shares), **idm)
         for kind in (VEHICLE_TYPES[name] for name in self.demand.kinds):
             fuel = {"a": kind.a, "b": kind.b / MPH_MPS, "c": kind.c / MPH_MPS**2, "d": kind.d / MPH_MPS**3}
             self._add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, **fuel)
@@ -218,6 +220,7 @@ class StreetModel:
                 bay_side=side,
                 left=first + lane - 1 if lane - 1 in link.trunk else -1,
                 right=first + lane + 1 if lane + 1 in link.core else -1,
+                carries=sum(1 << place for place, _ in (enumerate(link.moves) if lane in link.dropped else seen)),
                 slows=sum(1 << place for place, move in seen if turn_speed_mps(move) < layout.FAR),
                 end_x=-link.drop_m if lane in link.dropped else layout.FAR,
                 departure_x=departure_m(link) - link.length_m,

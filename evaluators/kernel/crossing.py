@@ -13,7 +13,7 @@ def cross(street: Street, state: State, traffic: Load, index: int) -> None:
     todo = columns(past)
     while todo:
         blocked = False
-        while todo:
+        while todo and lane.carries:
             column = lowest(todo)
             todo &= todo - 1
             tag = head.tag[column]

@@ -66,6 +66,12 @@ def charge_wait(street: Street, state: State, leg: Row, column: int, seconds: in
 
 
 @step
+def _at_most(v: float, squared: float) -> float:
+    """The root is slow, and seldom needed."""
+    return v if v * v <= squared else math.sqrt(squared)
+
+
+@step
 def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) -> bool:
     """Put a vehicle on the emptiest of its lanes that has a gap."""
     link, drivers = at(street.links, leg.link), at(street.drivers, 0)
@@ -76,6 +82,8 @@ def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) 
         index = link.first_lane + lowest(wanted)
         wanted &= wanted - 1
         lane, count = at(street.lanes, index), at(state.queues, index).count[column] + 0
+        if count >= fewest:
+            continue
         place = count
         while place and at(state.slots, lane.first_slot + place - 1).x[column] < x:
             place -= 1
@@ -84,12 +92,14 @@ def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) 
             leader = at(state.slots, lane.first_slot + place - 1)
             room = leader.x[column] - x - length_of(street, leader.tag[column]) - drivers.jam_gap
             leader_v = float(leader.v[column])
-        if room < 0 or count >= fewest:
+        if room < 0:
             continue
-        desired = 1.0 / (lane.inverse_speed * (leg.tag >> PACE_SHIFT))
         # Slow enough to stop at the line, or behind the leader, with half the comfortable braking.
-        top = min(desired, math.sqrt(drivers.deceleration * -x))
-        v = min(top, room / lane.headway, math.sqrt(leader_v * leader_v + drivers.deceleration * room))
+        v = 1.0 / (lane.inverse_speed * (leg.tag >> PACE_SHIFT))
+        v = top = _at_most(v, drivers.deceleration * -x)
+        if room < top * lane.headway:
+            v = room / lane.headway
+        v = _at_most(v, leader_v * leader_v + drivers.deceleration * room)
         if v < LEAST_SPEED_SHARE * min(top, leader_v):
             continue
         if place < count:

@@ -54,6 +54,7 @@ class Kind(NamedTuple):
     c: float
     d: float
     idle: float
+    bits: int  # in a tag
 
 
 @step
@@ -65,7 +66,7 @@ def idm_of(street: Street) -> Idm:
 @step
 def kind_of(street: Street, index: int) -> Kind:
     kind = at(street.kinds, index)
-    return Kind(kind.length, kind.a, kind.b, kind.c, kind.d, kind.idle)
+    return Kind(kind.length, kind.a, kind.b, kind.c, kind.d, kind.idle, index << KIND_SHIFT)
 
 
 @step
@@ -96,11 +97,15 @@ def _fuel(kind: Kind, v: Vector) -> Vector:
 
 
 @step
-def length_and_fuel(street: Street, first: Kind, tag: Vector, v: Vector) -> tuple[Vector, Vector]:
-    length, fuel = splat(first.length), _fuel(first, v)
-    for index in range(1, len(street.kinds)):
-        kind, matches = kind_of(street, index), (tag & (KIND_BITS << KIND_SHIFT)) == index << KIND_SHIFT
-        length, fuel = where(matches, kind.length, length), where(matches, _fuel(kind, v), fuel)
+def length_and_fuel(street: Street, usual: Kind, tag: Vector, v: Vector) -> tuple[Vector, Vector]:
+    """Columns share their arrivals, so a rare kind is in few slots, and the others need not work it out."""
+    length, fuel, kinds = splat(usual.length), _fuel(usual, v), tag & (KIND_BITS << KIND_SHIFT)
+    if columns(kinds != usual.bits):
+        for index in range(len(street.kinds)):
+            kind = kind_of(street, index)
+            if kind.bits != usual.bits:
+                length = where(kinds == kind.bits, kind.length, length)
+                fuel = where(kinds == kind.bits, _fuel(kind, v), fuel)
     return length, fuel
 
 
@@ -131,22 +136,23 @@ def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vec
 @step
 def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
-    drivers, kind, count, holding = idm_of(street), kind_of(street, 0), load(queue.count), queue.holding
+    drivers, kind, holding = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind), queue.holding
     braking, first, inverse_speed = -2 * drivers.deceleration, lane.first_slot, lane.inverse_speed
     departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
+    may_stop = columns((closed & lane.carries) != 0)
     leader_rear, leader_v = leader_of_head(street, state, lane)
     tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
     for place in range(queue.depth):
         slot = at(state.slots, first + place)
-        x, v, tag, present = load(slot.x), load(slot.v), load(slot.tag), count > place
-        # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
-        stopping = ((tag & closed) != 0) & (v * v <= x * braking)
+        x, v, tag = load(slot.x), load(slot.v), load(slot.tag)
         headway = where(x < departure_x, departure_headway, usual_headway)
-        crowded = larger(
-            crowding(drivers, headway, v, leader_rear - x, v - leader_v),
-            where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0),
-        )
+        crowded, limit = crowding(drivers, headway, v, leader_rear - x, v - leader_v), tail_x
+        if may_stop:
+            # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
+            stopping = ((tag & closed) != 0) & (v * v <= x * braking)
+            crowded = larger(crowded, where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0))
+            limit = where(stopping, smaller(tail_x, 0.0), tail_x)
         new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed, crowded)
         if holding:
             if holding & FOR_BAY:
@@ -154,13 +160,14 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
                 new_v = smaller(new_v, where(load(queue.right_x) == x, load(queue.right_speed), FAR))
             if holding & FOR_MERGE:
                 new_v = smaller(new_v, where(load(queue.merge_x) == x, load(queue.merge_speed), FAR))
-        if place == 0 and lane.slows and columns(present & ((tag & lane.slows) != 0) & (x > -SLOWING_M)):
+        if place == 0 and lane.slows and columns(((tag & lane.slows) != 0) & (x > -SLOWING_M)):
             new_v = smaller(new_v, where(x > -SLOWING_M, _turning_speed(street, state, lane, drivers), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
-        new_x = smaller(fused(v + new_v, 0.5, x), where(stopping, smaller(tail_x, 0.0), tail_x))
+        new_x = smaller(fused(v + new_v, 0.5, x), limit)
         store(slot.x, new_x)
         store(slot.v, new_v)
         length, burning = length_and_fuel(street, kind, tag, v)
+        present = load(queue.count) > place
         charged = present & ((tag & CHARGED) != 0)
         seconds, fuel = where(charged, seconds + 1, seconds), where(charged, fuel + burning, fuel)
         leader_rear, leader_v = x - length, v
@@ -170,4 +177,4 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     account = at(state.accounts, lane.account)
     store(account.seconds, load(account.seconds) + seconds)
     store(account.fuel, load(account.fuel) + fuel)
-    return columns((count > 0) & (load(at(state.slots, lane.first_slot).x) > 0.0))
+    return columns((load(queue.count) > 0) & (load(at(state.slots, lane.first_slot).x) > 0.0))

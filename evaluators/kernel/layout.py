@@ -41,10 +41,11 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 
 
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.
-DRIVERS = _record("", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
+DRIVERS = _record("usual_kind", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
 KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
 LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
-    "link first_slot first_turn end_turn signal shift account serves bay_side left right slows",
+    # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
+    "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows",
     "storage headway inverse_speed departure_x departure_headway end_x",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
@@ -155,7 +156,7 @@ class State(NamedTuple):
     entries: Table
     accounts: Table  # two a signal: main street and side street
     transfers: Table  # scratch
-    crossing: Table  # scratch: the lanes whose head has passed the line
+    crossing: Table  # scratch: the lanes that have vehicles, and then those whose head has passed the line
 
 
 class Load(NamedTuple):

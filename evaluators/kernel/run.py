@@ -68,24 +68,28 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
 @step
 def _drive(street: Street, state: State, traffic: Load) -> bool:
     """Move every vehicle by one second. Upstream lanes go first, so each sees its leaders unmoved."""
-    busy, n_crossing = False, 0
+    busy, n_moving, n_crossing = False, 0, 0
     for index in range(len(street.lanes)):
         queue = at(state.queues, index)
-        if queue.depth:
-            busy, queue.holding = True, 0
-            if columns(load(queue.diverging) > 0):
-                diverge(street, state, index)
+        busy, queue.holding = busy | (queue.depth != 0), 0
+        if columns(load(queue.diverging) > 0):
+            diverge(street, state, index)
     for index in street.dropped:
         if at(state.queues, index).depth:
             merge(street, state, index + 0)
     for index in street.yielding:
         if at(state.queues, index).depth:
             seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
+    # Lanes with vehicles are listed first, as a branch for each lane would be hard to foresee.
     for index in range(len(street.lanes)):
-        lane, queue = at(street.lanes, index), at(state.queues, index)
-        queue.passed = follow(street, state, lane, queue) if queue.depth else 0
+        state.crossing[n_moving] = index
+        n_moving += at(state.queues, index).depth != 0
+    for row in range(n_moving):
+        queue = at(state.queues, state.crossing[row])
+        queue.passed = follow(street, state, at(street.lanes, state.crossing[row]), queue)
     # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
-    for index in range(len(street.lanes)):
+    for row in range(n_moving):
+        index = state.crossing[row]
         state.crossing[n_crossing] = index
         n_crossing += at(state.queues, index).passed != 0
     for row in range(n_crossing):
