@@ -137,7 +137,9 @@ class StreetModel:
     def _add_constants(self) -> None:
         drivers = self.scenario.drivers
         a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
-        shares = [sum(link.volume_vph * link.vehicles.get(name, 0) for link in self.links) for name in self.demand.kinds]
+        shares = [
+            sum(link.volume_vph * link.vehicles.get(name, 0) for link in self.links) for name in self.demand.kinds
+        ]
         idm = {"acceleration": a, "deceleration": b, "jam_gap": drivers.jam_gap_m, "closing": 0.5 / (a * b) ** 0.5}
         self._add("drivers", usual_kind=np.argmax(shares), **idm)
         for kind in (VEHICLE_TYPES[name] for name in self.demand.kinds):
