@@ -10,6 +10,7 @@ from blackbox.network import Link, Move
 from blackbox.rings import Ints, PlanBatch, Rings
 from blackbox.scenario import Scenario
 from blackbox.schedule import phase_times, unroll
+from blackbox.street import Movement
 from blackbox.units import tenths
 
 
@@ -24,7 +25,7 @@ class Light(IntEnum):
     PROTECTED = 5
 
 
-def _ways(move: Move) -> list[tuple[tuple[int, ...], Light, Light, Light]]:
+def _ways(move: Move | Movement) -> list[tuple[tuple[int, ...], Light, Light, Light]]:
     """Its phases, with what it shows in their green, yellow and all-red."""
     return [
         (move.protected, Light.PROTECTED, Light.YELLOW, Light.RED),
@@ -32,7 +33,9 @@ def _ways(move: Move) -> list[tuple[tuple[int, ...], Light, Light, Light]]:
     ]
 
 
-def light_of(move: Move, timers: Mapping[int, Timer], now: int, coming: Mapping[int, int] | None = None) -> Light:
+def light_of(
+    move: Move | Movement, timers: Mapping[int, Timer], now: int, coming: Mapping[int, int] | None = None
+) -> Light:
     """At one moment, from its phases by number. `coming` has their next starts, if those are fixed."""
     shown = Light.RED
     for numbers, green, yellow, all_red in _ways(move):

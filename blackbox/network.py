@@ -124,7 +124,7 @@ def build_links(scenario: Scenario) -> list[Link]:
             movement = signal.approaches[heading].movements.get(turn)
             if movement and movement.volume_vph:
                 out = signal.path(heading, turn)[1]
-                to = approaches.get(_onward(scenario, index, out)) or exits.setdefault(
+                to = approaches.get(onward(scenario, index, out)) or exits.setdefault(
                     (index, out), _exit(scenario, index, out, link)
                 )
                 to.inflow_vph += movement.volume_vph
@@ -182,7 +182,7 @@ def _receive(link: Link, width: int) -> None:
             move.lanes = [lane + (lane >= place) for lane in move.lanes]
 
 
-def _onward(scenario: Scenario, index: int, out: str) -> tuple[int, str]:
+def onward(scenario: Scenario, index: int, out: str) -> tuple[int, str]:
     """The approach of the neighbouring signal that a heading leads to, if it leads to one."""
     forward, backward = scenario.signals[index].arterial
     if out == opposite(backward) and index + 1 < len(scenario.signals):

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from blackbox.control import Plan
 from blackbox.errors import InputError
 from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.sheet import timing_sheet, to_csv
 from blackbox.objective import Stream, samples
+from blackbox.scenario import Scenario
 from blackbox.utdf.writer import write_utdf
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 
@@ -17,29 +19,40 @@ def export(
     format: str,
     out: str | Path,
     utdf: str | Path | None = None,
-) -> None:
-    """Write "csv" (the timing sheet), "sumo" (a folder) or "utdf" (a retimed copy of the file `utdf`)."""
+    control: str = "file",
+    exact_counts: bool = False,
+) -> list[str]:
+    """Write "csv" (the timing sheet), "sumo" (a folder) or "utdf" (a retimed copy of `utdf`). Returns notes."""
     for given in (scenario, plan, utdf):
         if isinstance(given, str | Path):
             refuse_overwrite(given, out)
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario, control, exact_counts)
     chosen = as_plan(scenario, plan)
     if format == "csv":
         write_file(out, "\ufeff" + to_csv(timing_sheet(scenario, chosen)))  # the mark tells Excel that it is UTF-8
-    elif format == "sumo":
-        from evaluators.sumo.programs import sumo_home
-        from evaluators.sumo.project import Project
-
-        sumo_home()
-        project = Project(scenario, chosen, make_folder(out))
-        project.add_arrivals("arrivals", samples(0, Stream.SUMO, 1)[0])
-        project.write_configuration("arrivals")
-    elif format != "utdf":
+        return []
+    if format == "sumo":
+        return _write_sumo(scenario, chosen, out)
+    if format != "utdf":
         raise InputError(f"unknown format {format!r}; use utdf, sumo or csv")
-    elif utdf is None:
+    if utdf is None:
         raise InputError("UTDF is written as a copy of your own file; give that as the scenario, or with --utdf")
-    else:
-        write_utdf(utdf, chosen, out)
+    return write_utdf(utdf, chosen, out)
+
+
+def _write_sumo(scenario: Scenario, plan: Plan, out: str | Path) -> list[str]:
+    from evaluators.sumo.programs import sumo_home
+    from evaluators.sumo.project import Project
+
+    sumo_home()
+    project = Project(scenario, plan, make_folder(out))
+    project.add_plan("plan", plan)
+    project.add_arrivals("arrivals", samples(0, Stream.SUMO, 1)[0])
+    project.write_configuration("plan", "arrivals")
+    return [
+        f"Signal {id_} is written with its programmed splits. SUMO's NEMA controller cannot run it: {reason}."
+        for id_, reason in project.nema_obstacles([plan]).items()
+    ]
 
 
 def refuse_overwrite(source: str | Path, out: str | Path) -> None:

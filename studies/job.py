@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from blackbox.actuation import with_control
 from blackbox.capacity import warnings
 from blackbox.control import Plan
 from blackbox.formats.files import without_version
@@ -30,8 +31,11 @@ ScenarioLike = Scenario | str | Path
 PlanLike = Plan | str | Path
 
 
-def as_scenario(scenario: ScenarioLike) -> Scenario:
-    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: bool = False) -> Scenario:
+    loaded = with_control(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), control)
+    if not exact_counts:
+        return loaded
+    return loaded.replace(simulation=loaded.simulation.replace(count_spread=0, saturation_spread=0))
 
 
 def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:

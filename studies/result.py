@@ -46,7 +46,11 @@ class Gain(NamedTuple):
 
 @dataclass(frozen=True)
 class SumoResult:
-    """Delay for each vehicle as a mean over the seeds; teleports and unfinished trips as totals."""
+    """Delay for each vehicle as a mean over the seeds; teleports and unfinished trips as totals.
+
+    `actuated` marks the runs that `verify` adds on request. `controllers` tells what ran each signal: "fixed" times,
+    SUMO's "nema" controller, or our "reference" one.
+    """
 
     plan: str
     actuated: bool
@@ -56,6 +60,7 @@ class SumoResult:
     unfinished: int
     gain: Gain
     delays_s: tuple[float, ...]
+    controllers: dict[str, str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,12 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from blackbox.actuation import with_control
+from blackbox.control import Plan
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import read_text
 from blackbox.objective import Stream, samples
@@ -17,6 +20,7 @@ from blackbox.space import Space
 from evaluators.cores import available_cores
 from evaluators.sumo.programs import sumo_home
 from evaluators.sumo.project import Project, SumoRun
+from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of
 from studies.api import evaluate
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
@@ -30,6 +34,13 @@ SEEDS = 5
 MAX_SEEDS = 1000
 
 
+class _Row(NamedTuple):
+    plan: str
+    actuated: bool
+    program: str
+    controllers: dict[str, str]
+
+
 def verify(
     scenario: ScenarioLike,
     plan: PlanLike,
@@ -39,37 +50,45 @@ def verify(
     samples: int = SEEDS,
     seed: int = 0,
     threads: int | None = None,
+    control: str = "file",
+    exact_counts: bool = False,
 ) -> tuple[SumoResult, ...]:
     """One result for each of "start", "plan" and, with `rivals`, "maxband" and "sumo-tools".
 
-    With `actuated`, the first two run again under SUMO's NEMA controller. Gains are against the start.
+    Signals run as the scenario says. With `actuated`, the first two run again with default actuation where they
+    have none. Gains are against the start.
     """
     sumo_home()
     if not 1 <= samples <= MAX_SEEDS or seed < 0 or (threads is not None and threads < 1):
         raise InputError(f"give 1 to {MAX_SEEDS} samples, a seed of 0 or more, and 1 thread or more")
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario, control, exact_counts)
     start = start_of(scenario)
     plans = {"start": start.plan, "plan": as_plan(scenario, plan)}
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
         project = Project(scenario, start.seed, Path(folder))
-        programs = {(name, False): name for name in plans}
-        for name, own in plans.items():
-            project.add_plan(name, own)
-        if rivals:
-            project.add_plan("maxband", classical_plan(Space(scenario, start.seed)))
-            programs["maxband", False] = "maxband"
-            if _add_sumo_tools(project, seed):
-                programs["sumo-tools", False] = "sumo-tools"
-        if actuated:
-            # Before and after must differ in their timing alone, not in which signals are actuated.
-            able = set.intersection(*(set(project.add_plan("probe", own, actuated=True)) for own in plans.values()))
-            if fixed := [signal.id for signal in scenario.signals if signal.id not in able]:
-                log.warning("These signals do not fit SUMO's NEMA controller, and stay fixed: %s.", ", ".join(fixed))
-            for name, own in plans.items():
-                project.add_plan(f"{name}-actuated", own, actuated=able)
-                programs[name, True] = f"{name}-actuated"
-        runs = dict(zip(programs, run_all(project, list(programs.values()), samples, seed, threads)))
-    return tuple(_summary(name, live, own, runs["start", live]) for (name, live), own in runs.items())
+        classical = {"maxband": classical_plan(Space(scenario, start.seed))} if rivals else {}
+        rows = _add_plans(project, plans | classical, scenario, False)
+        if actuated and (equipped := with_control(scenario, "actuated")) != scenario:
+            again = _add_plans(project, plans, equipped, True)
+        else:
+            again = [row._replace(actuated=True) for row in rows[:2] if actuated]
+        rows += (_add_best_of_tools(project, start.seed, seed, threads) if rivals else []) + again
+        programs = list(dict.fromkeys(row.program for row in rows))
+        runs = dict(zip(programs, run_all(project, programs, samples, seed, threads)))
+    before = {row.actuated: runs[row.program] for row in rows if row.plan == "start"}
+    return tuple(_summary(row, runs[row.program], before[row.actuated]) for row in rows)
+
+
+def _add_plans(project: Project, plans: dict[str, Plan], run_as: Scenario, actuated: bool) -> list[_Row]:
+    """They must differ in their timing alone, so a signal has the same controller under all of them."""
+    unfit, rows = project.nema_obstacles(list(plans.values()), run_as), []
+    for name, plan in plans.items():
+        program = name + "-actuated" * actuated
+        rows.append(_Row(name, actuated, program, project.add_plan(program, plan, run_as, unfit)))
+    for reason in dict.fromkeys(unfit.values()):
+        ids = ", ".join(id_ for id_, own in unfit.items() if own == reason)
+        log.info("SUMO's NEMA controller cannot run %s: %s.", ids, reason)
+    return rows
 
 
 def run_all(project: Project, programs: list[str], count: int, seed: int, threads: int | None) -> list[list[SumoRun]]:
@@ -87,20 +106,24 @@ def run_all(project: Project, programs: list[str], count: int, seed: int, thread
         pool.shutdown(cancel_futures=True)
 
 
-def _add_sumo_tools(project: Project, seed: int) -> bool:
+def _add_best_of_tools(project: Project, plan: Plan, seed: int, threads: int | None) -> list[_Row]:
+    """The variant that does best on the first of the arrivals that it will be judged on."""
     try:
-        project.add_sumo_tools_plan("sumo-tools", samples(seed, Stream.SEARCH, 1)[0])
+        names = add_tool_plans(project, plan, samples(seed, Stream.SEARCH, 1)[0])
     except OffsetlabError as error:
         log.warning("SUMO's own tools made no plan, and are left out: %s", error)
-        return False
-    return True
+        return []
+    delays_s = [runs[0].delay_s for runs in run_all(project, names, 1, seed, threads)]
+    fixed = {signal.id: "fixed" for signal in project.scenario.signals}
+    return [_Row("sumo-tools", False, names[int(np.argmin(delays_s))], fixed)]
 
 
-def _summary(name: str, actuated: bool, runs: list[SumoRun], before: list[SumoRun]) -> SumoResult:
+def _summary(row: _Row, runs: list[SumoRun], before: list[SumoRun]) -> SumoResult:
     delays_s = tuple(run.delay_s for run in runs)
     return SumoResult(
-        plan=name,
-        actuated=actuated,
+        plan=row.plan,
+        actuated=row.actuated,
+        controllers=row.controllers,
         delay_s=float(np.mean(delays_s)),
         waiting_to_enter_s=float(np.mean([run.waiting_to_enter_s for run in runs])),
         teleports=sum(run.teleports for run in runs),

@@ -19,14 +19,24 @@ def sumo_home() -> Path:
     return Path(spec.origin).parent
 
 
+def require_libsumo() -> None:
+    if importlib.util.find_spec("libsumo") is None:
+        raise OffsetlabError("actuated signals run in SUMO through libsumo; add it with: pip install 'libsumo>=1.28'")
+
+
 def run(program: str, folder: Path, *arguments: object) -> str:
-    """Run a binary, or a Python tool, in a folder. Returns what it printed."""
+    """Run a binary, a Python tool or "libsumo" in a folder. Returns what it printed."""
     home = sumo_home()
     command = [sys.executable, home / "tools" / program] if program.endswith(".py") else [home / "bin" / program]
+    settings = {"SUMO_HOME": str(home)}
+    if program == "libsumo":
+        command = [sys.executable, "-P", "-m", "evaluators.sumo.driving"]
+        paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        settings["PYTHONPATH"] = os.pathsep.join(paths)
     done = subprocess.run(
         [str(part) for part in (*command, *arguments)],
         cwd=folder,
-        env={**os.environ, "SUMO_HOME": str(home)},
+        env={**os.environ, **settings},
         capture_output=True,
         text=True,
         errors="replace",

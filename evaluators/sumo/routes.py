@@ -5,16 +5,19 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from blackbox.demand import SINKS, Trips
+from blackbox.network import Link
 from blackbox.vehicles import VEHICLE_TYPES
+from evaluators.sumo.network import Network
 from evaluators.sumo.programs import add
-from evaluators.sumo.roads import Roads
 
 WARM_UP_PREFIX = "warm"
 
 
-def routes(roads: Roads, kinds: list[str], trips: Trips, our_drivers: bool = False) -> Element:
+def routes(network: Network, links: list[Link], kinds: list[str], trips: Trips, our_drivers: bool = False) -> Element:
     """SUMO's default drivers, or, to compare speed on equal work, the IDM as we run it."""
-    root, scenario = Element("routes"), roads.scenario
+    root, scenario = Element("routes"), network.scenario
+    named = {(road.signal, road.heading, road.is_exit): road for road in network.roads}
+    roads = [named[link.signal, link.heading, link.kind == "exit"] for link in links]
     drivers = scenario.drivers
     for kind in kinds:
         vehicle_type = add(root, "vType", id=kind, vClass="bus" if kind == "bus" else "passenger")
@@ -31,13 +34,13 @@ def routes(roads: Roads, kinds: list[str], trips: Trips, our_drivers: bool = Fal
             }
             vehicle_type.attrib.update({key: str(value) for key, value in settings.items()})
     for number, legs in enumerate(np.split(np.arange(len(trips.link)), trips.first_leg[1:]) if len(trips) else []):
-        links = [roads.links[index] for index in trips.link[legs]]
-        edges = [edge.id for link in links for edge in roads.edges[link]]
-        skipped, depart_m = roads.locate(links[0], links[0].source_m)
+        first, last = trips.link[legs[[0, -1]]]
+        edges = [edge.id for index in trips.link[legs] for edge in roads[index].edges]
+        skipped, depart_m = network.locate(roads[first], links[first].source_m)
         arrival_m = None
         if trips.move[legs[-1]] == SINKS:
-            place, arrival_m = roads.locate(links[-1], links[-1].source_m)
-            edges = edges[: len(edges) - len(roads.edges[links[-1]]) + place + 1]
+            place, arrival_m = network.locate(roads[last], links[last].source_m)
+            edges = edges[: len(edges) - len(roads[last].edges) + place + 1]
         vehicle = add(
             root,
             "vehicle",

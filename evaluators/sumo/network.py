@@ -1,0 +1,171 @@
+"""The roads, drawn and joined into a SUMO network by netconvert."""
+
+import cmath
+import math
+from collections import defaultdict
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from blackbox.scenario import Scenario
+from blackbox.street import HEADINGS, is_left, opposite
+from evaluators.sumo.programs import add, run, write_xml
+from evaluators.sumo.roads import SHORTEST_EDGE_M, Road, roads_of
+
+NETWORK = "corridor.net.xml"
+# Lengths are stated, so the drawing only has to leave room for the junctions and keep their angles.
+CLEAR_M = 40.0
+
+
+class Connection(NamedTuple):
+    """From a lane of the stop line, counted from the left, to a lane beyond, in SUMO's count."""
+
+    road: Road
+    turn: str
+    lane: int
+    to: Road
+    to_lane: int
+
+
+def signal_name(index: int) -> str:
+    """Users' ids can hold anything, and SUMO's cannot."""
+    return f"signal{index + 1}"
+
+
+def _unit(heading: str) -> complex:
+    return cmath.rect(1, math.radians(HEADINGS[heading]))
+
+
+class Network:
+    """The scenario says which lane serves which turn, and where bays lie. The rest is netconvert's choice."""
+
+    def __init__(self, scenario: Scenario, folder: Path) -> None:
+        self.scenario, self.folder, self.roads = scenario, folder, roads_of(scenario)
+        self.length_m = {edge.id: edge.from_m - edge.to_m for road in self.roads for edge in road.edges}
+        self._centres, self._bends = [0j], [0j]
+        for before, signal in pairwise(scenario.signals):
+            half = max(signal.distance_m or 0, 3 * CLEAR_M) / 2
+            self._bends.append(self._centres[-1] - half * _unit(before.arterial[1]))
+            self._centres.append(self._bends[-1] + half * _unit(signal.forward))
+        draft = self._draft()
+        self._shorten(draft)
+        proposed = defaultdict(set)
+        for one in draft.iter("connection"):
+            proposed[one.get("from"), one.get("to")].add(int(one.attrib["toLane"]))
+        # Each signal's connections, in the order of the letters of its state.
+        self.connections: list[list[Connection]] = [[] for _ in scenario.signals]
+        for road in self.roads:
+            for turn, (_, to) in road.turns.items():
+                self.connections[road.signal] += _connected(road, turn, proposed[road.edges[-1].id, to.edges[0].id])
+
+    def write(self, programs: Element, name: str = NETWORK) -> None:
+        logics, connections = Element("tlLogics"), self._bays()
+        logics.extend(programs)
+        for index, own in enumerate(self.connections):
+            for place, one in enumerate(own):
+                before, after = one.road.edges[-1], one.to.edges[0]
+                ends = {"from_": before.id, "to": after.id, "fromLane": before.number(one.lane), "toLane": one.to_lane}
+                add(connections, "connection", **ends)
+                add(logics, "connection", **ends, tl=signal_name(index), linkIndex=place)
+        self._convert(connections, logics, name)
+
+    def locate(self, road: Road, before_line_m: float) -> tuple[int, float]:
+        """The edge of a road that holds a point, and the position on it."""
+        place, edge = next((i, edge) for i, edge in enumerate(road.edges) if edge.to_m < before_line_m)
+        return place, max(self.length_m[edge.id] - (before_line_m - edge.to_m), 0.0)
+
+    def _draft(self) -> Element:
+        connections = self._bays()
+        for road in self.roads:
+            for _, to in road.turns.values():
+                add(connections, "connection", from_=road.edges[-1].id, to=to.edges[0].id)
+        self._convert(connections, Element("tlLogics"), NETWORK)
+        return ElementTree.parse(self.folder / NETWORK).getroot()
+
+    def _shorten(self, draft: Element) -> None:
+        """Distances run between centres, so each junction's own length comes off."""
+        inside = {lane.get("id"): float(lane.attrib["length"]) for lane in draft.iter("lane")}
+        straight = [one for one in draft.iter("connection") if one.get("tl") and one.get("dir") == "s"]
+        across = {one.get("to"): inside[one.get("via")] for one in straight}
+        for first in (road.edges[0] for road in self.roads if road.origin is not None and not road.is_exit):
+            stated = first.from_m - first.to_m
+            self.length_m[first.id] = max(stated - across.get(first.id, 0), min(stated, SHORTEST_EDGE_M))
+
+    def _bays(self) -> Element:
+        """Each opens from the lane beside it. Left to itself, netconvert often guesses the other side."""
+        connections = Element("connections")
+        for before, after in (pair for road in self.roads for pair in pairwise(road.edges)):
+            if before.lanes != after.lanes:
+                pairs = [(lane, lane) for lane in range(after.extra)]
+                for lane in after.lanes:
+                    source = before.number(min(before.lanes, key=lambda other: abs(other - lane)))
+                    pairs.append(
+                        (source - (before.extra > after.extra and lane > before.lanes[-1]), after.number(lane))
+                    )
+                for source, target in pairs:
+                    add(connections, "connection", from_=before.id, to=after.id, fromLane=source, toLane=target)
+        return connections
+
+    def _convert(self, connections: Element, logics: Element, name: str) -> None:
+        nodes, edges = Element("nodes"), Element("edges")
+        signalled = {road.signal for road in self.roads if road.turns}
+        for index, centre in enumerate(self._centres):
+            kind = "traffic_light" if index in signalled else "priority"
+            add(nodes, "node", id=signal_name(index), x=centre.real, y=centre.imag, type=kind)
+        for road in self.roads:
+            self._draw(road, nodes, edges)
+        files = []
+        for flag, kind, root in zip("nexi", ("nod", "edg", "con", "tll"), (nodes, edges, connections, logics)):
+            write_xml(self.folder / f"corridor.{kind}.xml", root)
+            files += [f"-{flag}", f"corridor.{kind}.xml"]
+        run("netconvert", self.folder, *files, "-o", name, "--no-turnarounds", "--xml-validation", "never")
+
+    def _draw(self, road: Road, nodes: Element, edges: Element) -> None:
+        centre, own, size = self._centres[road.signal], signal_name(road.signal), road.length_m + 2 * CLEAR_M
+        if road.origin is not None and not road.is_exit:
+            line = [self._centres[road.origin], self._bends[max(road.origin, road.signal)], centre]
+            names = [signal_name(road.origin), own]
+        else:
+            leg = road.heading if road.is_exit else opposite(road.heading)
+            line = [centre + share * size * _unit(leg) for share in (0, 0.5, 1)]
+            names = [own, f"{road.edges[0].id}.end"]
+            add(nodes, "node", id=names[1], x=line[2].real, y=line[2].imag)
+            if not road.is_exit:
+                line, names = line[::-1], names[::-1]
+        is_main = (opposite(road.heading) if road.is_exit else road.heading) in self.scenario.signals[
+            road.signal
+        ].arterial
+        half = abs(line[2] - line[1])
+        start, start_name, start_m = line[0], names[0], 2 * half
+        for edge in road.edges:
+            drawn_m = CLEAR_M + edge.to_m / road.length_m * (2 * half - 2 * CLEAR_M) if edge.to_m else 0
+            end = line[1] + (line[0 if drawn_m > half else 2] - line[1]) * abs(drawn_m / half - 1)
+            end_name = f"{edge.id}.to" if edge.to_m else names[1]
+            if edge.to_m:
+                add(nodes, "node", id=end_name, x=end.real, y=end.imag, type="priority", radius=0)
+            shape = [start, line[1], end] if start_m > half > drawn_m else [start, end]
+            add(
+                edges,
+                "edge",
+                id=edge.id,
+                from_=start_name,
+                to=end_name,
+                numLanes=edge.width,
+                speed=float(road.speed_mps),
+                length=float(self.length_m[edge.id]),
+                priority=2 if is_main else 1,
+                shape=" ".join(f"{point.real:.2f},{point.imag:.2f}" for point in shape),
+            )
+            start, start_name, start_m = end, end_name, drawn_m
+
+
+def _connected(road: Road, turn: str, proposed: set[int]) -> list[Connection]:
+    """To the lanes that netconvert proposes, but to one that only turns, or ends, only if there is no other."""
+    movement, to = road.turns[turn]
+    first, wanted = to.edges[0], "R" if to.is_exit and movement.on_red == "free" else "T"
+    fitting = {first.number(lane) for lane in first.lanes if wanted in to.lanes[lane].turns}
+    side, lanes = -1 if is_left(turn) else 1, road.serving(turn)
+    best = sorted(range(first.width), key=lambda n: (n not in fitting, n not in proposed, side * n))[: len(lanes)]
+    return [Connection(road, turn, lane, to, n) for lane, n in zip(lanes, sorted(best, reverse=True))]
