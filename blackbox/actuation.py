@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from blackbox.calls import uncalled_phases
-from blackbox.control import ACTUATION, Controller, Phase
+from blackbox.control import ACTUATION, Controller, Phase, Plan
 from blackbox.errors import InputError
 from blackbox.scenario import Scenario
 from blackbox.street import Approach, Detector, Signal
@@ -36,15 +36,19 @@ def with_control(scenario: Scenario, control: str) -> Scenario:
     return scenario.replace(signals=signals, controllers=controllers, notes=(*scenario.notes, note))
 
 
-def running_free(scenario: Scenario) -> Scenario:
-    """With every signal actuated and none coordinated. The coordinated phases get a minimum recall."""
-    actuated = with_control(scenario, "actuated")
-    return actuated.replace(
-        controllers=[
-            c.replace(control="free", phases=recalled(c, dict.fromkeys(c.coordinated, "min")))
-            for c in actuated.controllers
-        ]
-    )
+def running_free(scenario: Scenario, plan: Plan) -> Scenario:
+    """All actuated and none coordinated, with the plan's greens as maxima and a recall on the coordinated phases."""
+    actuated, controllers = with_control(scenario, "actuated"), []
+    for controller in actuated.controllers:
+        timing = plan.timings[controller.id][0]
+        phases = {
+            number: phase.replace(split_s=timing.splits_s[number], max_green_s=None)
+            for number, phase in recalled(controller, dict.fromkeys(controller.coordinated, "min")).items()
+        }
+        controllers.append(
+            controller.replace(control="free", cycle_s=timing.cycle_s, sequence=timing.sequence, phases=phases)
+        )
+    return actuated.replace(controllers=controllers)
 
 
 def recalled(controller: Controller, recalls: dict[int, str]) -> dict[int, Phase]:

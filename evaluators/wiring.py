@@ -52,12 +52,12 @@ def detection(
         for phase, lanes in reach.items():
             calls[phase] += [Call(link, lane, MOVE_BITS, from_x) for lane, from_x in lanes.items()]
             # One who found no gap to change lanes turns from the trunk, and must not wait there for ever.
-            for lane in (lane for lane in link.core if lane not in lanes):
+            for index in (index for index in link.core if index not in lanes):
                 strays = (
-                    i for i, move in enumerate(link.moves) if lane not in move.lanes and set(lanes) & set(move.lanes)
+                    i for i, move in enumerate(link.moves) if index not in move.lanes and set(lanes) & set(move.lanes)
                 )
                 if bits := sum(1 << place for place in strays):
-                    calls[phase].append(Call(link, lane, bits, -WAITING_M))
+                    calls[phase].append(Call(link, index, bits, -WAITING_M))
     return calls, zones
 
 

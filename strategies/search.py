@@ -120,6 +120,14 @@ class Search:
         self.evaluations, self._earlier_s, self.state = earlier.evaluations, earlier.seconds, deepcopy(earlier.state)
         self._began, self.rng = time.perf_counter(), np.random.default_rng([self.options.seed, self.evaluations])
 
+    def rescore(self, plans: Sequence[PlanBatch]) -> None:
+        """Score plans that the budget has paid for already."""
+        for plan in plans:
+            if (key := self._keys(plan)[0]) not in self._cache:
+                mean = np.add.accumulate(self.evaluator.costs(plan, self.arrivals), axis=1)[:, -1] / len(self.arrivals)
+                self._cache[key], self.evaluations = float(mean.sum()), self.evaluations - 1
+                self._record(plan, None, mean.sum(axis=1))
+
     def check(self) -> None:
         if self.remaining <= 0 or (self.seconds >= self.limits.seconds and self.evaluations):
             raise StopSearch

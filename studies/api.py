@@ -43,26 +43,31 @@ def optimize(
     scheduler: str | None = None,
     client: Any = None,
     progress: Watcher | None = None,
+    control: str = "file",
+    exact_counts: bool = False,
     **options: Any,
 ) -> Result:
     """Search for a better plan, from `plan` or else the scenario's own.
 
     `options` are those of the command: budget, time_limit, samples, seed, update_every, known_arrivals,
     penetration and the solvers' own. A study that already has this name is continued.
+    `control` is "file", "pretimed" or "actuated". `exact_counts` gives every sample the stated counts and flows.
     """
     from studies.running import Machines, run_stored
     from studies.storage.backends import open_backend
+    from studies.storage.study import as_begun
 
     if not callable(solver):
         solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
-    job = Job.new(as_scenario(scenario), settle(**names, vary=vary, **options), plan)
+    job = Job.new(as_scenario(scenario, control, exact_counts), settle(**names, vary=vary, **options), plan)
     machines, hooks = Machines(threads, workers, scheduler, client), _hooks(job, solver, objective, progress)
+    may_exist = study is not None and control != "actuated"
     if study is None:
         stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
         study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
     with open_backend(storage) as backend:
-        return run_stored(job, backend, study, machines, hooks)
+        return run_stored(as_begun(backend, study, job) if may_exist else job, backend, study, machines, hooks)
 
 
 def resume(
@@ -78,10 +83,12 @@ def resume(
     scheduler: str | None = None,
     client: Any = None,
     progress: Watcher | None = None,
+    control: str = "file",
 ) -> Result:
     """Go on up to the stored limits, or else up to a total `budget` and for `time_limit` more seconds.
 
     Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
+    `control` can only confirm how the study's signals run.
     """
     from studies.running import Machines, run_stored
     from studies.storage.backends import open_backend
@@ -90,6 +97,11 @@ def resume(
     machines = Machines(threads, workers, scheduler, client)
     with open_backend(storage, create=False) as backend:
         job = stored_job(backend, study)
+        if as_scenario(job.scenario, control) != job.scenario:
+            raise InputError(
+                f"{backend.label}, study {study}: its signals do not all run {control}, and its costs depend on that; "
+                "leave out --control, or begin a new study with optimize"
+            )
         if budget is not None or time_limit is not None:
             limits = job.settings.replace(budget=budget, time_limit=time_limit)
             spent_s = attributes(backend)[study].get(PROGRESS, {}).get("seconds", 0)
@@ -114,9 +126,11 @@ def evaluate(
     known_arrivals: bool = False,
     objective: str = "all",
     threads: int | None = None,
+    control: str = "file",
+    exact_counts: bool = False,
 ) -> Measures:
     """Measure a plan, or the scenario's own, on the arrivals that a search with this seed would use."""
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario, control, exact_counts)
     chosen = as_plan(scenario, plan)
     count = EVALUATE_SAMPLES if samples is None and not known_arrivals else samples
     settings = settle(samples=count, seed=seed, known_arrivals=known_arrivals, objective=objective)

@@ -26,7 +26,8 @@ from strategies.baselines import start_of
 from strategies.search import Search
 from studies.settings import Settings
 
-FORMAT_VERSION = 1
+# The costs of a study of version 1 came from a model with other lanes.
+FORMAT_VERSION = 2
 ScenarioLike = Scenario | str | Path
 PlanLike = Plan | str | Path
 
@@ -50,10 +51,10 @@ def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:
 def cautions(scenario: Scenario) -> list[str]:
     """What a reader of any result on this scenario should know."""
     found = warnings(scenario, build_links(scenario))
-    if actuated := sum(controller.control != "pretimed" for controller in scenario.controllers):
+    if bare := [c.id for c in scenario.controllers if c.control != "pretimed" and not c.is_actuated]:
         found.append(
-            f"Actuated controllers ({actuated} of {len(scenario.controllers)}) are simulated at their programmed "
-            "splits, which can overstate a gain. `offsetlab verify --actuated` checks that."
+            f"These controllers are actuated in the street, but run pretimed here, without actuation settings: "
+            f"{', '.join(bare)}. That can overstate a gain. Import the UTDF file again, or use --control actuated."
         )
     return found
 

@@ -15,7 +15,7 @@ from blackbox.record import parse
 from blackbox.scenario import Scenario
 from studies.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Gain(NamedTuple):
@@ -90,16 +90,28 @@ class Result:
     def verdict(self) -> str:
         settings = self.settings
         if settings.penetration is not None:
-            return (
-                f"With {settings.penetration:.0%} of vehicles connected, live control costs "
-                f"{abs(self.gain.percent):.1f}% {'less' if self.gain.percent >= 0 else 'more'} than the fixed plan, "
-                "on the same arrivals."
+            savings = {"the fixed plan": self.gain.percent}
+            if actuated := self.details.get("live", {}).get("actuated_cost"):
+                savings["actuated control"] = 100 * (1 - self.best_cost / actuated)
+            against = " and ".join(
+                f"{abs(percent):.1f}% {'less' if percent >= 0 else 'more'} than {name}"
+                for name, percent in savings.items()
             )
+            connected = f"With {settings.penetration:.0%} of vehicles connected"
+            return f"{connected}, live control costs {against}, on the same arrivals."
         if not self.gain.is_shown:
             return f"No gain is shown: {self.gain}. Keep the starting plan."
         if settings.known_arrivals:
             return f"The plan saves {self.gain} with the arrivals known in advance. On others it will save less."
         return f"The plan saves {self.gain} on arrivals that the search did not see."
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to look twice at the gain. This simulates both plans."""
+        from studies.doubts import doubts
+        from studies.summary import measured
+
+        return doubts(self.scenario, *measured(self))
 
     def save(self, folder: str | Path, command: str = "") -> None:
         """Write plan.json, result.json and report.html. `command` is shown as the way to repeat the run."""

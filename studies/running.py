@@ -24,6 +24,7 @@ from studies.storage.study import writing
 # With chunks of under a second, a kill then loses less than two seconds of work.
 SAVE_EVERY_S = 0.5
 MAX_WORKERS = 1024
+COMMANDED = "This plan commands the signals directly, so their detectors are not used."
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,19 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             search = job.search(evaluator, report)
             search.restore(study.earlier)
             try:
+                if study.older_best is not None and job.settings.penetration is None:  # a loop scores its own again
+                    search.rescore([job.space.rings.batch([job.start]), study.older_best])
                 progress, result = solve(job, search, strategy)
             except KeyboardInterrupt:
                 study.save(search.progress())
                 best = job.space.rings.plan(search.best_plan)
                 raise Interrupted(name, backend.label, search.evaluations, search.best_cost, best) from None
-        result = replace(result, study=name, storage=backend.label)
+        older = (
+            f"The first {study.older_trials:,} trials were scored by an older model. They are kept, and the start and "
+            "the best plan were scored again, on the scenario as it was stored."
+        )
+        notes = result.notes + (older,) * bool(study.older_trials)
+        result = replace(result, study=name, storage=backend.label, notes=notes)
         study.save(progress, result.document())
         return result
 
@@ -141,7 +149,7 @@ def solve(job: Job, search: Search, strategy: registry.Strategy) -> tuple[Progre
         evaluations=progress.evaluations,
         seconds=progress.seconds,
         variables=len(job.space),
-        notes=tuple(job.all_notes),
+        notes=(*job.all_notes, *[COMMANDED] * best.commanded),
         convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
         details=details,
     )

@@ -11,11 +11,17 @@ from studies.result import Gain, Result, SumoResult
 
 Rows = list[dict[str, str]]
 LITRES_PER_GALLON = 3.785411784
+ARROW = " \N{RIGHTWARDS ARROW} "
+SUMO_CONTROLLERS = {
+    "nema": "SUMO's NEMA controller",
+    "reference": "offsetlab's reference controller, through libsumo",
+    "fixed": "fixed times",
+}
 SUMO_PLANS = {
     "start": "The timing before",
     "plan": "This plan",
     "maxband": "Webster with MAXBAND",
-    "sumo-tools": "SUMO's cycle adaptation and coordinator",
+    "sumo-tools": "SUMO's own tools, best variant",
 }
 
 
@@ -95,6 +101,8 @@ def movements(scenario: Scenario, *plans: Measures) -> Rows:
     for same in zip(*(plan.movements for plan in plans)):
         cells = {
             "Delay (s)": [f"{one.delay_s:.1f}" for one in same],
+            "HCM delay (s)": [f"{one.hcm_delay_s:.1f}" for one in same],
+            "v/c": [f"{one.volume_to_capacity:.2f}" for one in same],
             "LOS": [one.level_of_service for one in same],
             "Stops": [f"{one.stops:.2f}" for one in same],
             "On green": [f"{one.arrivals_on_green:.0%}" for one in same],
@@ -104,9 +112,27 @@ def movements(scenario: Scenario, *plans: Measures) -> Rows:
         }
         first = same[0]
         named = {"Signal": first.signal, "Movement": first.movement, "veh/h": f"{first.count_vph:,.0f}"}
-        joined = {name: " \N{RIGHTWARDS ARROW} ".join(own) for name, own in cells.items()}
+        joined = {name: ARROW.join(own) for name, own in cells.items()}
         rows.append({**named, **joined, f"Storage ({unit})": f"{first.storage_m * per_metre:,.0f}"})
     return rows
+
+
+def phases(*plans: Measures, controller: str | None = None) -> Rows:
+    """With two plans, each cell reads before, then after."""
+    columns = {
+        "Programmed green (s)": "{0.programmed_s:.1f}",
+        "Actual green (s)": "{0.green_s:.1f}",
+        "Gap-out": "{0.gap_out:.0%}",
+        "Force-off": "{0.force_off:.0%}",
+        "Skipped": "{0.skipped:.0%}",
+    }
+    return [
+        ({} if controller else {"Signal": same[0].signal})
+        | {"Phase": str(same[0].phase)}
+        | {name: ARROW.join(map(form.format, same)) for name, form in columns.items()}
+        for same in zip(*(plan.phases for plan in plans))
+        if controller in (None, same[0].signal)
+    ]
 
 
 def sumo(results: Sequence[SumoResult]) -> Rows:
@@ -121,6 +147,16 @@ def sumo(results: Sequence[SumoResult]) -> Rows:
         }
         for one in results
     ]
+
+
+def sumo_controllers(results: Sequence[SumoResult]) -> str:
+    """What ran each signal under the plan."""
+    sentences = []
+    for one in (one for one in results if one.plan == "plan" and one.controllers):
+        ids = {kind: [id_ for id_, own in one.controllers.items() if own == kind] for kind in SUMO_CONTROLLERS}
+        parts = [f"{', '.join(own)} by {SUMO_CONTROLLERS[kind]}" for kind, own in ids.items() if own]
+        sentences.append(f"{'Actuated, the' if one.actuated else 'The'} signals were run: {'; '.join(parts)}.")
+    return " ".join(sentences)
 
 
 def sumo_verdict(results: Sequence[SumoResult]) -> str:

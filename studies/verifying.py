@@ -23,7 +23,7 @@ from evaluators.sumo.project import Project, SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of
 from studies.api import evaluate
-from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
+from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, cautions
 from studies.result import Gain, Result, SumoResult
 from studies.settings import settle
 from studies.summary import measured
@@ -144,18 +144,22 @@ def report_with(rows: tuple[SumoResult, ...], scenario: Scenario, plan: PlanLike
             raise InputError(f"{stored}: cannot be read as a result ({error}); choose another --out") from None
         if result.plan != chosen:
             raise InputError(f"{stored}: describes another plan; choose another --out")
+        if document["format_version"] == 1 and result.settings.objective != "custom":
+            older = "The search used an older model. Its start and its best plan were scored again."
+            result = _judged(result, [*scenario.notes, *cautions(scenario), older])
     else:
         job = Job.new(scenario, settle(budget=1))
         before, after = (evaluate(scenario, own, samples=job.settings.samples) for own in (job.start, chosen))
         result = Result(
             scenario, job.settings, job.start, chosen, before.cost, after.cost, None, None, Gain(0), 0, 0, 0
         )
-        before, after = measured(result)
-        result = replace(
-            result,
-            held_out_start_cost=before.cost,
-            held_out_best_cost=after.cost,
-            gain=Gain.between(before.sample_costs, after.sample_costs),
-            notes=tuple(job.all_notes),
-        )
+        result = _judged(result, job.all_notes)
     replace(result, sumo=rows).save(folder, command)
+
+
+def _judged(result: Result, notes: list[str]) -> Result:
+    before, after = measured(result)
+    judged = replace(result, gain=Gain.between(before.sample_costs, after.sample_costs), notes=tuple(notes))
+    if not result.settings.held_out:
+        return replace(judged, start_cost=before.cost, best_cost=after.cost)
+    return replace(judged, held_out_start_cost=before.cost, held_out_best_cost=after.cost)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from blackbox import Scenario, load_scenario
+from blackbox.actuation import with_control
 from blackbox.capacity import phase_loads, webster_splits
 from blackbox.network import build_links
 from blackbox.objective import Stream, samples
@@ -140,3 +141,33 @@ def actuated(seed):
         for c, loads in zip(scenario.controllers, phase_loads(scenario, build_links(scenario)))
     ]
     return scenario.replace(controllers=timed)
+
+
+def edited(scenario, change):
+    """A checked copy, after `change` has worked on the scenario as plain data."""
+    change(data := scenario.model_dump(mode="json"))
+    return parse(Scenario, data, scenario.name)
+
+
+def side_street(cross, count=1, control="actuated", **settings):
+    """`one_way` with default actuation, and these settings for the side street's phase."""
+
+    def change(data):
+        for controller in data["controllers"]:
+            controller["control"] = control
+            controller["phases"]["2"]["recall"] = "min"
+            controller["phases"]["4"].update(settings)
+
+    return edited(with_control(one_way(count, cross=cross), "actuated"), change)
+
+
+def narrowing(through_lanes):
+    """Three lanes, too full for two, lead from a short green to a long one with fewer."""
+
+    def change(data):
+        for signal, count in zip(data["signals"], (3, through_lanes)):
+            signal["approaches"]["EB"]["lanes"] *= count
+        phases = data["controllers"][1]["phases"]
+        phases["2"]["split_s"], phases["4"]["split_s"] = 50, 10
+
+    return edited(one_way(2, vph=1750, cross=50), change)

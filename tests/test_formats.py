@@ -2,15 +2,19 @@
 
 import csv
 import os
+import re
 import shutil
 from pathlib import Path
 
+import optuna
 import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 from streets import generated, one_way, small, space_of
 
 from blackbox import InputError, load_plan, load_scenario, save_plan, save_scenario
+from blackbox.actuation import with_control
 from blackbox.builtin import NAMES
-from studies import evaluate, export, resume
+from studies import evaluate, export, optimize, resume
 
 STORED = Path(__file__).parent / "stored"
 
@@ -45,7 +49,7 @@ def test_toml_as_windows_saves_it(encoding, caplog):
         ("protected = [2]", "protected = [9]", "phase 9"),
         ("protected = [4]", "protected = [2]", "cross"),
         ("duration_s = 240", "duration_s = 100000", "duration_s.*86400"),
-        ("format_version = 1", "format_version = 2", "upgrade offsetlab"),
+        ("format_version = 2", "format_version = 3", "upgrade offsetlab"),
         ("[drivers]", "[drivers", "not valid TOML.*line"),
     ],
 )
@@ -96,10 +100,38 @@ def test_what_a_release_stored_still_opens(folder):
     assert later.plan == plan or later.best_cost < stored.best_cost
 
 
+def trials_of(path):
+    study = optuna.load_study(study_name="stored", storage=JournalStorage(JournalFileBackend(str(path))))
+    return [(trial.value, trial.params) for trial in study.trials]
+
+
+def test_a_study_of_the_older_model_keeps_its_trials_and_is_scored_again():
+    # Costs that no plan could have today.
+    journal = (STORED / "version-1" / "study.journal").read_text()
+    Path("old.journal").write_text(re.sub(r'("value":)(\d+)\.', r"\g<1>0.\2", journal))
+    before = trials_of("old.journal")
+    result = resume("stored", "old.journal")
+    assert max(value for value, _ in before) < 1 and trials_of("old.journal")[: len(before)] == before
+    same = {"samples": result.settings.samples, "seed": result.settings.seed}
+    assert result.start_cost == pytest.approx(evaluate(result.scenario, result.start_plan, **same).cost)
+    assert result.best_cost == pytest.approx(evaluate(result.scenario, result.plan, **same).cost)
+    assert any("older model" in note for note in result.notes) and result.evaluations == result.settings.budget
+    assert resume("stored", "old.journal") == result and len(trials_of("old.journal")) == len(before) + 2
+
+
+def test_the_call_that_began_an_older_study_still_goes_on_with_it():
+    shutil.copy(STORED / "version-1" / "study.journal", "study.journal")
+    stored = resume("stored", "study.journal")
+    read_anew = with_control(stored.scenario, "actuated")  # as a Synchro file is read now
+    settings = stored.settings.model_dump(exclude_defaults=True) | {"budget": stored.evaluations + 1}
+    later = optimize(read_anew, study="stored", storage="study.journal", **settings)
+    assert (later.scenario, later.evaluations) == (stored.scenario, stored.evaluations + 1)
+
+
 def test_letter_case_and_a_quoted_version_change_nothing():
     save_scenario(small(), "s.toml")
     text = Path("s.toml").read_text()
     Path("s.toml").write_text(
-        text.replace('"metric"', '"Metric"').replace("format_version = 1", 'Format_Version = "1"')
+        text.replace('"metric"', '"Metric"').replace("format_version = 2", 'Format_Version = "2"')
     )
     assert load_scenario("s.toml") == small()

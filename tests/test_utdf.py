@@ -1,5 +1,6 @@
 """Reading and writing Synchro's files."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from blackbox.utdf.tables import Utdf
 from blackbox.utdf.timing import read_controller
 from blackbox.utdf.writer import write_utdf
 from evaluators.simulator import Simulator
-from studies import export
+from studies import evaluate, export, optimize
 from studies.job import cautions
 
 FILES = ["tempe.csv", "grand_ave.csv", "bullhead.csv"]
@@ -36,6 +37,44 @@ def test_a_made_up_file():
     assert scenario.plan.timings["1"][0].splits_s == {2: 50, 4: 30, 6: 50, 8: 30}
     assert scenario.controllers[0].phases[4].min_split_s == 21.5
     assert load_scenario("city.csv", street="main street") == scenario
+
+
+def test_actuation_and_what_hinders_turns_are_read():
+    scenario = read(text := made_up_utdf(control_type=3))
+    side, northbound = scenario.controllers[0].phases[8], scenario.signals[0].approaches["NB"]
+    assert (side.min_green_s, side.extension_s, side.ped_calls_per_h, side.force_off) == (5, 2.5, 4, "fixed")
+    assert [(one.phases, one.length_m) for one in northbound.lanes[1].detectors] == [((8,), 6.1)]
+    left, right = northbound.movements["L"], northbound.movements["R"]
+    assert (left.permitted_flow_vph, left.lost_time_adjust_s, right.peds_per_h) == (400, -1, 40)
+    assert (right.turn_speed_mps, northbound.midblock_share) == (4.02, 0.1)
+    assert read(text.replace("ActGreen,1,60", "ActGreen,1,12")) == scenario
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("Bicycles,2,0", "Bicycles,2,30", r"left out.*Bicycles \(2\)"),
+        ("MinGreen,1,10,5", "MinGreen,1,10,30", r"minimum green above the maximum.*4 \(from 30 to 24.5 s\)"),
+        ("DetectPhase1,1,8,8", "DetectPhase1,1,7,7", "detectors for phase 7, which is not in use"),
+        ("numDetects,1,1,1", "numDetects,1,0,0", "phase 8 is put on maximum recall"),
+    ],
+)
+def test_an_assumption_is_named(old, new, note):
+    text = made_up_utdf(control_type=3)
+    assert not re.search(note, " ".join(read(text).notes))
+    assert re.search(note, " ".join(read(text.replace(old, new)).notes))
+
+
+def test_an_export_that_coordinates_free_signals_says_so():
+    scenario = read(made_up_utdf(control_type=1))
+    assert export(scenario, format="utdf", out="same.csv", utdf="city.csv") == []
+    assert Path("same.csv").read_bytes() == Path("city.csv").read_bytes()
+    plan = optimize(scenario, budget=20, storage="memory").plan
+    plan = plan.replace(timings={id_: (own[0].replace(offset_s=3 * int(id_)),) for id_, own in plan.timings.items()})
+    assert "Control Type is set to 3" in export(scenario, plan, format="utdf", out="new.csv", utdf="city.csv")[0]
+    again = load_scenario("new.csv", signals=[1, 2])
+    assert {controller.control for controller in again.controllers} == {"actuated"}
+    assert evaluate(again).cost == evaluate(scenario, plan).cost
 
 
 def test_a_metric_file():
@@ -111,7 +150,8 @@ def test_university_drive(utdf):
     assert [c.offset_s for c in scenario.controllers] == [95, 49, 39, 29, 1, 38, 53, 29, 100]
     assert [s.distance_m for s in scenario.signals[1:]] == [471.2, 287.7, 161.5, 222.5, 170.7, 140.2, 158.5, 388.9]
     assert scenario.controllers[4].references == (4, 8)
-    assert any("programmed splits" in note for note in cautions(scenario))
+    assert all(controller.is_actuated for controller in scenario.controllers)
+    assert not any("run pretimed" in note for note in cautions(scenario))
     with pytest.raises(InputError, match="38 and 40 are not neighbours"):
         load_scenario(utdf / "tempe.csv", signals=[38, 40])
     with pytest.raises(InputError, match="no signal 9999"):

@@ -57,6 +57,7 @@ def read_detectors(utdf: Utdf, node: str, column: str, metres: float) -> list[di
         return value
 
     detectors = []
+    spans: list[tuple[float, float, float]]
     if not utdf.text("lanes", node, "numDetects", column):  # older files give only the span that detectors cover
         spans = [(cell("LastDetect", 0, 1000), cell("FirstDetect", 0, 1000), _CALLS | _EXTENDS)]
     else:

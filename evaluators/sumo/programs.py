@@ -27,6 +27,7 @@ def require_libsumo() -> None:
 def run(program: str, folder: Path, *arguments: object) -> str:
     """Run a binary, a Python tool or "libsumo" in a folder. Returns what it printed."""
     home = sumo_home()
+    command: list[str | Path]
     command = [sys.executable, home / "tools" / program] if program.endswith(".py") else [home / "bin" / program]
     settings = {"SUMO_HOME": str(home)}
     if program == "libsumo":

@@ -1,7 +1,7 @@
 """The closed loop: the controller plans on what it sees, and the street runs on with all its vehicles."""
 
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from blackbox.objective import Sample, Stream, samples
 from blackbox.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.simulator import Simulator
-from strategies import registry
+from strategies import actuated, registry
 from strategies.live.controller import Controller
 from strategies.live.observer import connected, observe
 from strategies.options import FIXED_PLAN_SEED, Options
@@ -19,6 +19,8 @@ from strategies.search import Limits, Search
 
 # The controller goes on for this many cycles after the last arrival.
 CLEARING_CYCLES = 5
+# The actuated baseline begins from the optimized fixed plan, and gets this share of its limits.
+ACTUATED_SHARE = 0.5
 
 
 class Task(NamedTuple):
@@ -53,6 +55,11 @@ def run_loop(simulator: Simulator, task: Task) -> Outcome:
     return Outcome(controller.timeline.plan(), float(simulator.dollars(totals).sum()), decision_s)
 
 
+def actuated_cost(simulator: Simulator, task: tuple[Task, Limits, int]) -> float:
+    loop, limits, n_samples = task
+    return actuated.cost_of(actuated.optimized(simulator, loop.fixed, loop.vary, limits, n_samples), [loop.sample])
+
+
 def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) -> None:
     """The search's limits and samples are spent on the fixed plan. The loop runs on its first sample."""
     state, whole, options = search.state, search.space, search.options
@@ -66,13 +73,16 @@ def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) 
             fixed, search.evaluations = whole.rings.plan(inner.best_plan), inner.evaluations
         state["fixed_plan"] = plan_document(fixed)
     fixed = parse_plan(state["fixed_plan"], "the fixed plan")
+    task, evaluator = Task(fixed, whole.vary, solver, options, search.arrivals[0]), cast(Any, search.evaluator)
+    limits = Limits(ACTUATED_SHARE * search.limits.budget, ACTUATED_SHARE * search.limits.seconds)
+    (baseline_cost,) = evaluator.map(actuated_cost, [(task, limits, len(search.arrivals))])
     search.arrivals, search.limits, search.keeps_all = search.arrivals[:1], Limits(), True
     fixed_cost = search.evaluate_plans(whole.rings.batch([fixed]))[0]
-    evaluator: Any = search.evaluator
-    (outcome,) = evaluator.map(run_loop, [Task(fixed, whole.vary, solver, options, search.arrivals[0])])
+    (outcome,) = evaluator.map(run_loop, [task])
     state["live_plan"] = plan_document(whole.rings.plan(outcome.plan))
     state["live"] = {
         "fixed_cost": float(fixed_cost),
+        "actuated_cost": baseline_cost,
         "cost": float(search.evaluate_plans(outcome.plan)[0]),
         "decisions": len(outcome.decision_s),
         "slowest_decision_s": float(np.max(outcome.decision_s, initial=0)),

@@ -3,7 +3,7 @@
 import math
 import shlex
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ from blackbox.utdf.tables import is_utdf
 from studies import summary
 from studies.cli import terminal
 from studies.cli.parser import SEARCH_OPTIONS
+from studies.doubts import doubts
 from studies.exporting import refuse_overwrite
 from studies.interrupts import Interrupted
-from studies.job import cautions
+from studies.job import as_scenario, cautions
 from studies.repeat import command_for
 from studies.result import Result, sumo_document
 
@@ -36,6 +37,7 @@ def _scenario(arguments: Namespace, source: str | None = None, pick: bool = True
     corridor = _picked(arguments, "signals", "street") if pick else {}
     scenario = load_scenario(source or arguments.scenario, **corridor)
     scenario = scenario.lock(arguments.lock) if arguments.lock else scenario
+    scenario = as_scenario(scenario, arguments.control, arguments.exact_counts)
     terminal.notes([*scenario.notes, *cautions(scenario)])
     return scenario
 
@@ -46,10 +48,14 @@ def _source(arguments: Namespace) -> list[str]:
     for name in ("signals", "street", "lock", "plan"):
         if value := getattr(arguments, name):
             words += [f"--{name}", value if isinstance(value, str) else ",".join(value)]
-    return words
+    words += ["--control", arguments.control] * (arguments.control != "file")
+    return words + ["--exact-counts"] * arguments.exact_counts
 
 
-def _study(arguments: Namespace, run: Callable[..., Result], repeat: Callable[[Result], str]) -> Outcome:
+def _study(
+    arguments: Namespace, run: Callable[..., Result], repeat: Callable[[Result], str], shown: Collection[str] = ()
+) -> Outcome:
+    """`shown` holds the notes that were printed already."""
     if arguments.out:
         make_folder(arguments.out)  # before the search, so that no work is lost to a bad path
     try:
@@ -57,16 +63,17 @@ def _study(arguments: Namespace, run: Callable[..., Result], repeat: Callable[[R
             result = run(progress=progress, **_machines(arguments))
     except Interrupted as stop:
         return _interrupted(stop, arguments.out), 130
-    shown = {*result.scenario.notes, *cautions(result.scenario)}
     terminal.notes(note for note in result.notes if note not in shown)
+    measures = summary.measured(result, arguments.threads)
+    terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
     if not arguments.json:
-        terminal.table(summary.before_and_after(result, *summary.measured(result, arguments.threads)))
+        terminal.table(summary.before_and_after(result, *measures))
         print(result.verdict)
         print(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
     if arguments.out:
         result.save(arguments.out, repeat(result))
         terminal.say(f"Wrote plan.json, result.json and report.html in {arguments.out}")
-    return result.document(), 0
+    return {**result.document(), "warnings": warnings}, 0
 
 
 def _kept(study: str, storage: str) -> str:
@@ -89,16 +96,17 @@ def _interrupted(stop: Interrupted, out: str | None) -> dict[str, Any]:
 
 def optimize_command(arguments: Namespace) -> Outcome:
     scenario = _scenario(arguments)
-    given = _picked(arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study")
+    given = _picked(arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study", "control")
     return _study(
         arguments,
         lambda **rest: studies.optimize(scenario, **given, **rest),
         lambda result: command_for(result, _source(arguments)),
+        [*scenario.notes, *cautions(scenario)],
     )
 
 
 def resume_command(arguments: Namespace) -> Outcome:
-    limits = _picked(arguments, "budget", "time_limit")
+    limits = _picked(arguments, "budget", "time_limit", "control")
     return _study(arguments, lambda **rest: studies.resume(arguments.study, **limits, **rest), lambda result: "")
 
 
@@ -108,11 +116,14 @@ def evaluate_command(arguments: Namespace) -> Outcome:
     measures = studies.evaluate(scenario, **given)
     if arguments.plan is None and scenario.plan is None:
         terminal.notes(["The scenario has no complete timing, so this is Webster's splits with MAXBAND's offsets."])
+    terminal.notes(warnings := doubts(scenario, measures), "Warning")
     if not arguments.json:
+        if any(controller.is_actuated for controller in scenario.controllers):
+            terminal.table(summary.phases(measures))
         terminal.table(summary.movements(scenario, measures))
         terminal.table(summary.totals(scenario, {"Mean": measures}))
         print(summary.spread(measures))
-    return {"scenario": scenario.name, **asdict(measures)}, 0
+    return {"scenario": scenario.name, **asdict(measures), "warnings": warnings}, 0
 
 
 def corridors_command(arguments: Namespace) -> Outcome:
@@ -173,7 +184,7 @@ def compare_command(arguments: Namespace) -> Outcome:
             own = ("solvers", "update_every", "penetration", "time_limit", "samples", "signals", "street", "lock")
             if extra := [name for name in own if getattr(arguments, name) is not None]:
                 raise InputError(f"a preset has its own settings; leave out --{extra[0].replace('_', '-')}")
-            sizes = _picked(arguments, "size", "seeds", "seed", "budget")
+            sizes = _picked(arguments, "size", "seeds", "seed", "budget", "control")
             comparison = studies.reproduce(arguments.preset, **sizes, **common)
         else:
             files = [Path(one).is_file() and is_utdf(read_text(one).text) for one in arguments.scenarios]
@@ -204,6 +215,7 @@ def verify_command(arguments: Namespace) -> Outcome:
     rows = studies.verify(scenario, arguments.plan, rivals=not arguments.no_rivals, **given)
     if not arguments.json:
         terminal.table(summary.sumo(rows))
+        print(terminal.plain(summary.sumo_controllers(rows)))
         print(summary.sumo_verdict(rows))
     if arguments.out:
         from studies.verifying import report_with
@@ -219,6 +231,7 @@ def verify_command(arguments: Namespace) -> Outcome:
 def export_command(arguments: Namespace) -> Outcome:
     refuse_overwrite(arguments.scenario, arguments.out)
     utdf = arguments.utdf or (arguments.scenario if arguments.signals or arguments.street else None)
-    studies.export(_scenario(arguments), arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
+    notes = studies.export(_scenario(arguments), arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
+    terminal.notes(notes)
     print(f"Wrote {arguments.out}")
-    return {"out": arguments.out, "format": arguments.format}, 0
+    return {"out": arguments.out, "format": arguments.format, "notes": notes}, 0

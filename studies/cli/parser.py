@@ -41,6 +41,15 @@ def _corridor(command: argparse.ArgumentParser) -> None:
     command.add_argument("--signals", type=_listed(str), metavar="A,B,C", help="a UTDF file's signals, in street order")
     command.add_argument("--street", metavar="NAME", help="or the name of its street")
     command.add_argument("--lock", type=_listed(str), metavar="A,B", help="signals that keep their timing")
+    _control(command)
+    command.add_argument("--exact-counts", action="store_true", help="do not vary counts and flows between samples")
+
+
+def _control(command: argparse.ArgumentParser) -> None:
+    help_ = "run signals as the scenario says (default), all pretimed, or all actuated"
+    command.add_argument(
+        "--control", type=str.lower, choices=["file", "pretimed", "actuated"], default="file", help=help_
+    )
 
 
 def _arrivals(command: argparse.ArgumentParser) -> None:
@@ -115,6 +124,7 @@ def build() -> argparse.ArgumentParser:
 
     own = command("resume", "go on with a stored study", scenario=False)
     own.add_argument("study")
+    _control(own)
     _running(own)
     _storage(command("list", "show the stored studies", scenario=False))
 
@@ -131,7 +141,7 @@ def build() -> argparse.ArgumentParser:
 
     own = command("verify", "run a plan, and the timing before it, in SUMO")
     own.add_argument("--plan", required=True, metavar="FILE")
-    own.add_argument("--actuated", action="store_true", help="also under coordinated-actuated control")
+    own.add_argument("--actuated", action="store_true", help="also with default actuation where signals have none")
     own.add_argument("--no-rivals", action="store_true", help="leave out the plans of other tools")
     own.add_argument("--samples", "--seeds", type=int, default=5, metavar="N", help="paired runs (default: 5)")
     own.add_argument("--seed", type=int, default=0)

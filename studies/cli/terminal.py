@@ -34,9 +34,9 @@ def say(text: str) -> None:
     print(plain(text), file=sys.stderr, flush=True)
 
 
-def notes(lines: Iterable[str]) -> None:
+def notes(lines: Iterable[str], kind: str = "Note") -> None:
     for line in lines:
-        say(f"Note: {line}")
+        say(f"{kind}: {line}")
 
 
 class ProgressLine:

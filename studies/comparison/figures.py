@@ -84,6 +84,8 @@ def penetration(runs: Sequence[Result], known: Sequence[Result]) -> "Figure":
         one.axhline(
             np.mean([run.start_cost for run in own]), color="black", linestyle="--", label="optimized fixed plan"
         )
+        actuated = np.mean([run.details["live"]["actuated_cost"] for run in own])
+        one.axhline(actuated, color="black", linestyle="-.", label="optimized actuated control")
         if knowing := [run.best_cost for run in known if run.scenario.name == name]:
             one.axhline(np.mean(knowing), color="black", linestyle=":", label="arrivals known in advance")
         one.set(title=literal(name), xlabel="Connected vehicles (%)", ylabel=r"Cost, mean of the seeds (\$)")

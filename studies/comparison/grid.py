@@ -15,7 +15,7 @@ from strategies.registry import CLOSED_LOOP, solver_named
 from studies.api import DEFAULT_STORAGE
 from studies.comparison import figures
 from studies.comparison.cells import Runner, runner
-from studies.comparison.outcome import Comparison, grouped, over_seeds
+from studies.comparison.outcome import Comparison, against_actuated, grouped, over_seeds
 from studies.job import Job, ScenarioLike, as_scenario
 from studies.result import Result
 from studies.running import Machines
@@ -40,13 +40,16 @@ def compare(
     scheduler: str | None = None,
     client: Any = None,
     progress: Callable[[str], None] | None = None,
+    control: str = "file",
+    exact_counts: bool = False,
     **options: Any,
 ) -> Comparison:
     """Each cell is a stored study, and a finished one is not run again. `options` are those of `optimize`.
 
     The default budget is the least of the solvers' own.
     """
-    listed = _distinct([scenarios] if isinstance(scenarios, ScenarioLike) else scenarios)
+    given = [scenarios] if isinstance(scenarios, ScenarioLike) else scenarios
+    listed = _distinct([as_scenario(one, control, exact_counts) for one in given])
     names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
     options = {name: value for name, value in options.items() if value is not None}
     if not penetration:
@@ -92,10 +95,10 @@ def jobs_of(scenario: Scenario, grid: Sequence[Settings], start: Any = None) -> 
     return jobs
 
 
-def _distinct(scenarios: Sequence[ScenarioLike]) -> list[Scenario]:
+def _distinct(scenarios: Sequence[Scenario]) -> list[Scenario]:
     """Tables go by name, so two scenarios may not share one."""
     found: list[Scenario] = []
-    for scenario in map(as_scenario, scenarios):
+    for scenario in scenarios:
         if scenario not in found:
             taken = any(other.name == scenario.name for other in found)
             found.append(scenario.replace(name=f"{scenario.name} ({len(found) + 1})") if taken else scenario)
@@ -107,17 +110,25 @@ def _distinct(scenarios: Sequence[ScenarioLike]) -> list[Scenario]:
 def _table(runs: list[Result]) -> list[dict[str, Any]]:
     axes = ["solver", "update_every"] + ["penetration"] * any(run.settings.penetration is not None for run in runs)
     groups = grouped(runs, lambda run: (run.scenario.name, *(getattr(run.settings, axis) for axis in axes)))
-    return [{**dict(zip(["scenario", *axes], key)), **over_seeds(own)} for key, own in groups.items()]
+    rows = []
+    for key, own in groups.items():
+        rows.append({**dict(zip(["scenario", *axes], key)), **over_seeds(own)})
+        if "live" in own[0].details:
+            rows[-1] |= against_actuated(own, [run.details["live"]["actuated_cost"] for run in own])
+    return rows
 
 
 def _closed_loops(
     cells: Runner, scenarios: list[Scenario], grid: list[Settings], options: dict[str, Any]
 ) -> Comparison:
     """Every loop of a scenario starts from one optimized fixed plan. So does the plan that knows the arrivals."""
-    fixed = cells.run([Job.new(scenario, settle(**options, seed=FIXED_PLAN_SEED)) for scenario in scenarios])
+    pretimed = settle(**options, seed=FIXED_PLAN_SEED)
+    fixed = cells.run([Job.new(as_scenario(scenario, "pretimed"), pretimed) for scenario in scenarios])
     knowing = {**options, "samples": None, "known_arrivals": True, "update_every": 1, "cold_start": True}
     known = [settle(**knowing, seed=seed) for seed in dict.fromkeys(settings.seed for settings in grid)]
-    jobs = [job for one in fixed if one for job in jobs_of(one.scenario, grid + known, one.plan)]
+    jobs = []
+    for scenario, one in zip(scenarios, fixed):
+        jobs += jobs_of(scenario, grid, one.plan) + jobs_of(one.scenario, known, one.plan) if one else []
     done = [run for run in cells.run(jobs) if run]
     runs, references = ([run for run in done if run.settings.known_arrivals == wanted] for wanted in (False, True))
     table = _table(runs) + [row | {"solver": "known arrivals"} for row in _table(references)]

@@ -73,3 +73,9 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
         "seconds": float(np.mean([run.seconds for run in runs])),
         "seeds": len(runs),
     }
+
+
+def against_actuated(runs: Sequence[Result], costs: Sequence[float]) -> dict[str, float]:
+    """`costs` are those of the actuated baseline on each run's arrivals."""
+    before, after = float(np.mean(costs)), float(np.mean([run.best_cost for run in runs]))
+    return {"actuated_cost": before, "actuated_gain_percent": 100 * (1 - after / before) if before else 0.0}

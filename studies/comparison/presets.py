@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.actuation import with_control
 from blackbox.builtin import builtin
 from blackbox.control import Plan
 from blackbox.errors import InputError
@@ -19,7 +20,7 @@ from studies.api import DEFAULT_STORAGE
 from studies.comparison import figures, published
 from studies.comparison.cells import Runner, runner
 from studies.comparison.grid import jobs_of, seed_range
-from studies.comparison.outcome import Comparison, over_seeds
+from studies.comparison.outcome import Comparison, against_actuated, over_seeds
 from studies.result import Result
 from studies.running import Machines
 from studies.settings import settle
@@ -45,12 +46,13 @@ class _Lab:
     cells: Runner
     seeds: range
     budget: int
+    control: str
 
     def run(self, kind: str, cases: Iterable[int], methods: dict[Any, dict[str, Any]], at_zero: bool = False) -> Cells:
         """The finished runs of each case and method. `at_zero` holds every offset at 0."""
         keys, jobs = [], []
         for case in cases:
-            scenario = builtin(f"{kind}-{case}")
+            scenario = with_control(builtin(f"{kind}-{case}"), self.control)
             common = {"known_arrivals": True, "budget": self.budget, "vary": "splits" if at_zero else None}
             grid = [settle(**common, **own, seed=seed) for own in methods.values() for seed in self.seeds]
             timings = start_of(scenario).plan.timings if at_zero else {}
@@ -71,12 +73,28 @@ def _comparison(cells: Cells, table: list[dict[str, Any]], draw: Callable[..., A
 def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], plot: bool = False) -> Comparison:
     cells, table = lab.run(kind, cases, methods), []
     printed = published.CORRIDORS if kind == "corridor" else published.INTERSECTIONS
+    actuated: dict[tuple[int, int], float] = {}
     for (case, method), runs in cells.items():
+        actuated |= {
+            (case, r.settings.seed): _actuated_cost(r) for r in runs if (case, r.settings.seed) not in actuated
+        }
+        ours = over_seeds(runs) | against_actuated(runs, [actuated[case, run.settings.seed] for run in runs])
         theirs, before = printed[method][case - 1] if method in printed else None, printed[published.BASELINE][case - 1]
         beside = {"published_start_cost": before, "published_cost": theirs}
         beside["published_gain_percent"] = theirs and 100 * (1 - theirs / before)
-        table.append({"scenario": f"{kind}-{case}", "method": method, **over_seeds(runs), **beside})
-    return _comparison(cells, table, partial(figures.bars, table, "gain_percent") if plot else None)
+        table.append({"scenario": f"{kind}-{case}", "method": method, **ours, **beside})
+    return _comparison(
+        cells, table, partial(figures.bars, table, "gain_percent", "actuated_gain_percent") if plot else None
+    )
+
+
+def _actuated_cost(run: Result) -> float:
+    """Of the starting plan on the run's arrivals: coordinated or free, whichever is less."""
+    from evaluators.simulator import Simulator
+    from strategies.actuated import cost_of, ways_to_run
+
+    arrivals = samples(run.settings.seed, Stream.SEARCH, 1)
+    return min(cost_of(way, arrivals) for way in ways_to_run(Simulator(run.scenario, 1), run.start_plan))
 
 
 def _parts(runs: Sequence[Result], of_start: bool = False) -> Floats:
@@ -147,7 +165,14 @@ def _figure_17(lab: _Lab) -> Comparison:
     plans = {published.BASELINE: start_of(builtin("corridor-1")).plan}
     plans |= {method: runs[0].plan for (_, method), runs in cells.items()}
     table = [{"method": method, **over_seeds(runs)} for (_, method), runs in cells.items()]
-    draw = partial(plots.time_space, "corridor-1", plans, seed=lab.seeds[0], cycles=10, directions=("forward",))
+    draw = partial(
+        plots.time_space,
+        with_control(builtin("corridor-1"), lab.control),
+        plans,
+        seed=lab.seeds[0],
+        cycles=10,
+        directions=("forward",),
+    )
     return _comparison(cells, table, draw)
 
 
@@ -190,6 +215,7 @@ def reproduce(
     scheduler: str | None = None,
     client: Any = None,
     progress: Callable[[str], None] | None = None,
+    control: str = "file",
 ) -> Comparison:
     """Presets share their runs through the storage. `seeds` and `budget` override those of the size."""
     name = preset.lower().replace("-", "").replace("table", "table-").replace("figure", "figure-")
@@ -198,5 +224,5 @@ def reproduce(
     count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
     numbers = seed_range(seed, count, len(CASES) * len(METHODS))
     with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
-        found = PRESETS[name](_Lab(cells, numbers, plans))
+        found = PRESETS[name](_Lab(cells, numbers, plans, control))
     return replace(found, figures=dict(zip([name], found.figures.values())), failures=cells.failures)

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from blackbox.control import Controller, Timing
 from evaluators.readings import Measures
 from studies import plots, summary
+from studies.doubts import doubts
 from studies.result import Result
 
 # A movement counts as worse from this many more seconds of delay: the least that the tables can show.
@@ -39,12 +40,18 @@ def report(result: Result, command: str = "") -> str:
         ],
         sumo_verdict=summary.sumo_verdict(result.sumo),
         sumo=summary.sumo(result.sumo),
+        sumo_controllers=summary.sumo_controllers(result.sumo),
+        warnings=doubts(scenario, before, after),
         totals=summary.before_and_after(result, before, after),
         worse=_worse(before, after),
         movements=summary.movements(scenario, before, after),
         time_space=_image(plots.time_space(scenario, plans, seed=result.settings.seed), "png"),
         controllers=[
-            {**_sheet(result, controller), "diagram": _image(plots.ring_barrier(scenario, plans, controller.id))}
+            {
+                **_sheet(result, controller),
+                "greens": summary.phases(before, after, controller=controller.id),
+                "diagram": _image(plots.ring_barrier(scenario, plans, controller.id)),
+            }
             for controller in scenario.controllers
         ],
         convergence=_image(plots.convergence(result)) if searched else None,

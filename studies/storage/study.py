@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan, plan_document
+from blackbox.rings import PlanBatch
 from strategies.search import Evaluation, Progress
 from studies.interrupts import deferred
 from studies.job import Job
@@ -21,6 +23,8 @@ from studies.storage.backends import Backend
 
 # The names of the study's user attributes.
 JOB, PROGRESS, BEST_PLAN, RESULT = "offsetlab", "progress", "best_plan", "result"
+# How many of the first trials were scored by an older model, and the result that it gave.
+OLDER_MODEL = "older_model"
 MAX_NAME = 500
 # Optuna spends about 130 bytes on each parameter of each trial. Beyond this many, only the first
 # interval's settings are parameters, and the whole vector is an attribute.
@@ -61,6 +65,28 @@ def stored_job(backend: Backend, name: str) -> Job:
     return Job.parse(known[name][JOB], f"{backend.label}, study {name}")
 
 
+def as_begun(backend: Backend, name: str, job: Job) -> Job:
+    """The job, or the stored one if an older release began the study from the same file, and read less of it."""
+    own = attributes(backend).get(name, {})
+    if not (_is_version_1(own) or OLDER_MODEL in own):
+        return job
+    old = stored_job(backend, name)
+
+    def essence(one: Job) -> tuple[Any, ...]:
+        scenario = one.scenario
+        counts = [
+            (signal.id, *way, move.volume_vph) for signal in scenario.signals for *way, move in signal.movements()
+        ]
+        locks = [controller.locked for controller in scenario.controllers]
+        return scenario.name, counts, locks, scenario.plan, one.start_is_given and one.start
+
+    return replace(old, settings=job.settings) if essence(old) == essence(job) else job
+
+
+def _is_version_1(attributes: dict[str, Any]) -> bool:
+    return bool(attributes.get(JOB, {}).get("format_version") == 1)
+
+
 @contextmanager
 def writing(backend: Backend, name: str, job: Job) -> Iterator["StoredStudy"]:
     """The study of that name, new or as far as it has come, for this process alone."""
@@ -88,11 +114,25 @@ class StoredStudy:
             raise InputError(f"{self._source}: was not made by offsetlab; choose another name")
         named = [v for v in job.space.variables if v.period == 0 or len(job.space) <= MAX_PARAMETERS]
         self._distributions: dict[str, BaseDistribution] = {v.name: IntDistribution(0, v.size - 1) for v in named}
-        self.earlier = self._progress([trial for trial in trials if "evaluation" in trial.user_attrs])
+        ours = [trial for trial in trials if "evaluation" in trial.user_attrs]
+        if _is_version_1(self._attributes):
+            self._set_aside(len(ours) * (job.settings.objective != "custom"))
+        self.older_trials: int = self._attributes.get(OLDER_MODEL, {}).get("trials", 0)
+        whole = self._progress(ours)
+        self.earlier = whole._replace(kept=whole.kept[self.older_trials :])
+        self._older_best = min(whole.kept[: self.older_trials], key=lambda one: one.cost, default=None)
         self._n_saved, self._best_saved = len(self.earlier.kept), math.inf
-        if self._set(JOB, job.document()):  # new, or with new limits
+        if self._attributes.get(JOB) != job.document():  # new, of an older release, or with new limits
             self._set(RESULT, None)
+            self._set(JOB, job.document())
             backend.flush()
+
+    @property
+    def older_best(self) -> PlanBatch | None:
+        """The plan that an older model found best."""
+        if (best := self._older_best) is None:
+            return None
+        return self._space.decode([best.vector]) if best.plan is None else best.plan
 
     @property
     def result(self) -> dict[str, Any] | None:
@@ -117,6 +157,14 @@ class StoredStudy:
             self._set(PROGRESS, {**counts, "best_cost": best_cost, "state": progress.state})
             self._set(RESULT, result)
             self._backend.flush()
+
+    def _set_aside(self, trials: int) -> None:
+        """They stay in the study, but their costs cannot be compared with new ones."""
+        if OLDER_MODEL not in self._attributes:
+            self._set(OLDER_MODEL, {"trials": trials, "result": self.result})
+        if trials and PROGRESS in self._attributes:
+            state = {key: value for key, value in self._attributes[PROGRESS]["state"].items() if key != "cycle_scan"}
+            self._set(PROGRESS, {**self._attributes[PROGRESS], "state": state})
 
     def _set(self, key: str, value: Any) -> bool:
         changed = self._attributes.get(key) != value
