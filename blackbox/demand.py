@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from blackbox.network import Link
 from blackbox.rings import Floats, Ints, Rings
 from blackbox.scenario import Scenario
-from blackbox.street import TURNS
+from blackbox.street import TURNS, Lane, is_left
 
 # Legs that do not end at a stop line.
 LEAVES, SINKS = -1, -2
@@ -33,7 +33,7 @@ class Trips:
     link: Ints  # [L]
     move: Ints  # [L] index into the link's moves, or LEAVES or SINKS
     lane_draw: Floats  # [L] in [0, 1): decides between a bay and a full lane that serve the same turn
-    saturation: Floats | None = None  # [link] this sample's saturation flow over the stated one
+    saturation: Floats | None = None  # [lane] this sample's saturation flow over the stated one
     ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
 
     def __len__(self) -> int:
@@ -50,6 +50,7 @@ class Demand:
         self.kinds = sorted({name for link in links for name in link.vehicles})
         self.source_vph = np.array([link.source_vph for link in links])
         self._sink_share = np.array([link.sink_share for link in links])
+        self._lanes = np.array([(link.index, _side(lane)) for link in links for lane in link.lanes])
         self._is_exit = np.array([link.kind == "exit" for link in links])
         self.turn_share = np.zeros((len(links), len(TURNS)))
         self._next_link = np.zeros((len(links), len(TURNS)), dtype=int)
@@ -73,15 +74,24 @@ class Demand:
         if self._period.count_spread:
             day.turn_share = self.turn_share * _factors(counts, self._period.count_spread, self.turn_share.shape)
             day.source_vph = self.source_vph * day.turn_share.sum(axis=1)
-        spread, span_s = self._period.saturation_spread, self._end_s + LATE_CALLS_S
+        span_s = self._end_s + LATE_CALLS_S
         return replace(
             day.route(rng, *day.arrivals(rng, 0, self._end_s)),
-            saturation=_factors(flows, spread, len(self.source_vph)) if spread else None,
+            saturation=self._saturation(flows),
             ped_calls_s=tuple(
                 np.sort(walkers.integers(0, span_s, walkers.poisson(rate * span_s / 3600))) if rate else _NO_CALLS
                 for rate in self._ped_calls_per_h
             ),
         )
+
+    def _saturation(self, rng: np.random.Generator) -> Floats | None:
+        """A link's lanes vary together, and so do its lanes for turning to one side."""
+        spread, shortfall = self._period.saturation_spread, self._period.turn_shortfall
+        if not spread and not shortfall:
+            return None
+        link, side = self._lanes.T
+        shared = _factors(rng, spread, len(self.source_vph))[link]
+        return shared * (1 - shortfall * rng.random((len(self.source_vph), 3))[link, side] * (side != 0))
 
     def arrivals(self, rng: np.random.Generator, from_s: int, to_s: int) -> tuple[Ints, Ints]:
         """Times and first links of the vehicles that arrive in a window, in order of time."""
@@ -124,6 +134,11 @@ class Demand:
             moves[order],
             rng.random(len(order)),
         )
+
+
+def _side(lane: Lane) -> int:
+    """1 for a lane that only turns left, 2 for another that only turns, and else 0."""
+    return 0 if "T" in lane.turns or not lane.turns else 1 if all(map(is_left, lane.turns)) else 2
 
 
 def _factors(rng: np.random.Generator, spread: float, shape: int | tuple[int, ...]) -> Floats:

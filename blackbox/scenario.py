@@ -16,13 +16,14 @@ from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
 from blackbox.vehicles import Drivers, Prices
 
 # For streets whose counts and saturation flows are estimates.
-USUAL_SPREADS = {"count_spread": 0.1, "saturation_spread": 0.05}
+USUAL_SPREADS = {"count_spread": 0.1, "saturation_spread": 0.05, "turn_shortfall": 0.25}
 
 
 class Simulation(Record):
     """Vehicles arrive during the warm-up and the duration; those of the duration are charged.
 
-    The spreads are standard deviations between samples, as shares of each count and saturation flow.
+    The spreads are standard deviations between samples, as shares of each count and saturation flow. Lanes
+    that only turn also fall short of theirs, by a share drawn evenly between 0 and `turn_shortfall`.
     """
 
     warm_up_s: int = Field(default=300, ge=0, le=MAX_DURATION_S)
@@ -31,6 +32,7 @@ class Simulation(Record):
     exit_length_m: float = Field(default=100, ge=20, le=MAX_LINK_M)
     count_spread: float = Field(default=0, ge=0, le=0.4)
     saturation_spread: float = Field(default=0, ge=0, le=0.2)
+    turn_shortfall: float = Field(default=0, ge=0, le=0.5)
 
     @property
     def demand_end_s(self) -> int:

@@ -94,7 +94,7 @@ class TrafficBuilder:
         lanes = self._model.tables.lanes
         if trips.saturation is None:
             return np.ascontiguousarray(lanes["headway"])
-        longer_s = self._spacing_s * (1 / trips.saturation[lanes["link"]] - 1)
+        longer_s = self._spacing_s * (1 / trips.saturation - 1)
         return np.maximum(lanes["headway"] + longer_s, HEADWAYS_S[0]).astype(np.float32)
 
     def _ped_calls(self, trips: Trips) -> tuple[Table, Ints]:

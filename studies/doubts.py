@@ -24,7 +24,7 @@ def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
             )
         if len(odd) > MOST_NAMED:
             found.append(f"So do {len(odd) - MOST_NAMED} more movements: the table of movements has both delays.")
-    return found + (_lopsided(*plans) if len(plans) == 2 else [])
+    return found + (_overloaded(*plans) + _lopsided(*plans) if len(plans) == 2 else [])
 
 
 def _disagrees(one: MovementMeasures) -> bool:
@@ -44,6 +44,17 @@ def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str
     if any(lane.bay_m and lane.bay_m < queue_m for lane in approach.lanes):
         return "Its approach queues past a turn bay, which the formula leaves out; check the lanes and the bays."
     return "The formula knows nothing of platoons or of queues from the next signal; check the count and the lanes."
+
+
+def _overloaded(before: Measures, after: Measures) -> list[str]:
+    """The least total cost can come from starving one movement."""
+    pushed = [
+        f"{old.signal} {old.movement} (from {old.volume_to_capacity:.2f} to {new.volume_to_capacity:.2f})"
+        for old, new in zip(before.movements, after.movements)
+        if new.volume_to_capacity > max(1, old.volume_to_capacity) + 0.1 and new.delay_s > old.delay_s + MARGIN_S
+    ]
+    remedy = "Its queue grows while the peak lasts; lengthen duration_s, or raise that phase's min_split_s."
+    return [f"The plan takes a movement beyond its capacity: {', '.join(pushed)}. {remedy}"] * bool(pushed)
 
 
 def _lopsided(before: Measures, after: Measures) -> list[str]:

@@ -134,7 +134,7 @@ def actuated(seed):
             signal["approaches"]["NB"]["movements"]["R"]["protected"] = [8, 1]
             signal["approaches"]["EB"]["movements"]["R"]["protected"] = [2, 3]
         controller.update(control=one_of("actuated", "actuated", "free"), reference_phases=one_of([2, 6], [4, 8], [2]))
-    data["simulation"].update(count_spread=0.1, saturation_spread=0.05)
+    data["simulation"].update(count_spread=0.1, saturation_spread=0.05, turn_shortfall=0.25)
     scenario = parse(Scenario, data, "actuated")
     timed = [
         c.replace(phases={n: c.phases[n].replace(split_s=s) for n, s in webster_splits(c, loads, c.cycle_s).items()})

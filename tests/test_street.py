@@ -20,16 +20,16 @@ def eastbound(data, index=0):
     return data["signals"][index]["approaches"]["EB"]
 
 
-def capacity_vph(turn="T", **stated):
+def capacity_vph(turn="T", simulation=None, samples=4, **stated):
     """Of one lane, from the vehicles that leave a queue that never ends in ten cycles of 60 s, with 26 s of green."""
 
     def change(data):
         eastbound(data)["lanes"][0]["turns"] = [turn]
         eastbound(data)["movements"] = {turn: {"volume_vph": 1500, "protected": [2], **stated}}
 
-    scenario = edited(one_way(), change)
+    scenario = edited(one_way(simulation=simulation or {}), change)
     simulator, plan, served = Simulator(scenario, 1), space_of(scenario).seed, []
-    for sample in arrivals(4):
+    for sample in arrivals(samples):
         streets = [simulator.advance(plan, simulator.traffic(sample), until_s)[0] for until_s in (240, 840)]
         left = [len(street.vehicles) + len(street.waiting) for street in streets]
         served.append(left[0] - left[1])
@@ -102,6 +102,11 @@ def test_counts_vary_between_samples_by_the_stated_amount_unless_exact():
         assert (trips[0].saturation is None) == exact
 
 
+def test_only_turning_lanes_fall_short_and_by_half_of_the_most_on_average():
+    shares = [capacity_vph(turn, {"turn_shortfall": 0.3}, 32) / capacity_vph(turn, None, 32) for turn in "TL"]
+    assert shares == pytest.approx([1, 0.85], abs=0.04)
+
+
 def test_the_manual_agrees_on_a_plain_approach():
     one = movement(measures := evaluate(one_way()))
     assert one.volume_to_capacity == pytest.approx(600 / (1800 * 26 / 60))
@@ -123,3 +128,9 @@ def test_one_movement_that_makes_most_of_a_gain_is_pointed_out():
 
     result = optimize(edited(one_way(3, cross=300), change), budget=300, storage="memory")
     assert "Signal 2 NBT makes" in result.warnings[-1]
+
+
+def test_a_plan_that_starves_a_movement_is_pointed_out():
+    scenario = one_way(cross=500)
+    starving = one_way(cross=500, green=45).plan
+    assert "1 NBT (from 0.64 to 1.52)" in " ".join(doubts(scenario, evaluate(scenario), evaluate(scenario, starving)))

@@ -71,7 +71,9 @@ def test_sumos_nema_controller_gives_the_greens_that_ours_does(control, tmp_path
         assert project.add_plan(kind, scenario.plan, unfit=unfit)["2"] == kind
         shown.append(np.diff(greens_in_sumo(project, kind, "NB")).mean())
     side = evaluate(scenario).phases[3]
-    assert shown == pytest.approx([side.green_s / (1 - side.skipped)] * 2, abs=2.5)
+    # NEMA rounds an extension down to a step.
+    assert shown[1] - 1 == pytest.approx(shown[0], abs=1)
+    assert shown[1] == pytest.approx(side.green_s / (1 - side.skipped), abs=2.5)
 
 
 def test_pedestrians_need_the_reference_controller_and_verify_says_so():
