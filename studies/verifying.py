@@ -62,8 +62,14 @@ def verify(
     if not 1 <= samples <= MAX_SEEDS or seed < 0 or (threads is not None and threads < 1):
         raise InputError(f"give 1 to {MAX_SEEDS} samples, a seed of 0 or more, and 1 thread or more")
     scenario = as_scenario(scenario, control, exact_counts)
+    return compared(scenario, {"plan": as_plan(scenario, plan)}, actuated, rivals, samples, seed, threads)
+
+
+def compared(
+    scenario: Scenario, ours: dict[str, Plan], actuated: bool, rivals: bool, count: int, seed: int, threads: int | None
+) -> tuple[SumoResult, ...]:
     start = start_of(scenario)
-    plans = {"start": start.plan, "plan": as_plan(scenario, plan)}
+    plans = {"start": start.plan, **ours}
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
         project = Project(scenario, start.seed, Path(folder))
         classical = {"maxband": classical_plan(Space(scenario, start.seed))} if rivals else {}
@@ -71,10 +77,10 @@ def verify(
         if actuated and (equipped := with_control(scenario, "actuated")) != scenario:
             again = _add_plans(project, plans, equipped, True)
         else:
-            again = [row._replace(actuated=True) for row in rows[:2] if actuated]
+            again = [row._replace(actuated=True) for row in rows[: len(plans)] if actuated]
         rows += (_add_best_of_tools(project, start.seed, seed, threads) if rivals else []) + again
         programs = list(dict.fromkeys(row.program for row in rows))
-        runs = dict(zip(programs, run_all(project, programs, samples, seed, threads)))
+        runs = dict(zip(programs, run_all(project, programs, count, seed, threads)))
     before = {row.actuated: runs[row.program] for row in rows if row.plan == "start"}
     return tuple(_summary(row, runs[row.program], before[row.actuated]) for row in rows)
 
