@@ -1,4 +1,7 @@
-"""Plans a second on one core: our evaluator, SUMO on the same streets and vehicles, and the arithmetic alone."""
+"""Plans a second on one core: our evaluator, SUMO on the same streets and vehicles, and the arithmetic alone.
+
+SUMO is timed on pretimed signals, since a controller of ours would slow it down.
+"""
 
 import re
 import tempfile
@@ -11,6 +14,7 @@ from common import parser, scenario_named, seconds, table
 from numba import njit
 
 from blackbox import Scenario
+from blackbox.actuation import with_control
 from blackbox.objective import Stream, samples
 from blackbox.rings import PlanBatch
 from blackbox.space import Space
@@ -107,11 +111,25 @@ def measure(name: str, scenario: Scenario, any_offsets: bool) -> dict[str, str]:
     }
 
 
+def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
+    """The same plans under both kinds of control, which keep vehicles in the street for different times."""
+    simulators = [Simulator(with_control(scenario, control), 1) for control in ("pretimed", "actuated")]
+    plans = varied_plans(Space(scenario, start_of(scenario).seed), 256, any_offsets)
+    times_s = seconds(*(partial(simulator.costs, plans, SAMPLES[:1]) for simulator in simulators), rounds=15)
+    fixed_ns, actuated_ns = (1e9 * s / 256 / vehicle_steps(own, plans) for s, own in zip(times_s, simulators))
+    return {
+        "Pretimed, ns a vehicle-step": f"{fixed_ns:.2f}",
+        "Actuated, ns a vehicle-step": f"{actuated_ns:.2f}",
+        "Actuated over pretimed": f"{actuated_ns / fixed_ns:.2f}",
+    }
+
+
 def main() -> None:
     folder = parser(__doc__).parse_args().utdf
+    scenarios = {name: scenario_named(name, folder) for name in ("corridor-2", "University Drive")}
     columns = [
-        measure(name, scenario_named(name, folder), any_offsets)
-        for name in ("corridor-2", "University Drive")
+        measure(name, with_control(scenario, "pretimed"), any_offsets) | actuation(scenario, any_offsets)
+        for name, scenario in scenarios.items()
         for any_offsets in (False, True)
     ]
     table({"": key, **{column[""]: column[key] for column in columns}} for key in columns[0] if key)

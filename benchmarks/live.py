@@ -15,17 +15,22 @@ def main() -> None:
     own = parser(__doc__)
     own.add_argument("--seeds", type=int, default=10)
     own.add_argument("--figure", help="where to save the curves")
+    own.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
     arguments = own.parse_args()
     scenarios = [scenario_named(name, arguments.utdf) for name in ("intersection-2", "corridor-2", "University Drive")]
     with tempfile.TemporaryDirectory() as folder:
-        common: dict[str, Any] = {"seeds": arguments.seeds, "storage": f"{folder}/j", "workers": available_cores()}
+        storage = arguments.storage or f"{folder}/live.journal"
+        common: dict[str, Any] = {"seeds": arguments.seeds, "storage": storage, "workers": available_cores()}
         curves = compare(scenarios, solvers=["auto"], penetration=RATES, **common)
         others = compare(scenarios, solvers=["dp", "two-level"], penetration=[1], **common)
     lines: dict[str, dict[str, str]] = {}
+    actuated = {row["scenario"]: row["actuated_cost"] for row in curves.table if "actuated_cost" in row}
     for row in curves.table + others.table:
         name = f"{row['solver']}, {row['penetration']:.0%} connected" if "penetration" in row else row["solver"]
-        lines.setdefault(name, {})[row["scenario"]] = f"{row['gain_percent']:.1f}"
-    table({"Saving (%)": name, **lines[name]} for name in sorted(lines, key=lambda name: "known" in name))
+        against_actuated = 100 * (1 - row["cost"] / actuated[row["scenario"]])
+        lines.setdefault(name, {})[row["scenario"]] = f"{row['gain_percent']:.1f} / {against_actuated:.1f}"
+    order = sorted(lines, key=lambda name: "known" in name)
+    table({"Saving against fixed / actuated (%)": name, **lines[name]} for name in order)
     if arguments.figure:
         curves.figures["penetration"]().savefig(arguments.figure, dpi=80)
     assert not curves.failures + others.failures, curves.failures + others.failures

@@ -22,13 +22,32 @@ def beside_published(rows: list[dict[str, Any]]) -> None:
     table({"": name, **cells} for name, cells in lines.items())
 
 
+def against_both(rows: list[dict[str, Any]]) -> None:
+    """In each cell, the gain against the pretimed baseline, the actuated one, and the paper's against its own."""
+    lines: dict[str, dict[str, str]] = {"baselines ($)": {}}
+    for row in rows:
+        costs = row["start_cost"], row["actuated_cost"], row["published_start_cost"]
+        gains = row["gain_percent"], row["actuated_gain_percent"], row["published_gain_percent"]
+        for name, values in {"baselines ($)": costs, f"{row['method']} (%)": gains}.items():
+            lines.setdefault(name, {})[row["scenario"]] = " / ".join(f"{value:,.1f}" for value in values)
+    table({"": name, **cells} for name, cells in lines.items())
+
+
 def main() -> None:
     own = parser(__doc__, utdf=False)
     own.add_argument("--storage", help="keep the runs here (several GB), so that the benchmark can be resumed")
-    kept = own.parse_args().storage
+    own.add_argument("--baselines-only", action="store_true", help="stop after the gains against both baselines")
+    arguments = own.parse_args()
     seeds, budget = SIZES["full"]
     with tempfile.TemporaryDirectory() as folder:
-        where: dict[str, Any] = {"storage": kept or f"{folder}/paper.journal", "workers": available_cores()}
+        where: dict[str, Any] = {
+            "storage": arguments.storage or f"{folder}/paper.journal",
+            "workers": available_cores(),
+        }
+        for name in ("figure-10", "figure-16"):
+            against_both(reproduce(name, size="full", **where).table)
+        if arguments.baselines_only:
+            return
         single, corridors = (
             [reproduce(f"table-{n}", size="full", **where) for n in numbers] for numbers in ((3, 4), (5, 6))
         )

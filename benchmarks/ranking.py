@@ -24,8 +24,9 @@ def measure(name: str, folder: Path, samples: int) -> dict[str, str]:
     ours = [evaluate(scenario, plan, samples=16, seed=1).delay_s for plan in plans]
     with tempfile.TemporaryDirectory() as scratch:
         project = Project(scenario, plans[0], Path(scratch))
+        unfit = project.nema_obstacles(plans)
         for index, plan in enumerate(plans):
-            project.add_plan(f"plan{index}", plan)
+            project.add_plan(f"plan{index}", plan, unfit=unfit)
         runs = run_all(project, [f"plan{index}" for index in range(PLANS)], samples, 0, None)
     theirs = [np.mean([run.delay_s for run in own]) for own in runs]
     return {

@@ -38,7 +38,7 @@ def test_from_a_synchro_file_to_a_better_one():
 def test_university_drive_gains(utdf):
     signals = ",".join(map(str, UNIVERSITY))
     done = run("optimize", utdf / "tempe.csv", "--signals", signals, "--budget", 1500)
-    assert "The plan saves" in done.stdout and "programmed splits" in done.stderr
+    assert "The plan saves" in done.stdout and "signal 43 NBT has" in done.stderr
 
 
 def test_known_arrivals_have_no_held_out_cost(capsys):
@@ -98,3 +98,7 @@ def test_every_preset_runs():
         found = reproduce(name, budget=40)
         assert found.table and not found.failures
         assert (f"{name}.png" in found.save(name)) == name.startswith("figure")
+        if name == "table-3":
+            light = next(row for row in found.table if row["method"] == "dp")
+            assert light["actuated_cost"] < 0.95 * light["start_cost"]
+            assert light["actuated_gain_percent"] == pytest.approx(100 * (1 - light["cost"] / light["actuated_cost"]))

@@ -94,6 +94,8 @@ def test_no_information_is_the_fixed_plan_and_full_information_beats_it():
     none, full, known = found.table
     assert none["cost"] == none["start_cost"] == full["start_cost"] == known["start_cost"]
     assert full["gain_percent"] > 5 and known["gain_percent"] > 5
+    assert full["cost"] < full["actuated_cost"] == none["actuated_cost"] < none["cost"]
+    assert none["actuated_gain_percent"] < 0 < full["actuated_gain_percent"] < full["gain_percent"]
     assert "penetration.png" in found.save("out")
     alone = optimize("intersection-2", penetration=1, budget=2000, storage="memory")
     assert (alone.start_cost, alone.best_cost) == (found.runs[2].start_cost, found.runs[2].best_cost)

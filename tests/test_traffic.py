@@ -7,6 +7,7 @@ import pytest
 from streets import arrivals, one_way, space_of
 
 from blackbox import load_scenario
+from blackbox.actuation import with_control
 from blackbox.units import MPH_MPS
 from blackbox.vehicles import VEHICLE_TYPES
 from evaluators.measures import trajectories
@@ -106,7 +107,9 @@ def test_a_full_bay_blocks_the_through_lane():
 
 
 def test_a_permitted_left_waits_for_opposing_traffic():
-    permitted = with_movement(load_scenario("arterial"), "NB", "L", protected=[], permitted=[8])
+    permitted = with_movement(
+        with_control(load_scenario("arterial"), "pretimed"), "NB", "L", protected=[], permitted=[8]
+    )
     assert delay_of(permitted, "NBL") > 1.3 * delay_of(with_movement(permitted, "SB", "T", volume_vph=10), "NBL")
 
 

@@ -186,8 +186,11 @@ def test_every_complete_plan_survives_the_round_trip(utdf, file):
     written, notes = Utdf("shifted.csv"), []
     assert {node: read_controller(written, node, notes).timing for node in shifted} == shifted
     assert not [note for note in notes if "imply an offset" in note]
-    changed = {old.split(",")[0] for old, new in zip(source.lines, written.lines, strict=True) if old != new}
-    assert {name.removeprefix("Local") for name in changed} <= {"Offset", "Start", "End", "Yield", "Yield170"}
+    changed = [old.split(",") for old, new in zip(source.lines, written.lines, strict=True) if old != new]
+    others = [
+        row for row in changed if row[0].removeprefix("Local") not in ("Offset", "Start", "End", "Yield", "Yield170")
+    ]
+    assert all(row[0] == "Control Type" and row[2].strip() in ("1", "2") for row in others)
 
 
 def test_new_splits_sequences_and_cycles_survive_the_round_trip(utdf):

@@ -19,8 +19,8 @@ from blackbox.utdf.tables import Utdf, node_id
 from blackbox.utdf.timing import read_controller
 
 _ASSUMED = (
-    "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses. Pedestrian times hold as "
-    "minimum splits."
+    "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses. No split is made shorter than "
+    "its pedestrian times."
 )
 _HELD = "its splits are not searched: they stay as they are, or are scaled if its cycle changes"
 
