@@ -8,6 +8,8 @@ FACTOR, MARGIN_S = 2, 30
 # Movements with fewer vehicles an hour weigh too little to warn of.
 LEAST_VPH = 30
 MOST_NAMED = 5
+# A smaller share of the cost is too little to ask where it comes from.
+LEAST_GAIN = 0.01
 
 
 def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
@@ -62,7 +64,7 @@ def _lopsided(before: Measures, after: Measures) -> list[str]:
     saved = [old.count_vph * (old.delay_s - new.delay_s) for old, new in zip(before.movements, after.movements)]
     most, one = max(zip(saved, before.movements), key=lambda pair: pair[0])
     total_vph = sum(other.count_vph for other in before.movements)
-    if after.cost >= before.cost or not 0 < sum(saved) < 2 * most or one.count_vph > total_vph / 4:
+    if after.cost >= (1 - LEAST_GAIN) * before.cost or not 0 < sum(saved) < 2 * most or one.count_vph > total_vph / 4:
         return []
     share = "all" if most >= sum(saved) else f"{most / sum(saved):.0%}"
     return [f"Signal {one.signal} {one.movement} makes {share} of the saving in delay; check its count and its lanes."]
