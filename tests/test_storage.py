@@ -1,11 +1,14 @@
 """Studies survive kills, full disks and other writers."""
 
+import errno
 import json
 import os
 import re
 import resource
 import shlex
 import signal
+import subprocess
+import sys
 from pathlib import Path
 from wsgiref.util import setup_testing_defaults
 
@@ -13,12 +16,14 @@ import optuna
 import pytest
 import sqlalchemy
 from commands import as_json, run, start, wait_for
-from optuna.storages.journal import JournalFileBackend
+from conftest import ROOT
+from optuna.storages.journal import JournalFileBackend, JournalFileSymlinkLock
 from streets import one_way, small
 from test_solvers import needs_nomad
 
 from blackbox import InputError, OffsetlabError, save_scenario
 from studies import list_studies, optimize, resume
+from studies.storage.locks import LockFile
 
 JOURNAL = "offsetlab.journal"
 
@@ -144,8 +149,90 @@ def test_a_torn_line_and_a_stale_lock_mend_themselves():
     with open(JOURNAL, "a") as file:
         file.write('{"op_code":4,"worker_id":"cut of')
     os.symlink(JOURNAL, f"{JOURNAL}.lock")
+    os.utime(f"{JOURNAL}.lock", (0, 0), follow_symlinks=False)
     assert resume("s", budget=16).evaluations == 16
     assert trials()[:12] == before and len(trials()) == 16
+
+
+def test_a_torn_line_that_optuna_has_added_to_mends_itself():
+    optimize(small(), solver="tpe", budget=12, study="s")
+    before, head = trials(), '{"op_code":4,"worker_id":"offsetlab","study_id":0,"user_attrs":{"op_code":1'
+    for number, torn in enumerate([head, head[:4], head[:49]]):
+        with open(JOURNAL, "a") as file:
+            file.write(torn)
+        log = {"op_code": 0, "worker_id": "plain", "study_name": f"plain{number}", "directions": [1]}
+        JournalFileBackend(JOURNAL).append_logs([log])
+        assert done() == 12
+        assert trials() == before and trials(study=f"plain{number}") == []
+
+
+def test_a_search_goes_on_while_optuna_holds_its_lock():
+    lock, sizes = JournalFileSymlinkLock(JOURNAL), []
+
+    def hold(search):
+        if not sizes:
+            lock.acquire()
+        if sizes[-1:] != [None]:
+            sizes.append(os.path.getsize(JOURNAL))
+            if search.evaluations >= 25:
+                lock.release()
+                sizes.append(None)
+
+    optimize(small(), solver="tpe", budget=30, study="s", progress=hold)
+    assert len(sizes) > 3 and len(set(sizes[:-1])) == 1 and len(trials()) == 30
+
+
+def test_killed_writers_beside_a_plain_one_lose_nothing():
+    benchmark = [sys.executable, ROOT / "benchmarks" / "kills.py", "--kills", "25"]
+    subprocess.run(benchmark, check=True, timeout=200)
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_locks_need_neither_flock_nor_links(monkeypatch, links):
+    def unsupported(*unused):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    monkeypatch.setattr("studies.storage.backends.LOCK_WAIT_S", 0)
+    if not links:
+        monkeypatch.setattr("os.link", unsupported)
+
+    def second_writer(search):
+        with pytest.raises(InputError, match="another process is running"):
+            resume("s")
+
+    optimize(small(), solver="tpe", budget=5, study="s", progress=second_writer)
+    assert len(trials()) == 5 and not os.listdir(f".{JOURNAL}.locks")
+
+
+def test_a_writer_on_another_machine_is_waited_out_only_if_it_is_silent(monkeypatch):
+    monkeypatch.setattr("studies.storage.locks.REFRESH_S", 0.02)
+    monkeypatch.setattr("studies.storage.locks.STALE_S", 1)
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr("studies.storage.locks._machine", lambda: "elsewhere")
+        theirs = LockFile(Path("lock"), Path("."))
+    ours = LockFile(Path("lock"), Path("."))
+    theirs.acquire()
+    with theirs.kept():
+        assert not ours.acquire(0)
+    theirs.acquire()
+    assert ours.acquire(0) and ours.is_held and not theirs.is_held
+
+
+def test_a_writer_that_has_lost_its_lock_stops():
+    def take_over(search):
+        for lock in Path(f".{JOURNAL}.locks").glob("*.study"):
+            lock.write_text("another")
+
+    with pytest.raises(OffsetlabError, match="lost its lock"):
+        optimize(small(), solver="tpe", budget=20, study="s", progress=take_over)
+
+
+@pytest.mark.parametrize("location", ["a%41 #?.db", "sqlite:///100%25.db", "SEC_SINCE_EPOCH.db"])
+def test_a_sqlite_path_is_taken_as_it_stands(location):
+    optimize(small(), budget=3, storage=location, study="s")
+    assert [path.name for path in Path().iterdir() if path.is_file()] == [location.removeprefix("sqlite:///")]
+    assert list_studies(location)[0].evaluations == 3
 
 
 def test_a_plan_of_many_variables_resumes():

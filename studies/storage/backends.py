@@ -2,20 +2,25 @@
 
 import hashlib
 import importlib.util
-from collections.abc import Iterator, Sequence
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import optuna
 import sqlalchemy
-from filelock import FileLock, Timeout
 from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage, RDBStorage
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import make_folder
+from studies.interrupts import deferred
 from studies.secrets import masked, without_password_of
-from studies.storage.journal import Journal, lock_path
+from studies.storage.appender import Appender
+from studies.storage.journal import Journal
+from studies.storage.locks import LockFile, lock_folder
 
 # A writer that was killed a moment ago may not have let go yet.
 LOCK_WAIT_S = 2
@@ -26,8 +31,36 @@ class StorageError(OffsetlabError):
     """Nothing more can be stored, so no further work should begin."""
 
 
+class Ledger:
+    """One study's attributes and trials, for its only writer."""
+
+    def __init__(self, storage: BaseStorage, study_id: int, require_lock: Callable[[], None]) -> None:
+        self.storage, self.study_id, self._require_lock = storage, study_id, require_lock
+
+    def add_trials(self, trials: Sequence[FrozenTrial]) -> None:
+        self._require_lock()
+        for trial in trials:
+            self.storage.create_new_trial(self.study_id, trial)
+
+    def flush(self) -> None:
+        """Make what was written so far last."""
+
+
+class _JournalLedger(Ledger):
+    def __init__(self, journal: Journal, study_id: int, require_lock: Callable[[], None]) -> None:
+        super().__init__(JournalStorage(journal), study_id, require_lock)
+        self._journal, journal.buffered = journal, True
+
+    def add_trials(self, trials: Sequence[FrozenTrial]) -> None:
+        self._require_lock()
+        self._journal.append_trials(trials)
+
+    def flush(self) -> None:
+        self._journal.flush()
+
+
 class Backend:
-    """In memory. `catalogue` need not show trials; `trials_of` does."""
+    """In memory. `catalogue` need not show trials; a study's ledger does."""
 
     catalogue: BaseStorage
 
@@ -35,22 +68,35 @@ class Backend:
         self._location, self.label = location, masked(location)
         self.catalogue = InMemoryStorage()
 
-    def trials_of(self, study_id: int, study: str) -> BaseStorage:
-        return self.catalogue
-
-    def add_trials(self, study_id: int, trials: Sequence[FrozenTrial]) -> None:
-        for trial in trials:
-            self.catalogue.create_new_trial(study_id, trial)
-
-    def flush(self) -> None:
-        """Make what was written so far last."""
+    @contextmanager
+    def ledger(self, study: str) -> Iterator[Ledger]:
+        """The study of that name, which is created if need be, for this process alone."""
+        with self._only_writer(study) as require_lock:
+            with self.explained():
+                try:
+                    study_id = self.catalogue.get_study_id_from_name(study)
+                except KeyError:
+                    study_id = self.catalogue.create_new_study([StudyDirection.MINIMIZE], study)
+                ledger = self._ledger(study_id, study, require_lock)
+            try:
+                yield ledger
+            finally:
+                with deferred(), self.explained():
+                    self._finish_writing()
 
     def close(self) -> None:
-        """Let go of any connection."""
+        """Let go of any connection or thread."""
+
+    def _ledger(self, study_id: int, study: str, require_lock: Callable[[], None]) -> Ledger:
+        return Ledger(self.catalogue, study_id, require_lock)
+
+    def _finish_writing(self) -> None:
+        """Wait for what is being written in the background."""
 
     @contextmanager
-    def only_writer(self, study: str) -> Iterator[None]:
-        yield
+    def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
+        """Yields a function that raises if the lock has been lost."""
+        yield lambda: None
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -77,39 +123,42 @@ class _File(Backend):
         if not create and not path.exists():
             raise InputError(f"{self.label}: there is no such storage; check the path, or give --storage")
         make_folder(path.parent)
+        self._locks = lock_folder(path)
 
     @contextmanager
-    def only_writer(self, study: str) -> Iterator[None]:
-        lock = FileLock(lock_path(self._path, _digest(study).hex()))
+    def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
+        lock = LockFile(self._locks / f"{_digest(study).hex()}.study", self._locks)
+
+        def require_lock() -> None:
+            if not lock.is_held:
+                raise StorageError(
+                    f"{self.label}: this process has lost its lock on study {study}, and another may have taken it "
+                    "over. What was stored is intact; see `offsetlab list`, and resume"
+                )
+
         with self.explained():
-            try:
-                lock.acquire(LOCK_WAIT_S)
-            except Timeout:
-                raise self._busy(study) from None
-        try:
-            yield
-        finally:
-            lock.release()
+            if not lock.acquire(LOCK_WAIT_S):
+                raise self._busy(study)
+        with lock.kept():
+            yield require_lock
 
 
 class _JournalFile(_File):
     def __init__(self, location: str, create: bool) -> None:
         super().__init__(location, Path(location), create)
+        self._appender = Appender(self._path)
         with self.explained():
-            self._whole = Journal(self._path)
+            self._whole = Journal(self._path, self._appender)
             self.catalogue = JournalStorage(self._whole)
 
-    def trials_of(self, study_id: int, study: str) -> BaseStorage:
-        self._journal = self._whole.of_study(study_id, study)
-        storage = JournalStorage(self._journal)
-        self._journal.buffered = True
-        return storage
+    def close(self) -> None:
+        self._appender.close()
 
-    def add_trials(self, study_id: int, trials: Sequence[FrozenTrial]) -> None:
-        self._journal.append_trials(trials)
+    def _ledger(self, study_id: int, study: str, require_lock: Callable[[], None]) -> Ledger:
+        return _JournalLedger(self._whole.of_study(study_id, study), study_id, require_lock)
 
-    def flush(self) -> None:
-        self._journal.flush()
+    def _finish_writing(self) -> None:
+        self._appender.wait()
 
 
 class _Sqlite(_File):
@@ -117,8 +166,10 @@ class _Sqlite(_File):
 
     def __init__(self, location: str, path: Path, create: bool) -> None:
         super().__init__(location, path, create)
-        with self.explained(), FileLock(lock_path(path, "append")):  # two processes must not both make the tables
-            self.catalogue = RDBStorage(f"sqlite:///{path}", engine_kwargs={"connect_args": {"timeout": 60}})
+        # A URL would give % and ? a meaning, so the file is opened by its path.
+        connect = partial(sqlite3.connect, path.absolute(), timeout=60, check_same_thread=False)
+        with self.explained(), LockFile(self._locks / "tables", self._locks):  # two processes must not both make them
+            self.catalogue = RDBStorage("sqlite:///unused", engine_kwargs={"creator": connect})
 
     def close(self) -> None:
         self.catalogue.engine.dispose()
@@ -147,25 +198,22 @@ class _Postgres(Backend):
         self.catalogue.engine.dispose()
 
     @contextmanager
-    def only_writer(self, study: str) -> Iterator[None]:
+    def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
         """An advisory lock, which the server drops with the connection."""
         key = int.from_bytes(_digest(study), signed=True)
         with self.explained():
-            self._holder = self.catalogue.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            holder = self.catalogue.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
         try:
             with self.explained():
-                self._holder.execute(sqlalchemy.text(f"SET lock_timeout = '{LOCK_WAIT_S}s'"))
+                holder.execute(sqlalchemy.text(f"SET lock_timeout = '{LOCK_WAIT_S}s'"))
                 try:
-                    self._holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_lock(key)))
+                    holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_lock(key)))
                 except sqlalchemy.exc.OperationalError as error:
                     raise (error if error.connection_invalidated else self._busy(study)) from None
-            yield
+            yield lambda: holder.execute(sqlalchemy.select(1)).close()  # a restart of the server drops the lock too
         finally:
             with suppress(sqlalchemy.exc.SQLAlchemyError):
-                self._holder.invalidate()
-
-    def flush(self) -> None:
-        self._holder.execute(sqlalchemy.select(1))  # after a restart of the server, the lock is gone too
+                holder.invalidate()
 
 
 def _digest(study: str) -> bytes:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from optuna.distributions import BaseDistribution, IntDistribution
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from blackbox.errors import InputError
@@ -19,7 +18,7 @@ from blackbox.rings import PlanBatch
 from strategies.search import Evaluation, Progress
 from studies.interrupts import deferred
 from studies.job import Job
-from studies.storage.backends import Backend
+from studies.storage.backends import Backend, Ledger
 
 # The names of the study's user attributes.
 JOB, PROGRESS, BEST_PLAN, RESULT = "offsetlab", "progress", "best_plan", "result"
@@ -92,20 +91,16 @@ def writing(backend: Backend, name: str, job: Job) -> Iterator["StoredStudy"]:
     """The study of that name, new or as far as it has come, for this process alone."""
     if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
         raise InputError(f"a study's name must be 1 to {MAX_NAME} printable characters; choose another")
-    with backend.only_writer(name):
+    with backend.ledger(name) as ledger:
         with backend.explained():
-            study = StoredStudy(backend, name, job)
+            study = StoredStudy(backend, ledger, name, job)
         yield study
 
 
 class StoredStudy:
-    def __init__(self, backend: Backend, name: str, job: Job) -> None:
+    def __init__(self, backend: Backend, ledger: Ledger, name: str, job: Job) -> None:
         self._backend, self._space, self._source = backend, job.space, f"{backend.label}, study {name}"
-        try:
-            self._id = backend.catalogue.get_study_id_from_name(name)
-        except KeyError:
-            self._id = backend.catalogue.create_new_study([StudyDirection.MINIMIZE], name)
-        self._storage = backend.trials_of(self._id, name)
+        self._ledger, self._storage, self._id = ledger, ledger.storage, ledger.study_id
         self._attributes = dict(self._storage.get_study_user_attrs(self._id))
         trials = self._storage.get_all_trials(self._id, deepcopy=False)
         if JOB in self._attributes:
@@ -125,7 +120,7 @@ class StoredStudy:
         if self._attributes.get(JOB) != job.document():  # new, of an older release, or with new limits
             self._set(RESULT, None)
             self._set(JOB, job.document())
-            backend.flush()
+            ledger.flush()
 
     @property
     def older_best(self) -> PlanBatch | None:
@@ -147,7 +142,7 @@ class StoredStudy:
     def save(self, progress: Progress, result: dict[str, Any] | None = None) -> None:
         """Trials go first, so that a kill between two writes leaves nothing that claims too much."""
         with deferred(), self._backend.explained():
-            self._backend.add_trials(self._id, [self._trial(one) for one in progress.kept[self._n_saved :]])
+            self._ledger.add_trials([self._trial(one) for one in progress.kept[self._n_saved :]])
             self._n_saved = len(progress.kept)
             if progress.best_plan is not None and progress.best_cost < self._best_saved:
                 self._set(BEST_PLAN, plan_document(self._space.rings.plan(progress.best_plan)))
@@ -156,7 +151,7 @@ class StoredStudy:
             best_cost = progress.best_cost if math.isfinite(progress.best_cost) else None
             self._set(PROGRESS, {**counts, "best_cost": best_cost, "state": progress.state})
             self._set(RESULT, result)
-            self._backend.flush()
+            self._ledger.flush()
 
     def _set_aside(self, trials: int) -> None:
         """They stay in the study, but their costs cannot be compared with new ones."""
