@@ -4,10 +4,9 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
-from numba import njit
-
 from blackbox.demand import SINKS
 from blackbox.schedule import Schedule
+from evaluators.compiling import Compiled
 from evaluators.kernel.actuating import actuate, log_showing, reset
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
@@ -174,10 +173,7 @@ def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
         log_showing(street, state, jobs, watch)
         return digest
 
-    try:
-        return njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(simulate)
-    except RuntimeError:  # no folder can be written: compile in each process instead
-        return njit(nogil=True, _nrt=False, error_model="numpy")(simulate)
+    return Compiled(simulate, nogil=True, _nrt=False, error_model="numpy")
 
 
 simulate = _compile()
