@@ -1,6 +1,7 @@
 """The base of every stored value: immutable, strict about keys, and explicit about units."""
 
 import difflib
+from collections.abc import Sized
 from typing import Any, Literal, Self, TypeVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -9,6 +10,24 @@ from blackbox.errors import raise_faults
 from blackbox.units import FOOT_M, KMH_MPS, MPH_MPS
 
 _OTHER_UNITS = {"ft": ("m", FOOT_M), "mph": ("mps", MPH_MPS), "kmh": ("mps", KMH_MPS)}
+
+# By the type of pydantic's fault, or by its first word.
+_WANTED = {
+    "greater_than": "more than {gt}",
+    "greater_than_equal": "{ge} or more",
+    "less_than": "less than {lt}",
+    "less_than_equal": "at most {le}",
+    "literal": "{expected}",
+    "finite": "a finite number",
+    "float": "a number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text in quotes",
+    "string_too_short": "some text",
+    "string_too_long": "at most {max_length} characters",
+    **dict.fromkeys(("tuple", "list"), "a list in square brackets"),
+    **dict.fromkeys(("dict", "model"), "a table of named values"),
+}
 
 
 class Record(BaseModel):
@@ -59,13 +78,27 @@ def parse(kind: type[R], data: Any, source: str) -> R:
             place = _place(data, fault["loc"])
             if fault["type"] == "value_error":
                 lines = str(fault["ctx"]["error"]).split("\n")
-            elif fault["type"] == "missing":
-                lines = ["is missing; add it"]
             else:
-                lines = [f"{fault['msg'].replace('Input ', '')}, but is {repr(fault['input'])[:60]}"]
+                lines = [_in_words(fault["type"], fault["input"], fault.get("ctx", {}))]
             faults += [f"{place}: {line}" if place else line for line in lines]
     raise_faults(source, faults)
     raise AssertionError("a validation error lists at least one fault")
+
+
+def _in_words(kind: str, value: Any, context: dict[str, Any]) -> str:
+    """One of pydantic's faults, for someone who has never heard of it."""
+    if kind == "missing":
+        return "is missing; add it"
+    if kind in ("too_short", "too_long"):
+        most = kind == "too_long"
+        bound = f"at most {context['max_length']}" if most else f"at least {context['min_length']}"
+        return f"has {len(value) if isinstance(value, Sized) else 'too many'} entries; give {bound}"
+    shown = {key: f"{own:.10g}" if isinstance(own, int | float) else own for key, own in context.items()}
+    if kind == "string_pattern_mismatch":  # our patterns only list names
+        return f"is {value!r:.60}; give one of {context['pattern'].strip('^($)').replace('|', ', ')}"
+    wanted = _WANTED.get(kind) or _WANTED.get(kind.partition("_")[0], "another value")
+    found = {dict: "a table", list: "a list", type(None): "empty"}.get(type(value)) or repr(value)[:60]
+    return f"is {found}; give {wanted.format(**shown)}"
 
 
 def _place(data: Any, location: tuple[int | str, ...]) -> str:
@@ -77,5 +110,5 @@ def _place(data: Any, location: tuple[int | str, ...]) -> str:
             path += f"[id {data['id']}]" if isinstance(data, dict) and "id" in data else f"[{step + 1}]"
         else:
             data = data.get(step) if isinstance(data, dict) else None
-            path += f".{step}"
+            path += "" if step == "[key]" else f".{step}"
     return path.lstrip(".")

@@ -80,7 +80,11 @@ def convergence(result: Result) -> "Figure":
 def cycle_scan(result: Result) -> "Figure":
     """Cost against the common cycle, each after a brief retiming."""
     if "cycle_scan" not in result.details:
-        raise InputError("this result has no scan of the cycle; run auto with cycle among `vary`")
+        settings = result.settings
+        remedy = f"its search ended before that, after {result.evaluations:,} plans; give it more budget or time"
+        if "cycle" not in settings.vary or settings.solver != "auto" or settings.penetration is not None:
+            remedy = "run auto for a fixed plan, with cycle among `vary`"
+        raise InputError(f"this result has no scan of the cycle; {remedy}")
     figure, (axes,) = panels(1, size=(6, 2.8))
     axes.plot(*zip(*result.details["cycle_scan"]), color=BLUE, marker="o", label="briefly retimed")
     chosen_s = max(timings[0].cycle_s for timings in result.plan.timings.values())

@@ -43,7 +43,7 @@ def test_toml_as_windows_saves_it(encoding, caplog):
     ("old", "new", "message"),
     [
         ("cycle_s", "cycle_sec", r"controllers\[id 1\].*did you mean 'cycle_s'"),
-        ("volume_vph = 600.0", "volume_vph = -1", "volume_vph.*greater than or equal to 0"),
+        ("volume_vph = 600.0", "volume_vph = -1", "volume_vph.*is -1; give 0 or more"),
         ("volume_vph = 600.0, ", "", "volume_vph.*missing"),
         ("min_split_s = 10.0", "min_split_s = 55", "minimum splits add up to 65 s"),
         ("protected = [2]", "protected = [9]", "phase 9"),
@@ -135,3 +135,25 @@ def test_letter_case_and_a_quoted_version_change_nothing():
         text.replace('"metric"', '"Metric"').replace("format_version = 2", 'Format_Version = "2"')
     )
     assert load_scenario("s.toml") == small()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("warm_up_s = ", "warm_up_s = 86401 #", "warm_up_s: is 86401; give at most 86400"),
+        ("warm_up_s = ", "warm_up_s = 1.5 #", "is 1.5; give a whole number"),
+        ("distance_m = ", "distance_m = 20001 #", "give at most 20000"),
+        ("distance_m = ", 'distance_m = "far" #', "is 'far'; give a number"),
+        ("distance_m = ", "distance_m = nan #", "give a finite number"),
+        ("cycle_s = ", "cycle_s = 601 #", "give at most 600"),
+        ("units = ", 'units = "feet" #', "is 'feet'; give 'metric' or 'us'"),
+        ("sequence = ", "sequence = 2 #", "is 2; give a list in square brackets"),
+        ("approaches.EB]", "approaches.UP]", "give one of EB, "),
+    ],
+)
+def test_faults_are_told_in_our_own_words(old, new, said):
+    save_scenario(small(), "s.toml")
+    Path("s.toml").write_text(Path("s.toml").read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=re.escape(said)) as caught:
+        load_scenario("s.toml")
+    assert not re.search(r"should|valid|\[key\]|[Tt]uple|instance", str(caught.value))

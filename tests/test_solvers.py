@@ -16,6 +16,7 @@ from evaluators.simulator import Simulator
 from strategies import bayes, tpe
 from strategies.registry import SOLVERS
 from studies import evaluate, optimize
+from studies.plots import cycle_scan
 
 NO_NOMAD = importlib.util.find_spec("PyNomad") is None
 needs_nomad = pytest.mark.skipif(NO_NOMAD, reason="NOMAD has no build for this machine")
@@ -117,6 +118,8 @@ def test_auto_scans_the_cycle():
     cycles, costs = zip(*result.details["cycle_scan"])
     assert len(cycles) > 5 and cycles[np.argmin(costs)] < 90  # light traffic wants a short cycle
     assert result.gain.is_shown
+    with pytest.raises(InputError, match="more budget"):
+        cycle_scan(solve(small(), "auto", vary="offsets,cycle", budget=10))
 
 
 @pytest.mark.parametrize("solver", ["auto", pytest.param("nomad", marks=needs_nomad)])
