@@ -11,6 +11,11 @@ from blackbox.scenario import Scenario
 from blackbox.utdf.writer import write_utdf
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 
+SUMO_FILES = (
+    *(f"corridor.{kind}.xml" for kind in ("nod", "edg", "con", "tll", "net")),
+    *("plan.add.xml", "arrivals.rou.xml", "run.sumocfg"),
+)
+
 
 def export(
     scenario: ScenarioLike,

@@ -93,7 +93,8 @@ class Job:
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(json.dumps(self.document(), sort_keys=True).encode()).hexdigest()[:10]
+        """The same in every release that stores and scores it alike."""
+        return hashlib.sha256(json.dumps(self.document() | {"release": None}, sort_keys=True).encode()).hexdigest()[:10]
 
     def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
         return Recipe(self.scenario, self.settings.objective == "main-street", threads, objective)

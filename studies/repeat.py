@@ -1,6 +1,8 @@
-"""The command that repeats a run."""
+"""The commands that repeat a run, and that go on with one."""
 
 import shlex
+from collections.abc import Mapping
+from typing import Any
 
 from studies.result import Result
 from studies.settings import Settings
@@ -16,3 +18,14 @@ def command_for(result: Result, source: list[str]) -> str:
             words.append(f"--{_FLAGS.get(name, name.replace('_', '-'))}")
             words += [] if value is True else [",".join(value) if isinstance(value, tuple) else str(value)]
     return shlex.join(words)
+
+
+def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:
+    """It goes on where the stopped command ran, and writes where that would have. `given` holds that one's flags."""
+    flags = {"storage": storage} | {name: given[name] for name in ("threads", "workers", "scheduler", "out")}
+    words = ["offsetlab", "resume"]
+    for name, value in flags.items():
+        if value is not None:  # a value that begins with a dash would be taken for a flag
+            words += [f"--{name}={value}"] if str(value).startswith("-") else [f"--{name}", str(value)]
+    words += [f"--{name}" for name in ("force", "json") if given[name]]
+    return shlex.join([*words, "--", study] if study.startswith("-") else [*words[:2], study, *words[2:]])

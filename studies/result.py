@@ -13,6 +13,7 @@ from blackbox.formats.files import make_folder, without_version, write_file
 from blackbox.formats.plan_json import parse_plan, plan_document, save_plan
 from blackbox.record import parse
 from blackbox.scenario import Scenario
+from studies.report.signature import signed
 from studies.settings import Settings
 
 FORMAT_VERSION = 2
@@ -120,7 +121,7 @@ class Result:
         out = make_folder(folder)
         save_plan(self.plan, out / "plan.json")
         write_file(out / "result.json", json.dumps({**self.document(), "command": command}) + "\n")
-        write_file(out / "report.html", report(self, command))
+        write_file(out / "report.html", signed(report(self, command)))
 
     def document(self) -> dict[str, Any]:
         plain = {own.name: getattr(self, own.name) for own in fields(self)}

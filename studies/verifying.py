@@ -6,7 +6,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -139,17 +139,25 @@ def _summary(row: _Row, runs: list[SumoRun], before: list[SumoRun]) -> SumoResul
     )
 
 
+def stored_result(scenario: Scenario, plan: PlanLike, folder: str) -> dict[str, Any] | None:
+    """The folder's result.json, which must be of this plan."""
+    if not (stored := Path(folder) / "result.json").exists():
+        return None
+    try:
+        document = json.loads(read_text(stored).text)
+        result = Result.parse(document, scenario, str(stored))
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{stored}: cannot be read as a result ({error}); choose another --out") from None
+    if result.plan != as_plan(scenario, plan):
+        raise InputError(f"{stored}: describes another plan; choose another --out")
+    return document
+
+
 def report_with(rows: tuple[SumoResult, ...], scenario: Scenario, plan: PlanLike, folder: str, command: str) -> None:
     """Add SUMO's results to the folder's report. Without one, write a report of the plan as it is."""
-    chosen, stored = as_plan(scenario, plan), Path(folder) / "result.json"
-    if stored.exists():
-        try:
-            document = json.loads(read_text(stored).text)
-            result, command = Result.parse(document, scenario, str(stored)), document.get("command", "")
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{stored}: cannot be read as a result ({error}); choose another --out") from None
-        if result.plan != chosen:
-            raise InputError(f"{stored}: describes another plan; choose another --out")
+    chosen = as_plan(scenario, plan)
+    if document := stored_result(scenario, chosen, folder):
+        result, command = Result.parse(document, scenario, folder), document.get("command", "")
         if document["format_version"] == 1 and result.settings.objective != "custom":
             older = "The search used an older model. Its start and its best plan were scored again."
             result = _judged(result, [*scenario.notes, *cautions(scenario), older])

@@ -4,22 +4,25 @@ import math
 import shlex
 from argparse import Namespace
 from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import studies
 from blackbox import InputError, Scenario, list_corridors, load_scenario, save_plan, save_scenario
-from blackbox.formats.files import make_folder, read_text
+from blackbox.formats.files import read_text
 from blackbox.utdf.tables import is_utdf
 from studies import summary
 from studies.cli import terminal
+from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
 from studies.doubts import doubts
-from studies.exporting import refuse_overwrite
+from studies.exporting import SUMO_FILES, refuse_overwrite
 from studies.interrupts import Interrupted
 from studies.job import as_scenario, cautions
-from studies.repeat import command_for
+from studies.repeat import command_for, resume_command_for
+from studies.report.signature import is_untouched
 from studies.result import Result, sumo_document
 
 Outcome = tuple[Any, int]
@@ -42,9 +45,17 @@ def _scenario(arguments: Namespace, source: str | None = None, pick: bool = True
     return scenario
 
 
-def _source(arguments: Namespace) -> list[str]:
-    """The words that named the scenario and the starting plan."""
-    words = [arguments.scenario]
+def _keeping(arguments: Namespace, *names: str) -> AbstractContextManager[dict[str, str]]:
+    """For these files in the folder `--out`, or else for `--out` itself."""
+    inputs = [getattr(arguments, name, None) for name in ("scenario", "plan", "utdf", "storage")]
+    paths = [Path(arguments.out, name) for name in names or [""]]
+    return keeping(paths, arguments.force, inputs + getattr(arguments, "scenarios", []))
+
+
+def _source(arguments: Namespace, moved: dict[str, str]) -> list[str]:
+    """The words that name the scenario and the starting plan, once some files have `moved`."""
+    arguments = Namespace(**vars(arguments) | {"plan": moved.get(arguments.plan, arguments.plan)})
+    words = [moved.get(arguments.scenario, arguments.scenario)]
     for name in ("signals", "street", "lock", "plan"):
         if value := getattr(arguments, name):
             words += [f"--{name}", value if isinstance(value, str) else ",".join(value)]
@@ -53,25 +64,26 @@ def _source(arguments: Namespace) -> list[str]:
 
 
 def _study(
-    arguments: Namespace, run: Callable[..., Result], repeat: Callable[[Result], str], shown: Collection[str] = ()
+    arguments: Namespace, run: Callable[..., Result], repeat: Callable[..., str], shown: Collection[str] = ()
 ) -> Outcome:
     """`shown` holds the notes that were printed already."""
     if arguments.out:
-        make_folder(arguments.out)  # before the search, so that no work is lost to a bad path
+        require_writable(arguments.out, RESULT_FILES)  # before the search, so that no work is lost to a bad path
     try:
         with terminal.ProgressLine() as progress:
             result = run(progress=progress, **_machines(arguments))
     except Interrupted as stop:
-        return _interrupted(stop, arguments.out), 130
+        return _interrupted(stop, arguments), 130
     terminal.notes(note for note in result.notes if note not in shown)
     measures = summary.measured(result, arguments.threads)
     terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
     if not arguments.json:
         terminal.table(summary.before_and_after(result, *measures))
-        print(result.verdict)
-        print(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
+        terminal.show(result.verdict)
+        terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
     if arguments.out:
-        result.save(arguments.out, repeat(result))
+        with _keeping(arguments, *RESULT_FILES) as moved:
+            result.save(arguments.out, repeat(result, moved))
         terminal.say(f"Wrote plan.json, result.json and report.html in {arguments.out}")
     return {**result.document(), "warnings": warnings}, 0
 
@@ -80,17 +92,18 @@ def _kept(study: str, storage: str) -> str:
     return "The study was not stored." if storage == "memory" else f"Study {study} is stored in {storage}."
 
 
-def _interrupted(stop: Interrupted, out: str | None) -> dict[str, Any]:
+def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
     best_cost = stop.best_cost if math.isfinite(stop.best_cost) else None
     best = f", with a best cost of ${best_cost:,.2f}" if best_cost is not None else ""
-    print(f"Interrupted after {stop.evaluations:,} plans{best}.", _kept(stop.study, stop.storage))
+    terminal.show(f"Interrupted after {stop.evaluations:,} plans{best}.", _kept(stop.study, stop.storage))
     if stop.storage != "memory":
-        print("Go on with:", shlex.join(["offsetlab", "resume", stop.study, "--storage", stop.storage]))
-    if out:
-        save_plan(stop.plan, Path(out) / "plan.json")
+        terminal.show("Go on with:", resume_command_for(stop.study, stop.storage, vars(arguments)))
+    if out := arguments.out:
+        with _keeping(arguments, "plan.json"):
+            save_plan(stop.plan, Path(out) / "plan.json")
         for older in ("result.json", "report.html"):
             if (Path(out) / older).exists():
-                print(f"{Path(out) / older} is from an earlier run, and does not describe this plan.json.")
+                terminal.show(f"{Path(out) / older} is from an earlier run, and does not describe this plan.json.")
     return {"interrupted": True, "study": stop.study, "evaluations": stop.evaluations, "best_cost": best_cost}
 
 
@@ -100,14 +113,14 @@ def optimize_command(arguments: Namespace) -> Outcome:
     return _study(
         arguments,
         lambda **rest: studies.optimize(scenario, **given, **rest),
-        lambda result: command_for(result, _source(arguments)),
+        lambda result, moved: command_for(result, _source(arguments, moved)),
         [*scenario.notes, *cautions(scenario)],
     )
 
 
 def resume_command(arguments: Namespace) -> Outcome:
     limits = _picked(arguments, "budget", "time_limit", "control")
-    return _study(arguments, lambda **rest: studies.resume(arguments.study, **limits, **rest), lambda result: "")
+    return _study(arguments, lambda **rest: studies.resume(arguments.study, **limits, **rest), lambda *unused: "")
 
 
 def evaluate_command(arguments: Namespace) -> Outcome:
@@ -122,7 +135,7 @@ def evaluate_command(arguments: Namespace) -> Outcome:
             terminal.table(summary.phases(measures))
         terminal.table(summary.movements(scenario, measures))
         terminal.table(summary.totals(scenario, {"Mean": measures}))
-        print(summary.spread(measures))
+        terminal.show(summary.spread(measures))
     return {"scenario": scenario.name, **asdict(measures), "warnings": warnings}, 0
 
 
@@ -148,8 +161,9 @@ def corridors_command(arguments: Namespace) -> Outcome:
 def import_command(arguments: Namespace) -> Outcome:
     refuse_overwrite(arguments.scenario, arguments.out)
     scenario = _scenario(arguments)
-    save_scenario(scenario, arguments.out)
-    print(f"Wrote {len(scenario.signals)} signals to {arguments.out}")
+    with _keeping(arguments):
+        save_scenario(scenario, arguments.out)
+    terminal.show(f"Wrote {len(scenario.signals)} signals to {arguments.out}")
     return {"out": arguments.out, "signals": [signal.id for signal in scenario.signals]}, 0
 
 
@@ -177,7 +191,7 @@ def compare_command(arguments: Namespace) -> Outcome:
     if bool(arguments.preset) == bool(arguments.scenarios):
         raise InputError("give either scenarios or --preset")
     if arguments.out:
-        make_folder(arguments.out)
+        require_writable(arguments.out, ("table.csv", "comparison.json"))
     common = {**_machines(arguments), "progress": terminal.say}
     try:
         if arguments.preset:
@@ -195,34 +209,40 @@ def compare_command(arguments: Namespace) -> Outcome:
             comparison = studies.compare(scenarios, **grid, **common)
     except KeyboardInterrupt:
         kept = "" if arguments.storage == "memory" else " Finished cells are stored: the same command goes on."
-        print(f"Interrupted.{kept}")
+        terminal.show(f"Interrupted.{kept}")
         return {"interrupted": True}, 130
     if not arguments.json:
         terminal.table([{key: summary.number(value) for key, value in row.items()} for row in comparison.table])
     for failure in comparison.failures:
         terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
     if arguments.out:
-        terminal.say(f"Wrote {', '.join(comparison.save(arguments.out))} in {arguments.out}")
+        with _keeping(arguments, *comparison.file_names):
+            comparison.save(arguments.out)
+        terminal.say(f"Wrote {', '.join(comparison.file_names)} in {arguments.out}")
     return comparison.document(), int(bool(comparison.failures))
 
 
 def verify_command(arguments: Namespace) -> Outcome:
+    from studies.verifying import report_with, stored_result
+
     scenario = _scenario(arguments)
     if arguments.out:
-        make_folder(arguments.out)
+        require_writable(arguments.out, RESULT_FILES)
+        earlier = stored_result(scenario, arguments.plan, arguments.out)
     given = _picked(arguments, "actuated", "samples", "seed", "threads")
     terminal.say("Running SUMO ...")
     rows = studies.verify(scenario, arguments.plan, rivals=not arguments.no_rivals, **given)
     if not arguments.json:
         terminal.table(summary.sumo(rows))
-        print(terminal.plain(summary.sumo_controllers(rows)))
-        print(summary.sumo_verdict(rows))
+        terminal.show(summary.sumo_controllers(rows))
+        terminal.show(summary.sumo_verdict(rows))
     if arguments.out:
-        from studies.verifying import report_with
-
-        report_with(
-            rows, scenario, arguments.plan, arguments.out, shlex.join(["offsetlab", "verify", *_source(arguments)])
-        )
+        # A report of this plan only gains a section, and the plan stays what it is.
+        adds = earlier and is_untouched(Path(arguments.out, "report.html"))
+        names = ["plan.json"] if adds else ["plan.json", "report.html"]
+        with keeping([Path(arguments.out, name) for name in names], arguments.force, [arguments.scenario]):
+            command = shlex.join(["offsetlab", "verify", *_source(arguments, {})])
+            report_with(rows, scenario, arguments.plan, arguments.out, command)
         terminal.say(f"Wrote result.json and report.html in {arguments.out}")
     ends = {"start_delay_s": rows[0].delay_s, "plan_delay_s": rows[1].delay_s}
     return {"scenario": scenario.name, **ends, "sumo": [sumo_document(row) for row in rows]}, 0
@@ -231,7 +251,9 @@ def verify_command(arguments: Namespace) -> Outcome:
 def export_command(arguments: Namespace) -> Outcome:
     refuse_overwrite(arguments.scenario, arguments.out)
     utdf = arguments.utdf or (arguments.scenario if arguments.signals or arguments.street else None)
-    notes = studies.export(_scenario(arguments), arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
+    scenario = _scenario(arguments)
+    with _keeping(arguments, *(SUMO_FILES if arguments.format == "sumo" else ())):
+        notes = studies.export(scenario, arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
     terminal.notes(notes)
-    print(f"Wrote {arguments.out}")
+    terminal.show(f"Wrote {arguments.out}")
     return {"out": arguments.out, "format": arguments.format, "notes": notes}, 0

@@ -8,8 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 
-from studies.cli import parser
-from studies.secrets import masked
+from studies.cli import parser, text
 
 
 @contextmanager
@@ -35,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _stdout_to_stderr() if arguments.json else nullcontext():
             document, status = getattr(commands, f"{arguments.command}_command")(arguments)
     except OffsetlabError as error:
-        print(f"offsetlab: {masked(str(error))}", file=sys.stderr)
+        print(f"offsetlab: {text.message(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         print("offsetlab: out of memory; use fewer samples, signals or threads", file=sys.stderr)
@@ -47,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def run() -> None:
     log = logging.getLogger("offsetlab")
-    log.addHandler(logging.StreamHandler())
+    log.addHandler(handler := logging.StreamHandler())
+    handler.setFormatter(text.Formatter())
     log.setLevel(logging.INFO)
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job starts with Ctrl-C ignored
         signal.signal(number, signal.default_int_handler)

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from studies.secrets import masked
+from studies.cli import text
 
 SOLVERS = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webster or maxband"
 # The flags that are settings of a study, under the same names.
@@ -16,7 +16,7 @@ SEARCH_OPTIONS = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"offsetlab: {masked(message)}; see `{self.prog} --help`\n")
+        self.exit(2, f"offsetlab: {text.message(message)}; see `{self.prog} --help`\n")
 
 
 class _Version(argparse.Action):
@@ -68,6 +68,11 @@ def _running(command: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="or join one")
     _storage(command)
     add("--out", metavar="DIR", help="a folder for the results")
+    _force(command)
+
+
+def _force(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--force", action="store_true", help="replace older files, and keep no numbered copies")
 
 
 def _storage(command: argparse.ArgumentParser) -> None:
@@ -121,6 +126,7 @@ def build() -> argparse.ArgumentParser:
     command("corridors", "list the corridors of a UTDF file", scenario=False).add_argument("file")
     own = command("import", "write a corridor as a scenario that you can edit")
     own.add_argument("-o", "--out", required=True, metavar="FILE.toml")
+    _force(own)
 
     own = command("resume", "go on with a stored study", scenario=False)
     own.add_argument("study")
@@ -147,10 +153,12 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("--seed", type=int, default=0)
     own.add_argument("--threads", type=int, metavar="N")
     own.add_argument("--out", metavar="DIR", help="add the result to the report in this folder, or write one")
+    _force(own)
 
     own = command("export", "write a plan for Synchro, for SUMO or as a timing sheet")
     own.add_argument("--plan", metavar="FILE")
     own.add_argument("--format", required=True, type=str.lower, choices=["utdf", "sumo", "csv"])
     own.add_argument("--out", "-o", required=True, metavar="PATH")
     own.add_argument("--utdf", metavar="FILE", help="the file that a TOML scenario was imported from")
+    _force(own)
     return parser

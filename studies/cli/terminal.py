@@ -12,11 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from strategies.search import Search
-
-
-def plain(value: Any) -> str:
-    """A file's text must not be able to steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+from studies.cli.text import plain
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> None:
@@ -28,6 +24,10 @@ def table(rows: Sequence[Mapping[str, Any]]) -> None:
     for row in rows:
         shown.add_row(*(Text(plain(row.get(column, ""))) for column in columns))
     Console(width=None if sys.stdout.isatty() else 400).print(shown)
+
+
+def show(*parts: str) -> None:
+    print(*map(plain, parts))
 
 
 def say(text: str) -> None:

@@ -40,6 +40,10 @@ class Comparison:
         parts = {"runs": runs, "references": references, "table": self.table, "failures": self.failures}
         return {"format_version": FORMAT_VERSION, **parts}
 
+    @property
+    def file_names(self) -> list[str]:
+        return ["table.csv", "comparison.json", *(f"{name}.png" for name in self.figures)]
+
     def save(self, folder: str | Path) -> list[str]:
         """Write the table as CSV, everything as JSON, and the figures as PNG. Returns the files' names."""
         out = make_folder(folder)
@@ -48,7 +52,7 @@ class Comparison:
         for name, draw in self.figures.items():
             draw().savefig(image := io.BytesIO(), format="png", dpi=130)
             write_file(out / f"{name}.png", image.getvalue())
-        return ["table.csv", "comparison.json", *(f"{name}.png" for name in self.figures)]
+        return self.file_names
 
 
 def grouped(runs: Iterable[Result], key: Callable[[Result], Key]) -> dict[Key, list[Result]]:
