@@ -3,7 +3,7 @@
 from typing import Any
 
 from blackbox.record import parse
-from blackbox.scenario import USUAL_SPREADS, Scenario
+from blackbox.scenario import USUAL_MARGINS, Scenario
 
 PAPER_CASES = tuple(f"{kind}-{case}" for kind in ("intersection", "corridor") for case in range(1, 7))
 NAMES = (*PAPER_CASES, "arterial")
@@ -117,7 +117,7 @@ def _arterial() -> dict[str, Any]:
     return {
         "name": "arterial",
         "notes": notes,
-        "simulation": USUAL_SPREADS,
+        "simulation": USUAL_MARGINS,
         "signals": signals,
         "controllers": controllers,
     }

@@ -16,7 +16,7 @@ from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
 from blackbox.vehicles import Drivers, Prices
 
 # For streets whose counts and saturation flows are estimates.
-USUAL_SPREADS = {"count_spread": 0.1, "saturation_spread": 0.05, "turn_shortfall": 0.25}
+USUAL_MARGINS = {"count_spread": 0.1, "saturation_spread": 0.05, "turn_shortfall": 0.25, "turn_margin": 1}
 
 
 class Simulation(Record):
@@ -24,6 +24,7 @@ class Simulation(Record):
 
     The spreads are standard deviations between samples, as shares of each count and saturation flow. Lanes
     that only turn also fall short of theirs, by a share drawn evenly between 0 and `turn_shortfall`.
+    `turn_margin` limits the search instead: see blackbox.margins.
     """
 
     warm_up_s: int = Field(default=300, ge=0, le=MAX_DURATION_S)
@@ -33,6 +34,7 @@ class Simulation(Record):
     count_spread: float = Field(default=0, ge=0, le=0.4)
     saturation_spread: float = Field(default=0, ge=0, le=0.2)
     turn_shortfall: float = Field(default=0, ge=0, le=0.5)
+    turn_margin: float = Field(default=0, ge=0, le=4)
 
     @property
     def demand_end_s(self) -> int:

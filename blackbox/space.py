@@ -15,6 +15,7 @@ import numpy as np
 from blackbox.capacity import USUAL_CYCLES_S, shared_cycle_s
 from blackbox.control import Plan
 from blackbox.errors import InputError
+from blackbox.margins import kept_splits
 from blackbox.rings import FOLLOWS_ON, Ints, PlanBatch, Rings
 from blackbox.scenario import Scenario
 from blackbox.street import is_left, is_right
@@ -47,6 +48,7 @@ class _Columns:
     grid: int  # the largest value of a cut point
     barriers: list[int]
     rings: dict[int, list[int]] = field(default_factory=dict)  # by the ring's first phase
+    ring_grids: dict[int, int] = field(default_factory=dict)
     swaps: dict[int, int] = field(default_factory=dict)
 
 
@@ -70,6 +72,7 @@ class Space:
         self.update_every = update_every if update_every and self.n_periods > 1 else 1
         self._lay_floors()
         self._cycle_steps = self._cycle_range() if "cycle" in vary else np.zeros(1, dtype=int)
+        self._lay_lows()
         self._lay_columns()
         self.sizes = np.array([variable.size for variable in self.variables], dtype=int)
         self.periodic = np.array([variable.periodic for variable in self.variables], dtype=bool)
@@ -97,17 +100,20 @@ class Space:
         full = np.tile(self._base, (len(vectors), 1))
         full[:, self._free] = self.snap(vectors)
         rows = full[:, 1:].reshape(len(full), self.n_periods, -1)
-        cycle = self._cycles + self._cycle_steps[full[:, :1]] * (self.beats > 0) // np.maximum(self.beats, 1)
+        step = full[:, :1]
+        cycle, low = self._cycles_by_step()[step[:, 0]], self._low[step]
         split = np.empty((*rows.shape[:2], len(self.floor)), dtype=int)
         position = np.tile(self.seed.position, (*rows.shape[:2], 1))
         for j, columns in enumerate(self._columns):
-            spare = (cycle[:, j, None] - sum(self._least[j])) // 10
+            leasts = self._least[j][:, step]
+            spare = (cycle[:, j, None] - leasts.sum(axis=0)) // 10
             extras = _divide(rows, columns.barriers, columns.grid, spare)
-            for barrier, least, extra in zip(self.rings.barriers[j], self._least[j], extras):
+            for barrier, least, extra in zip(self.rings.barriers[j], leasts, extras):
                 for ring in barrier:
-                    own = extra + (least - self._low[ring].sum()) // 10
-                    for phase, share in zip(ring, _divide(rows, columns.rings[ring[0]], self._grid(j, ring), own)):
-                        split[..., phase] = self._low[phase] + 10 * share
+                    own = extra + (least - low[..., ring].sum(axis=-1)) // 10
+                    shares = _divide(rows, columns.rings[ring[0]], columns.ring_grids[ring[0]], own)
+                    for phase, share in zip(ring, shares):
+                        split[..., phase] = low[..., phase] + 10 * share
                     self._settle_optional(split, ring)
                     if ring[0] in columns.swaps:
                         position[..., ring] ^= rows[..., [columns.swaps[ring[0]]]]
@@ -125,14 +131,16 @@ class Space:
     def _encode_full(self, batch: PlanBatch) -> Ints:
         batch = batch.respaced(self.update_every, self.n_periods)
         cycle = self.rings.cycle(batch.split)
+        common = int(np.argmax(self.beats == 1))
+        step = np.abs(cycle[:, 0, common, None] - self._cycles[common] - self._cycle_steps).argmin(axis=1)[:, None]
         rows = np.zeros((len(batch), self.n_periods, self._width), dtype=int)
         for j, columns in enumerate(self._columns):
             barriers = self.rings.barriers[j]
-            extras = [batch.split[..., b[0]].sum(axis=-1) - least for b, least in zip(barriers, self._least[j])]
+            extras = [batch.split[..., b[0]].sum(axis=-1) - least[step] for b, least in zip(barriers, self._least[j])]
             _locate(rows, columns.barriers, columns.grid, extras)
             for ring in (ring for barrier in barriers for ring in barrier):
-                extras = [batch.split[..., phase] - self._low[phase] for phase in ring]
-                _locate(rows, columns.rings[ring[0]], self._grid(j, ring), extras)
+                extras = [batch.split[..., phase] - self._low[step, phase] for phase in ring]
+                _locate(rows, columns.rings[ring[0]], columns.ring_grids[ring[0]], extras)
                 if ring[0] in columns.swaps:
                     swapped = batch.position[..., ring[0]] != self.seed.position[0, 0, ring[0]]
                     rows[..., columns.swaps[ring[0]]] = swapped
@@ -140,8 +148,6 @@ class Space:
         shift[:, 0] = self.rings.offsets(batch)[:, 0] - self._offset_tenths
         turns = np.rint(shift % cycle * self._offset_spans / cycle / 10).astype(int)
         rows[..., self._offset_columns] = turns % [columns.offset_size for columns in self._columns]
-        j = int(np.argmax(self.beats == 1))
-        step = np.abs(cycle[:, 0, j, None] - self._cycles[j] - self._cycle_steps).argmin(axis=1)
         return np.column_stack([step, rows.reshape(len(batch), -1)])
 
     def _lay_floors(self) -> None:
@@ -153,8 +159,21 @@ class Space:
             if len(ring) == 2 and rings.optional[ring].sum() == 1:
                 self.skippable[ring] = rings.optional[ring] & (split[ring] % 10 == 0) & (self.n_periods > 1)
         self.floor[split == 0] = 0
-        self._least = [[max(self.floor[ring].sum() for ring in b) for b in own] for own in rings.barriers]
-        self._low = self.floor * ~self.skippable
+
+    def _lay_lows(self) -> None:
+        """By step of the cycle: the least of each phase [step, phase], and barrier [controller][barrier, step]."""
+        cycles = self._cycles_by_step()
+        floors = np.maximum(self.floor, kept_splits(self.scenario, self.rings, self.seed, cycles) * (self.floor > 0))
+        least = [self._barrier_lengths(j, floors) for j in range(len(self.beats))]
+        fits = (cycles >= np.array([own.sum(axis=0) for own in least]).T).all(axis=1) | (self._cycle_steps == 0)
+        self._cycle_steps, self._least = self._cycle_steps[fits], [own[:, fits] for own in least]
+        self._low = floors[fits] * ~self.skippable
+
+    def _barrier_lengths(self, j: int, splits: Ints) -> Ints:
+        return np.array([np.max([splits[..., r].sum(axis=-1) for r in b], axis=0) for b in self.rings.barriers[j]])
+
+    def _cycles_by_step(self) -> Ints:
+        return self._cycles + self._cycle_steps[:, None] * (self.beats > 0) // np.maximum(self.beats, 1)
 
     def _settle_optional(self, split: Ints, ring: list[int]) -> None:
         """Round a split below its minimum up to it, or down to a skip."""
@@ -166,10 +185,6 @@ class Space:
                 split[..., mate] += drawn - settled
                 split[..., phase] = settled
 
-    def _grid(self, j: int, ring: list[int]) -> int:
-        least = next(least for b, least in zip(self.rings.barriers[j], self._least[j]) if ring in b)
-        return self._columns[j].grid + int(least - self._low[ring].sum()) // 10
-
     def _cycle_range(self) -> Ints:
         """Changes of the common cycle, in tenths, that every coordinated controller can follow."""
         coordinated = np.flatnonzero(self.beats)
@@ -178,13 +193,14 @@ class Space:
         if self.n_periods > 1:
             raise InputError("cannot vary the cycle of a plan that changes every few cycles; drop one of the two")
         step, now = 10 * self.beats.max(), round(self.cycle_s * 10)
-        least = max(sum(self._least[j]) * self.beats[j] for j in coordinated)
+        least = max(self._barrier_lengths(j, self.floor).sum() * self.beats[j] for j in coordinated)
         low, high = min(max(least, 10 * USUAL_CYCLES_S[0]), now), max(10 * USUAL_CYCLES_S[1], now)
         return np.arange(-((now - low) // step), (high - now) // step + 1) * step
 
     def _lay_columns(self) -> None:
         controllers, rings = self.scenario.controllers, self.rings
-        longest = self._cycles + self._cycle_steps[-1] * (self.beats > 0) // np.maximum(self.beats, 1)
+        cycles = self._cycles_by_step()
+        longest = cycles[-1]
         self.movable = np.array([bool(beats) and not c.locked for c, beats in zip(controllers, self.beats)])
         self.movable &= "offsets" in self.vary
         # Only differences of offsets count, so one is held unless a locked signal already does that.
@@ -200,14 +216,18 @@ class Space:
 
         self._columns: list[_Columns] = []
         for j, barriers in enumerate(rings.barriers):
-            grid, free, size = int(longest[j] - sum(self._least[j])) // 10, self.splittable[j], -(-longest[j] // 10)
+            grid = int((cycles[:, j] - self._least[j].sum(axis=0)).max()) // 10
+            free, size = self.splittable[j], -(-longest[j] // 10)
             offset = add(j, "offset", size, "offset", self.movable[j])
             cuts = [add(j, f"barrier{b}", grid + 1, "barrier", free) for b in range(1, len(barriers))]
             self._columns.append(columns := _Columns(offset, size, grid, cuts))
-            for barrier in barriers:
+            for barrier, least in zip(barriers, self._least[j]):
                 for ring in barrier:
+                    most = columns.ring_grids[ring[0]] = (
+                        grid + int((least - self._low[:, ring].sum(axis=1)).max()) // 10
+                    )
                     names = [f"phase{rings.number[phase]}" for phase in ring]
-                    columns.rings[ring[0]] = [add(j, n, self._grid(j, ring) + 1, "split", free) for n in names[:-1]]
+                    columns.rings[ring[0]] = [add(j, n, most + 1, "split", free) for n in names[:-1]]
                     if "sequence" in self.vary and self._may_swap(j, barrier, ring):
                         columns.swaps[ring[0]] = add(j, f"swap_{'_'.join(names)}", 2, "sequence", True)
         self._width, self._offset_spans = len(row), longest

@@ -19,7 +19,7 @@ from blackbox.load import load_scenario
 from blackbox.network import build_links
 from blackbox.objective import Evaluator, Objective, Stream, samples
 from blackbox.record import parse
-from blackbox.scenario import USUAL_SPREADS, Scenario
+from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.space import Space
 from evaluators.recipe import Recipe
 from strategies.baselines import start_of
@@ -36,7 +36,7 @@ def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: boo
     loaded = with_control(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), control)
     if not exact_counts:
         return loaded
-    return loaded.replace(simulation=loaded.simulation.replace(**dict.fromkeys(USUAL_SPREADS, 0)))
+    return loaded.replace(simulation=loaded.simulation.replace(**dict.fromkeys(USUAL_MARGINS, 0)))
 
 
 def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:

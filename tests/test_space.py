@@ -74,3 +74,33 @@ def test_websters_splits_follow_the_flows():
     space = space_of(load_scenario("intersection-2"))
     splits = space.plan(space.start).timings["1"][0].splits_s
     assert (splits[2] - 2) / (splits[1] - 2) == pytest.approx(4, abs=0.7)
+
+
+def with_margin(scenario, margin=1):
+    return scenario.replace(simulation=scenario.simulation.replace(turn_margin=margin))
+
+
+@given(st.integers(0, 10_000), st.sampled_from(SPACES), st.sampled_from([1, 4]))
+def test_a_margin_for_turns_keeps_the_seed_and_legal_plans(seed, choice, margin):
+    space = space_of(with_margin(generated(seed), margin), *choice)
+    assert space.decode([space.start]).keys() == space.seed.respaced(space.update_every, space.n_periods).keys()
+    for vector in [*space.sample(np.random.default_rng(seed), 3), 0 * space.sizes, space.sizes - 1]:
+        space.scenario.check(space.plan(vector))
+        assert space.n_periods > 1 or space.plan(space.encode(space.decode([vector]))[0]) == space.plan(vector)
+
+
+@pytest.mark.parametrize("margin", [0, 1, 4])
+def test_a_left_arrow_keeps_room_for_its_arrivals_at_every_cycle(margin):
+    space = space_of(with_margin(load_scenario("intersection-2"), margin), ["splits", "cycle"])
+    (controller,), (seed,) = space.scenario.controllers, space.plan(space.start).timings["1"]
+    approach = next(a for a in space.scenario.signals[0].approaches.values() if a.movements["L"].protected == (1,))
+    for step in (space.start[0], space.sizes[0] - 1):
+        vectors = space.sample(np.random.default_rng(0), 300) * (np.arange(300) % 2)[:, None]
+        vectors[:, 0] = step
+        timings = [space.plan(vector).timings["1"][0] for vector in vectors]
+        phase, cycle_s = controller.phases[1], timings[0].cycle_s
+        arrivals = approach.movements["L"].volume_vph * cycle_s / 3600
+        needed_s = np.ceil(3600 / approach.lanes[0].saturation_flow_vph * (arrivals + margin * arrivals**0.5))
+        share_s = (seed.splits_s[1] - phase.clearance_s) * cycle_s // seed.cycle_s
+        least_s = max(phase.floor_s, phase.clearance_s + min(needed_s, share_s) * bool(margin))
+        assert min(timing.splits_s[1] for timing in timings) == least_s

@@ -18,7 +18,8 @@ _HEADER = """\
 # _mph or _kmh. A key that is left out takes its default."""
 _COMMENTS = {
     "simulation": "Vehicles arrive during the warm-up and the duration; only the latter are charged.\n"
-    "# The spreads vary counts and saturation flows between samples. Set them to 0 for exact ones.",
+    "# The spreads vary counts and saturation flows between samples. Set them to 0 for exact ones.\n"
+    "# turn_margin keeps room in left arrows, in standard deviations of their arrivals.",
     "drivers": "The Intelligent Driver Model. Without headway_s, it is fitted to each lane's saturation flow.",
     "prices": "These turn travel time and fuel into one cost.",
     "signals": "Signals in street order. `forward` is the approach that comes from the previous signal.\n"

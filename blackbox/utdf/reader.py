@@ -8,7 +8,7 @@ from typing import Any
 from blackbox.control import Controller
 from blackbox.errors import InputError
 from blackbox.record import parse
-from blackbox.scenario import USUAL_SPREADS, Scenario
+from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.street import HEADINGS, TURNS, Signal, is_left, is_right, opposite, paths_cross, turned
 from blackbox.units import MAX_SIGNALS
 from blackbox.utdf.actuation import with_assumed_recalls
@@ -58,7 +58,7 @@ def read_corridor(utdf: Utdf, signals: Sequence[str | int] | None, street: str |
         "name": max(names, key=names.count) if names else Path(utdf.path).stem,
         "units": "metric" if utdf.metric else "us",
         "notes": notes,
-        "simulation": USUAL_SPREADS,
+        "simulation": USUAL_MARGINS,
         "signals": list(built.values()),
         "controllers": list(controllers.values()),
     }

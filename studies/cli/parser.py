@@ -42,7 +42,9 @@ def _corridor(command: argparse.ArgumentParser) -> None:
     command.add_argument("--street", metavar="NAME", help="or the name of its street")
     command.add_argument("--lock", type=_listed(str), metavar="A,B", help="signals that keep their timing")
     _control(command)
-    command.add_argument("--exact-counts", action="store_true", help="do not vary counts and flows between samples")
+    command.add_argument(
+        "--exact-counts", action="store_true", help="do not vary counts and flows, or keep a margin for them"
+    )
 
 
 def _control(command: argparse.ArgumentParser) -> None:
