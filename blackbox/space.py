@@ -187,7 +187,7 @@ class Space:
 
     def _cycle_range(self) -> Ints:
         """Changes of the common cycle, in tenths, that every coordinated controller can follow."""
-        coordinated = np.flatnonzero(self.beats)
+        coordinated = np.flatnonzero(self.beats).tolist()
         if locked := [self.scenario.controllers[j].id for j in coordinated if self.scenario.controllers[j].locked]:
             raise InputError(f"cannot vary the cycle while {', '.join(locked)} is locked; unlock it or keep the cycle")
         if self.n_periods > 1:
