@@ -12,7 +12,7 @@ from strategies.live.controller import Controller
 from strategies.live.loop import Task, run_loop
 from strategies.live.observer import Observation, connected, observe
 from strategies.options import Options
-from studies import compare, optimize
+from studies import compare, optimize, resume
 
 SOLVERS = ["auto", "dp", "two-level"]
 
@@ -99,3 +99,16 @@ def test_no_information_is_the_fixed_plan_and_full_information_beats_it():
     assert "penetration.png" in found.save("out")
     alone = optimize("intersection-2", penetration=1, budget=2000, storage="memory")
     assert (alone.start_cost, alone.best_cost) == (found.runs[2].start_cost, found.runs[2].best_cost)
+
+
+def test_the_search_for_the_fixed_plan_goes_on_from_where_it_was():
+    def stop(search):
+        if search.evaluations > 1000:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        optimize("intersection-1", penetration=0, budget=1500, study="loop", progress=stop)
+    counts = []
+    result = resume("loop", progress=lambda search: counts.append(search.evaluations))
+    assert min(counts) >= stopped.value.evaluations > 1000
+    assert result.evaluations <= 1502 and result.best_cost == pytest.approx(result.start_cost)

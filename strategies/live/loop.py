@@ -15,7 +15,7 @@ from strategies import actuated, registry
 from strategies.live.controller import Controller
 from strategies.live.observer import connected, observe
 from strategies.options import FIXED_PLAN_SEED, Options
-from strategies.search import Limits, Search
+from strategies.search import Evaluation, Limits, Progress, Search
 
 # The controller goes on for this many cycles after the last arrival.
 CLEARING_CYCLES = 5
@@ -60,18 +60,36 @@ def actuated_cost(simulator: Simulator, task: tuple[Task, Limits, int]) -> float
     return actuated.cost_of(actuated.optimized(simulator, loop.fixed, loop.vary, limits, n_samples), [loop.sample])
 
 
+def _optimized(search: Search, fixed: Plan) -> Plan:
+    """The costs of this search are on other arrivals than the study's, so it is stored as state and not as trials."""
+
+    def report(inner: Search) -> None:
+        best = [inner.best_cost, inner.best_vector.tolist()]
+        search.state["first_search"], search.evaluations = {"best": best, "state": inner.state}, inner.evaluations
+        search.report()
+
+    arrivals, search.keeps_all = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.arrivals)), False
+    space = Space(search.space.scenario, fixed, search.space.vary)
+    inner = Search(space, search.evaluator, arrivals, search.limits, Options(seed=FIXED_PLAN_SEED), report)
+    if earlier := search.state.get("first_search"):
+        cost, vector = earlier["best"]
+        best = Evaluation(search.evaluations, search.seconds, cost, np.array(vector, dtype=int))
+        inner.restore(Progress([best], search.evaluations, search.seconds, earlier["state"]))
+    registry.run(inner, registry.strategy_named("auto"), registry.solver_named("auto"), fixed)
+    search.state.pop("first_search", None)
+    search.evaluations = inner.evaluations
+    return space.rings.plan(inner.best_plan)
+
+
 def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) -> None:
     """The search's limits and samples are spent on the fixed plan. The loop runs on its first sample."""
     state, whole, options = search.state, search.space, search.options
     if "fixed_plan" not in state:
         fixed = whole.rings.plan(whole.rings.commanding(whole.seed))
         if optimize_first:
-            arrivals = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.arrivals))
-            space = Space(whole.scenario, fixed, whole.vary)
-            inner = Search(space, search.evaluator, arrivals, search.limits, Options(seed=FIXED_PLAN_SEED))
-            registry.run(inner, registry.strategy_named("auto"), registry.solver_named("auto"), fixed)
-            fixed, search.evaluations = whole.rings.plan(inner.best_plan), inner.evaluations
+            fixed = _optimized(search, fixed)
         state["fixed_plan"] = plan_document(fixed)
+        search.report()
     fixed = parse_plan(state["fixed_plan"], "the fixed plan")
     task, evaluator = Task(fixed, whole.vary, solver, options, search.arrivals[0]), cast(Any, search.evaluator)
     limits = Limits(ACTUATED_SHARE * search.limits.budget, ACTUATED_SHARE * search.limits.seconds)

@@ -48,7 +48,8 @@ class ProgressLine:
     def __call__(self, search: Search) -> None:
         if time.monotonic() - self._shown_at > (0.2 if self._terminal else 5):
             self._shown_at, self._open = time.monotonic(), self._terminal
-            line = f"{search.seconds:5.0f} s  {search.evaluations:8,} plans  best ${search.best_cost:,.2f}"
+            line = f"{search.seconds:5.0f} s  {search.evaluations:8,} plans"
+            line += f"  best ${search.best_cost:,.2f}" * math.isfinite(search.best_cost)
             print(f"\r{line}  " if self._terminal else line, end="" if self._terminal else "\n", file=sys.stderr)
 
     def __enter__(self) -> "ProgressLine":
