@@ -177,6 +177,7 @@ class _Sqlite(_File):
 
 class _Postgres(Backend):
     catalogue: RDBStorage
+    _holder: sqlalchemy.Connection | None = None
 
     def __init__(self, location: str) -> None:
         super().__init__(location)
@@ -195,25 +196,29 @@ class _Postgres(Backend):
             self.catalogue = RDBStorage(url, engine_kwargs={"connect_args": _POSTGRES_OPTIONS})
 
     def close(self) -> None:
+        if self._holder:
+            with suppress(sqlalchemy.exc.SQLAlchemyError):
+                self._holder.invalidate()
         self.catalogue.engine.dispose()
 
     @contextmanager
     def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
-        """An advisory lock, which the server drops with the connection."""
+        """An advisory lock, which the server drops with the connection. One holds those of all running cells."""
         key = int.from_bytes(_digest(study), signed=True)
         with self.explained():
-            holder = self.catalogue.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            if self._holder is None:
+                self._holder = self.catalogue.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+                self._holder.execute(sqlalchemy.text(f"SET lock_timeout = '{LOCK_WAIT_S}s'"))
+            holder = self._holder
+            try:
+                holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_lock(key)))
+            except sqlalchemy.exc.OperationalError as error:
+                raise (error if error.connection_invalidated else self._busy(study)) from None
         try:
-            with self.explained():
-                holder.execute(sqlalchemy.text(f"SET lock_timeout = '{LOCK_WAIT_S}s'"))
-                try:
-                    holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_lock(key)))
-                except sqlalchemy.exc.OperationalError as error:
-                    raise (error if error.connection_invalidated else self._busy(study)) from None
             yield lambda: holder.execute(sqlalchemy.select(1)).close()  # a restart of the server drops the lock too
         finally:
             with suppress(sqlalchemy.exc.SQLAlchemyError):
-                holder.invalidate()
+                holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_unlock(key)))
 
 
 def _digest(study: str) -> bytes:
