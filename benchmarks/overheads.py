@@ -10,7 +10,8 @@ from common import parser, scenario_named, seconds, table
 
 from blackbox import Scenario, load_scenario
 from blackbox.objective import Stream, samples
-from evaluators.cluster import ClusterEvaluator, connect
+from evaluators.cluster.connecting import connect
+from evaluators.cluster.evaluator import ClusterEvaluator
 from studies import optimize
 from studies.job import Job
 from studies.settings import settle

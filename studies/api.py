@@ -42,6 +42,7 @@ def optimize(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    cluster: str | None = None,
     progress: Watcher | None = None,
     control: str = "file",
     exact_counts: bool = False,
@@ -61,7 +62,7 @@ def optimize(
         solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
     job = Job.new(as_scenario(scenario, control, exact_counts), settle(**names, vary=vary, **options), plan)
-    machines, hooks = Machines(threads, workers, scheduler, client), _hooks(job, solver, objective, progress)
+    machines, hooks = Machines(threads, workers, scheduler, client, cluster), _hooks(job, solver, objective, progress)
     may_exist = study is not None and control != "actuated"
     if study is None:
         stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
@@ -82,6 +83,7 @@ def resume(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    cluster: str | None = None,
     progress: Watcher | None = None,
     control: str = "file",
 ) -> Result:
@@ -94,7 +96,7 @@ def resume(
     from studies.storage.backends import open_backend
     from studies.storage.study import PROGRESS, attributes, stored_job
 
-    machines = Machines(threads, workers, scheduler, client)
+    machines = Machines(threads, workers, scheduler, client, cluster)
     with open_backend(storage, create=False) as backend:
         job = stored_job(backend, study)
         if as_scenario(job.scenario, control) != job.scenario:

@@ -4,10 +4,12 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from studies.cli import parser
 from studies.result import Result
 from studies.settings import Settings
 
 _FLAGS = {"dp_tolerance_s": "dp-tolerance", "range_m": "range"}
+_PLACES = "threads", "workers", "scheduler", "cluster", "out"
 
 
 def command_for(result: Result, source: list[str]) -> str:
@@ -20,9 +22,20 @@ def command_for(result: Result, source: list[str]) -> str:
     return shlex.join(words)
 
 
+def compare_command_for(given: Mapping[str, Any]) -> str:
+    """`given` holds the command's flags. Those that cannot change a result are left out."""
+    usual = vars(parser.build().parse_args(["compare"]))
+    words = ["offsetlab", "compare", *given["scenarios"]]
+    for name, value in given.items():
+        if value != usual[name] and name not in (*_PLACES, "scenarios", "storage", "force", "json"):
+            words.append(f"--{_FLAGS.get(name, name.replace('_', '-'))}")
+            words += [] if value is True else [",".join(map(str, value)) if isinstance(value, list) else str(value)]
+    return shlex.join(words)
+
+
 def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:
     """It goes on where the stopped command ran, and writes where that would have. `given` holds that one's flags."""
-    flags = {"storage": storage} | {name: given[name] for name in ("threads", "workers", "scheduler", "out")}
+    flags = {"storage": storage} | {name: given[name] for name in _PLACES}
     words = ["offsetlab", "resume"]
     for name, value in flags.items():
         if value is not None:  # a value that begins with a dash would be taken for a flag

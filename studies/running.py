@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.errors import InputError
+from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.plan_json import parse_plan
 from blackbox.objective import Evaluator, Objective, Stream, samples
 from strategies import registry
@@ -35,10 +35,13 @@ class Machines:
     workers: int | None = None
     scheduler: str | None = None
     client: Any = None
+    cluster: str | None = None
 
     def __post_init__(self) -> None:
         if sum(one is not None for one in (self.workers, self.scheduler, self.client)) > 1:
             raise InputError("give only one of --workers, --scheduler and a client")
+        if self.cluster is not None and self.workers is None:
+            raise InputError("--cluster starts workers of its own; say how many with --workers")
         for name, count in (("threads", self.threads), ("workers", self.workers)):
             if count is not None and not 1 <= count <= MAX_WORKERS:
                 raise InputError(f"{name} is {count}; give 1 to {MAX_WORKERS}")
@@ -49,9 +52,9 @@ class Machines:
         with ExitStack() as stack:
             client = self.client
             if self.workers or self.scheduler:
-                from evaluators.cluster import connect
+                from evaluators.cluster.connecting import connect
 
-                client = stack.enter_context(connect(self.workers, self.scheduler))
+                client = stack.enter_context(connect(self.workers, self.scheduler, self.cluster))
             yield Machines(self.threads or (1 if client else None), client=client)
 
     @contextmanager
@@ -61,7 +64,7 @@ class Machines:
             if machines.client is None:
                 yield recipe.build()
                 return
-            from evaluators.cluster import ClusterEvaluator
+            from evaluators.cluster.evaluator import ClusterEvaluator
 
             evaluator = ClusterEvaluator(machines.client, recipe)
             try:
@@ -106,6 +109,9 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
                 study.save(search.progress())
                 best = job.space.rings.plan(search.best_plan)
                 raise Interrupted(name, backend.label, search.evaluations, search.best_cost, best) from None
+            except OffsetlabError:  # such as a lost cluster
+                study.save(search.progress())
+                raise
         older = (
             f"The first {study.older_trials:,} trials were scored by an older model. They are kept, and the start and "
             "the best plan were scored again, on the scenario as it was stored."

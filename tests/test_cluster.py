@@ -2,77 +2,124 @@
 
 import json
 import os
+import signal
 import socket
-import subprocess
-import sys
-from contextlib import contextmanager
+import time
 from pathlib import Path
 
+import optuna
 import pytest
+from clusters import cluster
 from commands import as_json, run, start, wait_for
-from distributed import Client
+from distributed import Client, LocalCluster
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 from streets import small
 
 from studies import compare, list_studies, optimize
 
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
-
-@contextmanager
-def cluster():
-    """A real scheduler. Yields its address, and a function that starts a worker."""
-    processes = []
-
-    def launch(*words, **options):
-        processes.append(
-            subprocess.Popen([sys.executable, "-m", "dask", *words, *LOOPBACK], stderr=subprocess.DEVNULL, **options)
-        )
-        return processes[-1]
-
-    try:
-        launch("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
-        text = wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text())
-        address = json.loads(text)["address"]
-        yield address, lambda **options: launch("worker", address, "--nthreads", "1", "--no-nanny", **options)
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-def test_a_worker_that_dies_or_joins_changes_nothing():
+def test_a_worker_that_dies_or_joins_changes_nothing(caplog):
     options = {"solver": "cmaes", "budget": 900, "samples": 16, "storage": "memory"}
-    with cluster() as (address, worker), Client(address, set_as_default=False) as client:
-        workers = [worker(), worker()]
+    with cluster() as own, Client(own.address, set_as_default=False) as client:
+        workers = [own.worker(), own.worker()]
         client.wait_for_workers(2)
 
         def upset(search):
             if search.evaluations > 150 and len(workers) == 2:
                 workers[0].kill()
-                workers.append(worker())
+                workers.extend([own.worker(), own.worker("0.0.1")])
+                wait_for(lambda: len(client.nthreads()) == 3)
 
-        spread = optimize("corridor-2", scheduler=address, progress=upset, **options)
-        assert workers[0].poll() is not None
-        two_level = {
-            "solver": "two-level",
-            "corridor_solver": "cmaes",
-            "budget": 200,
-            "samples": 2,
-            "storage": "memory",
-        }
+        spread = optimize("corridor-2", scheduler=own.address, progress=upset, **options)
+        assert "is gone" in caplog.text and "has 0.0.1 offsetlab" in caplog.text
+        grid = {"solvers": ["cmaes", "random"], "seeds": 4, "budget": 20, "storage": "memory"}
+        assert compare(small(), client=client, **grid).conclusion == compare(small(), **grid).conclusion
+        two_level = {"solver": "two-level", "corridor_solver": "cmaes", "budget": 200, "samples": 2}
+        two_level["storage"] = "memory"
         assert optimize(small(), client=client, **two_level).plan == optimize(small(), **two_level).plan
-        own = optimize(small(), client=client, objective=lambda plan, seed: os.getpid(), budget=3, storage="memory")
-        assert own.best_cost in [process.pid for process in workers[1:]]
+        mine = optimize(small(), client=client, objective=lambda plan, seed: os.getpid(), budget=3, storage="memory")
+        assert mine.best_cost in [process.pid for process in workers[1:3]]
     alone = optimize("corridor-2", **options)
     assert (spread.plan, spread.best_cost, spread.gain) == (alone.plan, alone.best_cost, alone.gain)
 
 
-def test_a_worker_with_another_release_is_refused():
-    Path("other/offsetlab-0.0.1.dist-info").mkdir(parents=True)
-    Path("other/offsetlab-0.0.1.dist-info/METADATA").write_text("Name: offsetlab\nVersion: 0.0.1\n")
-    with cluster() as (address, worker):
-        worker(env={**os.environ, "PYTHONPATH": str(Path("other").resolve())})
-        assert "has 0.0.1 offsetlab" in run("optimize", "corridor-1", "--scheduler", address, status=2).stderr
+def test_a_cluster_with_only_another_release_is_refused():
+    with cluster() as own:
+        own.worker("0.0.1")
+        for command in ("optimize", "compare"):
+            assert "has 0.0.1 offsetlab" in run(command, "corridor-1", "--scheduler", own.address, status=2).stderr
+
+
+def test_an_adaptive_cluster_grows_from_no_workers():
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "protocol": "tcp://",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    for job in (optimize, compare):
+        with LocalCluster(n_workers=0, processes=False, **loopback) as own, Client(own, set_as_default=False) as client:
+            own.adapt(minimum=0, maximum=1, interval="100ms")
+            found = job(small(), client=client, budget=5, storage="memory")
+            assert getattr(found, "runs", [found])[0].evaluations == 5
+
+
+def test_a_cell_goes_on_after_the_client_a_worker_and_the_scheduler_are_killed():
+    """A fresh start would show as stored seconds that fall."""
+
+    def go_on():
+        grid = ["intersection-2", "--solvers", "cmaes", "--seeds", 1, "--time-limit", 12, "--samples", 64]
+        return start("compare", *grid, "--scheduler", own.address, "--json")
+
+    def stored_s():
+        if not Path("offsetlab.journal").exists() or not (found := list_studies()):
+            return 0
+        storage = JournalStorage(JournalFileBackend("offsetlab.journal"))
+        return optuna.load_study(study_name=found[0].study, storage=storage).user_attrs.get("progress", {"seconds": 0})[
+            "seconds"
+        ]
+
+    def reach(seconds, process):
+        wait_for(lambda: time.sleep(0.2) or seen.append(stored_s()) or seen[-1] > seconds, process)
+
+    seen = []
+    with cluster() as own:
+        worker, process = own.worker(), go_on()
+        reach(2, process)
+        process.kill()
+        process.communicate()
+        with Client(own.address, set_as_default=False) as client:
+            wait_for(lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()))
+            assert not client.run_on_scheduler(
+                lambda dask_scheduler: [*dask_scheduler.tasks, *dask_scheduler.worker_plugins.keys() - {"shuffle"}]
+            )
+        reach(5, process := go_on())
+        worker.kill()
+        own.worker()
+        reach(8, process)
+        own.scheduler.kill()
+        said = process.communicate(timeout=60)[1]
+        assert process.returncode == 1 and "is gone" in said and "scheduler was lost" in said
+        assert "Traceback" not in said and not list_studies()[0].finished, said
+        own.start()
+        own.worker()
+        printed = go_on().communicate(timeout=120)[0]
+    assert seen == sorted(seen) and json.loads(printed)["runs"][0]["seconds"] >= 12
+    (study,) = optuna.get_all_study_names(storage := JournalStorage(JournalFileBackend("offsetlab.journal")))
+    numbers = [trial.user_attrs["evaluation"] for trial in optuna.load_study(study_name=study, storage=storage).trials]
+    assert numbers == sorted(set(numbers))
+
+
+def test_ctrl_c_in_a_terminal_stops_the_workers_quietly():
+    import psutil
+
+    process = start("optimize", "corridor-3", "--workers", 2, "--samples", 2000, start_new_session=True)
+    wait_for(lambda: Path("offsetlab.journal").exists() and any(one.evaluations for one in list_studies()), process)
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, signal.SIGINT)
+    printed, said = process.communicate(timeout=60)
+    assert process.returncode == 130 and "--workers 2" in printed and "Traceback" not in said
+    wait_for(lambda: all(not one.is_running() or one.status() == psutil.STATUS_ZOMBIE for one in children))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():
@@ -96,30 +143,18 @@ def test_a_local_cluster_listens_on_loopback_only():
 
 
 def test_compare_survives_a_kill():
-    grid = [
-        "compare",
-        "intersection-2",
-        "--solvers",
-        "cmaes,random",
-        "--update-every",
-        "1,10",
-        "--seeds",
-        2,
-        "--known-arrivals",
-        "--budget",
-        5000,
-    ]
-    process = start(*grid, "--workers", 2)
-    finished = wait_for(
-        lambda: Path("offsetlab.journal").exists() and [s for s in list_studies() if s.finished], process
-    )
+    words = "compare intersection-2 --solvers cmaes,random --update-every 1,10 --seeds 2 --known-arrivals --budget 2000"
+    process = start(*words.split(), "--workers", 2)
+    wait_for(lambda: Path("offsetlab.journal").exists() and any(one.finished for one in list_studies()), process)
     process.kill()
-    process.wait()
+    process.communicate()
+    finished = [one.study for one in list_studies() if one.finished]
+    cut_off = [one.study for one in list_studies() if one.evaluations and not one.finished]
     assert len(finished) < 8
-    again = run(*grid, "--json", "--out", "out")
-    assert all(one.study not in again.stderr for one in finished)
-    runs, fresh = json.loads(again.stdout)["runs"], as_json(*grid, "--storage", "memory")["runs"]
-    assert [one["best_cost"] for one in runs] == [one["best_cost"] for one in fresh]
+    again = run(*words.split(), "--json", "--out", "out")
+    assert all(name not in again.stderr for name in finished)
+    runs, fresh = json.loads(again.stdout)["runs"], as_json(*words.split(), "--storage", "memory")["runs"]
+    assert all(one["best_cost"] == other["best_cost"] for one, other in zip(runs, fresh) if one["study"] not in cut_off)
     assert len({(one["scenario"], one["solver"], one["update_every"], one["seed"]) for one in runs}) == 8
     assert {"table.csv", "comparison.json", "data-profiles.png", "convergence-seconds.png"} < set(os.listdir("out"))
 

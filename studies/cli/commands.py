@@ -17,11 +17,12 @@ from studies import summary
 from studies.cli import terminal
 from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
+from studies.comparison.words import in_words
 from studies.doubts import doubts
 from studies.exporting import SUMO_FILES, refuse_overwrite
 from studies.interrupts import Interrupted
 from studies.job import as_scenario, cautions
-from studies.repeat import command_for, resume_command_for
+from studies.repeat import command_for, compare_command_for, resume_command_for
 from studies.report.signature import is_untouched
 from studies.result import Result, sumo_document
 
@@ -33,7 +34,7 @@ def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def _machines(arguments: Namespace) -> dict[str, Any]:
-    return _picked(arguments, "storage", "threads", "workers", "scheduler")
+    return _picked(arguments, "storage", "threads", "workers", "scheduler", "cluster")
 
 
 def _scenario(arguments: Namespace, source: str | None = None, pick: bool = True) -> Scenario:
@@ -191,7 +192,7 @@ def compare_command(arguments: Namespace) -> Outcome:
     if bool(arguments.preset) == bool(arguments.scenarios):
         raise InputError("give either scenarios or --preset")
     if arguments.out:
-        require_writable(arguments.out, ("table.csv", "comparison.json"))
+        require_writable(arguments.out, ("table.csv", "comparison.json", "report.html"))
     common = {**_machines(arguments), "progress": terminal.say}
     try:
         if arguments.preset:
@@ -208,16 +209,22 @@ def compare_command(arguments: Namespace) -> Outcome:
             grid = _picked(arguments, *SEARCH_OPTIONS, "solvers", "update_every", "penetration", "seeds")
             comparison = studies.compare(scenarios, **grid, **common)
     except KeyboardInterrupt:
-        kept = "" if arguments.storage == "memory" else " Finished cells are stored: the same command goes on."
+        kept = (
+            ""
+            if arguments.storage == "memory"
+            else " Every cell is stored as far as it came: the same command goes on."
+        )
         terminal.show(f"Interrupted.{kept}")
         return {"interrupted": True}, 130
     if not arguments.json:
-        terminal.table([{key: summary.number(value) for key, value in row.items()} for row in comparison.table])
+        terminal.table(in_words(comparison.table))
+        for line in comparison.conclusion:
+            terminal.show(line)
     for failure in comparison.failures:
         terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
     if arguments.out:
         with _keeping(arguments, *comparison.file_names):
-            comparison.save(arguments.out)
+            comparison.save(arguments.out, compare_command_for(vars(arguments)))
         terminal.say(f"Wrote {', '.join(comparison.file_names)} in {arguments.out}")
     return comparison.document(), int(bool(comparison.failures))
 

@@ -67,6 +67,7 @@ def _running(command: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="S", help="seconds to search")
     add("--threads", type=int, metavar="N", help="default: all cores, or 1 on each dask worker")
     add("--workers", type=int, metavar="N", help="start a dask cluster on this machine")
+    add("--cluster", type=str.lower, metavar="KIND", help="or as jobs of slurm, pbs, sge, lsf, htcondor, moab or oar")
     add("--scheduler", metavar="ADDRESS", help="or join one")
     _storage(command)
     add("--out", metavar="DIR", help="a folder for the results")

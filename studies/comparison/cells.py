@@ -1,20 +1,16 @@
 """Running many jobs, each as a stored study, so that a second run takes up only what is left."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from blackbox.errors import OffsetlabError
-from strategies import registry
-from strategies.search import Progress
 from studies.job import Job
 from studies.result import Result
-from studies.running import Hooks, Machines, run_stored, solve
+from studies.running import Hooks, Machines, run_stored
 from studies.storage.backends import Backend, StorageError, open_backend
-from studies.storage.study import RESULT, attributes, writing
+from studies.storage.study import RESULT, attributes
 
 
 def name_of(job: Job) -> str:
@@ -24,16 +20,6 @@ def name_of(job: Job) -> str:
     parts += [f"every{settings.update_every}"] * (settings.update_every is not None)
     parts += [f"connected{settings.penetration}"] * (settings.penetration is not None)
     return "/".join([*parts, f"seed{settings.seed}", job.digest])
-
-
-def _solve_on_worker(document: dict[str, Any], threads: int | None) -> tuple[Progress, Result]:
-    """The client stores the outcome, so workers need no way to the storage."""
-    from evaluators.cluster import require_version
-
-    require_version(document["release"])
-    job = Job.parse(document, "the task")
-    strategy = registry.strategy_named(job.settings.solver)
-    return solve(job, job.search(job.recipe(threads).build()), strategy)
 
 
 @dataclass
@@ -55,49 +41,30 @@ class Runner:
         if done:
             self.say(f"{len(done)} of {len(wanted)} cells are finished already.")
         left = {name: job for name, job in wanted.items() if name not in done}
-        for count, (name, finish) in enumerate(self._spread(left) if self.machines.client else self._in_turn(left), 1):
+        with closing(self._outcomes(left)) as outcomes:
+            for count, (name, outcome) in enumerate(outcomes, 1):
+                if isinstance(outcome, Result):
+                    done[name] = outcome
+                    self.say(f"{count} of {len(left)}: {name} ${outcome.best_cost:,.2f}")
+                else:
+                    said = str(outcome) if isinstance(outcome, OffsetlabError) else repr(outcome)
+                    self.failures.append({"cell": name, "error": said})
+                    self.say(f"{count} of {len(left)}: {name} failed")
+        return [done.get(name) for name in names]
+
+    def _outcomes(self, jobs: dict[str, Job]) -> Generator[tuple[str, Result | Exception], None, None]:
+        if jobs and self.machines.client:
+            from studies.comparison.spreading import Spread
+
+            yield from Spread(self.backend, self.machines.client, self.machines.threads).run(jobs)
+            return
+        for name, job in jobs.items():
             try:
-                done[name] = finish()
+                yield name, run_stored(job, self.backend, name, self.machines, Hooks())
             except StorageError:
                 raise
             except Exception as error:  # whatever a solver raises, the other cells are still wanted
-                said = str(error) if isinstance(error, OffsetlabError) else repr(error)
-                self.failures.append({"cell": name, "error": said})
-            self.say(
-                f"{count} of {len(left)}: {name} " + (f"${done[name].best_cost:,.2f}" if name in done else "failed")
-            )
-        return [done.get(name) for name in names]
-
-    def _in_turn(self, jobs: dict[str, Job]) -> Iterator[tuple[str, Callable[[], Result]]]:
-        for name, job in jobs.items():
-            yield name, partial(run_stored, job, self.backend, name, self.machines, Hooks())
-
-    def _spread(self, jobs: dict[str, Job]) -> Iterator[tuple[str, Callable[[], Result]]]:
-        from distributed import as_completed
-
-        from evaluators.cluster import explained, ready_workers
-
-        def store(name: str, future: Any) -> Result:
-            with explained():
-                progress, result = future.result()
-            result = replace(result, study=name, storage=self.backend.label)
-            with writing(self.backend, name, jobs[name]) as study:
-                study.save(study.followed_by(progress), result.document())
-            return result
-
-        client, threads = self.machines.client, self.machines.threads
-        ready_workers(client)
-        # The largest go first, so that no worker is left with one at the end.
-        names = {
-            client.submit(partial(_solve_on_worker, job.document(), threads), pure=False, priority=len(job.space)): name
-            for name, job in jobs.items()
-        }
-        try:
-            for future in as_completed(names, loop=client.loop):
-                yield names[future], partial(store, names[future], future)
-        finally:
-            if client.status == "running":
-                client.cancel(list(names))
+                yield name, error
 
 
 @contextmanager

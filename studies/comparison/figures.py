@@ -1,12 +1,13 @@
 """Figures of a grid of runs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from blackbox.rings import Floats
-from studies.comparison.outcome import grouped
+from studies.comparison.outcome import gain_of, grouped, is_starved
+from studies.comparison.words import heading, level
 from studies.result import Result
 from studies.style import COLOURS, DASHES, literal, panels
 
@@ -35,6 +36,44 @@ def _legend(figure: "Figure", axes: Any) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=8)
 
 
+def gains(runs: Sequence[Result]) -> "Figure":
+    return _by_interval(runs, gain_of, heading("gain_percent"))
+
+
+def time_spent(runs: Sequence[Result]) -> "Figure":
+    return _by_interval(runs, lambda run: run.seconds, heading("seconds"))
+
+
+def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label: str) -> "Figure":
+    """A line for each solver, with 95% intervals over the seeds. With one interval, the solvers stand side by side."""
+    from scipy.special import stdtrit
+
+    by_scenario, solvers = grouped(runs, lambda run: run.scenario.name), list(grouped(runs, lambda r: _method(r)[0]))
+    intervals = sorted({run.settings.update_every for run in runs}, key=lambda interval: interval or np.inf)
+    figure, axes = panels(len(by_scenario))
+    for one, (name, own) in zip(axes, by_scenario.items()):
+        for index, solver in enumerate(solvers):
+            cells = grouped((run for run in own if run.settings.solver == solver), lambda r: r.settings.update_every)
+            seeds = [cells.get(interval, []) for interval in intervals]
+            values = [np.array([value(run) for run in cell] or [np.nan]) for cell in seeds]
+            means = np.array([v.mean() for v in values])
+            errors = [stdtrit(len(v) - 1, 0.975) * v.std(ddof=1) / len(v) ** 0.5 if len(v) > 1 else 0 for v in values]
+            beside = 0.07 * (index - (len(solvers) - 1) / 2) if len(intervals) > 1 else index
+            places, colour = np.arange(len(intervals)) + beside, COLOURS[index % len(COLOURS)]
+            one.errorbar(places, means, errors, color=colour, marker="o", capsize=2, elinewidth=0.8, label=solver)
+            starved = [any(map(is_starved, cell)) for cell in seeds]
+            one.plot(places[starved], means[starved], "o", color=colour, markerfacecolor="white", zorder=3)
+        if len(intervals) > 1:
+            one.set_xticks(range(len(intervals)), [str(interval or "never") for interval in intervals])
+        else:
+            one.set_xticks(range(len(solvers)), solvers)
+        one.set(title=literal(name), xlabel=heading("update_every" if len(intervals) > 1 else "solver"), ylabel=label)
+    if any(map(is_starved, runs)):
+        axes[0].plot([], [], "o", color="black", markerfacecolor="white", label="starved of budget")
+    _legend(figure, axes[0])
+    return figure
+
+
 def best_at(run: Result, axis: str, points: Floats) -> Floats:
     """The best cost after so many "evaluations" or "seconds"."""
     curve = np.array(run.convergence)
@@ -49,9 +88,7 @@ def convergence(runs: Sequence[Result], axis: str) -> "Figure":
             last = max(getattr(run, axis) for run in seeds)
             points = np.geomspace(1 if axis == "evaluations" else last / 300, last, 200)
             one.plot(points, np.mean([best_at(run, axis, points) for run in seeds], axis=0), **_look(runs, *method))
-        one.set(
-            title=literal(name), xlabel=axis.capitalize(), ylabel=r"Best cost, mean of the seeds (\$)", xscale="log"
-        )
+        one.set(title=literal(name), xlabel=heading(axis), ylabel=r"Best cost, mean of the seeds (\$)", xscale="log")
     _legend(figure, axes[0])
     return figure
 
@@ -68,7 +105,9 @@ def data_profiles(runs: Sequence[Result]) -> "Figure":
             solved = [best_at(run, "evaluations", points) <= goal + 1e-9 for run, goal in zip(own, goals)]
             one.plot(points, np.mean(solved, axis=0), drawstyle="steps-post", **_look(runs, *method))
         title = f"{1 - tolerance:.0%} of the best gain reached"
-        one.set(title=title, xlabel="Evaluations", ylabel="Share of problems", xscale="log", ylim=(-0.02, 1.02))
+        one.set(
+            title=title, xlabel=heading("evaluations"), ylabel="Share of problems", xscale="log", ylim=(-0.02, 1.02)
+        )
     _legend(figure, axes[0])
     return figure
 
@@ -104,7 +143,7 @@ def bars(table: Sequence[dict[str, Any]], *values: str) -> "Figure":
             places = [names.index(row["scenario"]) - 0.4 + width * (index + 0.5) for row in own]
             one.bar(places, [row[value] for row in own], width, color=COLOURS[index % len(COLOURS)], label=method)
         one.set_xticks(range(len(names)), names, fontsize=8)
-        one.set_ylabel(value.replace("_percent", " (%)").replace("_cost", r" cost (\$)").capitalize())
+        one.set_ylabel(literal(heading(value)))
     _legend(figure, axes[0])
     return figure
 
@@ -115,10 +154,10 @@ def lines(table: Sequence[dict[str, Any]], across: str, by: str | None, *values:
     for one, value in zip(axes, values):
         for index, key in enumerate(dict.fromkeys(row.get(by or "") for row in table)):
             points = [(row[across], row[value]) for row in table if row.get(by or "") == key]
-            one.plot(
-                *zip(*points), color=COLOURS[index % len(COLOURS)], marker="." * (len(points) < 25), label=f"{by} {key}"
-            )
-        one.set(xlabel=across, ylabel=value)
+            label = level(by, key) if by == "update_every" else f"{by} {key}"
+            one.plot(*zip(*points), color=COLOURS[index % len(COLOURS)], marker="." * (len(points) < 25), label=label)
+        one.locator_params(axis="x", integer=True)
+        one.set(xlabel=heading(across), ylabel=literal(heading(value)))
     if by:
         _legend(figure, axes[0])
     return figure

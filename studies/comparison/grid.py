@@ -15,7 +15,7 @@ from strategies.registry import CLOSED_LOOP, solver_named
 from studies.api import DEFAULT_STORAGE
 from studies.comparison import figures
 from studies.comparison.cells import Runner, runner
-from studies.comparison.outcome import Comparison, against_actuated, grouped, over_seeds
+from studies.comparison.outcome import Comparison, against_actuated, conclusion_of, grouped, over_seeds
 from studies.job import Job, ScenarioLike, as_scenario
 from studies.result import Result
 from studies.running import Machines
@@ -39,6 +39,7 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    cluster: str | None = None,
     progress: Callable[[str], None] | None = None,
     control: str = "file",
     exact_counts: bool = False,
@@ -67,17 +68,20 @@ def compare(
         for name, interval, rate, number in product(*axes, numbers)
     ]
     if penetration:
-        with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
+        with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
             return _closed_loops(cells, listed, grid, options)
     jobs = [job for scenario in listed for job in jobs_of(scenario, grid)]
-    with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
+    with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
         runs = [run for run in cells.run(jobs) if run]
     drawn = {
+        "gain": partial(figures.gains, runs),
         "convergence-evaluations": partial(figures.convergence, runs, "evaluations"),
         "convergence-seconds": partial(figures.convergence, runs, "seconds"),
         "data-profiles": partial(figures.data_profiles, runs),
+        "time-spent": partial(figures.time_spent, runs),
     }
-    return Comparison(runs, _table(runs), dict(drawn) if runs else {}, cells.failures)
+    table = _table(runs)
+    return Comparison(runs, table, dict(drawn) if runs else {}, cells.failures, conclusion=_conclusion(runs, table))
 
 
 def seed_range(first: int, count: int, cells_each: int = 1) -> range:
@@ -118,6 +122,11 @@ def _table(runs: list[Result]) -> list[dict[str, Any]]:
     return rows
 
 
+def _conclusion(runs: list[Result], table: list[dict[str, Any]]) -> list[str]:
+    axes = "solver", "update_every", "penetration"
+    return conclusion_of([(run, {axis: getattr(run.settings, axis) for axis in axes}) for run in runs], table)
+
+
 def _closed_loops(
     cells: Runner, scenarios: list[Scenario], grid: list[Settings], options: dict[str, Any]
 ) -> Comparison:
@@ -133,4 +142,4 @@ def _closed_loops(
     runs, references = ([run for run in done if run.settings.known_arrivals == wanted] for wanted in (False, True))
     table = _table(runs) + [row | {"solver": "known arrivals"} for row in _table(references)]
     drawn = {"penetration": partial(figures.penetration, runs, references)}
-    return Comparison(runs, table, dict(drawn) if runs else {}, cells.failures, references)
+    return Comparison(runs, table, dict(drawn) if runs else {}, cells.failures, references, _conclusion(runs, table))

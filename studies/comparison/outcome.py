@@ -1,6 +1,5 @@
-"""What a comparison gives: its runs, a table and figures."""
+"""What a comparison gives: its runs, a table, figures and a conclusion."""
 
-import io
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -12,6 +11,8 @@ import numpy as np
 
 from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.sheet import to_csv
+from studies.comparison.conclusion import Entry, conclude
+from studies.comparison.words import in_words
 from studies.result import Result
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _BULKY = ("format_version", "start_plan", "plan", "notes", "convergence", "sumo")
+# With fewer plans than this for each variable, a black-box solver has hardly begun.
+PLANS_A_VARIABLE = 10
 Key = TypeVar("Key")
 
 
@@ -31,6 +34,7 @@ class Comparison:
     figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict, repr=False)
     failures: list[dict[str, str]] = field(default_factory=list)
     references: list[Result] = field(default_factory=list, repr=False)
+    conclusion: list[str] = field(default_factory=list)
 
     def document(self) -> dict[str, Any]:
         runs, references = (
@@ -38,21 +42,62 @@ class Comparison:
             for own in (self.runs, self.references)
         )
         parts = {"runs": runs, "references": references, "table": self.table, "failures": self.failures}
-        return {"format_version": FORMAT_VERSION, **parts}
+        return {"format_version": FORMAT_VERSION, **parts, "conclusion": self.conclusion}
 
     @property
     def file_names(self) -> list[str]:
-        return ["table.csv", "comparison.json", *(f"{name}.png" for name in self.figures)]
+        return ["table.csv", "comparison.json", "report.html", *(f"{name}.png" for name in self.figures)]
 
-    def save(self, folder: str | Path) -> list[str]:
-        """Write the table as CSV, everything as JSON, and the figures as PNG. Returns the files' names."""
+    def save(self, folder: str | Path, command: str = "") -> list[str]:
+        """Write the report, the table as CSV, everything as JSON, and the figures as PNG. Returns the files' names."""
+        from studies.report.comparison import report, versions
+        from studies.report.pages import drawn
+
         out = make_folder(folder)
         write_file(out / "table.csv", "\ufeff" + to_csv(self.table))
-        write_file(out / "comparison.json", json.dumps(self.document()) + "\n")
-        for name, draw in self.figures.items():
-            draw().savefig(image := io.BytesIO(), format="png", dpi=130)
-            write_file(out / f"{name}.png", image.getvalue())
+        write_file(out / "comparison.json", json.dumps(self.document() | {"versions": versions()}) + "\n")
+        images = {name: drawn(draw(), "png", 130) for name, draw in self.figures.items()}
+        for name, content in images.items():
+            write_file(out / f"{name}.png", content)
+        settings = [] if command else _settings(self.runs)
+        page = report(self.conclusion, in_words(self.table), images, self.failures, command, settings)
+        write_file(out / "report.html", page)
         return self.file_names
+
+
+def _settings(runs: Sequence[Result]) -> list[dict[str, str]]:
+    values: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, value in (pair for run in runs for pair in run.settings if pair[1] is not None):
+        values[name][" and ".join(value) if isinstance(value, tuple) else str(value)] = None
+    return [{"Setting": name, "Values": ", ".join(own)} for name, own in values.items()]
+
+
+def costs_of(run: Result) -> tuple[float, float]:
+    """Before and after: the held-out ones, where there are any."""
+    return run.held_out_start_cost or run.start_cost, run.held_out_best_cost or run.best_cost
+
+
+def gain_of(run: Result) -> float:
+    before, after = costs_of(run)
+    return 100 * (1 - after / before) if before else 0.0
+
+
+def is_starved(run: Result) -> bool:
+    """Whether its limits, and not its solver, ended a search that had tried few plans for its variables."""
+    limits = run.settings.limits
+    is_spent = run.evaluations >= limits.budget or run.seconds >= limits.seconds
+    return is_spent and run.settings.entry.black_box and run.evaluations < PLANS_A_VARIABLE * run.variables
+
+
+def conclusion_of(runs: Iterable[tuple[Result, dict[str, Any]]], table: Sequence[dict[str, Any]]) -> list[str]:
+    """Each run comes with its place on the axes that are compared."""
+    lines = conclude([Entry(run.scenario.name, run.settings.seed, levels, gain_of(run)) for run, levels in runs])
+    if starved := sum(bool(row.get("starved")) for row in table):
+        lines.append(
+            f"{starved} of {len(table)} rows are marked as starved: they had under {PLANS_A_VARIABLE} plans for each "
+            "variable, so a larger budget may change the order."
+        )
+    return lines
 
 
 def grouped(runs: Iterable[Result], key: Callable[[Result], Key]) -> dict[Key, list[Result]]:
@@ -63,10 +108,8 @@ def grouped(runs: Iterable[Result], key: Callable[[Result], Key]) -> dict[Key, l
 
 
 def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
-    """Means, and the standard deviation of the cost. Costs are the held-out ones where there are any."""
-    before, after = np.array(
-        [(run.held_out_start_cost or run.start_cost, run.held_out_best_cost or run.best_cost) for run in runs]
-    ).T
+    """Means, and the standard deviation of the cost."""
+    before, after = np.array([costs_of(run) for run in runs]).T
     return {
         "variables": runs[0].variables,
         "start_cost": float(before.mean()),
@@ -76,6 +119,7 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
         "evaluations": round(np.mean([run.evaluations for run in runs])),
         "seconds": float(np.mean([run.seconds for run in runs])),
         "seeds": len(runs),
+        "starved": any(map(is_starved, runs)),
     }
 
 

@@ -20,7 +20,7 @@ from studies.api import DEFAULT_STORAGE
 from studies.comparison import figures, published
 from studies.comparison.cells import Runner, runner
 from studies.comparison.grid import jobs_of, seed_range
-from studies.comparison.outcome import Comparison, against_actuated, over_seeds
+from studies.comparison.outcome import Comparison, against_actuated, conclusion_of, over_seeds
 from studies.result import Result
 from studies.running import Machines
 from studies.settings import settle
@@ -83,9 +83,9 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
         beside = {"published_start_cost": before, "published_cost": theirs}
         beside["published_gain_percent"] = theirs and 100 * (1 - theirs / before)
         table.append({"scenario": f"{kind}-{case}", "method": method, **ours, **beside})
-    return _comparison(
-        cells, table, partial(figures.bars, table, "gain_percent", "actuated_gain_percent") if plot else None
-    )
+    draw = partial(figures.bars, table, "gain_percent", "actuated_gain_percent") if plot else None
+    placed = [(run, {"method": method}) for (_, method), runs in cells.items() for run in runs]
+    return replace(_comparison(cells, table, draw), conclusion=conclusion_of(placed, table))
 
 
 def _actuated_cost(run: Result) -> float:
@@ -214,6 +214,7 @@ def reproduce(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    cluster: str | None = None,
     progress: Callable[[str], None] | None = None,
     control: str = "file",
 ) -> Comparison:
@@ -223,6 +224,6 @@ def reproduce(
         raise InputError(f"there is no preset {preset!r} of size {size!r}; use {', '.join(PRESETS)}, quick or full")
     count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
     numbers = seed_range(seed, count, len(CASES) * len(METHODS))
-    with runner(storage, Machines(threads, workers, scheduler, client), progress) as cells:
+    with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
         found = PRESETS[name](_Lab(cells, numbers, plans, control))
     return replace(found, figures=dict(zip([name], found.figures.values())), failures=cells.failures)

@@ -1,17 +1,12 @@
 """What the report says, and the page that it becomes."""
 
-import base64
-import io
-import warnings
-from importlib.metadata import version
 from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from blackbox.control import Controller, Timing
 from evaluators.readings import Measures
 from studies import plots, summary
 from studies.doubts import doubts
+from studies.report.pages import data_address, drawn, render
 from studies.result import Result
 
 # A movement counts as worse from this many more seconds of delay: the least that the tables can show.
@@ -29,11 +24,10 @@ def report(result: Result, command: str = "") -> str:
     scenario, (before, after) = result.scenario, summary.measured(result)
     plans = {"Before": result.start_plan, "After": result.plan}
     searched = result.convergence and result.settings.penetration is None
-    pages = Environment(loader=PackageLoader("studies.report", "."), autoescape=True, undefined=StrictUndefined)
-    return pages.get_template("page.html").render(
+    return render(
+        "page.html",
         result=result,
         scenario=scenario,
-        release=version("offsetlab"),
         command=command,
         settings=[
             {"Setting": name, "Value": summary.number(value)} for name, value in result.settings if value is not None
@@ -60,11 +54,7 @@ def report(result: Result, command: str = "") -> str:
 
 
 def _image(figure: Any, kind: str = "svg") -> str:
-    """As a data address: an image runs no script, whatever text it holds."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(data := io.BytesIO(), format=kind, dpi=150)
-    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(data.getvalue()).decode()}"
+    return data_address(drawn(figure, kind), kind)
 
 
 def _worse(before: Measures, after: Measures) -> summary.Rows:

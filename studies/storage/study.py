@@ -134,11 +134,6 @@ class StoredStudy:
         """Set once the search has ended."""
         return self._attributes.get(RESULT)
 
-    def followed_by(self, anew: Progress) -> Progress:
-        """A search that began again, without the evaluations that an earlier try has stored."""
-        last = max((one.number for one in self.earlier.kept), default=0)
-        return anew._replace(kept=self.earlier.kept + [one for one in anew.kept if one.number > last])
-
     def save(self, progress: Progress, result: dict[str, Any] | None = None) -> None:
         """Trials go first, so that a kill between two writes leaves nothing that claims too much."""
         with deferred(), self._backend.explained():

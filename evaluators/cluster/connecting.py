@@ -1,0 +1,84 @@
+"""A client of a new cluster, on this machine or under a batch scheduler, or of one that is running."""
+
+import logging
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
+
+import dask
+import psutil
+from distributed import Client, LocalCluster
+
+from blackbox.errors import InputError
+from evaluators.cluster.jobs import batch_cluster
+
+CONNECT_S = 5
+
+
+@contextmanager
+def connect(workers: int | None, scheduler: str | None, kind: str | None = None) -> Iterator[Client]:
+    with ExitStack() as stack:
+        stack.enter_context(_quiet())
+        if scheduler:
+            yield stack.enter_context(_joined(scheduler))
+        else:
+            cluster = stack.enter_context(batch_cluster(kind, workers or 1) if kind else _local_cluster(workers))
+            yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _joined(scheduler: str) -> Client:
+    try:
+        with dask.config.set({"distributed.comm.timeouts.connect": f"{CONNECT_S}s"}):
+            return Client(scheduler, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no dask scheduler answers at {scheduler} ({error}); check the address, or start one with `dask scheduler`"
+        ) from None
+
+
+@contextmanager
+def _local_cluster(workers: int | None) -> Iterator[LocalCluster]:
+    # Without an address of their own, the status pages would listen on every interface.
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}}
+    with ExitStack() as stack:
+        with _children_deaf_to_ctrl_c():
+            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet))
+        try:
+            yield cluster
+        except BaseException:  # dask would wait for tasks that nobody wants now
+            for nanny in cluster.workers.values():
+                nanny.close_gracefully()
+                with suppress(psutil.Error):
+                    if nanny.pid:
+                        psutil.Process(nanny.pid).kill()
+            raise
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to every process. Threads begun here inherit the mask, and so do the workers they start."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each fault that we put in words."""
+    names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
+    levels = {one: one.level for one in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -1,0 +1,106 @@
+"""Evaluations spread over a dask cluster."""
+
+import threading
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client, get_worker
+
+from blackbox.errors import OffsetlabError
+from blackbox.objective import Evaluator, Sample
+from blackbox.rings import Floats, PlanBatch
+from evaluators.cluster.crew import Crew
+from evaluators.recipe import Recipe
+
+# A task costs dask a few milliseconds, so each gets at least this much work.
+TASK_S = 0.05
+# Runs differ in length, so a worker that is done early should find another task.
+TASKS_EACH = 4
+# A worker keeps an evaluator until it has not been used for this long, since a client may die without a word.
+IDLE_S = 30
+
+_kept: dict[str, Evaluator] = {}
+_used: set[str] = set()
+_building = threading.Lock()
+
+
+def _forget_when_idle(name: str) -> None:
+    while name in _used:
+        _used.discard(name)
+        time.sleep(IDLE_S)
+    del _kept[name]
+
+
+def _call(name: str, recipe: Recipe | None, work: Callable[[Any], Any]) -> tuple[Any, float] | str:
+    """The result and its seconds, or else the address of a worker that needs the recipe."""
+    with _building:
+        _used.add(name)
+        if (evaluator := _kept.get(name)) is None:
+            if recipe is None:
+                _used.discard(name)
+                return get_worker().address
+            evaluator = _kept[name] = recipe.build()
+            threading.Thread(target=_forget_when_idle, args=(name,), daemon=True).start()
+    began = time.perf_counter()
+    return work(evaluator), time.perf_counter() - began
+
+
+def _apply(function: Callable[[Any, Any], Any], argument: Any, evaluator: Evaluator) -> Any:
+    return function(evaluator, argument)
+
+
+def _costs(evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> Floats:
+    return evaluator.costs(*batch)
+
+
+class ClusterEvaluator:
+    """Costs do not depend on how a batch is cut, so neither do they on the workers."""
+
+    def __init__(self, client: Client, recipe: Recipe) -> None:
+        self._crew, self._recipe, self._name = Crew(client), recipe, uuid.uuid4().hex
+        self.is_ours, self._run_s = recipe.objective is None, TASK_S
+        # No search is charged for the start. With no worker yet, the task is what makes an adaptive cluster grow.
+        places = [[address] for address in self._crew.workers] or [[]]
+        self._with_recipe([bool] * len(places), places)
+
+    @property
+    def parallel(self) -> int:
+        return self._crew.threads
+
+    def close(self) -> None:
+        with suppress(OffsetlabError):
+            self._crew.recount(at_once=True)  # to tell of a worker that was lost at the very end
+
+    def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        """`function(simulator, argument)` for each argument, on the workers."""
+        return [result for result, _ in self._timed(function, arguments)]
+
+    def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        runs = len(plans) * len(samples)
+        count = int(np.clip(runs * self._run_s / TASK_S, 1, TASKS_EACH * self.parallel))
+        count -= count % self.parallel if count > self.parallel else 0
+        # Plans that share a sample fill the kernel's vectors best, so they stay together if they can.
+        by_sample = len(samples) >= min(count, len(plans))
+        size = len(samples) if by_sample else len(plans)
+        parts = [slice(part[0], part[-1] + 1) for part in np.array_split(np.arange(size), min(count, size))]
+        results = self._timed(_costs, [(plans, samples[p]) if by_sample else (plans[p], samples) for p in parts])
+        self._run_s = sum(seconds for _, seconds in results) / runs
+        return np.concatenate([costs for costs, _ in results], axis=int(by_sample))
+
+    def _timed(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[tuple[Any, float]]:
+        works = [partial(_apply, function, argument) for argument in arguments]
+        results = self._crew.results(self._crew.submit([partial(_call, self._name, None, work) for work in works]))
+        missed = [index for index, result in enumerate(results) if isinstance(result, str)]
+        again = self._with_recipe([works[index] for index in missed], [[results[index]] for index in missed])
+        for index, result in zip(missed, again):
+            results[index] = result
+        return results
+
+    def _with_recipe(self, works: Sequence[Callable[[Any], Any]], places: Sequence[list[str]]) -> list[Any]:
+        calls = [partial(_call, self._name, self._recipe, work) for work in works]
+        return self._crew.results([self._crew.submit([call], at)[0] for call, at in zip(calls, places)])

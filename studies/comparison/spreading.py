@@ -1,0 +1,154 @@
+"""Cells on dask workers. Each tells the client how far it has come, so workers need no way to the storage."""
+
+import time
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from evaluators.cluster import news
+from evaluators.cluster.crew import ClusterLost, Crew, Task
+from strategies import registry
+from strategies.search import Progress, Search
+from studies.job import Job
+from studies.result import Result
+from studies.running import solve
+from studies.storage.backends import Backend, StorageError
+from studies.storage.study import StoredStudy, writing
+
+TELL_EVERY_S = 1.0
+# Cells sent beyond the workers' threads: enough that none idles, and that an adaptive cluster sees a need to grow.
+SPARE_SHARE, SPARE_CELLS = 0.5, 2
+
+
+class _Step(NamedTuple):
+    """`progress` holds only the evaluations since the last step. Dask may run a task again, as a new attempt."""
+
+    ticket: str
+    attempt: str
+    progress: Progress
+
+
+def _solve_on_worker(
+    document: dict[str, Any], earlier: Progress, threads: int | None, channel: str, ticket: str
+) -> tuple[Progress, Result] | None:
+    job, attempt = Job.parse(document, "the task"), uuid.uuid4().hex
+    told, told_at = len(earlier.kept), time.monotonic()
+
+    def report(search: Search) -> None:
+        nonlocal told, told_at
+        if time.monotonic() - told_at > TELL_EVERY_S:
+            news.send(channel, _Step(ticket, attempt, search.progress()._replace(kept=search.kept[told:])))
+            told, told_at = len(search.kept), time.monotonic()
+
+    try:
+        news.send(channel, _Step(ticket, attempt, earlier._replace(kept=[])))
+        search = job.search(job.recipe(threads).build(), report)
+        search.restore(earlier)
+        return solve(job, search, registry.strategy_named(job.settings.solver))
+    except news.Unwanted:
+        return None
+
+
+@dataclass
+class _Cell:
+    name: str
+    job: Job
+    study: StoredStudy
+    held: ExitStack
+    progress: Progress
+    attempt: str | None = None
+
+
+class Spread:
+    def __init__(self, backend: Backend, client: Any, threads: int | None) -> None:
+        self._backend, self._crew, self._threads = backend, Crew(client), threads
+        self._cells: dict[Task, _Cell] = {}
+        self._tickets: dict[str, Task] = {}
+
+    def run(self, jobs: dict[str, Job]) -> Iterator[tuple[str, Result | Exception]]:
+        """Each cell as it ends. The largest go first, so that no worker is left with one at the end."""
+        waiting = deque(sorted(jobs, key=lambda name: -len(jobs[name].space)))
+        with ExitStack() as stack:
+            self._channel = stack.enter_context(news.listening(self._crew))
+            stack.callback(self._drop_all)
+            while waiting or self._cells:
+                if waiting and len(self._cells) < (1 + SPARE_SHARE) * self._crew.threads + SPARE_CELLS:
+                    name = waiting.popleft()
+                    step = partial(self._begin, name, jobs[name])
+                elif isinstance(message := self._crew.next_message(), _Step):
+                    self._store(message)
+                    continue
+                elif message in self._cells:
+                    name, step = self._cells[message].name, partial(self._finish, message)
+                else:
+                    continue
+                try:
+                    outcome: Result | Exception | None = step()
+                except (StorageError, ClusterLost):
+                    raise
+                except Exception as error:  # whatever a solver raises, the other cells are still wanted
+                    if self._crew.is_useless:
+                        raise
+                    outcome = error
+                if outcome is not None:
+                    yield name, outcome
+            self._crew.recount(at_once=True)
+
+    def _begin(self, name: str, job: Job) -> Result | None:
+        with ExitStack() as held:
+            study = held.enter_context(writing(self._backend, name, job))
+            if study.result:  # another process has done it meanwhile
+                return Result.parse(study.result, job.scenario, name)
+            self._send(cell := _Cell(name, job, study, held, study.earlier))
+            cell.held = held.pop_all()
+        return None
+
+    def _send(self, cell: _Cell) -> None:
+        ticket, cell.attempt = uuid.uuid4().hex, None
+        call = partial(_solve_on_worker, cell.job.document(), cell.progress, self._threads, self._channel, ticket)
+        (task,) = self._crew.submit([call])
+        self._cells[task], self._tickets[ticket] = cell, task
+
+    def _store(self, step: _Step) -> None:
+        task = self._tickets[step.ticket]
+        if (cell := self._cells.get(task)) is None:
+            return
+        if cell.attempt not in (None, step.attempt) and step.progress.evaluations < cell.progress.evaluations:
+            # Its worker was lost, and dask has begun it again from where it was when it was sent.
+            self._send(cell)
+            self._drop(task)
+            return
+        cell.attempt = step.attempt
+        if step.progress.best_plan is not None:
+            cell.progress = step.progress._replace(kept=cell.progress.kept + step.progress.kept)
+            cell.study.save(cell.progress)
+
+    def _finish(self, task: Task) -> Result | None:
+        cell, is_over = self._cells[task], True
+        try:
+            if not (found := self._crew.collect([task])):
+                is_over = False
+                return None
+            progress, result = found[task]
+            result = replace(result, study=cell.name, storage=self._backend.label)
+            cell.study.save(progress, result.document())
+            return result
+        finally:
+            if is_over:
+                self._drop(task)
+                cell.held.close()
+
+    def _drop(self, task: Task) -> None:
+        self._crew.cancel([task])
+        del self._cells[task]
+        task.sealed = b""
+
+    def _drop_all(self) -> None:
+        with ExitStack() as stack:
+            for task, cell in list(self._cells.items()):
+                stack.push(cell.held)
+                self._drop(task)

@@ -1,0 +1,63 @@
+"""Workers under a batch scheduler."""
+
+import json
+import shutil
+import subprocess
+
+import dask
+import pytest
+from commands import COMMAND
+from conftest import ROOT
+from streets import small
+
+from blackbox import InputError
+from evaluators.cluster import jobs
+from studies import compare, optimize
+
+needs_slurm = pytest.mark.skipif(
+    not shutil.which("slurmctld", path="/usr/sbin"), reason="Slurm is absent; install Debian's slurm-wlm"
+)
+ON_SLURM = """
+set -e
+DASK_JOBQUEUE__SLURM__QUEUE=nowhere "$@" 2>refused.txt || echo $? >>refused.txt
+"$@" >found.json 2>said.txt &
+until squeue --noheader --states running | grep -q .; do sleep 0.1; done
+wait $!
+squeue --noheader --states pending,running >left.txt
+"""
+
+
+@needs_slurm
+def test_a_comparison_runs_through_slurm():
+    words = "compare intersection-1 --solvers cmaes,random --seeds 2 --budget 50 --cluster slurm --workers 2 --json"
+    command = ["bash", ROOT / ".ci/slurm", "bash", "-c", ON_SLURM, "-", *COMMAND, *words.split()]
+    subprocess.run(command, check=True, timeout=200)
+    refused, said, left = (open(f"{name}.txt").read() for name in ("refused", "said", "left"))  # noqa: SIM115
+    assert "sbatch refused the job" in refused and "partition" in refused and refused.endswith("2\n")
+    assert "Submitted 2 job(s)" in said and "Traceback" not in said + refused and not left
+    here = compare("intersection-1", solvers=["cmaes", "random"], seeds=2, budget=50, storage="memory")
+    with open("found.json") as file:
+        assert [one["best_cost"] for one in json.load(file)["runs"]] == [one.best_cost for one in here.runs]
+
+
+@pytest.mark.parametrize("kind", jobs.KINDS)
+def test_a_job_script_follows_the_configuration(kind):
+    job_class = jobs.class_of(kind).job_cls
+    with dask.config.set({f"jobqueue.{kind}.cores": 4, f"jobqueue.{kind}.worker-extra-args": ["--lifetime", "1h"]}):
+        options = jobs.options_for(kind)
+        assert options.pop("security") is True
+        own = {key: value for key, value in options.items() if not key.startswith(("scheduler", "silence", "shared"))}
+        extra = {"use_stdin": True} if kind == "lsf" else {}  # or it would ask LSF for its version
+        script = job_class("tls://127.0.0.1:1", "job", **own, **extra).job_script()
+    assert all(words in script for words in ("--nthreads 1", "--nworkers 4", "--lifetime 1h", "127.0.0.1:0"))
+
+
+def test_a_cluster_that_cannot_be_had_is_a_clear_error(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    for given, said in (
+        ({"cluster": "slurm"}, "say how many with --workers"),
+        ({"cluster": "slrum", "workers": 1}, "use slurm, pbs"),
+        ({"cluster": "pbs", "workers": 1}, "needs the program qsub"),
+    ):
+        with pytest.raises(InputError, match=said):
+            optimize(small(), storage="memory", **given)
