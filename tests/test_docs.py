@@ -22,9 +22,8 @@ def blocks(page, language):
 def test_python_examples(page):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
-        if "SLURM" not in block:
-            exec(block, names)
-            assert names["result"].best_cost < names["result"].start_cost
+        exec(block, names)
+        assert names["result"].best_cost < names["result"].start_cost
 
 
 def test_the_scenario_example():
