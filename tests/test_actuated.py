@@ -171,7 +171,7 @@ def phase(data):
         (lambda data: lane(data)["detectors"][0].update(phases=[9]), "lane 1 of NB serves phase 9"),
         (lambda data: lane(data).update(detectors=[]), "phase 4: NBT at signal 1 cannot call it; give it a recall"),
         (lambda data: phase(data).update(min_green_s=12, max_green_s=10), r"phases\.4: min_green_s .* above max_green"),
-        (lambda data: phase(data).update(extension_s=-1), "extension_s.*greater than or equal to 0"),
+        (lambda data: phase(data).update(extension_s=-1), "extension_s.*give 0 or more"),
     ],
 )
 def test_bad_settings_are_named(change, message):
