@@ -1,6 +1,8 @@
 """Bayesian optimization with scikit-optimize: a Gaussian process, or a forest where that is too slow."""
 
 import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.rings import Floats, Ints
 from blackbox.space import Space
+from strategies.regions import Region, regions
 from strategies.search import Search, finite
 
 BATCH = 8
 FIRST_POINTS = 16
+REGION_FIRST_POINTS, REGION_FITS, REGION_BATCH = 6, 3, 4
 # A fit takes time in the cube of the number of points.
 GP_POINTS = 400
 CANDIDATES = 250
@@ -28,29 +32,66 @@ def features(space: Space, vectors: Ints) -> Floats:
 
 
 def bayes(search: Search) -> None:
-    space = search.space
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # scikit-learn warns whenever a length scale meets its bound
-        while True:
-            vectors, costs = search.history()
-            if len(costs) < FIRST_POINTS:
-                search.evaluate(_around_best(search, FIRST_POINTS - len(costs), 0.15))
-                continue
-            # A jammed plan costs many times a good one; the logarithm keeps it from ruling the fit.
-            excess = finite(costs) - finite(costs).min()
-            values = np.log(excess + np.median(excess) + 1e-9)
-            model = _surrogate(search, len(costs)).fit(features(space, vectors), values)
-            search.check()
-            # One fit serves a batch: the point of greatest expected improvement at each of several distances.
-            seen, chosen = {vector.tobytes() for vector in vectors}, []
-            for reach in np.geomspace(0.02, 0.5, BATCH):
-                candidates = _around_best(search, CANDIDATES, reach)
-                order = np.argsort(-gaussian_ei(features(space, candidates), model, values.min(), xi=0), kind="stable")
-                chosen.append(next((c for c in candidates[order] if c.tobytes() not in seen), None))
-                seen.add(b"" if chosen[-1] is None else chosen[-1].tobytes())
-            if all(vector is None for vector in chosen):
-                return
-            search.evaluate([vector for vector in chosen if vector is not None])
+        if search.options.plain:
+            return _in_whole_space(search)
+        for region in regions(search):
+            _in_region(search, region)
+
+
+def _in_region(search: Search, region: Region) -> None:
+    """The first points come in opposite pairs, which show a slope and a curvature at once."""
+    rng, scale = search.rng, np.maximum(-region.low, region.high)
+    half = rng.integers(-scale, scale + 1, (REGION_FIRST_POINTS // 2, len(scale)))
+    steps = np.unique(np.clip([0 * scale, *half, *-half], region.low, region.high), axis=0)
+    costs = search.evaluate(region.vectors(steps))
+    for _ in range(REGION_FITS):
+        values, best = _values(costs), steps[costs.argmin()]
+        model = _surrogate(search, len(costs)).fit(steps / scale, values)
+        groups = (
+            np.clip(np.rint(rng.normal(best, reach * scale + 0.3, (CANDIDATES, len(scale)))), region.low, region.high)
+            for reach in np.geomspace(0.1, 0.7, REGION_BATCH)
+        )
+        if not (
+            chosen := _most_promising(model, values, steps, (own.astype(int) for own in groups), lambda s: s / scale)
+        ):
+            return
+        steps, costs = np.vstack([steps, chosen]), np.append(costs, search.evaluate(region.vectors(np.array(chosen))))
+
+
+def _in_whole_space(search: Search) -> None:
+    while True:
+        vectors, costs = search.history()
+        if len(costs) < FIRST_POINTS:
+            search.evaluate(_around_best(search, FIRST_POINTS - len(costs), 0.15))
+            continue
+        values, encode = _values(costs), partial(features, search.space)
+        model = _surrogate(search, len(costs)).fit(encode(vectors), values)
+        search.check()
+        groups = (_around_best(search, CANDIDATES, reach) for reach in np.geomspace(0.02, 0.5, BATCH))
+        if not (chosen := _most_promising(model, values, vectors, groups, encode)):
+            return
+        search.evaluate(chosen)
+
+
+def _values(costs: Floats) -> Floats:
+    """A jammed plan costs many times a good one; the logarithm keeps it from ruling the fit."""
+    excess = finite(costs) - finite(costs).min()
+    return np.log(excess + np.median(excess) + 1e-9)
+
+
+def _most_promising(
+    model: Any, values: Floats, tried: Ints, groups: Iterable[Ints], encode: Callable[[Ints], Floats]
+) -> list[Ints]:
+    """One fit serves a batch: from each group of candidates, the new one of greatest expected improvement."""
+    seen, chosen = {point.tobytes() for point in tried}, []
+    for candidates in groups:
+        order = np.argsort(-gaussian_ei(encode(candidates), model, values.min(), xi=0), kind="stable")
+        if (point := next((one for one in candidates[order] if one.tobytes() not in seen), None)) is not None:
+            seen.add(point.tobytes())
+            chosen.append(point)
+    return chosen
 
 
 def _surrogate(search: Search, n_points: int) -> Any:

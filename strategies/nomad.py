@@ -12,6 +12,7 @@ import numpy as np
 
 from blackbox.errors import OffsetlabError
 from blackbox.rings import Ints
+from strategies.regions import VARIABLES, Region, regions
 from strategies.search import Search
 
 # NOMAD's models cost far more than our simulation, and gain little on it.
@@ -29,6 +30,9 @@ LEAN = [
 # A poll costs twice the number of variables. Beyond this many, NOMAD takes a few at a time, as PSD-MADS does.
 WHOLE_UP_TO = 40
 PART = 6
+# With a budget for fewer polls of the whole space than this, it searches trust regions.
+LEAST_POLLS = 15
+REGION_POINTS = 24
 MAX_CRASHES = 3
 
 
@@ -64,11 +68,17 @@ class _Nomad:
 
 
 def nomad(search: Search) -> None:
-    crashes, stalled = 0, False
+    crashes, stalled, n = 0, False, len(search.space)
+    is_short = n > VARIABLES and search.limits.budget < 2 * n * LEAST_POLLS and search.space.n_periods == 1
+    local = regions(search) if is_short and not search.options.plain else None
     while crashes < MAX_CRASHES:
         child = _Nomad()
         try:
             child.exchange()
+            for region in local or ():
+                frame = np.maximum(np.maximum(-region.low, region.high) // 2, 1)
+                _run(search, child, region, frame, REGION_POINTS)
+                crashes = 0
             while True:
                 before = search.best_cost
                 _descend(search, child, stalled)
@@ -86,7 +96,7 @@ def _descend(search: Search, child: _Nomad, stalled: bool) -> None:
     """One run of NOMAD, from the best plan or, after a run that gained nothing, from a shaken one."""
     space, rng, start = search.space, search.rng, search.best_vector
     n = len(space)
-    if n <= WHOLE_UP_TO and space.n_periods == 1:
+    if search.options.plain or (n <= WHOLE_UP_TO and space.n_periods == 1):
         chosen: Ints = np.arange(n)
         if stalled:
             start = np.where(rng.random(n) < 2 / n, space.sample(rng, 1)[0], start)
@@ -96,15 +106,21 @@ def _descend(search: Search, child: _Nomad, stalled: bool) -> None:
     # NOMAD has no periodic variables: an offset may go a cycle either way, and the space wraps it.
     low, high = np.where(periodic, start[chosen] - sizes, 0), np.where(periodic, start[chosen] + sizes, sizes - 1)
     frame = np.maximum(np.rint(sizes * rng.uniform(0.05, 0.25)), 1).astype(int)
-    most = (100 if len(chosen) == n else 8) * len(chosen)
+    directions = (chosen[:, None] == np.arange(n)).astype(float)
+    region = Region(np.where(directions.any(axis=0), 0, start), math.nan, directions, low, high)
+    _run(search, child, region, frame, (100 if len(chosen) == n else 8) * len(chosen), start[chosen])
+
+
+def _run(search: Search, child: _Nomad, region: Region, frame: Ints, most: int, first: Ints | None = None) -> None:
+    """From the steps `first`, or else from the region's centre."""
     parameters = [
         *LEAN,
         f"INITIAL_FRAME_SIZE ( {' '.join(map(str, frame))} )",
         f"MAX_EVAL {most}",
-        f"SEED {rng.integers(1, 10_000)}",  # seeding takes time in proportion to the seed
+        f"SEED {search.rng.integers(1, 10_000)}",  # seeding takes time in proportion to the seed
     ]
-    points = child.exchange([start[chosen].tolist(), low.tolist(), high.tolist(), parameters])
+    start = 0 * frame if first is None else first
+    points = child.exchange([start.tolist(), region.low.tolist(), region.high.tolist(), parameters])
     while points is not None:
-        vectors = np.tile(start, (len(points), 1))
-        vectors[:, chosen] = np.rint(points)
-        points = child.exchange([cost if math.isfinite(cost) else None for cost in search.evaluate(vectors).tolist()])
+        costs = search.evaluate(region.vectors(np.rint(points))).tolist()
+        points = child.exchange([cost if math.isfinite(cost) else None for cost in costs])

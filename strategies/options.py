@@ -15,6 +15,7 @@ class Options(Record):
     known_arrivals: bool = False
     update_every: int | None = Field(default=None, ge=1)
     cold_start: bool = False
+    plain: bool = False
     start_from: Literal["baseline", "dp"] = "baseline"
     surrogate: Literal["auto", "gp", "forest"] = "auto"
     dp_cycle: Literal["branch", "exact", "free"] = "branch"

@@ -6,18 +6,44 @@ from optuna.distributions import BaseDistribution, FloatDistribution, IntDistrib
 
 from blackbox.rings import Floats, Ints
 from blackbox.space import Space
+from strategies.regions import Region, regions
 from strategies.search import Search, finite
 
 BATCH = 4
+FIRST_POINTS, REGION_POINTS = 4, 16
+# The plain form ends after this many batches in a row without a new plan.
+MAX_STALE = 20
 
 
 def tpe(search: Search) -> None:
-    """The sampler has a study of its own in memory, in which an offset is the angle of a point (x, y).
+    """The sampler has studies of its own, in memory."""
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    if search.options.plain:
+        return _in_whole_space(search)
+    for region in regions(search):
+        _in_region(search, region)
+
+
+def _in_region(search: Search, region: Region) -> None:
+    distributions: dict[str, BaseDistribution] = {
+        str(index): IntDistribution(*ends) for index, ends in enumerate(zip(region.low.tolist(), region.high.tolist()))
+    }
+    sampler = optuna.samplers.TPESampler(n_startup_trials=FIRST_POINTS + 1, seed=int(search.rng.integers(2**31)))
+    study, centre = optuna.create_study(sampler=sampler), dict.fromkeys(distributions, 0)
+    study.add_trial(optuna.trial.create_trial(params=centre, distributions=distributions, value=region.cost))
+    for _ in range(REGION_POINTS // BATCH):
+        trials = [study.ask(distributions) for _ in range(BATCH)]
+        steps = np.array([[trial.params[name] for name in distributions] for trial in trials])
+        for trial, cost in zip(trials, search.evaluate(region.vectors(steps))):
+            study.tell(trial, float(cost))
+
+
+def _in_whole_space(search: Search) -> None:
+    """An offset is the angle of a point (x, y).
 
     As a plain number, its kernels would end at the cycle's ends instead of wrapping round.
     """
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    space = search.space
+    space, stale = search.space, 0
     distributions: dict[str, BaseDistribution] = {}
     for index, variable in enumerate(space.variables):
         if variable.periodic:
@@ -30,13 +56,14 @@ def tpe(search: Search) -> None:
         study.add_trial(
             optuna.trial.create_trial(params=to_params(space, vector), distributions=distributions, value=cost)
         )
-    while True:
-        trials = []
+    while stale < MAX_STALE:
+        trials, before = [], search.evaluations
         for _ in range(BATCH):
             search.check()
             trials.append(study.ask(distributions))
         for trial, cost in zip(trials, search.evaluate([from_params(space, trial.params) for trial in trials])):
             study.tell(trial, float(cost))
+        stale = (stale + 1) * (search.evaluations == before)
 
 
 def to_params(space: Space, vector: Ints) -> dict[str, float]:

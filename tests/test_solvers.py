@@ -6,6 +6,7 @@ import math
 import os
 import subprocess
 import time
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from streets import arrivals, one_way, small, space_of
 
 from blackbox import InputError
 from evaluators.simulator import Simulator
-from strategies import bayes, tpe
+from strategies import Search, bayes, tpe
 from strategies.registry import SOLVERS
 from studies import evaluate, optimize
 from studies.plots import cycle_scan
@@ -95,8 +96,33 @@ def test_surrogates_see_offsets_on_a_circle():
         assert np.linalg.norm(zero - last) == pytest.approx(np.linalg.norm(zero - one))
 
 
-def test_bayes_with_a_forest():
-    result = solve(small(), "bayes", surrogate="forest", budget=40)
+LIBRARIES = [pytest.param("nomad", marks=needs_nomad), "bayes", "tpe"]
+
+
+@pytest.mark.parametrize("solver", LIBRARIES)
+def test_trust_regions_move_a_few_variables_and_the_plain_form_more(solver):
+    def most_moved(plain):
+        """In the plans after the start. A link's step moves many offsets, so only splits vary."""
+        searches = []
+        solve("corridor-3", solver, vary="splits", budget=60, samples=1, plain=plain, progress=searches.append)
+        vectors, _ = searches[0].history()
+        return max((vectors[:index] != vectors[index]).sum(axis=1).min() for index in range(1, len(vectors)))
+
+    assert most_moved(False) <= 4 < most_moved(True)
+
+
+@pytest.mark.parametrize("solver", LIBRARIES)
+def test_a_small_space_is_solved_and_left(solver):
+    scenario = one_way(2, simulation={"warm_up_s": 0, "duration_s": 120})
+    calls, every = [], solve(scenario, "random", vary="offsets", budget=1000)
+    with patch.object(Search, "evaluate", lambda *both, real=Search.evaluate: calls.append(1) or real(*both)):
+        assert solve(scenario, solver, vary="offsets", budget=1000).best_cost == every.best_cost
+    assert every.evaluations == 60 and len(calls) < 1000
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_bayes_with_a_forest(plain):
+    result = solve(small(), "bayes", surrogate="forest", budget=40, plain=plain)
     assert result.best_cost < result.convergence[0][2] and result.evaluations == 40
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.rings import Floats
-from strategies.auto.chain import Chain
+from strategies.chain import Chain
 from strategies.search import Search, finite
 
 PAIRS = 16

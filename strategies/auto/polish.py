@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.rings import Floats, Ints
-from strategies.auto.chain import Chain
+from strategies.chain import Chain
 from strategies.search import Search
 
 PATIENCE = 12

@@ -6,11 +6,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from blackbox.rings import Floats
-from strategies.auto.chain import Chain
 from strategies.auto.evolve import BOLD, FINE, QUICK, evolve, race
 from strategies.auto.polish import polish
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
+from strategies.chain import Chain
 from strategies.dp.solver import dp
 from strategies.search import Search
 

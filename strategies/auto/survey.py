@@ -4,7 +4,7 @@ so a few hundred random plans fit a model whose best points can be found by tryi
 import numpy as np
 
 from blackbox.rings import Floats, Ints
-from strategies.auto.chain import Chain
+from strategies.chain import Chain
 from strategies.search import Search, finite
 
 # Waves in the difference of two offsets, by how many signals apart they are.

@@ -9,7 +9,7 @@ from studies.cli import text
 SOLVERS = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webster or maxband"
 # The flags that are settings of a study, under the same names.
 SEARCH_OPTIONS = (
-    *("budget", "time_limit", "samples", "seed", "known_arrivals", "cold_start", "start_from", "surrogate"),
+    *("budget", "time_limit", "samples", "seed", "known_arrivals", "cold_start", "plain", "start_from", "surrogate"),
     *("dp_cycle", "dp_tolerance_s", "dp_weight", "corridor_solver", "range_m", "vary", "objective"),
 )
 
@@ -90,6 +90,7 @@ def _search(command: argparse.ArgumentParser) -> None:
     command.add_argument("--vary", default="offsets,splits", metavar="WHAT", help=help_)
     add = command.add_argument_group("options of single solvers").add_argument
     add("--cold-start", action="store_true", help="do not begin an update interval from the best unchanging plan")
+    add("--plain", action="store_true", help="let nomad, bayes or tpe search the whole space at once")
     add("--start-from", choices=["baseline", "dp"], help="begin a black-box solver from the DP's plan")
     add("--surrogate", choices=["auto", "gp", "forest"], help="the model that bayes fits")
     add("--dp-cycle", choices=["branch", "exact", "free"], help="how the DP keeps the cycle, if at all")

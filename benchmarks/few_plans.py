@@ -1,0 +1,47 @@
+"""What nomad, bayes and tpe gain in 500 plans, beside `auto` at its default budget. Medians of held-out gains."""
+
+import tempfile
+from typing import Any
+
+import numpy as np
+from common import REAL, parser, scenario_named, table
+
+from evaluators.cores import available_cores
+from studies import compare
+from studies.comparison.outcome import grouped
+
+PROBLEMS = [*(f"corridor-{case}" for case in range(1, 7)), *REAL]
+SOLVERS = ["nomad", "bayes", "tpe"]
+PLANS = 500
+
+
+def main() -> None:
+    own = parser(__doc__)
+    own.add_argument("--seeds", type=int, default=5)
+    own.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
+    arguments = own.parse_args()
+    scenarios = [scenario_named(name, arguments.utdf).replace(name=name) for name in PROBLEMS]
+    with tempfile.TemporaryDirectory() as folder:
+        storage = arguments.storage or f"{folder}/few.journal"
+        common: dict[str, Any] = {"seeds": arguments.seeds, "storage": storage, "workers": available_cores()}
+        found = (
+            compare(scenarios, solvers=SOLVERS, budget=PLANS, **common),
+            compare(scenarios, solvers=["auto"], samples=32, **common),
+        )
+    assert not any(one.failures for one in found), [one.failures for one in found]
+    cells = grouped((run for one in found for run in one.runs), lambda run: (run.scenario.name, run.settings.solver))
+    gains = {key: float(np.median([run.gain.percent for run in runs])) for key, runs in cells.items()}
+    table(
+        {
+            "Gain (%), and its share of auto's": name,
+            "auto": f"{gains[name, 'auto']:.1f}",
+            **{one: f"{gains[name, one]:.1f} ({gains[name, one] / gains[name, 'auto']:.0%})" for one in SOLVERS},
+        }
+        for name in PROBLEMS
+    )
+    for solver in SOLVERS:
+        print(f"{solver} took at most {max(run.seconds for name in PROBLEMS for run in cells[name, solver]):.0f} s.")
+
+
+if __name__ == "__main__":
+    main()
