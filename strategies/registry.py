@@ -24,13 +24,17 @@ class Solver(NamedTuple):
     keeps_all: bool = False  # whether every evaluation is stored, or only the improvements
     black_box: bool = True
     needs_model: bool = False  # whether it looks inside our simulation
+    plain_budget: int | None = None  # where the plain form slows down as its history grows
+
+    def budget_for(self, plain: bool) -> int:
+        return self.plain_budget if plain and self.plain_budget else self.budget
 
 
 SOLVERS = {
     "auto": Solver("auto.solver:auto", 25_000, samples=32),
     "nomad": Solver("nomad:nomad", 10_000, keeps_all=True),
-    "bayes": Solver("bayes:bayes", 200, keeps_all=True),
-    "tpe": Solver("tpe:tpe", 500, keeps_all=True),
+    "bayes": Solver("bayes:bayes", 1500, keeps_all=True, plain_budget=200),
+    "tpe": Solver("tpe:tpe", 1500, keeps_all=True, plain_budget=500),
     "cmaes": Solver("cma:cmaes", 10_000),
     "random": Solver("random_search:random_search", 10_000),
     "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False),

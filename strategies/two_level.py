@@ -67,7 +67,7 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
     )
     budget = (LATER_PLANS if iteration else FIRST_PLANS) * int(whole.movable.sum()) * math.sqrt(space.n_periods)
     solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan)
-    inner = Search(space, scorer, search.arrivals[:1], Limits(min(budget, solver.budget) // 1), own)
+    inner = Search(space, scorer, search.arrivals[:1], Limits(min(budget, solver.budget_for(options.plain)) // 1), own)
     start = space.decode(space.encode(replace(whole.seed.respaced(1, plan.n_periods), start=plan.start)))
     with inner.stage():
         inner.evaluate(space.encode(start))

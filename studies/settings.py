@@ -70,5 +70,6 @@ def settle(**given: Any) -> Settings:
     if "samples" not in given and not (settings.known_arrivals or own_objective):
         defaults["samples"] = solver.samples
     if settings.budget is None and settings.time_limit is None:
-        defaults["budget"] = min(solver.budget, CUSTOM_BUDGET) if own_objective else solver.budget
+        budget = solver.budget_for(settings.plain)
+        defaults["budget"] = min(budget, CUSTOM_BUDGET) if own_objective else budget
     return settings.replace(**defaults)

@@ -12,6 +12,7 @@ from studies.comparison.words import level
 
 # The chance of calling any lead real when none is.
 ALPHA = 0.05
+LEAST_POINTS = 0.1  # the least difference that a sentence can show
 _NAMES = {"update_every": "Update interval", "penetration": "Connected share"}
 
 
@@ -92,6 +93,6 @@ def _exceptions(entries: Sequence[Entry], factor: str, best: Any) -> str:
     for scenario in dict.fromkeys(entry.scenario for entry in entries):
         own = by_seed([entry for entry in entries if entry.scenario == scenario], factor)
         means = {one: float(gains.mean()) for one, gains in own.items()}
-        if best in means and means[first := max(means, key=means.__getitem__)] > means[best]:
+        if best in means and means[first := max(means, key=means.__getitem__)] >= means[best] + LEAST_POINTS:
             said += f" On {scenario}, {level(factor, first)} is ahead of it by {means[first] - means[best]:.1f} points."
     return said

@@ -56,9 +56,8 @@ def compare(
     if not penetration:
         entries = [solver_named(name) for name in names]
         if "time_limit" not in options:
-            options.setdefault(
-                "budget", min([e.budget for e in entries if e.black_box] or [max(e.budget for e in entries)])
-            )
+            budgets = [entry.budget_for(bool(options.get("plain"))) for entry in entries if entry.black_box]
+            options.setdefault("budget", min(budgets or [max(entry.budget for entry in entries)]))
         if not options.get("known_arrivals"):
             options.setdefault("samples", SAMPLES)
     axes: list[list[Any]] = [list(dict.fromkeys(axis or ())) or [None] for axis in (names, update_every, penetration)]
