@@ -7,6 +7,7 @@ import numpy as np
 from common import REAL, parser, scenario_named, table
 
 from evaluators.cores import available_cores
+from strategies.registry import solver_named
 from studies import compare
 from studies.comparison.outcome import grouped
 
@@ -25,8 +26,8 @@ def main() -> None:
         storage = arguments.storage or f"{folder}/few.journal"
         common: dict[str, Any] = {"seeds": arguments.seeds, "storage": storage, "workers": available_cores()}
         found = (
-            compare(scenarios, solvers=SOLVERS, budget=PLANS, **common),
-            compare(scenarios, solvers=["auto"], samples=32, **common),
+            compare(scenarios, solvers=SOLVERS, budget=PLANS, samples=solver_named("tpe").samples, **common),
+            compare(scenarios, solvers=["auto"], samples=solver_named("auto").samples, **common),
         )
     assert not any(one.failures for one in found), [one.failures for one in found]
     cells = grouped((run for one in found for run in one.runs), lambda run: (run.scenario.name, run.settings.solver))

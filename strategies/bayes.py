@@ -13,12 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.rings import Floats, Ints
 from blackbox.space import Space
-from strategies.regions import Region, regions
+from strategies.regions import Proposals, Region, search_regions
 from strategies.search import Search, finite
 
 BATCH = 8
 FIRST_POINTS = 16
-REGION_FIRST_POINTS, REGION_FITS, REGION_BATCH = 6, 3, 4
+REGION_FITS = 3
 # A fit takes time in the cube of the number of points.
 GP_POINTS = 400
 CANDIDATES = 250
@@ -36,28 +36,28 @@ def bayes(search: Search) -> None:
         warnings.simplefilter("ignore")  # scikit-learn warns whenever a length scale meets its bound
         if search.options.plain:
             return _in_whole_space(search)
-        for region in regions(search):
-            _in_region(search, region)
+        search_regions(search, partial(_in_region, search))
 
 
-def _in_region(search: Search, region: Region) -> None:
+def _in_region(search: Search, region: Region) -> Proposals:
     """The first points come in opposite pairs, which show a slope and a curvature at once."""
     rng, scale = search.rng, np.maximum(-region.low, region.high)
-    half = rng.integers(-scale, scale + 1, (REGION_FIRST_POINTS // 2, len(scale)))
+    batch = region.sweep.points // (REGION_FITS + 2)
+    half = rng.integers(-scale, scale + 1, ((region.sweep.points - REGION_FITS * batch - 1) // 2, len(scale)))
     steps = np.unique(np.clip([0 * scale, *half, *-half], region.low, region.high), axis=0)
-    costs = search.evaluate(region.vectors(steps))
+    costs = yield steps
     for _ in range(REGION_FITS):
         values, best = _values(costs), steps[costs.argmin()]
         model = _surrogate(search, len(costs)).fit(steps / scale, values)
         groups = (
             np.clip(np.rint(rng.normal(best, reach * scale + 0.3, (CANDIDATES, len(scale)))), region.low, region.high)
-            for reach in np.geomspace(0.1, 0.7, REGION_BATCH)
+            for reach in np.geomspace(0.7, 0.1, batch)
         )
         if not (
             chosen := _most_promising(model, values, steps, (own.astype(int) for own in groups), lambda s: s / scale)
         ):
             return
-        steps, costs = np.vstack([steps, chosen]), np.append(costs, search.evaluate(region.vectors(np.array(chosen))))
+        steps, costs = np.vstack([steps, chosen]), np.append(costs, (yield np.array(chosen)))
 
 
 def _in_whole_space(search: Search) -> None:

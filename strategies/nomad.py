@@ -4,7 +4,8 @@ import json
 import math
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,14 @@ import numpy as np
 
 from blackbox.errors import OffsetlabError
 from blackbox.rings import Ints
-from strategies.regions import VARIABLES, Region, regions
+from strategies.regions import VARIABLES, Proposals, Region, search_regions
 from strategies.search import Search
 
-# NOMAD's models cost far more than our simulation, and gain little on it.
+# Beyond a few variables, NOMAD's models cost far more than our simulation, and gain little on it.
 LEAN = [
     "BB_OUTPUT_TYPE OBJ",
     "BB_INPUT_TYPE * I",
     "DISPLAY_DEGREE 0",
-    "QUAD_MODEL_SEARCH no",
     "NM_SEARCH no",
     "DIRECTION_TYPE ORTHO 2N",
     "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
@@ -32,7 +32,6 @@ WHOLE_UP_TO = 40
 PART = 6
 # With a budget for fewer polls of the whole space than this, it searches trust regions.
 LEAST_POLLS = 15
-REGION_POINTS = 24
 MAX_CRASHES = 3
 
 
@@ -67,32 +66,62 @@ class _Nomad:
             self.process.communicate()
 
 
+class _Processes:
+    """One for each run of NOMAD that is under way. They are used again, since starting one takes time."""
+
+    def __init__(self) -> None:
+        self._all: list[_Nomad] = []
+        self._idle: list[_Nomad] = []
+        self.finished_runs = 0
+
+    def run(self, seed: int, start: Ints, low: Ints, high: Ints, frame: Ints, most: int, *more: str) -> Proposals:
+        if not self._idle:
+            self._all.append(_Nomad())
+            self._all[-1].exchange()
+        child = self._idle.pop() if self._idle else self._all[-1]
+        own = [f"INITIAL_FRAME_SIZE ( {' '.join(map(str, frame))} )", f"MAX_EVAL {most}", f"SEED {seed}"]
+        points = child.exchange([start.tolist(), low.tolist(), high.tolist(), [*LEAN, *own, *more]])
+        while points is not None:
+            costs = yield np.rint(points).astype(int)
+            points = child.exchange([cost if math.isfinite(cost) else None for cost in costs.tolist()])
+        self._idle.append(child)
+        self.finished_runs += 1
+
+    def close(self) -> None:
+        for child in self._all:
+            child.close()
+
+
 def nomad(search: Search) -> None:
     crashes, stalled, n = 0, False, len(search.space)
     is_short = n > VARIABLES and search.limits.budget < 2 * n * LEAST_POLLS and search.space.n_periods == 1
-    local = regions(search) if is_short and not search.options.plain else None
     while crashes < MAX_CRASHES:
-        child = _Nomad()
-        try:
-            child.exchange()
-            for region in local or ():
-                frame = np.maximum(np.maximum(-region.low, region.high) // 2, 1)
-                _run(search, child, region, frame, REGION_POINTS)
-                crashes = 0
+        with closing(_Processes()) as processes, suppress(_Crashed):
+            if is_short and not search.options.plain:
+                search_regions(search, partial(_in_region, search, processes))
             while True:
                 before = search.best_cost
-                _descend(search, child, stalled)
-                crashes, stalled = 0, search.best_cost >= before
-        except _Crashed:
-            crashes += 1
-        finally:
-            child.close()
+                _descend(search, processes, stalled)
+                stalled = search.best_cost >= before
+        crashes = 1 if processes.finished_runs else crashes + 1
     raise OffsetlabError(
         f"NOMAD ended {crashes} times in a row without a result; reinstall PyNomadBBO, or choose another solver"
     )
 
 
-def _descend(search: Search, child: _Nomad, stalled: bool) -> None:
+def _seed(search: Search) -> int:
+    return int(search.rng.integers(1, 10_000))  # seeding takes time in proportion to the seed
+
+
+def _in_region(search: Search, processes: _Processes, region: Region) -> Proposals:
+    """A poll finds the nearest valley, so a wide region begins with NOMAD's Latin hypercube search."""
+    _, _, _, low, high, sweep = region
+    frame = np.maximum(np.maximum(-low, high) // (4 if sweep.is_wide else 2), 1)
+    searches = ["QUAD_MODEL_SEARCH yes"] + [f"LH_SEARCH {sweep.points - 2} 0"] * sweep.is_wide
+    return processes.run(_seed(search), 0 * frame, low, high, frame, sweep.points + sweep.is_wide, *searches)
+
+
+def _descend(search: Search, processes: _Processes, stalled: bool) -> None:
     """One run of NOMAD, from the best plan or, after a run that gained nothing, from a shaken one."""
     space, rng, start = search.space, search.rng, search.best_vector
     n = len(space)
@@ -106,21 +135,11 @@ def _descend(search: Search, child: _Nomad, stalled: bool) -> None:
     # NOMAD has no periodic variables: an offset may go a cycle either way, and the space wraps it.
     low, high = np.where(periodic, start[chosen] - sizes, 0), np.where(periodic, start[chosen] + sizes, sizes - 1)
     frame = np.maximum(np.rint(sizes * rng.uniform(0.05, 0.25)), 1).astype(int)
-    directions = (chosen[:, None] == np.arange(n)).astype(float)
-    region = Region(np.where(directions.any(axis=0), 0, start), math.nan, directions, low, high)
-    _run(search, child, region, frame, (100 if len(chosen) == n else 8) * len(chosen), start[chosen])
-
-
-def _run(search: Search, child: _Nomad, region: Region, frame: Ints, most: int, first: Ints | None = None) -> None:
-    """From the steps `first`, or else from the region's centre."""
-    parameters = [
-        *LEAN,
-        f"INITIAL_FRAME_SIZE ( {' '.join(map(str, frame))} )",
-        f"MAX_EVAL {most}",
-        f"SEED {search.rng.integers(1, 10_000)}",  # seeding takes time in proportion to the seed
-    ]
-    start = 0 * frame if first is None else first
-    points = child.exchange([start.tolist(), region.low.tolist(), region.high.tolist(), parameters])
-    while points is not None:
-        costs = search.evaluate(region.vectors(np.rint(points))).tolist()
-        points = child.exchange([cost if math.isfinite(cost) else None for cost in costs])
+    most = (100 if len(chosen) == n else 8) * len(chosen)
+    run = processes.run(_seed(search), start[chosen], low, high, frame, most, "QUAD_MODEL_SEARCH no")
+    with suppress(StopIteration):
+        points = next(run)
+        while True:
+            vectors = np.tile(start, (len(points), 1))
+            vectors[:, chosen] = points
+            points = run.send(search.evaluate(vectors))

@@ -32,9 +32,9 @@ class Solver(NamedTuple):
 
 SOLVERS = {
     "auto": Solver("auto.solver:auto", 25_000, samples=32),
-    "nomad": Solver("nomad:nomad", 10_000, keeps_all=True),
-    "bayes": Solver("bayes:bayes", 1500, keeps_all=True, plain_budget=200),
-    "tpe": Solver("tpe:tpe", 1500, keeps_all=True, plain_budget=500),
+    "nomad": Solver("nomad:nomad", 10_000, samples=16, keeps_all=True),
+    "bayes": Solver("bayes:bayes", 1500, samples=16, keeps_all=True, plain_budget=200),
+    "tpe": Solver("tpe:tpe", 1500, samples=16, keeps_all=True, plain_budget=500),
     "cmaes": Solver("cma:cmaes", 10_000),
     "random": Solver("random_search:random_search", 10_000),
     "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False),

@@ -1,16 +1,18 @@
 """Optuna's tree-structured Parzen estimator."""
 
+from functools import partial
+
 import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 
 from blackbox.rings import Floats, Ints
 from blackbox.space import Space
-from strategies.regions import Region, regions
+from strategies.regions import Proposals, Region, search_regions
 from strategies.search import Search, finite
 
 BATCH = 4
-FIRST_POINTS, REGION_POINTS = 4, 16
+FIRST_POINTS = 4
 # The plain form ends after this many batches in a row without a new plan.
 MAX_STALE = 20
 
@@ -20,21 +22,20 @@ def tpe(search: Search) -> None:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     if search.options.plain:
         return _in_whole_space(search)
-    for region in regions(search):
-        _in_region(search, region)
+    search_regions(search, partial(_in_region, search))
 
 
-def _in_region(search: Search, region: Region) -> None:
+def _in_region(search: Search, region: Region) -> Proposals:
     distributions: dict[str, BaseDistribution] = {
         str(index): IntDistribution(*ends) for index, ends in enumerate(zip(region.low.tolist(), region.high.tolist()))
     }
     sampler = optuna.samplers.TPESampler(n_startup_trials=FIRST_POINTS + 1, seed=int(search.rng.integers(2**31)))
     study, centre = optuna.create_study(sampler=sampler), dict.fromkeys(distributions, 0)
     study.add_trial(optuna.trial.create_trial(params=centre, distributions=distributions, value=region.cost))
-    for _ in range(REGION_POINTS // BATCH):
+    for _ in range(region.sweep.points // BATCH):
         trials = [study.ask(distributions) for _ in range(BATCH)]
         steps = np.array([[trial.params[name] for name in distributions] for trial in trials])
-        for trial, cost in zip(trials, search.evaluate(region.vectors(steps))):
+        for trial, cost in zip(trials, (yield steps)):
             study.tell(trial, float(cost))
 
 

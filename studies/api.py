@@ -63,12 +63,14 @@ def optimize(
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
     job = Job.new(as_scenario(scenario, control, exact_counts), settle(**names, vary=vary, **options), plan)
     machines, hooks = Machines(threads, workers, scheduler, client, cluster), _hooks(job, solver, objective, progress)
-    may_exist = study is not None and control != "actuated"
+    is_named = study is not None
     if study is None:
         stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
         study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
     with open_backend(storage) as backend:
-        return run_stored(as_begun(backend, study, job) if may_exist else job, backend, study, machines, hooks)
+        if is_named:
+            job = as_begun(backend, study, job, options.get("samples") is None, control != "actuated")
+        return run_stored(job, backend, study, machines, hooks)
 
 
 def resume(

@@ -112,6 +112,21 @@ def test_trust_regions_move_a_few_variables_and_the_plain_form_more(solver):
 
 
 @pytest.mark.parametrize("solver", LIBRARIES)
+def test_regions_side_by_side_make_large_batches_and_their_gains_add_up(solver):
+    def far_valleys(plan, seed):
+        """Each link has a shallow valley where it starts, and a deep one half a cycle on."""
+        offsets = np.array([timings[0].offset_s for timings in plan.timings.values()])
+        angles = 2 * np.pi * np.diff(offsets) / 60
+        return float((np.cos(angles) - np.cos(2 * angles)).sum())
+
+    sizes, real = [], Search.evaluate
+    with patch.object(Search, "evaluate", lambda search, batch: sizes.append(len(batch)) or real(search, batch)):
+        result = solve(one_way(7), solver, vary="offsets", objective=far_valleys, samples=1, budget=150)
+    assert result.start_cost == 0 and result.best_cost < 0.85 * -12
+    assert max(sizes) >= 24
+
+
+@pytest.mark.parametrize("solver", LIBRARIES)
 def test_a_small_space_is_solved_and_left(solver):
     scenario = one_way(2, simulation={"warm_up_s": 0, "duration_s": 120})
     calls, every = [], solve(scenario, "random", vary="offsets", budget=1000)

@@ -338,3 +338,11 @@ def test_a_password_is_never_shown(url, tmp_path):
     with pytest.raises(OffsetlabError) as caught:
         list_studies(url.format(tmp_path))
     assert "cret" not in str(caught.value) and "***" in str(caught.value)
+
+
+def test_a_named_study_keeps_its_samples_unless_others_are_given():
+    begun = optimize(small(), solver="random", samples=3, budget=5, study="one")
+    again = optimize(small(), solver="random", budget=9, study="one")
+    assert (again.settings.samples, again.evaluations, again.start_cost) == (3, 9, begun.start_cost)
+    with pytest.raises(InputError, match="another samples"):
+        optimize(small(), solver="random", samples=4, study="one")

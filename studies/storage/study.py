@@ -64,12 +64,16 @@ def stored_job(backend: Backend, name: str) -> Job:
     return Job.parse(known[name][JOB], f"{backend.label}, study {name}")
 
 
-def as_begun(backend: Backend, name: str, job: Job) -> Job:
-    """The job, or the stored one if an older release began the study from the same file, and read less of it."""
+def as_begun(backend: Backend, name: str, job: Job, default_samples: bool, may_be_older: bool) -> Job:
+    """The job as an older release began it: with that one's default samples, and with what it read of the same file."""
     own = attributes(backend).get(name, {})
-    if not (_is_version_1(own) or OLDER_MODEL in own):
+    if JOB not in own:
         return job
     old = stored_job(backend, name)
+    if default_samples and not job.settings.known_arrivals:
+        job = replace(job, settings=job.settings.replace(samples=old.settings.samples))
+    if not (may_be_older and (_is_version_1(own) or OLDER_MODEL in own)):
+        return job
 
     def essence(one: Job) -> tuple[Any, ...]:
         scenario = one.scenario
