@@ -12,13 +12,21 @@ _FLAGS = {"dp_tolerance_s": "dp-tolerance", "range_m": "range"}
 _PLACES = "threads", "workers", "scheduler", "cluster", "out"
 
 
+def _flag(name: str, value: Any) -> list[str]:
+    flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
+    return (
+        [flag]
+        if value is True
+        else [flag, ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)]
+    )
+
+
 def command_for(result: Result, source: list[str]) -> str:
     """`source` names the scenario. Where the work ran and was stored changes nothing, and is left out."""
     words = ["offsetlab", "optimize", *source]
     for name, value in result.settings:
         if value != Settings.model_fields[name].default or (name == "samples" and not result.settings.known_arrivals):
-            words.append(f"--{_FLAGS.get(name, name.replace('_', '-'))}")
-            words += [] if value is True else [",".join(value) if isinstance(value, tuple) else str(value)]
+            words += _flag(name, value)
     return shlex.join(words)
 
 
@@ -28,8 +36,7 @@ def compare_command_for(given: Mapping[str, Any]) -> str:
     words = ["offsetlab", "compare", *given["scenarios"]]
     for name, value in given.items():
         if value != usual[name] and name not in (*_PLACES, "scenarios", "storage", "force", "json"):
-            words.append(f"--{_FLAGS.get(name, name.replace('_', '-'))}")
-            words += [] if value is True else [",".join(map(str, value)) if isinstance(value, list) else str(value)]
+            words += _flag(name, value)
     return shlex.join(words)
 
 

@@ -114,9 +114,9 @@ class Spread:
         self._cells[task], self._tickets[ticket] = cell, task
 
     def _store(self, step: _Step) -> None:
-        task = self._tickets[step.ticket]
-        if (cell := self._cells.get(task)) is None:
+        if (task := self._tickets.get(step.ticket)) is None:
             return
+        cell = self._cells[task]
         if cell.attempt not in (None, step.attempt) and step.progress.evaluations < cell.progress.evaluations:
             # Its worker was lost, and dask has begun it again from where it was when it was sent.
             self._send(cell)
@@ -145,7 +145,7 @@ class Spread:
     def _drop(self, task: Task) -> None:
         self._crew.cancel([task])
         del self._cells[task]
-        task.sealed = b""
+        self._tickets = {ticket: other for ticket, other in self._tickets.items() if other is not task}
 
     def _drop_all(self) -> None:
         with ExitStack() as stack:
