@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 from blackbox.control import Plan
 from blackbox.rings import Floats, PlanBatch
@@ -27,6 +27,34 @@ def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sampl
 
 
 class Evaluator(Protocol):
+    @property
+    def parallel(self) -> int:
+        """How many threads or workers take tasks side by side."""
+        ...
+
+    @property
+    def width(self) -> int:
+        """How many runs one of them does in the time of one. A run is one plan on one sample."""
+        ...
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is our simulation, which a solver may look inside through `map`."""
+        ...
+
+    def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        """`function(evaluator, argument)` for each argument, wherever the simulation runs."""
+        ...
+
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         """Dollars [plan, sample, part]. The parts are the signals, or one total. NaN marks a failure."""
         ...
+
+
+class Serial:
+    """What an evaluator has that does one run after another, in this process."""
+
+    parallel, width, is_ours = 1, 1, False
+
+    def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return [function(self, argument) for argument in arguments]

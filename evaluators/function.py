@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blackbox.objective import Objective, Sample
+from blackbox.objective import Objective, Sample, Serial
 from blackbox.rings import Floats, PlanBatch, Rings
 from blackbox.scenario import Scenario
 
@@ -18,7 +18,7 @@ def seed_of(sample: Sample) -> int:
     return int(np.random.SeedSequence(sample).generate_state(1)[0] >> 1)
 
 
-class FunctionEvaluator:
+class FunctionEvaluator(Serial):
     def __init__(self, scenario: Scenario, objective: Objective) -> None:
         self._rings, self._objective, self._warned = Rings(scenario), objective, False
 

@@ -3,14 +3,13 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from blackbox.objective import Sample
+from blackbox.objective import Sample, Serial
 from blackbox.rings import Floats, PlanBatch
 from blackbox.scenario import Scenario
 from blackbox.schedule import Schedule, unroll
@@ -43,13 +42,14 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="offsetlab")
 
 
-class Simulator:
+class Simulator(Serial):
     """Totals are arrays [..., signal, street, quantity]: main then side street, seconds then gallons."""
 
-    is_ours = True  # so solvers may look inside, through `map`
+    is_ours = True
 
     def __init__(self, scenario: Scenario, threads: int | None = None, main_street: bool = False) -> None:
         self.scenario, self.threads = scenario, threads or available_cores()
+        self.width = WIDTH * self.threads
         self.model = StreetModel(scenario)
         self.rings, self.builder = self.model.rings, TrafficBuilder(self.model)
         driving_s = sum(link.length_m / link.speed_mps for link in self.model.links if link.kind == "inner") / 2
@@ -74,10 +74,6 @@ class Simulator:
             self.advance(Schedule(one[0], one, one, one, 0 * one[0]), traffic, 0)
         finally:
             notice.cancel()
-
-    def map(self, function: Callable[["Simulator", Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        """Work that needs the simulator itself. A cluster runs the same call on its workers."""
-        return [function(self, argument) for argument in arguments]
 
     def dollars(self, totals: Floats) -> Floats:
         """[..., signal]. Written out, because a matrix product may round differently with the batch size."""

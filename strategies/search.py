@@ -18,7 +18,6 @@ from strategies.options import Options
 
 # Large batches are cut to about this much work, so that limits hold and results are stored in time.
 CHUNK_S = 0.8
-WHOLE_VECTORS = 16  # the kernel is fastest on a multiple of this many plans
 MAX_CACHED = 500_000
 MAX_IDLE_CALLS = 200
 FRESH_WINDOW, PLANS_PER_FRESH_SAMPLE = 96, 128
@@ -98,6 +97,11 @@ class Search:
     @property
     def seconds_left(self) -> float:
         return self.limits.seconds - self.seconds
+
+    @property
+    def least_batch(self) -> int:
+        """The fewest plans that keep every worker busy."""
+        return self._filling(len(self.arrivals))
 
     def history(self) -> tuple[Ints, Floats]:
         """The vectors of the kept evaluations, and their costs."""
@@ -200,12 +204,13 @@ class Search:
         while len(wanted):
             self.check()
             began = time.perf_counter()
-            # However slow the objective, every worker gets a plan.
-            size = max(
-                int(min(CHUNK_S, self.seconds_left) * self._runs_per_s / len(arrivals)),
-                getattr(self.evaluator, "parallel", 1),
+            # However slow the objective, every worker gets its fill.
+            size, least = (
+                min(CHUNK_S, self.seconds_left) * self._runs_per_s / len(arrivals),
+                self._filling(len(arrivals)),
             )
-            size = int(min(size if size < WHOLE_VECTORS else size // WHOLE_VECTORS * WHOLE_VECTORS, self.remaining))
+            whole = self._filling(1) if size >= self._filling(1) else least
+            size = int(min(max(size // whole * whole, least), self.remaining))
             part, wanted = wanted[:size], wanted[size:]
             costs = self.evaluator.costs(plans[part], arrivals)
             # Unlike `mean`, this adds in an order that the size of the batch does not change.
@@ -215,6 +220,9 @@ class Search:
             rate = len(part) * len(arrivals) / (time.perf_counter() - began)
             # A small batch says little about the rate, unless it was slow.
             self._runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self._runs_per_s)
+
+    def _filling(self, n_samples: int) -> int:
+        return math.ceil(self.evaluator.parallel * self.evaluator.width / n_samples)
 
     def _record(self, plans: PlanBatch, vectors: Ints | None, costs: Floats) -> None:
         so_far = np.minimum.accumulate([self.best_cost if vectors is None else self._best_in_space[0], *costs])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blackbox.objective import Sample
+from blackbox.objective import Sample, Serial
 from blackbox.rings import Floats, PlanBatch
 from blackbox.space import Space
 from strategies import registry
@@ -43,11 +43,12 @@ def _intersection_level(search: Search, plan: PlanBatch, cost: float) -> tuple[P
     return plan, cost
 
 
-class _OnSplits:
+class _OnSplits(Serial):
     """Scores offsets together with the splits that the signals have planned, and charges the whole search for it."""
 
     def __init__(self, search: Search, plan: PlanBatch) -> None:
         self._search, self._plan = search, plan
+        self.parallel = search.least_batch
 
     def joined(self, offsets: PlanBatch) -> PlanBatch:
         return replace(self._plan.repeat(len(offsets)), start=offsets.respaced(1, self._plan.n_periods).start)

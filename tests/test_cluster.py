@@ -1,20 +1,25 @@
 """Dask changes how fast, never what."""
 
 import json
+import math
 import os
 import signal
 import socket
 import time
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pytest
 from clusters import cluster
 from commands import as_json, run, start, wait_for
 from distributed import Client, LocalCluster
+from hypothesis import given
+from hypothesis.strategies import integers, sampled_from
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from streets import small
 
+from evaluators.cluster.cutting import cut
 from studies import compare, list_studies, optimize
 
 
@@ -41,6 +46,21 @@ def test_a_worker_that_dies_or_joins_changes_nothing(caplog):
         assert mine.best_cost in [process.pid for process in workers[1:3]]
     alone = optimize("corridor-2", **options)
     assert (spread.plan, spread.best_cost, spread.gain) == (alone.plan, alone.best_cost, alone.gain)
+
+
+@given(integers(1, 70), integers(1, 70), sampled_from([1, 16, 32]), integers(1, 40))
+def test_tasks_cover_a_batch_once_and_do_not_cut_up_a_vector(n_plans, n_samples, width, workers):
+    covered, parts = np.zeros((n_plans, n_samples)), cut(n_plans, n_samples, width, workers, 1.0)
+    for part in parts:
+        covered[part] += 1
+    assert (covered == 1).all() and all(covered[part].size for part in parts)
+    assert len(parts) <= math.ceil(covered.size / width)
+    assert len(cut(n_plans, n_samples, width, workers, 1e-6)) == 1
+
+
+def test_tasks_fill_the_vectors_of_all_workers():
+    assert [np.zeros((12, 8))[part].size for part in cut(12, 8, 16, 2, 0.1)] in ([48] * 2, [16] * 6)
+    assert len(cut(4, 5, 1, 20, 10.0)) == 20
 
 
 def test_a_cluster_with_only_another_release_is_refused():

@@ -1,11 +1,13 @@
 """Evaluations spread over a dask cluster."""
 
+import math
 import threading
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,9 @@ from blackbox.errors import OffsetlabError
 from blackbox.objective import Evaluator, Sample
 from blackbox.rings import Floats, PlanBatch
 from evaluators.cluster.crew import Crew
+from evaluators.cluster.cutting import TASK_S, cut
 from evaluators.recipe import Recipe
 
-# A task costs dask a few milliseconds, so each gets at least this much work.
-TASK_S = 0.05
-# Runs differ in length, so a worker that is done early should find another task.
-TASKS_EACH = 4
 # A worker keeps an evaluator until it has not been used for this long, since a client may die without a word.
 IDLE_S = 30
 
@@ -63,10 +62,10 @@ class ClusterEvaluator:
 
     def __init__(self, client: Client, recipe: Recipe) -> None:
         self._crew, self._recipe, self._name = Crew(client), recipe, uuid.uuid4().hex
-        self.is_ours, self._run_s = recipe.objective is None, TASK_S
+        self.is_ours, self._vector_s = recipe.objective is None, TASK_S
         # No search is charged for the start. With no worker yet, the task is what makes an adaptive cluster grow.
         places = [[address] for address in self._crew.workers] or [[]]
-        self._with_recipe([bool] * len(places), places)
+        self.width: int = self._with_recipe([attrgetter("width")] * len(places), places)[0][0]
 
     @property
     def parallel(self) -> int:
@@ -81,16 +80,14 @@ class ClusterEvaluator:
         return [result for result, _ in self._timed(function, arguments)]
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        runs = len(plans) * len(samples)
-        count = int(np.clip(runs * self._run_s / TASK_S, 1, TASKS_EACH * self.parallel))
-        count -= count % self.parallel if count > self.parallel else 0
-        # Plans that share a sample fill the kernel's vectors best, so they stay together if they can.
-        by_sample = len(samples) >= min(count, len(plans))
-        size = len(samples) if by_sample else len(plans)
-        parts = [slice(part[0], part[-1] + 1) for part in np.array_split(np.arange(size), min(count, size))]
-        results = self._timed(_costs, [(plans, samples[p]) if by_sample else (plans[p], samples) for p in parts])
-        self._run_s = sum(seconds for _, seconds in results) / runs
-        return np.concatenate([costs for costs, _ in results], axis=int(by_sample))
+        parts = cut(len(plans), len(samples), self.width, self.parallel, self._vector_s)
+        results = self._timed(_costs, [(plans[own], samples[arrivals]) for own, arrivals in parts])
+        vectors = sum(math.ceil(costs.shape[0] * costs.shape[1] / self.width) for costs, _ in results)
+        self._vector_s = sum(seconds for _, seconds in results) / vectors
+        joined = np.empty((len(plans), len(samples), results[0][0].shape[2]))
+        for part, (costs, _) in zip(parts, results):
+            joined[part] = costs
+        return joined
 
     def _timed(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[tuple[Any, float]]:
         works = [partial(_apply, function, argument) for argument in arguments]

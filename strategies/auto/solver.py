@@ -32,7 +32,7 @@ def auto(search: Search) -> None:
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, chain, classical.astype(float))
     changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
-    if changes_often and search.options.known_arrivals and getattr(search.evaluator, "is_ours", False):
+    if changes_often and search.options.known_arrivals and search.evaluator.is_ours:
         dp(search)
         search.evaluate(space.encode(search.best_plan))
     search.check()

@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,10 +72,10 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int], ho
     """For each controller, the plan with its own splits planned anew. With dask, they are planned side by side."""
     search.check()
     space, evaluator = search.space, search.evaluator
-    turns = math.ceil(len(controllers) / getattr(evaluator, "parallel", 1)) or 1
+    turns = math.ceil(len(controllers) / evaluator.parallel) or 1
     common = plan, space.rings.plan(space.seed), search.arrivals, search.options, hold
-    spread: Any = evaluator
-    outcomes = spread.map(plan_controller, [Task(j, *common, 0.8 * search.seconds_left / turns) for j in controllers])
+    tasks = [Task(j, *common, 0.8 * search.seconds_left / turns) for j in controllers]
+    outcomes = evaluator.map(plan_controller, tasks)
     counts, plans = search.state.setdefault("dp", {"decisions": 0, "leaves": 0}), []
     for j, outcome in zip(controllers, outcomes):
         plans.append(replace(plan, split=plan.split.copy()))

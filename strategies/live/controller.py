@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.objective import Sample
+from blackbox.objective import Sample, Serial
 from blackbox.rings import Floats, Ints, PlanBatch
 from blackbox.schedule import Schedule, transition
 from blackbox.space import Space
@@ -125,7 +125,7 @@ class Controller:
         return scorer.changes(search.best_plan)
 
 
-class _Shifts:
+class _Shifts(Serial):
     def __init__(self, controller: Controller, space: Space, now_s: int) -> None:
         self._controller, self._space, self._now_s = controller, space, now_s
 
