@@ -8,9 +8,9 @@ import numpy as np
 from common import on_each_core, parser, table
 
 from blackbox import InputError
-from blackbox.utdf.graph import Graph
-from blackbox.utdf.reader import read_corridor
-from blackbox.utdf.tables import Utdf
+from blackbox.formats.utdf.graph import Graph
+from blackbox.formats.utdf.reader import read_corridor
+from blackbox.formats.utdf.tables import Utdf
 from studies import evaluate
 
 SAMPLES = 16

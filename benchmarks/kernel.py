@@ -14,14 +14,14 @@ from common import parser, scenario_named, seconds, table
 from numba import njit
 
 from blackbox import Scenario
-from blackbox.actuation import with_control
 from blackbox.objective import Stream, samples
-from blackbox.rings import PlanBatch
+from blackbox.scenario.overrides import with_control
+from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.kernel import layout
 from evaluators.kernel.following import crowding, idm_of, kind_of, length_and_fuel, next_speed
 from evaluators.kernel.simd import WIDTH, at, fused, load, splat, store
-from evaluators.measures import new_watch
+from evaluators.measures.measuring import new_watch
 from evaluators.simulator import Simulator
 from evaluators.sumo.project import Project
 from strategies.baselines import start_of

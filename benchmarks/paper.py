@@ -5,7 +5,7 @@ from typing import Any
 
 from common import parser, table
 
-from blackbox.builtin import PAPER_CASES
+from blackbox.formats.builtin import PAPER_CASES
 from evaluators.cores import available_cores
 from studies import compare, reproduce
 from studies.comparison import published

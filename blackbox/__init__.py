@@ -1,11 +1,11 @@
 """The problem: corridors, plans, the search space and their files. Only these names are public."""
 
-from blackbox.control import Plan, Timing
 from blackbox.errors import InputError, OffsetlabError
+from blackbox.formats.load import list_corridors, load_scenario
 from blackbox.formats.plan_json import load_plan, save_plan
 from blackbox.formats.scenario_toml import save_scenario
-from blackbox.load import list_corridors, load_scenario
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan, Timing
 
 __all__ = [
     "InputError",

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any, Protocol
 
-from blackbox.control import Plan
-from blackbox.rings import Floats, PlanBatch
+from blackbox.arrays import Floats
+from blackbox.scenario.controllers import Plan
+from blackbox.signals.rings import PlanBatch
 
 # The study's seed, a stream and a number: these name one set of arrivals on any machine.
 Sample = tuple[int, int, int]

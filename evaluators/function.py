@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from blackbox.arrays import Floats
 from blackbox.objective import Objective, Sample, Serial
-from blackbox.rings import Floats, PlanBatch, Rings
 from blackbox.scenario import Scenario
+from blackbox.signals.rings import PlanBatch, Rings
 
 log = logging.getLogger("offsetlab")
 

@@ -9,17 +9,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from blackbox.arrays import Floats
 from blackbox.objective import Sample, Serial
-from blackbox.rings import Floats, PlanBatch
 from blackbox.scenario import Scenario
-from blackbox.schedule import Schedule, unroll
+from blackbox.signals.rings import PlanBatch
+from blackbox.signals.schedule import Schedule, unroll
 from evaluators.cores import available_cores
 from evaluators.kernel import layout
 from evaluators.kernel.layout import Jobs, Load, State, Watch
 from evaluators.kernel.run import simulate
 from evaluators.kernel.simd import WIDTH
-from evaluators.street import StreetModel
-from evaluators.traffic import Traffic, TrafficBuilder, pack, snapshot
+from evaluators.model.tables import StreetModel
+from evaluators.model.traffic import Traffic, TrafficBuilder, pack, snapshot
 
 log = logging.getLogger("offsetlab")
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from blackbox.actuation import running_free, with_control
-from blackbox.control import Plan
 from blackbox.objective import Sample, Stream, samples
-from blackbox.rings import PlanBatch
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.overrides import running_free, with_control
+from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies import registry

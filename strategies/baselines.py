@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.capacity import phase_loads, propose_cycle_s, shared_cycle_s, stretched, webster_splits
-from blackbox.control import Plan, Timing
-from blackbox.network import Link, build_links
+from blackbox.network.capacity import phase_loads, propose_cycle_s, shared_cycle_s, stretched, webster_splits
+from blackbox.network.links import Link, build_links
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan, Timing
 from blackbox.space import Space
 from strategies.maxband import maxband_starts
 from strategies.search import Search

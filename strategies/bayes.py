@@ -11,7 +11,7 @@ from skopt.learning import ExtraTreesRegressor, GaussianProcessRegressor
 from skopt.learning.gaussian_process.kernels import ConstantKernel, Matern
 from threadpoolctl import threadpool_limits
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
 from strategies.regions import Proposals, Region, search_regions
 from strategies.search import Search, finite

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
 
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.bands import is_green, progressions, runs
-from blackbox.lights import movement_lights
-from blackbox.network import Link
-from blackbox.rings import Floats, Ints, PlanBatch
+from blackbox.arrays import Floats, Ints
+from blackbox.network.links import Link
+from blackbox.signals.bands import is_green, progressions, runs
+from blackbox.signals.lights import movement_lights
+from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 
 # A limit on work, rather than on time, keeps the answer the same on every machine.

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.arrays import Ints
 from blackbox.errors import OffsetlabError
-from blackbox.rings import Ints
 from strategies.regions import VARIABLES, Proposals, Region, search_regions
 from strategies.search import Search
 

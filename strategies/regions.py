@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from blackbox.space import Kind
 from strategies.chain import Chain
 from strategies.search import Search

@@ -7,8 +7,8 @@ import platform
 from collections.abc import Callable
 from typing import NamedTuple
 
-from blackbox.control import Plan
 from blackbox.errors import InputError
+from blackbox.scenario.controllers import Plan
 from blackbox.space import Space
 from strategies.search import Search
 

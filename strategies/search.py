@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from blackbox.arrays import Floats, Ints
 from blackbox.errors import OffsetlabError
 from blackbox.objective import Evaluator, Sample, Stream
-from blackbox.rings import Floats, Ints, PlanBatch
+from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from strategies.options import Options
 

@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
 from strategies.regions import Proposals, Region, search_regions
 from strategies.search import Search, finite

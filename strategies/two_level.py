@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from blackbox.arrays import Floats
 from blackbox.objective import Sample, Serial
-from blackbox.rings import Floats, PlanBatch
+from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from strategies import registry
 from strategies.dp.solver import every_cycle, plan_controllers

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from blackbox.errors import InputError
 from blackbox.objective import Objective, Stream
 from blackbox.objective import samples as numbered_samples
-from evaluators.readings import Measures
+from evaluators.measures.readings import Measures
 from strategies.registry import solver_named
 from strategies.search import Search
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
@@ -140,7 +140,7 @@ def evaluate(
     settings = settle(samples=count, seed=seed, known_arrivals=known_arrivals, objective=objective)
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}; give 1 or more")
-    from evaluators.measures import measure
+    from evaluators.measures.measuring import measure
     from evaluators.simulator import Simulator
 
     simulator = Simulator(scenario, threads, settings.objective == "main-street")

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from blackbox.control import Plan
 from blackbox.errors import InputError
 from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.sheet import timing_sheet, to_csv
+from blackbox.formats.utdf.writer import write_utdf
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
-from blackbox.utdf.writer import write_utdf
+from blackbox.scenario.controllers import Plan
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 
 SUMO_FILES = (

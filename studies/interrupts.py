@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from blackbox.control import Plan
+from blackbox.scenario.controllers import Plan
 
 
 class Interrupted(KeyboardInterrupt):

@@ -9,17 +9,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from blackbox.actuation import with_control
-from blackbox.capacity import warnings
-from blackbox.control import Plan
 from blackbox.formats.files import without_version
+from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
-from blackbox.load import load_scenario
-from blackbox.network import build_links
+from blackbox.network.capacity import warnings
+from blackbox.network.links import build_links
 from blackbox.objective import Evaluator, Objective, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.overrides import with_control
 from blackbox.space import Space
 from evaluators.recipe import Recipe
 from strategies.baselines import start_of

@@ -1,117 +1,24 @@
-"""What a study found, and whether that holds on arrivals that it has not seen."""
+"""A study's findings, with the means to look at them and to save them."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from blackbox.control import Plan
-from blackbox.formats.files import make_folder, without_version, write_file
-from blackbox.formats.plan_json import parse_plan, plan_document, save_plan
-from blackbox.record import parse
-from blackbox.scenario import Scenario
+from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.plan_json import save_plan
+from studies.findings import Findings
+from studies.report.doubts import doubts
 from studies.report.signature import signed
-from studies.settings import Settings
-
-FORMAT_VERSION = 2
-
-
-class Gain(NamedTuple):
-    """A saving in percent of the mean before, with its paired 95% confidence interval if there are two samples."""
-
-    percent: float
-    low: float | None = None
-    high: float | None = None
-
-    @staticmethod
-    def between(before: Sequence[float], after: Sequence[float]) -> "Gain":
-        saved = 100 * np.subtract(before, after) / (abs(np.mean(before)) or 1)
-        if len(saved) < 2:
-            return Gain(float(saved.mean()))
-        from scipy.special import stdtrit
-
-        margin = stdtrit(len(saved) - 1, 0.975) * saved.std(ddof=1) / len(saved) ** 0.5
-        return Gain(float(saved.mean()), float(saved.mean() - margin), float(saved.mean() + margin))
-
-    @property
-    def is_shown(self) -> bool:
-        return (self.percent if self.low is None else self.low) > 0
-
-    def __str__(self) -> str:
-        interval = "" if self.low is None else f" (95% interval {self.low:.1f}% to {self.high:.1f}%)"
-        return f"{self.percent:.1f}%{interval}"
+from studies.report.summary import measured
 
 
 @dataclass(frozen=True)
-class SumoResult:
-    """Delay for each vehicle as a mean over the seeds; teleports and unfinished trips as totals.
-
-    `actuated` marks the runs that `verify` adds on request. `controllers` tells what ran each signal: "fixed" times,
-    SUMO's "nema" controller, or our "reference" one.
-    """
-
-    plan: str
-    actuated: bool
-    delay_s: float
-    waiting_to_enter_s: float
-    teleports: int
-    unfinished: int
-    gain: Gain
-    delays_s: tuple[float, ...]
-    controllers: dict[str, str] = field(default_factory=dict, hash=False)
-
-
-@dataclass(frozen=True)
-class Result:
-    """Costs are in dollars. `convergence` has (evaluations, seconds, cost) for each improvement."""
-
-    scenario: Scenario = field(repr=False)
-    settings: Settings = field(repr=False)
-    start_plan: Plan = field(repr=False)
-    plan: Plan = field(repr=False)
-    start_cost: float
-    best_cost: float
-    held_out_start_cost: float | None
-    held_out_best_cost: float | None
-    gain: Gain
-    evaluations: int
-    seconds: float
-    variables: int
-    study: str = ""
-    storage: str = ""
-    notes: tuple[str, ...] = field(default=(), repr=False)
-    convergence: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
-    details: dict[str, Any] = field(default_factory=dict, repr=False)
-    sumo: tuple[SumoResult, ...] = field(default=(), repr=False)
-
-    @property
-    def verdict(self) -> str:
-        settings = self.settings
-        if settings.penetration is not None:
-            savings = {"the fixed plan": self.gain.percent}
-            if actuated := self.details.get("live", {}).get("actuated_cost"):
-                savings["actuated control"] = 100 * (1 - self.best_cost / actuated)
-            against = " and ".join(
-                f"{abs(percent):.1f}% {'less' if percent >= 0 else 'more'} than {name}"
-                for name, percent in savings.items()
-            )
-            connected = f"With {settings.penetration:.0%} of vehicles connected"
-            return f"{connected}, live control costs {against}, on the same arrivals."
-        if not self.gain.is_shown:
-            return f"No gain is shown: {self.gain}. Keep the starting plan."
-        if settings.known_arrivals:
-            return f"The plan saves {self.gain} with the arrivals known in advance. On others it will save less."
-        return f"The plan saves {self.gain} on arrivals that the search did not see."
+class Result(Findings):
+    """What `optimize` and `resume` return. Costs are in dollars."""
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to look twice at the gain. This simulates both plans."""
-        from studies.doubts import doubts
-        from studies.summary import measured
-
         return doubts(self.scenario, *measured(self))
 
     def save(self, folder: str | Path, command: str = "") -> None:
@@ -122,40 +29,3 @@ class Result:
         save_plan(self.plan, out / "plan.json")
         write_file(out / "result.json", json.dumps({**self.document(), "command": command}) + "\n")
         write_file(out / "report.html", signed(report(self, command)))
-
-    def document(self) -> dict[str, Any]:
-        plain = {own.name: getattr(self, own.name) for own in fields(self)}
-        return {
-            "format_version": FORMAT_VERSION,
-            **plain,
-            "scenario": self.scenario.name,
-            **{
-                name: getattr(self.settings, name)
-                for name in ("solver", "update_every", "seed", "known_arrivals", "penetration")
-            },
-            "settings": self.settings.model_dump(mode="json"),
-            "start_plan": plan_document(self.start_plan),
-            "plan": plan_document(self.plan),
-            "gain": self.gain._asdict(),
-            "recommended": "plan" if self.gain.is_shown else "start",
-            "sumo": [sumo_document(row) for row in self.sumo],
-        }
-
-    @staticmethod
-    def parse(document: Any, scenario: Scenario, source: str) -> "Result":
-        data = without_version(document, FORMAT_VERSION, source)
-        rebuilt: dict[str, Any] = {
-            "scenario": scenario,
-            "settings": parse(Settings, data["settings"], source),
-            "start_plan": parse_plan(data["start_plan"], source),
-            "plan": parse_plan(data["plan"], source),
-            "gain": Gain(**data["gain"]),
-            "notes": tuple(data["notes"]),
-            "convergence": tuple(map(tuple, data["convergence"])),
-            "sumo": tuple(SumoResult(**{**row, "gain": Gain(**row["gain"])}) for row in data["sumo"]),
-        }
-        return Result(**{own.name: data[own.name] for own in fields(Result)} | rebuilt)
-
-
-def sumo_document(row: SumoResult) -> dict[str, Any]:
-    return {**asdict(row), "gain": row.gain._asdict()}

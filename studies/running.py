@@ -15,9 +15,10 @@ from blackbox.formats.plan_json import parse_plan
 from blackbox.objective import Evaluator, Objective, Stream, samples
 from strategies import registry
 from strategies.search import Progress, Search
+from studies.findings import Gain
 from studies.interrupts import Interrupted, handled
 from studies.job import Job
-from studies.result import Gain, Result
+from studies.result import Result
 from studies.storage.backends import Backend
 from studies.storage.study import writing
 

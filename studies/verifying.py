@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blackbox.actuation import with_control
-from blackbox.control import Plan
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import read_text
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.overrides import with_control
 from blackbox.space import Space
 from evaluators.cores import available_cores
 from evaluators.sumo.programs import sumo_home
@@ -23,10 +23,11 @@ from evaluators.sumo.project import Project, SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of
 from studies.api import evaluate
+from studies.findings import Gain, SumoResult
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, cautions
-from studies.result import Gain, Result, SumoResult
+from studies.report.summary import measured
+from studies.result import Result
 from studies.settings import settle
-from studies.summary import measured
 
 log = logging.getLogger("offsetlab")
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from blackbox import Scenario, load_scenario
-from blackbox.actuation import with_control
-from blackbox.capacity import phase_loads, webster_splits
-from blackbox.network import build_links
+from blackbox.network.capacity import phase_loads, webster_splits
+from blackbox.network.links import build_links
 from blackbox.objective import Stream, samples
 from blackbox.record import parse
+from blackbox.scenario.overrides import with_control
 from blackbox.space import Space
 from strategies.baselines import start_of
 

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from blackbox.control import Plan
 from blackbox.errors import InputError
 from blackbox.formats.files import read_text, without_version, write_file
 from blackbox.record import parse
+from blackbox.scenario.controllers import Plan
 
 FORMAT_VERSION = 2
 

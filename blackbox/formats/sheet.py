@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from blackbox.control import Plan, phase_starts_s
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan, phase_starts_s
 
 
 def to_csv(rows: Iterable[Mapping[str, Any]]) -> str:

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from distributed import Client, get_worker
 
+from blackbox.arrays import Floats
 from blackbox.errors import OffsetlabError
 from blackbox.objective import Evaluator, Sample
-from blackbox.rings import Floats, PlanBatch
+from blackbox.signals.rings import PlanBatch
 from evaluators.cluster.crew import Crew
 from evaluators.cluster.cutting import TASK_S, cut
 from evaluators.recipe import Recipe

@@ -1,11 +1,11 @@
-"""Actuated controllers: rings and barriers. The rules are those of blackbox.actuated.
+"""Actuated controllers: rings and barriers. The rules are those of blackbox.signals.actuated.
 
 Detectors are read for all columns at once. A column is then looked at only when it has something to decide.
 """
 
-from blackbox.actuated import JUST_NOW
-from blackbox.rings import FREE, PRETIMED
-from blackbox.schedule import Schedule
+from blackbox.signals.actuated import JUST_NOW
+from blackbox.signals.rings import FREE, PRETIMED
+from blackbox.signals.schedule import Schedule
 from evaluators.kernel.detecting import gapped
 from evaluators.kernel.layout import NEVER, Jobs, Load, Row, State, Street, Watch
 from evaluators.kernel.simd import at, columns, load, lowest, step, store

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from blackbox.scenario.vehicles import IDLE_BELOW_MPH
 from blackbox.units import MPH_MPS
-from blackbox.vehicles import IDLE_BELOW_MPH
 from evaluators.kernel.layout import (
     CHARGED,
     FAR,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.actuated import NEVER as NEVER
+from blackbox.signals.actuated import NEVER as NEVER
 from evaluators.kernel.simd import WIDTH
 
 Table = NDArray[Any]
@@ -95,7 +95,7 @@ QUEUE = _record(
 )
 CLOCK = _record(row=_INTS, cycle_end=_INTS)  # of a pretimed controller, or of an actuated one's barrier
 PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS, since=_INTS, programmed=_INTS, cycle=_INTS)
-# An actuated controller, ring and phase, as in blackbox.actuated. `look` is when there may next be something to
+# An actuated controller, ring and phase, as in blackbox.signals.actuated. `look` is when there may next be something to
 # decide, and `gap_from` when the phase may first gap out, if it still can.
 UNIT = _record(look=_INTS, barrier=_INTS, entered=_INTS, free=_INTS)
 CURRENT = _record(phase=_INTS)

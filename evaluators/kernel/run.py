@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
-from blackbox.demand import SINKS
-from blackbox.schedule import Schedule
-from evaluators.compiling import Compiled
+from blackbox.demand.trips import SINKS
+from blackbox.signals.schedule import Schedule
 from evaluators.kernel.actuating import actuate, log_showing, reset
+from evaluators.kernel.compiling import Compiled
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
 from evaluators.kernel.entering import admit, charge_wait

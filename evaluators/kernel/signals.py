@@ -1,6 +1,6 @@
 """Signals: which movements may go in this second (Ban & Li 2018, eq. 6-10 and 37-46)."""
 
-from blackbox.schedule import Schedule
+from blackbox.signals.schedule import Schedule
 from evaluators.kernel.layout import NEVER, Jobs, Row, State, Street
 from evaluators.kernel.simd import (
     Vector,
@@ -77,7 +77,7 @@ def show_lights(street: Street, state: State, now: int) -> None:
 
 @step
 def _walking(phase: Row, peds_per_h: float, now: int) -> Vector:
-    """Whether pedestrians fill the crosswalk: see blackbox.capacity.crosswalk_hold_s."""
+    """Whether pedestrians fill the crosswalk: see blackbox.network.capacity.crosswalk_hold_s."""
     peds, green = to_floats(load(phase.cycle)) * peds_per_h, to_floats(load(phase.programmed))
     hold = smaller(smaller(peds * (1 / 2000), fused(green, 0.4, peds * (1 / 10_000))), green * 0.9)
     since = load(phase.since)

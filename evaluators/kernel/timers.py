@@ -1,8 +1,8 @@
-"""One actuated phase in one column: its calls, and the start and end of its green. See blackbox.actuated."""
+"""One actuated phase in one column: its calls, and the start and end of its green. See blackbox.signals.actuated."""
 
 from typing import NamedTuple
 
-from blackbox.actuated import Ending
+from blackbox.signals.actuated import Ending
 from evaluators.kernel.detecting import vehicle_calls
 from evaluators.kernel.layout import NEVER, Load, Row, State, Street, Watch
 from evaluators.kernel.simd import at, step

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from blackbox.actuated import Actuated
 from blackbox.formats.plan_json import parse_plan
 from blackbox.formats.scenario_toml import parse_scenario
-from blackbox.lights import light_of
-from blackbox.rings import Rings
-from blackbox.schedule import unroll
+from blackbox.signals.actuated import Actuated
+from blackbox.signals.lights import light_of
+from blackbox.signals.rings import Rings
+from blackbox.signals.schedule import unroll
 
 
 def wire(sumo: Any, wiring: dict[str, Any]) -> Callable[[int], None]:

@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
-from blackbox.street import Detector
+from blackbox.scenario.junctions import Detector
 from evaluators.sumo.network import Network
 from evaluators.sumo.programs import add
 from evaluators.sumo.roads import Road

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from blackbox.scenario import Scenario
-from blackbox.street import HEADINGS, is_left, opposite
+from blackbox.scenario.junctions import HEADINGS, is_left, opposite
 from evaluators.sumo.programs import add, run, write_xml
 from evaluators.sumo.roads import SHORTEST_EDGE_M, Road, roads_of
 

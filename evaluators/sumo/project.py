@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from blackbox.control import Plan
-from blackbox.demand import Demand
+from blackbox.demand.counts import Demand
 from blackbox.formats.files import write_file
 from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
-from blackbox.network import build_links
+from blackbox.network.links import build_links
 from blackbox.objective import Sample
-from blackbox.rings import FREE, PRETIMED, Rings
 from blackbox.scenario import Scenario
-from blackbox.street import Lane
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.junctions import Lane
+from blackbox.signals.rings import FREE, PRETIMED, Rings
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name

@@ -5,9 +5,9 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from blackbox.network import onward
+from blackbox.network.links import onward
 from blackbox.scenario import Scenario
-from blackbox.street import Lane, Movement, opposite
+from blackbox.scenario.junctions import Lane, Movement, opposite
 
 SHORTEST_EDGE_M = 8.0
 # A lane that drops leaves at least this much room before the stop line.

@@ -4,9 +4,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from blackbox.demand import SINKS, Trips
-from blackbox.network import Link
-from blackbox.vehicles import VEHICLE_TYPES
+from blackbox.demand.trips import SINKS, Trips
+from blackbox.network.links import Link
+from blackbox.scenario.vehicles import VEHICLE_TYPES
 from evaluators.sumo.network import Network
 from evaluators.sumo.programs import add
 

@@ -6,11 +6,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from blackbox.control import Plan
-from blackbox.lights import Light, movement_lights
-from blackbox.network import Link
-from blackbox.rings import Rings
-from blackbox.street import is_left
+from blackbox.network.links import Link
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.junctions import is_left
+from blackbox.signals.lights import Light, movement_lights
+from blackbox.signals.rings import Rings
 from evaluators.sumo.network import Connection, Network, signal_name
 from evaluators.sumo.programs import add
 

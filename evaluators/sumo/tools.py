@@ -5,8 +5,8 @@ from statistics import mean
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from blackbox.control import Plan, Sequence
 from blackbox.objective import Sample
+from blackbox.scenario.controllers import Plan, Sequence
 from evaluators.sumo.network import Connection, signal_name
 from evaluators.sumo.programs import add, run
 from evaluators.sumo.project import Project

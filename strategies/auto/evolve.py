@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.rings import Floats
+from blackbox.arrays import Floats
 from strategies.chain import Chain
 from strategies.search import Search, finite
 

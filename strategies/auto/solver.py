@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from blackbox.rings import Floats
+from blackbox.arrays import Floats
 from strategies.auto.evolve import BOLD, FINE, QUICK, evolve, race
 from strategies.auto.polish import polish
 from strategies.auto.survey import survey

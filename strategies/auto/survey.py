@@ -3,7 +3,7 @@ so a few hundred random plans fit a model whose best points can be found by tryi
 
 import numpy as np
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from strategies.chain import Chain
 from strategies.search import Search, finite
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from strategies.dp.recursion import Problem
 
 # A wide tolerance gives thousands of nodes; those that the DP's own costs rate best are kept.

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.capacity import filter_flow_vph
-from blackbox.network import Move
-from blackbox.rings import Floats, Ints, PlanBatch
-from blackbox.schedule import Schedule, unroll
+from blackbox.arrays import Floats, Ints
+from blackbox.network.capacity import filter_flow_vph
+from blackbox.network.links import Move
+from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.signals.rings import PlanBatch
+from blackbox.signals.schedule import Schedule, unroll
 from blackbox.space import Space
-from blackbox.vehicles import VEHICLE_TYPES
-from evaluators.calibration import discharge, queue_case
-from evaluators.forecast import Forecast, forecast
+from evaluators.measures.forecast import Forecast, forecast
+from evaluators.model.calibration import discharge, queue_case
+from evaluators.model.traffic import Traffic
 from evaluators.simulator import Simulator
-from evaluators.traffic import Traffic
 from strategies.dp.branching import branch
 from strategies.dp.queues import Queue
 from strategies.dp.recursion import Problem, Solution, end_stage_cost

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from blackbox.bands import is_green
-from blackbox.lights import movement_lights
-from blackbox.rings import Floats
+from blackbox.arrays import Floats
 from blackbox.scenario import Scenario
-from blackbox.schedule import unroll
+from blackbox.signals.bands import is_green
+from blackbox.signals.lights import movement_lights
+from blackbox.signals.schedule import unroll
 from blackbox.space import Space
-from evaluators.forecast import forecast
-from evaluators.measures import trajectories
+from evaluators.measures.forecast import forecast
+from evaluators.measures.measuring import trajectories
 from evaluators.simulator import Simulator
 from strategies.baselines import start_of
 from strategies.dp.planner import Planner

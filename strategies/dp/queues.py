@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 from strategies.dp.speeds import Rates
 
 

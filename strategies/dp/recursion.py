@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.rings import Floats, Ints
+from blackbox.arrays import Floats, Ints
 
 
 class Problem(NamedTuple):

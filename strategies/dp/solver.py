@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.control import Plan
+from blackbox.arrays import Ints
 from blackbox.objective import Sample
-from blackbox.rings import FOLLOWS_ON, Ints, PlanBatch
-from blackbox.schedule import unroll
+from blackbox.scenario.controllers import Plan
+from blackbox.signals.rings import FOLLOWS_ON, PlanBatch
+from blackbox.signals.schedule import unroll
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies.dp.planner import FREEDOM, Planner, cycle_starts

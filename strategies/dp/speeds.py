@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.rings import Floats
+from blackbox.arrays import Floats
+from blackbox.scenario.vehicles import Prices, VehicleType
 from blackbox.units import MPH_MPS
-from blackbox.vehicles import Prices, VehicleType
 
 SLOWING_M = 100.0  # l_d
 

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.demand import LEAVES, SINKS, UNDECIDED, pick
-from blackbox.rings import Floats, Ints
-from blackbox.schedule import Schedule
-from blackbox.street import TURNS
+from blackbox.arrays import Floats, Ints
+from blackbox.demand.counts import pick
+from blackbox.demand.trips import LEAVES, SINKS, UNDECIDED
+from blackbox.scenario.junctions import TURNS
+from blackbox.signals.schedule import Schedule
 from evaluators.kernel import layout
+from evaluators.model.traffic import Traffic
 from evaluators.simulator import Simulator
-from evaluators.traffic import Traffic
 from strategies.live.observer import Observation, in_range
 
 STATES = 16

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from blackbox.arrays import Floats, Ints
 from blackbox.objective import Sample, Serial
-from blackbox.rings import Floats, Ints, PlanBatch
-from blackbox.schedule import Schedule, transition
+from blackbox.signals.rings import PlanBatch
+from blackbox.signals.schedule import Schedule, transition
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies import registry

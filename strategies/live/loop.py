@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from blackbox.control import Plan
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.objective import Sample, Stream, samples
-from blackbox.rings import PlanBatch
+from blackbox.scenario.controllers import Plan
+from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies import actuated, registry

@@ -4,7 +4,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from blackbox.rings import Ints
+from blackbox.arrays import Ints
 from blackbox.space import Space
 from strategies.live.timeline import WINDOW, Timeline
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from blackbox.arrays import Floats, Ints
 from blackbox.objective import Sample
-from blackbox.rings import Floats, Ints
-from evaluators.street import StreetModel
-from evaluators.traffic import Traffic
+from evaluators.model.tables import StreetModel
+from evaluators.model.traffic import Traffic
 
 
 class Observation(NamedTuple):

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.rings import FOLLOWS_ON, PRETIMED, Ints, PlanBatch
-from blackbox.schedule import Schedule
+from blackbox.arrays import Ints
+from blackbox.signals.rings import FOLLOWS_ON, PRETIMED, PlanBatch
+from blackbox.signals.schedule import Schedule
 from blackbox.space import Space
 from blackbox.units import MAX_CYCLE_S
 

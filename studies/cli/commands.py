@@ -12,19 +12,20 @@ from typing import Any
 import studies
 from blackbox import InputError, Scenario, list_corridors, load_scenario, save_plan, save_scenario
 from blackbox.formats.files import read_text
-from blackbox.utdf.tables import is_utdf
-from studies import summary
+from blackbox.formats.utdf.tables import is_utdf
 from studies.cli import terminal
 from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
+from studies.cli.repeat import command_for, compare_command_for, resume_command_for
 from studies.comparison.words import in_words
-from studies.doubts import doubts
 from studies.exporting import SUMO_FILES, refuse_overwrite
+from studies.findings import sumo_document
 from studies.interrupts import Interrupted
 from studies.job import as_scenario, cautions
-from studies.repeat import command_for, compare_command_for, resume_command_for
+from studies.report import summary
+from studies.report.doubts import doubts
 from studies.report.signature import is_untouched
-from studies.result import Result, sumo_document
+from studies.result import Result
 
 Outcome = tuple[Any, int]
 

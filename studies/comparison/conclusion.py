@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blackbox.rings import Floats
+from blackbox.arrays import Floats
 from studies.comparison.words import level
 
 # The chance of calling any lead real when none is.

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blackbox.rings import Floats
+from blackbox.arrays import Floats
 from studies.comparison.outcome import gain_of, grouped, is_starved
 from studies.comparison.words import heading, level
+from studies.report.style import COLOURS, DASHES, literal, panels
 from studies.result import Result
-from studies.style import COLOURS, DASHES, literal, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.actuation import with_control
-from blackbox.builtin import builtin
-from blackbox.control import Plan
+from blackbox.arrays import Floats
 from blackbox.errors import InputError
+from blackbox.formats.builtin import builtin
 from blackbox.objective import Stream, samples
-from blackbox.rings import Floats
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.overrides import with_control
 from strategies.baselines import start_of
 from studies import plots
 from studies.api import DEFAULT_STORAGE

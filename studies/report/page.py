@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from blackbox.control import Controller, Timing
-from evaluators.readings import Measures
-from studies import plots, summary
-from studies.doubts import doubts
+from blackbox.scenario.controllers import Controller, Timing
+from evaluators.measures.readings import Measures
+from studies.findings import Findings
+from studies.report import figures, summary
+from studies.report.doubts import doubts
 from studies.report.pages import data_address, drawn, render
-from studies.result import Result
 
 # A movement counts as worse from this many more seconds of delay: the least that the tables can show.
 WORSE_S = 0.1
@@ -20,7 +20,7 @@ EVENTS = {
 }
 
 
-def report(result: Result, command: str = "") -> str:
+def report(result: Findings, command: str = "") -> str:
     scenario, (before, after) = result.scenario, summary.measured(result)
     plans = {"Before": result.start_plan, "After": result.plan}
     searched = result.convergence and result.settings.penetration is None
@@ -39,17 +39,17 @@ def report(result: Result, command: str = "") -> str:
         totals=summary.before_and_after(result, before, after),
         worse=_worse(before, after),
         movements=summary.movements(scenario, before, after),
-        time_space=_image(plots.time_space(scenario, plans, seed=result.settings.seed), "png"),
+        time_space=_image(figures.time_space(scenario, plans, seed=result.settings.seed), "png"),
         controllers=[
             {
                 **_sheet(result, controller),
                 "greens": summary.phases(before, after, controller=controller.id),
-                "diagram": _image(plots.ring_barrier(scenario, plans, controller.id)),
+                "diagram": _image(figures.ring_barrier(scenario, plans, controller.id)),
             }
             for controller in scenario.controllers
         ],
-        convergence=_image(plots.convergence(result)) if searched else None,
-        cycle_scan=_image(plots.cycle_scan(result)) if "cycle_scan" in result.details else None,
+        convergence=_image(figures.convergence(result)) if searched else None,
+        cycle_scan=_image(figures.cycle_scan(result)) if "cycle_scan" in result.details else None,
     )
 
 
@@ -73,7 +73,7 @@ def _worse(before: Measures, after: Measures) -> summary.Rows:
     ]
 
 
-def _sheet(result: Result, controller: Controller) -> dict[str, Any]:
+def _sheet(result: Findings, controller: Controller) -> dict[str, Any]:
     old, timings = result.start_plan.timings[controller.id][0], result.plan.timings[controller.id]
     numbers, every = sorted(controller.phases), result.plan.update_every or 1
 

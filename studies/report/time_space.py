@@ -8,18 +8,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from blackbox.bands import green_bands, is_green, positions_m, progressions, runs
-from blackbox.control import Plan
-from blackbox.lights import Light
-from blackbox.network import Move
+from blackbox.arrays import Ints
+from blackbox.network.links import Move
 from blackbox.objective import Stream, samples
-from blackbox.rings import Ints, PlanBatch
 from blackbox.scenario import Scenario
-from blackbox.street import opposite
-from evaluators.measures import Trajectories, signals_shown, trajectories
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.junctions import opposite
+from blackbox.signals.bands import green_bands, is_green, positions_m, progressions, runs
+from blackbox.signals.lights import Light
+from blackbox.signals.rings import PlanBatch
+from evaluators.measures.measuring import Trajectories, signals_shown, trajectories
 from evaluators.simulator import Simulator
-from studies.style import SKY, VERMILION, YELLOW, literal, panels
-from studies.summary import length_unit
+from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
+from studies.report.summary import length_unit
 
 MARGIN_M = 120
 PATH = "#33333399"

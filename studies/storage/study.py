@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan, plan_document
-from blackbox.rings import PlanBatch
+from blackbox.signals.rings import PlanBatch
 from strategies.search import Evaluation, Progress
 from studies.interrupts import deferred
 from studies.job import Job

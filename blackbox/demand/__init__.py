@@ -1,0 +1,1 @@
+"""Who comes: samples of arrivals, each vehicle with its route."""

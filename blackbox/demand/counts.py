@@ -1,0 +1,131 @@
+"""Random arrivals, each with its whole route, so that every plan meets the same traffic."""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blackbox.arrays import Floats, Ints
+from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Trips
+from blackbox.network.links import Link
+from blackbox.scenario import Scenario
+from blackbox.scenario.junctions import TURNS, Lane, is_left
+from blackbox.signals.rings import Rings
+
+MAX_LEGS = 2000
+# Pedestrians go on calling for this long after the last vehicle has arrived.
+LATE_CALLS_S = 900
+_NO_CALLS = np.zeros(0, dtype=int)
+
+
+class Demand:
+    """Draws trips whose flows match the turning counts on average."""
+
+    def __init__(self, scenario: Scenario, links: list[Link]) -> None:
+        self._speed_spread = scenario.drivers.speed_spread
+        self._period, self._end_s = scenario.simulation, scenario.simulation.demand_end_s
+        self._ped_calls_per_h = [scenario.controllers[j].phases[n].ped_calls_per_h for j, n in Rings(scenario).index]
+        self.kinds = sorted({name for link in links for name in link.vehicles})
+        self.source_vph = np.array([link.source_vph for link in links])
+        self._sink_share = np.array([link.sink_share for link in links])
+        self._lanes = np.array([(link.index, _side(lane)) for link in links for lane in link.lanes])
+        self._is_exit = np.array([link.kind == "exit" for link in links])
+        self.turn_share = np.zeros((len(links), len(TURNS)))
+        self._next_link = np.zeros((len(links), len(TURNS)), dtype=int)
+        self._kind_share = np.zeros((len(links), len(self.kinds)))
+        for link in links:
+            self._kind_share[link.index] = [link.vehicles.get(name, 0) for name in self.kinds]
+            for index, move in enumerate(link.moves):
+                self.turn_share[link.index, index] = move.volume_vph / link.volume_vph
+                self._next_link[link.index, index] = move.to.index
+        for link in links:  # an exit has no mix of its own: it takes that of a feeder
+            for move in link.moves:
+                if move.to.kind == "exit":
+                    self._kind_share[move.to.index] = self._kind_share[link.index]
+
+    def sample(self, seed: tuple[int, ...]) -> Trips:
+        """Poisson arrivals over the warm-up and the duration, on a day with its own counts and saturation flows."""
+        rng = np.random.default_rng(seed)
+        # Streams of their own, so that turning one thing off leaves the others as they were.
+        counts, flows, walkers = rng.spawn(3)
+        day = copy(self)
+        if self._period.count_spread:
+            day.turn_share = self.turn_share * _factors(counts, self._period.count_spread, self.turn_share.shape)
+            day.source_vph = self.source_vph * day.turn_share.sum(axis=1)
+        span_s = self._end_s + LATE_CALLS_S
+        return replace(
+            day.route(rng, *day.arrivals(rng, 0, self._end_s)),
+            saturation=self._saturation(flows),
+            ped_calls_s=tuple(
+                np.sort(walkers.integers(0, span_s, walkers.poisson(rate * span_s / 3600))) if rate else _NO_CALLS
+                for rate in self._ped_calls_per_h
+            ),
+        )
+
+    def _saturation(self, rng: np.random.Generator) -> Floats | None:
+        """A link's lanes vary together, and so do its lanes for turning to one side."""
+        spread, shortfall = self._period.saturation_spread, self._period.turn_shortfall
+        if not spread and not shortfall:
+            return None
+        link, side = self._lanes.T
+        shared = _factors(rng, spread, len(self.source_vph))[link]
+        return shared * (1 - shortfall * rng.random((len(self.source_vph), 3))[link, side] * (side != 0))
+
+    def arrivals(self, rng: np.random.Generator, from_s: int, to_s: int) -> tuple[Ints, Ints]:
+        """Times and first links of the vehicles that arrive in a window, in order of time."""
+        span_s = max(min(to_s, self._end_s) - from_s, 0)
+        links = np.repeat(np.arange(len(self.source_vph)), rng.poisson(self.source_vph * span_s / 3600))
+        times = from_s + rng.integers(0, max(span_s, 1), len(links))
+        order = np.argsort(times, kind="stable")
+        return times[order], links[order]
+
+    def route(
+        self, rng: np.random.Generator, time_s: Ints, link: Ints, move: Ints | None = None, kind: Ints | None = None
+    ) -> Trips:
+        """Complete vehicles that start on these links. `move` and `kind` hold what is known, or UNDECIDED."""
+        count = len(link)
+        drawn_kind = pick(rng, self._kind_share[link])
+        factor = _factors(rng, self._speed_spread, count)
+        vehicle, legs = np.arange(count), []
+        for hop in range(MAX_LEGS):
+            chosen = np.where(self._is_exit[link], LEAVES, pick(rng, self.turn_share[link]))
+            if hop:
+                # Two facing U-turns could hold a vehicle for ever.
+                sinks = (rng.random(len(link)) < self._sink_share[link]) | (hop == MAX_LEGS - 1)
+                chosen[sinks & (chosen != LEAVES)] = SINKS
+            elif move is not None:
+                chosen = np.where(move == UNDECIDED, chosen, move)
+            legs.append((vehicle, link, chosen))
+            going: NDArray[np.bool_] = chosen >= 0
+            vehicle, link = vehicle[going], self._next_link[link[going], chosen[going]]
+            if not len(vehicle):
+                break
+        vehicles, links, moves = (np.concatenate(part) for part in zip(*legs))
+        order = np.argsort(vehicles, kind="stable")
+        return Trips(
+            time_s,
+            drawn_kind if kind is None else np.where(kind == UNDECIDED, drawn_kind, kind),
+            np.rint(PACE_UNIT / factor).astype(int),
+            np.searchsorted(vehicles[order], np.arange(count)),
+            vehicles[order],
+            links[order],
+            moves[order],
+            rng.random(len(order)),
+        )
+
+
+def _side(lane: Lane) -> int:
+    """1 for a lane that only turns left, 2 for another that only turns, and else 0."""
+    return 0 if "T" in lane.turns or not lane.turns else 1 if all(map(is_left, lane.turns)) else 2
+
+
+def _factors(rng: np.random.Generator, spread: float, shape: int | tuple[int, ...]) -> Floats:
+    """Normal about 1, and cut off at two standard deviations."""
+    return 1 + spread * np.clip(rng.standard_normal(shape), -2, 2)
+
+
+def pick(rng: np.random.Generator, weights: Floats) -> Ints:
+    """One column for each row, with chances in proportion to the row."""
+    cumulative = np.cumsum(weights, axis=1)
+    return (cumulative < rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(axis=1)

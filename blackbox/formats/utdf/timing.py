@@ -1,0 +1,163 @@
+"""A controller's records in [Timeplans] and [Phases], read and written."""
+
+import re
+from itertools import groupby
+from typing import Any
+
+from blackbox.formats.utdf.actuation import read_actuation
+from blackbox.formats.utdf.tables import Utdf
+from blackbox.record import parse
+from blackbox.scenario.controllers import Controller, Timing, length_s, phase_starts_s
+from blackbox.units import tenths
+
+_REFERENCES = ("last_green", "yellow", "end", "first_green", "dont_walk")
+_CONTROLS = ("pretimed", "free", "free", "actuated")
+_NEEDED = ("BRP", "MinGreen", "Yellow", "AllRed", "Start", "End")
+
+
+def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
+    def setting(record: str, default: float | None = None) -> float:
+        return utdf.number("timeplans", node, record, "DATA", default)
+
+    def choice(record: str, options: tuple[str, ...], default: int) -> str:
+        if (code := setting(record, default)) not in range(len(options)):
+            raise utdf.fault("timeplans", node, record, "DATA", f"is {code:g}; use 0 to {len(options) - 1}")
+        return options[int(code)]
+
+    for record in _NEEDED:
+        if not utdf.has("phases", node, record):
+            raise utdf.fault(
+                "phases", node, record, "DATA", "is missing, so the file is cut off or partial; export it again"
+            )
+    if (cycle := tenths(setting("Cycle Length"))) <= 0:
+        raise utdf.fault("timeplans", node, "Cycle Length", "DATA", "must be above 0; correct it")
+    phases, places, starts = _read_phases(utdf, node, cycle)
+    control = choice("Control Type", _CONTROLS, 0)
+    sequence = tuple(
+        tuple(tuple(ring) for _, ring in groupby(barrier, key=lambda n: places[n][1]))
+        for _, barrier in groupby(sorted(places, key=places.__getitem__), key=lambda n: places[n][0])
+    )
+    splits = {number: phase["split_s"] for number, phase in phases.items()}
+    if abs(gap := cycle - tenths(length_s(sequence, splits))) > 3:
+        cause = f"leave {gap / 10:g} s of the cycle unaccounted for; complete the timing plan in Synchro"
+        raise utdf.fault("phases", node, "Start", "and End times", cause)
+    for rings in sequence:  # sums of rounded times can be off by a tenth or two; a short ring rests in its last phase
+        length = tenths(length_s((rings,), splits)) + gap * (rings is sequence[-1])
+        for ring in rings:
+            phases[ring[-1]]["split_s"] = (length - sum(tenths(splits[n]) for n in ring[:-1])) / 10
+    if length_s(sequence, {n: phase["min_split_s"] for n, phase in phases.items()}) > cycle / 10:
+        notes.append(
+            f"Controller {node}: its minimum splits do not fit its own cycle, "
+            "so those above its splits are lowered to them."
+        )
+        for phase in phases.values():
+            phase["min_split_s"] = min(phase["min_split_s"], phase["split_s"])
+    if control != "pretimed":
+        read_actuation(utdf, node, phases, notes)
+    references = [n for n in divmod(int(setting("Reference Phase", 0)), 100) if n in phases]
+    if not references:
+        notes.append(
+            f"Controller {node}: its reference phase is not in use, so offsets refer to phase {sequence[0][0][0]}."
+        )
+    data = {
+        "id": node,
+        "cycle_s": cycle / 10,
+        "reference_phases": references,
+        "reference": choice("Referenced To", _REFERENCES, 3),
+        "control": control,
+        "master": setting("Master", 0) == 1,
+        "locked": setting("Lock Timings", 0) == 1,
+        "sequence": sequence,
+        "phases": phases,
+    }
+    controller = parse(Controller, data, f"{utdf.path}, controller {node}")
+    assert controller.timing
+    first = sequence[0][0][0]
+    offset = (starts[first] + _reference_time(controller, controller.timing)) % cycle
+    stated = tenths(setting("Offset")) % cycle
+    if min((offset - stated) % cycle, (stated - offset) % cycle) <= 2:
+        offset = stated
+    else:
+        notes.append(
+            f"Controller {node}: its phase times imply an offset of {offset / 10:g} s, not the stated "
+            f"{stated / 10:g} s. The phase times are used, as Synchro does."
+        )
+    return controller.replace(offset_s=offset / 10)
+
+
+def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str, Any]], dict[int, str], dict[int, int]]:
+    phases, places, starts = {}, {}, {}
+    columns = [
+        c for c in utdf.tables["phases"].columns if re.fullmatch(r"D\d+", c) and utdf.text("phases", node, "Start", c)
+    ]
+    for column in columns:
+
+        def cell(record: str, default: float | None = None, column: str = column) -> float:
+            return utdf.number("phases", node, record, column, default)
+
+        number, start = int(column[1:]), tenths(cell("Start"))
+        split = (tenths(cell("End")) - start) % cycle or cycle * (len(columns) == 1)
+        if not split:
+            continue
+        clearance = cell("Yellow") + cell("AllRed")
+        walk = cell("Walk", 0) + cell("DontWalk", 0)
+        phases[number] = {
+            "yellow_s": cell("Yellow"),
+            "all_red_s": cell("AllRed"),
+            "min_split_s": max(cell("MinSplit", 0), max(cell("MinGreen"), walk) + clearance),
+            "split_s": split / 10,
+            "walk_s": cell("Walk", 0),
+            "dont_walk_s": cell("DontWalk", 0),
+        }
+        places[number], starts[number] = f"{cell('BRP'):03.0f}", start
+    if not phases:
+        raise utdf.fault(
+            "phases", node, "Start", "DATA", "is empty, so it has no timing plan; time it in Synchro or leave it out"
+        )
+    return phases, places, starts
+
+
+def _reference_time(controller: Controller, timing: Timing) -> int:
+    """Tenths from the start of the first barrier to the event that the offset refers to."""
+    starts = phase_starts_s(timing.sequence, timing.splits_s)
+    times = []
+    for number in controller.references:
+        phase, split = controller.phases[number], timing.splits_s[number]
+        after = {
+            "yellow": split - phase.clearance_s,
+            "end": split,
+            "dont_walk": split - phase.clearance_s - phase.dont_walk_s,
+        }
+        times.append(tenths(starts[number] + after.get(controller.reference, 0)))
+    return max(times) if controller.reference == "last_green" else min(times)
+
+
+def write_coordinated(utdf: Utdf, node: str) -> None:
+    utdf.set("timeplans", node, "Control Type", "DATA", _CONTROLS.index("actuated"))
+
+
+def write_timing(utdf: Utdf, controller: Controller, timing: Timing) -> None:
+    """Change every record that depends on the timing."""
+    node, old = controller.id, controller.timing
+    assert old and timing.offset_s is not None
+    cycle, offset = tenths(timing.cycle_s), tenths(timing.offset_s)
+    begin = offset - _reference_time(controller, timing)
+    utdf.set("timeplans", node, "Cycle Length", "DATA", timing.cycle_s)
+    utdf.set("timeplans", node, "Offset", "DATA", offset % cycle / 10)
+    for number, start_s in phase_starts_s(timing.sequence, timing.splits_s).items():
+        column, phase = f"D{number}", controller.phases[number]
+        start = begin + tenths(start_s)
+        end = start + tenths(timing.splits_s[number])
+        yellow = end - tenths(phase.clearance_s)
+        # A 170 controller yields earlier by the don't-walk time, in some phases only: keep the file's lead.
+        was = utdf.number("phases", node, "Yield", column, 0)
+        lead = tenths(was - utdf.number("phases", node, "Yield170", column, was)) % tenths(old.cycle_s)
+        for record, time in (("Start", start), ("End", end), ("Yield", yellow), ("Yield170", yellow - lead)):
+            utdf.set("phases", node, record, column, time % cycle / 10)
+            utdf.set("phases", node, f"Local{record}", column, (time - offset) % cycle / 10)
+        if timing.splits_s[number] != old.splits_s[number]:
+            utdf.set("phases", node, "MaxGreen", column, (yellow - start) / 10)
+    for before, after in zip(*([ring for rings in t.sequence for ring in rings] for t in (old, timing))):
+        codes = [utdf.number("phases", node, "BRP", f"D{number}") for number in before]
+        for number, code in zip(after, codes):
+            utdf.set("phases", node, "BRP", f"D{number}", code)

@@ -1,0 +1,1 @@
+"""What controllers do with plans: batches, cycles, actuation, lights and green bands."""

@@ -1,0 +1,212 @@
+"""Many plans at once, as arrays of tenths of a second.
+
+Phases are numbered flat, by controller, barrier, ring and the scenario's own position. Shapes use
+B plans, Q periods (timings), J controllers and P phases.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blackbox.arrays import Ints
+from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Controller, Plan, Timing
+from blackbox.units import tenths
+
+FOLLOWS_ON = -1
+# How a controller runs a plan.
+PRETIMED, COORDINATED, FREE = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class PlanBatch:
+    start: Ints  # [B, Q, J] clock time of the first barrier, modulo the cycle, or FOLLOWS_ON
+    split: Ints  # [B, Q, P]
+    position: Ints  # [B, Q, P] place within the ring
+    update_every: int = 1
+    commanded: bool = False
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def n_periods(self) -> int:
+        return int(self.start.shape[1])
+
+    def __getitem__(self, plans: slice | list[int] | Ints) -> "PlanBatch":
+        return PlanBatch(self.start[plans], self.split[plans], self.position[plans], self.update_every, self.commanded)
+
+    def repeat(self, count: int) -> "PlanBatch":
+        """Writable copies of the first plan."""
+        return self[np.zeros(count, dtype=int)]
+
+    def respaced(self, update_every: int, n_periods: int) -> "PlanBatch":
+        """The timings in force at the start of each period of another interval."""
+        periods = np.minimum(np.arange(n_periods) * update_every // self.update_every, self.n_periods - 1)
+        parts = self.start[:, periods], self.split[:, periods], self.position[:, periods]
+        return PlanBatch(*parts, update_every, self.commanded)
+
+    def keys(self) -> list[bytes]:
+        """Equal for equal plans of one shape."""
+        parts = [part.reshape(len(self), -1) for part in (self.start, self.split, self.position)]
+        return [row.tobytes() for row in np.concatenate(parts, axis=1).astype(np.int16)]
+
+    @staticmethod
+    def join(batches: Sequence["PlanBatch"]) -> "PlanBatch":
+        """One batch, on the longest interval that fits them all."""
+        assert len({batch.commanded for batch in batches}) == 1
+        changing = [batch for batch in batches if batch.n_periods > 1]
+        if len({(batch.n_periods, batch.update_every) for batch in batches}) > 1 and changing:
+            interval = int(np.gcd.reduce([batch.update_every for batch in changing]))
+            last = max((batch.n_periods - 1) * batch.update_every for batch in changing)
+            batches = [batch.respaced(interval, last // interval + 1) for batch in batches]
+        return replace(
+            batches[0],
+            start=np.concatenate([batch.start for batch in batches]),
+            split=np.concatenate([batch.split for batch in batches]),
+            position=np.concatenate([batch.position for batch in batches]),
+        )
+
+
+class Rings:
+    """The ring-and-barrier structure of a corridor's controllers, and arithmetic on it."""
+
+    def __init__(self, scenario: Scenario | Sequence[Controller]) -> None:
+        self.controllers = scenario.controllers if isinstance(scenario, Scenario) else scenario
+        self._mode = np.array(
+            [c.is_actuated * (FREE if c.control == "free" else COORDINATED) for c in self.controllers]
+        )
+        self.index: dict[tuple[int, int], int] = {}  # (controller, phase number) to flat phase
+        self.barriers = [
+            [
+                [[self.index.setdefault((j, number), len(self.index)) for number in ring] for ring in rings]
+                for rings in controller.sequence
+            ]
+            for j, controller in enumerate(self.controllers)
+        ]
+        phases = [self.controllers[j].phases[number] for j, number in self.index]
+        self.controller = np.array([j for j, _ in self.index])
+        self.number = [number for _, number in self.index]
+        self.floor = np.array([tenths(phase.floor_s) for phase in phases])
+        self.clearance = np.array([tenths(phase.clearance_s) for phase in phases])
+        self.optional = np.array([phase.optional for phase in phases])
+
+        barriers = [rings for own in self.barriers for rings in own]
+        rings = [ring for barrier in barriers for ring in barrier]
+        self._in_first_ring = np.isin(np.arange(len(phases)), [p for barrier in barriers for p in barrier[0]])
+        self._first_phase = np.array([own[0][0][0] for own in self.barriers])
+        self._barrier_first = np.array([b[0][0] for b in barriers for ring in b for _ in ring])
+        width = max(map(len, rings))
+        self._mates = np.array([ring + [p] * (width - len(ring)) for ring in rings for p in ring])
+        self._references = np.array(
+            [
+                np.resize([self.index[j, n] for n in c.references], max(len(c.references) for c in self.controllers))
+                for j, c in enumerate(self.controllers)
+            ]
+        )
+        events = np.array([[controller.reference] for controller in self.controllers])
+        dont_walk = np.array([tenths(phase.dont_walk_s) for phase in phases])
+        self._from_end = np.isin(events, ["yellow", "end", "dont_walk"])
+        self._lead = self.clearance[self._references] * np.isin(events, ["yellow", "dont_walk"])
+        self._lead += dont_walk[self._references] * (events == "dont_walk")
+        self._latest = events[:, 0] == "last_green"
+
+    def cycle(self, split: Ints) -> Ints:
+        """[..., J] from splits [..., P]."""
+        return np.add.reduceat(split * self._in_first_ring, self._first_phase, axis=-1)
+
+    def commanding(self, batch: PlanBatch) -> PlanBatch:
+        """The same plans, setting the lights themselves."""
+        return replace(batch, commanded=bool(self._mode.any()))
+
+    def modes(self, batch: PlanBatch) -> Ints:
+        """[B, J] PRETIMED, COORDINATED or FREE."""
+        modes = np.tile(self._mode * (not batch.commanded), (len(batch), 1))
+        return np.where((modes == FREE) & self.joins_cycle(batch), COORDINATED, modes) if FREE in modes else modes
+
+    def joins_cycle(self, batch: PlanBatch) -> NDArray[np.bool_]:
+        """[B, J] whether a free controller is coordinated: retimed, and on a cycle that another one keeps too."""
+        cycle = self.cycle(batch.split[:, 0])
+        joins = np.zeros(cycle.shape, dtype=bool)
+        for j, own in self._free.items():
+            others, mine = np.delete(cycle, j, axis=1), cycle[:, [j]]
+            joins[:, j] = ((others == mine) | (others == 2 * mine) | (2 * others == mine)).any(axis=1)
+            if own is not None:
+                phases = self.controller == j
+                changed = (batch.split[..., phases] != own.split) | (batch.position[..., phases] != own.position)
+                joins[:, j] &= changed.any(axis=(1, 2)) | (batch.start[:, 0, j] != own.start.item())
+        return joins
+
+    @cached_property
+    def _free(self) -> dict[int, PlanBatch | None]:
+        """Each free controller's own timing."""
+        return {
+            j: Rings([c]).batch([Plan(timings={c.id: (c.timing,)})]) if c.timing else None
+            for j, c in enumerate(self.controllers)
+            if c.control == "free"
+        }
+
+    def local_start(self, split: Ints, position: Ints) -> Ints:
+        """When each phase begins after the start of its controller's first barrier."""
+        counted = split * self._in_first_ring
+        before = np.cumsum(counted, axis=-1) - counted
+        start = before[..., self._barrier_first] - before[..., self._first_phase[self.controller]]
+        for mate in self._mates.T:
+            start += split[..., mate] * (position[..., mate] < position)
+        return start
+
+    def reference_time(self, split: Ints, position: Ints) -> Ints:
+        """[..., J] when the event that the offset refers to happens within the cycle."""
+        times = self.local_start(split, position)[..., self._references] - self._lead
+        times += split[..., self._references] * self._from_end
+        return np.where(self._latest, times.max(axis=-1), times.min(axis=-1))
+
+    def offsets(self, batch: PlanBatch) -> Ints:
+        """[B, Q, J] in each controller's own reference."""
+        return (batch.start + self.reference_time(batch.split, batch.position)) % self.cycle(batch.split)
+
+    def batch(self, plans: Sequence[Plan]) -> PlanBatch:
+        return PlanBatch.join([self._arrays(plan) for plan in plans])
+
+    def _arrays(self, plan: Plan) -> PlanBatch:
+        n_periods = max(map(len, plan.timings.values()))
+        offset = np.full((1, n_periods, len(self.controllers)), FOLLOWS_ON)
+        split, position = np.zeros((2, 1, n_periods, len(self.index)), dtype=int)
+        for j, controller in enumerate(self.controllers):
+            timings = plan.timings[controller.id]
+            for q in range(n_periods):
+                timing = timings[min(q, len(timings) - 1)]
+                if timing.offset_s is not None:
+                    offset[0, q, j] = tenths(timing.offset_s)
+                for ring in (ring for rings in timing.sequence for ring in rings):
+                    for place, number in enumerate(ring):
+                        split[0, q, self.index[j, number]] = tenths(timing.splits_s[number])
+                        position[0, q, self.index[j, number]] = place
+        start = (offset - self.reference_time(split, position)) % self.cycle(split)
+        start = np.where(offset == FOLLOWS_ON, offset, start)
+        return PlanBatch(start, split, position, plan.update_every or 1, plan.commanded)
+
+    def plan(self, batch: PlanBatch, index: int = 0) -> Plan:
+        one = batch[[index]]
+        cycle, offset = self.cycle(one.split)[0], self.offsets(one)[0]
+
+        def timing(q: int, j: int) -> Timing:
+            ordered = [[sorted(ring, key=one.position[0, q].item) for ring in b] for b in self.barriers[j]]
+            return Timing(
+                cycle_s=cycle[q, j] / 10,
+                offset_s=None if one.start[0, q, j] == FOLLOWS_ON else offset[q, j] / 10,
+                splits_s={n: one.split[0, q, self.index[j, n]] / 10 for n in sorted(self.controllers[j].phases)},
+                sequence=tuple(tuple(tuple(self.number[p] for p in ring) for ring in b) for b in ordered),
+            )
+
+        return Plan(
+            update_every=one.update_every if one.n_periods > 1 else None,
+            commanded=one.commanded,
+            timings={
+                controller.id: tuple(timing(q, j) for q in range(one.n_periods))
+                for j, controller in enumerate(self.controllers)
+            },
+        )

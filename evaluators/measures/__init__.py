@@ -1,0 +1,1 @@
+"""Reading a run: delay, queues, greens, trajectories and forecasts."""

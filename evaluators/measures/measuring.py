@@ -1,0 +1,200 @@
+"""What an engineer reads about one plan: delay, stops, queues, arrivals on green, and trajectories."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats, Ints
+from blackbox.demand.trips import LEAVES
+from blackbox.network.hcm import Greens, all_loads, ratio_and_delay
+from blackbox.network.links import Move
+from blackbox.objective import Sample
+from blackbox.scenario.controllers import length_s
+from blackbox.signals.bands import green_bands, is_green, progressions
+from blackbox.signals.rings import FREE, PlanBatch
+from blackbox.units import MAX_CYCLE_S
+from evaluators.kernel import layout
+from evaluators.kernel.layout import Table, Watch
+from evaluators.kernel.simd import WIDTH
+from evaluators.measures.greens import Shown, phase_measures, shown
+from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
+from evaluators.model.traffic import Traffic
+from evaluators.simulator import Simulator
+
+# Upper bounds of control delay, in seconds, from the Highway Capacity Manual.
+_LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
+
+
+class Trajectories(NamedTuple):
+    """One entry for each vehicle and second, by vehicle. `position_m` is from the link's stop line."""
+
+    time_s: Ints
+    vehicle: Ints
+    link: Ints
+    lane: Ints
+    position_m: Floats
+    speed_mps: Floats
+
+
+def level_of_service(delay_s: float) -> str:
+    return next((level for level, most in _LEVELS.items() if delay_s <= most), "F")
+
+
+def new_watch(n_legs: int, seconds: int = 0, n_slots: int = 0, services: tuple[int, int] = (0, 0)) -> Watch:
+    """`services` is the number of samples, and the rows for each."""
+    watch = Watch(
+        np.zeros(n_legs, dtype=layout.OBSERVED),
+        np.zeros((seconds, n_slots), dtype=layout.VEHICLE),
+        np.zeros(services, dtype=layout.SERVICE),
+        np.zeros(services[0], dtype=np.int32),
+    )
+    watch.legs["entered_s"], watch.trace["lane"] = -1, -1
+    return watch
+
+
+def _service_rows(simulator: Simulator, until_s: int) -> int:
+    """Each actuated phase has one a cycle, and no cycle is shorter than its shortest split."""
+    return sum(
+        len(c.phases)
+        * int((until_s + MAX_CYCLE_S) / min(p.least_green_s + p.clearance_s for p in c.phases.values()) + 2)
+        for c in simulator.scenario.controllers
+        if c.is_actuated
+    )
+
+
+def signals_shown(simulator: Simulator, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:
+    watch = new_watch(0, services=(1, _service_rows(simulator, until_s)))
+    simulator.advance(plan, traffic, until_s, watch)
+    return shown(simulator.model, plan, watch, until_s, per_second)[0]
+
+
+def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Measures:
+    scenario, model = simulator.scenario, simulator.model
+    cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
+    totals, sums, queues, services = [], [], [], []
+    at_once = min(WIDTH * simulator.threads, simulator.samples_at_once)
+    for first in range(0, len(samples), at_once):
+        group = [simulator.traffic(sample) for sample in samples[first : first + at_once]]
+        ends = np.cumsum([len(traffic.legs) for traffic in group])
+        watch = new_watch(ends[-1], services=(len(group), _service_rows(simulator, simulator.end_s)))
+        totals.append(simulator.totals(plan, group, watch=watch)[0])
+        signals = shown(model, plan, watch, simulator.end_s)
+        for traffic, seen, (own_services, lights) in zip(group, np.split(watch.legs, ends[:-1]), signals):
+            green = np.array([is_green(move, lights[move]) for move in model.moves])
+            own_sums, own_queues = _tally(simulator, traffic, seen, green, cycle_s)
+            sums.append(own_sums)
+            services.append(own_services)
+            queues.append(own_queues)
+    total = np.concatenate(totals)
+    mean = {name: np.mean([one[name] for one in sums], axis=0) for name in sums[0]}
+    queue_m = np.percentile(np.concatenate(queues, axis=1), 95, axis=1)
+    served = np.maximum(mean["served"], 1e-9)
+    delay_s, vehicles = mean["lost_s"] / served, max(float(mean["vehicles"]), 1e-9)
+    phases, loads = phase_measures(model, plan, np.concatenate(services), simulator.end_s), all_loads(model.links)
+    manual = [ratio_and_delay(move, _greens(simulator, plan, move, phases), loads) for move in model.moves]
+    movements = [
+        MovementMeasures(
+            signal=scenario.signals[move.link.signal].id,
+            movement=move.name,
+            count_vph=move.volume_vph,
+            volume_vph=float(mean["served"][i] * 3600 / scenario.simulation.duration_s),
+            delay_s=float(delay_s[i]),
+            level_of_service=level_of_service(delay_s[i]),
+            stops=float(mean["stops"][i] / served[i]),
+            queue_m=float(queue_m[i]),
+            storage_m=max(move.link.storage_m(lane) for lane in move.lanes),
+            arrivals_on_green=float(mean["on_green"][i] / served[i]),
+            volume_to_capacity=manual[i][0],
+            hcm_delay_s=manual[i][1],
+        )
+        for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.signal)
+    ]
+    time_cost, fuel_cost = (total.mean(axis=0) * simulator.prices).sum(axis=(0, 1))
+    costs = simulator.dollars(total).sum(axis=1)
+    bands = green_bands(scenario, model.links, plan, int(3 * cycle_s))
+    return Measures(
+        cost=float(costs.mean()),
+        time_cost=float(time_cost),
+        fuel_cost=float(fuel_cost),
+        vehicles=float(mean["vehicles"]),
+        unfinished=float(mean["unfinished"]),
+        delay_s=float(mean["all_lost_s"] / vehicles),
+        stops=float(mean["all_stops"] / vehicles),
+        travel_time_h=float(total[..., 0].sum() / len(total) / 3600),
+        fuel_gal=float(total[..., 1].sum() / len(total)),
+        corridor_time_s=tuple(
+            float(sum(times_s[-1:]) + sum(delay_s[model.moves.index(move)] for move in moves))
+            for moves, times_s in progressions(scenario, model.links)
+        ),
+        bandwidth_s=tuple(max((width for _, width in own), default=0.0) for own in bands),
+        sample_costs=tuple(costs.tolist()),
+        movements=tuple(movements),
+        phases=tuple(phases.values()),
+    )
+
+
+def _greens(simulator: Simulator, plan: PlanBatch, move: Move, phases: dict[int, PhaseMeasures]) -> Greens:
+    rings, scenario = simulator.rings, simulator.scenario
+    j = scenario.controller_index(scenario.signals[move.link.signal])
+    own = {number: phases[rings.index[j, number]] for number in scenario.controllers[j].phases}
+    cycle_s = float(rings.cycle(plan.split)[0, :, j].mean() / 10)
+    if rings.modes(plan)[0, j] == FREE:
+        taken = {n: one.green_s + (1 - one.skipped) * rings.clearance[rings.index[j, n]] / 10 for n, one in own.items()}
+        cycle_s = max(length_s(scenario.controllers[j].sequence, taken), 1)
+    protected_s, permitted_s = (sum(own[n].green_s for n in numbers) for numbers in (move.protected, move.permitted))
+    served = max((1 - own[number].skipped for number in move.protected + move.permitted), default=1)
+    return Greens(cycle_s, protected_s, permitted_s, served)
+
+
+def _tally(
+    simulator: Simulator, traffic: Traffic, seen: Table, green: Any, cycle_s: float
+) -> tuple[dict[str, Any], Floats]:
+    """One sample's sums over charged vehicles, by movement, and each movement's queue in each cycle."""
+    trips, model, end_s = traffic.trips, simulator.model, simulator.end_s
+    charged, entered = (traffic.legs["tag"] & layout.CHARGED) != 0, seen["entered_s"] >= 0
+    lost_s, stops = seen["lost_s"].astype(float), seen["stops"].astype(float)
+    first, last = trips.first_leg, np.flatnonzero(trips.move < 0)
+    lost_s[first] += np.where(entered[first], seen["entered_s"][first], end_s) - trips.time_s
+    sums: dict[str, Any] = {
+        "vehicles": charged[first].sum(),
+        "unfinished": (charged[last] & (~entered[last] | (seen["left_s"][last] >= end_s))).sum(),
+        "all_lost_s": lost_s[charged].sum(),
+        "all_stops": stops[charged].sum(),
+    }
+    leaving = np.flatnonzero(trips.move == LEAVES)
+    lost_s[leaving - 1] += lost_s[leaving]  # speeding up on an exit is owed to the signal before it
+    counted = np.flatnonzero(charged & (trips.move >= 0) & (entered | np.isin(np.arange(len(seen)), first)))
+    link = trips.link[counted]
+    move = np.array(model.first_move)[link] + trips.move[counted]
+    metres = np.where(np.isin(counted, first), *(model.tables.links[name][link] for name in ("source", "length")))
+    at_line_s = seen["entered_s"][counted] + metres / np.array([one.speed_mps for one in model.links])[link]
+    on_green = green[move, np.clip(at_line_s.astype(int), 0, end_s - 1)]
+    for name, values in (
+        ("served", None),
+        ("lost_s", lost_s[counted]),
+        ("stops", stops[counted]),
+        ("on_green", on_green),
+    ):
+        sums[name] = np.bincount(move, values, minlength=len(model.moves))
+    period = simulator.scenario.simulation
+    queues = np.zeros((len(model.moves), max(int(period.duration_s // cycle_s), 1)))
+    cycle = np.clip((seen["left_s"][counted] - period.warm_up_s) // cycle_s, 0, queues.shape[1] - 1).astype(int)
+    np.maximum.at(queues, (move, cycle), seen["queue_m"][counted])
+    return sums, queues
+
+
+def trajectories(simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int) -> Trajectories:
+    if from_s > traffic.time_s and not simulator.rings.modes(plan).any():  # an actuated run cannot be paused
+        traffic, _ = simulator.advance(plan, traffic, from_s)
+    watch = new_watch(len(traffic.legs), to_s - traffic.time_s, simulator.model.n_slots)
+    simulator.advance(plan, traffic, to_s, watch)
+    watch.trace["lane"][: max(from_s - traffic.time_s, 0)] = -1
+    second, slot = np.nonzero(watch.trace["lane"] >= 0)
+    marks = watch.trace[second, slot]
+    order = np.argsort(traffic.trips.vehicle[marks["leg"]], kind="stable")
+    marks, trips = marks[order], traffic.trips
+    leg = marks["leg"]
+    return Trajectories(
+        traffic.time_s + second[order], trips.vehicle[leg], trips.link[leg], marks["lane"], marks["x"], marks["v"]
+    )

@@ -1,0 +1,1 @@
+"""A scenario and its traffic, prepared for the kernel and the reference."""

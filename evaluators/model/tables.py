@@ -1,0 +1,244 @@
+"""A scenario laid out as the kernel's tables."""
+
+from collections import defaultdict
+from itertools import accumulate, pairwise, permutations
+from typing import Any
+
+import numpy as np
+
+from blackbox.demand.counts import Demand
+from blackbox.demand.trips import PACE_UNIT
+from blackbox.network.capacity import CRITICAL_GAP_S, critical_gap_s
+from blackbox.network.links import Link, Move, build_links
+from blackbox.scenario import Scenario
+from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.signals.rings import Rings
+from blackbox.units import MPH_MPS, tenths
+from evaluators.kernel import layout
+from evaluators.kernel.layout import State, Street, Table
+from evaluators.model.calibration import departure_headways, departure_m, green_shifts_s, lane_headways, turn_speed_mps
+from evaluators.model.wiring import detection, green_window
+
+CROSSING_GAP_S, MERGING_GAP_S = 3.5, 6.0
+LONGEST_GAP_S = 30.0
+SHORTEST_VEHICLE_M = min(kind.length_m for kind in VEHICLE_TYPES.values())
+
+
+def bay_side(link: Link, lane: int) -> int:
+    """The side on which a lane lies off the trunk, or 0 for the trunk itself."""
+    return 0 if lane in link.trunk else layout.TO_LEFT_BAY if lane < link.trunk[-1] else layout.TO_RIGHT_BAY
+
+
+def gap_s(move: Move) -> float:
+    """A right turn on red joins the stream from a standstill, so it needs a longer gap than a turn across it."""
+    stated_vph = move.stated.on_red_flow_vph if move.on_red == "turn" else move.stated.permitted_flow_vph
+    if stated_vph is not None and move.foes:
+        return min(max(CROSSING_GAP_S + critical_gap_s(move, stated_vph) - CRITICAL_GAP_S, 0), LONGEST_GAP_S)
+    return MERGING_GAP_S if move.on_red == "turn" else CROSSING_GAP_S
+
+
+class StreetModel:
+    """Links, demand and tables. Lanes are numbered link by link, and moves signal by signal."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.rings = scenario, Rings(scenario)
+        self.links = build_links(scenario)
+        self.demand = Demand(scenario, self.links)
+        self.headways = lane_headways(scenario, self.links)
+        self.departure_headways = departure_headways(scenario.drivers, self.links, self.headways)
+        self.green_shifts_s = green_shifts_s(scenario.drivers, self.links, self.headways)
+        self.calls, self.zones = detection(scenario, self.links, self.rings)
+        self.first_lane = [0, *accumulate(len(link.lanes) for link in self.links)]
+        self.moves = [move for link in self.links for move in link.moves]
+        self.first_move = [0, *accumulate(len(link.moves) for link in self.links)]
+        self.sources = [move for move in self.moves if move.link.source_vph]
+        self.n_slots = 0
+        self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._yielding: list[int] = []
+        self._shift: dict[Link, int] = {}
+        for index in range(len(scenario.signals)):
+            self._add_signal(index)
+        for link in self.links:
+            self._add_link(link)
+        for j in range(len(scenario.controllers)):
+            self._add_controller(j)
+        self._add_constants()
+        records = {name: getattr(layout, name.removesuffix("s").upper(), None) for name in Street._fields}
+        records["drivers"] = layout.DRIVERS
+        dropped = [self.first_lane[link.index] + lane for link in self.links for lane in link.dropped]
+        self.tables = Street(
+            **{name: _table(self._rows[name], record) for name, record in records.items() if record},
+            yielding=np.array(self._yielding, dtype=np.int32),
+            dropped=np.array(dropped, dtype=np.int32),
+            actuated=np.flatnonzero([controller.is_actuated for controller in scenario.controllers]).astype(np.int32),
+        )
+
+    def new_state(self) -> State:
+        street = self.tables
+        return State(
+            slots=layout.aligned(self.n_slots, layout.SLOT),
+            queues=layout.aligned(len(street.lanes), layout.QUEUE),
+            clocks=layout.aligned(len(street.controllers), layout.CLOCK),
+            phases=layout.aligned(len(street.settings), layout.PHASE),
+            units=layout.aligned(len(street.controllers), layout.UNIT),
+            barriers=layout.aligned(len(street.barriers), layout.CLOCK),
+            currents=layout.aligned(len(street.rings), layout.CURRENT),
+            timers=layout.aligned(len(street.settings), layout.TIMER),
+            lights=layout.aligned(len(street.signals), layout.LIGHTS),
+            gates=layout.aligned(len(street.sources), layout.GATE),
+            entries=layout.aligned(len(self.sources), layout.ENTRY),
+            transfers=layout.aligned(1, layout.TRANSFER),
+            accounts=layout.aligned(2 * len(street.signals), layout.ACCOUNT),
+            crossing=np.zeros(len(street.lanes) + 1, dtype=np.int32),
+        )
+
+    def _add(self, table: str, **fields: Any) -> None:
+        self._rows[table].append(fields)
+
+    def _add_all(self, table: str, rows: list[dict[str, Any]]) -> dict[str, int]:
+        """Returns the fields with which another record points to these rows."""
+        first, name = len(self._rows[table]), table.removesuffix("s")
+        self._rows[table] += rows
+        return {f"first_{name}": first, f"end_{name}": first + len(rows)}
+
+    def _add_controller(self, j: int) -> None:
+        def span(first: int, last: int) -> dict[str, int]:
+            return {"first_phase": first, "end_phase": last + 1}
+
+        controller, barriers = self.scenario.controllers[j], self.rings.barriers[j]
+        rows = [span(b[0][0], b[-1][-1]) | self._add_all("rings", [span(r[0], r[-1]) for r in b]) for b in barriers]
+        self._add("controllers", **span(barriers[0][0][0], barriers[-1][-1][-1]), **self._add_all("barriers", rows))
+        for p in np.flatnonzero(self.rings.controller == j).tolist():
+            phase = controller.phases[self.rings.number[p]]
+            calls, zones = (
+                [{**row._asdict(), "lane": self.first_lane[row.link.index] + row.lane} for row in own]
+                for own in (self.calls[p], self.zones[p])
+            )
+            for row in calls + zones:
+                del row["link"]
+            self._add(
+                "settings",
+                clearance=tenths(phase.clearance_s),
+                min_green=tenths(phase.least_green_s),
+                walk=tenths(phase.walk_s),
+                ped_green=tenths(max(phase.least_green_s, phase.walk_s + phase.dont_walk_s)),
+                extension=tenths(phase.gap_s),
+                own_split=tenths(phase.split_s or 0) if phase.max_green_s else -1,
+                max_green=tenths(phase.max_green_s or 0),
+                coordinated=self.rings.number[p] in controller.coordinated,
+                recalled=phase.recall != "none",
+                ped_recall=phase.recall == "ped",
+                max_recall=phase.recall == "max",
+                floating=phase.force_off == "floating",
+                dual_entry=phase.dual_entry,
+                **self._add_all("calls", calls),
+                **self._add_all("zones", zones),
+            )
+
+    def _add_constants(self) -> None:
+        drivers = self.scenario.drivers
+        a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
+        shares = [
+            sum(link.volume_vph * link.vehicles.get(name, 0) for link in self.links) for name in self.demand.kinds
+        ]
+        idm = {"acceleration": a, "deceleration": b, "jam_gap": drivers.jam_gap_m, "closing": 0.5 / (a * b) ** 0.5}
+        self._add("drivers", usual_kind=np.argmax(shares), **idm)
+        for kind in (VEHICLE_TYPES[name] for name in self.demand.kinds):
+            fuel = {"a": kind.a, "b": kind.b / MPH_MPS, "c": kind.c / MPH_MPS**2, "d": kind.d / MPH_MPS**3}
+            self._add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, **fuel)
+        for first, end in pairwise([0, *accumulate(len(link.moves) for link in self.links if link.source_vph)]):
+            self._add("sources", first_entry=first, end_entry=end)
+
+    def _add_signal(self, index: int) -> None:
+        j = self.scenario.controller_index(self.scenario.signals[index])
+        greens: dict[tuple[int, int, int], dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
+        overlaps, crosswalks = [], []
+        always = on_red = free = 0
+        for place, move in enumerate(move for move in self.moves if move.link.signal == index):
+            self._shift.setdefault(move.link, place)
+            bit = 1 << place
+            for numbers, way in ((move.protected, "go"), (move.permitted, "filter" if move.yields_on_green else "go")):
+                shift_s = self.green_shifts_s.get(move, 0) * (way == "go")
+                for number in numbers:
+                    window = green_window(move, self.scenario.controllers[j].phases[number], shift_s)
+                    greens[self.rings.index[j, number], *window][way] |= bit
+                for phase, following in permutations([self.rings.index[j, number] for number in numbers], 2):
+                    overlaps.append({"phase": phase, "following": following, way: bit})
+            for number in move.crosswalk_phases:
+                crosswalks.append(
+                    {"phase": self.rings.index[j, number], "bit": bit, "peds_per_h": move.stated.peds_per_h}
+                )
+            always |= bit * (move.on_red == "free" and not move.foes)
+            free |= bit * (move.on_red == "free" and bool(move.foes))
+            on_red |= bit * (move.on_red == "turn")
+        rows = [dict(zip(("phase", "delay", "overrun"), key), **served) for key, served in greens.items()]
+        spans = (
+            self._add_all("greens", rows)
+            | self._add_all("overlaps", overlaps)
+            | self._add_all("crosswalks", crosswalks)
+        )
+        self._add("signals", always=always, free=free, on_red=on_red, **spans)
+
+    def _add_link(self, link: Link) -> None:
+        first, account = self.first_lane[link.index], 2 * link.signal + (not link.main_street)
+        lanes = {"first_lane": first, "end_lane": first + len(link.lanes), "first_move": self.first_move[link.index]}
+        self._add("links", account=account, length=link.length_m, source=link.source_m, **lanes)
+        foes = []
+        for move in link.moves:
+            target, feeder = np.full((2, layout.MAX_LANES), -1)
+            target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
+            feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
+            self._add("moves", target=target, feeder=feeder)
+            bits: dict[int, int] = defaultdict(int)
+            for foe, lane in move.foes:
+                bits[self.first_lane[foe.link.index] + lane] |= 1 << foe.link.moves.index(foe)
+            foes.append({"first_foe": len(self._rows["foes"]), "end_foe": len(self._rows["foes"]) + len(bits)})
+            for lane, bit in bits.items():
+                self._add("foes", lane=lane, bit=bit)
+        for lane in range(len(link.lanes)):
+            first_turn, side = len(self._rows["turns"]), bay_side(link, lane)
+            # A driver who found no gap to change lanes turns from a trunk lane all the same.
+            seen = [
+                (place, move)
+                for place, move in enumerate(link.moves)
+                if lane in move.lanes
+                or (lane in link.core and (link.kind == "inner" or set(move.lanes) - set(link.core)))
+            ]
+            if any(move.on_red != "stop" or move.yields_on_green for _, move in seen):
+                self._yielding.append(first + lane)
+            for place, move in seen:
+                target = self.first_lane[move.to.index] + move.targets[lane]
+                turning = {"gap_s": gap_s(move), "speed": min(turn_speed_mps(move), layout.FAR)}
+                self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **turning, **foes[place])
+            self._add(
+                "lanes",
+                link=link.index,
+                first_slot=self.n_slots,
+                first_turn=first_turn,
+                end_turn=len(self._rows["turns"]),
+                signal=link.signal,
+                shift=self._shift.get(link, 0),
+                account=account,
+                serves=sum(1 << place for place, move in enumerate(link.moves) if lane in move.lanes),
+                bay_side=side,
+                left=first + lane - 1 if lane - 1 in link.trunk else -1,
+                right=first + lane + 1 if lane + 1 in link.core else -1,
+                carries=sum(1 << place for place, _ in (enumerate(link.moves) if lane in link.dropped else seen)),
+                slows=sum(1 << place for place, move in seen if turn_speed_mps(move) < layout.FAR),
+                end_x=-link.drop_m if lane in link.dropped else layout.FAR,
+                departure_x=departure_m(link) - link.length_m,
+                departure_headway=self.departure_headways[link.index],
+                storage=link.storage_m(lane),
+                headway=self.headways[link.index][lane],
+                inverse_speed=1 / link.speed_mps / PACE_UNIT,
+            )
+            # Room for a jam, and for one second's travel past the line.
+            self.n_slots += int((link.storage_m(lane) + 50) / SHORTEST_VEHICLE_M) + 2
+
+
+def _table(rows: list[dict[str, Any]], record: np.dtype[Any]) -> Table:
+    table = np.zeros(len(rows), dtype=record)
+    for index, row in enumerate(rows):
+        for name, value in row.items():
+            table[name][index] = value
+    return table

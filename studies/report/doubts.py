@@ -1,0 +1,70 @@
+"""Warnings about figures that a reader should check in the street before trusting them."""
+
+from blackbox.scenario import Scenario
+from evaluators.measures.readings import Measures, MovementMeasures
+
+# Two delays disagree badly if one is this many times the other, and this many seconds more.
+FACTOR, MARGIN_S = 2, 30
+# Movements with fewer vehicles an hour weigh too little to warn of.
+LEAST_VPH = 30
+MOST_NAMED = 5
+# A smaller share of the cost is too little to ask where it comes from.
+LEAST_GAIN = 0.01
+
+
+def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
+    """For one plan, or for the start and the plan after it."""
+    found = []
+    for when, measures in zip(["Before", "After"] if len(plans) == 2 else [""], plans):
+        odd = [one for one in measures.movements if _disagrees(one)]
+        odd.sort(key=lambda one: -one.count_vph * abs(one.delay_s - one.hcm_delay_s))
+        for one in odd[:MOST_NAMED]:
+            found.append(
+                f"{f'{when}, signal' if when else 'Signal'} {one.signal} {one.movement} has {one.delay_s:.0f} s of "
+                f"delay, but the Highway Capacity Manual's formula gives {one.hcm_delay_s:.0f} s, at a "
+                f"volume-to-capacity ratio of {one.volume_to_capacity:.2f}. {_cause(scenario, measures, one)}"
+            )
+        if len(odd) > MOST_NAMED:
+            found.append(f"So do {len(odd) - MOST_NAMED} more movements: the table of movements has both delays.")
+    return found + (_overloaded(*plans) + _lopsided(*plans) if len(plans) == 2 else [])
+
+
+def _disagrees(one: MovementMeasures) -> bool:
+    low, high = sorted([one.delay_s, one.hcm_delay_s])
+    return one.count_vph >= LEAST_VPH and high > FACTOR * low + MARGIN_S
+
+
+def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str:
+    heading = one.movement[:2]
+    approach = next(signal for signal in scenario.signals if signal.id == one.signal).approaches[heading]
+    if one.delay_s < one.hcm_delay_s:
+        if approach.movements[one.movement[2:]].on_red == "turn":
+            return "The formula counts no turns on red; check that drivers can make them."
+        return "The formula takes every counted vehicle to arrive, and at random; check the count and the lanes."
+    beside = [other for other in measures.movements if (other.signal, other.movement[:2]) == (one.signal, heading)]
+    queue_m = max(other.queue_m for other in beside)
+    if any(lane.bay_m and lane.bay_m < queue_m for lane in approach.lanes):
+        return "Its approach queues past a turn bay, which the formula leaves out; check the lanes and the bays."
+    return "The formula knows nothing of platoons or of queues from the next signal; check the count and the lanes."
+
+
+def _overloaded(before: Measures, after: Measures) -> list[str]:
+    """The least total cost can come from starving one movement."""
+    pushed = [
+        f"{old.signal} {old.movement} (from {old.volume_to_capacity:.2f} to {new.volume_to_capacity:.2f})"
+        for old, new in zip(before.movements, after.movements)
+        if new.volume_to_capacity > max(1, old.volume_to_capacity) + 0.1 and new.delay_s > old.delay_s + MARGIN_S
+    ]
+    remedy = "Its queue grows while the peak lasts; lengthen duration_s, or raise that phase's min_split_s."
+    return [f"The plan takes a movement beyond its capacity: {', '.join(pushed)}. {remedy}"] * bool(pushed)
+
+
+def _lopsided(before: Measures, after: Measures) -> list[str]:
+    """A corridor of few movements always has one that matters most."""
+    saved = [old.count_vph * (old.delay_s - new.delay_s) for old, new in zip(before.movements, after.movements)]
+    most, one = max(zip(saved, before.movements), key=lambda pair: pair[0])
+    total_vph = sum(other.count_vph for other in before.movements)
+    if after.cost >= (1 - LEAST_GAIN) * before.cost or not 0 < sum(saved) < 2 * most or one.count_vph > total_vph / 4:
+        return []
+    share = "all" if most >= sum(saved) else f"{most / sum(saved):.0%}"
+    return [f"Signal {one.signal} {one.movement} makes {share} of the saving in delay; check its count and its lanes."]

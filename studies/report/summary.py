@@ -1,0 +1,168 @@
+"""Results as rows of text, in the scenario's units. The terminal and the report show the same ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from blackbox.objective import Stream, samples
+from blackbox.scenario import Scenario
+from blackbox.units import FOOT_M
+from evaluators.measures.readings import Measures
+from studies.findings import Findings, Gain, SumoResult
+
+Rows = list[dict[str, str]]
+LITRES_PER_GALLON = 3.785411784
+ARROW = " \N{RIGHTWARDS ARROW} "
+SUMO_CONTROLLERS = {
+    "nema": "SUMO's NEMA controller",
+    "reference": "offsetlab's reference controller, through libsumo",
+    "fixed": "fixed times",
+}
+SUMO_PLANS = {
+    "start": "The timing before",
+    "plan": "This plan",
+    "maxband": "Webster with MAXBAND",
+    "sumo-tools": "SUMO's own tools, best variant",
+}
+
+
+def length_unit(scenario: Scenario) -> tuple[str, float]:
+    """Its name, and how many make a metre."""
+    return ("ft", 1 / FOOT_M) if scenario.units == "us" else ("m", 1.0)
+
+
+def number(value: Any) -> str:
+    return "" if value is None else f"{value:,.2f}" if isinstance(value, float) else str(value)
+
+
+def measured(result: Findings, threads: int | None = None) -> tuple[Measures, Measures]:
+    """The start and the plan, on the arrivals that the gain refers to."""
+    from evaluators.measures.measuring import measure
+    from evaluators.simulator import Simulator
+
+    settings = result.settings
+    simulator = Simulator(result.scenario, threads, settings.objective == "main-street")
+    stream, count = (Stream.HELD_OUT, settings.held_out) if settings.held_out else (Stream.SEARCH, 1)
+    before, after = (
+        measure(simulator, simulator.rings.batch([plan]), samples(settings.seed, stream, count))
+        for plan in (result.start_plan, result.plan)
+    )
+    return before, after
+
+
+def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
+    """One column for each plan; with two, the change as well."""
+    fuel, per_gallon = ("gal", 1.0) if scenario.units == "us" else ("l", LITRES_PER_GALLON)
+    ways = scenario.signals[0].arterial
+    quantities: dict[str, list[float]] = {}
+    for own in columns.values():
+        for name, value in {
+            "Cost ($)": own.cost,
+            "  time ($)": own.time_cost,
+            "  fuel ($)": own.fuel_cost,
+            "Vehicles": own.vehicles,
+            "  still there at the end": own.unfinished,
+            "Delay (s a vehicle)": own.delay_s,
+            "Stops a vehicle": own.stops,
+            "Travel time (vehicle hours)": own.travel_time_h,
+            f"Fuel ({fuel})": own.fuel_gal * per_gallon,
+            **{f"Corridor time {way} (s)": time_s for way, time_s in zip(ways, own.corridor_time_s)},
+            **{f"Bandwidth {way} (s)": width_s for way, width_s in zip(ways, own.bandwidth_s)},
+        }.items():
+            quantities.setdefault(name, []).append(value)
+    return [_row(name, list(columns), values) for name, values in quantities.items() if any(values) or name[0] != " "]
+
+
+def _row(name: str, columns: list[str], values: list[float]) -> dict[str, str]:
+    row = {"": name, **{column: number(float(value)) for column, value in zip(columns, values)}}
+    if len(values) == 2:
+        row["Change"] = f"{values[1] / values[0] - 1:+.1%}" if values[0] else ""
+    return row
+
+
+def before_and_after(result: Findings, before: Measures, after: Measures) -> Rows:
+    rows = totals(result.scenario, {"Before": before, "After": after})
+    if result.settings.held_out and result.evaluations:
+        rows.append(_row("Cost in the search ($)", ["Before", "After"], [result.start_cost, result.best_cost]))
+    return rows
+
+
+def spread(measures: Measures) -> str:
+    costs = measures.sample_costs
+    if len(costs) == 1:
+        return "This is one sample of arrivals."
+    margin = (100 - (Gain.between(costs, [0] * len(costs)).low or 0)) / 100 * measures.cost
+    return f"Means of {len(costs)} samples of arrivals. The cost is within ${margin:,.2f}, at 95% confidence."
+
+
+def movements(scenario: Scenario, *plans: Measures) -> Rows:
+    """With two plans, each cell reads before, then after."""
+    unit, per_metre = length_unit(scenario)
+    rows = []
+    for same in zip(*(plan.movements for plan in plans)):
+        cells = {
+            "Delay (s)": [f"{one.delay_s:.1f}" for one in same],
+            "HCM delay (s)": [f"{one.hcm_delay_s:.1f}" for one in same],
+            "v/c": [f"{one.volume_to_capacity:.2f}" for one in same],
+            "LOS": [one.level_of_service for one in same],
+            "Stops": [f"{one.stops:.2f}" for one in same],
+            "On green": [f"{one.arrivals_on_green:.0%}" for one in same],
+            f"Queue ({unit})": [
+                f"{one.queue_m * per_metre:,.0f}" + "!" * (one.queue_m > one.storage_m) for one in same
+            ],
+        }
+        first = same[0]
+        named = {"Signal": first.signal, "Movement": first.movement, "veh/h": f"{first.count_vph:,.0f}"}
+        joined = {name: ARROW.join(own) for name, own in cells.items()}
+        rows.append({**named, **joined, f"Storage ({unit})": f"{first.storage_m * per_metre:,.0f}"})
+    return rows
+
+
+def phases(*plans: Measures, controller: str | None = None) -> Rows:
+    """With two plans, each cell reads before, then after."""
+    columns = {
+        "Programmed green (s)": "{0.programmed_s:.1f}",
+        "Actual green (s)": "{0.green_s:.1f}",
+        "Gap-out": "{0.gap_out:.0%}",
+        "Force-off": "{0.force_off:.0%}",
+        "Skipped": "{0.skipped:.0%}",
+    }
+    return [
+        ({} if controller else {"Signal": same[0].signal})
+        | {"Phase": str(same[0].phase)}
+        | {name: ARROW.join(map(form.format, same)) for name, form in columns.items()}
+        for same in zip(*(plan.phases for plan in plans))
+        if controller in (None, same[0].signal)
+    ]
+
+
+def sumo(results: Sequence[SumoResult]) -> Rows:
+    return [
+        {
+            "Plan": SUMO_PLANS[one.plan] + ", actuated" * one.actuated,
+            "Delay (s)": f"{one.delay_s:.1f}",
+            "Of it, waiting to enter": f"{one.waiting_to_enter_s:.1f}",
+            "Saving": "" if one.plan == "start" else str(one.gain),
+            "Teleports": str(one.teleports),
+            "Unfinished": str(one.unfinished),
+        }
+        for one in results
+    ]
+
+
+def sumo_controllers(results: Sequence[SumoResult]) -> str:
+    """What ran each signal under the plan."""
+    sentences = []
+    for one in (one for one in results if one.plan == "plan" and one.controllers):
+        ids = {kind: [id_ for id_, own in one.controllers.items() if own == kind] for kind in SUMO_CONTROLLERS}
+        parts = [f"{', '.join(own)} by {SUMO_CONTROLLERS[kind]}" for kind, own in ids.items() if own]
+        sentences.append(f"{'Actuated, the' if one.actuated else 'The'} signals were run: {'; '.join(parts)}.")
+    return " ".join(sentences)
+
+
+def sumo_verdict(results: Sequence[SumoResult]) -> str:
+    sentences = []
+    for one in (one for one in results if one.plan == "plan"):
+        where = "Under actuated control" if one.actuated else "In SUMO"
+        outcome = f"delay falls by {one.gain}" if one.gain.is_shown else f"no gain in delay is shown: {one.gain}"
+        sentences.append(f"{where}, {outcome}.")
+    return " ".join(sentences)

@@ -1,0 +1,91 @@
+"""The kernel against the plain reference, and what must hold in every run."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from streets import actuated, arrivals, generated, space_of
+
+from blackbox.scenario.junctions import paths_cross
+from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.signals.lights import Light, movement_lights
+from evaluators.measures.measuring import trajectories
+from evaluators.reference.run import Reference
+from evaluators.simulator import Simulator
+
+SEEDS = range(8)
+
+
+def case(seed, street=generated):
+    scenario = street(seed)
+    space = space_of(scenario, ["offsets", "splits", "sequence"], 1 if seed % 2 else None)
+    rng = np.random.default_rng(seed)
+    vector = np.where(space.periodic, space.sample(rng, 1), space.start + rng.integers(-4, 5, len(space)))
+    simulator = Simulator(scenario, 1)
+    return simulator, space.decode(vector), simulator.traffic(arrivals(1, seed)[0])
+
+
+@pytest.mark.parametrize("street", [generated, actuated])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_kernel_agrees_with_the_reference(seed, street):
+    simulator, plan, traffic = case(seed, street)
+    reference = Reference(simulator.model, plan, traffic)
+    for _ in range(400):
+        reference.step()
+    totals = simulator.advance(plan, traffic, 400)[1].reshape(-1, 2).sum(axis=0)
+    # Single against double precision can tip one driver's choice of a gap.
+    assert totals == pytest.approx([reference.seconds, reference.gallons], rel=0.005)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_vehicle_is_lost_overlaps_or_runs_a_red_that_it_could_stop_for(seed):
+    simulator, plan, traffic = case(seed)
+    model, trips = simulator.model, traffic.trips
+    paths = trajectories(simulator, plan, traffic, 0, simulator.end_s)
+    same = np.diff(paths.vehicle) == 0
+    assert (np.diff(paths.time_s)[same] == 1).all()
+    first_on_link = np.append(True, ~same | (np.diff(paths.link) != 0))
+    assert paths.link[first_on_link].tolist() == trips.link.tolist()
+
+    length_m = np.array([VEHICLE_TYPES[kind].length_m for kind in model.demand.kinds])[trips.kind[paths.vehicle]]
+    order = np.lexsort((-paths.position_m, paths.lane, paths.time_s))
+    following = (np.diff(paths.lane[order]) == 0) & (np.diff(paths.time_s[order]) == 0)
+    assert (-np.diff(paths.position_m[order]) - length_m[order][:-1])[following].min() > -1e-3
+
+    lights = movement_lights(simulator.scenario, model.links, plan, simulator.end_s)
+    leg, braking = np.cumsum(first_on_link) - 1, 2 * simulator.scenario.drivers.deceleration_mps2
+    crossings = np.flatnonzero(same & first_on_link[1:])
+    assert len(crossings) > 30
+    for row in crossings:
+        move = model.links[paths.link[row]].moves[trips.move[leg[row]]]
+        if lights[move][paths.time_s[row]] == Light.RED and move.on_red == "stop":
+            assert paths.speed_mps[row] ** 2 > -braking * paths.position_m[row]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_crossing_movements_are_never_protected_together(seed):
+    simulator, plan, _ = case(seed)
+    scenario = simulator.scenario
+    lights = movement_lights(scenario, simulator.model.links, plan, 600, per_second=10)
+    for one, other in combinations(lights, 2):
+        signal = scenario.signals[one.link.signal]
+        paths = [signal.path(move.link.heading, move.turn) for move in (one, other)]
+        if one.link.signal == other.link.signal and paths_cross(*paths):
+            assert not ((lights[one] == Light.PROTECTED) & (lights[other] == Light.PROTECTED)).any()
+
+
+def test_a_cost_depends_on_neither_the_batch_nor_the_threads():
+    space = space_of("arterial")
+    plans, samples = space.decode(space.sample(np.random.default_rng(0), 21)), arrivals(3)
+    together, alone = Simulator(space.scenario, 3).costs(plans, samples), Simulator(space.scenario, 1)
+    for index in (0, 15, 20):
+        assert (alone.costs(plans[[index]], samples[1:2])[0, 0] == together[index, 1]).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS[:3])
+def test_a_run_goes_on_from_where_it_stopped(seed):
+    simulator, plan, traffic = case(seed)
+    later, before = simulator.advance(plan, traffic, 137)
+    assert before + simulator.totals(plan, [later])[0, 0] == pytest.approx(
+        simulator.totals(plan, [traffic])[0, 0], rel=1e-5
+    )

@@ -1,0 +1,104 @@
+"""The commands, as a user runs them."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from commands import as_json, run
+from made_up_utdf import made_up_utdf
+from marks import needs_nomad
+from streets import UNIVERSITY
+
+from blackbox import load_plan, load_scenario
+from studies import reproduce
+from studies.cli.main import main
+from studies.comparison.presets import PRESETS
+
+
+def test_from_a_synchro_file_to_a_better_one():
+    Path("city.csv").write_text(made_up_utdf(), "utf-8")
+    assert "--signals 1,2" in run("corridors", "city.csv").stdout
+    run("import", "city.csv", "--signals", "1,2", "-o", "main.toml")
+    result = as_json("optimize", "main.toml", "--budget", 1500, "--seed", 2, "--out", "out")
+    assert result["held_out_best_cost"] < result["held_out_start_cost"] and result["recommended"] == "plan"
+    assert sorted(os.listdir("out")) == ["plan.json", "report.html", "result.json"]
+    run("export", "city.csv", "--signals", "1,2", "--plan", "out/plan.json", "--format", "utdf", "--out", "new.csv")
+    assert load_scenario("new.csv", signals=[1, 2]).plan == load_plan("out/plan.json")
+    scored = as_json("evaluate", "new.csv", "--street", "Main Street", "--seed", 2)
+    assert scored["cost"] == pytest.approx(result["best_cost"]) and scored["vehicles"] > 0 and scored["delay_s"] > 0
+    repeated = shlex.split(json.loads(Path("out/result.json").read_text())["command"])[1:]
+    assert as_json(*repeated)["plan"] == result["plan"]
+    assert result["study"] in run("list").stdout
+
+
+def test_university_drive_gains(utdf):
+    signals = ",".join(map(str, UNIVERSITY))
+    done = run("optimize", utdf / "tempe.csv", "--signals", signals, "--budget", 1500)
+    assert "The plan saves" in done.stdout and "signal 43 NBT has" in done.stderr
+
+
+def test_known_arrivals_have_no_held_out_cost(capsys):
+    assert main(["optimize", "corridor-1", "--known-arrivals", "--budget", "50", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (
+        result["held_out_start_cost"] is None and result["held_out_best_cost"] is None and result["evaluations"] == 50
+    )
+
+
+def test_the_main_street_objective_leaves_out_the_side_streets(capsys):
+    costs = []
+    for objective in ("all", "main-street"):
+        main(["evaluate", "intersection-2", "--objective", objective, "--json"])
+        costs.append(json.loads(capsys.readouterr().out)["cost"])
+    assert costs[1] == pytest.approx(costs[0] / 2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("evaluate corridor-9", "neither a file nor a built-in"),
+        ("evaluate nowhere.toml", "cannot be read"),
+        ("evaluate corridor-1 --signals 1,2", "pick from a UTDF file"),
+        ("evaluate corridor-1 --samples 0", "samples"),
+        ("optimize corridor-1 --solver nomda", "did you mean nomad"),
+        ("optimize corridor-1 --solver custom", "unknown solver"),
+        ("optimize corridor-1 --budget 0", "budget"),
+        ("optimize corridor-1 --time-limit nan", "time_limit"),
+        ("optimize corridor-1 --vary colours", "cannot vary"),
+        ("optimize corridor-1 --update-every 0", "update_every"),
+        ("optimize corridor-1 --penetration 2", "penetration"),
+        ("optimize corridor-1 --penetration 1 --solver tpe", "closed loop"),
+        ("optimize corridor-1 --workers 0", "workers"),
+        ("optimize corridor-1 --storage .", "is a folder"),
+        ("resume nothing", "no such storage"),
+        ("compare", "either scenarios or --preset"),
+        ("compare corridor-1 --seeds 0", "seeds"),
+        ("compare --preset table-9", "no preset"),
+        ("export corridor-1 --format utdf --out x.csv", "copy of your own file"),
+    ],
+)
+def test_bad_input_has_status_2(words, message, capsys):
+    assert main(words.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, studies.cli.main; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"numpy", "numba", "optuna", "pydantic", "matplotlib"} & set(loaded)
+
+
+@needs_nomad
+def test_every_preset_runs():
+    for name in PRESETS:
+        found = reproduce(name, budget=40)
+        assert found.table and not found.failures
+        assert (f"{name}.png" in found.save(name)) == name.startswith("figure")
+        if name == "table-3":
+            light = next(row for row in found.table if row["method"] == "dp")
+            assert light["actuated_cost"] < 0.95 * light["start_cost"]
+            assert light["actuated_gain_percent"] == pytest.approx(100 * (1 - light["cost"] / light["actuated_cost"]))
