@@ -16,7 +16,7 @@ from strategies.registry import solver_named
 from strategies.search import Search
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
 from studies.result import Result
-from studies.settings import settle
+from studies.settings import settings_among, settle
 
 if TYPE_CHECKING:
     from studies.running import Hooks
@@ -46,14 +46,56 @@ def optimize(
     progress: Watcher | None = None,
     control: str = "file",
     exact_counts: bool = False,
-    **options: Any,
+    seed: int | None = None,
+    update_every: int | None = None,
+    penetration: float | None = None,
+    budget: int | None = None,
+    time_limit: float | None = None,
+    samples: int | None = None,
+    known_arrivals: bool | None = None,
+    cold_start: bool | None = None,
+    plain: bool | None = None,
+    start_from: str | None = None,
+    surrogate: str | None = None,
+    dp_cycle: str | None = None,
+    dp_tolerance_s: int | None = None,
+    dp_weight: float | None = None,
+    corridor_solver: str | None = None,
+    range_m: float | None = None,
 ) -> Result:
-    """Search for a better plan, from `plan` or else the scenario's own.
+    """Search for a better plan, from `plan` or else the scenario's own. None takes the default.
 
-    `options` are those of the command: budget, time_limit, samples, seed, update_every, known_arrivals,
-    penetration and the solvers' own. A study that already has this name is continued.
-    `control` is "file", "pretimed" or "actuated". `exact_counts` gives every sample the stated counts and flows.
+    Args:
+        solver: A solver's name, or a function of your own that takes a `Search`.
+        objective: "all", "main-street", or a function of a plan and a seed that returns a cost.
+        vary: Any of "offsets", "splits", "sequence" and "cycle".
+        storage: A journal file, a database URL or "memory".
+        study: Its name there. A study that already has this name is continued.
+        threads: In this process, or in each dask task.
+        workers: Start this many dask workers, here or as jobs of the batch scheduler `cluster`.
+        scheduler: Or join the dask scheduler at this address.
+        client: Or use this dask client.
+        progress: Is called with the `Search` as it goes.
+        control: Run the signals as the "file" says, all "pretimed" or all "actuated".
+        exact_counts: Give every sample the stated counts and flows.
+        seed: Of the arrivals and the solver.
+        update_every: Let the plan change after this many cycles.
+        penetration: Control live, seeing this share of the vehicles.
+        budget: Plans to score.
+        time_limit: Seconds to search.
+        samples: Sets of arrivals that score each plan.
+        known_arrivals: Search and judge on one set, known in advance.
+        cold_start: Do not begin an update interval from the best unchanging plan.
+        plain: Let nomad, bayes or tpe search the whole space at once.
+        start_from: "baseline", or "dp" for the DP's plan.
+        surrogate: The model of bayes: "auto", "gp" or "forest".
+        dp_cycle: How the DP keeps the cycle: "branch", "exact" or "free".
+        dp_tolerance_s: The tolerance of its end-stage cost.
+        dp_weight: The weight of that cost, in dollars a second squared.
+        corridor_solver: The solver for the offsets of two-level.
+        range_m: How far from a signal connected vehicles are seen.
     """
+    given = settings_among(locals())
     from studies.running import Machines, run_stored
     from studies.storage.backends import open_backend
     from studies.storage.study import as_begun
@@ -61,7 +103,7 @@ def optimize(
     if not callable(solver):
         solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
-    job = Job.new(as_scenario(scenario, control, exact_counts), settle(**names, vary=vary, **options), plan)
+    job = Job.new(as_scenario(scenario, control, exact_counts), settle(**given | names), plan)
     machines, hooks = Machines(threads, workers, scheduler, client, cluster), _hooks(job, solver, objective, progress)
     is_named = study is not None
     if study is None:
@@ -69,7 +111,7 @@ def optimize(
         study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
     with open_backend(storage) as backend:
         if is_named:
-            job = as_begun(backend, study, job, options.get("samples") is None, control != "actuated")
+            job = as_begun(backend, study, job, samples is None, control != "actuated")
         return run_stored(job, backend, study, machines, hooks)
 
 

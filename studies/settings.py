@@ -1,6 +1,7 @@
 """Everything that decides a study's result, apart from its scenario."""
 
 import math
+from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -42,6 +43,13 @@ class Settings(Options):
         if self.known_arrivals or self.penetration is not None:
             return 0
         return max(self.samples, CUSTOM_HELD_OUT) if self.objective == "custom" else HELD_OUT
+
+
+def settings_among(arguments: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, Any]:
+    """Those of a function's arguments that are settings, and were given."""
+    return {
+        name: value for name in Settings.model_fields if name not in but and (value := arguments.get(name)) is not None
+    }
 
 
 def settle(**given: Any) -> Settings:

@@ -19,7 +19,7 @@ from studies.comparison.outcome import Comparison, against_actuated, conclusion_
 from studies.job import Job, ScenarioLike, as_scenario
 from studies.result import Result
 from studies.running import Machines
-from studies.settings import Settings, settle
+from studies.settings import Settings, settings_among, settle
 
 SEEDS, SAMPLES = 3, 8
 SOLVERS = ("auto", "cmaes", "random")
@@ -43,16 +43,31 @@ def compare(
     progress: Callable[[str], None] | None = None,
     control: str = "file",
     exact_counts: bool = False,
-    **options: Any,
+    objective: str | None = None,
+    vary: str | Sequence[str] | None = None,
+    budget: int | None = None,
+    time_limit: float | None = None,
+    samples: int | None = None,
+    known_arrivals: bool | None = None,
+    cold_start: bool | None = None,
+    plain: bool | None = None,
+    start_from: str | None = None,
+    surrogate: str | None = None,
+    dp_cycle: str | None = None,
+    dp_tolerance_s: int | None = None,
+    dp_weight: float | None = None,
+    corridor_solver: str | None = None,
+    range_m: float | None = None,
 ) -> Comparison:
-    """Each cell is a stored study, and a finished one is not run again. `options` are those of `optimize`.
+    """Each cell is a stored study, and a finished one is not run again.
 
-    The default budget is the least of the solvers' own.
+    `solvers`, `update_every` and `penetration` are the axes of the grid, with `seeds` seeds counted from `seed`.
+    The other keywords are those of `optimize`. The default budget is the least of the solvers' own.
     """
+    options = settings_among(locals(), but=("update_every", "penetration", "seed"))
     given = [scenarios] if isinstance(scenarios, ScenarioLike) else scenarios
     listed = _distinct([as_scenario(one, control, exact_counts) for one in given])
     names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
-    options = {name: value for name, value in options.items() if value is not None}
     if not penetration:
         entries = [solver_named(name) for name in names]
         if "time_limit" not in options:

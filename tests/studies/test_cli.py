@@ -1,5 +1,6 @@
 """The commands, as a user runs them."""
 
+import inspect
 import json
 import os
 import shlex
@@ -14,9 +15,10 @@ from marks import needs_nomad
 from streets import UNIVERSITY
 
 from blackbox import load_plan, load_scenario
-from studies import reproduce
+from studies import compare, optimize, reproduce
 from studies.cli.main import main
 from studies.comparison.presets import PRESETS
+from studies.settings import Settings
 
 
 def test_from_a_synchro_file_to_a_better_one():
@@ -102,3 +104,10 @@ def test_every_preset_runs():
             light = next(row for row in found.table if row["method"] == "dp")
             assert light["actuated_cost"] < 0.95 * light["start_cost"]
             assert light["actuated_gain_percent"] == pytest.approx(100 * (1 - light["cost"] / light["actuated_cost"]))
+
+
+@pytest.mark.parametrize("function", [optimize, compare])
+def test_every_setting_is_a_typed_keyword(function):
+    parameters = inspect.signature(function).parameters
+    assert set(Settings.model_fields) - {"solver"} <= set(parameters)
+    assert all(one.kind != one.VAR_KEYWORD and one.annotation != one.empty for one in parameters.values())
