@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 from streets import one_way
 
-from studies import optimize, summary
+from studies import optimize
+from studies.report import summary
 
 NAME = "<b>=1+1</b> $x^$ <script>document.title='run'</script>"
 
