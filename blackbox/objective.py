@@ -48,7 +48,7 @@ class Evaluator(Protocol):
         ...
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        """Dollars [plan, sample, part]. The parts are the signals, or one total. NaN marks a failure."""
+        """Dollars [plan, sample, part]. The parts are the junctions, or one total. NaN marks a failure."""
         ...
 
 

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from blackbox.arrays import Floats
+from blackbox.network.routes import streets
 from blackbox.objective import Sample, Serial
 from blackbox.scenario import Scenario
 from blackbox.signals.rings import PlanBatch
@@ -26,9 +27,10 @@ log = logging.getLogger("offsetlab")
 
 # Loading the kernel from its cache takes less than this.
 LOADING_S = 2.5
-# How long a jam may take to clear, beyond the time to drive the corridor, before the run is cut off.
+# How long a jam may take to clear, beyond the time to drive the longest street, before the run is cut off.
 CLEARING_S = 900
-CACHED_LEGS = 3_000_000
+# Samples are held up to this many legs; or, to fill vectors on a large network, up to that many.
+CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
 UNWATCHED = Watch(
     np.zeros(0, dtype=layout.OBSERVED),
     np.zeros((0, 0), dtype=layout.VEHICLE),
@@ -44,7 +46,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 class Simulator(Serial):
-    """Totals are arrays [..., signal, street, quantity]: main then side street, seconds then gallons."""
+    """Totals are arrays [..., junction, street, quantity]: main then side street, seconds then gallons."""
 
     is_ours = True
 
@@ -53,12 +55,16 @@ class Simulator(Serial):
         self.width = WIDTH * self.threads
         self.model = StreetModel(scenario)
         self.rings, self.builder = self.model.rings, TrafficBuilder(self.model)
-        driving_s = sum(link.length_m / link.speed_mps for link in self.model.links if link.kind == "inner") / 2
+        times_s = {(k.junction, k.heading): k.length_m / k.speed_mps for k in self.model.links if k.kind == "inner"}
+        driving_s = max(
+            sum(times_s.get((index, way), 0) for index, ways in zip(route.junctions, route.ways) for way in ways) / 2
+            for route in streets(scenario)
+        )
         self.end_s = scenario.simulation.planned_s + CLEARING_S + round(driving_s)
         prices = np.array([scenario.prices.time_usd_per_s, scenario.prices.fuel_usd_per_gal])
         self.prices = np.array([prices, prices * (not main_street)])
         legs = 2 * sum(move.volume_vph for move in self.model.moves) * scenario.simulation.demand_end_s / 3600
-        self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), 1))
+        self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), min(MOST_LEGS // (legs + 1), 2 * WIDTH), 1))
         self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(self._draw)
         self._local = threading.local()
 
@@ -77,12 +83,12 @@ class Simulator(Serial):
             notice.cancel()
 
     def dollars(self, totals: Floats) -> Floats:
-        """[..., signal]. Written out, because a matrix product may round differently with the batch size."""
+        """[..., junction]. Written out, because a matrix product may round differently with the batch size."""
         priced = totals * self.prices
         return (priced[..., 0, 0] + priced[..., 0, 1]) + (priced[..., 1, 0] + priced[..., 1, 1])
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        """Dollars [plan, sample, signal] for whole runs."""
+        """Dollars [plan, sample, junction] for whole runs."""
         groups = (samples[i : i + self.samples_at_once] for i in range(0, len(samples), self.samples_at_once))
         parts = [self.dollars(self.totals(plans, [self.traffic(sample) for sample in group])) for group in groups]
         return np.concatenate(parts, axis=1)
@@ -100,7 +106,7 @@ class Simulator(Serial):
         # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
         sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
         sample[-WIDTH:] = 0
-        totals = np.zeros((n_plans * len(traffic), 2 * len(self.scenario.signals), 2))
+        totals = np.zeros((n_plans * len(traffic), 2 * len(self.scenario.nodes), 2))
         groups = iter(range(0, len(totals), WIDTH))
 
         def work() -> None:
@@ -126,7 +132,7 @@ class Simulator(Serial):
     ) -> tuple[Traffic, Floats]:
         """Run one plan up to a second. Returns the traffic then, and the totals on the way."""
         schedule = unroll(self.rings, plan) if isinstance(plan, PlanBatch) else plan
-        first, totals = np.zeros(WIDTH, dtype=int), np.zeros((1, 2 * len(self.scenario.signals), 2))
+        first, totals = np.zeros(WIDTH, dtype=int), np.zeros((1, 2 * len(self.scenario.nodes), 2))
         state = self._run(
             pack([traffic]), schedule, Jobs(first, first, totals, int(traffic.time_s), int(until_s), False), watch
         )

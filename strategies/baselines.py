@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.network.capacity import phase_loads, propose_cycle_s, shared_cycle_s, stretched, webster_splits
-from blackbox.network.links import Link, build_links
+from blackbox.network.building import build_links
+from blackbox.network.capacity import phase_loads, propose_cycle_s, stretched, webster_splits
+from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan, Timing
+from blackbox.scenario.parts import next_controllers
+from blackbox.signals.zones import find_zones, shared_cycle_s
 from blackbox.space import Space
 from strategies.maxband import maxband_starts
 from strategies.search import Search
@@ -32,7 +35,8 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
         for c in controllers
         if (cycle := cycle_of[c.id]) and (c.control != "free" or len(controllers) == 1 or given)
     ]
-    shared = shared_cycle_s(cycles)
+    shared, zoned_s = shared_cycle_s(cycles), _largest_zone_s(scenario, cycle_of)
+    shared = shared if scenario.is_corridor else zoned_s
     cycle_s = (
         shared or next((cycle_of[c.id] for c in controllers if c.locked), None) or propose_cycle_s(scenario, links)
     )
@@ -41,7 +45,9 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     joined, apart = [], []
     for controller, loads in zip(controllers, phase_loads(scenario, links)):
         timing, own_cycle, cycle = timing_of[controller.id], cycle_of[controller.id], cycle_s
-        if own_cycle == cycle_s / 2 and shared:
+        if zoned_s and own_cycle:  # a network's zones and free signals stay as they are
+            cycle = own_cycle
+        elif own_cycle == cycle_s / 2 and shared:
             cycle = cycle_s / 2
         elif controller.min_cycle_s > cycle_s or (controller.locked and own_cycle != cycle_s):
             cycle = own_cycle or controller.min_cycle_s
@@ -70,6 +76,16 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     if own is None:
         notes.append("The scenario has no complete timing, so the start is Webster's splits with MAXBAND's offsets.")
     return Start(own or seed, seed, notes)
+
+
+def _largest_zone_s(scenario: Scenario, cycle_of: dict[str, float | None]) -> float | None:
+    """The cycle of a network's largest zone, if any two of its neighbours share one or it has no neighbours."""
+    if scenario.is_corridor:
+        return None
+    cycles = {j: cycle for j, c in enumerate(scenario.controllers) if (cycle := cycle_of[c.id]) and c.control != "free"}
+    beside = next_controllers(scenario)
+    zones = [zone for zone in find_zones(cycles, beside.__getitem__) if len(zone) > 1 or not any(beside)]
+    return max(cycles[j] for j in zones[0]) if zones else None
 
 
 def _lasting(timings: tuple[Timing, ...]) -> Timing:

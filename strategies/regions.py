@@ -9,7 +9,7 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Kind
-from strategies.chain import Chain
+from strategies.neighbourhoods import Neighbourhoods
 from strategies.search import Search
 
 VARIABLES = 4
@@ -60,7 +60,7 @@ class Region(NamedTuple):
 
 def search_regions(search: Search, propose: Callable[[Region], Proposals]) -> None:
     """Sweeps along the street. Regions that lie apart are searched side by side, so that their plans make one batch."""
-    space, chain, stale = search.space, Chain(search.space), 0
+    space, near, stale = search.space, Neighbourhoods(search.space), 0
     first_reach = np.maximum(FIRST_REACH * space.sizes, 1)
     reach = first_reach.copy()
 
@@ -70,10 +70,10 @@ def search_regions(search: Search, propose: Callable[[Region], Proposals]) -> No
         low = -np.minimum(most, np.where(periodic, sizes // 2, centre[chosen]))
         high = np.minimum(most, np.where(periodic, sizes // 2, sizes - 1 - centre[chosen]))
         steps = (chosen[:, None] == np.arange(len(space))).astype(float)
-        directions = chain.spread(steps) if sweep.by_link else steps
+        directions = near.spread(steps) if sweep.by_link else steps
         return Region(centre, search.evaluate([centre])[0], directions, low, high, sweep)
 
-    for parts, sweep in _rounds(search, chain):
+    for parts, sweep in _rounds(search, near):
         before = search.evaluations
         bests = _side_by_side(search, [region(chosen, sweep) for chosen in parts], propose)
         if (stale := (stale + 1) * (search.evaluations == before)) >= MAX_STALE:
@@ -104,11 +104,11 @@ def _side_by_side(search: Search, regions: list[Region], propose: Callable[[Regi
     return bests
 
 
-def _rounds(search: Search, chain: Chain) -> Iterator[tuple[list[Ints], Sweep]]:
+def _rounds(search: Search, near: Neighbourhoods) -> Iterator[tuple[list[Ints], Sweep]]:
     """The variables of each round's regions."""
     for number in itertools.count():
         for sweep in SWEEPS[number % LOOK_AROUND_EVERY > 0 :]:
-            if not len(own := np.flatnonzero(np.isin(chain.kind, sweep.kinds))):
+            if not len(own := np.flatnonzero(np.isin(near.kind, sweep.kinds))):
                 continue
             if sweep.is_wide and search.space.n_periods > 1:  # the unchanging plan has had that look
                 continue

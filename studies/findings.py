@@ -11,6 +11,7 @@ from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
+from evaluators.measures.readings import Measures
 from studies.settings import Settings
 
 FORMAT_VERSION = 2
@@ -83,6 +84,8 @@ class Findings:
     convergence: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     sumo: tuple[SumoResult, ...] = field(default=(), repr=False)
+    # Both plans' measures, once something has simulated them. They are not stored.
+    _measures: list[Measures] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @property
     def verdict(self) -> str:
@@ -104,7 +107,7 @@ class Findings:
         return f"The plan saves {self.gain} on arrivals that the search did not see."
 
     def document(self) -> dict[str, Any]:
-        plain = {own.name: getattr(self, own.name) for own in fields(self)}
+        plain = {own.name: getattr(self, own.name) for own in fields(self) if own.init}
         return {
             "format_version": FORMAT_VERSION,
             **plain,
@@ -134,7 +137,7 @@ class Findings:
             "convergence": tuple(map(tuple, data["convergence"])),
             "sumo": tuple(SumoResult(**{**row, "gain": Gain(**row["gain"])}) for row in data["sumo"]),
         }
-        return cls(**{own.name: data[own.name] for own in fields(cls)} | rebuilt)
+        return cls(**{own.name: data[own.name] for own in fields(cls) if own.init} | rebuilt)
 
 
 def sumo_document(row: SumoResult) -> dict[str, Any]:

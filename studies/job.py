@@ -13,8 +13,8 @@ from blackbox.formats.files import without_version
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
+from blackbox.network.building import build_links
 from blackbox.network.capacity import warnings
-from blackbox.network.links import build_links
 from blackbox.objective import Evaluator, Objective, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
@@ -69,6 +69,7 @@ class Job:
     seed: Plan
     start_is_given: bool = False
     notes: tuple[str, ...] = ()
+    halving: bool = True  # a study that was stored without half-cycle variables keeps its vectors
 
     @staticmethod
     def new(scenario: Scenario, settings: Settings, start: PlanLike | None = None) -> "Job":
@@ -85,7 +86,7 @@ class Job:
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every)
+        return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every, self.halving)
 
     @property
     def all_notes(self) -> list[str]:
@@ -94,7 +95,8 @@ class Job:
     @property
     def digest(self) -> str:
         """The same in every release that stores and scores it alike."""
-        return hashlib.sha256(json.dumps(self.document() | {"release": None}, sort_keys=True).encode()).hexdigest()[:10]
+        document = self.document() | {"release": None, "scenario": scenario_document(self.scenario.simulated)}
+        return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:10]
 
     def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
         return Recipe(self.scenario, self.settings.objective == "main-street", threads, objective)
@@ -114,6 +116,7 @@ class Job:
             "seed": plan_document(self.seed),
             "start_is_given": self.start_is_given,
             "notes": list(self.notes),
+            **({"halving": True} if self.halving and "cycle" in self.settings.vary else {}),
         }
 
     @staticmethod
@@ -126,4 +129,5 @@ class Job:
             parse_plan(data.get("seed"), source),
             bool(data.get("start_is_given")),
             tuple(data.get("notes", ())),
+            bool(data.get("halving")),
         )

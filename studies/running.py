@@ -118,9 +118,22 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             "the best plan were scored again, on the scenario as it was stored."
         )
         notes = result.notes + (older,) * bool(study.older_trials)
-        result = replace(result, study=name, storage=backend.label, notes=notes)
+        result = _with_crossings(replace(result, notes=notes), machines.threads)
+        result = replace(result, study=name, storage=backend.label)
         study.save(progress, result.document())
         return result
+
+
+def _with_crossings(result: Result, threads: int | None) -> Result:
+    if result.scenario.neighbours is None:
+        return result
+    from studies.crossings import crossings
+
+    try:
+        found = crossings(result.scenario, result.start_plan, result.plan, result.settings.seed, threads)
+    except InputError as error:  # the scenario was edited, and its neighbours no longer fit
+        return replace(result, notes=(*result.notes, f"The crossing streets could not be simulated: {error}"))
+    return replace(result, details=result.details | {"crossings": found})
 
 
 def solve(job: Job, search: Search, strategy: registry.Strategy) -> tuple[Progress, Result]:

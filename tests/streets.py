@@ -3,8 +3,8 @@
 import numpy as np
 
 from blackbox import Scenario, load_scenario
+from blackbox.network.building import build_links
 from blackbox.network.capacity import phase_loads, webster_splits
-from blackbox.network.links import build_links
 from blackbox.objective import Stream, samples
 from blackbox.record import parse
 from blackbox.scenario.overrides import with_control

@@ -1,12 +1,15 @@
-"""The twelve cases of Ban & Li (2018), and a made-up arterial."""
+"""The twelve cases of Ban & Li (2018), and a made-up arterial and grid."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
+from blackbox.scenario.junctions import opposite
 
 PAPER_CASES = tuple(f"{kind}-{case}" for kind in ("intersection", "corridor") for case in range(1, 7))
-NAMES = (*PAPER_CASES, "arterial")
+NAMES = (*PAPER_CASES, "arterial", "grid")
 
 # Through and left phase of each approach.
 _PHASES = {"EB": (2, 5), "WB": (6, 1), "NB": (8, 3), "SB": (4, 7)}
@@ -18,7 +21,9 @@ _PAPER_NOTE = (
 
 
 def builtin(name: str) -> Scenario:
-    return parse(Scenario, _arterial() if name == "arterial" else _paper_case(name), name)
+    return parse(
+        Scenario, _paper_case(name) if name in PAPER_CASES else _grid() if name == "grid" else _arterial(), name
+    )
 
 
 def _paper_case(name: str) -> dict[str, Any]:
@@ -79,45 +84,74 @@ def _arterial() -> dict[str, Any]:
         ("Fifth Street", 420, (70, 930, 70), (60, 700, 50), (60, 150, 60)),
         ("Sixth Street", 660, (130, 800, 110), (100, 620, 80), (120, 420, 90)),
     ]
+    signals = [
+        {
+            **_made_up_signal(index, ("Main Street", name), (*flows, cross, cross)),
+            "name": name,
+            "distance_m": distance_m,
+        }
+        for index, (name, distance_m, *flows, cross) in enumerate(rows, 1)
+    ]
+    return _made_up("arterial", "This street and its counts are made up.", signals)
+
+
+def _grid() -> dict[str, Any]:
+    # Name, metres north or east, and through veh/h one way and the other.
+    streets = [("Alder Street", 0, 520, 430), ("Birch Street", 260, 240, 200), ("Cedar Street", 620, 780, 600)]
+    avenues = [
+        ("First Avenue", 0, 420, 360),
+        ("Second Avenue", 340, 150, 130),
+        ("Third Avenue", 560, 560, 470),
+        ("Fourth Avenue", 1010, 210, 260),
+    ]
+    signals, links = [], []
+    for index, ((street, y_m, *along), (avenue, x_m, *across)) in enumerate(product(streets, avenues), 1):
+        flows = [(through // 8, through, through // 10) for through in (*along, *across)]
+        signal = _made_up_signal(index, (street, avenue), flows, "EB" if sum(along) > sum(across) else "NB")
+        signals.append({**signal, "name": f"{street} / {avenue}", "x_m": x_m, "y_m": y_m})
+        links += [{"between": [index - step, index]} for step, at_m in ((1, x_m), (len(avenues), y_m)) if at_m]
+    return _made_up("grid", "These streets and their counts are made up.", signals) | {"links": links}
+
+
+def _made_up_signal(index: int, names: tuple[str, str], flows: Sequence[Any], forward: str = "EB") -> dict[str, Any]:
+    """`flows` has left, through and right veh/h for EB, WB, NB and SB. Major crossings protect their lefts."""
+    major, approaches = min(flows[0][1], flows[2][1]) > 300, {}
+    for heading, (left, through, right) in zip(_PHASES, flows):
+        main, (phase, left_phase) = forward in (heading, opposite(heading)), _PHASES[heading]
+        left_green = {"protected": [left_phase]} if major else {"permitted": [phase]}
+        through_loop, left_loop = ({"detectors": [{"phases": [n]}]} for n in (phase, left_phase if major else phase))
+        inner_lanes = [{"turns": ["T"], **through_loop}] * (main or major)
+        approaches[heading] = {
+            "name": names[heading in ("NB", "SB")],
+            "speed_kmh": 60 if main else 50,
+            "lanes": [
+                {"turns": ["L"], "bay_m": 60 if major else 30, **left_loop},
+                *inner_lanes,
+                {"turns": ["T", "R"], **through_loop},
+            ],
+            "movements": {
+                "L": {"volume_vph": left, **left_green, "turn_speed_kmh": 25},
+                "T": {"volume_vph": through, "protected": [phase]},
+                "R": {"volume_vph": right, "protected": [phase], "on_red": "turn", "turn_speed_kmh": 15},
+            },
+            "vehicles": {"sedan": 0.68, "suv": 0.3, "bus": 0.02},
+        }
+    return {"id": index, "forward": forward, "approaches": approaches}
+
+
+def _made_up(name: str, note: str, signals: list[dict[str, Any]]) -> dict[str, Any]:
     turning = {"min_split_s": 10, "min_green_s": 5, "extension_s": 1.5}
     walking = {"walk_s": 5, "dont_walk_s": 12, "ped_calls_per_h": 10}
     ahead = {"min_split_s": 22, "min_green_s": 7, "extension_s": 2.5, "dual_entry": True, **walking}
-    common = {"cycle_s": 90, "control": "actuated", "reference_phases": [2, 6]}
-    signals, controllers = [], []
-    for index, (name, distance_m, eastbound, westbound, cross) in enumerate(rows, 1):
-        major = cross[1] > 300  # major crossings protect their lefts; the others let them yield
-        approaches = {}
-        for heading, (left, through, right) in zip(_PHASES, (eastbound, westbound, cross, cross)):
-            main, (phase, left_phase) = heading in ("EB", "WB"), _PHASES[heading]
-            left_green = {"protected": [left_phase]} if major else {"permitted": [phase]}
-            through_loop, left_loop = (
-                {"detectors": [{"phases": [n]}]} for n in (phase, left_phase if major else phase)
-            )
-            inner_lanes = [{"turns": ["T"], **through_loop}] * (main or major)
-            approaches[heading] = {
-                "name": "Main Street" if main else name,
-                "speed_kmh": 60 if main else 50,
-                "lanes": [
-                    {"turns": ["L"], "bay_m": 60 if major else 30, **left_loop},
-                    *inner_lanes,
-                    {"turns": ["T", "R"], **through_loop},
-                ],
-                "movements": {
-                    "L": {"volume_vph": left, **left_green, "turn_speed_kmh": 25},
-                    "T": {"volume_vph": through, "protected": [phase]},
-                    "R": {"volume_vph": right, "protected": [phase], "on_red": "turn", "turn_speed_kmh": 15},
-                },
-                "vehicles": {"sedan": 0.68, "suv": 0.3, "bus": 0.02},
-            }
+    controllers = []
+    for signal in signals:
+        major = "protected" in signal["approaches"]["EB"]["movements"]["L"]
         sequence = [[[1, 2], [5, 6]], [[3, 4], [7, 8]]] if major else [[[2], [6]], [[4], [8]]]
         phases = {n: turning if n % 2 else ahead for rings in sequence for ring in rings for n in ring}
-        signals.append({"id": index, "name": name, "distance_m": distance_m, "approaches": approaches})
-        controllers.append({"id": index, **common, "sequence": sequence, "phases": phases})
-    notes = ["This street and its counts are made up."]
-    return {
-        "name": "arterial",
-        "notes": notes,
-        "simulation": USUAL_MARGINS,
-        "signals": signals,
-        "controllers": controllers,
-    }
+        common = {
+            "cycle_s": 90,
+            "control": "actuated",
+            "reference_phases": [2, 6] if signal["forward"] == "EB" else [4, 8],
+        }
+        controllers.append({"id": signal["id"], **common, "sequence": sequence, "phases": phases})
+    return {"name": name, "notes": [note], "simulation": USUAL_MARGINS, "signals": signals, "controllers": controllers}

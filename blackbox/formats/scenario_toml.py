@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from blackbox.errors import InputError
 from blackbox.formats.files import without_version, write_file
 from blackbox.record import Record, parse
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Controller
+from blackbox.scenario.junctions import Junction
 
 FORMAT_VERSION = 2
 
@@ -22,16 +25,27 @@ _COMMENTS = {
     "# turn_margin keeps room in left arrows, in standard deviations of their arrivals.",
     "drivers": "The Intelligent Driver Model. Without headway_s, it is fitted to each lane's saturation flow.",
     "prices": "These turn travel time and fuel into one cost.",
-    "signals": "Signals in street order. `forward` is the approach that comes from the previous signal.\n"
+    "signals": "`forward` is an approach of the main street. With distance_m, it comes from the signal listed before.\n"
     "# Lanes run from left to right. A movement goes on its protected phases and yields on its permitted ones.",
     "controllers": "`sequence` lists phases by barrier, then ring. Splits include yellow and all-red.\n"
     "# The offset is the clock time of the `reference` event. Set locked = true to keep a timing.\n"
     '# `control` is "pretimed", "actuated" (and coordinated) or "free". Detectors are listed in their lanes.',
+    "junctions": "Junctions without a signal. The other approaches give way to `forward` and `backward`.",
+    "links": "Traffic from the first junction arrives at the second on `heading`, and left the first on `leaving`.",
+    "neighbours": "The signals one step away. A result says how they fare, and --neighbours searches with them.",
 }
+_OPTIONAL = {"x_m", "y_m", "apart", "junctions", "links", "separate_groups", "neighbours"}
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, **scenario.model_dump(mode="json")}
+    return {"format_version": FORMAT_VERSION, **_without_unused(scenario.model_dump(mode="json"))}
+
+
+def _without_unused(data: Any) -> Any:
+    """What only networks need is left out where unused, so that a corridor's document keeps its digest."""
+    if isinstance(data, dict):
+        return {k: _without_unused(v) for k, v in data.items() if k not in _OPTIONAL or v or type(v) is float}
+    return [_without_unused(item) for item in data] if isinstance(data, list) else data
 
 
 def parse_scenario(data: Any, source: str) -> Scenario:
@@ -53,21 +67,32 @@ def read_toml(text: str, path: str | Path) -> Scenario:
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
     """Write a scenario as commented TOML."""
     lines = [_HEADER, f"format_version = {FORMAT_VERSION}"]
-    lines += _pairs(scenario, "simulation", "drivers", "prices", "signals", "controllers")
+    lines += _pairs(scenario, *_COMMENTS, *["separate_groups"] * (not scenario.separate_groups))
     for name in ("simulation", "drivers", "prices"):
         lines += ["", f"# {_COMMENTS[name]}", f"[{name}]", *_pairs(getattr(scenario, name))]
-    lines += ["", f"# {_COMMENTS['signals']}"]
-    for signal in scenario.signals:
-        lines += ["[[signals]]", *_pairs(signal, "approaches"), *["approaches = {}"] * (not signal.approaches), ""]
-        for heading, approach in signal.approaches.items():
-            lines += [f"[signals.approaches.{heading}]", *_pairs(approach, "movements")]
-            lines += [f"movements.{turn} = {_value(movement)}" for turn, movement in approach.movements.items()]
-            lines.append("")
-    lines.append(f"# {_COMMENTS['controllers']}")
-    for controller in scenario.controllers:
-        lines += ["[[controllers]]", *_pairs(controller, "phases")]
-        lines += [*(f"phases.{number} = {_value(phase)}" for number, phase in controller.phases.items()), ""]
+    lines.append("")
+    for name in ("signals", "junctions", "links", "controllers"):
+        if records := getattr(scenario, name):
+            lines += [f"# {_COMMENTS[name]}", *_tables(name, records)]
+    if scenario.neighbours:
+        lines += [f"# {_COMMENTS['neighbours']}"]
+        lines += [line for name, records in scenario.neighbours for line in _tables(f"neighbours.{name}", records)]
     write_file(path, "\n".join(lines))
+
+
+def _tables(name: str, records: Sequence[Record]) -> list[str]:
+    lines = []
+    for record in records:
+        lines += [f"[[{name}]]", *_pairs(record, "approaches", "phases")]
+        if isinstance(record, Controller):
+            lines += [f"phases.{number} = {_value(phase)}" for number, phase in record.phases.items()]
+        if isinstance(record, Junction):
+            lines += ["approaches = {}"] * (not record.approaches)
+            for heading, approach in record.approaches.items():
+                lines += ["", f"[{name}.approaches.{heading}]", *_pairs(approach, "movements")]
+                lines += [f"movements.{turn} = {_value(movement)}" for turn, movement in approach.movements.items()]
+        lines.append("")
+    return lines
 
 
 def _pairs(record: Record, *left_out: str) -> list[str]:

@@ -1,12 +1,11 @@
 """Hand calculations of capacity: lane loads, Webster's splits and delay, and a common cycle."""
 
 import math
-from collections import Counter
 
 import numpy as np
 
 from blackbox.network.links import Link, Move
-from blackbox.scenario import Scenario
+from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Controller, Timing
 from blackbox.units import MAX_CYCLE_S, tenths
 
@@ -29,8 +28,8 @@ def lane_loads(link: Link) -> list[float]:
 def phase_loads(scenario: Scenario, links: list[Link]) -> list[dict[int, float]]:
     """For each controller, the flow ratio of each phase's busiest lane."""
     loads = [dict.fromkeys(controller.phases, 0.0) for controller in scenario.controllers]
-    for link in (link for link in links if link.moves):
-        own, lanes = loads[scenario.controller_index(scenario.signals[link.signal])], lane_loads(link)
+    for link in (link for link in links if link.moves and link.controller != UNSIGNALIZED):
+        own, lanes = loads[link.controller], lane_loads(link)
         for move in link.moves:
             load = max(lanes[lane] for lane in move.lanes)
             if move.on_red == "free":
@@ -103,12 +102,6 @@ def webster_delay_s(cycle_s: float, green_s: float, load: float, saturation_vph:
     return uniform + 225 * (degree - 1 + math.sqrt((degree - 1) ** 2 + 16 * degree / capacity_vph))
 
 
-def shared_cycle_s(cycles: list[float]) -> float | None:
-    """The cycle that most of these run, half cycles included, if more than half of them do."""
-    votes = Counter({cycle: sum(other in (cycle, cycle / 2) for other in cycles) for cycle in cycles})
-    return next((cycle for cycle, count in votes.most_common(1) if 2 * count > len(cycles)), None)
-
-
 def propose_cycle_s(scenario: Scenario, links: list[Link]) -> float:
     """The common cycle, in steps of 5 s, with the least delay by Webster's formula."""
     loads = phase_loads(scenario, links)
@@ -140,7 +133,7 @@ def warnings(scenario: Scenario, links: list[Link]) -> list[str]:
             capacity = sum(lane.saturation_flow_vph for lane in lanes)
             if move.volume_vph > capacity:
                 found.append(
-                    f"signal {scenario.signals[link.signal].id} {move.name}: {move.volume_vph:,.0f} veh/h is more "
+                    f"signal {scenario.nodes[link.junction].id} {move.name}: {move.volume_vph:,.0f} veh/h is more "
                     f"than its {len(lanes)} lane(s) carry on constant green ({capacity:,.0f} veh/h); check the count"
                 )
     for controller in scenario.controllers:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from blackbox.network.capacity import crosswalk_hold_s, filter_flow_vph, lane_loads, webster_delay_s
 from blackbox.network.links import Link, Move
+from blackbox.scenario import UNSIGNALIZED
 
 # Left turners who leave the junction at the end of a permitted green.
 SNEAKERS = 2
@@ -31,6 +32,8 @@ def ratio_and_delay(move: Move, greens: Greens, loads: dict[Link, list[float]]) 
         green_s -= crosswalk_hold_s(move.stated.peds_per_h, cycle_s, permitted_s or protected_s)
     if move.on_red == "free":
         green_s = cycle_s
+        if move.foes and move.link.controller == UNSIGNALIZED:
+            load = max(load, move.volume_vph / len(move.lanes) / filter_flow_vph(move))
     elif move.yields_on_green and permitted_s:
         opposing = min(max(loads[foe.link][lane] for foe, lane in move.foes), 0.99)
         unblocked_s = max(permitted_s - opposing * (cycle_s - permitted_s) / (1 - opposing), 0)

@@ -1,5 +1,5 @@
 """What a user states: junctions, controllers, plans and vehicles. These are checked, immutable records."""
 
-from blackbox.scenario.scenario import USUAL_MARGINS, Scenario
+from blackbox.scenario.scenario import UNSIGNALIZED, USUAL_MARGINS, Scenario
 
-__all__ = ["USUAL_MARGINS", "Scenario"]
+__all__ = ["UNSIGNALIZED", "USUAL_MARGINS", "Scenario"]

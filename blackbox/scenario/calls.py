@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from blackbox.scenario.controllers import Controller
-from blackbox.scenario.junctions import Lane, Signal
+from blackbox.scenario.junctions import Junction, Lane
 
 
 def _called_from(lanes: Sequence[Lane]) -> set[int]:
     return {number for lane in lanes for detector in lane.detectors if detector.calls for number in detector.phases}
 
 
-def uncalled_phases(controller: Controller, signals: Sequence[Signal]) -> dict[int, str]:
+def uncalled_phases(controller: Controller, signals: Sequence[Junction]) -> dict[int, str]:
     """Phases that can never come on, or that traffic waits for and cannot call, each with the reason."""
     approaches = [(signal, *pair) for signal in signals for pair in signal.approaches.items()]
     detected = _called_from([lane for *_, approach in approaches for lane in approach.lanes])
@@ -31,7 +31,7 @@ def uncalled_phases(controller: Controller, signals: Sequence[Signal]) -> dict[i
     return dict(sorted(found.items()))
 
 
-def detector_faults(controller: Controller, signal: Signal) -> list[str]:
+def detector_faults(controller: Controller, signal: Junction) -> list[str]:
     return [
         f"a detector in lane {place} of {heading} serves phase {number}, which its controller lacks; "
         f"use one of {sorted(controller.phases)}"

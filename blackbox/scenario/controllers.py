@@ -1,5 +1,6 @@
 """Ring-and-barrier controllers, and the plans that they run."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -38,6 +39,10 @@ class Plan(Record):
     update_every: int | None = Field(default=None, ge=1)
     commanded: bool = False
     timings: dict[str, Annotated[tuple[Timing, ...], Field(min_length=1)]]
+
+    def of(self, controllers: Iterable["Controller"]) -> "Plan":
+        """The same for these controllers alone. One that it does not time keeps its own timing."""
+        return self.replace(timings={c.id: self.timings.get(c.id) or (c.timing,) for c in controllers})
 
 
 class Phase(Record):
@@ -103,6 +108,8 @@ class Phase(Record):
 
 
 class Controller(Record):
+    """`apart` holds pairs of phases that the rings allow together, and that only their times keep apart."""
+
     id: str = Field(min_length=1)
     signals: tuple[str, ...] = ()
     cycle_s: Seconds | None = Field(default=None, gt=0)
@@ -114,6 +121,7 @@ class Controller(Record):
     master: bool = False
     locked: bool = False
     hold_splits: bool = False
+    apart: tuple[tuple[int, int], ...] = ()
     sequence: Sequence = Field(min_length=1, max_length=8)
     phases: dict[int, Phase] = Field(min_length=1, max_length=32)
 
@@ -160,6 +168,8 @@ class Controller(Record):
             for ring, numbers in enumerate(rings)
             for number in numbers
         }
+        if (first, second) in self.apart or (second, first) in self.apart:
+            return False
         return first == second or (place[first][0] == place[second][0] and place[first] != place[second])
 
     def faults(self, timing: Timing) -> list[str]:
@@ -183,7 +193,7 @@ class Controller(Record):
         total = length_s(timing.sequence, timing.splits_s)
         if total != timing.cycle_s:
             faults.append(f"the splits add up to {total:g} s; make them fill the cycle of {timing.cycle_s:g} s")
-        return faults
+        return faults + [f"phases {p} and {q} overlap; keep them apart" for p, q in self.apart if overlap(timing, p, q)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -200,6 +210,10 @@ class Controller(Record):
             for number in self.coordinated_phases
             if number not in self.phases
         ]
+        if any(number not in self.phases for pair in self.apart for number in pair):
+            raise ValueError(f"apart names a phase that is not one of {sorted(self.phases)}; name another")
+        if self.apart and (self.is_actuated or not self.locked):
+            faults.append("only fixed times keep phases apart; make it pretimed and locked, or add a barrier")
         minimum = length_s(self.sequence, {n: max(p.min_split_s, p.floor_s) for n, p in self.phases.items()})
         if minimum > (self.cycle_s or MAX_CYCLE_S):
             faults.append(
@@ -234,5 +248,20 @@ def phase_starts_s(sequence: Sequence, splits_s: dict[int, float]) -> dict[int, 
     return starts
 
 
+def overlap(timing: Timing, first: int, second: int) -> bool:
+    """Whether two phases' splits share a moment."""
+    starts = phase_starts_s(timing.sequence, timing.splits_s)
+    ends = [tenths(starts[number] + timing.splits_s[number]) for number in (first, second)]
+    return tenths(max(starts[first], starts[second])) < min(ends)
+
+
 def _rings(sequence: Sequence) -> list[list[list[int]]]:
     return [[sorted(ring) for ring in rings] for rings in sequence]
+
+
+def recalled(controller: Controller, recalls: dict[int, str]) -> dict[int, Phase]:
+    """Its phases, with these recalls given to those that have none."""
+    return {
+        number: phase.replace(recall=recalls[number]) if number in recalls and phase.recall == "none" else phase
+        for number, phase in controller.phases.items()
+    }

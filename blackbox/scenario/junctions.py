@@ -1,4 +1,4 @@
-"""A signalized intersection as a user describes it: approaches, lanes and movements."""
+"""A junction as a user describes it: approaches, lanes and movements."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from blackbox.record import Record
 from blackbox.scenario.vehicles import VEHICLE_TYPES
-from blackbox.units import MAX_LINK_M, MAX_VOLUME_VPH
+from blackbox.units import MAX_COORDINATE_M, MAX_LINK_M, MAX_VOLUME_VPH
 
 # Directions of travel, in degrees counter-clockwise from east.
 HEADINGS = {"EB": 0, "NE": 45, "NB": 90, "NW": 135, "WB": 180, "SW": 225, "SB": 270, "SE": 315}
@@ -85,9 +85,9 @@ class Movement(Record):
 
 
 class Approach(Record):
-    """Lanes run from left to right. `length_m` counts only where traffic enters the corridor.
+    """Lanes run from left to right. `length_m` counts only where no link leads to it.
 
-    At least `midblock_share` of its traffic joins after the signal before.
+    At least `midblock_share` of its traffic joins after the junction before.
     """
 
     name: str = ""
@@ -129,19 +129,28 @@ class Approach(Record):
         return self
 
 
-class Signal(Record):
-    """`forward` is the approach that comes from the previous signal, `backward` the one from the next."""
+class Junction(Record):
+    """`forward` and `backward` are the main street's approaches. Without a signal, the others give way to them.
+
+    `distance_m` links a signal to the one listed before it, from which `forward` then comes.
+    """
 
     id: str = Field(min_length=1)
     name: str = ""
     distance_m: float | None = Field(default=None, ge=10, le=MAX_LINK_M)
     forward: Heading = "EB"
     backward: Heading | None = None
+    x_m: float | None = Field(default=None, ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)  # east
+    y_m: float | None = Field(default=None, ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)  # north
     approaches: dict[Heading, Approach]
 
     @property
     def arterial(self) -> tuple[str, str]:
         return self.forward, self.backward or opposite(self.forward)
+
+    @property
+    def place(self) -> complex | None:
+        return None if self.x_m is None or self.y_m is None else complex(self.x_m, self.y_m)
 
     def movements(self) -> list[tuple[str, str, Movement]]:
         """Each movement with its approach and turn."""

@@ -1,12 +1,13 @@
 """Signals run otherwise than their scenario says: without their actuation settings, or with default ones."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.scenario import Scenario
 from blackbox.scenario.calls import uncalled_phases
-from blackbox.scenario.controllers import ACTUATION, Controller, Phase, Plan
-from blackbox.scenario.junctions import Approach, Detector, Signal
+from blackbox.scenario.controllers import ACTUATION, Controller, Phase, Plan, recalled
+from blackbox.scenario.junctions import Approach, Detector, Junction
+from blackbox.scenario.scenario import Scenario, Surroundings
 
 CONTROLS = ("file", "pretimed", "actuated")
 
@@ -16,24 +17,28 @@ def with_control(scenario: Scenario, control: str) -> Scenario:
         raise InputError(f"unknown control {control!r}; use {', '.join(CONTROLS)}")
     if control == "file":
         return scenario
-    if control == "pretimed":
-        return scenario.replace(
-            controllers=[_without_settings(c) if c.is_actuated else c for c in scenario.controllers]
-        )
-    bare = [controller for controller in scenario.controllers if not controller.is_actuated]
-    if not bare:
-        return scenario
-    ids = {id_ for controller in bare for id_ in controller.signal_ids}
-    signals = [_with_detectors(signal) if signal.id in ids else signal for signal in scenario.signals]
-    controllers = [
-        _with_defaults(c, [signal for signal in signals if signal.id in c.signal_ids]) if c in bare else c
-        for c in scenario.controllers
-    ]
+    neighbours = scenario.neighbours and scenario.neighbours.replace(**_switched(scenario.neighbours, control))
+    bare = [c.id for c in scenario.controllers if control == "actuated" and not (c.is_actuated or c.apart)]
     note = (
-        f"Default actuation is assumed at {', '.join(controller.id for controller in bare)}: a 15 m detector at the "
+        f"Default actuation is assumed at {', '.join(bare)}: a 15 m detector at the "
         "stop line of each lane, 5 s of minimum green, 3 s of extension, fixed force-offs and dual entry."
     )
-    return scenario.replace(signals=signals, controllers=controllers, notes=(*scenario.notes, note))
+    notes = (*scenario.notes, *[note] * bool(bare))
+    return scenario.replace(**_switched(scenario, control), neighbours=neighbours, notes=notes)
+
+
+def _switched(part: Scenario | Surroundings, control: str) -> dict[str, Any]:
+    if control == "pretimed":
+        return {"controllers": [without_settings(c) if c.is_actuated else c for c in part.controllers]}
+    bare = {id_ for c in part.controllers if not (c.is_actuated or c.apart) for id_ in c.signal_ids}
+    signals = [_with_detectors(signal) if signal.id in bare else signal for signal in part.signals]
+    controllers = [
+        _with_defaults(c, [signal for signal in signals if signal.id in c.signal_ids])
+        if bare & set(c.signal_ids)
+        else c
+        for c in part.controllers
+    ]
+    return {"signals": signals, "controllers": controllers}
 
 
 def running_free(scenario: Scenario, plan: Plan) -> Scenario:
@@ -51,15 +56,7 @@ def running_free(scenario: Scenario, plan: Plan) -> Scenario:
     return actuated.replace(controllers=controllers)
 
 
-def recalled(controller: Controller, recalls: dict[int, str]) -> dict[int, Phase]:
-    """Its phases, with these recalls given to those that have none."""
-    return {
-        number: phase.replace(recall=recalls[number]) if number in recalls and phase.recall == "none" else phase
-        for number, phase in controller.phases.items()
-    }
-
-
-def _without_settings(controller: Controller) -> Controller:
+def without_settings(controller: Controller) -> Controller:
     """It keeps its minimum splits, and its `control`, which says what it is in the street."""
     blank = {name: Phase.model_fields[name].default for name in ACTUATION}
     phases = {
@@ -69,7 +66,7 @@ def _without_settings(controller: Controller) -> Controller:
     return controller.replace(phases=phases)
 
 
-def _with_detectors(signal: Signal) -> Signal:
+def _with_detectors(signal: Junction) -> Junction:
     def equipped(approach: Approach) -> Approach:
         lanes = []
         for lane in approach.lanes:
@@ -83,7 +80,7 @@ def _with_detectors(signal: Signal) -> Signal:
     return signal.replace(approaches={heading: equipped(own) for heading, own in signal.approaches.items()})
 
 
-def _with_defaults(controller: Controller, signals: Sequence[Signal]) -> Controller:
+def _with_defaults(controller: Controller, signals: Sequence[Junction]) -> Controller:
     through = [
         (heading in signal.arterial, number)
         for signal in signals

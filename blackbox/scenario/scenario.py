@@ -1,20 +1,24 @@
-"""A scenario: one corridor, its demand, its controllers and the period to simulate."""
+"""A scenario: a corridor or a network, its demand, its controllers and the period to simulate."""
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import combinations
+from functools import cached_property
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from blackbox.errors import InputError, raise_faults
 from blackbox.record import Record
-from blackbox.scenario.calls import detector_faults, uncalled_phases
-from blackbox.scenario.controllers import Controller, Plan, Timing
-from blackbox.scenario.junctions import MAX_MOVEMENTS, Signal, paths_cross
+from blackbox.scenario.calls import uncalled_phases
+from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
+from blackbox.scenario.faults import junction_faults
+from blackbox.scenario.graph import Graph, StatedLink, groups, named
+from blackbox.scenario.junctions import Junction
 from blackbox.scenario.vehicles import Drivers, Prices
 from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
 
+UNSIGNALIZED = -1
+MAX_LINKS = 8 * MAX_SIGNALS
 # For streets whose counts and saturation flows are estimates.
 USUAL_MARGINS = {"count_spread": 0.1, "saturation_spread": 0.05, "turn_shortfall": 0.25, "turn_margin": 1}
 
@@ -46,8 +50,19 @@ class Simulation(Record):
         return self.demand_end_s + self.cool_down_s
 
 
+class Surroundings(Record):
+    """The signals one step beyond a scenario, and the links to them. They are simulated only to see how they fare."""
+
+    signals: tuple[Junction, ...] = Field(default=(), max_length=MAX_SIGNALS)
+    controllers: tuple[Controller, ...] = Field(default=(), max_length=MAX_SIGNALS)
+    links: tuple[StatedLink, ...] = Field(default=(), max_length=MAX_LINKS)
+
+
 class Scenario(Record):
-    """Signals are listed in street order. `notes` says what was assumed or left out."""
+    """A graph of `signals` and unsignalized `junctions`. `notes` says what was assumed or left out.
+
+    A corridor needs no `links`: its signals are listed in street order, each with its distance from the one before.
+    """
 
     name: str = Field(min_length=1)
     units: Literal["metric", "us"] = "metric"
@@ -55,8 +70,33 @@ class Scenario(Record):
     simulation: Simulation = Simulation()
     drivers: Drivers = Drivers()
     prices: Prices = Prices()
-    signals: tuple[Signal, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
+    signals: tuple[Junction, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
     controllers: tuple[Controller, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
+    junctions: tuple[Junction, ...] = Field(default=(), max_length=MAX_SIGNALS)
+    links: tuple[StatedLink, ...] = Field(default=(), max_length=MAX_LINKS)
+    separate_groups: bool = False
+    neighbours: Surroundings | None = None
+
+    @property
+    def graph(self) -> Graph:
+        return self._graph
+
+    @property
+    def nodes(self) -> tuple[Junction, ...]:
+        """The signals, and then the other junctions."""
+        return self._graph.nodes
+
+    @property
+    def is_corridor(self) -> bool:
+        return not (self.links or self.junctions or self.separate_groups)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph(self.signals, self.junctions, self.links)
+
+    @cached_property
+    def _controller_of(self) -> dict[str, int]:
+        return {id_: j for j, controller in enumerate(self.controllers) for id_ in controller.signal_ids}
 
     @property
     def plan(self) -> Plan | None:
@@ -64,23 +104,54 @@ class Scenario(Record):
         timings: dict[str, tuple[Timing, ...]] = {c.id: (timing,) for c in self.controllers if (timing := c.timing)}
         return Plan(timings=timings) if len(timings) == len(self.controllers) else None
 
-    def controller_index(self, signal: Signal) -> int:
-        return next(i for i, controller in enumerate(self.controllers) if signal.id in controller.signal_ids)
+    def controller_index(self, junction: Junction) -> int:
+        """UNSIGNALIZED if it has none."""
+        return self._controller_of.get(junction.id, UNSIGNALIZED)
 
-    def signals_of(self, controller: Controller) -> list[Signal]:
-        return [signal for signal in self.signals if signal.id in controller.signal_ids]
+    def signals_of(self, controller: Controller) -> list[Junction]:
+        return [self.signals[index] for index in sorted(self._graph.index[id_] for id_ in controller.signal_ids)]
+
+    @property
+    def simulated(self) -> "Scenario":
+        """Without what changes no cost: coordinates and neighbours."""
+        unplaced = {"x_m": None, "y_m": None}
+        if any(link.heading is None or link.length_m is None for link in self.links):
+            unplaced = {}
+        return self.replace(signals=[signal.model_copy(update=unplaced) for signal in self.signals], neighbours=None)
+
+    def with_neighbours(self) -> "Scenario":
+        """A copy that takes in the signals one step away, locked, so that a plan respects them."""
+        added = [s for s in self.neighbours.signals if s.id not in self._graph.index] if self.neighbours else []
+        if not (self.neighbours and added):
+            return self
+        known = {*self._graph.index, *(signal.id for signal in added)}
+        controllers = {controller.id: controller for controller in self.controllers}
+        for outer in self.neighbours.controllers:
+            if inner := controllers.get(outer.id):
+                phases = recalled(inner, {number: phase.recall for number, phase in outer.phases.items()})
+                controllers[outer.id] = inner.replace(signals=inner.signal_ids + outer.signal_ids, phases=phases)
+            else:
+                controllers[outer.id] = outer.replace(locked=True)
+        note = f"The neighbours {', '.join(signal.id for signal in added)} are simulated and charged, and are locked."
+        return self.replace(
+            signals=(*self.signals, *added),
+            controllers=tuple(controllers.values()),
+            links=(*self.links, *(link for link in self.neighbours.links if known.issuperset(link.between))),
+            separate_groups=True,
+            notes=(*self.notes, note),
+        )
 
     def lock(self, signal_ids: Iterable[str | int]) -> "Scenario":
         """A copy in which these signals keep their own timing."""
         wanted, known = {str(id_) for id_ in signal_ids}, [signal.id for signal in self.signals]
         if unknown := sorted(wanted - set(known)):
-            raise InputError(f"{self.name}: cannot lock {', '.join(unknown)}; the signals are {', '.join(known)}")
+            raise InputError(f"{self.name}: cannot lock {', '.join(unknown)}; the signals are {named(known)}")
         return self.replace(
             controllers=[c.replace(locked=True) if wanted & set(c.signal_ids) else c for c in self.controllers]
         )
 
     def check(self, plan: Plan, source: str = "the plan") -> None:
-        """Raise an InputError unless the plan is legal on this corridor."""
+        """Raise an InputError unless the plan is legal here."""
         ids = [controller.id for controller in self.controllers]
         if set(plan.timings) != set(ids):
             raise InputError(
@@ -92,6 +163,8 @@ class Scenario(Record):
             timings = plan.timings[controller.id]
             if len(timings) > 1 and plan.update_every is None:
                 faults.append(f"controller {controller.id} has several timings; add update_every")
+            if controller.apart and any(timing != timings[0] for timing in timings):
+                faults.append(f"controller {controller.id} keeps phases apart by their times; give it one timing")
             if timings[0].offset_s is None:
                 faults.append(f"controller {controller.id}: its first timing needs an offset_s")
             for index, timing in enumerate(timings, 1):
@@ -100,19 +173,8 @@ class Scenario(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        faults = self._naming_faults()
-        if not faults:
-            for index, signal in enumerate(self.signals):
-                found = _signal_faults(signal, self.controllers[self.controller_index(signal)])
-                if index and signal.distance_m is None:
-                    found.append("distance_m from the previous signal is missing; add it")
-                faults += [f"signal {signal.id}: {fault}" for fault in found]
-            for controller in (c for c in self.controllers if c.is_actuated and not faults):
-                faults += [
-                    f"controller {controller.id}, phase {number}: {reason}; give it a recall, or each lane a detector"
-                    for number, reason in uncalled_phases(controller, self.signals_of(controller)).items()
-                ]
-        volume = sum(movement.volume_vph for signal in self.signals for *_, movement in signal.movements())
+        faults = self._naming_faults() or self._junction_faults() or self._graph_faults()
+        volume = sum(movement.volume_vph for node in self.nodes for *_, movement in node.movements())
         if not volume:
             faults.append("every volume is zero or missing; enter the turning counts")
         if volume * self.simulation.demand_end_s / 3600 > MAX_VEHICLES:
@@ -121,41 +183,50 @@ class Scenario(Record):
             raise ValueError("\n".join(faults))
         return self
 
+    def _junction_faults(self) -> list[str]:
+        faults = []
+        for index, node in enumerate(self.nodes):
+            j = self.controller_index(node)
+            found = junction_faults(node, None if j == UNSIGNALIZED else self.controllers[j])
+            if index and self.is_corridor and node.distance_m is None:
+                found.append("distance_m from the previous signal is missing; add it, or join the signals with links")
+            faults += [f"{'junction' if j == UNSIGNALIZED else 'signal'} {node.id}: {fault}" for fault in found]
+        return faults or [
+            f"controller {controller.id}, phase {number}: {reason}; give it a recall, or each lane a detector"
+            for controller in self.controllers
+            if controller.is_actuated
+            for number, reason in uncalled_phases(controller, self.signals_of(controller)).items()
+        ]
+
+    def _graph_faults(self) -> list[str]:
+        graph, ids = self._graph, [node.id for node in self.nodes]
+        if graph.faults or self.is_corridor:
+            return graph.faults
+        main, *others = groups(range(len(ids)), graph.neighbours.__getitem__)
+        faults = [
+            f"no link connects {named([ids[i] for i in own])} to {named([ids[i] for i in main])}; add one, or set "
+            "separate_groups = true"
+            for own in others
+            if not self.separate_groups
+        ]
+        if trap := [f"{ids[index]} {heading}" for index, heading in graph.trapping()]:
+            faults.append(
+                f"the turns at {named(trap)} trap vehicles in a loop; give some volume to a turn that leads out"
+            )
+        return faults
+
     def _naming_faults(self) -> list[str]:
         signals = Counter(signal.id for signal in self.signals)
         run = Counter(id_ for controller in self.controllers for id_ in controller.signal_ids)
         faults = [
             f"{kind} id {id_} is used {count} times; make ids unique"
-            for kind, ids in (("signal", signals), ("controller", Counter(c.id for c in self.controllers)))
+            for kind, ids in (
+                ("signal", signals + Counter(one.id for one in self.junctions)),
+                ("controller", Counter(c.id for c in self.controllers)),
+            )
             for id_, count in ids.items()
             if count > 1
         ]
         faults += [f"a controller runs unknown signal {id_}; check its id" for id_ in run if id_ not in signals]
         faults += [f"signal {id_} has {run[id_]} controllers; give it one" for id_ in signals if run[id_] != 1]
         return faults
-
-
-def _signal_faults(signal: Signal, controller: Controller) -> list[str]:
-    faults = detector_faults(controller, signal)
-    movements = [(heading, turn, m) for heading, turn, m in signal.movements() if m.volume_vph]
-    if len(movements) > MAX_MOVEMENTS:
-        faults.append(f"it has {len(movements)} movements; the limit is {MAX_MOVEMENTS}")
-    if len(set(signal.arterial)) == 1:
-        faults.append("forward and backward name the same approach; change one")
-    for heading, turn, movement in movements:
-        phases = movement.protected + movement.permitted
-        if unknown := [number for number in phases if number not in controller.phases]:
-            return [f"{heading}{turn} uses phase {unknown[0]}, which its controller lacks; add or change it"]
-        if not phases and movement.on_red == "stop":
-            faults.append(f"{heading}{turn} is never green; give it a protected or permitted phase")
-        overlaps = [group for group in (movement.protected, movement.permitted) if len(group) > 1]
-        if any(controller.phases[number].optional for group in overlaps for number in group):
-            faults.append(f"{heading}{turn} is an overlap of an optional phase; make the phase required")
-    for one, other in combinations(movements, 2):
-        together = [(p, q) for p in one[2].protected for q in other[2].protected if controller.concurrent(p, q)]
-        if together and paths_cross(signal.path(*one[:2]), signal.path(*other[:2])):
-            faults.append(
-                f"{one[0]}{one[1]} and {other[0]}{other[1]} cross, but phases {together[0][0]} and "
-                f"{together[0][1]} protect both at once; make one permitted or change its phase"
-            )
-    return faults

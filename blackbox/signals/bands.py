@@ -1,36 +1,34 @@
-"""Green bands: the times at which a vehicle at the speed limit meets no red along the corridor."""
+"""Green bands: the times at which a vehicle at the speed limit meets no red along a route."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.network.links import Link, Move, through_moves
+from blackbox.network.links import Link, Move
+from blackbox.network.routes import Route, moves_along
 from blackbox.scenario import Scenario
 from blackbox.signals.lights import Light, movement_lights
 from blackbox.signals.rings import PlanBatch
 
 
 class Progression(NamedTuple):
-    """One direction's through movements in the order of travel, and the seconds from the first to each."""
+    """One direction's movements in the order of travel, where they lie, and the seconds from the first to each."""
 
     moves: list[Move]
+    positions_m: list[float]
     times_s: list[float]
 
 
-def progressions(scenario: Scenario, links: list[Link]) -> list[Progression]:
+def progressions(scenario: Scenario, links: list[Link], route: Route) -> list[Progression]:
     """Forward, then backward."""
     found = []
-    for direction, through in enumerate(through_moves(scenario, links)):
-        moves = [move for move in through[:: 1 - 2 * direction] if move]
-        metres = positions_m(scenario)[[move.link.signal for move in moves]]
+    for direction in (0, 1):
+        along = moves_along(scenario, links, route, direction)
+        moves, metres = [move for move, _ in along], [position_m for _, position_m in along]
         legs_s = np.abs(np.diff(metres, prepend=metres[:1])) / [move.link.speed_mps for move in moves]
-        found.append(Progression(moves, np.cumsum(legs_s).tolist()))
+        found.append(Progression(moves, metres, np.cumsum(legs_s).tolist()))
     return found
-
-
-def positions_m(scenario: Scenario) -> NDArray[Any]:
-    return np.cumsum([0.0] + [signal.distance_m or 0 for signal in scenario.signals[1:]])
 
 
 def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
@@ -44,14 +42,15 @@ def is_green(move: Move, lights: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def green_bands(
-    scenario: Scenario, links: list[Link], plan: PlanBatch, until_s: int
+    scenario: Scenario, links: list[Link], route: Route, plan: PlanBatch, until_s: int
 ) -> list[list[tuple[float, float]]]:
     """For each direction, the start at its first signal and the width of every programmed band, in seconds."""
-    directions = progressions(scenario, links)
+    directions = progressions(scenario, links, route)
+    links = [move.link for direction in directions for move in direction.moves]
     longest_s = max(time_s for direction in directions for time_s in [0, *direction.times_s])
     lights = movement_lights(scenario, links, plan, until_s + int(longest_s) + 2, per_second=10)
     bands = []
-    for moves, times_s in directions:
+    for moves, _, times_s in directions:
         clear = np.full(10 * until_s, bool(moves))
         for move, time_s in zip(moves, times_s):
             clear &= is_green(move, lights[move])[round(10 * time_s) :][: len(clear)]

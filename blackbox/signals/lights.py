@@ -54,29 +54,32 @@ def movement_lights(
 ) -> dict[Move, Ints]:
     """The programmed lights from time 0, sampled `per_second` (1 or 10) times a second."""
     rings = Rings(scenario)
-    return lights_from(scenario, links, rings, phase_times(rings, unroll(rings, plan), until_s), until_s, per_second)
+    return lights_from(links, rings, phase_times(rings, unroll(rings, plan), until_s), until_s, per_second)
 
 
 def lights_from(
-    scenario: Scenario, links: list[Link], rings: Rings, times: list[Ints], until_s: int, per_second: int = 1
+    links: list[Link], rings: Rings, times: list[Ints], until_s: int, per_second: int = 1
 ) -> dict[Move, Ints]:
     """The same from each phase's services, as rows of (green, yellow, end) times in tenths."""
-    step = 10 // per_second
-    lights: dict[Move, Ints] = {}
-    for move in (move for link in links for move in link.moves):
-        j = scenario.controller_index(scenario.signals[move.link.signal])
-        spans = []
-        for numbers, green, yellow, all_red in _ways(move):
-            for number in numbers:
-                others = {start for n in numbers if n != number for start in times[rings.index[j, n]][:, 0].tolist()}
-                yellow_time = tenths(scenario.controllers[j].phases[number].yellow_s)
-                for start, ends_green, end in times[rings.index[j, number]].tolist():
-                    # An overlap stays green when another of its phases comes next.
-                    spans.append((green, start, end if end in others else ends_green))
-                    spans.append((yellow, ends_green, min(ends_green + yellow_time, end)))
-                    spans.append((all_red, ends_green + yellow_time, end))
-        shown = np.zeros(until_s * per_second, dtype=np.int8)
-        for light, start, end in sorted(spans):
-            shown[max(-(-start // step), 0) : max(-(-end // step), 0)] = light
-        lights[move] = shown
-    return lights
+    moves = [move for link in links for move in link.moves]
+    alike = {(move.link.controller, move.protected, move.permitted): move for move in moves}
+    shown = {key: _shown(move, rings, times, until_s * per_second, 10 // per_second) for key, move in alike.items()}
+    return {move: shown[move.link.controller, move.protected, move.permitted] for move in moves}
+
+
+def _shown(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -> Ints:
+    """At `count` moments, `step` tenths apart."""
+    j, shown = move.link.controller, np.zeros(count, dtype=np.int8)
+    for numbers, green, yellow, all_red in _ways(move):
+        for number in numbers:
+            start, ends_green, end = times[rings.index[j, number]].T
+            red = np.minimum(ends_green + tenths(rings.controllers[j].phases[number].yellow_s), end)
+            if others := [times[rings.index[j, other]][:, 0] for other in numbers if other != number]:
+                bridged = np.isin(end, np.concatenate(others))  # an overlap stays green into its next phase
+                ends_green, red = np.where(bridged, end, ends_green), np.where(bridged, end, red)
+            changes = np.maximum.accumulate(-(-np.array([start, ends_green, red, end]).T.ravel() // step)).clip(
+                0, count
+            )
+            lights = np.array([Light.RED, *[green, yellow, all_red, Light.RED] * len(start)], dtype=np.int8)
+            np.maximum(shown, np.repeat(lights, np.diff([0, *changes.tolist(), count])), out=shown)
+    return shown

@@ -72,7 +72,7 @@ class PlanBatch:
 
 
 class Rings:
-    """The ring-and-barrier structure of a corridor's controllers, and arithmetic on it."""
+    """The ring-and-barrier structure of a scenario's controllers, and arithmetic on it."""
 
     def __init__(self, scenario: Scenario | Sequence[Controller]) -> None:
         self.controllers = scenario.controllers if isinstance(scenario, Scenario) else scenario
@@ -132,13 +132,18 @@ class Rings:
         cycle = self.cycle(batch.split[:, 0])
         joins = np.zeros(cycle.shape, dtype=bool)
         for j, own in self._free.items():
-            others, mine = np.delete(cycle, j, axis=1), cycle[:, [j]]
-            joins[:, j] = ((others == mine) | (others == 2 * mine) | (2 * others == mine)).any(axis=1)
+            joins[:, j] = self.shares_cycle(cycle, j)
             if own is not None:
                 phases = self.controller == j
                 changed = (batch.split[..., phases] != own.split) | (batch.position[..., phases] != own.position)
                 joins[:, j] &= changed.any(axis=(1, 2)) | (batch.start[:, 0, j] != own.start.item())
         return joins
+
+    @staticmethod
+    def shares_cycle(cycle: Ints, j: int) -> NDArray[np.bool_]:
+        """[B] whether another controller has the cycle of controller j, or half or twice it."""
+        others, mine = np.delete(cycle, j, axis=1), cycle[:, [j]]
+        return ((others == mine) | (others == 2 * mine) | (2 * others == mine)).any(axis=1)
 
     @cached_property
     def _free(self) -> dict[int, PlanBatch | None]:

@@ -28,9 +28,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
     begin = -(-batch.start[:, 0] % cycle[:, 0])
     split, position = batch.split, batch.position
     if batch.n_periods > 1:
-        first = cycle[:, 0]
-        halved = (2 * first[:, :, None] == first[:, None, :]).any(axis=2)
-        held = batch.update_every * (1 + halved)  # [B, J] own cycles in a period
+        held = batch.update_every * cycles_in_one(cycle[:, 0])  # [B, J] own cycles in a period
         rows = np.arange((batch.n_periods - 1) * held.max() + 2)[None, :, None]
         period, age = np.divmod(rows, held[:, None])
         late = _lateness(batch, cycle, begin, held)
@@ -44,6 +42,11 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
         cycle = rings.cycle(split)
     parts = begin, cycle, rings.local_start(split, position), split, rings.modes(batch)
     return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
+
+
+def cycles_in_one(first: Ints) -> Ints:
+    """[B, J] from the first cycles: 2 where another controller's is twice as long, and else 1."""
+    return 1 + np.array([np.isin(2 * row, row) for row in first])
 
 
 def _lateness(batch: PlanBatch, cycle: Ints, begin: Ints, held: Ints) -> Ints:

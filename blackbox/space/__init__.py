@@ -1,5 +1,6 @@
 """The search space: vector to plan and back."""
 
-from blackbox.space.space import VARY, Kind, Space
+from blackbox.space.space import VARY, Space
+from blackbox.space.variables import Kind
 
 __all__ = ["VARY", "Kind", "Space"]

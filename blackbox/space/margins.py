@@ -7,8 +7,8 @@ search that trusted the stated figures would give all that margin to the through
 import numpy as np
 
 from blackbox.arrays import Ints
+from blackbox.network.building import build_links
 from blackbox.network.capacity import lane_loads
-from blackbox.network.links import build_links
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import is_left
 from blackbox.signals.rings import PlanBatch, Rings
@@ -25,7 +25,7 @@ def kept_splits(scenario: Scenario, rings: Rings, seed: PlanBatch, cycles: Ints)
     for link in build_links(scenario) if scenario.simulation.turn_margin else ():
         for move in link.moves:
             if is_left(move.turn) and len(move.protected) == 1 and not move.permitted and move.on_red == "stop":
-                p = rings.index[scenario.controller_index(scenario.signals[link.signal]), move.protected[0]]
+                p = rings.index[link.controller, move.protected[0]]
                 loads = lane_loads(link)
                 for lane in (lane for lane in move.lanes if "T" not in link.lanes[lane].turns):
                     headway = 36_000 / link.lanes[lane].saturation_flow_vph

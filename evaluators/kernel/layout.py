@@ -139,12 +139,13 @@ class Street(NamedTuple):
     sources: Table
     yielding: Table  # the lanes in which a driver may have to seek a gap
     dropped: Table  # the lanes that end
+    mirrored: Table  # the lanes that move before one that feeds them, as some must in a loop
     actuated: Table  # the controllers that have actuation settings
 
 
 class State(NamedTuple):
     slots: Table  # each lane's vehicles, the head first
-    queues: Table
+    queues: Table  # one a lane, and then one for the tail of each mirrored lane before it moved
     clocks: Table
     phases: Table
     units: Table
@@ -154,7 +155,7 @@ class State(NamedTuple):
     lights: Table
     gates: Table
     entries: Table
-    accounts: Table  # two a signal: main street and side street
+    accounts: Table  # two a junction: main street and side street
     transfers: Table  # scratch
     crossing: Table  # scratch: the lanes that have vehicles, and then those whose head has passed the line
 

@@ -48,7 +48,7 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
         store(gate.due, 0)
     for column in range(WIDTH):
         used, sample = column < len(jobs.totals), jobs.sample[column]
-        for index in range(len(state.queues)):
+        for index in range(len(street.lanes)):
             at(state.queues, index).headway[column] = traffic.headways[sample, index]
         for j in range(len(state.clocks)):
             at(state.clocks, j).row[column] = -1
@@ -66,7 +66,7 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
 
 @step
 def _drive(street: Street, state: State, traffic: Load) -> bool:
-    """Move every vehicle by one second. Upstream lanes go first, so each sees its leaders unmoved."""
+    """Move every vehicle by one second. Each sees its leader unmoved: in a lane that moves later, or in a mirror."""
     busy, n_moving, n_crossing = False, 0, 0
     for index in range(len(street.lanes)):
         queue = at(state.queues, index)
@@ -79,6 +79,10 @@ def _drive(street: Street, state: State, traffic: Load) -> bool:
     for index in street.yielding:
         if at(state.queues, index).depth:
             seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
+    for row in range(len(street.mirrored)):
+        queue, mirror = at(state.queues, street.mirrored[row]), at(state.queues, len(street.lanes) + row)
+        store(mirror.tail_x, load(queue.tail_x))
+        store(mirror.tail_v, load(queue.tail_v))
     # Lanes with vehicles are listed first, as a branch for each lane would be hard to foresee.
     for index in range(len(street.lanes)):
         state.crossing[n_moving] = index

@@ -33,9 +33,10 @@ def shown(model: StreetModel, plan: PlanBatch, watch: Watch, until_s: int, per_s
             continue
         services = np.concatenate([programmed, logged[:count]])
         served = services[services["ending"] != Ending.SKIPPED]
+        served = served[np.argsort(served["phase"], kind="stable")]
         rows = np.column_stack([served[name] for name in ("green", "yellow", "end")])
-        times = [rows[served["phase"] == p] for p in range(len(model.rings.index))]
-        found.append(Shown(services, lights_from(model.scenario, model.links, model.rings, times, until_s, per_second)))
+        times = np.split(rows, np.searchsorted(served["phase"], np.arange(1, len(model.rings.index))))
+        found.append(Shown(services, lights_from(model.links, model.rings, times, until_s, per_second)))
     return found
 
 
@@ -53,9 +54,11 @@ def phase_measures(model: StreetModel, plan: PlanBatch, services: Table, until_s
     """By flat phase, over the cycles of the charged period. A phase that has none there is taken over the whole run."""
     period, rings, found = model.scenario.simulation, model.rings, {}
     charged = (services["yellow"] >= 10 * period.warm_up_s) & (services["yellow"] < 10 * period.demand_end_s)
+    order = np.argsort(services["phase"], kind="stable")
+    by_phase = np.split(order, np.searchsorted(services["phase"][order], np.arange(1, len(rings.index))))
     for (j, number), p in sorted(rings.index.items()):
-        own = services["phase"] == p
-        rows = services[own & charged if (own & charged).any() else own & (services["yellow"] > 0)]
+        own = by_phase[p]
+        rows = services[own[charged[own] if charged[own].any() else services["yellow"][own] > 0]]
         ends = np.where(rows["yellow"] == NEVER, 10 * until_s, rows["yellow"])
         counts = np.bincount(rows["ending"], minlength=len(Ending)) / max(len(rows), 1)
         found[p] = PhaseMeasures(

@@ -9,7 +9,9 @@ from blackbox.arrays import Floats, Ints
 from blackbox.demand.trips import LEAVES
 from blackbox.network.hcm import Greens, all_loads, ratio_and_delay
 from blackbox.network.links import Move
+from blackbox.network.routes import streets
 from blackbox.objective import Sample
+from blackbox.scenario import UNSIGNALIZED
 from blackbox.scenario.controllers import length_s
 from blackbox.signals.bands import green_bands, is_green, progressions
 from blackbox.signals.rings import FREE, PlanBatch
@@ -18,12 +20,17 @@ from evaluators.kernel import layout
 from evaluators.kernel.layout import Table, Watch
 from evaluators.kernel.simd import WIDTH
 from evaluators.measures.greens import Shown, phase_measures, shown
+from evaluators.measures.gridlock import gridlocked
 from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
 from evaluators.model.traffic import Traffic
 from evaluators.simulator import Simulator
 
 # Upper bounds of control delay, in seconds, from the Highway Capacity Manual.
 _LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
+
+
+# For the formulas at a junction that has no signal.
+NOMINAL_CYCLE_S = 60
 
 
 class Trajectories(NamedTuple):
@@ -73,6 +80,7 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
     scenario, model = simulator.scenario, simulator.model
     cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
     totals, sums, queues, services = [], [], [], []
+    rings: list[set[int]] = []
     at_once = min(WIDTH * simulator.threads, simulator.samples_at_once)
     for first in range(0, len(samples), at_once):
         group = [simulator.traffic(sample) for sample in samples[first : first + at_once]]
@@ -86,16 +94,18 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
             sums.append(own_sums)
             services.append(own_services)
             queues.append(own_queues)
+            rings.append(gridlocked(model, traffic.trips, seen, simulator.end_s))
     total = np.concatenate(totals)
     mean = {name: np.mean([one[name] for one in sums], axis=0) for name in sums[0]}
     queue_m = np.percentile(np.concatenate(queues, axis=1), 95, axis=1)
     served = np.maximum(mean["served"], 1e-9)
     delay_s, vehicles = mean["lost_s"] / served, max(float(mean["vehicles"]), 1e-9)
     phases, loads = phase_measures(model, plan, np.concatenate(services), simulator.end_s), all_loads(model.links)
-    manual = [ratio_and_delay(move, _greens(simulator, plan, move, phases), loads) for move in model.moves]
+    cycles_s = _cycles_s(simulator, plan, phases)
+    manual = [ratio_and_delay(move, _greens(simulator, move, cycles_s, phases), loads) for move in model.moves]
     movements = [
         MovementMeasures(
-            signal=scenario.signals[move.link.signal].id,
+            signal=scenario.nodes[move.link.junction].id,
             movement=move.name,
             count_vph=move.volume_vph,
             volume_vph=float(mean["served"][i] * 3600 / scenario.simulation.duration_s),
@@ -108,11 +118,12 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
             volume_to_capacity=manual[i][0],
             hcm_delay_s=manual[i][1],
         )
-        for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.signal)
+        for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.junction)
     ]
     time_cost, fuel_cost = (total.mean(axis=0) * simulator.prices).sum(axis=(0, 1))
     costs = simulator.dollars(total).sum(axis=1)
-    bands = green_bands(scenario, model.links, plan, int(3 * cycle_s))
+    route = streets(scenario)[0]
+    bands = green_bands(scenario, model.links, route, plan, int(3 * cycle_s))
     return Measures(
         cost=float(costs.mean()),
         time_cost=float(time_cost),
@@ -125,26 +136,35 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
         fuel_gal=float(total[..., 1].sum() / len(total)),
         corridor_time_s=tuple(
             float(sum(times_s[-1:]) + sum(delay_s[model.moves.index(move)] for move in moves))
-            for moves, times_s in progressions(scenario, model.links)
+            for moves, _, times_s in progressions(scenario, model.links, route)
         ),
         bandwidth_s=tuple(max((width for _, width in own), default=0.0) for own in bands),
         sample_costs=tuple(costs.tolist()),
         movements=tuple(movements),
         phases=tuple(phases.values()),
+        gridlock=float(np.mean([bool(ring) for ring in rings])),
+        gridlocked_at=tuple(scenario.nodes[index].id for index in sorted(set().union(*rings))),
     )
 
 
-def _greens(simulator: Simulator, plan: PlanBatch, move: Move, phases: dict[int, PhaseMeasures]) -> Greens:
-    rings, scenario = simulator.rings, simulator.scenario
-    j = scenario.controller_index(scenario.signals[move.link.signal])
-    own = {number: phases[rings.index[j, number]] for number in scenario.controllers[j].phases}
-    cycle_s = float(rings.cycle(plan.split)[0, :, j].mean() / 10)
-    if rings.modes(plan)[0, j] == FREE:
-        taken = {n: one.green_s + (1 - one.skipped) * rings.clearance[rings.index[j, n]] / 10 for n, one in own.items()}
-        cycle_s = max(length_s(scenario.controllers[j].sequence, taken), 1)
+def _cycles_s(simulator: Simulator, plan: PlanBatch, phases: dict[int, PhaseMeasures]) -> list[float]:
+    """Each controller's mean cycle. That of a free one is what its phases took."""
+    rings = simulator.rings
+    cycles_s = (rings.cycle(plan.split)[0].mean(axis=0) / 10).tolist()
+    for j in np.flatnonzero(rings.modes(plan)[0] == FREE).tolist():
+        own = {number: rings.index[j, number] for number in rings.controllers[j].phases}
+        taken = {n: phases[p].green_s + (1 - phases[p].skipped) * rings.clearance[p] / 10 for n, p in own.items()}
+        cycles_s[j] = max(length_s(rings.controllers[j].sequence, taken), 1)
+    return cycles_s
+
+
+def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dict[int, PhaseMeasures]) -> Greens:
+    if (j := move.link.controller) == UNSIGNALIZED:
+        return Greens(NOMINAL_CYCLE_S, NOMINAL_CYCLE_S, 0, 1)
+    own = {number: phases[simulator.rings.index[j, number]] for number in move.protected + move.permitted}
     protected_s, permitted_s = (sum(own[n].green_s for n in numbers) for numbers in (move.protected, move.permitted))
     served = max((1 - own[number].skipped for number in move.protected + move.permitted), default=1)
-    return Greens(cycle_s, protected_s, permitted_s, served)
+    return Greens(cycles_s[j], protected_s, permitted_s, served)
 
 
 def _tally(

@@ -44,7 +44,8 @@ class PhaseMeasures:
 class Measures:
     """Means over samples. Costs are in dollars, and `delay_s` and `stops` are for each vehicle.
 
-    `corridor_time_s` and `bandwidth_s` are for through traffic, forward and then backward.
+    `corridor_time_s` and `bandwidth_s` are for through traffic, forward and then backward, on the busiest street.
+    `gridlock` is the share of samples that end with queues blocking each other in a ring, at `gridlocked_at`.
     """
 
     cost: float
@@ -61,3 +62,5 @@ class Measures:
     sample_costs: tuple[float, ...]
     movements: tuple[MovementMeasures, ...]
     phases: tuple[PhaseMeasures, ...] = ()
+    gridlock: float = 0.0
+    gridlocked_at: tuple[str, ...] = ()

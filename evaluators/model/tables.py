@@ -8,8 +8,9 @@ import numpy as np
 
 from blackbox.demand.counts import Demand
 from blackbox.demand.trips import PACE_UNIT
+from blackbox.network.building import build_links
 from blackbox.network.capacity import CRITICAL_GAP_S, critical_gap_s
-from blackbox.network.links import Link, Move, build_links
+from blackbox.network.links import Link, Move, moves_by_junction
 from blackbox.scenario import Scenario
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.rings import Rings
@@ -38,7 +39,7 @@ def gap_s(move: Move) -> float:
 
 
 class StreetModel:
-    """Links, demand and tables. Lanes are numbered link by link, and moves signal by signal."""
+    """Links, demand and tables. Lanes are numbered link by link, and so are moves."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.rings = scenario, Rings(scenario)
@@ -56,8 +57,10 @@ class StreetModel:
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._yielding: list[int] = []
         self._shift: dict[Link, int] = {}
-        for index in range(len(scenario.signals)):
-            self._add_signal(index)
+        self._mirrors: dict[int, int] = {}
+        moves = moves_by_junction(self.links)
+        for index, node in enumerate(scenario.nodes):
+            self._add_lights(scenario.controller_index(node), moves[index])
         for link in self.links:
             self._add_link(link)
         for j in range(len(scenario.controllers)):
@@ -70,6 +73,7 @@ class StreetModel:
             **{name: _table(self._rows[name], record) for name, record in records.items() if record},
             yielding=np.array(self._yielding, dtype=np.int32),
             dropped=np.array(dropped, dtype=np.int32),
+            mirrored=np.array(list(self._mirrors), dtype=np.int32),
             actuated=np.flatnonzero([controller.is_actuated for controller in scenario.controllers]).astype(np.int32),
         )
 
@@ -77,7 +81,7 @@ class StreetModel:
         street = self.tables
         return State(
             slots=layout.aligned(self.n_slots, layout.SLOT),
-            queues=layout.aligned(len(street.lanes), layout.QUEUE),
+            queues=layout.aligned(len(street.lanes) + len(street.mirrored), layout.QUEUE),
             clocks=layout.aligned(len(street.controllers), layout.CLOCK),
             phases=layout.aligned(len(street.settings), layout.PHASE),
             units=layout.aligned(len(street.controllers), layout.UNIT),
@@ -149,12 +153,11 @@ class StreetModel:
         for first, end in pairwise([0, *accumulate(len(link.moves) for link in self.links if link.source_vph)]):
             self._add("sources", first_entry=first, end_entry=end)
 
-    def _add_signal(self, index: int) -> None:
-        j = self.scenario.controller_index(self.scenario.signals[index])
+    def _add_lights(self, j: int, moves: list[Move]) -> None:
         greens: dict[tuple[int, int, int], dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
         overlaps, crosswalks = [], []
         always = on_red = free = 0
-        for place, move in enumerate(move for move in self.moves if move.link.signal == index):
+        for place, move in enumerate(moves):
             self._shift.setdefault(move.link, place)
             bit = 1 << place
             for numbers, way in ((move.protected, "go"), (move.permitted, "filter" if move.yields_on_green else "go")):
@@ -180,7 +183,7 @@ class StreetModel:
         self._add("signals", always=always, free=free, on_red=on_red, **spans)
 
     def _add_link(self, link: Link) -> None:
-        first, account = self.first_lane[link.index], 2 * link.signal + (not link.main_street)
+        first, account = self.first_lane[link.index], 2 * link.junction + (not link.main_street)
         lanes = {"first_lane": first, "end_lane": first + len(link.lanes), "first_move": self.first_move[link.index]}
         self._add("links", account=account, length=link.length_m, source=link.source_m, **lanes)
         foes = []
@@ -208,6 +211,8 @@ class StreetModel:
                 self._yielding.append(first + lane)
             for place, move in seen:
                 target = self.first_lane[move.to.index] + move.targets[lane]
+                if target < first + lane:
+                    target = self.first_lane[-1] + self._mirrors.setdefault(target, len(self._mirrors))
                 turning = {"gap_s": gap_s(move), "speed": min(turn_speed_mps(move), layout.FAR)}
                 self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **turning, **foes[place])
             self._add(
@@ -216,7 +221,7 @@ class StreetModel:
                 first_slot=self.n_slots,
                 first_turn=first_turn,
                 end_turn=len(self._rows["turns"]),
-                signal=link.signal,
+                signal=link.junction,
                 shift=self._shift.get(link, 0),
                 account=account,
                 serves=sum(1 << place for place, move in enumerate(link.moves) if lane in move.lanes),

@@ -135,7 +135,7 @@ def pack(traffic: Sequence[Traffic]) -> Load:
 
 def snapshot(model: StreetModel, state: State, started: Traffic, time_s: int) -> Traffic:
     """The first column of a state that was loaded with `started` alone."""
-    counts = state.queues["count"][:, 0]
+    counts = state.queues["count"][: len(model.tables.lanes), 0]
     lane = np.repeat(np.arange(len(counts)), counts)
     rows = np.arange(len(lane)) + (model.tables.lanes["first_slot"] - np.cumsum(counts) + counts)[lane]
     vehicles = np.empty(len(lane), dtype=layout.VEHICLE)

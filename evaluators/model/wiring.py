@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from blackbox.network.links import Link, Move
-from blackbox.scenario import Scenario
+from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Phase
 from blackbox.signals.rings import Rings
 from blackbox.units import tenths
@@ -38,8 +38,8 @@ def detection(
     """What calls each flat phase, and what extends it. A call lasts while its vehicle has not passed the line."""
     calls: dict[int, list[Call]] = defaultdict(list)
     zones: dict[int, list[Zone]] = defaultdict(list)
-    for link in links:
-        j = scenario.controller_index(scenario.signals[link.signal])
+    for link in (link for link in links if link.controller != UNSIGNALIZED):
+        j = link.controller
         reach: dict[int, dict[int, float]] = defaultdict(dict)
         for index, lane in enumerate(link.lanes if scenario.controllers[j].is_actuated else ()):
             for detector in lane.detectors:

@@ -18,7 +18,9 @@ def idm_speed(
     return max(v + free - a * crowding**2, 0)
 
 
-def follow(street: Street, link: Link, lane: int, closed: set[Move]) -> None:
+def follow(
+    street: Street, link: Link, lane: int, closed: set[Move], tails: dict[tuple[Link, int], tuple[float, float]]
+) -> None:
     vehicles = street.lanes[link, lane]
     rear, leader_v, limit = math.inf, 0.0, math.inf
     if lane in link.dropped:
@@ -28,7 +30,7 @@ def follow(street: Street, link: Link, lane: int, closed: set[Move]) -> None:
             b = street.drivers.deceleration_mps2
             allowed = math.sqrt(turn_speed_mps(move) ** 2 + 2 * b * max(-head.x - head.v, 0))
             head.top_speed = min(head.top_speed, max(allowed, head.v - 2 * b))
-        rear, leader_v = street.tail(move.to, move.targets[lane])
+        rear, leader_v = tails[move.to, move.targets[lane]]
         rear += move.to.length_m
     for vehicle in vehicles:
         street.charge(vehicle)

@@ -56,8 +56,9 @@ class Reference(Street):
             if lane in link.dropped and self.lanes[link, lane]:
                 merge(self, link, lane)
         closed = {key: closed_moves(self, *key) for key in self.lanes}
+        tails = {key: self.tail(*key) for key in self.lanes}
         for key in self.lanes:
-            follow(self, *key, closed[key])
+            follow(self, *key, closed[key], tails)
         for key in [key for key, vehicles in self.lanes.items() if vehicles and vehicles[0].x > 0]:
             cross(self, *key)
         self.now += 1

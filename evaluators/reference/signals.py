@@ -55,7 +55,7 @@ class Signals:
 
     def _aspect(self, move: Move, now: int) -> Aspect:
         model = self._model
-        j = model.scenario.controller_index(model.scenario.signals[move.link.signal])
+        j = move.link.controller
         timers = {number: self.timers[model.rings.index[j, number]] for number in move.protected + move.permitted}
         slots: Mapping[int, Slot] = self._next.get(j, {})
         coming = {n: slots[timer.index].start if slots else -NEVER for n, timer in timers.items()}

@@ -1,7 +1,5 @@
 """The roads, drawn and joined into a SUMO network by netconvert."""
 
-import cmath
-import math
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
@@ -10,13 +8,12 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import HEADINGS, is_left, opposite
+from blackbox.scenario.junctions import is_left, opposite
+from evaluators.sumo.drawing import CLEAR_M, Line, centres, unit
 from evaluators.sumo.programs import add, run, write_xml
 from evaluators.sumo.roads import SHORTEST_EDGE_M, Road, roads_of
 
 NETWORK = "corridor.net.xml"
-# Lengths are stated, so the drawing only has to leave room for the junctions and keep their angles.
-CLEAR_M = 40.0
 
 
 class Connection(NamedTuple):
@@ -34,31 +31,23 @@ def signal_name(index: int) -> str:
     return f"signal{index + 1}"
 
 
-def _unit(heading: str) -> complex:
-    return cmath.rect(1, math.radians(HEADINGS[heading]))
-
-
 class Network:
     """The scenario says which lane serves which turn, and where bays lie. The rest is netconvert's choice."""
 
     def __init__(self, scenario: Scenario, folder: Path) -> None:
         self.scenario, self.folder, self.roads = scenario, folder, roads_of(scenario)
         self.length_m = {edge.id: edge.from_m - edge.to_m for road in self.roads for edge in road.edges}
-        self._centres, self._bends = [0j], [0j]
-        for before, signal in pairwise(scenario.signals):
-            half = max(signal.distance_m or 0, 3 * CLEAR_M) / 2
-            self._bends.append(self._centres[-1] - half * _unit(before.arterial[1]))
-            self._centres.append(self._bends[-1] + half * _unit(signal.forward))
+        self._centres = centres(scenario)
         draft = self._draft()
         self._shorten(draft)
         proposed = defaultdict(set)
         for one in draft.iter("connection"):
             proposed[one.get("from"), one.get("to")].add(int(one.attrib["toLane"]))
-        # Each signal's connections, in the order of the letters of its state.
-        self.connections: list[list[Connection]] = [[] for _ in scenario.signals]
+        # Each junction's connections, in the order of the letters of its state.
+        self.connections: list[list[Connection]] = [[] for _ in scenario.nodes]
         for road in self.roads:
             for turn, (_, to) in road.turns.items():
-                self.connections[road.signal] += _connected(road, turn, proposed[road.edges[-1].id, to.edges[0].id])
+                self.connections[road.junction] += _connected(road, turn, proposed[road.edges[-1].id, to.edges[0].id])
 
     def write(self, programs: Element, name: str = NETWORK) -> None:
         logics, connections = Element("tlLogics"), self._bays()
@@ -68,7 +57,8 @@ class Network:
                 before, after = one.road.edges[-1], one.to.edges[0]
                 ends = {"from_": before.id, "to": after.id, "fromLane": before.number(one.lane), "toLane": one.to_lane}
                 add(connections, "connection", **ends)
-                add(logics, "connection", **ends, tl=signal_name(index), linkIndex=place)
+                if index < len(self.scenario.signals):
+                    add(logics, "connection", **ends, tl=signal_name(index), linkIndex=place)
         self._convert(connections, logics, name)
 
     def locate(self, road: Road, before_line_m: float) -> tuple[int, float]:
@@ -110,7 +100,7 @@ class Network:
 
     def _convert(self, connections: Element, logics: Element, name: str) -> None:
         nodes, edges = Element("nodes"), Element("edges")
-        signalled = {road.signal for road in self.roads if road.turns}
+        signalled = {road.junction for road in self.roads if road.turns and road.junction < len(self.scenario.signals)}
         for index, centre in enumerate(self._centres):
             kind = "traffic_light" if index in signalled else "priority"
             add(nodes, "node", id=signal_name(index), x=centre.real, y=centre.imag, type=kind)
@@ -123,29 +113,25 @@ class Network:
         run("netconvert", self.folder, *files, "-o", name, "--no-turnarounds", "--xml-validation", "never")
 
     def _draw(self, road: Road, nodes: Element, edges: Element) -> None:
-        centre, own, size = self._centres[road.signal], signal_name(road.signal), road.length_m + 2 * CLEAR_M
-        if road.origin is not None and not road.is_exit:
-            line = [self._centres[road.origin], self._bends[max(road.origin, road.signal)], centre]
-            names = [signal_name(road.origin), own]
+        centre, own, size = self._centres[road.junction], signal_name(road.junction), road.length_m + 2 * CLEAR_M
+        if arc := None if road.is_exit else self.scenario.graph.arriving.get((road.junction, road.heading)):
+            line, names = Line.of(arc, self._centres[arc.origin], centre), [signal_name(arc.origin), own]
         else:
             leg = road.heading if road.is_exit else opposite(road.heading)
-            line = [centre + share * size * _unit(leg) for share in (0, 0.5, 1)]
-            names = [own, f"{road.edges[0].id}.end"]
-            add(nodes, "node", id=names[1], x=line[2].real, y=line[2].imag)
-            if not road.is_exit:
-                line, names = line[::-1], names[::-1]
-        is_main = (opposite(road.heading) if road.is_exit else road.heading) in self.scenario.signals[
-            road.signal
-        ].arterial
-        half = abs(line[2] - line[1])
-        start, start_name, start_m = line[0], names[0], 2 * half
+            points, names = (
+                [centre + share * size * unit(leg) for share in (0, 0.5, 1)],
+                [own, f"{road.edges[0].id}.end"],
+            )
+            add(nodes, "node", id=names[1], x=points[2].real, y=points[2].imag)
+            line, names = (Line(*points), names) if road.is_exit else (Line(*points[::-1]), names[::-1])
+        approach = opposite(road.heading) if road.is_exit else road.heading
+        is_main = approach in self.scenario.nodes[road.junction].arterial
+        start_name, start_m = names[0], line.length_m
         for edge in road.edges:
-            drawn_m = CLEAR_M + edge.to_m / road.length_m * (2 * half - 2 * CLEAR_M) if edge.to_m else 0
-            end = line[1] + (line[0 if drawn_m > half else 2] - line[1]) * abs(drawn_m / half - 1)
-            end_name = f"{edge.id}.to" if edge.to_m else names[1]
+            drawn_m = CLEAR_M + edge.to_m / road.length_m * (line.length_m - 2 * CLEAR_M) if edge.to_m else 0
+            shape, end_name = line.stretch(start_m, drawn_m), f"{edge.id}.to" if edge.to_m else names[1]
             if edge.to_m:
-                add(nodes, "node", id=end_name, x=end.real, y=end.imag, type="priority", radius=0)
-            shape = [start, line[1], end] if start_m > half > drawn_m else [start, end]
+                add(nodes, "node", id=end_name, x=shape[-1].real, y=shape[-1].imag, type="priority", radius=0)
             add(
                 edges,
                 "edge",
@@ -158,7 +144,7 @@ class Network:
                 priority=2 if is_main else 1,
                 shape=" ".join(f"{point.real:.2f},{point.imag:.2f}" for point in shape),
             )
-            start, start_name, start_m = end, end_name, drawn_m
+            start_name, start_m = end_name, drawn_m
 
 
 def _connected(road: Road, turn: str, proposed: set[int]) -> list[Connection]:

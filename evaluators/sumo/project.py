@@ -1,4 +1,4 @@
-"""A folder of SUMO files for one corridor, and runs in it."""
+"""A folder of SUMO files for one scenario, and runs in it."""
 
 import json
 from collections import defaultdict
@@ -12,7 +12,7 @@ from blackbox.demand.counts import Demand
 from blackbox.formats.files import write_file
 from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
-from blackbox.network.links import build_links
+from blackbox.network.building import build_links
 from blackbox.objective import Sample
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
@@ -160,5 +160,5 @@ class Project:
 
     def _lanes(self, scenario: Scenario) -> list[list[Lane]]:
         """For each signal, the lane of each connection, with the detectors that it has in this scenario."""
-        lanes = {(road.signal, road.heading): road.lanes for road in roads_of(scenario) if road.turns}
-        return [[lanes[c.road.signal, c.road.heading][c.lane] for c in own] for own in self.network.connections]
+        lanes = {(road.junction, road.heading): road.lanes for road in roads_of(scenario) if road.turns}
+        return [[lanes[c.road.junction, c.road.heading][c.lane] for c in own] for own in self.network.connections]

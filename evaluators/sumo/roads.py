@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from blackbox.network.links import onward
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import Lane, Movement, opposite
 
@@ -34,9 +33,9 @@ class Edge(NamedTuple):
 
 @dataclass(eq=False)
 class Road:
-    """One way, up to a signal's stop line or away from the corridor. `origin` is the signal that it comes from."""
+    """One way, up to a junction's stop line or out of the network. `origin` is the junction that it comes from."""
 
-    signal: int
+    junction: int
     heading: str
     is_exit: bool
     origin: int | None
@@ -60,7 +59,7 @@ class Road:
         for at_m in sorted({*bays_m, *[drop_m] * drops}, reverse=True):
             if cuts[-1] - at_m >= SHORTEST_EDGE_M:
                 cuts.append(at_m)
-        name, edges = f"{self.signal + 1}{self.heading}{'out' * self.is_exit}", []
+        name, edges = f"{self.junction + 1}{self.heading}{'out' * self.is_exit}", []
         for place, (start, end) in enumerate(pairwise([*cuts, 0.0])):
             lanes = [lane for lane, at_m in enumerate(begins_m) if at_m > end]
             extra = max(self.fed_lanes - len(lanes), 0) if end >= drop_m or not place else 0
@@ -72,20 +71,22 @@ def roads_of(scenario: Scenario) -> list[Road]:
     """Those that carry traffic. Each is at least as wide, where it begins, as any movement that feeds it."""
     approaches = {
         (index, heading): road
-        for index, signal in enumerate(scenario.signals)
+        for index, signal in enumerate(scenario.nodes)
         for heading in signal.approaches
         if (road := _approach(scenario, index, heading))
     }
     exits: dict[tuple[int, str], Road] = {}
     for (index, heading), road in approaches.items():
-        signal = scenario.signals[index]
+        signal = scenario.nodes[index]
         for turn, movement in signal.approaches[heading].movements.items():
             if movement.volume_vph:
                 out = signal.path(heading, turn)[1]
                 beside = signal.approaches.get(out) or signal.approaches.get(opposite(out)) or road
                 leaving = Road(index, out, True, index, scenario.simulation.exit_length_m, beside.speed_mps, [])
-                to = approaches.get(onward(scenario, index, out)) or exits.setdefault((index, out), leaving)
-                road.turns[turn] = movement, to
+                to = approaches.get(scenario.graph.onward(index, out) or (-1, "")) or exits.setdefault(
+                    (index, out), leaving
+                )
+                road.turns[turn] = movement if index < len(scenario.signals) else movement.replace(on_red="free"), to
     roads = [*approaches.values(), *exits.values()]
     widths: dict[tuple[Road, bool], int] = {}
     for road in roads:
@@ -100,15 +101,13 @@ def roads_of(scenario: Scenario) -> list[Road]:
 
 
 def _approach(scenario: Scenario, index: int, heading: str) -> Road | None:
-    signal = scenario.signals[index]
+    signal = scenario.nodes[index]
     approach = signal.approaches[heading]
     lanes = [lane for lane in approach.lanes if any(approach.movements[turn].volume_vph for turn in lane.turns)]
     if not lanes:
         return None
     if all(lane.bay_m for lane in lanes):
         lanes[0] = lanes[0].replace(bay_m=None)
-    origin = {signal.forward: index - 1, signal.arterial[1]: index + 1}.get(heading, -1)
-    if not 0 <= origin < len(scenario.signals):
-        return Road(index, heading, False, None, approach.length_m, approach.speed_mps, lanes)
-    length_m = scenario.signals[max(index, origin)].distance_m or approach.length_m
+    arc = scenario.graph.arriving.get((index, heading))
+    origin, length_m = (arc.origin, arc.length_m) if arc else (None, approach.length_m)
     return Road(index, heading, False, origin, length_m, approach.speed_mps, lanes)

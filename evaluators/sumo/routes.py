@@ -16,8 +16,8 @@ WARM_UP_PREFIX = "warm"
 def routes(network: Network, links: list[Link], kinds: list[str], trips: Trips, our_drivers: bool = False) -> Element:
     """SUMO's default drivers, or, to compare speed on equal work, the IDM as we run it."""
     root, scenario = Element("routes"), network.scenario
-    named = {(road.signal, road.heading, road.is_exit): road for road in network.roads}
-    roads = [named[link.signal, link.heading, link.kind == "exit"] for link in links]
+    named = {(road.junction, road.heading, road.is_exit): road for road in network.roads}
+    roads = [named[link.junction, link.heading, link.kind == "exit"] for link in links]
     drivers = scenario.drivers
     for kind in kinds:
         vehicle_type = add(root, "vType", id=kind, vClass="bus" if kind == "bus" else "passenger")

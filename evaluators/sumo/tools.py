@@ -51,7 +51,7 @@ def add_tool_plans(project: Project, plan: Plan, sample: Sample) -> list[str]:
 
 def _stage_programs(project: Project, plan: Plan, clearance_s: int) -> Element:
     root, scenario = Element("additional"), project.scenario
-    for index, connections in enumerate(project.network.connections):
+    for index, connections in enumerate(project.network.connections[: len(scenario.signals)]):
         if connections:
             controller = scenario.controllers[scenario.controller_index(scenario.signals[index])]
             states = _stages(plan.timings[controller.id][0].sequence, connections)

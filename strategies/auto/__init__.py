@@ -1,1 +1,1 @@
-"""The default solver. It uses what a general one cannot know: that a corridor is a chain of signals."""
+"""The default solver. It uses what a general one cannot know: the cost at each junction, and how they are linked."""

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from strategies.chain import Chain
+from strategies.neighbourhoods import Neighbourhoods
 from strategies.search import Search, finite
 
 PAIRS = 16
+GENERATIONS = 20
 # The size of a trial step, as a share of the variable's range.
-STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2}
+STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0}
 LEAST_STEP = 0.4
 
 
@@ -26,22 +27,23 @@ class Pace(NamedTuple):
 BOLD, QUICK, FINE = Pace(2, 1, 1.5), Pace(0.5, 0.25, 2), Pace(0.35, 0.2, 0.8)
 
 
-def evolve(search: Search, chain: Chain, mean: Floats, generations: int, pace: Pace) -> Floats:
+def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int, pace: Pace) -> Floats:
     """Returns the mean of the last third of the path.
 
     Each generation meets other arrivals, so the path cannot fit the noise of any.
     """
     space = search.space
-    unit = space.sizes * np.array([STEP[kind] for kind in chain.kind])
+    unit = space.sizes * np.array([STEP[kind] for kind in near.kind])
     path = []
     for factor in np.geomspace(pace.first, pace.last, generations):
-        sigma = np.where(chain.kind == "sequence", 0.35, np.maximum(unit * factor, LEAST_STEP))
+        sigma = np.where(near.kind == "sequence", 0.35, np.maximum(unit * factor, LEAST_STEP))
+        sigma *= near.kind != "half"  # too large a step to learn a slope from
         noise = search.rng.standard_normal((PAIRS, len(space)))
-        change = chain.spread(noise * sigma)
+        change = near.spread(noise * sigma)
         costs = finite(search.probe(np.concatenate([mean + change, mean - change])))
-        rise = chain.blame(costs[:PAIRS] - costs[PAIRS:])
+        rise = near.blame(costs[:PAIRS] - costs[PAIRS:])
         rise /= np.sqrt(np.square(rise).mean(axis=0)) + 1e-12
-        mean = mean - chain.spread(pace.rate * sigma * (noise * rise).mean(axis=0))
+        mean = mean - near.spread(pace.rate * sigma * (noise * rise).mean(axis=0))
         mean = np.where(space.periodic, mean, np.clip(mean, -sigma / 2, space.sizes - 1 + sigma / 2))
         path.append(mean)
     return np.mean(path[2 * generations // 3 :], axis=0)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from strategies.chain import Chain
+from strategies.neighbourhoods import Neighbourhoods
 from strategies.search import Search
 
 PATIENCE = 12
 
 
-def polish(search: Search, chain: Chain) -> None:
+def polish(search: Search, near: Neighbourhoods) -> None:
     """Runs until the search stops it. Once stuck, it goes on from a shaken copy of the best plan."""
     space, rng = search.space, search.rng
     batch = (
@@ -20,7 +20,7 @@ def polish(search: Search, chain: Chain) -> None:
     vector, idle = search.best_vector, 0
     cost = search.evaluate([vector])[0]
     while True:
-        moves = _moves(search, chain, batch)
+        moves = _moves(search, near, batch)
         costs = search.evaluate(vector + moves)
         better = np.argsort(costs, kind="stable")[: min((costs < cost).sum(), 16)]
         if len(better):
@@ -33,11 +33,11 @@ def polish(search: Search, chain: Chain) -> None:
             costs = search.evaluate(vector + merged)
             vector, cost, idle = space.snap(vector + merged[costs.argmin()]), costs.min(), 0
         elif (idle := idle + 1) >= min(PATIENCE, 1 + len(space) // 8):
-            vector, idle = space.snap(search.best_vector + _moves(search, chain, 3).sum(axis=0)), 0
+            vector, idle = space.snap(search.best_vector + _moves(search, near, 3).sum(axis=0)), 0
             cost = search.evaluate([vector])[0]
 
 
-def _moves(search: Search, chain: Chain, count: int) -> Ints:
+def _moves(search: Search, near: Neighbourhoods, count: int) -> Ints:
     space, rng = search.space, search.rng
     rows, chosen = np.arange(count), rng.integers(0, len(space), count)
 
@@ -51,7 +51,7 @@ def _moves(search: Search, chain: Chain, count: int) -> Ints:
     mate = np.clip(chosen + rng.choice([-3, -2, -1, 1, 2, 3], count), 0, len(space) - 1)
     steps[rows, mate] += lengths(mate) * (rng.random(count) < 0.4)
     # Half of the offset moves shift everything beyond a link.
-    steps = np.where(rng.random((count, 1)) < 0.5, chain.spread(steps), steps)
+    steps = np.where(rng.random((count, 1)) < 0.5, near.spread(steps, whole_subtrees=True), steps)
     if space.n_periods > 1:  # some last for the following cycles too
         lasting = rng.random(count) < 0.25
         periods = steps[lasting].reshape(-1, space.n_periods, len(space) // space.n_periods)

@@ -11,7 +11,7 @@ from blackbox.network.capacity import filter_flow_vph
 from blackbox.network.links import Move
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.rings import PlanBatch
-from blackbox.signals.schedule import Schedule, unroll
+from blackbox.signals.schedule import Schedule, cycles_in_one, unroll
 from blackbox.space import Space
 from evaluators.measures.forecast import Forecast, forecast
 from evaluators.model.calibration import discharge, queue_case
@@ -136,10 +136,7 @@ class Planner:
         kinds = [VEHICLE_TYPES[name] for name in model.demand.kinds]
         members: dict[tuple[int, int, bool], list[Move]] = defaultdict(list)
         for move in model.moves:
-            if (
-                scenario.controller_index(scenario.signals[move.link.signal]) == self.controller
-                and move.on_red != "free"
-            ):
+            if move.link.controller == self.controller and move.on_red != "free":
                 for number in move.protected + move.permitted:
                     filters = number in move.permitted and move.yields_on_green
                     members[move.link.index, model.rings.index[self.controller, number], filters].append(move)
@@ -163,7 +160,7 @@ class Planner:
 
 def cycle_starts(space: Space, schedule: Schedule, n_rows: int, controller: int) -> Ints:
     """Tenths at which each row of a plan that changes every cycle begins, and at which the last one ends."""
-    held, lengths = max(space.beats[controller], 1), schedule.length[0, :, controller]
+    held, lengths = cycles_in_one(space.cycles.own[None])[0, controller], schedule.length[0, :, controller]
     lengths = lengths[np.minimum(np.arange(held * n_rows), len(lengths) - 1)]
     return schedule.begin[0, controller] + np.cumsum([0, *lengths])[::held]
 

@@ -38,7 +38,7 @@ class Controller:
         self.timeline = Timeline(space)
         self._belief = Belief(simulator, options.penetration or 0, options.range_m, horizon_s, options.seed)
         scenario, adapting = space.scenario, np.flatnonzero(self.timeline.adapts).tolist()
-        self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.signals])
+        self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.nodes])
         self._moves = Moves(space, self.timeline)
         self._planners = {j: Planner(simulator, space, j, options) for j in adapting if solver != "auto"}
         self._offsets_due_s = 0.0

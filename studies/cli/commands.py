@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import studies
-from blackbox import InputError, Scenario, list_corridors, load_scenario, save_plan, save_scenario
-from blackbox.formats.files import read_text
+from blackbox import InputError, Scenario, load_scenario, save_plan, save_scenario
 from blackbox.formats.utdf.tables import is_utdf
+from blackbox.formats.workbook import read_table
 from studies.cli import terminal
+from studies.cli.listing import listing, listing_lines
 from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
 from studies.cli.repeat import command_for, compare_command_for, resume_command_for
@@ -41,9 +42,12 @@ def _machines(arguments: Namespace) -> dict[str, Any]:
 def _scenario(arguments: Namespace, source: str | None = None, pick: bool = True) -> Scenario:
     corridor = _picked(arguments, "signals", "street") if pick else {}
     scenario = load_scenario(source or arguments.scenario, **corridor)
+    scenario = scenario.with_neighbours() if arguments.neighbours else scenario
     scenario = scenario.lock(arguments.lock) if arguments.lock else scenario
     scenario = as_scenario(scenario, arguments.control, arguments.exact_counts)
     terminal.notes([*scenario.notes, *cautions(scenario)])
+    if arguments.neighbours and not scenario.neighbours:
+        terminal.notes(["No signal outside this scenario is known to lie one step from it, so --neighbours adds none."])
     return scenario
 
 
@@ -58,11 +62,12 @@ def _source(arguments: Namespace, moved: dict[str, str]) -> list[str]:
     """The words that name the scenario and the starting plan, once some files have `moved`."""
     arguments = Namespace(**vars(arguments) | {"plan": moved.get(arguments.plan, arguments.plan)})
     words = [moved.get(arguments.scenario, arguments.scenario)]
-    for name in ("signals", "street", "lock", "plan"):
+    words += [word for street in arguments.street or () for word in ("--street", street)]
+    for name in ("signals", "lock", "plan"):
         if value := getattr(arguments, name):
             words += [f"--{name}", value if isinstance(value, str) else ",".join(value)]
     words += ["--control", arguments.control] * (arguments.control != "file")
-    return words + ["--exact-counts"] * arguments.exact_counts
+    return words + ["--neighbours"] * arguments.neighbours + ["--exact-counts"] * arguments.exact_counts
 
 
 def _study(
@@ -81,7 +86,9 @@ def _study(
     terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
     if not arguments.json:
         terminal.table(summary.before_and_after(result, *measures))
-        terminal.show(result.verdict)
+        if crossings := summary.crossings(result):
+            terminal.table(crossings)
+        terminal.show(result.verdict, summary.crossings_verdict(result))
         terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
     if arguments.out:
         with _keeping(arguments, *RESULT_FILES) as moved:
@@ -142,22 +149,12 @@ def evaluate_command(arguments: Namespace) -> Outcome:
 
 
 def corridors_command(arguments: Namespace) -> Outcome:
-    found = list_corridors(arguments.file)
-    if not found:
+    found = listing(arguments.file)
+    if not found["corridors"]:
         terminal.say("No two signals of this file are neighbours. A single one runs with --signals ID.")
-    elif not arguments.json:
-        terminal.table(
-            [
-                {
-                    "Street": one.street,
-                    "km": f"{one.length_m / 1000:.1f}",
-                    "Cycles (s)": " ".join(f"{cycle:g}" for cycle in sorted(set(one.cycles_s))),
-                    "Pick with": f"--signals {','.join(one.signals)}",
-                }
-                for one in found
-            ]
-        )
-    return {"corridors": [one._asdict() for one in found]}, 0
+    for line in () if arguments.json else listing_lines(found):
+        terminal.show(line)
+    return found, 0
 
 
 def import_command(arguments: Namespace) -> Outcome:
@@ -203,7 +200,7 @@ def compare_command(arguments: Namespace) -> Outcome:
             sizes = _picked(arguments, "size", "seeds", "seed", "budget", "control")
             comparison = studies.reproduce(arguments.preset, **sizes, **common)
         else:
-            files = [Path(one).is_file() and is_utdf(read_text(one).text) for one in arguments.scenarios]
+            files = [Path(one).is_file() and is_utdf(read_table(one).text) for one in arguments.scenarios]
             scenarios = [
                 _scenario(arguments, one, own or not any(files)) for one, own in zip(arguments.scenarios, files)
             ]

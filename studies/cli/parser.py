@@ -37,9 +37,14 @@ def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return values
 
 
-def _corridor(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--signals", type=_listed(str), metavar="A,B,C", help="a UTDF file's signals, in street order")
-    command.add_argument("--street", metavar="NAME", help="or the name of its street")
+def _choice_of_signals(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--signals", type=_listed(str), metavar="A,B,C", help="connected signals of a UTDF file, or all"
+    )
+    command.add_argument("--street", action="append", metavar="NAME", help="or a street's name; may be repeated")
+    command.add_argument(
+        "--neighbours", "--neighbors", action="store_true", help="also charge the signals one step away, locked"
+    )
     command.add_argument("--lock", type=_listed(str), metavar="A,B", help="signals that keep their timing")
     _control(command)
     command.add_argument(
@@ -101,17 +106,19 @@ def _search(command: argparse.ArgumentParser) -> None:
 
 
 def build() -> argparse.ArgumentParser:
-    parser = _Parser(prog="offsetlab", description="Better traffic-signal offsets and splits for a corridor.")
+    parser = _Parser(
+        prog="offsetlab", description="Better traffic-signal offsets and splits for a corridor or a network."
+    )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the release")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    scenario_help = "intersection-1 to -6, corridor-1 to -6, arterial, a TOML file or a UTDF file"
+    scenario_help = "intersection-1 to -6, corridor-1 to -6, arterial, grid, a TOML file or a UTDF file"
 
     def command(name: str, purpose: str, scenario: bool = True) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         own.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
         if scenario:
             own.add_argument("scenario", help=scenario_help)
-            _corridor(own)
+            _choice_of_signals(own)
         return own
 
     own = command("optimize", "search for a better plan")
@@ -127,8 +134,8 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("--threads", type=int, metavar="N")
     _arrivals(own)
 
-    command("corridors", "list the corridors of a UTDF file", scenario=False).add_argument("file")
-    own = command("import", "write a corridor as a scenario that you can edit")
+    command("corridors", "list the corridors and zones of a UTDF file", scenario=False).add_argument("file")
+    own = command("import", "write signals as a scenario that you can edit")
     own.add_argument("-o", "--out", required=True, metavar="FILE.toml")
     _force(own)
 
@@ -146,7 +153,7 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("--seeds", type=int, metavar="N", help="how many, counted from --seed (default: 3)")
     own.add_argument("--preset", help="table-3 to -6, or figure-9, -10, -11, -14, -16, -17 or -18 of Ban & Li (2018)")
     own.add_argument("--size", choices=["quick", "full"], default="quick", help="of a preset")
-    _corridor(own)
+    _choice_of_signals(own)
     _search(own)
 
     own = command("verify", "run a plan, and the timing before it, in SUMO")

@@ -14,6 +14,8 @@ _PLACES = "threads", "workers", "scheduler", "cluster", "out"
 
 def _flag(name: str, value: Any) -> list[str]:
     flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
+    if name == "street":
+        return [word for one in value for word in (flag, one)]
     return (
         [flag]
         if value is True

@@ -27,7 +27,7 @@ def table(rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def show(*parts: str) -> None:
-    print(*map(plain, parts))
+    print(*map(plain, filter(None, parts)))
 
 
 def say(text: str) -> None:

@@ -1,6 +1,7 @@
 """Warnings about figures that a reader should check in the street before trusting them."""
 
 from blackbox.scenario import Scenario
+from blackbox.scenario.graph import named
 from evaluators.measures.readings import Measures, MovementMeasures
 
 # Two delays disagree badly if one is this many times the other, and this many seconds more.
@@ -16,6 +17,12 @@ def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
     """For one plan, or for the start and the plan after it."""
     found = []
     for when, measures in zip(["Before", "After"] if len(plans) == 2 else [""], plans):
+        if measures.gridlock:
+            found.append(
+                f"{f'{when}, traffic' if when else 'Traffic'} ends in gridlock at {named(measures.gridlocked_at)} in "
+                f"{measures.gridlock:.0%} of the samples. Every vehicle is charged until the run is cut off; check the "
+                "counts there, and the greens that empty those links."
+            )
         odd = [one for one in measures.movements if _disagrees(one)]
         odd.sort(key=lambda one: -one.count_vph * abs(one.delay_s - one.hcm_delay_s))
         for one in odd[:MOST_NAMED]:
@@ -36,7 +43,7 @@ def _disagrees(one: MovementMeasures) -> bool:
 
 def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str:
     heading = one.movement[:2]
-    approach = next(signal for signal in scenario.signals if signal.id == one.signal).approaches[heading]
+    approach = next(signal for signal in scenario.nodes if signal.id == one.signal).approaches[heading]
     if one.delay_s < one.hcm_delay_s:
         if approach.movements[one.movement[2:]].on_red == "turn":
             return "The formula counts no turns on red; check that drivers can make them."

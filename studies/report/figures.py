@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from blackbox.errors import InputError
+from blackbox.network.routes import route_named, streets
 from blackbox.scenario.controllers import phase_starts_s
 from studies.findings import Findings
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
@@ -20,15 +21,20 @@ def time_space(
     directions: Sequence[str] = ("forward", "backward"),
     cycles: int = 3,
     seed: int = 0,
+    route: str | Sequence[str | int] | None = None,
 ) -> "Figure":
-    """Signal bars, green bands and trajectories, with a column for each titled plan. None is the scenario's own."""
+    """Signal bars, green bands and trajectories, with a column for each titled plan. None is the scenario's own.
+
+    `route` is a street's name, or the ids of any linked junctions in order. The default is the busiest street.
+    """
     from studies.report.time_space import draw
 
     scenario = as_scenario(scenario)
     if not plans or not directions or set(directions) - {"forward", "backward"} or cycles < 1:
         raise InputError("give at least one plan and one cycle, and forward, backward or both as directions")
     chosen = {title: as_plan(scenario, plan) for title, plan in plans.items()}
-    return draw(scenario, chosen, [int(way == "backward") for way in directions], cycles, seed)
+    along = streets(scenario)[0] if route is None else route_named(scenario, route)
+    return draw(scenario, along, chosen, [int(way == "backward") for way in directions], cycles, seed)
 
 
 def ring_barrier(scenario: ScenarioLike, plans: Mapping[str, PlanLike | None], controller: str) -> "Figure":

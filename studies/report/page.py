@@ -2,15 +2,19 @@
 
 from typing import Any
 
+from blackbox.network.routes import streets
 from blackbox.scenario.controllers import Controller, Timing
 from evaluators.measures.readings import Measures
 from studies.findings import Findings
 from studies.report import figures, summary
 from studies.report.doubts import doubts
 from studies.report.pages import data_address, drawn, render
+from studies.report.time_space import draw
 
 # A movement counts as worse from this many more seconds of delay: the least that the tables can show.
 WORSE_S = 0.1
+# Time-space diagrams are drawn for the busiest streets, and ring diagrams up to this many controllers.
+ROUTES, MOST_DIAGRAMS = 4, 60
 EVENTS = {
     "first_green": "the first start of green",
     "last_green": "the last start of green",
@@ -23,6 +27,7 @@ EVENTS = {
 def report(result: Findings, command: str = "") -> str:
     scenario, (before, after) = result.scenario, summary.measured(result)
     plans = {"Before": result.start_plan, "After": result.plan}
+    is_small = len(scenario.controllers) <= MOST_DIAGRAMS
     searched = result.convergence and result.settings.penetration is None
     return render(
         "page.html",
@@ -35,16 +40,24 @@ def report(result: Findings, command: str = "") -> str:
         sumo_verdict=summary.sumo_verdict(result.sumo),
         sumo=summary.sumo(result.sumo),
         sumo_controllers=summary.sumo_controllers(result.sumo),
+        crossings=summary.crossings(result),
+        crossings_verdict=summary.crossings_verdict(result),
         warnings=doubts(scenario, before, after),
         totals=summary.before_and_after(result, before, after),
         worse=_worse(before, after),
         movements=summary.movements(scenario, before, after),
-        time_space=_image(figures.time_space(scenario, plans, seed=result.settings.seed), "png"),
+        routes=[
+            {
+                "name": route.name,
+                "diagram": _image(draw(scenario, route, plans, [0, 1], 3, result.settings.seed), "png"),
+            }
+            for route in streets(scenario)[:ROUTES]
+        ],
         controllers=[
             {
                 **_sheet(result, controller),
                 "greens": summary.phases(before, after, controller=controller.id),
-                "diagram": _image(figures.ring_barrier(scenario, plans, controller.id)),
+                "diagram": _image(figures.ring_barrier(scenario, plans, controller.id)) if is_small else None,
             }
             for controller in scenario.controllers
         ],

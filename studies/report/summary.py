@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from blackbox.network.routes import streets
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.units import FOOT_M
@@ -39,20 +40,23 @@ def measured(result: Findings, threads: int | None = None) -> tuple[Measures, Me
     from evaluators.measures.measuring import measure
     from evaluators.simulator import Simulator
 
-    settings = result.settings
-    simulator = Simulator(result.scenario, threads, settings.objective == "main-street")
-    stream, count = (Stream.HELD_OUT, settings.held_out) if settings.held_out else (Stream.SEARCH, 1)
-    before, after = (
-        measure(simulator, simulator.rings.batch([plan]), samples(settings.seed, stream, count))
-        for plan in (result.start_plan, result.plan)
-    )
+    if not result._measures:
+        settings = result.settings
+        simulator = Simulator(result.scenario, threads, settings.objective == "main-street")
+        stream, count = (Stream.HELD_OUT, settings.held_out) if settings.held_out else (Stream.SEARCH, 1)
+        result._measures[:] = [
+            measure(simulator, simulator.rings.batch([plan]), samples(settings.seed, stream, count))
+            for plan in (result.start_plan, result.plan)
+        ]
+    before, after = result._measures
     return before, after
 
 
 def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
     """One column for each plan; with two, the change as well."""
     fuel, per_gallon = ("gal", 1.0) if scenario.units == "us" else ("l", LITRES_PER_GALLON)
-    ways = scenario.signals[0].arterial
+    route = streets(scenario)[0]
+    ways = [way if scenario.is_corridor else f"{way}, {route.name}" for way in route.ways[0]]
     quantities: dict[str, list[float]] = {}
     for own in columns.values():
         for name, value in {
@@ -133,6 +137,35 @@ def phases(*plans: Measures, controller: str | None = None) -> Rows:
         for same in zip(*(plan.phases for plan in plans))
         if controller in (None, same[0].signal)
     ]
+
+
+def crossings(result: Findings) -> Rows:
+    return [
+        {
+            "Street": one["street"],
+            "At signal": one["signal"],
+            "To": ", ".join(one["neighbours"]),
+            "veh/h": f"{one['volume_vph']:,.0f}",
+            "Delay (s)": f"{one['start_delay_s']:.1f}{ARROW}{one['delay_s']:.1f}",
+            "Change": "better" if Gain(**one["gain"]).is_shown else "worse" if _is_worse(one) else "within noise",
+        }
+        for one in result.details.get("crossings", {}).get("streets", ())
+    ]
+
+
+def crossings_verdict(result: Findings) -> str:
+    if not (found := result.details.get("crossings")):
+        return ""
+    worse, gain = sum(map(_is_worse, found["streets"])), Gain(**found["gain"])
+    streets = f"Of {len(found['streets'])} coordinated streets that lead out, {worse} got worse."
+    if result.scenario.with_neighbours() is result.scenario:
+        return streets
+    remedy = " Search with --neighbours to respect them." * bool(worse)
+    return f"{streets} With their next signals counted too, the saving is {gain}.{remedy}"
+
+
+def _is_worse(street: dict[str, Any]) -> bool:
+    return street["gain"]["high"] < 0
 
 
 def sumo(results: Sequence[SumoResult]) -> Rows:

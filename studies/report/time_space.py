@@ -10,11 +10,14 @@ from matplotlib.patches import Patch
 
 from blackbox.arrays import Ints
 from blackbox.network.links import Move
+from blackbox.network.routes import Route
 from blackbox.objective import Stream, samples
-from blackbox.scenario import Scenario
+from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
+from blackbox.scenario.graph import within
 from blackbox.scenario.junctions import opposite
-from blackbox.signals.bands import green_bands, is_green, positions_m, progressions, runs
+from blackbox.scenario.parts import part_of
+from blackbox.signals.bands import green_bands, is_green, progressions, runs
 from blackbox.signals.lights import Light
 from blackbox.signals.rings import PlanBatch
 from evaluators.measures.measuring import Trajectories, signals_shown, trajectories
@@ -23,13 +26,20 @@ from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.report.summary import length_unit
 
 MARGIN_M = 120
+# A trace holds every place of every lane in every second, so a larger network is cut down to the route.
+MOST_SIMULATED = 40
 PATH = "#33333399"
 
 
-def draw(scenario: Scenario, plans: dict[str, Plan], directions: list[int], cycles: int, seed: int) -> Figure:
-    simulator, signals = Simulator(scenario, 1), scenario.signals
+def draw(
+    scenario: Scenario, route: Route, plans: dict[str, Plan], directions: list[int], cycles: int, seed: int
+) -> Figure:
+    signals = [scenario.nodes[index] for index in route.junctions]
+    if len(scenario.controllers) > MOST_SIMULATED:
+        scenario, route, plans = _near(scenario, route, plans)
+    simulator = Simulator(scenario, 1)
     batches = {title: simulator.rings.batch([plan]) for title, plan in plans.items()}
-    period, places_m = scenario.simulation, positions_m(scenario)
+    period, places_m = scenario.simulation, np.array(route.positions_m)
     cycle_s = max(simulator.rings.cycle(batch.split)[0, 0].max() for batch in batches.values()) / 10
     span_s = round(cycles * cycle_s)
     # On a street that starts empty, the later cycles show more.
@@ -41,9 +51,9 @@ def draw(scenario: Scenario, plans: dict[str, Plan], directions: list[int], cycl
         paths = trajectories(simulator, batch, traffic, from_s, from_s + span_s)
         lights = signals_shown(simulator, batch, traffic, from_s + span_s, per_second=10).lights
         for one, direction in zip(axes[column :: len(plans)], directions):
-            _paths(one, simulator, paths, direction)
-            _signals(one, simulator, batch, lights, direction, from_s + span_s)
-            one.set_title(f"{literal(title)}, {signals[0].arterial[direction]}", fontsize=10)
+            _paths(one, simulator, route, paths, direction)
+            _signals(one, simulator, route, batch, lights, direction, from_s + span_s)
+            one.set_title(f"{literal(title)}, {route.ways[0][direction]}", fontsize=10)
             one.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
     unit, per_metre = length_unit(scenario)
     shown = _spaced(places_m, (places_m[-1] + 2 * MARGIN_M) * 0.11 / height)
@@ -59,6 +69,14 @@ def draw(scenario: Scenario, plans: dict[str, Plan], directions: list[int], cycl
     return figure
 
 
+def _near(scenario: Scenario, route: Route, plans: dict[str, Plan]) -> tuple[Scenario, Route, dict[str, Plan]]:
+    """The route with the signals one step from it."""
+    near = within(route.junctions, scenario.graph.neighbours.__getitem__, 1)
+    part = part_of(scenario, {scenario.controller_index(scenario.nodes[index]) for index in near} - {UNSIGNALIZED})
+    route = route._replace(junctions=[part.graph.index[scenario.nodes[index].id] for index in route.junctions])
+    return part, route, {title: plan.of(part.controllers) for title, plan in plans.items()}
+
+
 def _spaced(places_m: Any, least_m: float) -> list[int]:
     """The signals whose labels do not overlap."""
     shown = [0]
@@ -68,13 +86,13 @@ def _spaced(places_m: Any, least_m: float) -> list[int]:
     return shown
 
 
-def _paths(axes: Any, simulator: Simulator, paths: Trajectories, direction: int) -> None:
-    scenario, sign = simulator.scenario, 1 - 2 * direction
-    places_m, line_m = positions_m(scenario), np.full(len(simulator.model.links), np.nan)
-    for link in simulator.model.links:
-        ways = scenario.signals[link.signal].arterial
+def _paths(axes: Any, simulator: Simulator, route: Route, paths: Trajectories, direction: int) -> None:
+    sign, line_m = 1 - 2 * direction, np.full(len(simulator.model.links), np.nan)
+    stops = dict(zip(route.junctions, zip(route.ways, route.positions_m)))
+    for link in (link for link in simulator.model.links if link.junction in stops):
+        ways, place_m = stops[link.junction]
         if link.heading == (opposite(ways[1 - direction]) if link.kind == "exit" else ways[direction]):
-            line_m[link.index] = places_m[link.signal] + sign * link.length_m * (link.kind == "exit")
+            line_m[link.index] = place_m + sign * link.length_m * (link.kind == "exit")
     along_m = line_m[paths.link] + sign * paths.position_m
     on = np.isfinite(along_m)
     points = np.column_stack([paths.time_s, along_m])[on]
@@ -83,11 +101,16 @@ def _paths(axes: Any, simulator: Simulator, paths: Trajectories, direction: int)
 
 
 def _signals(
-    axes: Any, simulator: Simulator, plan: PlanBatch, lights: dict[Move, Ints], direction: int, until_s: int
+    axes: Any,
+    simulator: Simulator,
+    route: Route,
+    plan: PlanBatch,
+    lights: dict[Move, Ints],
+    direction: int,
+    until_s: int,
 ) -> None:
     scenario, links = simulator.scenario, simulator.model.links
-    moves, times_s = progressions(scenario, links)[direction]
-    places_m = positions_m(scenario)[[move.link.signal for move in moves]]
+    moves, places_m, times_s = progressions(scenario, links, route)[direction]
     for move, place_m in zip(moves, places_m):
         closed = ~is_green(move, lights[move])
         for colour, shown in (
@@ -96,6 +119,6 @@ def _signals(
         ):
             spans = [[(start / 10, place_m), ((start + length) / 10, place_m)] for start, length in runs(shown)]
             axes.add_collection(LineCollection(spans, colors=colour, linewidths=3.5, zorder=3))
-    for start_s, width_s in green_bands(scenario, links, plan, until_s)[direction] if len(moves) > 1 else ():
+    for start_s, width_s in green_bands(scenario, links, route, plan, until_s)[direction] if len(moves) > 1 else ():
         front = start_s + np.array(times_s)
         axes.fill_betweenx(places_m, front, front + width_s, color=SKY, alpha=0.4, linewidth=0, zorder=0)

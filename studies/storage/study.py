@@ -70,6 +70,7 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool, may_b
     if JOB not in own:
         return job
     old = stored_job(backend, name)
+    job = replace(job, halving=old.halving)
     if default_samples and not job.settings.known_arrivals:
         job = replace(job, settings=job.settings.replace(samples=old.settings.samples))
     if not (may_be_older and (_is_version_1(own) or OLDER_MODEL in own)):
@@ -173,8 +174,10 @@ class StoredStudy:
             for name, value in old.settings
             if name not in ("budget", "time_limit") and value != getattr(new.settings, name)
         ]
-        if old.scenario != new.scenario or (old.start, old.seed) != (new.start, new.seed):
-            changed = ["scenario" if old.scenario != new.scenario else "starting plan"]
+        if old.scenario.simulated != new.scenario.simulated:
+            changed = ["scenario"]
+        elif (old.start, old.seed) != (new.start, new.seed):
+            changed = ["starting plan"]
         if changed:
             raise InputError(
                 f"{self._source}: exists with another {', '.join(changed)}; choose another --study name, or go on "

@@ -57,8 +57,8 @@ def test_conflicting_phases_never_overlap_even_in_their_clearances(seed):
             spans = sorted(greens(services, rings.index[j, one]) + greens(services, rings.index[j, other]))
             assert all(before[2] <= after[0] for before, after in pairwise(spans))
     for one, other in combinations(lights, 2):
-        paths = [scenario.signals[move.link.signal].path(move.link.heading, move.turn) for move in (one, other)]
-        if one.link.signal == other.link.signal and paths_cross(*paths):
+        paths = [scenario.nodes[move.link.junction].path(move.link.heading, move.turn) for move in (one, other)]
+        if one.link.junction == other.link.junction and paths_cross(*paths):
             assert not ((lights[one] == Light.PROTECTED) & (lights[other] == Light.PROTECTED)).any()
 
 

@@ -68,9 +68,9 @@ def test_crossing_movements_are_never_protected_together(seed):
     scenario = simulator.scenario
     lights = movement_lights(scenario, simulator.model.links, plan, 600, per_second=10)
     for one, other in combinations(lights, 2):
-        signal = scenario.signals[one.link.signal]
+        signal = scenario.nodes[one.link.junction]
         paths = [signal.path(move.link.heading, move.turn) for move in (one, other)]
-        if one.link.signal == other.link.signal and paths_cross(*paths):
+        if one.link.junction == other.link.junction and paths_cross(*paths):
             assert not ((lights[one] == Light.PROTECTED) & (lights[other] == Light.PROTECTED)).any()
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.scenario.calls import uncalled_phases
-from blackbox.scenario.controllers import Controller
-from blackbox.scenario.junctions import Signal
-from blackbox.scenario.overrides import recalled
+from blackbox.scenario.controllers import Controller, recalled
+from blackbox.scenario.junctions import Junction
 from blackbox.units import MAX_CYCLE_S
 
 # Code 4, rest in walk, shows walk in every cycle, as a pedestrian recall does.
@@ -79,7 +78,7 @@ def read_detectors(utdf: Utdf, node: str, column: str, metres: float) -> list[di
 
 def with_assumed_recalls(
     controller: Controller,
-    signals: Sequence[Signal],
+    signals: Sequence[Junction],
     uncounted: Collection[str],
     partly_outside: bool,
     notes: list[str],

@@ -3,7 +3,7 @@
 from typing import Any
 
 from blackbox.formats.utdf.actuation import read_detectors
-from blackbox.formats.utdf.graph import Graph
+from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.tables import node_id
 from blackbox.scenario.controllers import Controller
 from blackbox.scenario.junctions import LEAST_SPEED_MPS, MOST_SPEED_MPS, TURNS, is_left, is_right, opposite
@@ -14,9 +14,9 @@ MIN_ENTRY_M, MAX_ENTRY_M = 150.0, 400.0
 
 
 class ApproachReader:
-    def __init__(self, graph: Graph, node: str, heading: str, controller: Controller, notes: list[str]) -> None:
+    def __init__(self, graph: Nodes, node: str, heading: str, controller: Controller | None, notes: list[str]) -> None:
         self.graph, self.utdf, self.node, self.heading = graph, graph.utdf, node, heading
-        self.controller, self.notes = controller, notes
+        self.controller, self.notes, self._in_use = controller, notes, controller.phases if controller else {}
         self._speed_unit, self._speed_name = (KMH_MPS, "km/h") if self.utdf.metric else (MPH_MPS, "mph")
         self.turns = [turn for turn in TURNS if self._text("Lanes", turn) or self._text("Volume", turn)]
         self.lanes = {turn: int(self._number("Lanes", turn)) for turn in self.turns}
@@ -120,7 +120,7 @@ class ApproachReader:
             for turn in guests:
                 lane = own[0 if order.index(turn) < order.index(group) else -1]
                 lane["turns"] = sorted([*lane["turns"], turn], key=order.index)
-            for lane in own if self.controller.is_actuated else ():
+            for lane in own if self.controller and self.controller.is_actuated else ():
                 lane["detectors"] = self._detectors(group, [turn for turn in lane["turns"] if hosts.get(turn) == group])
             lanes += own
         if all(lane["bay_m"] for lane in lanes):
@@ -136,8 +136,8 @@ class ApproachReader:
                 stated = [int(self._number(f"DetectPhase{i}", turn, 0, least=-1)) for i in range(1, 5)]
             else:
                 stated = self._phases("Phase", turn) or self._phases("PermPhase", turn) * (turn == group)
-            numbers += [number for number in stated if number in self.controller.phases]
-            for number in (number for number in stated if number > 0 and number not in self.controller.phases):
+            numbers += [number for number in stated if number in self._in_use]
+            for number in (number for number in stated if number > 0 and number not in self._in_use):
                 if (
                     note := f"Signal {self.node}: detectors for phase {number}, which is not in use, call nothing."
                 ) not in self.notes:
@@ -146,7 +146,7 @@ class ApproachReader:
 
     def _phases(self, record: str, turn: str) -> list[int]:
         cells = (self.utdf.number("lanes", self.node, f"{record}{i}", self.heading + turn, 0) for i in range(1, 5))
-        return [int(n) for n in dict.fromkeys(cells) if n == -1 or n in self.controller.phases]
+        return [int(n) for n in dict.fromkeys(cells) if n == -1 or n in self._in_use]
 
     def _movement(self, turn: str, host: str, volume_vph: float) -> dict[str, Any]:
         protected, permitted = self._phases("Phase", turn), self._phases("PermPhase", turn)
@@ -158,7 +158,7 @@ class ApproachReader:
             if volume_vph and source != host and protected + permitted:
                 self._note(turn, "has no phase, and is taken to go with the through movement")
         channel = self._number("Right Channeled", turn, 0) if is_right(turn) else 0
-        free = -1 in protected + permitted or (channel in (1, 2) and self.lanes[turn] > 0)
+        free = not self.controller or -1 in protected + permitted or (channel in (1, 2) and self.lanes[turn] > 0)
         turns_on_red = is_right(turn) and (self._number("Allow RTOR", turn, 1) == 1 or channel in (1, 2, 3))
         hindrances = self._hindrances(turn, host)
         turns_on_red &= hindrances.get("on_red_flow_vph") != 0

@@ -36,6 +36,5 @@ def left_out(utdf: Utdf, nodes: Collection[str], actuated: Collection[str]) -> l
 
 
 def _is_set(utdf: Utdf, section: str, node: str, record: str, starred: bool) -> bool:
-    columns = [column for column in utdf.tables[section].columns if column not in ("RECORDNAME", "INTID")]
-    cells = [utdf.text(section, node, record, column) for column in columns]
+    cells = utdf.cells(section, node, record)
     return any(cell.startswith("*") if starred else cell.strip("*0.,").lower() not in ("", "false") for cell in cells)

@@ -1,106 +1,128 @@
-"""A corridor of a UTDF file as a scenario."""
+"""Signals of a UTDF file as a scenario: a corridor if they lie along one path, and otherwise a network."""
 
-from collections.abc import Sequence
-from itertools import pairwise, permutations
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.utdf.actuation import with_assumed_recalls
-from blackbox.formats.utdf.approaches import ApproachReader
-from blackbox.formats.utdf.graph import Graph
-from blackbox.formats.utdf.left_out import left_out
-from blackbox.formats.utdf.tables import Utdf, node_id
-from blackbox.formats.utdf.timing import read_controller
+from blackbox.formats.utdf.choosing import Signals, Streets, choose, in_street_order, is_all, listed
+from blackbox.formats.utdf.links import read_junctions, read_links
+from blackbox.formats.utdf.nodes import Nodes
+from blackbox.formats.utdf.signals import Chain, Row, read_controllers, read_signals, why_unreadable
+from blackbox.formats.utdf.tables import Utdf
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Controller
-from blackbox.scenario.junctions import HEADINGS, TURNS, Signal, is_left, is_right, opposite, paths_cross, turned
-from blackbox.units import MAX_SIGNALS
+from blackbox.scenario.graph import Graph, groups, named
+from blackbox.scenario.junctions import HEADINGS, Junction
+from blackbox.scenario.scenario import Surroundings
 
 _ASSUMED = (
     "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses. No split is made shorter than "
     "its pedestrian times."
 )
-_HELD = "its splits are not searched: they stay as they are, or are scaled if its cycle changes"
 
 
-def read_corridor(utdf: Utdf, signals: Sequence[str | int] | None, street: str | None) -> Scenario:
-    graph = Graph(utdf)
-    ids = _choose(graph, signals, street)
-    notes = [_ASSUMED]
-    owners = dict.fromkeys(graph.controller[node] for node in ids)
-    controllers = {owner: read_controller(utdf, owner, notes) for owner in owners}
-    rows = _lay_out(graph, ids, notes)
-    for row in rows:
-        node, controller = row["id"], controllers[graph.controller[row["id"]]]
-        if not utdf.has("lanes", node, "Lanes"):
-            raise utdf.fault("lanes", node, "Lanes", "DATA", "is missing; export the file again, with lane data")
-        readers = (ApproachReader(graph, node, heading, controller, notes) for heading in HEADINGS)
-        row["approaches"] = {reader.heading: approach for reader in readers if (approach := reader.read())}
-        crossing = [graph.name(node, h) for h in row["approaches"] if h not in (row["forward"], row["backward"])]
-        row["name"] = " / ".join(dict.fromkeys(filter(None, crossing)))
-        _resolve_conflicts(row, controller, notes)
-    uncounted = _carry_through(rows, notes)
-    source = f"{utdf.path}, signals {','.join(ids)}"
-    built = {row["id"]: parse(Signal, row, f"{utdf.path}, signal {row['id']}") for row in rows}
-    for owner, controller in controllers.items():
-        own = [node for node in ids if graph.controller[node] == owner]
-        outside = [node for node, other in graph.controller.items() if other == owner and node not in ids]
-        if outside:
-            notes.append(f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, so {_HELD}.")
-        controller = with_assumed_recalls(controller, [built[node] for node in own], uncounted, bool(outside), notes)
-        controllers[owner] = controller.replace(signals=own, hold_splits=bool(outside or uncounted & set(own)))
-    actuated = [node for node in ids if controllers[graph.controller[node]].is_actuated]
-    notes += left_out(utdf, ids, dict.fromkeys(actuated + [graph.controller[node] for node in actuated]))
-    names = [name for row in rows if (name := graph.name(row["id"], row["forward"]))]
-    data = {
-        "name": max(names, key=names.count) if names else Path(utdf.path).stem,
-        "units": "metric" if utdf.metric else "us",
-        "notes": notes,
-        "simulation": USUAL_MARGINS,
-        "signals": list(built.values()),
-        "controllers": list(controllers.values()),
-    }
-    return parse(Scenario, data, source)
-
-
-def _choose(graph: Graph, signals: Sequence[str | int] | None, street: str | None) -> list[str]:
-    path = graph.utdf.path
-    if bool(signals) == bool(street):
-        raise InputError(
-            f"{path}: choose a corridor with either --signals or --street; `offsetlab corridors` lists them"
+def read_scenario(utdf: Utdf, signals: Signals, street: Streets) -> Scenario:
+    graph, notes = Nodes(utdf), [_ASSUMED]
+    ids = choose(graph, signals, street)
+    if is_all(signals):
+        ids = _usable(graph, ids, notes)
+    passed = {node for reach in graph.joined(set(ids)).values() for node in reach.through} | {*listed(signals)}
+    if empty := [node for node in graph.placeholders if node in passed or is_all(signals)]:
+        notes.append(
+            f"Signal {', '.join(empty)} is a placeholder, with no phases and no counts, and is passed through."
         )
-    ids = [node_id(str(node).strip()) for node in signals or graph.street(street or "")]
-    if len(ids) > MAX_SIGNALS:
-        raise InputError(f"{path}: {len(ids)} signals are more than the limit of {MAX_SIGNALS}; split the corridor")
-    for node in ids:
-        if node not in graph.signals:
-            raise InputError(f"{path}: has no signal {node}; `offsetlab corridors` lists them")
-        if ids.count(node) > 1:
-            raise InputError(f"{path}: signal {node} is listed twice; list each once, in street order")
-        if node not in graph.controller:
-            raise InputError(
-                f"{path}: signal {node} has no timing plan in [Timeplans]; time it in Synchro or leave it out"
-            )
-    return ids
+    order = in_street_order(graph, ids)
+    data = _corridor(graph, order, notes) if order else _network(graph, ids, notes)
+    if street and not isinstance(street, str) and len(street) > 1:
+        data["name"] = " and ".join(street)
+    data |= {"units": "metric" if utdf.metric else "us", "notes": notes, "simulation": USUAL_MARGINS}
+    scenario = parse(Scenario, data, f"{utdf.path}, signals {named(ids).replace(', ', ',')}")
+    return scenario if is_all(signals) else scenario.replace(neighbours=_neighbours(graph, scenario))
 
 
-def _lay_out(graph: Graph, ids: list[str], notes: list[str]) -> list[dict[str, Any]]:
+def _usable(graph: Nodes, ids: list[str], notes: list[str]) -> list[str]:
+    """Those that can be read, and that have counts or lie on a street that has."""
+    reasons = {node: reason for node in ids if (reason := why_unreadable(graph, node))}
+    readable = dict.fromkeys(node for node in ids if node not in reasons)
+    counted = set(filter(graph.is_counted, readable))
+    fed = counted | {
+        stop[0] for chain in graph.chains(readable) if any(s[0] in counted for s in chain) for stop in chain
+    }
+    reasons |= {node: "it has no counts, nor has any signal on its streets" for node in readable if node not in fed}
+    if not fed:
+        first = "".join(f"\n  signal {node}: {reason}" for node, reason in list(reasons.items())[:5])
+        raise InputError(f"{graph.utdf.path}: no signal has both counts and timing; enter them in Synchro{first}")
+    notes += [f"Signal {node} is set aside: {reason}." for node, reason in reasons.items()]
+    return [node for node in ids if node in fed]
+
+
+def _corridor(graph: Nodes, ids: list[str], notes: list[str]) -> dict[str, Any]:
+    controllers, rows = read_controllers(graph, ids, notes), _lay_out(graph, ids, notes)
+    chain = [(row["id"], row["forward"], row["backward"]) for row in rows]
+    signals, built = read_signals(graph, rows, controllers, [chain], notes)
+    names = [name for row in rows if (name := graph.name(row["id"], row["forward"]))]
+    name = max(names, key=names.count) if names else Path(graph.utdf.path).stem
+    return {"name": name, "signals": signals, "controllers": built}
+
+
+def _network(graph: Nodes, ids: list[str], notes: list[str]) -> dict[str, Any]:
+    signals, controllers = _signals(graph, ids, notes)
+    junctions = read_junctions(graph, ids, notes)
+    links = read_links(graph, [*signals, *junctions], notes)
+    laid = Graph(signals, junctions, links)
+    return {
+        "name": f"{Path(graph.utdf.path).stem}, {len(ids)} signals",
+        "signals": signals,
+        "controllers": controllers,
+        "junctions": junctions,
+        "links": links,
+        "separate_groups": len(groups(range(len(laid.nodes)), laid.neighbours.__getitem__)) > 1,
+    }
+
+
+def _signals(graph: Nodes, ids: list[str], notes: list[str]) -> tuple[list[Junction], list[Controller]]:
+    chains: list[Chain] = [*graph.chains(dict.fromkeys(ids))]
+    return read_signals(graph, [{"id": node} for node in ids], read_controllers(graph, ids, notes), chains, notes)
+
+
+def _neighbours(graph: Nodes, scenario: Scenario) -> Surroundings | None:
+    """Those that can be read. A fault out there is no reason to refuse what was chosen."""
+    inside, ids = scenario.graph.index, [signal.id for signal in scenario.signals]
+    near: dict[str, None] = {}
+    for node in [*graph.signals, *inside]:
+        with suppress(InputError):
+            for reach in graph.roads([node], inside).values():
+                if (node in inside) != (reach.signal in inside):
+                    near[reach.signal if node in inside else node] = None
+    outer = [node for node in near if not why_unreadable(graph, node)]
+    with suppress(InputError):
+        signals, controllers = _signals(graph, ids + outer, [])
+        added = signals[len(ids) :]
+        around = Surroundings(
+            signals=tuple(added),
+            controllers=tuple(
+                c.replace(signals=own) for c in controllers if (own := [n for n in c.signals if n in outer])
+            ),
+            links=tuple(read_links(graph, [*scenario.nodes, *added], [], scenario.graph)),
+        )
+        return around if added else None
+    return None
+
+
+def _lay_out(graph: Nodes, ids: list[str], notes: list[str]) -> list[Row]:
     """Each signal's distance from the one before, and the approaches that lie on the corridor."""
-    rows: list[dict[str, Any]] = [{"id": node} for node in ids]
+    rows: list[Row] = [{"id": node} for node in ids]
     for before, after in pairwise(rows):
-        if not (road := graph.between(before["id"], after["id"])):
-            raise InputError(
-                f"{graph.utdf.path}: signals {before['id']} and {after['id']} are not neighbours ({before['id']} is "
-                f"next to {', '.join(graph.neighbours(before['id'])) or 'no signal'}); "
-                "list them in street order, with none left out"
-            )
+        road = graph.between(before["id"], after["id"])
+        assert road
         before["backward"], after["forward"], reach = road
         after["distance_m"] = round(reach.distance_m, 1)
-        if reach.through:
+        if through := [node for node in reach.through if node not in graph.placeholders]:
             notes.append(
-                f"Unsignalized node {', '.join(reach.through)}, between {before['id']} and {after['id']}, "
+                f"Unsignalized node {', '.join(through)}, between {before['id']} and {after['id']}, "
                 "counts only as traffic that joins or leaves at mid-block."
             )
     if len(rows) == 1:
@@ -109,49 +131,3 @@ def _lay_out(graph: Graph, ids: list[str], notes: list[str]) -> list[dict[str, A
         rows[0]["forward"] = graph.across(ids[0], rows[0]["backward"])
     rows[-1]["backward"] = graph.across(ids[-1], rows[-1]["forward"])
     return rows
-
-
-def _resolve_conflicts(row: dict[str, Any], controller: Controller, notes: list[str]) -> None:
-    """A turn that the file protects against a crossing green has to yield in the street."""
-    moves = [
-        (heading, turn, movement, (heading, movement["to"] or turned(heading, TURNS[turn])))
-        for heading, approach in row["approaches"].items()
-        for turn, movement in approach["movements"].items()
-        if movement["volume_vph"]
-    ]
-
-    def priority(move: tuple[str, str, dict[str, Any], Any]) -> tuple[bool, bool, float]:
-        return move[1] == "T", is_right(move[1]), move[2]["volume_vph"]
-
-    for one, other in permutations(sorted(moves, key=priority), 2):
-        heading, turn, movement, path = one
-        clash = [p for p in movement["protected"] if any(controller.concurrent(p, q) for q in other[2]["protected"])]
-        if clash and turn != "T" and priority(one) <= priority(other) and paths_cross(path, other[3]):
-            movement["protected"] = [p for p in movement["protected"] if p not in clash]
-            movement["permitted"] = movement["permitted"] + clash
-            verb = "yield" if is_left(turn) else "be permitted"
-            notes.append(
-                f"Signal {row['id']} {heading}{turn} crosses {other[0]}{other[1]} in phase {clash[0]}, "
-                f"so it is taken to {verb}."
-            )
-
-
-def _carry_through(rows: list[dict[str, Any]], notes: list[str]) -> set[str]:
-    """Signals without any count pass on the main street's traffic, so that their offsets still matter."""
-
-    def volume(row: dict[str, Any], heading: str) -> float:
-        return sum(m["volume_vph"] for m in row["approaches"].get(heading, {"movements": {}})["movements"].values())
-
-    counted = [i for i, row in enumerate(rows) if any(volume(row, heading) for heading in row["approaches"])]
-    uncounted = [i for i in range(len(rows)) if i not in counted] if counted else []
-    for index in uncounted:
-        row, nearest = rows[index], rows[min(counted, key=lambda i: abs(i - index))]
-        for side, other in (("forward", "backward"), ("backward", "forward")):
-            through = row["approaches"].get(row[side], {"movements": {}})["movements"].get("T")
-            if through and (through["protected"] or through["permitted"]):
-                through.update(volume_vph=round(volume(nearest, nearest[side]), 1), to=opposite(row[other]))
-        notes.append(
-            f"Signal {row['id']} has no counts. It is given the main-street flow of signal {nearest['id']} and no "
-            f"cross traffic, and {_HELD}."
-        )
-    return {rows[index]["id"] for index in uncounted}

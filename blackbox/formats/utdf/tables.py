@@ -3,20 +3,40 @@
 import csv
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from blackbox.errors import InputError
-from blackbox.formats.files import TextFile, read_text
+from blackbox.formats.files import TextFile
+from blackbox.formats.workbook import read_table
 
 SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
 _TAG = re.compile(rf'^[\s,;"]*\[({"|".join(SECTIONS)})\][\s,;"]*$', re.IGNORECASE)
 _HEADER = re.compile(r'^[\s,;"|]*(?:RECORDNAME|INTID)[ "]*([,;\t|])', re.IGNORECASE)
+_DECIMAL = re.compile(r"-?\d+([.,])\d+")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 
 
 def is_utdf(text: str) -> bool:
     return any(_HEADER.match(line) for line in text[:20_000].splitlines())
+
+
+def _unwrapped(file: TextFile) -> TextFile:
+    """A spreadsheet that did not know the separator saves each row as one cell."""
+    lines = _LINE.findall(file.text)
+    header = next((line.rstrip("\r\n") for line in lines if _HEADER.match(line)), "")
+    for outer in ",;\t":
+        with suppress(csv.Error):
+            cells = [cell for cell in next(csv.reader([header], delimiter=outer), []) if cell]
+            if len(cells) == 1 and cells[0] != header and _HEADER.match(cells[0]):
+                rows = (next(csv.reader([line.rstrip("\r\n")], delimiter=outer), []) for line in lines)
+                return file._replace(
+                    text="".join(outer.join(row).strip(outer if row[1:] else "") + "\r\n" for row in rows)
+                )
+    return file
 
 
 @dataclass
@@ -28,7 +48,7 @@ class Table:
 
 class Utdf:
     def __init__(self, path: str | Path, file: TextFile | None = None) -> None:
-        self.path, self.file = path, file or read_text(path)
+        self.path, self.file = path, _unwrapped(file or read_table(path))
         self.lines: list[str] = _LINE.findall(self.file.text)
         self.separator = next((match[1] for line in self.lines if (match := _HEADER.match(line))), "")
         if not self.separator:
@@ -91,14 +111,29 @@ class Utdf:
         place = table.columns[column]
         return row[1][place].strip() if place < len(row[1]) else ""
 
+    def cells(self, section: str, node: str, record: str) -> list[str]:
+        columns = [column for column in self.tables[section].columns if column not in ("RECORDNAME", "INTID")]
+        return [self.text(section, node, record, column) for column in columns]
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that the file's numbers show beyond doubt."""
+        cells = {cell.strip(" *") for table in self.tables.values() for _, row in table.rows.values() for cell in row}
+        return {match[1] for cell in cells if (match := _DECIMAL.fullmatch(cell)) and not _THOUSANDS.fullmatch(cell)}
+
     def number(self, section: str, node: str, record: str, column: str, default: float | None = None) -> float:
         """A cell's value, with or without the star of an override."""
         written = self.text(section, node, record, column)
         if not written and default is not None:
             return default
         plain = written.lstrip("*")
-        if "," in plain and not re.fullmatch(r"[1-9]\d{0,2},\d{3}", plain):  # that one could be thousands
+        if not _THOUSANDS.fullmatch(plain):
             plain = plain.replace(",", ".")
+        elif "." in plain and self._decimal_marks == {","}:
+            plain = plain.replace(".", "")
+        elif "," in plain + "".join(self._decimal_marks) or not (self._decimal_marks or self.separator == ","):
+            cause = f"is {written!r}, which may be thousands or a fraction; write it without a mark for thousands"
+            raise self.fault(section, node, record, column, cause)
         try:
             value = float(plain)
         except ValueError:

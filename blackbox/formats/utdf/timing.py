@@ -90,13 +90,19 @@ def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str,
     columns = [
         c for c in utdf.tables["phases"].columns if re.fullmatch(r"D\d+", c) and utdf.text("phases", node, "Start", c)
     ]
+    times = {c: [tenths(utdf.number("phases", node, record, c)) for record in ("Start", "End")] for c in columns}
+    lengths = {column: (end - start) % cycle for column, (start, end) in times.items()}
+    rings = {c: f"{utdf.number('phases', node, 'BRP', c, None if lengths[c] else 0):03.0f}"[:2] for c in columns}
+    barriers = {rings[column][0] for column in [column for column in columns if lengths[column]] or columns[:1]}
     for column in columns:
 
         def cell(record: str, default: float | None = None, column: str = column) -> float:
             return utdf.number("phases", node, record, column, default)
 
         number, start = int(column[1:]), tenths(cell("Start"))
-        split = (tenths(cell("End")) - start) % cycle or cycle * (len(columns) == 1)
+        # Start equals End both in a phase that is left out and in one that fills the cycle.
+        fills = barriers == {rings[column][0]} and list(rings.values()).count(rings[column]) == 1
+        split = lengths[column] or cycle * fills
         if not split:
             continue
         clearance = cell("Yellow") + cell("AllRed")

@@ -1,0 +1,73 @@
+"""Which signals of a file are meant, and whether they form a corridor."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from blackbox.errors import InputError
+from blackbox.formats.utdf.nodes import Nodes
+from blackbox.formats.utdf.tables import node_id
+from blackbox.scenario.graph import groups, named, within
+from blackbox.units import MAX_SIGNALS
+
+Signals = Sequence[str | int] | str | None
+Streets = Sequence[str] | str | None
+
+
+def listed(given: Signals) -> list[str]:
+    return [str(one).strip() for one in (given.split(",") if isinstance(given, str) else given or ())]
+
+
+def is_all(signals: Signals) -> bool:
+    return [one.lower() for one in listed(signals)] == ["all"]
+
+
+def choose(graph: Nodes, signals: Signals, street: Streets) -> list[str]:
+    """Without placeholders. Those that are named must be timed, and connected."""
+    path = graph.utdf.path
+    if bool(signals) == bool(street):
+        raise InputError(f"{path}: choose with either --signals or --street; `offsetlab corridors` lists the choices")
+    if street:
+        names = [street] if isinstance(street, str) else street
+        ids = list(dict.fromkeys(node for name in names for node in graph.street(name)))
+    else:
+        ids = list(graph.signals) if is_all(signals) else [node_id(one) for one in listed(signals)]
+    if len(ids) > MAX_SIGNALS:
+        raise InputError(f"{path}: {len(ids):,} signals are more than the limit of {MAX_SIGNALS:,}; choose fewer")
+    if is_all(signals):
+        return ids
+    for node, count in Counter(ids).items():
+        if node not in graph.signals and node not in graph.placeholders:
+            raise InputError(f"{path}: has no signal {node}; `offsetlab corridors` lists them")
+        if count > 1:
+            raise InputError(f"{path}: signal {node} is listed twice; list each once")
+    if not (real := [node for node in ids if node in graph.signals]):
+        raise InputError(f"{path}: signal {named(ids)} has no phases and no counts; choose one that is timed")
+    if len(found := groups(real, lambda node: _next_signals(graph, node))) > 1:
+        raise InputError(
+            f"{path}: signals {' and '.join(map(named, found[:4]))} are not neighbours, and no other chosen signal "
+            f"connects them ({found[-1][0]} is next to {named(_next_signals(graph, found[-1][0])) or 'no signal'}); "
+            "add the signals between them, or choose --signals all"
+        )
+    return real
+
+
+def _next_signals(graph: Nodes, start: str) -> list[str]:
+    """By any turn at the unsignalized nodes between."""
+    near = within(
+        [start], lambda node: sorted(graph.beside[node]) if node == start or node not in graph.signals else ()
+    )
+    return [node for node in near if node in graph.signals and node != start]
+
+
+def in_street_order(graph: Nodes, ids: Collection[str]) -> list[str] | None:
+    """From the end that is listed first, if their roads form one path."""
+    chosen = dict.fromkeys(ids)
+    roads = {frozenset([end, reach[:2]]) for end, reach in graph.joined(chosen).items()}
+    beside: dict[str, list[str]] = {node: [] for node in chosen}
+    for (first, _), (second, _) in roads:
+        beside[first].append(second)
+        beside[second].append(first)
+    if len(roads) != len(chosen) - 1 or any(len(own) > 2 for own in beside.values()):
+        return None
+    order = list(within([next(node for node in chosen if len(beside[node]) < 2)], beside.__getitem__))
+    return order if len(order) == len(chosen) else None

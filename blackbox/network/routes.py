@@ -1,0 +1,102 @@
+"""Routes: paths through the graph, along which green bands run and time-space diagrams are drawn."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from blackbox.errors import InputError
+from blackbox.network.links import Link, Move, moves_by_junction
+from blackbox.scenario import Scenario
+from blackbox.scenario.graph import named, straight_chains
+from blackbox.scenario.junctions import opposite
+
+# A junction, with its approaches from the one before and from the next.
+Stop = tuple[int, str, str]
+
+
+class Route(NamedTuple):
+    """`ways` has each junction's approach for traffic that goes forward, and for that which goes backward."""
+
+    name: str
+    junctions: list[int]
+    ways: list[tuple[str, str]]
+    positions_m: list[float]
+
+
+def streets(scenario: Scenario) -> list[Route]:
+    """The routes that go straight on, the one with the most traffic first."""
+    chains = [] if scenario.is_corridor else straight_chains(_joined(scenario), partial(_across, scenario))
+    listed = scenario.signals if scenario.is_corridor else scenario.signals[:1]
+    routes = [_route(scenario, c) for c in chains or [[(i, *signal.arterial) for i, signal in enumerate(listed)]]]
+    return sorted(routes, key=lambda route: -_volume_vph(scenario, route))
+
+
+def route_named(scenario: Scenario, wanted: str | Sequence[str | int]) -> Route:
+    """The busiest street of this name, or the route through these junctions."""
+    if isinstance(wanted, str):
+        known = streets(scenario)
+        if found := [route for route in known if route.name.casefold() == wanted.strip().casefold()]:
+            return found[0]
+        raise InputError(f"{scenario.name} has no street {wanted!r}; name one of {named({r.name: 0 for r in known})}")
+    index, joined = scenario.graph.index, _joined(scenario)
+    ids = [str(id_) for id_ in wanted]
+    if len(set(ids)) < max(len(ids), 2) or any(id_ not in index for id_ in ids):
+        raise InputError(f"{scenario.name}: a route takes two or more of {named(index)}, each once; not {named(ids)}")
+    hops = []
+    for first, second in pairwise(ids):
+        roads = [
+            (end[1], other[1]) for end, other in joined.items() if (end[0], other[0]) == (index[first], index[second])
+        ]
+        if not roads:
+            raise InputError(
+                f"{scenario.name}: no link joins {first} and {second}; list the junctions between them too"
+            )
+        hops.append(roads[0])
+    forward = [_across(scenario, index[ids[0]], hops[0][0]), *(hop[1] for hop in hops)]
+    backward = [*(hop[0] for hop in hops), _across(scenario, index[ids[-1]], hops[-1][1])]
+    return _route(scenario, list(zip((index[id_] for id_ in ids), forward, backward)))
+
+
+def moves_along(scenario: Scenario, links: list[Link], route: Route, direction: int) -> list[tuple[Move, float]]:
+    """The movements that follow it, forward (0) or backward (1), in the order of travel and with their positions."""
+    moves = moves_by_junction(links)
+    return [
+        (move, position_m)
+        for index, ways, position_m in zip(route.junctions, route.ways, route.positions_m)
+        for move in [
+            own
+            for own in moves[index]
+            if scenario.nodes[index].path(own.link.heading, own.turn)
+            == (ways[direction], opposite(ways[1 - direction]))
+        ][:1]
+    ][:: 1 - 2 * direction]
+
+
+def _joined(scenario: Scenario) -> dict[tuple[int, str], tuple[int, str]]:
+    arcs = scenario.graph.arriving.values()
+    both = [*(arc.back for arc in arcs), *arcs]
+    return {(arc.to, arc.heading): (arc.origin, opposite(arc.leaving)) for arc in both}
+
+
+def _across(scenario: Scenario, index: int, heading: str) -> str:
+    """The approach that continues a street on the far side of a junction."""
+    node = scenario.nodes[index]
+    through = [node.path(h, turn) for h, turn, _ in node.movements() if turn == "T"]
+    pairs = [node.arterial, *((arriving, opposite(leaving)) for arriving, leaving in through)]
+    return next((pair[pair[0] == heading] for pair in pairs if heading in pair), opposite(heading))
+
+
+def _route(scenario: Scenario, stops: list[Stop]) -> Route:
+    nodes, graph = scenario.nodes, scenario.graph
+    names = Counter(nodes[i].approaches[h].name for i, *ways in stops for h in ways if h in nodes[i].approaches)
+    name = next((n for n, _ in names.most_common() if n), f"{nodes[stops[0][0]].id} to {nodes[stops[-1][0]].id}")
+    arcs = [graph.arriving.get((i, forward)) or graph.leaving[i, opposite(forward)] for i, forward, _ in stops[1:]]
+    positions_m = [0.0, *accumulate(arc.length_m for arc in arcs)]
+    return Route(name, [stop[0] for stop in stops], [stop[1:] for stop in stops], positions_m)
+
+
+def _volume_vph(scenario: Scenario, route: Route) -> float:
+    stops = zip(route.junctions, route.ways)
+    return sum(m.volume_vph for index, ways in stops for h, _, m in scenario.nodes[index].movements() if h in ways)

@@ -1,0 +1,29 @@
+"""Zones: neighbouring controllers that share a cycle, half cycles included."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+from blackbox.scenario.graph import Node, within
+
+
+def shared_cycle_s(cycles: list[float]) -> float | None:
+    """The cycle that most of these run, half cycles included, if more than half of them do."""
+    counts = Counter(cycles)
+    votes = Counter({cycle: count + counts[cycle / 2] for cycle, count in counts.items()})
+    return next((cycle for cycle, count in votes.most_common(1) if 2 * count > len(cycles)), None)
+
+
+def find_zones(cycles_s: Mapping[Node, float], beside: Callable[[Node], Iterable[Node]]) -> list[list[Node]]:
+    """Largest first, each in the order of `cycles_s`. One that shares its cycle with no neighbour is a zone alone."""
+    left, places, zones = dict(cycles_s), {node: place for place, node in enumerate(cycles_s)}, []
+
+    def sharing(cycle_s: float, node: Node) -> list[Node]:
+        return [other for other in beside(node) if left.get(other) in (cycle_s, cycle_s / 2)]
+
+    for node in sorted(cycles_s, key=lambda node: -cycles_s[node]):
+        if node in left:
+            zones.append(sorted(within([node], partial(sharing, left[node])), key=places.__getitem__))
+            for member in zones[-1]:
+                del left[member]
+    return sorted(zones, key=len, reverse=True)

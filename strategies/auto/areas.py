@@ -1,0 +1,133 @@
+"""A large network, in rounds: its areas are retimed apart, and what they propose is judged on the whole."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from blackbox.arrays import Bools, Floats
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.parts import next_controllers, part_of
+from blackbox.space import Space
+from evaluators.simulator import Simulator
+from strategies.auto.evolve import FINE, PAIRS, QUICK, evolve, race
+from strategies.auto.partition import Area, partition
+from strategies.auto.survey import survey
+from strategies.neighbourhoods import Neighbourhoods
+from strategies.options import Options
+from strategies.search import Limits, Search, StopSearch
+
+# A network with more controllers than this is searched in areas, which have about that many.
+LARGE, AREA = 40, 24
+# What an area gets in one round: at first, at least, and at least if its offsets are surveyed too.
+PLANS, LEAST_PLANS, SURVEYING_PLANS = 1920, 128, 1280
+SURVEY_EVERY = 3
+JUDGING_SAMPLES = 16
+
+
+class Task(NamedTuple):
+    """`seed` and `start` time the area's controllers. `deadline` is by the wall clock, as a task may wait."""
+
+    area: Area
+    seed: Plan
+    start: Plan
+    vary: frozenset[str]
+    variables: list[str]
+    options: Options
+    plans: int
+    surveys: bool
+    deadline: float
+
+
+def is_large(search: Search) -> bool:
+    return len(search.space.beats) > LARGE and search.evaluator.is_ours
+
+
+def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int) -> Floats:
+    """One round. A plan of an area counts towards the budget by the area's share of the controllers."""
+    space, began, spent = search.space, search.seconds, search.evaluations
+    areas = partition(next_controllers(space.scenario), AREA, search.rng)
+    columns = {tuple(area.core): np.isin(near.controller, area.core) & (near.kind != "half") for area in areas}
+    areas = [area for area in areas if columns[tuple(area.core)].any() and _has_traffic(space, area)]
+    shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
+    pace = search.state.setdefault("areas", {"plans_per_s": spent / began, "judging_s": began / 10})
+    left_s = search.seconds_left - 1.5 * pace["judging_s"]
+    affordable = min(search.remaining - 3, 0.95 * left_s * pace["plans_per_s"]) / (sum(shares) or np.inf)
+    if not affordable >= LEAST_PLANS:
+        return evolve(search, near, best, 3, FINE)
+    plans = int(affordable) if affordable < 1.5 * PLANS else PLANS
+    work = plans, number % SURVEY_EVERY == 0 and plans >= SURVEYING_PLANS, time.time() + left_s
+    current = space.plan(best)
+    tasks = [_task(search, current, area, columns[tuple(area.core)], *work) for area in areas]
+    batches = [tasks] if search.evaluator.parallel == 1 else [[task] for task in tasks]
+    outcomes = [outcome for batch in search.evaluator.map(_retime_all, batches) for outcome in batch]
+    search.evaluations += int(sum(share * count for share, (_, count) in zip(shares, outcomes)))
+    pace["plans_per_s"], began = (search.evaluations - spent) / (search.seconds - began), search.seconds
+
+    timings = {id_: own for plan, _ in outcomes for id_, own in plan.timings.items()}
+    proposed = space.encode(space.rings.batch([current.replace(timings=current.timings | timings)]))[0]
+    merged = np.where(np.any([columns[tuple(area.core)] for area in areas], axis=0), proposed, best)
+    before, after = search.evaluator.costs(space.decode([best, merged]), search.arrivals[:JUDGING_SAMPLES]).sum(axis=1)
+    search.evaluations += 2
+    for area in areas:
+        if (after - before)[np.isin(near.owner, area.core + area.border)].sum() > 0:
+            merged = np.where(columns[tuple(area.core)], best, merged)
+    pace["judging_s"] = search.seconds - began
+    return merged
+
+
+def _has_traffic(space: Space, area: Area) -> bool:
+    signals = (signal for j in area.core for signal in space.scenario.signals_of(space.scenario.controllers[j]))
+    return any(movement.volume_vph for signal in signals for *_, movement in signal.movements())
+
+
+def _task(
+    search: Search, current: Plan, area: Area, columns: Bools, plans: int, surveys: bool, deadline: float
+) -> Task:
+    """Least splits follow from the seed, so an area keeps the network's wherever it can."""
+    space = search.space
+    start = current.of(space.scenario.controllers[j] for j in area.core + area.border)
+    first = space.rings.plan(space.seed).of(space.scenario.controllers[j] for j in area.core).timings
+    unchanged = {id_: own for id_, own in first.items() if own[0].cycle_s == start.timings[id_][0].cycle_s}
+    return Task(
+        area,
+        start.replace(timings=start.timings | unchanged),
+        start,
+        space.vary - {"cycle"},
+        [space.variables[index].name for index in np.flatnonzero(columns)],
+        Options(seed=int(search.rng.integers(2**62))),
+        plans,
+        surveys,
+        deadline,
+    )
+
+
+def _retime_all(simulator: Simulator, tasks: list[Task]) -> list[tuple[Plan, int]]:
+    """One area on each of the simulator's threads."""
+    limits = [Limits(task.plans) for task in tasks]
+    with threadpool_limits(1), ThreadPoolExecutor(simulator.threads) as pool:
+        try:
+            return list(pool.map(_retime, [simulator] * len(tasks), tasks, limits))
+        finally:
+            for own in limits:  # after an interrupt, stop those that are under way
+                own.budget = 0
+
+
+def _retime(whole: Simulator, task: Task, limits: Limits) -> tuple[Plan, int]:
+    """The timings of the core, and how many plans that took."""
+    part = part_of(whole.scenario, task.area.core + task.area.border)
+    simulator, space = Simulator(part, 1), Space(part, task.seed, task.vary, only=set(task.variables))
+    simulator.prices, limits.seconds = whole.prices, task.deadline - time.time()
+    search, near = Search(space, simulator, [], limits, task.options), Neighbourhoods(space)
+    best = space.encode(space.rings.batch([task.start]))[0].astype(float)
+    with suppress(StopSearch):
+        if task.surveys and (rivals := survey(search, near, best, 256, 8)):
+            rival = evolve(search, near, race(search, rivals, 1, 8)[0], 15, QUICK)
+            best = race(search, [best, rival], 1, 16)[0]
+        generations = int(search.remaining) // (2 * PAIRS)
+        best = evolve(search, near, best, max(generations // 2, 1), QUICK)
+        best = evolve(search, near, best, max(generations // 2, 1), FINE)
+    return space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core), search.evaluations

@@ -1,0 +1,49 @@
+"""What a UTDF file offers to choose from, in lines that fit a narrow terminal."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from blackbox.formats.utdf.nodes import Nodes
+from blackbox.formats.utdf.tables import Utdf
+
+WIDTH = 79
+
+
+def listing(path: str | Path) -> dict[str, Any]:
+    graph = Nodes(Utdf(path))
+
+    def uncounted(signals: Sequence[str]) -> dict[str, list[str]]:
+        return {"no_counts": [node for node in signals if not graph.is_counted(node)]}
+
+    return {
+        "corridors": [one._asdict() | uncounted(one.signals) for one in graph.corridors()],
+        "zones": [
+            {"cycle_s": max(map(graph.cycle_s, zone)), "signals": zone, **uncounted(zone)} for zone in graph.zones()
+        ],
+        "free": list(filter(graph.runs_free, graph.signals)),
+        "placeholders": graph.placeholders,
+    }
+
+
+def listing_lines(found: dict[str, Any]) -> Iterator[str]:
+    for one in found["corridors"]:
+        cycles = " ".join(f"{cycle_s:g}" for cycle_s in one["cycles_s"])
+        yield from _entry(f"{one['street']}: {one['length_m'] / 1000:.1f} km, cycles of {cycles or '?'} s", one)
+    for number, zone in enumerate(found["zones"], 1):
+        yield from _entry(
+            f"Zone {number}: {len(zone['signals'])} signals that share a cycle of {zone['cycle_s']:g} s", zone
+        )
+    for name, title in (("free", "Running free"), ("placeholders", "Placeholders, which are passed through")):
+        yield from textwrap.wrap(f"{title}: {', '.join(found[name])}", WIDTH) if found[name] else ()
+
+
+def _entry(title: str, one: dict[str, Any]) -> Iterator[str]:
+    """A long list ends its lines with a backslash, so that it can be pasted into a shell whole."""
+    if missing := one["no_counts"]:
+        title += "; no counts" if len(missing) == len(one["signals"]) else f"; no counts at {', '.join(missing)}"
+    yield from textwrap.wrap(title, WIDTH, subsequent_indent="  ")
+    *lines, last = textwrap.wrap("  --signals\0" + ", ".join(one["signals"]), WIDTH - 1, break_on_hyphens=False)
+    for line, end in (*((line, "\\") for line in lines), (last, "")):
+        yield line.replace(", ", ",").replace("\0", " ") + end
