@@ -38,6 +38,13 @@ UNSEEN = {
     "Broadway Road east": ("tempe.csv", "92,95,94,96,97,99,102"),
 }
 CORRIDORS = REAL | FURTHER | UNSEEN
+# Listed from the map before any was run. They do not overlap, and the search was tuned on none of them.
+GRIDS = {
+    "Downtown": ("tempe.csv", "38,39,40,41,43,44,45,46,23,27,28,29,30,31,16,509,511,512"),
+    "Broadway and Southern": ("tempe.csv", "86,87,88,89,91,104,109,105,110,117,111,120,121,122,123,124"),
+    "Baseline to Elliot": ("tempe.csv", "165,166,168,149,174,175,177,183,184,186,193,197,195,198,210,213,215"),
+}
+PARTS = CORRIDORS | GRIDS | {"Tempe": ("tempe.csv", "all")}
 
 
 def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
@@ -51,9 +58,9 @@ def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
 
 
 def scenario_named(name: str, folder: Path) -> Scenario:
-    if name not in CORRIDORS:
+    if name not in PARTS:
         return load_scenario(name)
-    file, signals = CORRIDORS[name]
+    file, signals = PARTS[name]
     return load_scenario(folder / file, signals=signals.split(","))
 
 

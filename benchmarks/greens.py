@@ -8,7 +8,7 @@ import numpy as np
 from common import on_each_core, parser, table
 
 from blackbox import InputError
-from blackbox.formats.utdf.graph import Graph
+from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.reader import read_corridor
 from blackbox.formats.utdf.tables import Utdf
 from studies import evaluate
@@ -16,7 +16,7 @@ from studies import evaluate
 SAMPLES = 16
 
 
-def stretches(graph: Graph) -> list[tuple[str, ...]]:
+def stretches(graph: Nodes) -> list[tuple[str, ...]]:
     """Every signal once: in its longest corridor, or else alone."""
     seen: set[str] = set()
     found = []
@@ -51,7 +51,7 @@ def is_counted(utdf: Utdf, node: str) -> bool:
 def main() -> None:
     path = parser(__doc__).parse_args().utdf / "tempe.csv"
     utdf, found = Utdf(path), {}
-    for own in on_each_core(greens, [(path, signals) for signals in stretches(Graph(utdf))]):
+    for own in on_each_core(greens, [(path, signals) for signals in stretches(Nodes(utdf))]):
         found = own | found
     coordinated, programmed, ours, theirs = np.array(list(found.values())).T
     every = [n for n in utdf.nodes("timeplans") if utdf.number("timeplans", n, "Control Type", "DATA") == 3]

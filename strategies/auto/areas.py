@@ -13,7 +13,7 @@ from blackbox.scenario.controllers import Plan
 from blackbox.scenario.parts import next_controllers, part_of
 from blackbox.space import Space
 from evaluators.simulator import Simulator
-from strategies.auto.evolve import FINE, PAIRS, QUICK, evolve, race
+from strategies.auto.evolve import FINE, PAIRS, WIDE, Pace, evolve, race
 from strategies.auto.partition import Area, partition
 from strategies.auto.survey import survey
 from strategies.neighbourhoods import Neighbourhoods
@@ -22,9 +22,9 @@ from strategies.search import Limits, Search, StopSearch
 
 # A network with more controllers than this is searched in areas, which have about that many.
 LARGE, AREA = 40, 24
-# What an area gets in one round: at first, at least, and at least if its offsets are surveyed too.
-PLANS, LEAST_PLANS, SURVEYING_PLANS = 1920, 128, 1280
-SURVEY_EVERY = 3
+# What an area gets in one round: usually, at least, and at least for a survey of its offsets.
+PLANS, LEAST_PLANS, SURVEYING_PLANS = 2560, 128, 1280
+PACES = WIDE, WIDE, WIDE, Pace(2, 0.5, 1.5), Pace(2, 0.5, 1.5), Pace(1.2, 0.4, 1)
 JUDGING_SAMPLES = 16
 
 
@@ -38,7 +38,7 @@ class Task(NamedTuple):
     variables: list[str]
     options: Options
     plans: int
-    surveys: bool
+    number: int  # of the round
     deadline: float
 
 
@@ -59,7 +59,7 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     if not affordable >= LEAST_PLANS:
         return evolve(search, near, best, 3, FINE)
     plans = int(affordable) if affordable < 1.5 * PLANS else PLANS
-    work = plans, number % SURVEY_EVERY == 0 and plans >= SURVEYING_PLANS, time.time() + left_s
+    work = plans, number, time.time() + left_s
     current = space.plan(best)
     tasks = [_task(search, current, area, columns[tuple(area.core)], *work) for area in areas]
     batches = [tasks] if search.evaluator.parallel == 1 else [[task] for task in tasks]
@@ -84,9 +84,7 @@ def _has_traffic(space: Space, area: Area) -> bool:
     return any(movement.volume_vph for signal in signals for *_, movement in signal.movements())
 
 
-def _task(
-    search: Search, current: Plan, area: Area, columns: Bools, plans: int, surveys: bool, deadline: float
-) -> Task:
+def _task(search: Search, current: Plan, area: Area, columns: Bools, plans: int, number: int, deadline: float) -> Task:
     """Least splits follow from the seed, so an area keeps the network's wherever it can."""
     space = search.space
     start = current.of(space.scenario.controllers[j] for j in area.core + area.border)
@@ -100,7 +98,7 @@ def _task(
         [space.variables[index].name for index in np.flatnonzero(columns)],
         Options(seed=int(search.rng.integers(2**62))),
         plans,
-        surveys,
+        number,
         deadline,
     )
 
@@ -124,10 +122,7 @@ def _retime(whole: Simulator, task: Task, limits: Limits) -> tuple[Plan, int]:
     search, near = Search(space, simulator, [], limits, task.options), Neighbourhoods(space)
     best = space.encode(space.rings.batch([task.start]))[0].astype(float)
     with suppress(StopSearch):
-        if task.surveys and (rivals := survey(search, near, best, 256, 8)):
-            rival = evolve(search, near, race(search, rivals, 1, 8)[0], 15, QUICK)
-            best = race(search, [best, rival], 1, 16)[0]
-        generations = int(search.remaining) // (2 * PAIRS)
-        best = evolve(search, near, best, max(generations // 2, 1), QUICK)
-        best = evolve(search, near, best, max(generations // 2, 1), FINE)
+        if task.number == 0 and task.plans >= SURVEYING_PLANS:
+            best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8)[0]
+        best = evolve(search, near, best, int(search.remaining) // (2 * PAIRS), PACES[min(task.number, len(PACES) - 1)])
     return space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core), search.evaluations

@@ -25,6 +25,8 @@ class Pace(NamedTuple):
 
 # A green that just lets one more vehicle through makes the cost a saw. Only small steps find its teeth.
 BOLD, QUICK, FINE = Pace(2, 1, 1.5), Pace(0.5, 0.25, 2), Pace(0.35, 0.2, 0.8)
+# Loops pull an offset several ways and leave many shallow valleys, which only long steps get past.
+WIDE = Pace(3, 0.6, 1.5)
 
 
 def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int, pace: Pace) -> Floats:

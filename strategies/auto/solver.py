@@ -1,6 +1,7 @@
 """Rounds of survey, evolution and racing, each longer than the last; on fixed arrivals, a polish."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -8,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from blackbox.arrays import Floats
 from strategies.auto.areas import is_large, search_areas
 from strategies.auto.cycles import scan_cycles, try_halves
-from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, evolve, race
+from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, WIDE, evolve, race
 from strategies.auto.polish import polish
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
@@ -41,7 +42,8 @@ def auto(search: Search) -> None:
 
 def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
     state = search.state.setdefault(f"auto_{len(search.space)}", {"round": 0})
-    best = np.array(state.get("vector", search.best_vector), dtype=float)
+    best, is_steady = np.array(state.get("vector", search.best_vector), dtype=float), search.space.n_periods == 1
+    in_areas = is_steady and is_large(search)
 
     def keep(vector: Floats) -> Floats:
         state["vector"] = vector.tolist()
@@ -49,22 +51,29 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         return vector
 
     for number in itertools.count(state["round"]):
-        effort = min(2**number, 8)
-        if search.space.n_periods == 1:
-            if number == 0:
-                # Splits first: offsets mean little while a signal is jammed.
-                best = keep(evolve(search, near, race(search, [best, classical], 1, 8)[0], GENERATIONS // 2, BOLD))
-                if "cycle" in near.kind:
-                    best = keep(scan_cycles(search, near, best))
-                if "half" in near.kind:
-                    best = keep(try_halves(search, near, best))
-            if is_large(search):
-                best = keep(search_areas(search, near, best, number))
-                state["round"] = number + 1
-                continue
-            rivals = race(search, survey(search, near, best, 256 * min(effort, 2), 8), min(1 + number, 3), 16)
-            rivals = [evolve(search, near, rival, GENERATIONS * min(effort, 2), QUICK) for rival in rivals]
-            best = keep(race(search, [best, *rivals], 1, 16 * min(effort, 4))[0])
-        for pace in (QUICK, FINE, FINE):
-            best = keep(evolve(search, near, best, GENERATIONS * effort, pace))
+        if number == 0 and is_steady:
+            best = race(search, [best, classical], 1, 8)[0]
+            if "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
+                best = keep(evolve(search, near, best, GENERATIONS // 2, BOLD))
+            if "cycle" in near.kind:
+                best = keep(scan_cycles(search, near, best))
+            if "half" in near.kind:
+                best = keep(try_halves(search, near, best))
+        best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
         state["round"] = number + 1
+
+
+def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep: Callable[[Floats], Floats]) -> Floats:
+    effort, is_corridor = min(2**number, 8), search.space.scenario.is_corridor
+    generations, samples = GENERATIONS * min(effort, 2), 16 * min(effort, 4)
+    if search.space.n_periods == 1:
+        rivals = survey(search, near, best, 256 * min(effort, 2), 8)
+        rivals = race(search, rivals, min(1 + number, 3) if is_corridor else 1, 16)
+        best = keep(
+            race(search, [best, *(evolve(search, near, one, generations, QUICK) for one in rivals)], 1, samples)[0]
+        )
+    if not is_corridor:
+        best = keep(race(search, [best, evolve(search, near, best, 3 * generations, WIDE)], 1, samples)[0])
+    for pace in (QUICK, FINE, FINE) if is_corridor else (FINE,):
+        best = keep(evolve(search, near, best, GENERATIONS * effort, pace))
+    return best
