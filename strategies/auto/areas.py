@@ -26,6 +26,8 @@ LARGE, AREA = 40, 24
 PLANS, LEAST_PLANS, SURVEYING_PLANS = 2560, 128, 1280
 PACES = WIDE, WIDE, WIDE, Pace(2, 0.5, 1.5), Pace(2, 0.5, 1.5), Pace(1.2, 0.4, 1)
 JUDGING_SAMPLES = 16
+# Under a time limit, a round leaves this many judgings' time to score its result.
+RESERVE = 4
 
 
 class Task(NamedTuple):
@@ -48,14 +50,16 @@ def is_large(search: Search) -> bool:
 
 def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int) -> Floats:
     """One round. A plan of an area counts towards the budget by the area's share of the controllers."""
-    space, began, spent = search.space, search.seconds, search.evaluations
+    space = search.space
+    search.check()
+    before, judging_s = _judged(search, best)
     areas = partition(next_controllers(space.scenario), AREA, search.rng)
     columns = {tuple(area.core): np.isin(near.controller, area.core) & (near.kind != "half") for area in areas}
     areas = [area for area in areas if columns[tuple(area.core)].any() and _has_traffic(space, area)]
     shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
-    pace = search.state.setdefault("areas", {"plans_per_s": spent / began, "judging_s": began / 10})
-    left_s = search.seconds_left - 1.5 * pace["judging_s"]
-    affordable = min(search.remaining - 3, 0.95 * left_s * pace["plans_per_s"]) / (sum(shares) or np.inf)
+    plans_per_s = search.state.get("area_plans_per_s", JUDGING_SAMPLES / judging_s)
+    left_s = search.seconds_left - RESERVE * judging_s
+    affordable = min(search.remaining - 2, 0.95 * left_s * plans_per_s) / (sum(shares) or np.inf)
     if not affordable >= LEAST_PLANS:
         return evolve(search, near, best, 3, FINE)
     plans = int(affordable) if affordable < 1.5 * PLANS else PLANS
@@ -63,20 +67,27 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     current = space.plan(best)
     tasks = [_task(search, current, area, columns[tuple(area.core)], *work) for area in areas]
     batches = [tasks] if search.evaluator.parallel == 1 else [[task] for task in tasks]
+    began, spent = search.seconds, search.evaluations
     outcomes = [outcome for batch in search.evaluator.map(_retime_all, batches) for outcome in batch]
     search.evaluations += int(sum(share * count for share, (_, count) in zip(shares, outcomes)))
-    pace["plans_per_s"], began = (search.evaluations - spent) / (search.seconds - began), search.seconds
+    search.state["area_plans_per_s"] = (search.evaluations - spent) / (search.seconds - began)
 
     timings = {id_: own for plan, _ in outcomes for id_, own in plan.timings.items()}
     proposed = space.encode(space.rings.batch([current.replace(timings=current.timings | timings)]))[0]
     merged = np.where(np.any([columns[tuple(area.core)] for area in areas], axis=0), proposed, best)
-    before, after = search.evaluator.costs(space.decode([best, merged]), search.arrivals[:JUDGING_SAMPLES]).sum(axis=1)
-    search.evaluations += 2
+    after, _ = _judged(search, merged)
     for area in areas:
         if (after - before)[np.isin(near.owner, area.core + area.border)].sum() > 0:
             merged = np.where(columns[tuple(area.core)], best, merged)
-    pace["judging_s"] = search.seconds - began
     return merged
+
+
+def _judged(search: Search, vector: Floats) -> tuple[Floats, float]:
+    """Its cost at each junction of the whole network, and the seconds that this took."""
+    began, plan = search.seconds, search.space.decode([vector])
+    costs = search.evaluator.costs(plan, search.arrivals[:JUDGING_SAMPLES])[0].sum(axis=0)
+    search.evaluations += 1
+    return costs, search.seconds - began
 
 
 def _has_traffic(space: Space, area: Area) -> bool:

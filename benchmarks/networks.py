@@ -1,0 +1,139 @@
+"""A whole city and three of its grids: the gain, what SUMO makes of it, and the speed."""
+
+import json
+import logging
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import GRIDS, parser, scenario_named, seconds, table
+from kernel import SAMPLES, varied_plans, vehicle_steps
+
+from blackbox import Plan, Scenario, load_plan, load_scenario
+from blackbox.formats.files import make_folder, write_file
+from blackbox.network.routes import streets
+from blackbox.scenario import UNSIGNALIZED
+from blackbox.scenario.parts import part_of
+from blackbox.space import Space
+from evaluators.simulator import Simulator
+from strategies.baselines import start_of
+from studies import evaluate, export, optimize
+from studies.findings import Gain, sumo_document
+from studies.verifying import compared
+
+SUMO_SAMPLES = 10
+
+
+def city(folder: Path, kept: Path) -> None:
+    """The command itself, from start to report."""
+    file, out = folder / "tempe.csv", kept / "city"
+    if not (measured := out / "measured.json").exists():
+        began, words = time.perf_counter(), ["optimize", file, "--signals", "all", "--time-limit", "600", "--out", out]
+        subprocess.run(
+            [sys.executable, "-m", "studies", *words, "--storage", "memory"], check=True, capture_output=True
+        )
+        peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+        write_file(measured, json.dumps([time.perf_counter() - began, peak_mb]))
+    scenario, plan = load_scenario(file, signals="all"), load_plan(out / "plan.json")
+    export(scenario, plan, format="utdf", utdf=file, out=out / "retimed.csv")
+    result, (wall_s, peak_mb) = json.loads((out / "result.json").read_text()), json.loads(measured.read_text())
+    found = {
+        "Signals, and variables": f"{len(scenario.signals)}, {result['variables']}",
+        "Held-out gain in cost": Gain(**result["gain"]),
+        "Seconds, from start to report": f"{wall_s:.0f}",
+        "Peak memory (MB)": f"{peak_mb:,.0f}",
+        "The export reads back as the same plan": load_scenario(out / "retimed.csv", signals="all").plan == plan,
+    }
+    table({"": name, "Tempe": value} for name, value in found.items())
+
+
+def street_by_street(scenario: Scenario, storage: Path) -> Plan:
+    """Busiest first, each with the default budget. A signal that has been retimed is locked for the later streets."""
+    plan, done = start_of(scenario).plan, set[str]()
+    for number, route in enumerate(streets(scenario)):
+        part = part_of(
+            scenario, {scenario.controller_index(scenario.nodes[i]) for i in route.junctions} - {UNSIGNALIZED}
+        )
+        if left := {signal.id for signal in part.signals} - done:
+            part = part.lock({signal.id for signal in part.signals} - left)
+            result = optimize(part, plan=plan.of(part.controllers), storage=storage, study=f"street {number}")
+            plan = plan.replace(
+                timings=plan.timings | (result.plan if result.gain.is_shown else result.start_plan).timings
+            )
+            done |= left
+    return plan
+
+
+def grid(name: str, folder: Path, kept: Path) -> dict[str, Any]:
+    if not (path := kept / f"{name}.json").exists():
+        scenario, storage = scenario_named(name, folder), kept / f"{name}.journal"
+        plans = {"plan": optimize(scenario, storage=storage, study="network").plan}
+        plans["streets"] = street_by_street(scenario, storage)
+        ours = {key: evaluate(scenario, own, seed=1).delay_s for key, own in {"start": None, **plans}.items()}
+        rows = compared(scenario, plans, False, False, SUMO_SAMPLES, 0, None)
+        write_file(path, json.dumps({row.plan: sumo_document(row) | {"ours_s": ours[row.plan]} for row in rows}))
+    return json.loads(path.read_text())
+
+
+def grids(folder: Path, kept: Path) -> None:
+    def shown(gain: Gain) -> str:
+        return f"{gain.percent:.1f} ± {gain.percent - (gain.low or 0):.1f}"
+
+    found = {name: grid(name, folder, kept) for name in GRIDS}
+    table(
+        {
+            "": f"{name} ({len(GRIDS[name][1].split(','))})",
+            "File (s)": f"{own['start']['delay_s']:.1f}",
+            "Network plan (s)": f"{own['plan']['delay_s']:.1f}",
+            "Saving (%)": shown(Gain(**own["plan"]["gain"])),
+            "Predicted (%)": f"{100 * (1 - own['plan']['ours_s'] / own['start']['ours_s']):.1f}",
+            "Street by street (s)": f"{own['streets']['delay_s']:.1f}",
+            "Saving over that (%)": shown(Gain.between(own["streets"]["delays_s"], own["plan"]["delays_s"])),
+            "Teleports": ", ".join(str(own[key]["teleports"]) for key in ("start", "plan", "streets")),
+        }
+        for name, own in found.items()
+    )
+    print(f"Mean saving: {np.mean([own['plan']['gain']['percent'] for own in found.values()]):.1f}%\n")
+
+
+def steps(folder: Path, kept: Path) -> None:
+    """On one core, with the signals run as the file says."""
+    rows, scenarios = [], [scenario_named(name, folder) for name in ("University Drive", "Tempe")]
+    simulators = [Simulator(scenario, 1) for scenario in scenarios]
+    for any_offsets in (False, True):
+        plans = [varied_plans(Space(one, start_of(one).seed), 16, any_offsets) for one in scenarios]
+        times_s = seconds(*(partial(one.costs, own, SAMPLES[:1]) for one, own in zip(simulators, plans)))
+        street, whole = (1e9 * s / 16 / vehicle_steps(one, own[:4]) for s, one, own in zip(times_s, simulators, plans))
+        cells = {"University Drive": f"{street:.2f}", "Tempe": f"{whole:.2f}", "Ratio": f"{whole / street:.2f}"}
+        rows.append({"ns a vehicle-step": "Random offsets" if any_offsets else "Nearby plans", **cells})
+    table(rows)
+
+
+def workers(folder: Path, kept: Path) -> None:
+    scenario = scenario_named("Tempe", folder)
+    one, two = (optimize(scenario, budget=4000, workers=count, threads=1, storage="memory") for count in (1, 2))
+    assert one.plan == two.plan
+    print(
+        f"4,000 plans: {one.seconds:.0f} s on one worker, {two.seconds:.0f} s on two: {one.seconds / two.seconds:.2f}"
+    )
+
+
+def main() -> None:
+    parts, own = {part.__name__: part for part in (city, grids, steps, workers)}, parser(__doc__)
+    own.add_argument("--only", choices=parts, action="append")
+    own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    arguments = own.parse_args()
+    logging.getLogger("offsetlab").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.only or parts:
+            parts[name](arguments.utdf, make_folder(arguments.keep or scratch))
+
+
+if __name__ == "__main__":
+    main()
