@@ -33,6 +33,11 @@ def test_the_scenario_example():
     assert evaluate("example.toml", "plan.json").cost < evaluate("example.toml").cost
 
 
+def test_the_network_example():
+    Path("example.toml").write_text(blocks(ROOT / "docs" / "formats.md", "toml")[1])
+    assert [(one.signal, one.count_vph) for one in evaluate("example.toml").movements][1:3] == [("B", 620), ("M", 500)]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
