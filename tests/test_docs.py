@@ -35,7 +35,8 @@ def test_the_scenario_example():
 
 def test_the_network_example():
     Path("example.toml").write_text(blocks(ROOT / "docs" / "formats.md", "toml")[1])
-    assert [(one.signal, one.count_vph) for one in evaluate("example.toml").movements][1:3] == [("B", 620), ("M", 500)]
+    counts = {(one.signal, one.count_vph) for one in evaluate("example.toml").movements}
+    assert counts == {("A", 500), ("M", 500), ("M", 120), ("B", 620)}
 
 
 def test_links_lead_somewhere():

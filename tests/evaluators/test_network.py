@@ -62,6 +62,7 @@ def test_gridlock_is_charged_and_reported():
 @pytest.mark.parametrize("network", [merge_and_split, block, lambda: load_scenario("grid")])
 def test_sumo_runs_a_network_and_confirms_a_gain(network):
     scenario = network().replace(simulation={"warm_up_s": 120, "duration_s": 400})
-    start, new = verify(scenario, optimize(scenario, budget=1500, storage="memory").plan, rivals=False, samples=2)
+    plan = optimize(scenario, vary="offsets,splits,cycle", budget=1500, storage="memory").plan
+    start, new = verify(scenario, plan, rivals=False, samples=2)
     assert (start.teleports, start.unfinished, new.teleports, new.unfinished) == (0, 0, 0, 0)
     assert new.delay_s < 0.9 * start.delay_s

@@ -27,11 +27,11 @@ def is_utdf(text: str) -> bool:
 def _unwrapped(file: TextFile) -> TextFile:
     """A spreadsheet that did not know the separator saves each row as one cell."""
     lines = _LINE.findall(file.text)
-    header = next((line.rstrip("\r\n") for line in lines if _HEADER.match(line)), "")
+    header = next((line.rstrip("\r\n") for line in lines if "RECORDNAME" in line.upper()), "")
     for outer in ",;\t":
         with suppress(csv.Error):
             cells = [cell for cell in next(csv.reader([header], delimiter=outer), []) if cell]
-            if len(cells) == 1 and cells[0] != header and _HEADER.match(cells[0]):
+            if len(cells) == 1 and cells[0] != header and re.search("[,;\t]", cells[0]):
                 rows = (next(csv.reader([line.rstrip("\r\n")], delimiter=outer), []) for line in lines)
                 return file._replace(
                     text="".join(outer.join(row).strip(outer if row[1:] else "") + "\r\n" for row in rows)
