@@ -30,7 +30,7 @@ def _unwrapped(file: TextFile) -> TextFile:
     header = next((line.rstrip("\r\n") for line in lines if "RECORDNAME" in line.upper()), "")
     for outer in ",;\t":
         with suppress(csv.Error):
-            cells = [cell for cell in next(csv.reader([header], delimiter=outer), []) if cell]
+            cells = [cell for cell in next(csv.reader([header], delimiter=outer, strict=True), []) if cell]
             if len(cells) == 1 and cells[0] != header and re.search("[,;\t]", cells[0]):
                 rows = (next(csv.reader([line.rstrip("\r\n")], delimiter=outer), []) for line in lines)
                 return file._replace(
