@@ -46,7 +46,7 @@ def export(
 
 
 def _write_sumo(scenario: Scenario, plan: Plan, out: str | Path) -> list[str]:
-    from evaluators.sumo.programs import sumo_home
+    from blackbox.formats.sumo.binaries import sumo_home
     from evaluators.sumo.project import Project
 
     sumo_home()

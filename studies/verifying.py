@@ -12,13 +12,13 @@ import numpy as np
 
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import read_text
+from blackbox.formats.sumo.binaries import sumo_home
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import with_control
 from blackbox.space import Space
 from evaluators.cores import available_cores
-from evaluators.sumo.programs import sumo_home
 from evaluators.sumo.project import Project, SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of

@@ -34,6 +34,10 @@ class TextFile(NamedTuple):
 
 
 def read_text(path: str | Path) -> TextFile:
+    return decoded(read_bytes(path), path)
+
+
+def read_bytes(path: str | Path) -> bytes:
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
@@ -42,6 +46,10 @@ def read_text(path: str | Path) -> TextFile:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if too_large or len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB; export a smaller area")
+    return data
+
+
+def decoded(data: bytes, path: str | Path, kind: str = "text (from Synchro, as UTDF CSV)") -> TextFile:
     mark, encodings = next(((m, [e]) for m, e in _MARKS if data.startswith(m)), (b"", ["utf-8", *_GUESSED]))
     if not mark and data[:4].count(0) == 2:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
@@ -59,7 +67,7 @@ def read_text(path: str | Path) -> TextFile:
                     path,
                 )
             return TextFile(text, encoding, mark)
-    raise InputError(f"{path}: is not a text file, or is damaged; save it as text (from Synchro, as UTDF CSV)")
+    raise InputError(f"{path}: is not a text file, or is damaged; save it as {kind}")
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:

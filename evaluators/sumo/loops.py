@@ -2,9 +2,9 @@
 
 from xml.etree.ElementTree import Element
 
+from blackbox.formats.sumo.elements import add
 from blackbox.scenario.junctions import Detector
 from evaluators.sumo.network import Network
-from evaluators.sumo.programs import add
 from evaluators.sumo.roads import Road
 
 # A waiting driver stands this near the line, and is seen by even the shortest detector there.

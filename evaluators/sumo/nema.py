@@ -2,10 +2,10 @@
 
 from xml.etree.ElementTree import Element
 
+from blackbox.formats.sumo.elements import add
 from blackbox.scenario.controllers import Controller, Phase, Timing, phase_starts_s
 from blackbox.scenario.junctions import Lane
 from evaluators.sumo.network import Connection, Network
-from evaluators.sumo.programs import add
 from evaluators.sumo.signals import state_in
 
 

@@ -12,6 +12,8 @@ from blackbox.demand.counts import Demand
 from blackbox.formats.files import write_file
 from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
+from blackbox.formats.sumo.binaries import require, run, sumo_home
+from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.network.building import build_links
 from blackbox.objective import Sample
 from blackbox.scenario import Scenario
@@ -21,7 +23,6 @@ from blackbox.signals.rings import FREE, PRETIMED, Rings
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name
-from evaluators.sumo.programs import add, require_libsumo, run, sumo_home, write_xml
 from evaluators.sumo.roads import roads_of
 from evaluators.sumo.routes import WARM_UP_PREFIX, routes
 from evaluators.sumo.signals import fixed_programs, letters
@@ -141,7 +142,7 @@ class Project:
         options += ("--seed", seed, "--route-steps", 0, "--eager-insert")
         options += ("--precision", 3, "--statistic-output", statistics.name)
         if self._wirings:  # for every plan, because libsumo may be of another release than the program
-            require_libsumo()
+            require("libsumo")
             wiring = self._wirings.get(plan, {"end_s": self.end_s}) | {"ped_calls_s": self._ped_calls_s[arrivals]}
             write_file(self.folder / f"{stem}.json", json.dumps(wiring))
             run("libsumo", self.folder, f"{stem}.json", *options)

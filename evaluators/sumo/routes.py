@@ -5,10 +5,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from blackbox.demand.trips import SINKS, Trips
+from blackbox.formats.sumo.elements import add
 from blackbox.network.links import Link
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from evaluators.sumo.network import Network
-from evaluators.sumo.programs import add
 
 WARM_UP_PREFIX = "warm"
 

@@ -6,13 +6,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from blackbox.formats.sumo.elements import add
 from blackbox.network.links import Link
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.junctions import is_left
 from blackbox.signals.lights import Light, movement_lights
 from blackbox.signals.rings import Rings
 from evaluators.sumo.network import Connection, Network, signal_name
-from evaluators.sumo.programs import add
 
 
 def letters(connection: Connection, others: list[Connection]) -> str:

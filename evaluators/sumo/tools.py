@@ -5,10 +5,11 @@ from statistics import mean
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from blackbox.formats.sumo.binaries import run
+from blackbox.formats.sumo.elements import add
 from blackbox.objective import Sample
 from blackbox.scenario.controllers import Plan, Sequence
 from evaluators.sumo.network import Connection, signal_name
-from evaluators.sumo.programs import add, run
 from evaluators.sumo.project import Project
 from evaluators.sumo.signals import state_in
 

@@ -1,0 +1,66 @@
+"""Finding and running SUMO's programs."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from blackbox.errors import OffsetlabError
+
+
+class SumoError(OffsetlabError):
+    """`errors` has the lines in which the program said what was wrong."""
+
+    def __init__(self, message: str, errors: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.errors = errors
+
+
+def sumo_home() -> Path:
+    spec = importlib.util.find_spec("sumo")
+    if spec is None or spec.origin is None:
+        raise _missing("SUMO")
+    return Path(spec.origin).parent
+
+
+def require(package: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise _missing(package)
+
+
+def _missing(name: str) -> OffsetlabError:
+    return OffsetlabError(
+        f"{name} is not installed; add offsetlab's sumo extra with: "
+        "pip install 'eclipse-sumo>=1.28' 'sumolib>=1.28' 'libsumo>=1.28'"
+    )
+
+
+def run(program: str, folder: Path, *arguments: object, limit_s: float | None = None) -> str:
+    """Run a binary, a Python tool or "libsumo" in a folder. Returns what it printed."""
+    home = sumo_home()
+    command: list[str | Path]
+    command = [sys.executable, home / "tools" / program] if program.endswith(".py") else [home / "bin" / program]
+    settings = {"SUMO_HOME": str(home)}
+    if program == "libsumo":
+        command = [sys.executable, "-P", "-m", "evaluators.sumo.driving"]
+        paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        settings["PYTHONPATH"] = os.pathsep.join(paths)
+    try:
+        done = subprocess.run(
+            [str(part) for part in (*command, *arguments)],
+            cwd=folder,
+            env={**os.environ, **settings},
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=limit_s,
+        )
+    except subprocess.TimeoutExpired:
+        raise SumoError(f"SUMO's {program} had not ended after {limit_s:.0f} s, and was stopped") from None
+    # SUMO takes Ctrl-C for the end of the run, and writes its results as if nothing had happened.
+    if done.returncode or "Interrupt signal received" in done.stdout:
+        lines = (done.stderr or done.stdout).strip().splitlines()
+        errors = tuple(line.removeprefix("Error: ") for line in lines if line.startswith("Error: "))
+        raise SumoError(f"SUMO's {program} failed with status {done.returncode}: {' '.join(lines[-4:])}", errors)
+    return done.stdout + done.stderr
