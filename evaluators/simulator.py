@@ -20,7 +20,7 @@ from evaluators.kernel import layout
 from evaluators.kernel.layout import Jobs, Load, State, Watch
 from evaluators.kernel.run import simulate
 from evaluators.kernel.simd import WIDTH
-from evaluators.model.tables import StreetModel
+from evaluators.model.edges import model_of
 from evaluators.model.traffic import Traffic, TrafficBuilder, pack, snapshot
 
 log = logging.getLogger("offsetlab")
@@ -53,7 +53,7 @@ class Simulator(Serial):
     def __init__(self, scenario: Scenario, threads: int | None = None, main_street: bool = False) -> None:
         self.scenario, self.threads = scenario, threads or available_cores()
         self.width = WIDTH * self.threads
-        self.model = StreetModel(scenario)
+        self.model = model_of(scenario)
         self.rings, self.builder = self.model.rings, TrafficBuilder(self.model)
         times_s = {(k.junction, k.heading): k.length_m / k.speed_mps for k in self.model.links if k.kind == "inner"}
         driving_s = max(

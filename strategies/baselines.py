@@ -11,6 +11,7 @@ from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan, Timing
 from blackbox.scenario.parts import next_controllers
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.zones import find_zones, shared_cycle_s
 from blackbox.space import Space
 from strategies.maxband import maxband_starts
@@ -27,6 +28,8 @@ class Start(NamedTuple):
 
 def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     """From the scenario's own timing, or from a given plan's last one, which it keeps to the end."""
+    if isinstance(scenario, SumoScenario) and (programs := given or scenario.plan):  # their cycles stay as they are
+        return Start(programs, Plan(timings={id_: (_lasting(own),) for id_, own in programs.timings.items()}), [])
     links, own, controllers = build_links(scenario), given or scenario.plan, scenario.controllers
     timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}
     cycle_of = {c.id: timing.cycle_s if (timing := timing_of[c.id]) else c.cycle_s for c in controllers}

@@ -91,12 +91,10 @@ def _ties(space: Space, owner: Ints) -> dict[tuple[int, int], float]:
     for zone in space.cycles.zones:  # so that the tree spans a corridor that an uncoordinated signal cuts
         for j, k in pairwise(sorted(zone.members, key=lambda j: np.argmax(owner == j))):
             ties[j, k] = ties[k, j] = 0
-    for arc in space.scenario.graph.arriving.values():
-        j, k = owner[[arc.origin, arc.to]].tolist()
+    for flow in space.scenario.flows:
+        j, k = owner[[flow.origin, flow.to]].tolist()
         if j != k and space.cycles.zone_of[j] == space.cycles.zone_of[k] >= 0:
-            movements = space.scenario.nodes[arc.to].movements()
-            strength = (1 + sum(m.volume_vph for heading, _, m in movements if heading == arc.heading)) / arc.length_m
-            ties[j, k] = ties[k, j] = ties[j, k] + strength
+            ties[j, k] = ties[k, j] = ties[j, k] + (1 + flow.volume_vph) / flow.length_m
     return ties
 
 

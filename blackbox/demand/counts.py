@@ -11,6 +11,7 @@ from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Trips
 from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import TURNS, Lane, is_left
+from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.rings import Rings
 
 MAX_LEGS = 2000
@@ -27,6 +28,9 @@ class Demand:
         self._period, self._end_s = scenario.simulation, scenario.simulation.demand_end_s
         self._ped_calls_per_h = [scenario.controllers[j].phases[n].ped_calls_per_h for j, n in Rings(scenario).index]
         self.kinds = sorted({name for link in links for name in link.vehicles})
+        self.types = [VEHICLE_TYPES[name] for name in self.kinds]
+        shares = [sum(link.volume_vph * link.vehicles.get(name, 0) for link in links) for name in self.kinds]
+        self.usual_kind = int(np.argmax(shares))
         self.source_vph = np.array([link.source_vph for link in links])
         self._sink_share = np.array([link.sink_share for link in links])
         self._lanes = np.array([(link.index, _side(lane)) for link in links for lane in link.lanes])

@@ -15,7 +15,7 @@ class Trips:
     """N vehicles and their L legs. A leg is one link of a route; a vehicle's legs are consecutive."""
 
     time_s: Ints  # [N] when it arrives at its first link
-    kind: Ints  # [N] index into Demand.kinds
+    kind: Ints  # [N] index into the demand's `types`
     pace: Ints  # [N] speed limit over desired speed, in thousandths
     first_leg: Ints  # [N]
     vehicle: Ints  # [L]
@@ -24,6 +24,7 @@ class Trips:
     lane_draw: Floats  # [L] in [0, 1): decides between a bay and a full lane that serve the same turn
     saturation: Floats | None = None  # [lane] this sample's saturation flow over the stated one
     ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
+    lanes: Ints | None = None  # [L] a bit for each lane to head for, where the route says so and no draw is needed
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -14,7 +14,7 @@ from blackbox.scenario import Scenario
 
 
 def load_scenario(source: str | Path, *, signals: Signals = None, street: Streets = None) -> Scenario:
-    """A built-in name, a TOML file, or a part of a UTDF file.
+    """A built-in name, a TOML file, a SUMO configuration, or a part of a UTDF file.
 
     `signals` is any connected set of the file's ids, or "all". `street` is one name or several.
     """
@@ -25,6 +25,10 @@ def load_scenario(source: str | Path, *, signals: Signals = None, street: Street
             f"{source}: is neither a file nor a built-in scenario; those are intersection-1 to -6, "
             "corridor-1 to -6, arterial and grid"
         )
+    elif is_sumo(source):
+        from blackbox.formats.sumo.reader import read_sumo
+
+        scenario = read_sumo(Path(source))
     else:
         file = read_table(source)
         if is_utdf(file.text) or Path(source).suffix.lower() in (".csv", ".xlsx"):
@@ -33,6 +37,10 @@ def load_scenario(source: str | Path, *, signals: Signals = None, street: Street
     if signals or street:
         raise InputError(f"{source}: --signals and --street pick from a UTDF file; leave them out here")
     return scenario
+
+
+def is_sumo(source: str | Path) -> bool:
+    return Path(source).name.lower().removesuffix(".gz").endswith((".sumocfg", ".sumo.cfg", ".xml"))
 
 
 def list_corridors(path: str | Path) -> list[Corridor]:

@@ -13,6 +13,7 @@ from blackbox.record import Record, parse
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Controller
 from blackbox.scenario.junctions import Junction
+from blackbox.scenario.sumo import SumoScenario
 
 FORMAT_VERSION = 2
 
@@ -49,7 +50,8 @@ def _without_unused(data: Any) -> Any:
 
 
 def parse_scenario(data: Any, source: str) -> Scenario:
-    return parse(Scenario, without_version(data, FORMAT_VERSION, source), source)
+    content = without_version(data, FORMAT_VERSION, source)
+    return parse(SumoScenario if "fleet" in content else Scenario, content, source)
 
 
 def read_toml(text: str, path: str | Path) -> Scenario:

@@ -1,13 +1,17 @@
 """The links and lanes that a scenario implies. Every simulator builds on this one reading of it."""
 
+from blackbox.network.edges import edge_links
 from blackbox.network.links import Link, Move, moves_by_junction
 from blackbox.network.priority import give_way_at_signal, give_way_by_priority
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.junctions import TURNS, Lane, is_right, opposite
+from blackbox.scenario.sumo import SumoScenario
 
 
 def build_links(scenario: Scenario) -> list[Link]:
     """Links that carry traffic, in the order of travel along a corridor."""
+    if isinstance(scenario, SumoScenario):
+        return [*edge_links(scenario)]
     approaches: dict[tuple[int, str] | None, Link] = {
         (index, heading): link
         for index, junction in enumerate(scenario.nodes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from blackbox.scenario.junctions import Lane, Movement, is_left, is_right
+from blackbox.scenario.stages import Window
 
 MIN_BAY_M = 8.0
 # A lane that drops ends this far before the stop line, or where the longest bay begins.
@@ -27,6 +28,7 @@ class Move:
     stated: Movement
     targets: list[int] = field(default_factory=list)  # for every lane of `link`, the lane of `to` ahead
     foes: list[tuple["Move", int]] = field(default_factory=list)  # movement and lane that it yields to
+    windows: tuple[Window, ...] = ()  # what it is shown, if a stage program says so
 
     @property
     def name(self) -> str:

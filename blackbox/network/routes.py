@@ -7,26 +7,35 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from blackbox.errors import InputError
+from blackbox.network.edges import leads_to
 from blackbox.network.links import Link, Move, moves_by_junction
+from blackbox.network.paths import main_paths, path_back, path_through
 from blackbox.scenario import Scenario
 from blackbox.scenario.graph import named, straight_chains
 from blackbox.scenario.junctions import opposite
+from blackbox.scenario.sumo import SumoScenario
 
 # A junction, with its approaches from the one before and from the next.
 Stop = tuple[int, str, str]
 
 
 class Route(NamedTuple):
-    """`ways` has each junction's approach for traffic that goes forward, and for that which goes backward."""
+    """`ways` has each junction's approach for traffic that goes forward, and for that which goes backward.
+
+    On a SUMO network, `paths` has the edges of the two directions, and the approaches are edges too.
+    """
 
     name: str
     junctions: list[int]
     ways: list[tuple[str, str]]
     positions_m: list[float]
+    paths: tuple[tuple[int, ...], ...] = ()
 
 
 def streets(scenario: Scenario) -> list[Route]:
     """The routes that go straight on, the one with the most traffic first."""
+    if isinstance(scenario, SumoScenario):
+        return [_driven(scenario, path) for path in main_paths(scenario)]
     chains = [] if scenario.is_corridor else straight_chains(_joined(scenario), partial(_across, scenario))
     listed = scenario.signals if scenario.is_corridor else scenario.signals[:1]
     routes = [_route(scenario, c) for c in chains or [[(i, *signal.arterial) for i, signal in enumerate(listed)]]]
@@ -42,6 +51,10 @@ def route_named(scenario: Scenario, wanted: str | Sequence[str | int]) -> Route:
         raise InputError(f"{scenario.name} has no street {wanted!r}; name one of {named({r.name: 0 for r in known})}")
     index, joined = scenario.graph.index, _joined(scenario)
     ids = [str(id_) for id_ in wanted]
+    if isinstance(scenario, SumoScenario):
+        if path := path_through(scenario, [index.get(id_, -1) for id_ in ids]):
+            return _driven(scenario, path)
+        raise InputError(f"{scenario.name}: no vehicle passes {named(ids)} in a row; list signals along a route")
     if len(set(ids)) < max(len(ids), 2) or any(id_ not in index for id_ in ids):
         raise InputError(f"{scenario.name}: a route takes two or more of {named(index)}, each once; not {named(ids)}")
     hops = []
@@ -61,6 +74,13 @@ def route_named(scenario: Scenario, wanted: str | Sequence[str | int]) -> Route:
 
 def moves_along(scenario: Scenario, links: list[Link], route: Route, direction: int) -> list[tuple[Move, float]]:
     """The movements that follow it, forward (0) or backward (1), in the order of travel and with their positions."""
+    if isinstance(scenario, SumoScenario):
+        path, place_of = route.paths[direction], dict(zip(route.junctions, route.positions_m))
+        return [
+            (next(move for move in links[path[at]].moves if leads_to(move, path[at + 1])), place_of[j])
+            for j, at, _ in scenario.signals_along(path)
+            if j in place_of
+        ]
     moves = moves_by_junction(links)
     return [
         (move, position_m)
@@ -72,6 +92,16 @@ def moves_along(scenario: Scenario, links: list[Link], route: Route, direction: 
             == (ways[direction], opposite(ways[1 - direction]))
         ][:1]
     ][:: 1 - 2 * direction]
+
+
+def _driven(scenario: SumoScenario, path: tuple[int, ...]) -> Route:
+    signals, back = scenario.signals_along(path), path_back(scenario, path)
+    ids = [{j: scenario.edges[own[at]].id for j, at, _ in scenario.signals_along(own)} for own in (path, back)]
+    junctions, names = [j for j, _, _ in signals], Counter(scenario.edges[edge].name for edge in path)
+    ends = " to ".join(dict.fromkeys(scenario.signals[j].id for j in (junctions[0], junctions[-1])))
+    name = next((name for name, _ in names.most_common() if name), ends)
+    ways = [(ids[0][j], ids[1].get(j, "")) for j in junctions]
+    return Route(name, junctions, ways, [end_m - signals[0][2] for _, _, end_m in signals], (path, back))
 
 
 def _joined(scenario: Scenario) -> dict[tuple[int, str], tuple[int, str]]:

@@ -1,7 +1,7 @@
 """Ring-and-barrier controllers, and the plans that they run."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -109,6 +109,9 @@ class Phase(Record):
 
 class Controller(Record):
     """`apart` holds pairs of phases that the rings allow together, and that only their times keep apart."""
+
+    # Whether one that runs free is coordinated by a plan that puts it on another's cycle.
+    joins_cycles: ClassVar[bool] = True
 
     id: str = Field(min_length=1)
     signals: tuple[str, ...] = ()

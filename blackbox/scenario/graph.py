@@ -44,6 +44,15 @@ class Arc(NamedTuple):
         return Arc(self.to, opposite(self.heading), self.origin, opposite(self.leaving), self.length_m)
 
 
+class Flow(NamedTuple):
+    """The traffic from one junction to the next, by their index."""
+
+    origin: int
+    to: int
+    volume_vph: float
+    length_m: float
+
+
 class Graph:
     """`arriving` and `leaving` hold the arcs by junction and heading. `faults` says which links could not be laid."""
 

@@ -12,7 +12,7 @@ from blackbox.record import Record
 from blackbox.scenario.calls import uncalled_phases
 from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
 from blackbox.scenario.faults import junction_faults
-from blackbox.scenario.graph import Graph, StatedLink, groups, named
+from blackbox.scenario.graph import Flow, Graph, StatedLink, groups, named
 from blackbox.scenario.junctions import Junction
 from blackbox.scenario.vehicles import Drivers, Prices
 from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
@@ -89,6 +89,13 @@ class Scenario(Record):
     @property
     def is_corridor(self) -> bool:
         return not (self.links or self.junctions or self.separate_groups)
+
+    @property
+    def flows(self) -> list[Flow]:
+        def volume_vph(index: int, heading: str) -> float:
+            return sum(move.volume_vph for way, _, move in self.nodes[index].movements() if way == heading)
+
+        return [Flow(a.origin, a.to, volume_vph(a.to, a.heading), a.length_m) for a in self._graph.arriving.values()]
 
     @cached_property
     def _graph(self) -> Graph:
@@ -173,15 +180,18 @@ class Scenario(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if faults := self._faults():
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _faults(self) -> list[str]:
         faults = self._naming_faults() or self._junction_faults() or self._graph_faults()
         volume = sum(movement.volume_vph for node in self.nodes for *_, movement in node.movements())
         if not volume:
             faults.append("every volume is zero or missing; enter the turning counts")
         if volume * self.simulation.demand_end_s / 3600 > MAX_VEHICLES:
             faults.append(f"over {MAX_VEHICLES:,} vehicles would cross stop lines; shorten duration_s")
-        if faults:
-            raise ValueError("\n".join(faults))
-        return self
+        return faults
 
     def _junction_faults(self) -> list[str]:
         faults = []

@@ -26,6 +26,12 @@ class Light(IntEnum):
     PROTECTED = 5
 
 
+# SUMO's, apart from those for red.
+_LETTERS = (
+    dict.fromkeys("GO", Light.PROTECTED) | dict.fromkeys("go", Light.PERMITTED) | dict.fromkeys("yY", Light.YELLOW)
+)
+
+
 def _ways(move: Move | Movement) -> list[tuple[tuple[int, ...], Light, Light, Light]]:
     """Its phases, with what it shows in their green, yellow and all-red."""
     return [
@@ -62,9 +68,24 @@ def lights_from(
 ) -> dict[Move, Ints]:
     """The same from each phase's services, as rows of (green, yellow, end) times in tenths."""
     moves = [move for link in links for move in link.moves]
-    alike = {(move.link.controller, move.protected, move.permitted): move for move in moves}
-    shown = {key: _shown(move, rings, times, until_s * per_second, 10 // per_second) for key, move in alike.items()}
-    return {move: shown[move.link.controller, move.protected, move.permitted] for move in moves}
+    keys = {move: (move.link.controller, move.protected, move.permitted, move.windows) for move in moves}
+    shown = {
+        key: (_staged if move.windows else _shown)(move, rings, times, until_s * per_second, 10 // per_second)
+        for key, move in {key: move for move, key in keys.items()}.items()
+    }
+    return {move: shown[key] for move, key in keys.items()}
+
+
+def _staged(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -> Ints:
+    shown = np.zeros(count, dtype=np.int8)
+    for number, span, letter in move.windows:
+        start, ends_green, _ = times[rings.index[move.link.controller, number]].T
+        ends = (ends_green + span[0], ends_green + span[1]) if span else (start, ends_green)
+        for first, last in (
+            zip(*((-(-own // step)).clip(0, count).tolist() for own in ends)) if letter in _LETTERS else ()
+        ):
+            np.maximum(shown[first:last], int(_LETTERS[letter]), out=shown[first:last])
+    return shown
 
 
 def _shown(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -> Ints:

@@ -151,7 +151,7 @@ class Rings:
         return {
             j: Rings([c]).batch([Plan(timings={c.id: (c.timing,)})]) if c.timing else None
             for j, c in enumerate(self.controllers)
-            if c.control == "free"
+            if c.control == "free" and c.joins_cycles
         }
 
     def local_start(self, split: Ints, position: Ints) -> Ints:

@@ -10,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.arrays import Bools, Ints
+from blackbox.arrays import Bools, Floats, Ints
 from blackbox.errors import InputError
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import PlanBatch, Rings
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits
 from blackbox.space.offsets import Offsets
 from blackbox.space.sequence import Swaps
 from blackbox.space.splits import Floors, Splits, barrier_lengths
+from blackbox.space.stage_cycles import StageCycles
 from blackbox.space.variables import Columns
 
 VARY = ("offsets", "splits", "sequence", "cycle")
@@ -45,7 +47,9 @@ class Space:
             raise InputError(f"cannot vary {unknown[0]!r}; choose from {', '.join(VARY)}")
         self.scenario, self.rings, self.vary = scenario, Rings(scenario), frozenset(vary)
         self.seed = self.rings.batch([seed]).respaced(1, 1)
-        self.cycles = cycles = Cycles(scenario, self.rings, self.seed)
+        self.cycles = cycles = (StageCycles if isinstance(scenario, SumoScenario) else Cycles)(
+            scenario, self.rings, self.seed
+        )
         self.beats = cycles.beats
         self.cycle_s = float(cycles.own[cycles.zones[0].leader] if cycles.zones else cycles.own.max()) / 10
         n_cycles = math.ceil(scenario.simulation.planned_s / self.cycle_s)
@@ -108,6 +112,12 @@ class Space:
         """The vectors nearest to some plans."""
         return self._encode_full(batch)[:, self._free]
 
+    def with_cycles(self, vector: Floats, cycles: Ints) -> Floats:
+        """The vector with the nearest to these cycles [controller]. Splits and offsets keep their shares."""
+        head, free = np.zeros((1, len(self._head)), dtype=int), np.flatnonzero(self._head.free)
+        self.cycles.encode(cycles[None], head)
+        return np.concatenate([head[0, free], vector[len(free) :]])
+
     def _encode_full(self, batch: PlanBatch) -> Ints:
         batch = batch.respaced(self.update_every, self.n_periods)
         heads = np.zeros((len(batch), len(self._head)), dtype=int)
@@ -157,5 +167,6 @@ class Space:
         is_open = np.array([not (c.locked or c.hold_splits) for c in self.scenario.controllers])
         if not self.scenario.is_corridor:
             for j in np.flatnonzero(self.beats == 0).tolist():
-                is_open[j] &= not self.rings.shares_cycle(self.cycles.own[None], j)[0]
+                joins = self.rings.controllers[j].joins_cycles
+                is_open[j] &= not (joins and self.rings.shares_cycle(self.cycles.own[None], j)[0])
         return is_open

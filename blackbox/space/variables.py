@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
-Kind = Literal["offset", "barrier", "split", "sequence", "cycle", "half"]
+Kind = Literal["offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle"]
 
 
 class Variable(NamedTuple):

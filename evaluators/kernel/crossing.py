@@ -1,5 +1,7 @@
 """Vehicles that pass a stop line: they choose a lane of the next link, or end their trip."""
 
+from evaluators.kernel.changing import side_towards
+from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
 from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
 from evaluators.kernel.simd import at, columns, load, lowest, splat, step
@@ -53,8 +55,12 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     queue = at(state.queues, best)
     if queue.tail_x[column] < -link.length:
         return False
-    x = min(x, float(queue.tail_x[column]))
-    insert(street, state, best, column, queue.count[column] + 0, x, v, leg.tag + 0, leg_index)
+    x, tag, entered = min(x, float(queue.tail_x[column])), leg.tag + 0, at(street.lanes, best)
+    if entered.changes:
+        tag |= side_towards(leg.wanted + 0, best - link.first_lane)
+        if x > -TOUCHING_M and tag & MOVE_BITS & ~(at(state.lights, entered.signal).go[column] >> entered.shift):
+            x = -TOUCHING_M  # a link may be shorter than a second's travel
+    insert(street, state, best, column, queue.count[column] + 0, x, v, tag, leg_index)
     return True
 
 

@@ -35,6 +35,7 @@ from evaluators.kernel.simd import (
 
 IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
 TOUCHING_M = 0.1
+STANDING_MPS = 1.0
 SLOWING_M = 80.0  # drivers slow for a turn within this distance
 
 
@@ -110,6 +111,12 @@ def length_and_fuel(street: Street, usual: Kind, tag: Vector, v: Vector) -> tupl
 
 
 @step
+def _is_full(street: Street, state: State, turn: Row) -> Vector:
+    queue, head = at(state.queues, turn.beyond), at(state.slots, at(street.lanes, turn.beyond).first_slot)
+    return (load(queue.count) >= turn.room) & (smaller(load(head.v), load(queue.tail_v)) < STANDING_MPS)
+
+
+@step
 def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vector]:
     """The rear and speed of the last vehicle in the lane that the head is about to enter."""
     tag = load(at(state.slots, lane.first_slot).tag)
@@ -118,6 +125,9 @@ def leader_of_head(street: Street, state: State, lane: Row) -> tuple[Vector, Vec
         turn = at(street.turns, row)
         ahead, takes = at(state.queues, turn.target), (tag & turn.bit) != 0
         rear, v = where(takes, load(ahead.tail_x) + turn.length, rear), where(takes, load(ahead.tail_v), v)
+        if turn.room and at(state.queues, turn.beyond).depth >= turn.room:
+            full = takes & _is_full(street, state, turn)
+            rear, v = where(full, smaller(rear, 0.0), rear), where(full, 0.0, v)
     return rear, v
 
 
@@ -137,7 +147,7 @@ def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vec
 def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
     drivers, kind, holding = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind), queue.holding
-    braking, first, inverse_speed = -2 * drivers.deceleration, lane.first_slot, lane.inverse_speed
+    braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
     departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
     may_stop = columns((closed & lane.carries) != 0)

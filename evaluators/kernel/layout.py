@@ -45,16 +45,24 @@ DRIVERS = _record("usual_kind", "acceleration deceleration jam_gap closing")  # 
 KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
 LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
-    "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows",
-    "storage headway inverse_speed departure_x departure_headway end_x",
+    "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
+    "changes",  # whether a driver who is in the wrong lane changes on the way, rather than into a bay
+    # A driver stops for a closed line if the squared speed is within `braking` times the distance.
+    "storage headway inverse_speed departure_x departure_headway end_x braking",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
-TURN = _record("bit target first_foe end_foe", "length gap_s speed")  # one move as seen from one lane
-FOE = _record("lane bit")
-SIGNAL = _record("first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk always free on_red")
+# One move as seen from one lane. If `room` is not 0, a driver waits at the line while so many stand in lane `beyond`.
+TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed")
+FOE = _record("lane bit", "moving")  # one that is slower than `moving` is no threat
+SIGNAL = _record(
+    "first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk first_window end_window "
+    "always free on_red"
+)
 # The moves that a phase sends on, from `delay` into its green to `overrun` into its yellow, or lets seek a gap.
 GREEN = _record("phase go filter delay overrun")
+# The same in a stage program, for a span from the end of a phase's green. One that opens before 0 opens with the green.
+WINDOW = _record("phase opens closes go filter")
 CROSSWALK = _record("phase bit", "peds_per_h")
 OVERLAP = _record("phase following go filter")
 CONTROLLER = _record("first_phase end_phase first_barrier end_barrier")
@@ -129,6 +137,7 @@ class Street(NamedTuple):
     signals: Table
     greens: Table
     overlaps: Table
+    windows: Table
     controllers: Table
     barriers: Table
     rings: Table

@@ -7,6 +7,7 @@ from pathlib import Path
 from blackbox.demand.trips import SINKS
 from blackbox.signals.schedule import Schedule
 from evaluators.kernel.actuating import actuate, log_showing, reset
+from evaluators.kernel.changing import change_lanes
 from evaluators.kernel.compiling import Compiled
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
@@ -72,7 +73,10 @@ def _drive(street: Street, state: State, traffic: Load) -> bool:
         queue = at(state.queues, index)
         busy, queue.holding = busy | (queue.depth != 0), 0
         if columns(load(queue.diverging) > 0):
-            diverge(street, state, index)
+            if at(street.lanes, index).changes:
+                change_lanes(street, state, traffic, index)
+            else:
+                diverge(street, state, index)
     for index in street.dropped:
         if at(state.queues, index).depth:
             merge(street, state, index + 0)

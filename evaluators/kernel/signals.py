@@ -56,6 +56,12 @@ def show_lights(street: Street, state: State, now: int) -> None:
             if served.filter:
                 seek |= where(green, served.filter, 0)
                 clearing |= where((yellow <= now) & (load(phase.end) > now), served.filter, 0)
+        for row in range(signal.first_window, signal.end_window):
+            window = at(street.windows, row)
+            phase = at(state.phases, window.phase)
+            since = now - load(phase.yellow)
+            shown = (load(phase.green) <= now) & (since >= window.opens) & (since < window.closes)
+            go, seek = go | where(shown, window.go, 0), seek | where(shown, window.filter, 0)
         for row in range(signal.first_overlap, signal.end_overlap):
             overlap = at(street.overlaps, row)
             phase, following = at(state.phases, overlap.phase), at(state.phases, overlap.following)

@@ -22,20 +22,21 @@ def seek_gap(street: Street, state: State, lane: Row, queue: Row) -> None:
             turn = at(street.turns, row)
             asking = (seeking & turn.bit) != 0
             if columns(asking):
-                has_gap |= where(asking & ~_threatened(street, state, turn, go), turn.bit, 0)
+                has_gap |= where(asking & ~_threatened(street, state, turn), turn.bit, 0)
     store(queue.has_gap, has_gap)
 
 
 @step
-def _threatened(street: Street, state: State, turn: Row, go: Vector) -> Vector:
+def _threatened(street: Street, state: State, turn: Row) -> Vector:
     braking = -2 * at(street.drivers, 0).deceleration
     threat = splat(0) != 0
     for row in range(turn.first_foe, turn.end_foe):
         foe = at(street.foes, row)
         lane, queue = at(street.lanes, foe.lane), at(state.queues, foe.lane)
+        go = load(at(state.lights, lane.signal).go)
         for place in range(min(queue.depth, FOES_WATCHED)):
             slot = at(state.slots, lane.first_slot + place)
             x, v, bit = load(slot.x), load(slot.v), load(slot.tag) & foe.bit
             coming = (((go >> lane.shift) & bit) != 0) | ((bit != 0) & (v * v > x * braking))
-            threat |= coming & (load(queue.count) > place) & (x + v * turn.gap_s > -THREAT_M)
+            threat |= coming & (v >= foe.moving) & (load(queue.count) > place) & (x + v * turn.gap_s > -THREAT_M)
     return threat

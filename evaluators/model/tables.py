@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from blackbox.demand.counts import Demand
+from blackbox.demand.routes import RouteDemand
 from blackbox.demand.trips import PACE_UNIT
 from blackbox.network.building import build_links
 from blackbox.network.capacity import CRITICAL_GAP_S, critical_gap_s
 from blackbox.network.links import Link, Move, moves_by_junction
 from blackbox.scenario import Scenario
+from blackbox.scenario.junctions import TURNS
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.rings import Rings
 from blackbox.units import MPH_MPS, tenths
@@ -44,25 +46,18 @@ class StreetModel:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.rings = scenario, Rings(scenario)
         self.links = build_links(scenario)
-        self.demand = Demand(scenario, self.links)
-        self.headways = lane_headways(scenario, self.links)
-        self.departure_headways = departure_headways(scenario.drivers, self.links, self.headways)
-        self.green_shifts_s = green_shifts_s(scenario.drivers, self.links, self.headways)
-        self.calls, self.zones = detection(scenario, self.links, self.rings)
+        self.demand: Demand | RouteDemand
         self.first_lane = [0, *accumulate(len(link.lanes) for link in self.links)]
         self.moves = [move for link in self.links for move in link.moves]
         self.first_move = [0, *accumulate(len(link.moves) for link in self.links)]
-        self.sources = [move for move in self.moves if move.link.source_vph]
+        # Vehicles wait to enter in lines: by link, the line of each move, with SINKS and LEAVES as the last two.
+        self.entry_of = np.full((len(self.links), len(TURNS) + 2), -1)
         self.n_slots = 0
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._yielding: list[int] = []
         self._shift: dict[Link, int] = {}
         self._mirrors: dict[int, int] = {}
-        moves = moves_by_junction(self.links)
-        for index, node in enumerate(scenario.nodes):
-            self._add_lights(scenario.controller_index(node), moves[index])
-        for link in self.links:
-            self._add_link(link)
+        self._add_streets()
         for j in range(len(scenario.controllers)):
             self._add_controller(j)
         self._add_constants()
@@ -77,6 +72,16 @@ class StreetModel:
             actuated=np.flatnonzero([controller.is_actuated for controller in scenario.controllers]).astype(np.int32),
         )
 
+    @property
+    def counts(self) -> Demand:
+        """The demand, for solvers that draw vehicles of their own from the turning counts."""
+        assert isinstance(self.demand, Demand)
+        return self.demand
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.entry_of.max()) + 1
+
     def new_state(self) -> State:
         street = self.tables
         return State(
@@ -90,11 +95,32 @@ class StreetModel:
             timers=layout.aligned(len(street.settings), layout.TIMER),
             lights=layout.aligned(len(street.signals), layout.LIGHTS),
             gates=layout.aligned(len(street.sources), layout.GATE),
-            entries=layout.aligned(len(self.sources), layout.ENTRY),
+            entries=layout.aligned(self.n_entries, layout.ENTRY),
             transfers=layout.aligned(1, layout.TRANSFER),
-            accounts=layout.aligned(2 * len(street.signals), layout.ACCOUNT),
+            accounts=layout.aligned(2 * len(self.scenario.nodes), layout.ACCOUNT),
             crossing=np.zeros(len(street.lanes) + 1, dtype=np.int32),
         )
+
+    def _add_streets(self) -> None:
+        scenario = self.scenario
+        self.demand = Demand(scenario, self.links)
+        self.headways = lane_headways(scenario, self.links)
+        self.departure_headways = departure_headways(scenario.drivers, self.links, self.headways)
+        self.green_shifts_s = green_shifts_s(scenario.drivers, self.links, self.headways)
+        self.calls, self.zones = detection(scenario, self.links, self.rings)
+        moves = moves_by_junction(self.links)
+        for index, node in enumerate(scenario.nodes):
+            self._add_lights(scenario.controller_index(node), moves[index])
+        for link in self.links:
+            self._add_link(link)
+        sources = [link for link in self.links if link.source_vph]
+        for link, (first, end) in zip(sources, pairwise([0, *accumulate(len(link.moves) for link in sources)])):
+            self._add("sources", first_entry=first, end_entry=end)
+            self.entry_of[link.index, : end - first] = range(first, end)
+
+    def _seen_as(self, target: int, lane: int) -> int:
+        """The queue in which a lane sees the tail of another: its mirror, if that one moves first."""
+        return target if target > lane else self.first_lane[-1] + self._mirrors.setdefault(target, len(self._mirrors))
 
     def _add(self, table: str, **fields: Any) -> None:
         self._rows[table].append(fields)
@@ -142,16 +168,11 @@ class StreetModel:
     def _add_constants(self) -> None:
         drivers = self.scenario.drivers
         a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
-        shares = [
-            sum(link.volume_vph * link.vehicles.get(name, 0) for link in self.links) for name in self.demand.kinds
-        ]
         idm = {"acceleration": a, "deceleration": b, "jam_gap": drivers.jam_gap_m, "closing": 0.5 / (a * b) ** 0.5}
-        self._add("drivers", usual_kind=np.argmax(shares), **idm)
-        for kind in (VEHICLE_TYPES[name] for name in self.demand.kinds):
+        self._add("drivers", usual_kind=self.demand.usual_kind, **idm)
+        for kind in self.demand.types:
             fuel = {"a": kind.a, "b": kind.b / MPH_MPS, "c": kind.c / MPH_MPS**2, "d": kind.d / MPH_MPS**3}
             self._add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, **fuel)
-        for first, end in pairwise([0, *accumulate(len(link.moves) for link in self.links if link.source_vph)]):
-            self._add("sources", first_entry=first, end_entry=end)
 
     def _add_lights(self, j: int, moves: list[Move]) -> None:
         greens: dict[tuple[int, int, int], dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
@@ -210,9 +231,7 @@ class StreetModel:
             if any(move.on_red != "stop" or move.yields_on_green for _, move in seen):
                 self._yielding.append(first + lane)
             for place, move in seen:
-                target = self.first_lane[move.to.index] + move.targets[lane]
-                if target < first + lane:
-                    target = self.first_lane[-1] + self._mirrors.setdefault(target, len(self._mirrors))
+                target = self._seen_as(self.first_lane[move.to.index] + move.targets[lane], first + lane)
                 turning = {"gap_s": gap_s(move), "speed": min(turn_speed_mps(move), layout.FAR)}
                 self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **turning, **foes[place])
             self._add(
@@ -234,6 +253,7 @@ class StreetModel:
                 departure_x=departure_m(link) - link.length_m,
                 departure_headway=self.departure_headways[link.index],
                 storage=link.storage_m(lane),
+                braking=2 * self.scenario.drivers.deceleration_mps2,
                 headway=self.headways[link.index][lane],
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,
             )

@@ -56,7 +56,6 @@ class TrafficBuilder:
         shape = len(model.links), len(TURNS) + 2
         self._n_choices = np.ones(shape, dtype=int)
         self._choices = np.zeros((*shape, layout.MAX_LANES, 2), dtype=np.int32)
-        self._source = np.full(shape, -1)
         for link in model.links:
             moves: list[tuple[int, Move | None]] = [*enumerate(link.moves), (SINKS, None)]
             for place, move in moves:
@@ -65,13 +64,14 @@ class TrafficBuilder:
                 self._n_choices[link.index, place] = len(choices)
                 self._choices[link.index, place, : len(choices)] = choices
         self._spacing_s = np.array([3600 / lane.saturation_flow_vph for link in model.links for lane in link.lanes])
-        for index, move in enumerate(model.sources):
-            self._source[move.link.index, move.link.moves.index(move)] = index
 
     def build(self, trips: Trips, time_s: int = 0, vehicles: Table | None = None) -> Traffic:
         """`vehicles` places some of the trips on the street; the others wait for their time."""
         link, move = trips.link, trips.move
-        tag, wanted = self._choices[link, move, (trips.lane_draw * self._n_choices[link, move]).astype(int)].T
+        if trips.lanes is None:
+            tag, wanted = self._choices[link, move, (trips.lane_draw * self._n_choices[link, move]).astype(int)].T
+        else:
+            tag, wanted = (move >= 0) << move.clip(0), trips.lanes
         charged = layout.CHARGED * (trips.time_s >= self._model.scenario.simulation.warm_up_s)
         legs = np.empty(len(link), dtype=layout.LEG)
         legs["tag"] = tag | (charged | trips.kind << layout.KIND_SHIFT | trips.pace << layout.PACE_SHIFT)[trips.vehicle]
@@ -80,8 +80,8 @@ class TrafficBuilder:
             vehicles = np.zeros(0, dtype=layout.VEHICLE)
         outside = np.ones(len(trips), dtype=bool)
         outside[trips.vehicle[vehicles["leg"]]] = False
-        first, every = trips.first_leg[outside], np.arange(len(self._model.sources))
-        source = np.concatenate([self._source[link[first], move[first]], every])
+        first, every = trips.first_leg[outside], np.arange(self._model.n_entries)
+        source = np.concatenate([self._model.entry_of[link[first], move[first]], every])
         times = np.concatenate([trips.time_s[outside], np.full(len(every), layout.NEVER)])
         order = np.lexsort((times, source))
         arrivals = np.empty(len(order), dtype=layout.ARRIVAL)

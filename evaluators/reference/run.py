@@ -4,7 +4,6 @@ from collections import deque
 from functools import partial
 
 from blackbox.demand.trips import PACE_UNIT, SINKS
-from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.rings import PlanBatch
 from evaluators.model.tables import StreetModel, bay_side
 from evaluators.model.traffic import Traffic, lane_choices
@@ -27,7 +26,7 @@ class Reference(Street):
         trips = traffic.trips
         self.signals = Signals(model, plan, trips.ped_calls_s, partial(is_called, self))
         vehicles = [
-            Vehicle(n, int(time_s), VEHICLE_TYPES[model.demand.kinds[kind]], PACE_UNIT / int(pace), deque())
+            Vehicle(n, int(time_s), model.demand.types[kind], PACE_UNIT / int(pace), deque())
             for n, (time_s, kind, pace) in enumerate(zip(trips.time_s, trips.kind, trips.pace))
         ]
         for number, index, place, draw in zip(trips.vehicle, trips.link, trips.move, trips.lane_draw):
@@ -35,7 +34,8 @@ class Reference(Street):
             move = link.moves[place] if place >= 0 else None
             choices = lane_choices(link, move) if move or place == SINKS else [(0, [])]
             vehicles[number].legs.append(Leg(link, move, *choices[int(draw * len(choices))]))
-        self.outside = [deque(vehicle for vehicle in vehicles if vehicle.move is move) for move in model.sources]
+        sources = (move for move in model.moves if move.link.source_vph)
+        self.outside = [deque(vehicle for vehicle in vehicles if vehicle.move is move) for move in sources]
 
     def step(self) -> None:
         detect(self)

@@ -4,8 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from blackbox.demand.counts import Demand
@@ -25,20 +24,10 @@ from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name
 from evaluators.sumo.roads import roads_of
 from evaluators.sumo.routes import WARM_UP_PREFIX, routes
+from evaluators.sumo.runs import SumoRun, outputs, read_run
 from evaluators.sumo.signals import fixed_programs, letters
 
 CLEARING_S = 1800
-
-
-class SumoRun(NamedTuple):
-    """`delay_s` is time loss plus waiting to enter, for each charged vehicle, unfinished ones included."""
-
-    delay_s: float
-    waiting_to_enter_s: float
-    vehicles: int
-    teleports: int
-    unfinished: int
-    seconds: float  # spent simulating, without loading
 
 
 class Project:
@@ -129,35 +118,24 @@ class Project:
             add(root, option, value=value)
         write_xml(self.folder / "run.sumocfg", root)
 
-    def run(self, plan: str, arrivals: str, seed: int, *options: object, trips: bool = True) -> SumoRun:
+    def run(
+        self, plan: str, arrivals: str, seed: int, *options: object, trips: bool = True, limit_s: float | None = None
+    ) -> SumoRun:
         """Without `trips`, SUMO writes no trip records and only `seconds` is meaningful."""
         stem = f"{plan}.{arrivals}"
-        statistics, records = self.folder / f"{stem}.statistics.xml", self.folder / f"{stem}.trips.xml"
-        if trips:
-            options += ("--tripinfo-output", records.name, "--end", self.end_s)
-            options += ("--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted")
+        options += (*outputs(stem, trips), *("--end", self.end_s) * trips)
         options += ("-n", NETWORK, "-r", f"{arrivals}.rou.xml", "-a", f"{plan}.add.xml")
         options += ("--no-step-log", "--no-warnings", "--xml-validation", "never", "--xml-validation.routes", "never")
         # Every vehicle gets its try at entering, as in our model, rather than only the first of an edge.
         options += ("--seed", seed, "--route-steps", 0, "--eager-insert")
-        options += ("--precision", 3, "--statistic-output", statistics.name)
         if self._wirings:  # for every plan, because libsumo may be of another release than the program
             require("libsumo")
             wiring = self._wirings.get(plan, {"end_s": self.end_s}) | {"ped_calls_s": self._ped_calls_s[arrivals]}
             write_file(self.folder / f"{stem}.json", json.dumps(wiring))
-            run("libsumo", self.folder, f"{stem}.json", *options)
+            run("libsumo", self.folder, f"{stem}.json", *options, limit_s=limit_s)
         else:
-            run("sumo", self.folder, *options)
-        summary = {part.tag: part.attrib for part in ElementTree.parse(statistics).getroot()}
-        rows = [row.attrib for row in ElementTree.parse(records).getroot()] if trips else []
-        rows = [row for row in rows if not row["id"].startswith(WARM_UP_PREFIX)]
-        records.unlink(missing_ok=True)
-        waiting_s, lost_s = (
-            sum(float(row[key]) for row in rows) / max(len(rows), 1) for key in ("departDelay", "timeLoss")
-        )
-        unfinished = sum(float(row["arrival"]) < 0 for row in rows)
-        teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])
-        return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds)
+            run("sumo", self.folder, *options, limit_s=limit_s)
+        return read_run(self.folder, stem, WARM_UP_PREFIX)
 
     def _lanes(self, scenario: Scenario) -> list[list[Lane]]:
         """For each signal, the lane of each connection, with the detectors that it has in this scenario."""

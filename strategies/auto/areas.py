@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from blackbox.arrays import Bools, Floats
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.parts import next_controllers, part_of
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies.auto.evolve import FINE, PAIRS, WIDE, Pace, evolve, race
@@ -45,7 +46,12 @@ class Task(NamedTuple):
 
 
 def is_large(search: Search) -> bool:
-    return len(search.space.beats) > LARGE and search.evaluator.is_ours
+    """Given routes cannot be cut at the edge of an area, so a SUMO scenario is always searched whole."""
+    return (
+        len(search.space.beats) > LARGE
+        and search.evaluator.is_ours
+        and not isinstance(search.space.scenario, SumoScenario)
+    )
 
 
 def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int) -> Floats:

@@ -11,7 +11,7 @@ from strategies.search import Search, finite
 PAIRS = 16
 GENERATIONS = 20
 # The size of a trial step, as a share of the variable's range.
-STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0}
+STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0, "own_cycle": 0}
 LEAST_STEP = 0.4
 
 
@@ -39,7 +39,7 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     path = []
     for factor in np.geomspace(pace.first, pace.last, generations):
         sigma = np.where(near.kind == "sequence", 0.35, np.maximum(unit * factor, LEAST_STEP))
-        sigma *= near.kind != "half"  # too large a step to learn a slope from
+        sigma *= unit > 0  # too large a step to learn a slope from
         noise = search.rng.standard_normal((PAIRS, len(space)))
         change = near.spread(noise * sigma)
         costs = finite(search.probe(np.concatenate([mean + change, mean - change])))

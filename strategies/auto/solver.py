@@ -7,10 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats
+from blackbox.space.stage_cycles import StageCycles
 from strategies.auto.areas import is_large, search_areas
 from strategies.auto.cycles import scan_cycles, try_halves
 from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, WIDE, evolve, race
 from strategies.auto.polish import polish
+from strategies.auto.stages import choose_cycles, try_own_cycles
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
 from strategies.dp.solver import dp
@@ -53,12 +55,15 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
     for number in itertools.count(state["round"]):
         if number == 0 and is_steady:
             best = race(search, [best, classical], 1, 8)[0]
-            if "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
+            if isinstance(search.space.cycles, StageCycles) and "cycle" in near.kind:
+                best = keep(choose_cycles(search, near, best))
+            elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
                 best = keep(evolve(search, near, best, GENERATIONS // 2, BOLD))
-            if "cycle" in near.kind:
-                best = keep(scan_cycles(search, near, best))
+                best = keep(scan_cycles(search, near, best)) if "cycle" in near.kind else best
             if "half" in near.kind:
                 best = keep(try_halves(search, near, best))
+        if "own_cycle" in near.kind:
+            best = keep(try_own_cycles(search, near, best))
         best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
         state["round"] = number + 1
 

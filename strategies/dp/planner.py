@@ -9,7 +9,6 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.network.capacity import filter_flow_vph
 from blackbox.network.links import Move
-from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.rings import PlanBatch
 from blackbox.signals.schedule import Schedule, cycles_in_one, unroll
 from blackbox.space import Space
@@ -133,7 +132,7 @@ class Planner:
     def _lane_groups(self) -> list[_Group]:
         """Movements of one approach and phase queue together. One that has two phases counts under each, by half."""
         model, scenario = self.simulator.model, self.simulator.scenario
-        kinds = [VEHICLE_TYPES[name] for name in model.demand.kinds]
+        kinds = model.demand.types
         members: dict[tuple[int, int, bool], list[Move]] = defaultdict(list)
         for move in model.moves:
             if move.link.controller == self.controller and move.on_red != "free":

@@ -27,7 +27,7 @@ def platoon_speeds(scenario: Scenario) -> tuple[Floats, Floats]:
     same = np.ones(VEHICLES, dtype=int)
     times, rng = red_s - 5 + APART_S * np.arange(VEHICLES), np.random.default_rng(0)
     traffic = simulator.builder.build(
-        model.demand.route(rng, times, same * move.link.index, same * move.link.moves.index(move))
+        model.counts.route(rng, times, same * move.link.index, same * move.link.moves.index(move))
     )
     paths, idm = trajectories(simulator, space.seed, traffic, 0, until_s), np.full((until_s, VEHICLES), np.nan)
     idm[paths.time_s, paths.vehicle] = paths.speed_mps

@@ -129,7 +129,7 @@ class Belief:
         self, now: int, placed: Guesses, waiting_link: Ints, waiting_move: Ints
     ) -> tuple[Traffic, NDArray[np.bool_]]:
         """Traffic from vehicles on the street, those outside it, and newly drawn future arrivals and turns."""
-        demand, rng = self._model.demand, self._rng
+        demand, rng = self._model.counts, self._rng
         times, links = demand.arrivals(rng, now, now + self._horizon_s)
         trips = demand.route(
             rng,

@@ -1,0 +1,90 @@
+"""A SUMO scenario's own vehicles on their own routes, with other departure times and drivers in each sample."""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+
+from blackbox.demand.trips import LEAVES, PACE_UNIT, Trips
+from blackbox.network.edges import leads_to
+from blackbox.network.links import Link
+from blackbox.scenario.edges import Connection
+from blackbox.scenario.sumo import SumoScenario
+from blackbox.scenario.vehicles import VEHICLE_TYPES
+
+# A driver is in lane for the turns within this distance beyond the end of an edge.
+LOOK_AHEAD_M = 150.0
+# Vehicles are simulated in groups by their length, each with the fuel use of one of our types.
+GROUPS = {3.0: "ev", 7.0: "sedan", 30.0: "bus", math.inf: "bus"}
+SLOWEST_PACE = 30
+
+
+class RouteDemand:
+    """`types` has a vehicle for each group. Its length takes in what its gap exceeds the usual one by."""
+
+    def __init__(self, scenario: SumoScenario, links: list[Link]) -> None:
+        fleet, self._scenario = scenario.fleet, scenario
+        self._ways: dict[tuple[int, int], list[Connection]] = defaultdict(list)
+        for way in scenario.connections:
+            self._ways[way.edge, way.to].append(way)
+        kinds = [fleet.kinds[index] for index in fleet.kind]
+        groups, self._kind = np.unique(
+            np.searchsorted(list(GROUPS), [one.length_m for one in kinds]), return_inverse=True
+        )
+        spaces_m = np.array([one.length_m + one.min_gap_m - scenario.drivers.jam_gap_m for one in kinds])
+        self.types = [
+            VEHICLE_TYPES[list(GROUPS.values())[group]]._replace(length_m=max(spaces_m[self._kind == place].mean(), 1))
+            for place, group in enumerate(groups)
+        ]
+        self.usual_kind = int(np.bincount(self._kind).argmax())
+        self._factor, self._spread, top_mps = np.array(
+            [(k.speed_factor, k.speed_spread, k.top_speed_mps) for k in kinds]
+        ).T
+        limits_mps = np.array([np.median([links[edge].speed_mps for edge in route]) for route in fleet.routes])
+        self._least_pace = limits_mps[list(fleet.route)] / top_mps
+        trips = list(zip(fleet.route, (one.vehicle_class for one in kinds)))
+        legs = {trip: self._legs(links, fleet.routes[trip[0]], trip[1]) for trip in dict.fromkeys(trips)}
+        counts = [len(legs[trip]) for trip in trips]
+        self._first_leg, self._vehicle = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(trips)), counts)
+        self._link, self._move, self._lanes = np.array([leg for trip in trips for leg in legs[trip]]).T
+        self._departures_s, self._n_lanes = np.array(fleet.departures_s), sum(len(link.lanes) for link in links)
+
+    def sample(self, seed: tuple[int, ...]) -> Trips:
+        rng, count = np.random.default_rng(seed), len(self._kind)
+        spread_s, last_s = self._scenario.departure_spread_s, self._scenario.simulation.demand_end_s - 1
+        # Those that would fall outside the period are turned back into it.
+        time_s = np.abs(self._departures_s + rng.integers(-spread_s, spread_s + 1, count))
+        time_s = np.maximum(last_s - np.abs(last_s - time_s), 0)
+        factor = np.maximum(self._factor + self._spread * np.clip(rng.standard_normal(count), -3, 3), 0.2)
+        pace = np.rint(PACE_UNIT * np.clip(1 / factor, self._least_pace, SLOWEST_PACE)).astype(int)
+        saturation = 1 + self._scenario.simulation.saturation_spread * np.clip(
+            rng.standard_normal(self._n_lanes), -2, 2
+        )
+        legs = self._vehicle, self._link, self._move, np.zeros(0)
+        return Trips(time_s, self._kind, pace, self._first_leg, *legs, saturation, lanes=self._lanes)
+
+    def _legs(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[tuple[int, int, int]]:
+        """The link, the move and the wanted lanes."""
+        legs, wanted = [], self._wanted(route, vehicle_class)
+        for (edge, following), lanes in zip(pairwise(route), wanted):
+            place, move = next(one for one in enumerate(links[edge].moves) if leads_to(one[1], following))
+            legs.append((edge, place, lanes))
+            if move.to.index != following:
+                legs.append((move.to.index, 0, (1 << len(move.to.lanes)) - 1))
+        return [*legs, (route[-1], LEAVES, wanted[-1])]
+
+    def _wanted(self, route: tuple[int, ...], vehicle_class: str) -> list[int]:
+        """For each edge, a bit for each lane from which the route goes on furthest without a change of lane."""
+        edges = self._scenario.edges
+        allowed = [lane for lane, classes in enumerate(edges[route[-1]].lanes) if vehicle_class in classes]
+        onward_m = dict.fromkeys(allowed or [0], math.inf)
+        found = [sum(1 << lane for lane in onward_m)]
+        for pair in list(pairwise(route))[::-1]:
+            beyond_m, onward_m = onward_m, {}
+            for way in (way for way in self._ways[pair] if vehicle_class in way.classes):
+                reach_m = edges[way.to].length_m + beyond_m.get(way.to_lane, 0)
+                onward_m[way.lane] = max(onward_m.get(way.lane, 0), reach_m)
+            enough_m = min(max(onward_m.values()), LOOK_AHEAD_M)
+            found.append(sum(1 << lane for lane, reach_m in onward_m.items() if reach_m >= enough_m))
+        return found[::-1]

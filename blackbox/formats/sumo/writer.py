@@ -1,0 +1,110 @@
+"""A plan as programs that SUMO loads beside the user's own files, and those files as a folder that SUMO runs."""
+
+from collections.abc import Iterable, Sequence
+from itertools import count
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from defusedxml.ElementTree import fromstring
+
+from blackbox.errors import InputError
+from blackbox.formats.files import write_file
+from blackbox.formats.sumo.elements import add, seconds, write_xml
+from blackbox.scenario.controllers import Plan, Timing
+from blackbox.scenario.stages import StageController
+from blackbox.scenario.sumo import PackedFile, SumoScenario
+from blackbox.signals.rings import Rings
+from blackbox.signals.schedule import unroll
+
+PROGRAMS, CONFIGURATION = "programs.add.xml", "run.sumocfg"
+_KINDS = {"net-file": "net", "route-files": "rou", "additional-files": "add"}
+# A plan that changes is written out cycle by cycle, up to this long after the last departure.
+CLEARING_S = 3600
+
+
+def file_names(files: Sequence[PackedFile]) -> list[str]:
+    return [f"scenario{place}.{_KINDS[one.option]}.xml.gz" for place, one in enumerate(files)]
+
+
+def unpack(files: Sequence[PackedFile], options: Iterable[tuple[str, str]], folder: Path, *additional: str) -> str:
+    """Write the files with a configuration, whose name this returns."""
+    root, names = Element("configuration"), file_names(files)
+    for name, one in zip(names, files):
+        write_file(folder / name, one.gzipped)
+    for option in _KINDS:
+        own = [name for name, one in zip(names, files) if one.option == option]
+        if own := own + list(additional) * (option == "additional-files"):
+            add(root, option, value=",".join(own))
+    for option, value in (*options, ("xml-validation", "never")):
+        add(root, option, value=value)
+    write_xml(folder / CONFIGURATION, root)
+    return CONFIGURATION
+
+
+def programs_of(scenario: SumoScenario, plan: Plan) -> Element:
+    """The tlLogic of every controller that is not locked, under a programID that the scenario does not use."""
+    root = Element("additional")
+    for j, controller in enumerate(scenario.controllers):
+        timings, logic = plan.timings[controller.id], fromstring(controller.program)
+        if controller.locked and not controller.retyped and set(map(repr, timings)) == {repr(controller.timing)}:
+            continue
+        logic.set("programID", _new_name(logic.get("programID", "")))
+        if all(timing == timings[0] for timing in timings):
+            _retime(logic, controller, timings[0], scenario.origin_s)
+        elif controller.is_actuated:
+            raise InputError(
+                f"signal {controller.id} is actuated, so SUMO takes one timing for it; leave out --update-every"
+            )
+        else:
+            _unroll(logic, scenario, plan, j)
+        root.append(logic)
+    return root
+
+
+def _new_name(old: str) -> str:
+    """A scenario may hold the programs of earlier runs already."""
+    last = old.removeprefix("offsetlab").removeprefix("-") or "1"
+    return f"offsetlab-{int(last) + 1}" if old.startswith("offsetlab") and last.isdigit() else "offsetlab"
+
+
+def _retime(logic: Element, controller: StageController, timing: Timing, origin_s: int) -> None:
+    is_nema, phases = logic.get("type") == "NEMA", logic.findall("phase")
+    by_number = {int(phase.attrib["name"]): phase for phase in phases} if is_nema else dict(enumerate(phases))
+    if controller.control != "free":
+        logic.set("offset", f"{round(((timing.offset_s or 0) + origin_s - controller.lead_s) % timing.cycle_s, 1):g}")
+    for number, split_s in timing.splits_s.items():
+        if split_s != controller.phases[number].split_s:
+            _set_green(
+                by_number[number],
+                round(split_s - controller.phases[number].clearance_s, 1),
+                controller.is_actuated,
+                is_nema,
+            )
+    for parameter in logic.findall("param"):
+        if (
+            parameter.get("key") in ("total-cycle-length", "cycleTime", "cycle-length")
+            and timing.cycle_s != controller.cycle_s
+        ):
+            parameter.set("value", f"{timing.cycle_s:g}")
+
+
+def _set_green(phase: Element, green_s: float, is_maximum: bool, is_nema: bool = False) -> None:
+    if is_maximum or green_s > seconds(phase.get("maxDur", str(green_s))):
+        phase.set("maxDur", f"{green_s:g}")
+    if not is_nema:
+        phase.set("duration", f"{min(green_s, seconds(phase.attrib['duration'])) if is_maximum else green_s:g}")
+
+
+def _unroll(logic: Element, scenario: SumoScenario, plan: Plan, j: int) -> None:
+    rings, controller, phases = Rings(scenario), scenario.controllers[j], logic.findall("phase")
+    schedule, first = unroll(rings, rings.batch([plan])), min(controller.stages)
+    logic[:], length = [one for one in logic if one.tag != "phase"], 0
+    for cycle in count():
+        row = min(cycle, schedule.length.shape[1] - 1)
+        for number in [*range(first, len(phases)), *range(first)]:
+            phase = add(logic, "phase", **phases[number].attrib)
+            if (p := rings.index.get((j, number))) is not None:
+                _set_green(phase, (schedule.split[0, row, p] - rings.clearance[p]) / 10, False)
+        if (length := length + int(schedule.length[0, row, j])) > 10 * (scenario.simulation.planned_s + CLEARING_S):
+            break
+    logic.set("offset", f"{(10 * scenario.origin_s + schedule.begin[0, j]) % length / 10:g}")

@@ -1,0 +1,113 @@
+"""A scenario that was read from SUMO's files. It carries them along, so that a study or a worker needs no others."""
+
+import base64
+import gzip
+from collections import Counter, defaultdict
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Literal
+
+from pydantic import Field
+
+from blackbox.record import Record
+from blackbox.scenario.edges import MAX_EDGES, Connection, Edge, Fleet
+from blackbox.scenario.graph import Flow, Graph
+from blackbox.scenario.scenario import Scenario
+from blackbox.scenario.stages import StageController
+from blackbox.units import MAX_SIGNALS
+
+
+class PackedFile(Record):
+    """`option` is how SUMO loads it, and `packed` its gzipped bytes in base 64."""
+
+    option: Literal["net-file", "route-files", "additional-files"]
+    packed: str = Field(repr=False)
+
+    @staticmethod
+    def of(option: str, content: bytes) -> "PackedFile":
+        return PackedFile.model_validate(
+            {"option": option, "packed": base64.b64encode(gzip.compress(content, 4, mtime=0)).decode()}
+        )
+
+    @property
+    def gzipped(self) -> bytes:
+        return base64.b64decode(self.packed)
+
+
+class SumoScenario(Scenario):
+    """Each signal is one controller's, and has no approaches: `edges` and `connections` are the streets.
+
+    Time 0 is second `origin_s` of SUMO's clock. `options` are those of the configuration that bear on the traffic.
+    """
+
+    controllers: tuple[StageController, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
+    origin_s: int = 0
+    departure_spread_s: int = Field(default=30, ge=0, le=3600)
+    edges: tuple[Edge, ...] = Field(min_length=1, max_length=MAX_EDGES, repr=False)
+    connections: tuple[Connection, ...] = Field(repr=False)
+    fleet: Fleet = Field(repr=False)
+    options: tuple[tuple[str, str], ...] = ()
+    files: tuple[PackedFile, ...] = Field(repr=False)
+
+    @property
+    def is_corridor(self) -> bool:
+        return False
+
+    @property
+    def flows(self) -> list[Flow]:
+        return self._flows
+
+    @property
+    def route_vph(self) -> list[float]:
+        counts = Counter(self.fleet.route)
+        return [counts[index] * 3600 / self.simulation.duration_s for index in range(len(self.fleet.routes))]
+
+    def signals_along(self, route: tuple[int, ...]) -> list[tuple[int, int, float]]:
+        """Each signal that a route meets, with the place of the edge in the route and the metres to its end."""
+        found: list[tuple[int, int, float]] = []
+        for place, (pair, end_m) in enumerate(zip(pairwise(route), self.ends_m(route))):
+            if (j := self._signal_at.get(pair)) is not None and not (found and found[-1][0] == j):
+                found.append((j, place, end_m))
+        return found
+
+    def ends_m(self, route: tuple[int, ...]) -> list[float]:
+        """The metres from the start of a route to the end of each of its edges."""
+        across_m = [0.0, *(self._across_m[pair] for pair in pairwise(route))]
+        return list(accumulate(self.edges[edge].length_m + own for edge, own in zip(route, across_m)))
+
+    @cached_property
+    def _signal_at(self) -> dict[tuple[int, int], int]:
+        return {(one.edge, one.to): one.signal for one in self.connections if one.signal is not None}
+
+    @cached_property
+    def _across_m(self) -> dict[tuple[int, int], float]:
+        return {(one.edge, one.to): one.length_m for one in self.connections}
+
+    @cached_property
+    def _flows(self) -> list[Flow]:
+        found: dict[tuple[int, int], list[tuple[float, float]]] = defaultdict(list)
+        for route, volume_vph in zip(self.fleet.routes, self.route_vph):
+            for (j, _, from_m), (k, _, to_m) in pairwise(self.signals_along(route)):
+                found[j, k].append((volume_vph, to_m - from_m))
+        return [Flow(*pair, sum(vph for vph, _ in own), max(own)[1]) for pair, own in found.items()]
+
+    @cached_property
+    def _graph(self) -> Graph:
+        graph = Graph(self.signals, (), ())
+        for flow in self._flows:
+            graph.neighbours[flow.origin].add(flow.to)
+            graph.neighbours[flow.to].add(flow.origin)
+        return graph
+
+    def _faults(self) -> list[str]:
+        fleet, n_edges = self.fleet, len(self.edges)
+        fits = (
+            [signal.id for signal in self.signals] == [controller.id for controller in self.controllers]
+            and all(set(c.stages) == set(c.phases) and c.timing for c in self.controllers)
+            and all(0 <= one.edge < n_edges and 0 <= one.to < n_edges for one in self.connections)
+            and all(pair in self._across_m for route in fleet.routes for pair in pairwise(route))
+            and len(fleet.departures_s) == len(fleet.route) == len(fleet.kind)
+            and set(fleet.route) <= set(range(len(fleet.routes)))
+            and set(fleet.kind) <= set(range(len(fleet.kinds)))
+        )
+        return [] if fits else ["its streets, signals and vehicles no longer fit together; read the .sumocfg again"]

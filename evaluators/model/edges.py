@@ -1,0 +1,157 @@
+"""A SUMO scenario laid out as the kernel's tables. Each lane has lights of its own, since each connection has."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from blackbox.demand.routes import RouteDemand
+from blackbox.demand.trips import PACE_UNIT
+from blackbox.network.edges import EdgeLink, EdgeMove, leads_to
+from blackbox.network.links import Link
+from blackbox.scenario import Scenario
+from blackbox.scenario.sumo import SumoScenario
+from evaluators.kernel import layout
+from evaluators.model.calibration import HEADWAYS_S
+from evaluators.model.tables import StreetModel
+from evaluators.model.wiring import WAITING_M, Call, Zone
+
+# These were set so that single junctions have SUMO's capacities: see benchmarks/sumo_drivers.py.
+HEADWAY_BY_REACTION = 0.9
+CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 3.2, 5.3
+# SUMO's drivers keep to a turn's speed all across the junction, and ours only at the line. So ours go slower
+# by this share of what the turn takes from the speed of a town street.
+SLOWER, TOWN_MPS = 0.36, 14.0
+# A driver on a shorter link had no time to see its line, and stops there however hard that is.
+SHORT_M, INTO_YELLOW = 40.0, 10
+MOVING_MPS = 0.5
+
+
+def model_of(scenario: Scenario) -> StreetModel:
+    return EdgeModel(scenario) if isinstance(scenario, SumoScenario) else StreetModel(scenario)
+
+
+class EdgeModel(StreetModel):
+    scenario: SumoScenario
+
+    def _add_streets(self) -> None:
+        fleet = self.scenario.fleet
+        self.demand = RouteDemand(self.scenario, self.links)
+        reaction_s, hardest = np.array([(k.reaction_s, k.deceleration_mps2) for k in fleet.kinds])[
+            list(fleet.kind)
+        ].mean(axis=0)
+        self._headway_s, self._braking = max(HEADWAY_BY_REACTION * reaction_s, HEADWAYS_S[0]), 2 * hardest
+        self._shortest_m = min(kind.length_m for kind in self.demand.types)
+        self.calls, self.zones = defaultdict(list), defaultdict(list)
+        self._steady: dict[tuple[int, int], int] = {}
+        links = [link for link in self.links if isinstance(link, EdgeLink)]
+        for link in links:
+            self._add_edge(link, [move for move in link.moves if isinstance(move, EdgeMove)])
+        # As in SUMO, those who start on one edge do so in their order.
+        for entry, link in enumerate(link for link in links if link.source_vph):
+            self._add("sources", first_entry=entry, end_entry=entry + 1)
+            self.entry_of[link.index] = entry
+
+    def _add_edge(self, link: EdgeLink, moves: list[EdgeMove]) -> None:
+        first, account = self.first_lane[link.index], 2 * link.junction
+        lanes = {"first_lane": first, "end_lane": first + len(link.lanes), "first_move": self.first_move[link.index]}
+        self._add("links", account=account, length=link.length_m, source=link.source_m, **lanes)
+        for move in moves:
+            target, feeder = np.full((2, layout.MAX_LANES), -1)
+            target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
+            feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
+            self._add("moves", target=target, feeder=feeder)
+        speeds = [move.stated.turn_speed_mps or layout.FAR for move in moves]
+        speeds = [max(own - SLOWER * max(TOWN_MPS - own, 0), min(own, 3)) if own < 0.95 * link.speed_mps else layout.FAR for own in speeds]
+        every = (1 << len(moves)) - 1
+        for lane in range(len(link.lanes)):
+            turns = [self._turn(move, lane, place, speeds[place]) for place, move in enumerate(moves)]
+            signal, yields = self._add_lane_lights(link, moves, lane)
+            self._yielding += [first + lane] * yields
+            self._add_detectors(link, moves, lane)
+            self._add(
+                "lanes",
+                link=link.index,
+                first_slot=self.n_slots,
+                signal=signal,
+                account=account,
+                serves=every,
+                carries=every,
+                slows=sum(1 << place for place, own in enumerate(speeds) if own < layout.FAR),
+                changes=True,
+                end_x=layout.FAR,
+                departure_x=-layout.FAR,
+                braking=layout.FAR if link.length_m < SHORT_M else self._braking,
+                storage=link.length_m,
+                headway=self._headway_s,
+                inverse_speed=1 / link.speed_mps / PACE_UNIT,
+                **self._add_all("turns", turns),
+            )
+            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2
+
+    def _turn(self, move: EdgeMove, lane: int, place: int, speed_mps: float) -> dict[str, float]:
+        bits: dict[int, int] = defaultdict(int)
+        for foe, own in move.foes_of[lane]:
+            bits[self.first_lane[foe.link.index] + own] |= 1 << foe.link.moves.index(foe)
+        target = self.first_lane[move.to.index] + move.targets[lane]
+        waits = isinstance(move.link, EdgeLink) and move.link.is_waiting_place
+        joins = all(leads_to(foe, move.ways[lane].to) for foe, _ in move.foes_of[lane])
+        return {
+            "bit": 1 << place,
+            "target": self._seen_as(target, self.first_lane[move.link.index] + lane),
+            "beyond": target,
+            "room": self._room(move.to) * (move.ways[lane].keeps_clear and not waits),
+            "length": move.to.length_m,
+            "gap_s": WAITING_GAP_S if waits else JOINING_GAP_S if joins else CROSSING_GAP_S,
+            "speed": speed_mps,
+            **self._add_all("foes", [{"lane": own, "bit": bit, "moving": MOVING_MPS} for own, bit in bits.items()]),
+        }
+
+    def _room(self, link: Link) -> int:
+        """How many can stand in a lane clear of the junction before it."""
+        if not isinstance(link, EdgeLink) or link.is_waiting_place:
+            return 0
+        gap_m = self.scenario.drivers.jam_gap_m
+        return max(int((link.edge_m + gap_m) / (self.demand.types[self.demand.usual_kind].length_m + gap_m)), 1)
+
+    def _add_lane_lights(self, link: EdgeLink, moves: list[EdgeMove], lane: int) -> tuple[int, bool]:
+        """Returns the record of its lights, and whether its drivers may have to seek a gap."""
+        steady = {"go": 0, "filter": 0, "": 0}
+        spans: dict[tuple[int, int, int], dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
+        for place, move in enumerate(moves):
+            way, has_foes = move.ways[lane], bool(move.foes_of[lane])
+            if way.signal is None:
+                steady[_way_on(way.state, has_foes)] |= 1 << place
+                continue
+            for number, span, letter in self.scenario.controllers[way.signal].windows(way.index):
+                opens, closes = span or (-layout.NEVER, 0)
+                if link.is_waiting_place:  # nothing holds a driver there but the others
+                    steady["filter"] |= 1 << place
+                    letter = letter if letter == "G" else "r"
+                elif letter in "yY" and not opens and link.length_m < SHORT_M:
+                    letter, closes = "g", min(closes, INTO_YELLOW)
+                if how := _way_on(letter, has_foes):
+                    spans[self.rings.index[way.signal, number], opens, closes][how] |= 1 << place
+        yields = bool(steady["filter"]) or any(own["filter"] for own in spans.values())
+        key = steady["go"], steady["filter"]
+        if spans or key not in self._steady:
+            rows = [dict(zip(("phase", "opens", "closes"), span), **own) for span, own in spans.items()]
+            self._add("signals", always=key[0], free=key[1], **self._add_all("windows", rows))
+        index = len(self._rows["signals"]) - 1
+        return index if spans else self._steady.setdefault(key, index), yields
+
+    def _add_detectors(self, link: EdgeLink, moves: list[EdgeMove], lane: int) -> None:
+        """As SUMO lays them: one a lane, for each stage that gives the lane a major green."""
+        ways = [move.ways[lane] for move in moves if lane in move.lanes and move.windows]
+        if not ways or not (controller := self.scenario.controllers[link.controller]).is_actuated:
+            return
+        for number, stage in controller.stages.items():
+            if any(stage.state[way.index] == "G" for way in ways):
+                phase, least_s = self.rings.index[link.controller, number], controller.phases[number].least_green_s
+                before_m = min(controller.detector_s * link.speed_mps, 7.5 * (least_s / 1.9 + 0.5), link.edge_m)
+                self.zones[phase].append(Zone(link, lane, -max(before_m + 1, WAITING_M * (not before_m)), -before_m))
+                self.calls[phase].append(Call(link, lane, layout.MOVE_BITS, -max(before_m, WAITING_M)))
+
+
+def _way_on(letter: str, has_foes: bool) -> str:
+    """Whether drivers "go", or "filter" through gaps, on one of SUMO's letters. Empty if they stop."""
+    return "" if letter in "ryYu" else "filter" if has_foes and letter not in "GMO" else "go"

@@ -1,0 +1,38 @@
+"""What a SUMO run is asked to write, and what that says."""
+
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+
+class SumoRun(NamedTuple):
+    """`delay_s` is time loss plus waiting to enter, for each charged vehicle, unfinished ones included."""
+
+    delay_s: float
+    waiting_to_enter_s: float
+    vehicles: int
+    teleports: int
+    unfinished: int
+    seconds: float  # spent simulating, without loading
+
+
+def outputs(stem: str, trips: bool = True) -> list[object]:
+    options: list[object] = ["--precision", 3, "--statistic-output", f"{stem}.statistics.xml"]
+    unfinished = ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
+    return options + ["--tripinfo-output", f"{stem}.trips.xml", *unfinished] * trips
+
+
+def read_run(folder: Path, stem: str, uncharged: str | None = None) -> SumoRun:
+    """The files are removed. Vehicles whose id begins with `uncharged` do not count."""
+    statistics, records = folder / f"{stem}.statistics.xml", folder / f"{stem}.trips.xml"
+    summary = {part.tag: part.attrib for part in ElementTree.parse(statistics).getroot()}
+    rows = [row.attrib for row in ElementTree.parse(records).iter("tripinfo")] if records.exists() else []
+    rows = [row for row in rows if not (uncharged and row["id"].startswith(uncharged))]
+    for path in (statistics, records):
+        path.unlink(missing_ok=True)
+    waiting_s, lost_s = (
+        sum(float(row[key]) for row in rows) / max(len(rows), 1) for key in ("departDelay", "timeLoss")
+    )
+    unfinished = sum(float(row["arrival"]) < 0 for row in rows)
+    teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])
+    return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds)

@@ -1,0 +1,56 @@
+"""The first look at stage programs, whose cycles are free: a common one, and then where a signal should leave it."""
+
+import numpy as np
+
+from blackbox.arrays import Floats, Ints
+from strategies.auto.evolve import BOLD, WIDE, evolve, race
+from strategies.auto.survey import survey
+from strategies.neighbourhoods import Neighbourhoods
+from strategies.search import Search
+
+COMMON_CYCLES = 8
+# What a signal may try, over the cycle that it has.
+OWN_SHARES = (0.5, 0.67, 0.85, 1.2, 1.5, 2)
+USUAL_BUDGET = 20_000
+
+
+def choose_cycles(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
+    """Each round retimes the better half of the cycles for longer. `base` takes part with the cycles that it has."""
+    space = search.space
+    effort = float(np.clip(search.limits.budget / USUAL_BUDGET, 0.4, 1))
+    longest = int(space.rings.cycle(space.decode([np.where(near.kind == "cycle", space.sizes, base)]).split).max())
+    shortest = int(np.median([whole[0] for whole in space.cycles.whole]))
+    cycles = np.unique(np.rint(np.geomspace(max(shortest, 300), longest, COMMON_CYCLES) / 10).astype(int) * 10)
+    rivals = [base, *(_with_cycles(search, base, np.where(space.beats, cycle, 0)) for cycle in cycles)]
+    rivals = [evolve(search, near, one, round(6 * effort), BOLD) for one in rivals]
+    costs = search.probe(np.array(rivals), 4).sum(axis=1)
+    search.state["cycle_scan"] = list(zip((cycles / 10).tolist(), costs[1:].tolist()))
+    rivals = [rivals[index] for index in np.argsort(costs, kind="stable")[:4]]
+    rivals = [race(search, [one, *survey(search, near, one, round(128 * effort), 3)], 1, 4)[0] for one in rivals]
+    rivals = race(search, [evolve(search, near, one, round(10 * effort), BOLD) for one in rivals], 2, 8)
+    return race(search, [evolve(search, near, one, round(20 * effort), WIDE) for one in rivals], 1, 16)[0]
+
+
+def try_own_cycles(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
+    """Each signal tries other cycles alone. The changes that paid are then added up, the best first."""
+    space, signals = search.space, near.controller[near.kind == "own_cycle"]
+    now = space.rings.cycle(space.decode([base]).split)[0, 0]
+    trials = [
+        (j, cycle) for j in signals for cycle in {*(10 * round(now[j] * s / 10) for s in OWN_SHARES), *now} - {now[j]}
+    ]
+    vectors = [_with_cycles(search, base, np.where(np.arange(len(now)) == j, cycle, now)) for j, cycle in trials]
+    costs = search.probe(np.array([base, *vectors]), 4).sum(axis=1)
+    rivals, cycles = [base], now.copy()
+    for index in np.argsort(costs[1:], kind="stable"):
+        j, cycle = trials[index]
+        if costs[index + 1] < costs[0] and cycles[j] == now[j]:
+            cycles[j] = cycle
+            rivals.append(_with_cycles(search, base, cycles))
+    return race(search, rivals, 1, 16)[0]
+
+
+def _with_cycles(search: Search, vector: Floats, cycles: Ints) -> Floats:
+    """Splits and offsets keep their shares. A controller whose cycle is given as 0 keeps its own."""
+    space = search.space
+    now = space.rings.cycle(space.decode([vector]).split)[0, 0]
+    return space.with_cycles(vector, np.where(cycles, cycles, now))
