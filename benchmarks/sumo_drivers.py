@@ -49,8 +49,15 @@ CASES = {
     "Left against 900 veh/h on two lanes": Case("WN", (("EW", 900),), lanes=2),
     "Through, sharing with 100 left against 500": Case("WE", (("WN", 100), ("EW", 500))),
     **{
-        f"{name} among all turns, greens of {green_s} s": Case(way, tuple(o for o in MIXED if o[0] != way), green_s, turn_limit=limit)
-        for name, way, limit in (("Through", "WE", 5.5), ("Left", "WN", 5.5), ("Right", "WS", 5.5), ("Fast left", "WN", -1))
+        f"{name} among all turns, greens of {green_s} s": Case(
+            way, tuple(o for o in MIXED if o[0] != way), green_s, turn_limit=limit
+        )
+        for name, way, limit in (
+            ("Through", "WE", 5.5),
+            ("Left", "WN", 5.5),
+            ("Right", "WS", 5.5),
+            ("Fast left", "WN", -1),
+        )
         for green_s in (9, 30)
     },
     "No signal, across 400 veh/h": Case("SN", (("WE", 200), ("EW", 200)), is_signal=False),
@@ -84,7 +91,15 @@ def write(case: Case, folder: Path) -> Path:
         "c.sumocfg": '<configuration><net-file value="n.net.xml"/><route-files value="r.rou.xml"/></configuration>',
     }.items():
         (folder / name).write_text(content)
-    options = "--tls.green.time", case.green_s, "--tls.left-green.time", 0, "--no-turnarounds", "--junctions.limit-turn-speed", case.turn_limit
+    options = (
+        "--tls.green.time",
+        case.green_s,
+        "--tls.left-green.time",
+        0,
+        "--no-turnarounds",
+        "--junctions.limit-turn-speed",
+        case.turn_limit,
+    )
     run("netconvert", folder, "-n", "n.nod.xml", "-e", "n.edg.xml", "-o", "n.net.xml", *options)
     return folder / "c.sumocfg"
 

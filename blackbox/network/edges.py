@@ -19,8 +19,6 @@ TURNS = {"s": "T", "l": "L", "L": "L", "r": "R", "R": "R", "t": "U", "T": "U"}
 SHORT_OF_M, LEAST_WAITING_M = 3.0, 4.0
 # A vehicle starts with its rear at the start of its edge.
 STARTS_M = 5.0
-# One that passes the line slowly, to look or to stop, by the letter of its connection.
-LOOKING_MPS = {"s": 2.0, "w": 2.0}
 
 
 @dataclass(eq=False)
@@ -141,7 +139,6 @@ def _add_move(scenario: SumoScenario, link: Link, to: Link, ways: list[Connectio
     protected, permitted = (
         tuple(one.stage for one in windows if one.letter == letter and not one.tenths) for letter in "Gg"
     )
-    speed_mps = LOOKING_MPS.get(usual.state, usual.speed_mps)
     move = EdgeMove(
         link,
         TURNS.get(usual.direction, "T"),
@@ -151,7 +148,7 @@ def _add_move(scenario: SumoScenario, link: Link, to: Link, ways: list[Connectio
         permitted,
         "stop" if windows else "free",
         sorted({way.lane for way in ways}),
-        Movement.model_construct(volume_vph=volume_vph, turn_speed_mps=speed_mps),
+        Movement.model_construct(volume_vph=volume_vph, turn_speed_mps=usual.speed_mps),
         [way.to_lane for way in by_lane],
         windows=tuple(windows),
         label=f"{link.heading} to {to.heading}",

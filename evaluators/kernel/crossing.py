@@ -41,7 +41,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     x, v = head.x[column] - float(link.length), float(head.v[column])
     straight = move.target[index - own.first_lane] + 0
     # The lane straight ahead, unless one that suits the next turn is emptier and safe to change to.
-    best, fewest = straight, at(state.queues, straight).count[column] + 0
+    best, fewest = straight, at(state.queues, straight).count[column] - at(street.lanes, straight).reluctance
     others = leg.wanted & ~(1 << (straight - link.first_lane))
     if others == leg.wanted:
         fewest = 1 << 30

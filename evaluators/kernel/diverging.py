@@ -17,6 +17,7 @@ from evaluators.kernel.layout import (
 from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, splat, step, store, to_floats, where
 
 LEAST_GAP_M = 0.5
+CRAWLING_MPS = 5.0
 # Below this speed, a vehicle that waits for a full bay blocks its lane.
 BLOCKING_MPS = 1.0
 # Beside a full-length turn lane that flows, a driver only eases off to drop in behind its last vehicle.
@@ -109,7 +110,11 @@ def braking_m(drivers: Row, v: Vector, leader_v: Vector) -> Vector:
 
 @step
 def gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, tag: Vector) -> tuple[Vector, Vector]:
-    """Whether a vehicle fits into another lane with half the usual headway, and at which place."""
+    """Whether a vehicle fits into another lane with half the usual headway, and at which place.
+
+    Where drivers must change lanes for their routes, the others let them in: any room will do, and a crawling queue
+    is pushed back as if it had left some.
+    """
     lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
     place, ahead_x, ahead_v, ahead_tag = splat(0), splat(FAR), splat(0.0), splat(0)
     behind_x, behind_v = splat(-FAR), splat(0.0)
@@ -120,9 +125,11 @@ def gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, t
         ahead_x, ahead_v = where(ahead, load(slot.x), ahead_x), where(ahead, load(slot.v), ahead_v)
         ahead_tag, place = where(ahead, load(slot.tag), ahead_tag), where(ahead, k + 1, place)
         behind_x, behind_v = where(behind, load(slot.x), behind_x), where(behind, load(slot.v), behind_v)
-    front = ahead_x - lengths_of(street, ahead_tag) - x - v * (lane.headway / 2) - braking_m(drivers, v, ahead_v)
-    back = x - lengths_of(street, tag) - behind_x - behind_v * (lane.headway / 2) - braking_m(drivers, behind_v, v)
-    return (front >= drivers.jam_gap) & (back >= drivers.jam_gap), place
+    headway, least = (0.0, LEAST_GAP_M) if lane.changes else (lane.headway / 2, float(drivers.jam_gap))
+    front = ahead_x - lengths_of(street, ahead_tag) - x - v * headway - braking_m(drivers, v, ahead_v)
+    back = x - lengths_of(street, tag) - behind_x - behind_v * headway - braking_m(drivers, behind_v, v)
+    let_in = (larger(v, behind_v) < CRAWLING_MPS) & (load(queue.count) < lane.holds)
+    return ((front >= least) & (back >= least)) | let_in, place
 
 
 @step

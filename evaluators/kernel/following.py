@@ -136,9 +136,11 @@ def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vec
     """The most from which the head can still slow to its turn's speed by the line."""
     head, speed = at(state.slots, lane.first_slot), splat(FAR)
     tag, x, v = load(head.tag), load(head.x), load(head.v)
+    filtering = tag & load(at(state.lights, lane.signal).filter) >> lane.shift
     for row in range(lane.first_turn, lane.end_turn):
         turn = at(street.turns, row)
         speed = where((tag & turn.bit) != 0, turn.speed, speed)
+        speed = where((filtering & turn.bit) != 0, turn.looking, speed)
     allowed = root(fused(larger(0.0 - x - v, 0.0), 2 * drivers.deceleration, speed * speed))
     return larger(allowed, v - 2 * drivers.deceleration)
 

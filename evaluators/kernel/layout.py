@@ -46,14 +46,17 @@ KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m
 LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
     "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
-    "changes",  # whether a driver who is in the wrong lane changes on the way, rather than into a bay
+    # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
+    # that will do takes another only if that has over `reluctance` fewer vehicles. It lets others in until it `holds` so many.
+    "changes reluctance holds",
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
     "storage headway inverse_speed departure_x departure_headway end_x braking",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
 # One move as seen from one lane. If `room` is not 0, a driver waits at the line while so many stand in lane `beyond`.
-TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed")
+# The line is passed at `speed` or less, and at `looking` or less while the move filters.
+TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
 FOE = _record("lane bit", "moving")  # one that is slower than `moving` is no threat
 SIGNAL = _record(
     "first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk first_window end_window "

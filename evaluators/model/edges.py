@@ -22,8 +22,15 @@ CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 3.2, 5.3
 # by this share of what the turn takes from the speed of a town street.
 SLOWER, TOWN_MPS = 0.36, 14.0
 # A driver on a shorter link had no time to see its line, and stops there however hard that is.
-SHORT_M, INTO_YELLOW = 40.0, 10
+SHORT_M = 40.0
+# Tenths by which a green ends early on the others. SUMO's drivers lose about so much to those who clear the junction.
+LOST = 10
+# A driver leaves a lane that will do only for one whose queue is shorter by this over the edge's length.
+RELUCTANCE_M = 200.0
+# A foe who is slower than this leaves room.
 MOVING_MPS = 0.5
+# By a connection's letter, the speed of a driver who must stop at the line, or be able to until foes are in sight.
+LOOKING_MPS = dict.fromkeys("sw", 2.0) | dict.fromkeys("gmo=", 6.4)
 
 
 def model_of(scenario: Scenario) -> StreetModel:
@@ -36,9 +43,8 @@ class EdgeModel(StreetModel):
     def _add_streets(self) -> None:
         fleet = self.scenario.fleet
         self.demand = RouteDemand(self.scenario, self.links)
-        reaction_s, hardest = np.array([(k.reaction_s, k.deceleration_mps2) for k in fleet.kinds])[
-            list(fleet.kind)
-        ].mean(axis=0)
+        by_kind = np.array([(kind.reaction_s, kind.deceleration_mps2) for kind in fleet.kinds])
+        reaction_s, hardest = by_kind[list(fleet.kind)].mean(axis=0)
         self._headway_s, self._braking = max(HEADWAY_BY_REACTION * reaction_s, HEADWAYS_S[0]), 2 * hardest
         self._shortest_m = min(kind.length_m for kind in self.demand.types)
         self.calls, self.zones = defaultdict(list), defaultdict(list)
@@ -60,11 +66,9 @@ class EdgeModel(StreetModel):
             target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
             feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
             self._add("moves", target=target, feeder=feeder)
-        speeds = [move.stated.turn_speed_mps or layout.FAR for move in moves]
-        speeds = [max(own - SLOWER * max(TOWN_MPS - own, 0), min(own, 3)) if own < 0.95 * link.speed_mps else layout.FAR for own in speeds]
         every = (1 << len(moves)) - 1
         for lane in range(len(link.lanes)):
-            turns = [self._turn(move, lane, place, speeds[place]) for place, move in enumerate(moves)]
+            turns = [self._turn(move, lane, place) for place, move in enumerate(moves)]
             signal, yields = self._add_lane_lights(link, moves, lane)
             self._yielding += [first + lane] * yields
             self._add_detectors(link, moves, lane)
@@ -76,8 +80,10 @@ class EdgeModel(StreetModel):
                 account=account,
                 serves=every,
                 carries=every,
-                slows=sum(1 << place for place, own in enumerate(speeds) if own < layout.FAR),
+                slows=sum(int(turn["bit"]) for turn in turns if turn["looking"] < layout.FAR),
                 changes=True,
+                holds=self._room(link) + 2,
+                reluctance=RELUCTANCE_M // max(link.edge_m, 1),
                 end_x=layout.FAR,
                 departure_x=-layout.FAR,
                 braking=layout.FAR if link.length_m < SHORT_M else self._braking,
@@ -86,23 +92,28 @@ class EdgeModel(StreetModel):
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,
                 **self._add_all("turns", turns),
             )
-            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2
+            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 4
 
-    def _turn(self, move: EdgeMove, lane: int, place: int, speed_mps: float) -> dict[str, float]:
+    def _turn(self, move: EdgeMove, lane: int, place: int) -> dict[str, float]:
         bits: dict[int, int] = defaultdict(int)
         for foe, own in move.foes_of[lane]:
             bits[self.first_lane[foe.link.index] + own] |= 1 << foe.link.moves.index(foe)
         target = self.first_lane[move.to.index] + move.targets[lane]
         waits = isinstance(move.link, EdgeLink) and move.link.is_waiting_place
         joins = all(leads_to(foe, move.ways[lane].to) for foe, _ in move.foes_of[lane])
+        way, limit_mps = move.ways[lane], move.link.speed_mps
+        letters = {window.letter for window in move.windows} or {way.state}
+        speed_mps = move.stated.turn_speed_mps or limit_mps
+        looking_mps = min(speed_mps, *(LOOKING_MPS.get(letter, limit_mps) for letter in letters))
         return {
             "bit": 1 << place,
             "target": self._seen_as(target, self.first_lane[move.link.index] + lane),
             "beyond": target,
-            "room": self._room(move.to) * (move.ways[lane].keeps_clear and not waits),
+            "room": self._room(move.to) * (way.keeps_clear and not waits),
             "length": move.to.length_m,
             "gap_s": WAITING_GAP_S if waits else JOINING_GAP_S if joins else CROSSING_GAP_S,
-            "speed": speed_mps,
+            "speed": _at_line_mps(speed_mps, limit_mps),
+            "looking": _at_line_mps(looking_mps, limit_mps),
             **self._add_all("foes", [{"lane": own, "bit": bit, "moving": MOVING_MPS} for own, bit in bits.items()]),
         }
 
@@ -115,23 +126,25 @@ class EdgeModel(StreetModel):
 
     def _add_lane_lights(self, link: EdgeLink, moves: list[EdgeMove], lane: int) -> tuple[int, bool]:
         """Returns the record of its lights, and whether its drivers may have to seek a gap."""
-        steady = {"go": 0, "filter": 0, "": 0}
+        steady = {"go": 0, "filter": 0}
         spans: dict[tuple[int, int, int], dict[str, int]] = defaultdict(lambda: {"go": 0, "filter": 0})
         for place, move in enumerate(moves):
             way, has_foes = move.ways[lane], bool(move.foes_of[lane])
             if way.signal is None:
-                steady[_way_on(way.state, has_foes)] |= 1 << place
+                for how in _ways_on(way.state, has_foes):
+                    steady[how] |= 1 << place
                 continue
-            for number, span, letter in self.scenario.controllers[way.signal].windows(way.index):
+            windows = self.scenario.controllers[way.signal].windows(way.index)
+            for (number, span, letter), following in zip(windows, windows[1:] + windows[:1]):
                 opens, closes = span or (-layout.NEVER, 0)
                 if link.is_waiting_place:  # nothing holds a driver there but the others
                     steady["filter"] |= 1 << place
                     letter = letter if letter == "G" else "r"
-                elif letter in "yY" and not opens and link.length_m < SHORT_M:
-                    letter, closes = "g", min(closes, INTO_YELLOW)
-                if how := _way_on(letter, has_foes):
+                elif following.letter in "yYr" and link.length_m >= SHORT_M:
+                    closes -= LOST
+                for how in _ways_on(letter, has_foes):
                     spans[self.rings.index[way.signal, number], opens, closes][how] |= 1 << place
-        yields = bool(steady["filter"]) or any(own["filter"] for own in spans.values())
+        yields = any(own["filter"] & ~own["go"] for own in (steady, *spans.values()))
         key = steady["go"], steady["filter"]
         if spans or key not in self._steady:
             rows = [dict(zip(("phase", "opens", "closes"), span), **own) for span, own in spans.items()]
@@ -152,6 +165,14 @@ class EdgeModel(StreetModel):
                 self.calls[phase].append(Call(link, lane, layout.MOVE_BITS, -max(before_m, WAITING_M)))
 
 
-def _way_on(letter: str, has_foes: bool) -> str:
-    """Whether drivers "go", or "filter" through gaps, on one of SUMO's letters. Empty if they stop."""
-    return "" if letter in "ryYu" else "filter" if has_foes and letter not in "GMO" else "go"
+def _ways_on(letter: str, has_foes: bool) -> tuple[str, ...]:
+    """Whether drivers "go", or "filter" through gaps, on one of SUMO's letters. With both they look, and then go."""
+    if letter in "ryYu":
+        return ()
+    return ("go",) if letter in "GMO" else ("filter",) if has_foes else ("go", "filter")
+
+
+def _at_line_mps(speed_mps: float, limit_mps: float) -> float:
+    if speed_mps >= 0.95 * limit_mps:
+        return layout.FAR
+    return max(speed_mps - SLOWER * max(TOWN_MPS - speed_mps, 0), min(speed_mps, 3))

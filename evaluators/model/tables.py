@@ -232,7 +232,8 @@ class StreetModel:
                 self._yielding.append(first + lane)
             for place, move in seen:
                 target = self._seen_as(self.first_lane[move.to.index] + move.targets[lane], first + lane)
-                turning = {"gap_s": gap_s(move), "speed": min(turn_speed_mps(move), layout.FAR)}
+                speed_mps = min(turn_speed_mps(move), layout.FAR)
+                turning = {"gap_s": gap_s(move), "speed": speed_mps, "looking": speed_mps}
                 self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **turning, **foes[place])
             self._add(
                 "lanes",

@@ -122,7 +122,11 @@ def _has_foes(junction: Any, way: Any) -> bool:
     """Whether any other connection crosses or joins it, used or not."""
     ways = (own for edge in junction.getIncoming() if not edge.getFunction() for own in edge.getOutgoing().values())
     index = way.getJunctionIndex()
-    return junction.hasFoes() and index >= 0 and any(junction.areFoes(index, other) for other in range(sum(map(len, ways))))
+    return (
+        junction.hasFoes()
+        and index >= 0
+        and any(junction.areFoes(index, other) for other in range(sum(map(len, ways))))
+    )
 
 
 def _allows(way: Any, vehicle_class: str) -> bool:
