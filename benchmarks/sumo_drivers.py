@@ -77,17 +77,18 @@ def write(case: Case, folder: Path) -> Path:
     roads = [(f"{arm}C", arm, "C") for arm in ARMS] + [(f"C{arm}", "C", arm) for arm in ARMS]
     roads[:1] = [("WC", "W", "M"), ("MC", "M", "C")] if case.short_m else roads[:1]
     edges = [
-        f'<edge id="{id_}" from="{a}" to="{b}" numLanes="{case.lanes}" speed="{case.speed_mps}" priority="{1 + bool({a, b} & set("WME"))}"/>'
+        f'<edge id="{id_}" from="{a}" to="{b}" numLanes="{case.lanes}" speed="{case.speed_mps}" '
+        f'priority="{1 + bool({a, b} & set("WME"))}"/>'
         for id_, a, b in (*roads, ("a", "0", "1"), ("b", "1", "2"))
     ]
-    flows = [
+    flows = ['<trip id="t" depart="0" from="a" to="b"/>'] + [
         f'<flow id="{way}" type="car" from="{way[0]}C" to="C{way[1]}" end="{TO_S}" period="exp({vph / 3600})"/>'
         for way, vph in ((case.measured, 1500 * case.lanes), *case.others)
     ]
     for name, content in {
         "n.nod.xml": f"<nodes>{''.join(nodes)}</nodes>",
         "n.edg.xml": f"<edges>{''.join(edges)}</edges>",
-        "r.rou.xml": f'<routes><vType id="car" {case.vehicle}/><trip id="t" depart="0" from="a" to="b"/>{"".join(flows)}</routes>',
+        "r.rou.xml": f'<routes><vType id="car" {case.vehicle}/>{"".join(flows)}</routes>',
         "c.sumocfg": '<configuration><net-file value="n.net.xml"/><route-files value="r.rou.xml"/></configuration>',
     }.items():
         (folder / name).write_text(content)

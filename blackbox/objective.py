@@ -21,6 +21,7 @@ class Stream(IntEnum):
     HELD_OUT = 1
     FRESH = 2
     SUMO = 3
+    REFINING = 4
 
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:

@@ -28,7 +28,8 @@ class Start(NamedTuple):
 
 def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     """From the scenario's own timing, or from a given plan's last one, which it keeps to the end."""
-    if isinstance(scenario, SumoScenario) and (programs := given or scenario.plan):  # their cycles stay as they are
+    if isinstance(scenario, SumoScenario):  # its programs keep their cycles
+        programs = given or scenario.own_plan
         return Start(programs, Plan(timings={id_: (_lasting(own),) for id_, own in programs.timings.items()}), [])
     links, own, controllers = build_links(scenario), given or scenario.plan, scenario.controllers
     timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}

@@ -16,7 +16,7 @@ from strategies.registry import solver_named
 from strategies.search import Search
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
 from studies.result import Result
-from studies.settings import settings_among, settle
+from studies.settings import require_fitting, settings_among, settle, settle_for
 
 if TYPE_CHECKING:
     from studies.running import Hooks
@@ -34,7 +34,7 @@ def optimize(
     *,
     solver: str | Callable[[Search], None] = "auto",
     objective: str | Objective = "all",
-    vary: str | Sequence[str] = ("offsets", "splits"),
+    vary: str | Sequence[str] | None = None,
     plan: PlanLike | None = None,
     storage: str | Path = DEFAULT_STORAGE,
     study: str | None = None,
@@ -62,13 +62,15 @@ def optimize(
     dp_weight: float | None = None,
     corridor_solver: str | None = None,
     range_m: float | None = None,
+    simulator: str | None = None,
+    refine: int | None = None,
 ) -> Result:
     """Search for a better plan, from `plan` or else the scenario's own. None takes the default.
 
     Args:
         solver: A solver's name, or a function of your own that takes a `Search`.
         objective: "all", "main-street", or a function of a plan and a seed that returns a cost.
-        vary: Any of "offsets", "splits", "sequence" and "cycle".
+        vary: Any of "offsets", "splits", "sequence" and "cycle". The first two, and for a SUMO scenario the last too.
         storage: A journal file, a database URL or "memory".
         study: Its name there. A study that already has this name is continued.
         threads: In this process, or in each dask task.
@@ -94,6 +96,8 @@ def optimize(
         dp_weight: The weight of that cost, in dollars a second squared.
         corridor_solver: The solver for the offsets of two-level.
         range_m: How far from a signal connected vehicles are seen.
+        simulator: What scores the plans: "offsetlab" or "sumo".
+        refine: SUMO runs to spend after the search, on choosing among its best plans and improving them.
     """
     given = settings_among(locals())
     from studies.running import Machines, run_stored
@@ -103,7 +107,8 @@ def optimize(
     if not callable(solver):
         solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
-    job = Job.new(as_scenario(scenario, control, exact_counts), settle(**given | names), plan)
+    scenario = as_scenario(scenario, control, exact_counts)
+    job = Job.new(scenario, settle_for([scenario], **given | names), plan)
     machines, hooks = Machines(threads, workers, scheduler, client, cluster), _hooks(job, solver, objective, progress)
     is_named = study is not None
     if study is None:
@@ -180,6 +185,7 @@ def evaluate(
     chosen = as_plan(scenario, plan)
     count = EVALUATE_SAMPLES if samples is None and not known_arrivals else samples
     settings = settle(samples=count, seed=seed, known_arrivals=known_arrivals, objective=objective)
+    require_fitting(scenario, settings)
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}; give 1 or more")
     from evaluators.measures.measuring import measure

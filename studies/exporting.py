@@ -1,20 +1,30 @@
 """A plan in the forms that engineers use."""
 
+from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 
 from blackbox.errors import InputError
 from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.load import is_sumo
 from blackbox.formats.sheet import timing_sheet, to_csv
+from blackbox.formats.sumo.configuration import read_configuration
+from blackbox.formats.sumo.elements import write_xml
+from blackbox.formats.sumo.writer import CONFIGURATION, PROGRAMS, file_names, programs_of, unpack
 from blackbox.formats.utdf.writer import write_utdf
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
+from blackbox.scenario.sumo import SumoScenario
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 
-SUMO_FILES = (
-    *(f"corridor.{kind}.xml" for kind in ("nod", "edg", "con", "tll", "net")),
-    *("plan.add.xml", "arrivals.rou.xml", "run.sumocfg"),
-)
+
+def sumo_files(scenario: Scenario) -> list[str]:
+    """Those of the folder that the format "sumo" is."""
+    if isinstance(scenario, SumoScenario):
+        return [*file_names(scenario.files), PROGRAMS, CONFIGURATION]
+    network = [f"corridor.{kind}.xml" for kind in ("nod", "edg", "con", "tll", "net")]
+    return [*network, "plan.add.xml", "arrivals.rou.xml", CONFIGURATION]
 
 
 def export(
@@ -31,7 +41,9 @@ def export(
     for given in (scenario, plan, utdf):
         if isinstance(given, str | Path):
             refuse_overwrite(given, out)
-    scenario = as_scenario(scenario, control, exact_counts)
+    source, scenario = scenario, as_scenario(scenario, control, exact_counts)
+    if not isinstance(source, Scenario):
+        refuse_own_files(source, [Path(out, name) for name in ("", *sumo_files(scenario))])
     chosen = as_plan(scenario, plan)
     if format == "csv":
         write_file(out, "\ufeff" + to_csv(timing_sheet(scenario, chosen)))  # the mark tells Excel that it is UTF-8
@@ -40,6 +52,8 @@ def export(
         return _write_sumo(scenario, chosen, out)
     if format != "utdf":
         raise InputError(f"unknown format {format!r}; use utdf, sumo or csv")
+    if isinstance(scenario, SumoScenario):
+        raise InputError(f"{scenario.name}: stage programs do not fit UTDF's rings; export them as sumo or csv")
     if utdf is None:
         raise InputError("UTDF is written as a copy of your own file; give that as the scenario, or with --utdf")
     return write_utdf(utdf, chosen, out)
@@ -49,6 +63,10 @@ def _write_sumo(scenario: Scenario, plan: Plan, out: str | Path) -> list[str]:
     from blackbox.formats.sumo.binaries import sumo_home
     from evaluators.sumo.project import Project
 
+    if isinstance(scenario, SumoScenario):
+        write_xml(make_folder(out) / PROGRAMS, programs_of(scenario, plan))
+        unpack(scenario.files, scenario.options, Path(out), PROGRAMS)
+        return []
     sumo_home()
     project = Project(scenario, plan, make_folder(out))
     project.add_plan("plan", plan)
@@ -58,6 +76,14 @@ def _write_sumo(scenario: Scenario, plan: Plan, out: str | Path) -> list[str]:
         f"Signal {id_} is written with its programmed splits. SUMO's NEMA controller cannot run it: {reason}."
         for id_, reason in project.nema_obstacles([plan]).items()
     ]
+
+
+def refuse_own_files(source: str | Path, paths: Iterable[Path]) -> None:
+    """A SUMO configuration's files are inputs too, such as the programs of an earlier run."""
+    if is_sumo(source) and (existing := [path for path in paths if path.is_file()]):
+        listed = read_configuration(Path(source)).files.values()
+        for own, path in product([source, *(one for files in listed for one in files)], existing):
+            refuse_overwrite(own, path)
 
 
 def refuse_overwrite(source: str | Path, out: str | Path) -> None:

@@ -104,6 +104,8 @@ class Findings:
             return f"No gain is shown: {self.gain}. Keep the starting plan."
         if settings.known_arrivals:
             return f"The plan saves {self.gain} with the arrivals known in advance. On others it will save less."
+        if settings.simulator == "sumo":
+            return f"The plan saves {self.gain} of the delay in SUMO, on seeds that the search did not see."
         return f"The plan saves {self.gain} on arrivals that the search did not see."
 
     def document(self) -> dict[str, Any]:
@@ -116,7 +118,7 @@ class Findings:
                 name: getattr(self.settings, name)
                 for name in ("solver", "update_every", "seed", "known_arrivals", "penetration")
             },
-            "settings": self.settings.model_dump(mode="json"),
+            "settings": self.settings.document(),
             "start_plan": plan_document(self.start_plan),
             "plan": plan_document(self.plan),
             "gain": self.gain._asdict(),

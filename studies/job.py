@@ -13,18 +13,20 @@ from blackbox.formats.files import without_version
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
+from blackbox.formats.sumo.control import retyped
 from blackbox.network.building import build_links
 from blackbox.network.capacity import warnings
 from blackbox.objective import Evaluator, Objective, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario.overrides import CONTROLS, with_control
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.recipe import Recipe
 from strategies.baselines import start_of
 from strategies.search import Search
-from studies.settings import Settings
+from studies.settings import Settings, require_fitting
 
 # The costs of a study of version 1 came from a model with other lanes.
 FORMAT_VERSION = 2
@@ -33,7 +35,11 @@ PlanLike = Plan | str | Path
 
 
 def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: bool = False) -> Scenario:
-    loaded = with_control(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), control)
+    loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    if isinstance(loaded, SumoScenario) and control in CONTROLS[1:]:
+        loaded = retyped(loaded, control)
+    else:
+        loaded = with_control(loaded, control)
     if not exact_counts:
         return loaded
     return loaded.replace(simulation=loaded.simulation.replace(**dict.fromkeys(USUAL_MARGINS, 0)))
@@ -86,6 +92,7 @@ class Job:
 
     @cached_property
     def space(self) -> Space:
+        require_fitting(self.scenario, self.settings)
         return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every, self.halving)
 
     @property
@@ -99,7 +106,10 @@ class Job:
         return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:10]
 
     def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
-        return Recipe(self.scenario, self.settings.objective == "main-street", threads, objective)
+        settings = self.settings
+        return Recipe(
+            self.scenario, settings.objective == "main-street", threads, objective, settings.simulator == "sumo"
+        )
 
     def search(self, evaluator: Evaluator, report: Callable[[Search], None] = lambda search: None) -> Search:
         settings = self.settings
@@ -111,7 +121,7 @@ class Job:
             "format_version": FORMAT_VERSION,
             "release": importlib.metadata.version("offsetlab"),
             "scenario": scenario_document(self.scenario),
-            "settings": self.settings.model_dump(mode="json"),
+            "settings": self.settings.document(),
             "start": plan_document(self.start),
             "seed": plan_document(self.seed),
             "start_is_given": self.start_is_given,

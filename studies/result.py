@@ -6,10 +6,18 @@ from pathlib import Path
 
 from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.plan_json import save_plan
+from blackbox.formats.sumo.elements import write_xml
+from blackbox.formats.sumo.writer import PROGRAMS, programs_of
+from blackbox.scenario import Scenario
+from blackbox.scenario.sumo import SumoScenario
 from studies.findings import Findings
 from studies.report.doubts import doubts
 from studies.report.signature import signed
 from studies.report.summary import measured
+
+
+def result_files(scenario: Scenario) -> tuple[str, ...]:
+    return ("plan.json", "result.json", "report.html", *[PROGRAMS] * isinstance(scenario, SumoScenario))
 
 
 @dataclass(frozen=True)
@@ -22,10 +30,15 @@ class Result(Findings):
         return doubts(self.scenario, *measured(self))
 
     def save(self, folder: str | Path, command: str = "") -> None:
-        """Write plan.json, result.json and report.html. `command` is shown as the way to repeat the run."""
+        """Write plan.json, result.json and report.html, and for a SUMO scenario programs.add.xml.
+
+        `command` is shown as the way to repeat the run.
+        """
         from studies.report.page import report
 
         out = make_folder(folder)
         save_plan(self.plan, out / "plan.json")
+        if isinstance(self.scenario, SumoScenario):
+            write_xml(out / PROGRAMS, programs_of(self.scenario, self.plan))
         write_file(out / "result.json", json.dumps({**self.document(), "command": command}) + "\n")
         write_file(out / "report.html", signed(report(self, command)))

@@ -13,6 +13,7 @@ import numpy as np
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.plan_json import parse_plan
 from blackbox.objective import Evaluator, Objective, Stream, samples
+from evaluators.recipe import Recipe
 from strategies import registry
 from strategies.search import Progress, Search
 from studies.findings import Gain
@@ -59,9 +60,9 @@ class Machines:
             yield Machines(self.threads or (1 if client else None), client=client)
 
     @contextmanager
-    def evaluator(self, job: Job, objective: Objective | None) -> Iterator[Evaluator]:
+    def evaluator(self, recipe: Recipe) -> Iterator[Evaluator]:
         with self.connected() as machines:
-            recipe = job.recipe(machines.threads, objective)
+            recipe = recipe._replace(threads=machines.threads)
             if machines.client is None:
                 yield recipe.build()
                 return
@@ -98,14 +99,19 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             if hooks.watch:
                 hooks.watch(search)
 
-        with machines.evaluator(job, hooks.objective) as evaluator:
+        with ExitStack() as stack:
+            connected, recipe = stack.enter_context(machines.connected()), job.recipe(None, hooks.objective)
+            judge = (
+                stack.enter_context(connected.evaluator(recipe._replace(in_sumo=True))) if job.settings.refine else None
+            )
+            evaluator = stack.enter_context(connected.evaluator(recipe))
             strategy = hooks.strategy or registry.strategy_named(job.settings.solver)
             search = job.search(evaluator, report)
             search.restore(study.earlier)
             try:
                 if study.older_best is not None and job.settings.penetration is None:  # a loop scores its own again
                     search.rescore([job.space.rings.batch([job.start]), study.older_best])
-                progress, result = solve(job, search, strategy)
+                progress, result = solve(job, search, strategy, judge)
             except KeyboardInterrupt:
                 study.save(search.progress())
                 best = job.space.rings.plan(search.best_plan)
@@ -136,10 +142,17 @@ def _with_crossings(result: Result, threads: int | None) -> Result:
     return replace(result, details=result.details | {"crossings": found})
 
 
-def solve(job: Job, search: Search, strategy: registry.Strategy) -> tuple[Progress, Result]:
+def solve(
+    job: Job, search: Search, strategy: registry.Strategy, judge: Evaluator | None = None
+) -> tuple[Progress, Result]:
+    """`judge` is for the runs that refine the plan."""
     settings, rings = job.settings, job.space.rings
     if settings.penetration is None:
         registry.run(search, strategy, settings.entry, job.start)
+        if judge and len(job.space):
+            from strategies.refine import refine
+
+            refine(search, judge, settings.refine)
     else:
         from strategies.live.loop import closed_loop
 
@@ -147,7 +160,9 @@ def solve(job: Job, search: Search, strategy: registry.Strategy) -> tuple[Progre
     search.report()
     progress = search.progress()
     details: dict[str, Any] = {
-        key: progress.state[key] for key in ("iterations", "cycle_scan", "dp", "live") if key in progress.state
+        key: progress.state[key]
+        for key in ("iterations", "cycle_scan", "dp", "live", "refine")
+        if key in progress.state
     }
     start, best = job.start, rings.plan(search.best_plan)
     costs = [progress.kept[0].cost], [progress.best_cost]

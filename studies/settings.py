@@ -1,13 +1,15 @@
 """Everything that decides a study's result, apart from its scenario."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal
 
 from pydantic import Field
 
 from blackbox.errors import InputError
 from blackbox.record import parse
+from blackbox.scenario import Scenario
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import VARY
 from strategies.options import Options
 from strategies.registry import CLOSED_LOOP, CUSTOM, Solver, solver_named
@@ -17,6 +19,8 @@ MAX_SAMPLES = 10_000
 HELD_OUT = 64
 # Another simulator is taken to be slow.
 CUSTOM_BUDGET, CUSTOM_HELD_OUT = 200, 8
+# A SUMO scenario may be of any size, so its default budget is the plans that simulate this far, at most.
+SUMO_VEHICLE_KM, LEAST_SUMO_BUDGET = 25e6, 4000
 
 
 class Settings(Options):
@@ -28,6 +32,20 @@ class Settings(Options):
     budget: int | None = Field(default=None, ge=1)
     time_limit: float | None = Field(default=None, gt=0)
     samples: int = Field(default=1, ge=1, le=MAX_SAMPLES)
+    simulator: Literal["offsetlab", "sumo"] = "offsetlab"
+    refine: int = Field(default=0, ge=0, le=MAX_SAMPLES)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether our simulation scores the plans."""
+        return self.objective != "custom" and self.simulator != "sumo"
+
+    def document(self) -> dict[str, Any]:
+        """Those for SUMO are left out where unused, so that other studies keep their digests."""
+        unused = {
+            name for name in ("simulator", "refine") if getattr(self, name) == Settings.model_fields[name].default
+        }
+        return self.model_dump(mode="json", exclude=unused)
 
     @property
     def entry(self) -> Solver:
@@ -42,7 +60,7 @@ class Settings(Options):
         """On how many new samples the result is judged."""
         if self.known_arrivals or self.penetration is not None:
             return 0
-        return max(self.samples, CUSTOM_HELD_OUT) if self.objective == "custom" else HELD_OUT
+        return HELD_OUT if self.is_ours else max(self.samples, CUSTOM_HELD_OUT)
 
 
 def settings_among(arguments: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, Any]:
@@ -50,6 +68,40 @@ def settings_among(arguments: Mapping[str, Any], but: Collection[str] = ()) -> d
     return {
         name: value for name in Settings.model_fields if name not in but and (value := arguments.get(name)) is not None
     }
+
+
+def settle_for(scenarios: Sequence[Scenario], **given: Any) -> Settings:
+    """The same, with the defaults of SUMO scenarios if these all are."""
+    staged = [scenario for scenario in scenarios if isinstance(scenario, SumoScenario)]
+    if len(staged) < len(scenarios):
+        return settle(**given)
+    if given.get("vary") is None and given.get("update_every") is None:
+        given["vary"] = "offsets,splits,cycle"
+    settings = settle(**given)
+    if settings.is_ours and settings.budget and given.get("budget") is None:
+        affordable = SUMO_VEHICLE_KM / max(scenario.vehicle_km for scenario in staged)
+        return settings.replace(budget=min(settings.budget, max(int(round(affordable, -2)), LEAST_SUMO_BUDGET)))
+    return settings
+
+
+def require_fitting(scenario: Scenario, settings: Settings) -> None:
+    if not isinstance(scenario, SumoScenario):
+        return
+    if settings.entry.needs_model or settings.start_from == "dp" or settings.penetration is not None:
+        raise InputError(
+            f"{scenario.name}: dp, two-level and the closed loop need turning counts and rings; choose a black-box "
+            "solver"
+        )
+    if settings.objective == "main-street" or "sequence" in settings.vary:
+        raise InputError(
+            f"{scenario.name}: a SUMO scenario has no main street, and its stages keep their order; leave that "
+            "option out"
+        )
+    if settings.update_every and any(controller.is_actuated for controller in scenario.controllers):
+        raise InputError(
+            f"{scenario.name}: SUMO's actuated programs take one timing; leave out --update-every, or give --control "
+            "pretimed"
+        )
 
 
 def settle(**given: Any) -> Settings:
@@ -61,11 +113,21 @@ def settle(**given: Any) -> Settings:
         if not given["vary"]:
             raise InputError(f"vary names nothing; choose from {', '.join(VARY)}")
     settings = parse(Settings, given, "the options")
-    solver, own_objective = settings.entry, settings.objective == "custom"
+    solver, own_objective = settings.entry, not settings.is_ours
     if settings.solver == "two-level":
         solver_named(settings.corridor_solver)
     if own_objective and (solver.needs_model or settings.start_from == "dp" or settings.penetration is not None):
-        raise InputError("dp, two-level and the closed loop look inside our simulation; use them without an objective")
+        raise InputError(
+            "dp, two-level and the closed loop look inside our simulation; use them without SUMO or an objective"
+        )
+    if (settings.simulator == "sumo" or settings.refine) and settings.objective != "all":
+        raise InputError("SUMO's runs count every vehicle's delay; leave out the objective")
+    if settings.refine and (
+        own_objective or settings.penetration is not None or settings.known_arrivals or not solver.black_box
+    ):
+        raise InputError(
+            "--refine follows a black-box search with our simulation, on arrivals that are not known; leave it out"
+        )
     if settings.known_arrivals and settings.samples > 1:
         raise InputError("known arrivals are one sample; leave out --samples or --known-arrivals")
     if settings.penetration is not None:

@@ -3,8 +3,10 @@
 import json
 import logging
 import tempfile
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +19,13 @@ from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import with_control
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.cores import available_cores
-from evaluators.sumo.project import Project, SumoRun
+from evaluators.sumo.original import Original
+from evaluators.sumo.project import Project
+from evaluators.sumo.rivals import add_actuated, add_script_plans
+from evaluators.sumo.runs import SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of
 from studies.api import evaluate
@@ -56,6 +62,8 @@ def verify(
 ) -> tuple[SumoResult, ...]:
     """One result for each of "start", "plan" and, with `rivals`, "maxband" and "sumo-tools".
 
+    A SUMO scenario runs from its own files, and its rivals are "sumo-tools" and "sumo-actuated".
+
     Signals run as the scenario says. With `actuated`, the first two run again with default actuation where they
     have none. Gains are against the start.
     """
@@ -69,6 +77,8 @@ def verify(
 def compared(
     scenario: Scenario, ours: dict[str, Plan], actuated: bool, rivals: bool, count: int, seed: int, threads: int | None
 ) -> tuple[SumoResult, ...]:
+    if isinstance(scenario, SumoScenario):
+        return _on_own_files(scenario, ours, actuated, rivals, count, seed, threads)
     start = start_of(scenario)
     plans = {"start": start.plan, **ours}
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
@@ -79,11 +89,50 @@ def compared(
             again = _add_plans(project, plans, equipped, True)
         else:
             again = [row._replace(actuated=True) for row in rows[: len(plans)] if actuated]
-        rows += (_add_best_of_tools(project, start.seed, seed, threads) if rivals else []) + again
+        if rivals:
+            making = partial(add_tool_plans, project, start.seed, samples(seed, Stream.SEARCH, 1)[0])
+            rows += _best_of_tools(making, lambda names: run_all(project, names, 1, seed, threads), scenario)
+        rows += again
         programs = list(dict.fromkeys(row.program for row in rows))
-        runs = dict(zip(programs, run_all(project, programs, count, seed, threads)))
+        return _summaries(rows, dict(zip(programs, run_all(project, programs, count, seed, threads))))
+
+
+def _on_own_files(
+    scenario: SumoScenario,
+    ours: dict[str, Plan],
+    actuated: bool,
+    rivals: bool,
+    count: int,
+    seed: int,
+    threads: int | None,
+) -> tuple[SumoResult, ...]:
+    plans, seeds = {"start": scenario.own_plan, **ours}, [_seed(seed, number) for number in range(count)]
+    fixed = {c.id: "actuated" if c.is_actuated else "fixed" for c in scenario.controllers}
+    adaptive = {c.id: fixed[c.id] if c.locked else "actuated" for c in scenario.controllers}
+    with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
+        original, rows = Original(scenario, Path(folder)), [_Row(name, False, name, fixed) for name in plans]
+        for name, plan in plans.items():
+            original.add_plan(name, plan)
+            add_actuated(original, f"{name}-actuated", plan)
+        if rivals:
+            rows += _best_of_tools(
+                lambda: add_script_plans(original),
+                lambda names: _in_turn(original.run, names, seeds[:1], threads),
+                scenario,
+            )
+            rows.append(_Row("sumo-actuated", False, "start-actuated", adaptive))
+        rows += [_Row(name, True, f"{name}-actuated", adaptive) for name in plans if actuated]
+        programs = list(dict.fromkeys(row.program for row in rows))
+        return _summaries(rows, dict(zip(programs, _in_turn(original.run, programs, seeds, threads))))
+
+
+def _summaries(rows: list[_Row], runs: dict[str, list[SumoRun]]) -> tuple[SumoResult, ...]:
     before = {row.actuated: runs[row.program] for row in rows if row.plan == "start"}
     return tuple(_summary(row, runs[row.program], before[row.actuated]) for row in rows)
+
+
+def _seed(seed: int, number: int) -> int:
+    return (seed * MAX_SEEDS + number) % 2**31
 
 
 def _add_plans(project: Project, plans: dict[str, Plan], run_as: Scenario, actuated: bool) -> list[_Row]:
@@ -102,27 +151,35 @@ def run_all(project: Project, programs: list[str], count: int, seed: int, thread
     """[program][sample]"""
     for number, sample in enumerate(samples(seed, Stream.SUMO, count)):
         project.add_arrivals(f"arrivals{number}", sample)
+    return _in_turn(
+        lambda program, n: project.run(program, f"arrivals{n}", _seed(seed, n)), programs, range(count), threads
+    )
+
+
+def _in_turn(
+    run: Callable[[str, int], SumoRun], programs: list[str], numbers: Iterable[int], threads: int | None
+) -> list[list[SumoRun]]:
     pool = ThreadPoolExecutor(threads or available_cores())
     try:
-        running = [
-            [pool.submit(project.run, program, f"arrivals{n}", (seed * MAX_SEEDS + n) % 2**31) for n in range(count)]
-            for program in programs
-        ]
-        return [[run.result() for run in own] for own in running]
+        running = [[pool.submit(run, program, number) for number in numbers] for program in programs]
+        return [[one.result() for one in own] for own in running]
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _add_best_of_tools(project: Project, plan: Plan, seed: int, threads: int | None) -> list[_Row]:
+def _best_of_tools(
+    make: Callable[[], list[str]], run_once: Callable[[list[str]], list[list[SumoRun]]], scenario: Scenario
+) -> list[_Row]:
     """The variant that does best on the first of the arrivals that it will be judged on."""
     try:
-        names = add_tool_plans(project, plan, samples(seed, Stream.SEARCH, 1)[0])
+        names = make()
+        delays_s = [runs[0].delay_s for runs in run_once(names)]
     except OffsetlabError as error:
         log.warning("SUMO's own tools made no plan, and are left out: %s", error)
         return []
-    delays_s = [runs[0].delay_s for runs in run_all(project, names, 1, seed, threads)]
-    fixed = {signal.id: "fixed" for signal in project.scenario.signals}
-    return [_Row("sumo-tools", False, names[int(np.argmin(delays_s))], fixed)]
+    return [
+        _Row("sumo-tools", False, names[int(np.argmin(delays_s))], {signal.id: "fixed" for signal in scenario.signals})
+    ]
 
 
 def _summary(row: _Row, runs: list[SumoRun], before: list[SumoRun]) -> SumoResult:
@@ -159,7 +216,7 @@ def report_with(rows: tuple[SumoResult, ...], scenario: Scenario, plan: PlanLike
     chosen = as_plan(scenario, plan)
     if document := stored_result(scenario, chosen, folder):
         result, command = Result.parse(document, scenario, folder), document.get("command", "")
-        if document["format_version"] == 1 and result.settings.objective != "custom":
+        if document["format_version"] == 1 and result.settings.is_ours:
             older = "The search used an older model. Its start and its best plan were scored again."
             result = _judged(result, [*scenario.notes, *cautions(scenario), older])
     else:

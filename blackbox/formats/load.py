@@ -35,7 +35,7 @@ def load_scenario(source: str | Path, *, signals: Signals = None, street: Street
             return read_scenario(Utdf(source, file), signals, street)
         scenario = read_toml(file.text, source)
     if signals or street:
-        raise InputError(f"{source}: --signals and --street pick from a UTDF file; leave them out here")
+        raise InputError(f"{source}: --signals and --street pick from a UTDF file; leave them out here, or use --lock")
     return scenario
 
 

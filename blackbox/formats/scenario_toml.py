@@ -69,7 +69,8 @@ def read_toml(text: str, path: str | Path) -> Scenario:
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
     """Write a scenario as commented TOML."""
     lines = [_HEADER, f"format_version = {FORMAT_VERSION}"]
-    lines += _pairs(scenario, *_COMMENTS, *["separate_groups"] * (not scenario.separate_groups))
+    streets = ("edges", "connections", "fleet", "files") * isinstance(scenario, SumoScenario)
+    lines += _pairs(scenario, *streets, *_COMMENTS, *["separate_groups"] * (not scenario.separate_groups))
     for name in ("simulation", "drivers", "prices"):
         lines += ["", f"# {_COMMENTS[name]}", f"[{name}]", *_pairs(getattr(scenario, name))]
     lines.append("")
@@ -79,6 +80,12 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
     if scenario.neighbours:
         lines += [f"# {_COMMENTS['neighbours']}"]
         lines += [line for name, records in scenario.neighbours for line in _tables(f"neighbours.{name}", records)]
+    if isinstance(scenario, SumoScenario):
+        lines += [
+            "# The rest was read from SUMO's files, and SUMO runs the copies at the end. Edit those files instead."
+        ]
+        lines += ["[fleet]", *_pairs(scenario.fleet), ""]
+        lines += [line for name in ("edges", "connections", "files") for line in _tables(name, getattr(scenario, name))]
     write_file(path, "\n".join(lines))
 
 
@@ -110,7 +117,7 @@ def _value(value: Any) -> str:
         return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, tuple):
         items = [_value(item) for item in value]
-        long = sum(map(len, items)) > 80
+        long = sum(map(len, items)) > 80 and not isinstance(value[0], int)
         return "[\n" + "".join(f"  {item},\n" for item in items) + "]" if long else f"[{', '.join(items)}]"
     # JSON's strings, numbers and booleans are TOML's too, except that TOML forbids a raw DEL.
     return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))

@@ -7,6 +7,7 @@ from typing import Any
 
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan, phase_starts_s
+from blackbox.scenario.stages import StageController
 
 
 def to_csv(rows: Iterable[Mapping[str, Any]]) -> str:
@@ -61,6 +62,11 @@ def timing_sheet(scenario: Scenario, plan: Plan) -> list[dict[str, Any]]:
                         "yellow_s": phase.yellow_s,
                         "all_red_s": phase.all_red_s,
                         "min_split_s": phase.min_split_s,
+                        **(
+                            {"state": controller.stages[number].state}
+                            if isinstance(controller, StageController)
+                            else {}
+                        ),
                     }
                 )
     return rows

@@ -31,6 +31,11 @@ class Route(NamedTuple):
     positions_m: list[float]
     paths: tuple[tuple[int, ...], ...] = ()
 
+    @property
+    def directions(self) -> tuple[str, str]:
+        """What to call the two."""
+        return ("forward", "backward") if self.paths else self.ways[0]
+
 
 def streets(scenario: Scenario) -> list[Route]:
     """The routes that go straight on, the one with the most traffic first."""

@@ -10,6 +10,7 @@ from typing import Literal
 from pydantic import Field
 
 from blackbox.record import Record
+from blackbox.scenario.controllers import Plan
 from blackbox.scenario.edges import MAX_EDGES, Connection, Edge, Fleet
 from blackbox.scenario.graph import Flow, Graph
 from blackbox.scenario.scenario import Scenario
@@ -54,6 +55,13 @@ class SumoScenario(Scenario):
         return False
 
     @property
+    def own_plan(self) -> Plan:
+        """The programs of its files, which are always whole."""
+        plan = self.plan
+        assert plan
+        return plan
+
+    @property
     def flows(self) -> list[Flow]:
         return self._flows
 
@@ -61,6 +69,11 @@ class SumoScenario(Scenario):
     def route_vph(self) -> list[float]:
         counts = Counter(self.fleet.route)
         return [counts[index] * 3600 / self.simulation.duration_s for index in range(len(self.fleet.routes))]
+
+    @property
+    def vehicle_km(self) -> float:
+        counts = Counter(self.fleet.route)
+        return sum(self.ends_m(route)[-1] * counts[index] for index, route in enumerate(self.fleet.routes)) / 1000
 
     def signals_along(self, route: tuple[int, ...]) -> list[tuple[int, int, float]]:
         """Each signal that a route meets, with the place of the edge in the route and the metres to its end."""

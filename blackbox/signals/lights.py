@@ -77,15 +77,14 @@ def lights_from(
 
 
 def _staged(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -> Ints:
-    shown = np.zeros(count, dtype=np.int8)
+    changes = np.zeros((len(Light), count + 1), dtype=int)
     for number, span, letter in move.windows:
-        start, ends_green, _ = times[rings.index[move.link.controller, number]].T
-        ends = (ends_green + span[0], ends_green + span[1]) if span else (start, ends_green)
-        for first, last in (
-            zip(*((-(-own // step)).clip(0, count).tolist() for own in ends)) if letter in _LETTERS else ()
+        start, ends_green, _ = times[rings.index[move.link.controller, number]].T.astype(int)
+        for change, moments in zip(
+            (1, -1), (ends_green + span[0], ends_green + span[1]) if span else (start, ends_green)
         ):
-            np.maximum(shown[first:last], int(_LETTERS[letter]), out=shown[first:last])
-    return shown
+            np.add.at(changes[_LETTERS.get(letter, Light.RED)], (-(-moments // step)).clip(0, count), change)
+    return ((changes.cumsum(axis=1)[:, :count] > 0) * np.arange(len(Light))[:, None]).max(axis=0).astype(np.int8)
 
 
 def _shown(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -> Ints:

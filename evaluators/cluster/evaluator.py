@@ -63,7 +63,7 @@ class ClusterEvaluator:
 
     def __init__(self, client: Client, recipe: Recipe) -> None:
         self._crew, self._recipe, self._name = Crew(client), recipe, uuid.uuid4().hex
-        self.is_ours, self._vector_s = recipe.objective is None, TASK_S
+        self.is_ours, self._vector_s = recipe.is_ours, TASK_S
         # No search is charged for the start. With no worker yet, the task is what makes an adaptive cluster grow.
         places = [[address] for address in self._crew.workers] or [[]]
         self.width: int = self._with_recipe([attrgetter("width")] * len(places), places)[0][0]

@@ -47,7 +47,8 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
     "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
     # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
-    # that will do takes another only if that has over `reluctance` fewer vehicles. It lets others in until it `holds` so many.
+    # that will do takes another only if that has over `reluctance` fewer vehicles. Its crawling queue lets
+    # others in until it `holds` so many.
     "changes reluctance holds",
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
     "storage headway inverse_speed departure_x departure_headway end_x braking",
@@ -64,7 +65,7 @@ SIGNAL = _record(
 )
 # The moves that a phase sends on, from `delay` into its green to `overrun` into its yellow, or lets seek a gap.
 GREEN = _record("phase go filter delay overrun")
-# The same in a stage program, for a span from the end of a phase's green. One that opens before 0 opens with the green.
+# The same in a stage program, for a span from the end of a phase's green. None opens before that green does.
 WINDOW = _record("phase opens closes go filter")
 CROSSWALK = _record("phase bit", "peds_per_h")
 OVERLAP = _record("phase following go filter")

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.demand.trips import LEAVES
+from blackbox.demand.trips import LEAVES, Trips
+from blackbox.network.edges import EdgeLink
 from blackbox.network.hcm import Greens, all_loads, ratio_and_delay
 from blackbox.network.links import Move
 from blackbox.network.routes import streets
 from blackbox.objective import Sample
 from blackbox.scenario import UNSIGNALIZED
 from blackbox.scenario.controllers import length_s
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.bands import green_bands, is_green, progressions
 from blackbox.signals.rings import FREE, PlanBatch
 from blackbox.units import MAX_CYCLE_S
@@ -22,6 +24,7 @@ from evaluators.kernel.simd import WIDTH
 from evaluators.measures.greens import Shown, phase_measures, shown
 from evaluators.measures.gridlock import gridlocked
 from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
+from evaluators.model.tables import StreetModel
 from evaluators.model.traffic import Traffic
 from evaluators.simulator import Simulator
 
@@ -119,6 +122,7 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
             hcm_delay_s=manual[i][1],
         )
         for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.junction)
+        if move.windows or not isinstance(scenario, SumoScenario)
     ]
     time_cost, fuel_cost = (total.mean(axis=0) * simulator.prices).sum(axis=(0, 1))
     costs = simulator.dollars(total).sum(axis=1)
@@ -161,6 +165,13 @@ def _cycles_s(simulator: Simulator, plan: PlanBatch, phases: dict[int, PhaseMeas
 def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dict[int, PhaseMeasures]) -> Greens:
     if (j := move.link.controller) == UNSIGNALIZED:
         return Greens(NOMINAL_CYCLE_S, NOMINAL_CYCLE_S, 0, 1)
+    if move.windows:
+        stages = [(phases[simulator.rings.index[j, one.stage]], one.tenths, one.letter) for one in move.windows]
+        major_s, minor_s = (
+            sum((span[1] - span[0]) / 10 if span else own.green_s for own, span, shown in stages if shown == letter)
+            for letter in "Gg"
+        )
+        return Greens(cycles_s[j], major_s, minor_s, 1)
     own = {number: phases[simulator.rings.index[j, number]] for number in move.protected + move.permitted}
     protected_s, permitted_s = (sum(own[n].green_s for n in numbers) for numbers in (move.protected, move.permitted))
     served = max((1 - own[number].skipped for number in move.protected + move.permitted), default=1)
@@ -182,8 +193,11 @@ def _tally(
         "all_lost_s": lost_s[charged].sum(),
         "all_stops": stops[charged].sum(),
     }
-    leaving = np.flatnonzero(trips.move == LEAVES)
-    lost_s[leaving - 1] += lost_s[leaving]  # speeding up on an exit is owed to the signal before it
+    if isinstance(model.scenario, SumoScenario):
+        lost_s, stops = (_at_signals(model, trips, own) for own in (lost_s, stops))
+    else:
+        leaving = np.flatnonzero(trips.move == LEAVES)
+        lost_s[leaving - 1] += lost_s[leaving]  # speeding up on an exit is owed to the signal before it
     counted = np.flatnonzero(charged & (trips.move >= 0) & (entered | np.isin(np.arange(len(seen)), first)))
     link = trips.link[counted]
     move = np.array(model.first_move)[link] + trips.move[counted]
@@ -202,6 +216,14 @@ def _tally(
     cycle = np.clip((seen["left_s"][counted] - period.warm_up_s) // cycle_s, 0, queues.shape[1] - 1).astype(int)
     np.maximum.at(queues, (move, cycle), seen["queue_m"][counted])
     return sums, queues
+
+
+def _at_signals(model: StreetModel, trips: Trips, values: Floats) -> Floats:
+    """A queue may span many edges, so a signal is owed all since the one before, and any wait within its junction."""
+    legs, at_signal = np.arange(len(values)), np.array([link.controller != UNSIGNALIZED for link in model.links])
+    ends = np.flatnonzero(at_signal[trips.link] | (trips.move < 0))
+    waits = np.array([isinstance(link, EdgeLink) and link.is_waiting_place for link in model.links])[trips.link]
+    return np.bincount(np.where(waits, legs - 1, ends[np.searchsorted(ends, legs)]), values, len(legs)).astype(float)
 
 
 def trajectories(simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int) -> Trajectories:

@@ -1,6 +1,5 @@
 """A SUMO scenario's own files in a folder, and runs of them with other programs loaded last."""
 
-import uuid
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -32,10 +31,11 @@ class Original:
         write_xml(self.folder / f"{name}.add.xml", programs)
         self._added.add(name)
 
-    def run(self, name: str, seed: int, limit_s: float | None = None) -> SumoRun:
-        stem, scenario = uuid.uuid4().hex, self.scenario
+    def run(self, name: str, seed: int, limit_s: float | None = None, by_edge: bool = False) -> SumoRun:
+        stem, scenario = f"{name}.{seed}", self.scenario
         options = ["-c", self._configuration, "--seed", seed, *outputs(stem)]
         options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S]
+        options += ["--edgedata-output", f"{stem}.edges.xml"] * by_edge
         if name in self._added:
             options += ["-a", ",".join([*self.names.get("additional-files", ()), f"{name}.add.xml"])]
         run("sumo", self.folder, *options, "--no-step-log", "--no-warnings", limit_s=limit_s)

@@ -14,6 +14,7 @@ class SumoRun(NamedTuple):
     teleports: int
     unfinished: int
     seconds: float  # spent simulating, without loading
+    by_edge_s: dict[str, float] | None = None  # if asked for: the delay on each edge, and in waiting to enter it
 
 
 def outputs(stem: str, trips: bool = True) -> list[object]:
@@ -35,4 +36,17 @@ def read_run(folder: Path, stem: str, uncharged: str | None = None) -> SumoRun:
     )
     unfinished = sum(float(row["arrival"]) < 0 for row in rows)
     teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])
-    return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds)
+    return SumoRun(
+        lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds, _by_edge_s(folder, stem, rows)
+    )
+
+
+def _by_edge_s(folder: Path, stem: str, trips: list[dict[str, str]]) -> dict[str, float] | None:
+    if not (path := folder / f"{stem}.edges.xml").exists():
+        return None
+    found = {one.attrib["id"]: float(one.get("timeLoss", 0)) for one in ElementTree.parse(path).iter("edge")}
+    path.unlink()
+    for trip in trips:
+        edge = trip["departLane"].rpartition("_")[0]
+        found[edge] = found.get(edge, 0) + float(trip["departDelay"])
+    return found

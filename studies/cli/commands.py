@@ -11,6 +11,8 @@ from typing import Any
 
 import studies
 from blackbox import InputError, Scenario, load_scenario, save_plan, save_scenario
+from blackbox.formats.load import is_sumo
+from blackbox.formats.sumo.writer import PROGRAMS
 from blackbox.formats.utdf.tables import is_utdf
 from blackbox.formats.workbook import read_table
 from studies.cli import terminal
@@ -19,14 +21,14 @@ from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
 from studies.cli.repeat import command_for, compare_command_for, resume_command_for
 from studies.comparison.words import in_words
-from studies.exporting import SUMO_FILES, refuse_overwrite
+from studies.exporting import refuse_overwrite, refuse_own_files, sumo_files
 from studies.findings import sumo_document
 from studies.interrupts import Interrupted
 from studies.job import as_scenario, cautions
 from studies.report import summary
 from studies.report.doubts import doubts
 from studies.report.signature import is_untouched
-from studies.result import Result
+from studies.result import Result, result_files
 
 Outcome = tuple[Any, int]
 
@@ -88,12 +90,16 @@ def _study(
         terminal.table(summary.before_and_after(result, *measures))
         if crossings := summary.crossings(result):
             terminal.table(crossings)
-        terminal.show(result.verdict, summary.crossings_verdict(result))
+        terminal.show(result.verdict, summary.crossings_verdict(result), summary.refining(result))
         terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
     if arguments.out:
-        with _keeping(arguments, *RESULT_FILES) as moved:
+        *names, last = result_files(result.scenario)
+        with _keeping(arguments, *names, last) as moved:
             result.save(arguments.out, repeat(result, moved))
-        terminal.say(f"Wrote plan.json, result.json and report.html in {arguments.out}")
+        terminal.say(f"Wrote {', '.join(names)} and {last} in {arguments.out}")
+        if last == PROGRAMS:  # -a would replace the configuration's own additional files, and +a adds to them
+            source = arguments.scenario if is_sumo(getattr(arguments, "scenario", "")) else "SCENARIO.sumocfg"
+            terminal.say(f"Run it with: {shlex.join(['sumo', '-c', source, '+a', str(Path(arguments.out, last))])}")
     return {**result.document(), "warnings": warnings}, 0
 
 
@@ -110,7 +116,7 @@ def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
     if out := arguments.out:
         with _keeping(arguments, "plan.json"):
             save_plan(stop.plan, Path(out) / "plan.json")
-        for older in ("result.json", "report.html"):
+        for older in ("result.json", "report.html", PROGRAMS):
             if (Path(out) / older).exists():
                 terminal.show(f"{Path(out) / older} is from an earlier run, and does not describe this plan.json.")
     return {"interrupted": True, "study": stop.study, "evaluations": stop.evaluations, "best_cost": best_cost}
@@ -118,7 +124,10 @@ def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
 
 def optimize_command(arguments: Namespace) -> Outcome:
     scenario = _scenario(arguments)
-    given = _picked(arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study", "control")
+    refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)] if arguments.out else [])
+    given = _picked(
+        arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study", "control", "refine"
+    )
     return _study(
         arguments,
         lambda **rest: studies.optimize(scenario, **given, **rest),
@@ -149,6 +158,8 @@ def evaluate_command(arguments: Namespace) -> Outcome:
 
 
 def corridors_command(arguments: Namespace) -> Outcome:
+    if is_sumo(arguments.file):
+        raise InputError(f"{arguments.file}: a SUMO scenario is retimed whole; `offsetlab evaluate` lists its signals")
     found = listing(arguments.file)
     if not found["corridors"]:
         terminal.say("No two signals of this file are neighbours. A single one runs with --signals ID.")
@@ -160,6 +171,7 @@ def corridors_command(arguments: Namespace) -> Outcome:
 def import_command(arguments: Namespace) -> Outcome:
     refuse_overwrite(arguments.scenario, arguments.out)
     scenario = _scenario(arguments)
+    refuse_own_files(arguments.scenario, [Path(arguments.out)])
     with _keeping(arguments):
         save_scenario(scenario, arguments.out)
     terminal.show(f"Wrote {len(scenario.signals)} signals to {arguments.out}")
@@ -194,13 +206,26 @@ def compare_command(arguments: Namespace) -> Outcome:
     common = {**_machines(arguments), "progress": terminal.say}
     try:
         if arguments.preset:
-            own = ("solvers", "update_every", "penetration", "time_limit", "samples", "signals", "street", "lock")
+            own = (
+                "solvers",
+                "update_every",
+                "penetration",
+                "time_limit",
+                "samples",
+                "signals",
+                "street",
+                "lock",
+                "simulator",
+            )
             if extra := [name for name in own if getattr(arguments, name) is not None]:
                 raise InputError(f"a preset has its own settings; leave out --{extra[0].replace('_', '-')}")
             sizes = _picked(arguments, "size", "seeds", "seed", "budget", "control")
             comparison = studies.reproduce(arguments.preset, **sizes, **common)
         else:
-            files = [Path(one).is_file() and is_utdf(read_table(one).text) for one in arguments.scenarios]
+            files = [
+                Path(one).is_file() and not is_sumo(one) and is_utdf(read_table(one).text)
+                for one in arguments.scenarios
+            ]
             scenarios = [
                 _scenario(arguments, one, own or not any(files)) for one, own in zip(arguments.scenarios, files)
             ]
@@ -233,6 +258,7 @@ def verify_command(arguments: Namespace) -> Outcome:
     scenario = _scenario(arguments)
     if arguments.out:
         require_writable(arguments.out, RESULT_FILES)
+        refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)])
         earlier = stored_result(scenario, arguments.plan, arguments.out)
     given = _picked(arguments, "actuated", "samples", "seed", "threads")
     terminal.say("Running SUMO ...")
@@ -245,6 +271,7 @@ def verify_command(arguments: Namespace) -> Outcome:
         # A report of this plan only gains a section, and the plan stays what it is.
         adds = earlier and is_untouched(Path(arguments.out, "report.html"))
         names = ["plan.json"] if adds else ["plan.json", "report.html"]
+        names += result_files(scenario)[len(RESULT_FILES) :]
         with keeping([Path(arguments.out, name) for name in names], arguments.force, [arguments.scenario]):
             command = shlex.join(["offsetlab", "verify", *_source(arguments, {})])
             report_with(rows, scenario, arguments.plan, arguments.out, command)
@@ -257,7 +284,8 @@ def export_command(arguments: Namespace) -> Outcome:
     refuse_overwrite(arguments.scenario, arguments.out)
     utdf = arguments.utdf or (arguments.scenario if arguments.signals or arguments.street else None)
     scenario = _scenario(arguments)
-    with _keeping(arguments, *(SUMO_FILES if arguments.format == "sumo" else ())):
+    refuse_own_files(arguments.scenario, [Path(arguments.out, name) for name in ("", *sumo_files(scenario))])
+    with _keeping(arguments, *(sumo_files(scenario) if arguments.format == "sumo" else ())):
         notes = studies.export(scenario, arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
     terminal.notes(notes)
     terminal.show(f"Wrote {arguments.out}")

@@ -10,7 +10,7 @@ SOLVERS = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webs
 # The flags that are settings of a study, under the same names.
 SEARCH_OPTIONS = (
     *("budget", "time_limit", "samples", "seed", "known_arrivals", "cold_start", "plain", "start_from", "surrogate"),
-    *("dp_cycle", "dp_tolerance_s", "dp_weight", "corridor_solver", "range_m", "vary", "objective"),
+    *("dp_cycle", "dp_tolerance_s", "dp_weight", "corridor_solver", "range_m", "vary", "objective", "simulator"),
 )
 
 
@@ -91,8 +91,10 @@ def _storage(command: argparse.ArgumentParser) -> None:
 def _search(command: argparse.ArgumentParser) -> None:
     _arrivals(command)
     _running(command)
-    help_ = "any of offsets, splits, sequence and cycle (default: %(default)s)"
-    command.add_argument("--vary", default="offsets,splits", metavar="WHAT", help=help_)
+    help_ = "any of offsets, splits, sequence and cycle (default: the first two, and for a .sumocfg the last too)"
+    command.add_argument("--vary", metavar="WHAT", help=help_)
+    help_ = "what scores the plans (default: offsetlab)"
+    command.add_argument("--simulator", type=str.lower, choices=["offsetlab", "sumo"], help=help_)
     add = command.add_argument_group("options of single solvers").add_argument
     add("--cold-start", action="store_true", help="do not begin an update interval from the best unchanging plan")
     add("--plain", action="store_true", help="let nomad, bayes or tpe search the whole space at once")
@@ -111,7 +113,7 @@ def build() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the release")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    scenario_help = "intersection-1 to -6, corridor-1 to -6, arterial, grid, a TOML file or a UTDF file"
+    scenario_help = "intersection-1 to -6, corridor-1 to -6, arterial, grid, a TOML file, a UTDF file or a .sumocfg"
 
     def command(name: str, purpose: str, scenario: bool = True) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
@@ -126,6 +128,7 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("--update-every", type=int, metavar="N", help="let the plan change every N cycles")
     own.add_argument("--penetration", type=float, metavar="P", help="control live, seeing this share of vehicles")
     own.add_argument("--plan", metavar="FILE", help="start from this plan")
+    own.add_argument("--refine", type=int, metavar="N", help="then spend N SUMO runs on the best plans")
     own.add_argument("--study", metavar="NAME", help="the study's name in the storage")
     _search(own)
 

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from blackbox.scenario.sumo import SumoScenario
 from studies.cli import parser
 from studies.result import Result
 from studies.settings import Settings
@@ -26,8 +27,9 @@ def _flag(name: str, value: Any) -> list[str]:
 def command_for(result: Result, source: list[str]) -> str:
     """`source` names the scenario. Where the work ran and was stored changes nothing, and is left out."""
     words = ["offsetlab", "optimize", *source]
+    always = ["samples"] * (not result.settings.known_arrivals) + ["vary"] * isinstance(result.scenario, SumoScenario)
     for name, value in result.settings:
-        if value != Settings.model_fields[name].default or (name == "samples" and not result.settings.known_arrivals):
+        if value != Settings.model_fields[name].default or name in always:
             words += _flag(name, value)
     return shlex.join(words)
 

@@ -19,7 +19,7 @@ from studies.comparison.outcome import Comparison, against_actuated, conclusion_
 from studies.job import Job, ScenarioLike, as_scenario
 from studies.result import Result
 from studies.running import Machines
-from studies.settings import Settings, settings_among, settle
+from studies.settings import CUSTOM_BUDGET, Settings, settings_among, settle, settle_for
 
 SEEDS, SAMPLES = 3, 8
 SOLVERS = ("auto", "cmaes", "random")
@@ -58,6 +58,7 @@ def compare(
     dp_weight: float | None = None,
     corridor_solver: str | None = None,
     range_m: float | None = None,
+    simulator: str | None = None,
 ) -> Comparison:
     """Each cell is a stored study, and a finished one is not run again.
 
@@ -69,11 +70,14 @@ def compare(
     listed = _distinct([as_scenario(one, control, exact_counts) for one in given])
     names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
     if not penetration:
-        entries = [solver_named(name) for name in names]
+        entries, in_sumo = [solver_named(name) for name in names], settle(simulator=simulator).simulator == "sumo"
+        if not any(update_every or ()):
+            options.setdefault("vary", settle_for(listed).vary)
         if "time_limit" not in options:
             budgets = [entry.budget_for(bool(options.get("plain"))) for entry in entries if entry.black_box]
+            budgets += [CUSTOM_BUDGET] * in_sumo
             options.setdefault("budget", min(budgets or [max(entry.budget for entry in entries)]))
-        if not options.get("known_arrivals"):
+        if not (options.get("known_arrivals") or in_sumo):
             options.setdefault("samples", SAMPLES)
     axes: list[list[Any]] = [list(dict.fromkeys(axis or ())) or [None] for axis in (names, update_every, penetration)]
     numbers = seed_range(seed, SEEDS if seeds is None else seeds, len(listed) * math.prod(map(len, axes)))

@@ -2,6 +2,7 @@
 
 from blackbox.scenario import Scenario
 from blackbox.scenario.graph import named
+from blackbox.scenario.sumo import SumoScenario
 from evaluators.measures.readings import Measures, MovementMeasures
 
 # Two delays disagree badly if one is this many times the other, and this many seconds more.
@@ -23,7 +24,7 @@ def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
                 f"{measures.gridlock:.0%} of the samples. Every vehicle is charged until the run is cut off; check the "
                 "counts there, and the greens that empty those links."
             )
-        odd = [one for one in measures.movements if _disagrees(one)]
+        odd = [one for one in measures.movements if _disagrees(one) and not isinstance(scenario, SumoScenario)]
         odd.sort(key=lambda one: -one.count_vph * abs(one.delay_s - one.hcm_delay_s))
         for one in odd[:MOST_NAMED]:
             found.append(

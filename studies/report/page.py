@@ -4,6 +4,7 @@ from typing import Any
 
 from blackbox.network.routes import streets
 from blackbox.scenario.controllers import Controller, Timing
+from blackbox.scenario.sumo import SumoScenario
 from evaluators.measures.readings import Measures
 from studies.findings import Findings
 from studies.report import figures, summary
@@ -34,6 +35,8 @@ def report(result: Findings, command: str = "") -> str:
         result=result,
         scenario=scenario,
         command=command,
+        from_sumo=isinstance(scenario, SumoScenario),
+        refining=summary.refining(result),
         settings=[
             {"Setting": name, "Value": summary.number(value)} for name, value in result.settings if value is not None
         ],
@@ -105,10 +108,11 @@ def _sheet(result: Findings, controller: Controller) -> dict[str, Any]:
         fixed = {f"Phase {n}": f"{getattr(controller.phases[n], field):g}" for n in numbers}
         rows.append({"Seconds": name, "Cycle": "", "Offset": "", **fixed})
     phases = " and ".join(map(str, controller.references))
+    clock = f", from SUMO's second {result.scenario.origin_s}" if isinstance(result.scenario, SumoScenario) else ""
     return {
         "id": controller.id,
         "name": " / ".join(signal.name for signal in result.scenario.signals_of(controller) if signal.name),
-        "reference": f"The offset refers to {EVENTS[controller.reference]} of phase {phases}.",
+        "reference": f"The offset refers to {EVENTS[controller.reference]} of phase {phases}{clock}.",
         "changed": _changes(old, timings),
         "rows": rows,
     }

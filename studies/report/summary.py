@@ -16,6 +16,7 @@ ARROW = " \N{RIGHTWARDS ARROW} "
 SUMO_CONTROLLERS = {
     "nema": "SUMO's NEMA controller",
     "reference": "offsetlab's reference controller, through libsumo",
+    "actuated": "SUMO's actuated controller",
     "fixed": "fixed times",
 }
 SUMO_PLANS = {
@@ -23,6 +24,7 @@ SUMO_PLANS = {
     "plan": "This plan",
     "maxband": "Webster with MAXBAND",
     "sumo-tools": "SUMO's own tools, best variant",
+    "sumo-actuated": "SUMO's actuated control",
 }
 
 
@@ -56,7 +58,7 @@ def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
     """One column for each plan; with two, the change as well."""
     fuel, per_gallon = ("gal", 1.0) if scenario.units == "us" else ("l", LITRES_PER_GALLON)
     route = streets(scenario)[0]
-    ways = [way if scenario.is_corridor else f"{way}, {route.name}" for way in route.ways[0]]
+    ways = [way if scenario.is_corridor else f"{way}, {route.name:.40}" for way in route.directions]
     quantities: dict[str, list[float]] = {}
     for own in columns.values():
         for name, value in {
@@ -166,6 +168,16 @@ def crossings_verdict(result: Findings) -> str:
 
 def _is_worse(street: dict[str, Any]) -> bool:
     return street["gain"]["high"] < 0
+
+
+def refining(result: Findings) -> str:
+    if not (found := result.details.get("refine")):
+        return ""
+    spent = f"{found['runs']} SUMO runs chose among the best plans"
+    if found["cost"] == found["searched_cost"]:
+        return f"{spent}, and kept the search's own."
+    saved = 1 - found["cost"] / found["searched_cost"]
+    return f"{spent}. In those runs, the winner had {saved:.1%} less delay than the search's own."
 
 
 def sumo(results: Sequence[SumoResult]) -> Rows:

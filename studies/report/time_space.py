@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from blackbox.arrays import Ints
+from blackbox.arrays import Floats, Ints
 from blackbox.network.links import Move
 from blackbox.network.routes import Route
 from blackbox.objective import Stream, samples
@@ -17,6 +17,7 @@ from blackbox.scenario.controllers import Plan
 from blackbox.scenario.graph import within
 from blackbox.scenario.junctions import opposite
 from blackbox.scenario.parts import part_of
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.bands import green_bands, is_green, progressions, runs
 from blackbox.signals.lights import Light
 from blackbox.signals.rings import PlanBatch
@@ -35,7 +36,7 @@ def draw(
     scenario: Scenario, route: Route, plans: dict[str, Plan], directions: list[int], cycles: int, seed: int
 ) -> Figure:
     signals = [scenario.nodes[index] for index in route.junctions]
-    if len(scenario.controllers) > MOST_SIMULATED:
+    if len(scenario.controllers) > MOST_SIMULATED and not route.paths:
         scenario, route, plans = _near(scenario, route, plans)
     simulator = Simulator(scenario, 1)
     batches = {title: simulator.rings.batch([plan]) for title, plan in plans.items()}
@@ -53,7 +54,7 @@ def draw(
         for one, direction in zip(axes[column :: len(plans)], directions):
             _paths(one, simulator, route, paths, direction)
             _signals(one, simulator, route, batch, lights, direction, from_s + span_s)
-            one.set_title(f"{literal(title)}, {route.ways[0][direction]}", fontsize=10)
+            one.set_title(f"{literal(title)}, {route.directions[direction]}", fontsize=10)
             one.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
     unit, per_metre = length_unit(scenario)
     shown = _spaced(places_m, (places_m[-1] + 2 * MARGIN_M) * 0.11 / height)
@@ -86,14 +87,26 @@ def _spaced(places_m: Any, least_m: float) -> list[int]:
     return shown
 
 
-def _paths(axes: Any, simulator: Simulator, route: Route, paths: Trajectories, direction: int) -> None:
-    sign, line_m = 1 - 2 * direction, np.full(len(simulator.model.links), np.nan)
+def _lines_m(simulator: Simulator, route: Route, direction: int) -> Floats:
+    """By link, where its end lies along the route, if it is on it."""
+    scenario, sign, line_m = simulator.scenario, 1 - 2 * direction, np.full(len(simulator.model.links), np.nan)
+    if isinstance(scenario, SumoScenario):
+        path, place_of = route.paths[direction], dict(zip(route.junctions, route.positions_m))
+        signals = [one for one in scenario.signals_along(path) if one[0] in place_of]
+        for place, (edge, end_m) in enumerate(zip(path, scenario.ends_m(path)) if signals else ()):
+            j, _, signal_m = next((one for one in signals if one[1] >= place), signals[-1])
+            line_m[edge] = place_of[j] + sign * (end_m - signal_m)
+        return line_m
     stops = dict(zip(route.junctions, zip(route.ways, route.positions_m)))
     for link in (link for link in simulator.model.links if link.junction in stops):
         ways, place_m = stops[link.junction]
         if link.heading == (opposite(ways[1 - direction]) if link.kind == "exit" else ways[direction]):
             line_m[link.index] = place_m + sign * link.length_m * (link.kind == "exit")
-    along_m = line_m[paths.link] + sign * paths.position_m
+    return line_m
+
+
+def _paths(axes: Any, simulator: Simulator, route: Route, paths: Trajectories, direction: int) -> None:
+    along_m = _lines_m(simulator, route, direction)[paths.link] + (1 - 2 * direction) * paths.position_m
     on = np.isfinite(along_m)
     points = np.column_stack([paths.time_s, along_m])[on]
     breaks = np.flatnonzero((np.diff(paths.vehicle[on]) != 0) | (np.diff(points[:, 0]) != 1)) + 1

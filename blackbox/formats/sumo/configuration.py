@@ -93,7 +93,8 @@ def _file(document: Document, option: str, name: str) -> Path:
         if os.path.isfile(path := document.path.parent / spelling):
             return path
     raise InputError(
-        f"{document.place(name)}: {option} names {name}, which is not a file; check the path, which starts from the configuration's folder"
+        f"{document.place(name)}: {option} names {name}, which is not a file; check the path, which starts from the "
+        "configuration's folder"
     )
 
 

@@ -62,7 +62,7 @@ def routed(
     demand = [
         one
         for one in elements
-        if one.tag in ("vehicle", "trip", "flow") or one.find("flow") is not None and one.tag == "interval"
+        if one.tag in ("vehicle", "trip", "flow") or (one.find("flow") is not None and one.tag == "interval")
     ]
     demand = [one for one in demand if one.get("depart", "") not in ("triggered", "containerTriggered", "split")]
     if (

@@ -47,7 +47,8 @@ def read_xml(path: Path) -> Document:
     except ElementTree.ParseError as error:
         cause = str(error).partition(":")[0]
         raise InputError(
-            f"{path}, line {error.position[0]}: is not valid XML ({cause}); mend that line (a file that is cut off ends so)"
+            f"{path}, line {error.position[0]}: is not valid XML ({cause}); mend that line (a file that is cut off "
+            "ends so)"
         ) from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]

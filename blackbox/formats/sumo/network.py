@@ -51,7 +51,8 @@ class UsedNetwork:
             onward[first].append(second)
             if len(onward[first]) > MAX_EDGE_MOVES:
                 raise InputError(
-                    f"{source}, edge {first}: vehicles turn from it into more than {MAX_EDGE_MOVES} edges; split that junction"
+                    f"{source}, edge {first}: vehicles turn from it into more than {MAX_EDGE_MOVES} edges; split "
+                    "that junction"
                 )
 
     def place_of(self, signal: str) -> tuple[float, float]:

@@ -52,7 +52,7 @@ def parameters(logic: Element) -> dict[str, str]:
 def read_program(
     logic: Element, origin_s: int, begin_s: float, vehicle_indices: set[int]
 ) -> tuple[StageController, str]:
-    """The controller, and the reason if it must stay as it is. `vehicle_indices` are the letters that are not crossings."""
+    """The controller, and the reason if it must stay as it is. `vehicle_indices` leaves out the crossings."""
     steps = [
         _Step(
             phase.attrib["state"],
@@ -98,7 +98,7 @@ def _staged(logic: Element, steps: list[_Step], vehicle_indices: set[int]) -> tu
     }
     is_free &= bool(numbers)
     numbers = numbers[:MAX_STAGES] or [max(range(len(steps)), key=lambda number: steps[number].duration_s)]
-    phases, stages = {}, {}
+    phases, stages = dict[int, dict[str, Any]](), {}
     for number, following in zip(numbers, [*numbers[1:], numbers[0] + len(steps)]):
         step, then = steps[number], (steps + steps)[number + 1 : following]
         fixed_s = sum(tenths(one.duration_s) for one in then) / 10
@@ -139,7 +139,7 @@ def _nema(logic: Element, steps: list[_Step]) -> tuple[dict[str, Any], str]:
 
     coordinated = listed("coordinatePhases") or listed("barrier2Phases")
     sequence = _barriers([listed("ring1"), listed("ring2")], coordinated, listed("barrierPhases"))
-    phases, stages = {}, {}
+    phases, stages = dict[int, dict[str, Any]](), {}
     for element, step in zip(logic.findall("phase"), steps):
         number, yellow_s, red_s = (
             int(element.attrib["name"]),

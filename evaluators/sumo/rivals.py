@@ -1,0 +1,74 @@
+"""What SUMO itself offers for a SUMO scenario's signals: its Webster and coordinator scripts, and actuated control."""
+
+import gzip
+from itertools import product
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from blackbox.formats.sumo.binaries import run
+from blackbox.formats.sumo.control import as_actuated
+from blackbox.formats.sumo.elements import add, write_xml
+from blackbox.formats.sumo.writer import programs_of
+from blackbox.scenario.controllers import Plan
+from evaluators.sumo.original import Original
+
+MIN_GREENS_S = (4, 10)
+
+
+def add_actuated(original: Original, name: str, plan: Plan) -> None:
+    """The plan's programs, each actuated within its own bounds."""
+    scenario, root = original.scenario, Element("additional")
+    written = {logic.get("id"): logic for logic in programs_of(scenario, plan)}
+    for controller in (one for one in scenario.controllers if not one.locked):
+        root.append(as_actuated(controller.replace(program=ElementTree.tostring(written[controller.id], "unicode"))))
+    original.add_programs(name, root)
+
+
+def add_script_plans(original: Original) -> list[str]:
+    """The coordinator alone, and Webster's splits on one cycle or each signal's own, with it and without."""
+    scenario, folder, names = original.scenario, original.folder, list[str]()
+    _write_inputs(original)
+    given = "-n", "tools.net.xml", "-r", "tools.rou.xml"
+    splits: list[list[Element]] = [[]]
+    for unified, min_green_s in product((False, True), MIN_GREENS_S):
+        options = "-b", scenario.origin_s, "-g", min_green_s, "-p", "tools", *["--unified-cycle"] * unified
+        run("tlsCycleAdaptation.py", folder, *given, *options, "-o", "splits.xml")
+        splits.append(list(ElementTree.parse(folder / "splits.xml").iter("tlLogic")))
+    own = {logic.get("id"): logic for logic in programs_of(scenario, scenario.own_plan)}
+    for logics in splits:
+        root = Element("additional")
+        root.extend((own | {logic.get("id"): logic for logic in logics if logic.get("id") in own}).values())
+        names += [f"tools{len(names)}"] * bool(logics)
+        original.add_programs(names[-1] if logics else "tools", root)
+        run(
+            "tlsCoordinator.py",
+            folder,
+            *given,
+            "-a",
+            f"{names[-1] if logics else 'tools'}.add.xml",
+            "-o",
+            "offsets.xml",
+        )
+        offsets = {
+            one.get("id"): one.attrib["offset"] for one in ElementTree.parse(folder / "offsets.xml").iter("tlLogic")
+        }
+        for logic in root:
+            logic.set("offset", offsets.get(logic.get("id"), logic.get("offset", "0")))
+        names.append(f"tools{len(names)}")
+        original.add_programs(names[-1], root)
+    return names
+
+
+def _write_inputs(original: Original) -> None:
+    """The scripts read routes only, and the programs of the network only, so those that run are put there."""
+    scenario, routes = original.scenario, Element("routes")
+    fleet, ids = scenario.fleet, [edge.id for edge in scenario.edges]
+    for number, (departs_s, route) in enumerate(zip(fleet.departures_s, fleet.route)):
+        vehicle = add(routes, "vehicle", id=number, depart=scenario.origin_s + departs_s)
+        add(vehicle, "route", edges=" ".join(ids[edge] for edge in fleet.routes[route]))
+    write_xml(original.folder / "tools.rou.xml", routes)
+    net = ElementTree.fromstring(gzip.decompress(scenario.files[0].gzipped))
+    running = {controller.id: controller.program for controller in scenario.controllers}
+    for logic in (one for one in net.iter("tlLogic") if one.get("id") in running):
+        logic[:] = ElementTree.fromstring(running[logic.attrib["id"]]).findall("phase")
+    write_xml(original.folder / "tools.net.xml", net)
