@@ -23,3 +23,14 @@ def utdf():
     if not (folder / "tempe.csv").exists():
         pytest.skip("the real UTDF files are absent; set OFFSETLAB_UTDF to their folder (see docs/development.md)")
     return folder
+
+
+@pytest.fixture(scope="session")
+def public_sumo():
+    """Public SUMO scenarios, under licences of their own."""
+    folder = Path(os.environ.get("OFFSETLAB_SUMO", ROOT.parent / "shared" / "sumo"))
+    if not (folder / "cologne8").exists():
+        pytest.skip(
+            "the public SUMO scenarios are absent; set OFFSETLAB_SUMO to their folder (see docs/development.md)"
+        )
+    return folder

@@ -1,0 +1,230 @@
+"""Public and generated SUMO scenarios: the gain in SUMO, the time that it takes, and how well we rank plans."""
+
+import json
+import logging
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cmaes import CMA
+from common import parser, table
+from scipy.stats import spearmanr
+
+from blackbox import Plan, load_plan, load_scenario
+from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.sumo.binaries import run
+from blackbox.scenario.sumo import SumoScenario
+from blackbox.space import Space
+from evaluators.cores import available_cores
+from evaluators.simulator import Simulator
+from evaluators.sumo.original import Original
+from studies import evaluate, optimize, verify
+from studies.findings import sumo_document
+
+PUBLIC = ("cologne3", "cologne8", "ingolstadt7", "acosta")
+GENERATED = {
+    "grid": (
+        "--grid",
+        "--grid.number",
+        4,
+        "--grid.length",
+        200,
+        "--grid.attach-length",
+        200,
+        "--tls.guess",
+        "--tls.guess.threshold",
+        50,
+    ),
+    "spider": (
+        "--spider",
+        "--spider.arm-number",
+        5,
+        "--spider.circle-number",
+        3,
+        "--spider.space-radius",
+        200,
+        "--default-junction-type",
+        "traffic_light",
+    ),
+}
+SEEDS, RACING_SEEDS = 5, 20
+VARY = ("offsets", "splits", "cycle")
+CMA_POPULATION, CMA_GENERATIONS = 12, 21
+# The furthest of the ranked plans departs from the best by these shares of each range, as a standard deviation.
+FURTHEST = {"offset": 0.3, "split": 0.15, "cycle": 0.2}
+
+
+def configuration(name: str, folder: Path, kept: Path) -> Path:
+    if name in PUBLIC:
+        return next((folder / name).glob("*.sumocfg"))
+    if not (path := make_folder(kept / name) / f"{name}.sumocfg").exists():
+        run("netgenerate", path.parent, *GENERATED[name], "--no-turnarounds", "-o", "net.xml")
+        trips = "-o", "trips.xml", "--period", 1.2, "--fringe-factor", 10, "--validate", "--seed", 1
+        run("randomTrips.py", path.parent, "-n", "net.xml", *trips)
+        write_file(path, '<configuration><net-file value="net.xml"/><route-files value="trips.xml"/></configuration>')
+    return path
+
+
+def loaded(path: Path) -> SumoScenario:
+    scenario = load_scenario(path)
+    assert isinstance(scenario, SumoScenario)
+    return scenario
+
+
+def once(path: Path, work: Callable[[], Any]) -> Any:
+    if not path.exists():
+        write_file(path, json.dumps(work()))
+    return json.loads(path.read_text())
+
+
+def default_run(path: Path, out: Path) -> tuple[Plan, float]:
+    """The command itself, from start to report, with the simulation compiled before."""
+
+    def timed() -> float:
+        Simulator(load_scenario("grid")).compile()
+        began, words = time.perf_counter(), ["optimize", path, "--out", out, "--storage", out / "studies.journal"]
+        subprocess.run([sys.executable, "-m", "studies", *words], check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    seconds = once(make_folder(out) / "seconds.json", timed)
+    return load_plan(out / "plan.json"), seconds
+
+
+def delays_s(scenario: SumoScenario, plans: Sequence[Plan], seeds: Sequence[int]) -> list[float]:
+    """In SUMO, with each plan on its seed."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(available_cores()) as pool:
+        original, names = Original(scenario, Path(folder)), [f"plan{number}" for number in range(len(plans))]
+        for name, plan in zip(names, plans):
+            original.add_plan(name, plan)
+        return [one.delay_s for one in pool.map(original.run, names, seeds)]
+
+
+def verified(path: Path, plan: Plan) -> list[dict[str, Any]]:
+    return [sumo_document(one) for one in verify(path, plan, samples=SEEDS)]
+
+
+def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
+    rows, savings = [], {}
+    for name in names:
+        plan, seconds = default_run(path := configuration(name, folder, kept), kept / name)
+        runs = once(kept / name / "sumo.json", partial(verified, path, plan))
+        own = {one["plan"]: one for one in runs}
+        gain = own["plan"]["gain"]
+        savings[name] = gain["percent"]
+        rows.append(
+            {
+                "": name,
+                "Seconds to run": f"{seconds:.0f}",
+                "Own programs (s)": f"{own['start']['delay_s']:.1f}",
+                "Ours (s)": f"{own['plan']['delay_s']:.1f}",
+                "Saving (%)": f"{gain['percent']:.1f} ± {gain['percent'] - gain['low']:.1f}",
+                "SUMO's tools (s)": f"{own['sumo-tools']['delay_s']:.1f}",
+                "SUMO's actuated control (s)": f"{own['sumo-actuated']['delay_s']:.1f}",
+                "Teleports, own and ours": f"{own['start']['teleports']}, {own['plan']['teleports']}",
+            }
+        )
+    table(rows)
+    if set(PUBLIC) <= set(names):
+        print(f"Mean saving of the public ones: {np.mean([savings[name] for name in PUBLIC]):.1f}%\n")
+
+
+def ranking(names: Sequence[str], folder: Path, kept: Path) -> None:
+    """Fifty plans, ever further from the default plan."""
+    rows = []
+    for name in (name for name in names if name in PUBLIC):
+        scenario, (best, _) = loaded(path := configuration(name, folder, kept)), default_run(path, kept / name)
+        space = Space(scenario, scenario.own_plan, VARY)
+        sigma = space.sizes * [FURTHEST.get(one.kind, 0) for one in space.variables]
+        steps = np.linspace(0, 1, 50)[:, None] * sigma * np.random.default_rng(0).standard_normal((50, len(space)))
+        plans = [space.plan(vector) for vector in space.encode(space.rings.batch([best]))[0] + steps]
+        tens = (partial(delays_s, scenario, plans[i : i + 10], [0] * 10) for i in range(0, 50, 10))
+        theirs = [delay_s for i, ten in enumerate(tens) for delay_s in once(kept / name / f"ranking{i}.json", ten)]
+        ours = [evaluate(scenario, plan, samples=4).delay_s for plan in plans]
+        better = np.argsort(theirs)[:25]
+        rows.append(
+            {
+                "": name,
+                "Rank correlation": f"{spearmanr(ours, theirs)[0]:.2f}",
+                "Among SUMO's better half": f"{spearmanr(np.take(ours, better), np.take(theirs, better))[0]:.2f}",
+                "Our delays (s)": f"{min(ours):.0f} to {max(ours):.0f}",
+                "SUMO's delays (s)": f"{min(theirs):.0f} to {max(theirs):.0f}",
+            }
+        )
+    table(rows)
+
+
+def cma_around_sumo(scenario: SumoScenario) -> list[tuple[str, float, Plan]]:
+    """The usual way: CMA-ES on a common cycle, splits and offsets. Its mean is judged, not its luckiest run."""
+    began, space, found = time.perf_counter(), Space(scenario, scenario.own_plan, VARY), []
+    start = space.with_cycles(space.start.astype(float), np.full(len(space.beats), round(10 * space.cycle_s)))
+    free = np.array([one.kind != "own_cycle" for one in space.variables])
+
+    def plan(point: Any) -> Plan:
+        vector = start.copy()
+        vector[free] = point * space.sizes[free]
+        return space.plan(vector)
+
+    optimizer = CMA(start[free] / space.sizes[free], 0.12, seed=0, population_size=CMA_POPULATION)
+    for generation in range(1, CMA_GENERATIONS + 1):
+        points = [optimizer.ask() for _ in range(CMA_POPULATION)]
+        optimizer.tell(
+            list(zip(points, delays_s(scenario, [plan(one) for one in points], [1000 + generation] * len(points))))
+        )
+        if generation in (2, 7, 14, CMA_GENERATIONS):
+            found.append(
+                (f"CMA-ES, {generation * CMA_POPULATION} SUMO runs", time.perf_counter() - began, plan(optimizer.mean))
+            )
+    return found
+
+
+def race(names: Sequence[str], folder: Path, kept: Path) -> None:
+    """On cologne8. Times leave out reading the scenario, which both need."""
+    scenario = loaded(configuration("cologne8", folder, kept))
+    Simulator(scenario).compile()
+    found = [("Own programs", 0.0, scenario.own_plan), *cma_around_sumo(scenario)]
+    settings: dict[str, dict[str, Any]] = {
+        "Ours, 2,000 plans": {"budget": 2000},
+        "Ours, for a tenth of that time": {"time_limit": 0.09 * found[-1][1]},
+        "Ours, by default": {},
+        "Ours, with --refine 50": {"refine": 50},
+    }
+    for name, own in settings.items():
+        began = time.perf_counter()
+        plan = optimize(scenario, storage="memory", **own).plan
+        found.append((name, time.perf_counter() - began, plan))
+    judged = [delays_s(scenario, [plan] * RACING_SEEDS, range(RACING_SEEDS)) for *_, plan in found]
+    table(
+        {
+            "": name,
+            "Seconds": f"{seconds:.1f}",
+            "Delay (s)": f"{np.mean(own):.1f} ± {2.09 * np.std(own, ddof=1) / RACING_SEEDS**0.5:.1f}",
+            "Saving (%)": f"{100 * (1 - np.mean(own) / np.mean(judged[0])):.1f}",
+        }
+        for (name, seconds, _), own in zip(found, judged)
+    )
+
+
+def main() -> None:
+    parts, own = {part.__name__: part for part in (gains, race, ranking)}, parser(__doc__, utdf=False)
+    own.add_argument("sumo", type=Path, help=f"a folder with {', '.join(PUBLIC)}")
+    own.add_argument("--only", choices=parts, action="append")
+    own.add_argument("--scenario", choices=[*PUBLIC, *GENERATED], action="append")
+    own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    arguments = own.parse_args()
+    logging.getLogger("offsetlab").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.only or parts:
+            parts[name](
+                arguments.scenario or [*PUBLIC, *GENERATED], arguments.sumo, make_folder(arguments.keep or scratch)
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""Our simulation of SUMO scenarios against SUMO, and SUMO as the objective."""
+
+import numpy as np
+import pytest
+from made_up_sumo import FLOWS, flows, network, program, write
+from scipy.stats import spearmanr
+from streets import arrivals
+
+from blackbox import load_scenario
+from blackbox.space import Space
+from evaluators.measures.measuring import trajectories
+from evaluators.simulator import Simulator
+from evaluators.sumo import objective
+from evaluators.sumo.objective import SumoEvaluator
+from studies import evaluate, verify
+
+BUS_LANE = '<edge id="AB"><lane index="0" allow="bus"/></edge>'
+SHORT = '<edge id="AB"><split pos="-12" id="M"/></edge>'
+NETWORKS = {
+    "one lane": lambda: network(),
+    "two lanes": lambda: network(lanes=2),
+    "left-hand": lambda: network("--lefthand", lanes=2),
+    "bus lane": lambda: network(lanes=2, more=BUS_LANE),
+    "short edge": lambda: network(more=SHORT),
+    "one priority junction": lambda: network("--tls.unset", "B"),
+    "joined signals": lambda: network("--tls.join", "--tls.join-dist", "400"),
+    "no internal lanes": lambda: network("--no-internal-links"),
+    "crossings": lambda: network("--sidewalks.guess", "--crossings.guess"),
+}
+
+
+@pytest.mark.parametrize("kind", NETWORKS)
+def test_delay_is_near_sumos(kind):
+    demand = flows(end=1500)
+    scenario = load_scenario(write(NETWORKS[kind](), demand))
+    ours = evaluate(scenario, samples=8)
+    assert ours.unfinished == 0
+    assert ours.delay_s == pytest.approx(verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s, rel=0.3)
+
+
+def test_plans_rank_as_in_sumo():
+    scenario = load_scenario(write())
+    space = Space(scenario, scenario.plan, ["offsets", "splits", "cycle"])
+    plans = space.decode(space.sample(np.random.default_rng(0), 12))
+    ours, theirs = (
+        one.costs(plans, arrivals(2)).sum(axis=(1, 2)) for one in (Simulator(scenario), SumoEvaluator(scenario))
+    )
+    assert spearmanr(ours, theirs)[0] > 0.85
+
+
+def test_samples_keep_the_routes_and_vary_departures_and_drivers():
+    scenario = load_scenario(write())
+    one, other = (Simulator(scenario).traffic(sample).trips for sample in arrivals(2))
+    assert (one.link == other.link).all()
+    assert 15 < np.abs(one.time_s - scenario.fleet.departures_s).max() <= 30
+    assert (one.time_s != other.time_s).mean() > 0.9 and (one.pace != other.pace).mean() > 0.9
+
+
+def paths_of(scenario):
+    simulator = Simulator(scenario, 1)
+    traffic = simulator.traffic(arrivals(1)[0])
+    return (
+        simulator.model,
+        traffic.trips,
+        trajectories(simulator, simulator.rings.batch([scenario.plan]), traffic, 0, 900),
+    )
+
+
+def test_only_buses_use_a_bus_lane():
+    buses = '<vType id="bus" vClass="bus"/><flow id="buses" type="bus" from="WA" to="BE" end="600" period="40"/>'
+    model, trips, paths = paths_of(load_scenario(write(network(lanes=2, more=BUS_LANE), buses + flows())))
+    kerb = next(model.first_lane[link.index] for link in model.links if link.heading == "AB")
+    lengths_m = [model.demand.types[kind].length_m for kind in trips.kind[paths.vehicle[paths.lane == kerb]]]
+    assert lengths_m and set(lengths_m) == {12}
+
+
+def test_nobody_runs_a_red_behind_a_short_edge():
+    scenario = load_scenario(
+        write(network(more=SHORT), flows({("WA", "BE"): 900}), program("B", (20, "Gr"), (3, "yr"), (40, "rG")))
+    )
+    model, _, paths = paths_of(scenario)
+    beyond = paths.link == next(link.index for link in model.links if link.heading == "BE")
+    entering_s = paths.time_s[1:][beyond[1:] & ~beyond[:-1]] + scenario.origin_s
+    assert len(entering_s) > 80 and (entering_s % 63).max() <= 23
+
+
+def test_a_cost_depends_on_neither_the_batch_nor_the_threads():
+    scenario = load_scenario(write(network(lanes=2), flows({way: 2.5 * vph for way, vph in FLOWS.items()})))
+    space = Space(scenario, scenario.plan)
+    plans = space.decode(space.sample(np.random.default_rng(0), 19))
+    together, alone = Simulator(scenario, 2).costs(plans, arrivals(2)), Simulator(scenario, 1)
+    for index in (0, 18):
+        assert (alone.costs(plans[[index]], arrivals(2)[1:])[0, 0] == together[index, 1]).all()
+
+
+def test_a_run_that_hangs_or_fails_marks_its_plan(monkeypatch, caplog):
+    scenario = load_scenario(write())
+    plan = Space(scenario, scenario.plan).seed
+    assert np.isfinite(SumoEvaluator(scenario).costs(plan, arrivals(1))).all()
+    failing = scenario.replace(options=[*scenario.options, ("step-length", "-1")])
+    assert np.isnan(SumoEvaluator(failing).costs(plan, arrivals(1))).all()
+    monkeypatch.setattr(objective, "LEAST_LIMIT_S", 0.001)
+    monkeypatch.setattr(objective, "LIMIT_S_A_CROSSING", 0)
+    assert np.isnan(SumoEvaluator(scenario).costs(plan, arrivals(1))).all()
+    assert "failed with status" in caplog.text and "was stopped" in caplog.text

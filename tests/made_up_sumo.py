@@ -1,0 +1,104 @@
+"""A made-up SUMO scenario: a main street through signals A and B, 300 m apart, each with a side street."""
+
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from xml.etree import ElementTree
+
+from blackbox.formats.sumo.binaries import run
+
+PLACES = {
+    "W": (-250, 0),
+    "A": (0, 0),
+    "B": (300, 0),
+    "E": (550, 0),
+    "n": (0, 200),
+    "s": (0, -200),
+    "N": (300, 200),
+    "S": (300, -200),
+}
+ROADS = ("WA", "AB", "BE", "nA", "As", "NB", "BS")
+FLOWS = {("WA", "BE"): 500, ("EB", "AW"): 400, ("nA", "As"): 100, ("SB", "BN"): 100, ("WA", "An"): 50, ("NB", "AW"): 50}
+DURATION_S = 600
+
+
+@cache
+def network(*options, lanes=1, more=""):
+    """`more` has further elements of the edge file."""
+    with TemporaryDirectory() as folder:
+        nodes = (
+            f'<node id="{n}" x="{x}" y="{y}" type="{"traffic_light" if n in "AB" else "priority"}"/>'
+            for n, (x, y) in PLACES.items()
+        )
+        edges = (
+            f'<edge id="{a}{b}" from="{a}" to="{b}" speed="13.89" numLanes="{lanes if {a, b} <= set("WABE") else 1}"/>'
+            for road in ROADS
+            for a, b in (road, road[::-1])
+        )
+        Path(folder, "n.xml").write_text(f"<nodes>{''.join(nodes)}</nodes>")
+        Path(folder, "e.xml").write_text(f"<edges>{''.join(edges)}</edges>")
+        Path(folder, "more.xml").write_text(f"<edges>{more}</edges>")
+        run(
+            "netconvert",
+            Path(folder),
+            "-n",
+            "n.xml",
+            "-e",
+            "e.xml,more.xml",
+            "-o",
+            "net.xml",
+            "--no-turnarounds",
+            *options,
+        )
+        return Path(folder, "net.xml").read_text()
+
+
+def flows(volumes=FLOWS, begin=0, end=DURATION_S):
+    return "\n".join(
+        f'<flow id="{a}-{b}" from="{a}" to="{b}" begin="{begin}" end="{end}" period="exp({vph / 3600:.4f})"/>'
+        for (a, b), vph in volumes.items()
+    )
+
+
+def program(signal, *phases, kind="static", offset=0, name="own", more=""):
+    """Each phase is a duration, a letter for the main street and one for the side street, and other attributes."""
+    net = ElementTree.fromstring(network())
+    links = sorted(
+        (int(c.get("linkIndex")), c.get("from"), c.get("dir")) for c in net.iter("connection") if c.get("tl") == signal
+    )
+
+    def state(main, side):
+        letters = ((main if edge[0] in "WABE" else side, turn) for _, edge, turn in links)
+        return "".join("g" if (letter, turn) == ("G", "l") else letter for letter, turn in letters)
+
+    rows = "".join(
+        f'<phase duration="{s}" state="{state(*letters)}" {" ".join(rest)}/>' for s, letters, *rest in phases
+    )
+    return f'<tlLogic id="{signal}" type="{kind}" programID="{name}" offset="{offset}">{rows}{more}</tlLogic>'
+
+
+def write(net=None, demand=None, additional="", options="", folder="own"):
+    """Returns the configuration's path."""
+    Path(folder).mkdir(exist_ok=True)
+    kinds = {"net-file": "net", "route-files": "rou", "additional-files": "add"}
+    files = "\n".join(f'<{option} value="street.{kind}.xml"/>' for option, kind in kinds.items())
+    for name, text in {
+        "street.net.xml": net or network(),
+        "street.rou.xml": f"<routes>\n{flows() if demand is None else demand}\n</routes>",
+        "street.add.xml": f"<additional>\n{additional}\n</additional>",
+        "street.sumocfg": f"<configuration>\n<input>\n{files}\n</input>\n{options}\n</configuration>",
+    }.items():
+        Path(folder, name).write_text(text, "utf-8")
+    return Path(folder, "street.sumocfg")
+
+
+def contents(folder="own"):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def states_in_sumo(configuration, *options, seconds=300, signal="A"):
+    """What SUMO shows at a signal in each second."""
+    event = f'<timedEvent type="SaveTLSStates" source="{signal}" dest="states.xml"/>'
+    Path("log.add.xml").write_text(f"<additional>{event}</additional>")
+    run("sumo", Path(), "-c", configuration, "+a", ",".join([*map(str, options), "log.add.xml"]), "--end", seconds)
+    return {float(one.get("time")): one.get("state") for one in ElementTree.parse("states.xml").getroot()}
