@@ -13,6 +13,7 @@ from blackbox.arrays import Floats
 from blackbox.network.routes import streets
 from blackbox.objective import Sample, Serial
 from blackbox.scenario import Scenario
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import PlanBatch
 from blackbox.signals.schedule import Schedule, unroll
 from evaluators.cores import available_cores
@@ -60,7 +61,8 @@ class Simulator(Serial):
             sum(times_s.get((index, way), 0) for index, ways in zip(route.junctions, route.ways) for way in ways) / 2
             for route in streets(scenario)
         )
-        self.end_s = scenario.simulation.planned_s + CLEARING_S + round(driving_s)
+        clearing_s = CLEARING_S * (2 if isinstance(scenario, SumoScenario) else 1)  # their demand lasts for hours
+        self.end_s = scenario.simulation.planned_s + clearing_s + round(driving_s)
         prices = np.array([scenario.prices.time_usd_per_s, scenario.prices.fuel_usd_per_gal])
         self.prices = np.array([prices, prices * (not main_street)])
         legs = 2 * sum(move.volume_vph for move in self.model.moves) * scenario.simulation.demand_end_s / 3600

@@ -43,6 +43,16 @@ class StageController(Controller):
     detector_s: float = Field(default=2.0, ge=0)  # how long before the line an actuated one sees a vehicle
     retyped: bool = False
 
+    @property
+    def has_red_clearance(self) -> bool:
+        """Whether some yellow is followed by a phase that starts no green."""
+        states = [state for one in self.stages.values() for state in (one.state, *(own for _, own in one.then))]
+        return any(
+            "y" in state and not any(old + new in ("rG", "rg", "gG") for old, new in zip(state, following))
+            for state, following in zip(states, states[1:] + states[:1])
+            if "y" not in following
+        )
+
     def windows(self, index: int) -> list[Window]:
         """All that one connection shows."""
         found = []

@@ -1,17 +1,45 @@
-"""Drivers who found no gap into a lane for their route as they entered a link, and take one further on."""
+"""Lane changes along a link: into a lane that the route needs, or out of a long queue into one that will do as well."""
 
-from evaluators.kernel.diverging import gap_beside, leave
+from evaluators.kernel.diverging import CRAWLING_MPS, gap_beside, leave
 from evaluators.kernel.layout import DIVERGES, TO_LEFT_BAY, TO_RIGHT_BAY, Load, State, Street
 from evaluators.kernel.simd import at, columns, load, lowest, splat, step
 
-# One who stands in a queue stays there.
-ROLLING_MPS = 0.5
+# Drivers look at the next lane this often, and want it if it has this many fewer vehicles.
+LOOKING_S, FEWER = 4, 3
 
 
 @step
 def side_towards(wanted: int, lane: int) -> int:
     """For a tag. Lanes are counted from the kerb, which is taken to be on the right."""
     return 0 if wanted >> lane & 1 else TO_LEFT_BAY if wanted >> lane else TO_RIGHT_BAY
+
+
+@step
+def compare_queues(street: Street, state: State, traffic: Load, index: int) -> None:
+    """Crawling drivers at the back make for a shorter queue beside them, until the two would be about even."""
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    link = at(street.links, lane.link)
+    for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+        is_there = link.first_lane <= to < link.end_lane
+        todo = columns(load(queue.count) >= load(at(state.queues, to).count) + FEWER) if is_there else 0
+        while todo:
+            column = lowest(todo)
+            todo &= todo - 1
+            theirs = at(state.queues, to).count[column]
+            going = (queue.count[column] - theirs) // 2
+            for place in range(queue.count[column] - 1, theirs, -1):
+                slot = at(state.slots, lane.first_slot + place)
+                if slot.tag[column] & DIVERGES:
+                    going -= 1
+                elif (
+                    slot.v[column] < CRAWLING_MPS
+                    and at(traffic.legs, slot.leg[column]).wanted >> (to - link.first_lane) & 1
+                ):
+                    slot.tag[column] |= side
+                    queue.diverging[column] += 1
+                    going -= 1
+                if not going:
+                    break
 
 
 @step
@@ -22,7 +50,7 @@ def change_lanes(street: Street, state: State, traffic: Load, index: int) -> Non
         slot = at(state.slots, lane.first_slot + place)
         for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
             tag, v = load(slot.tag), load(slot.v)
-            seeking = (load(queue.count) > place) & ((tag & side) != 0) & (v > ROLLING_MPS)
+            seeking = (load(queue.count) > place) & ((tag & side) != 0)
             if not columns(seeking):
                 continue
             fits, between = gap_beside(street, state, to, load(slot.x), v, tag)

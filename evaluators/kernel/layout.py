@@ -151,6 +151,7 @@ class Street(NamedTuple):
     crosswalks: Table
     sources: Table
     yielding: Table  # the lanes in which a driver may have to seek a gap
+    abreast: Table  # the lanes with `changes` that have another beside them
     dropped: Table  # the lanes that end
     mirrored: Table  # the lanes that move before one that feeds them, as some must in a loop
     actuated: Table  # the controllers that have actuation settings

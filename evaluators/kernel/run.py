@@ -7,7 +7,7 @@ from pathlib import Path
 from blackbox.demand.trips import SINKS
 from blackbox.signals.schedule import Schedule
 from evaluators.kernel.actuating import actuate, log_showing, reset
-from evaluators.kernel.changing import change_lanes
+from evaluators.kernel.changing import FEWER, LOOKING_S, change_lanes, compare_queues
 from evaluators.kernel.compiling import Compiled
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
@@ -66,9 +66,12 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
 
 
 @step
-def _drive(street: Street, state: State, traffic: Load) -> bool:
+def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     """Move every vehicle by one second. Each sees its leader unmoved: in a lane that moves later, or in a mirror."""
     busy, n_moving, n_crossing = False, 0, 0
+    for index in street.abreast[: len(street.abreast) * (now % LOOKING_S == 0)]:
+        if at(state.queues, index).depth >= FEWER:
+            compare_queues(street, state, traffic, index + 0)
     for index in range(len(street.lanes)):
         queue = at(state.queues, index)
         busy, queue.holding = busy | (queue.depth != 0), 0
@@ -169,7 +172,7 @@ def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
             admit(street, state, traffic, jobs, now)
             if len(watch.legs):
                 observe(street, state, jobs, watch, now)
-            busy = _drive(street, state, traffic)
+            busy = _drive(street, state, traffic, now)
             if now % BOOKING_S == 0:
                 _book(state, jobs)
             if not busy and not watch.services.size:

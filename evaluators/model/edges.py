@@ -23,8 +23,11 @@ CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 3.2, 5.3
 SLOWER, TOWN_MPS = 0.36, 14.0
 # A driver on a shorter link had no time to see its line, and stops there however hard that is.
 SHORT_M = 40.0
-# Tenths by which a green ends early on the others. SUMO's drivers lose about so much to those who clear the junction.
+# Tenths by which a green ends early on the others. Without a red clearance, SUMO's drivers lose about so much to those
+# who are still in the junction.
 LOST = 10
+# How many are let into a lane that is full.
+LET_IN = 2
 # A driver leaves a lane that will do only for one whose queue is shorter by this over the edge's length.
 RELUCTANCE_M = 200.0
 # A foe who is slower than this leaves room.
@@ -71,6 +74,7 @@ class EdgeModel(StreetModel):
             turns = [self._turn(move, lane, place) for place, move in enumerate(moves)]
             signal, yields = self._add_lane_lights(link, moves, lane)
             self._yielding += [first + lane] * yields
+            self._abreast += [first + lane] * (len(link.lanes) > 1 and not link.is_waiting_place)
             self._add_detectors(link, moves, lane)
             self._add(
                 "lanes",
@@ -82,7 +86,7 @@ class EdgeModel(StreetModel):
                 carries=every,
                 slows=sum(int(turn["bit"]) for turn in turns if turn["looking"] < layout.FAR),
                 changes=True,
-                holds=self._room(link) + 2,
+                holds=self._room(link) + LET_IN,
                 reluctance=RELUCTANCE_M // max(link.edge_m, 1),
                 end_x=layout.FAR,
                 departure_x=-layout.FAR,
@@ -92,7 +96,7 @@ class EdgeModel(StreetModel):
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,
                 **self._add_all("turns", turns),
             )
-            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 4
+            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + LET_IN
 
     def _turn(self, move: EdgeMove, lane: int, place: int) -> dict[str, float]:
         bits: dict[int, int] = defaultdict(int)
@@ -134,13 +138,13 @@ class EdgeModel(StreetModel):
                 for how in _ways_on(way.state, has_foes):
                     steady[how] |= 1 << place
                 continue
-            windows = self.scenario.controllers[way.signal].windows(way.index)
+            windows = (controller := self.scenario.controllers[way.signal]).windows(way.index)
             for (number, span, letter), following in zip(windows, windows[1:] + windows[:1]):
                 opens, closes = span or (-layout.NEVER, 0)
                 if link.is_waiting_place:  # nothing holds a driver there but the others
                     steady["filter"] |= 1 << place
                     letter = letter if letter == "G" else "r"
-                elif following.letter in "yYr" and link.length_m >= SHORT_M:
+                elif following.letter in "yYr" and link.length_m >= SHORT_M and not controller.has_red_clearance:
                     closes -= LOST
                 for how in _ways_on(letter, has_foes):
                     spans[self.rings.index[way.signal, number], opens, closes][how] |= 1 << place

@@ -55,6 +55,7 @@ class StreetModel:
         self.n_slots = 0
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._yielding: list[int] = []
+        self._abreast: list[int] = []
         self._shift: dict[Link, int] = {}
         self._mirrors: dict[int, int] = {}
         self._add_streets()
@@ -67,6 +68,7 @@ class StreetModel:
         self.tables = Street(
             **{name: _table(self._rows[name], record) for name, record in records.items() if record},
             yielding=np.array(self._yielding, dtype=np.int32),
+            abreast=np.array(self._abreast, dtype=np.int32),
             dropped=np.array(dropped, dtype=np.int32),
             mirrored=np.array(list(self._mirrors), dtype=np.int32),
             actuated=np.flatnonzero([controller.is_actuated for controller in scenario.controllers]).astype(np.int32),
