@@ -17,7 +17,6 @@ from blackbox.scenario.vehicles import VEHICLE_TYPES
 LOOK_AHEAD_M = 150.0
 # Vehicles are simulated in groups by their length, each with the fuel use of one of our types.
 GROUPS = {3.0: "ev", 7.0: "sedan", 30.0: "bus", math.inf: "bus"}
-SLOWEST_PACE = 30
 
 
 class RouteDemand:
@@ -48,6 +47,12 @@ class RouteDemand:
         counts = [len(legs[trip]) for trip in trips]
         self._first_leg, self._vehicle = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(trips)), counts)
         self._link, self._move, self._lanes = np.array([leg for trip in trips for leg in legs[trip]]).T
+        self._slower = np.zeros(len(self._link), dtype=int)
+        for vehicle, edge, stop_s in fleet.stops:
+            own = self._first_leg[vehicle] + np.flatnonzero(
+                self._link[self._first_leg[vehicle] :][: counts[vehicle]] == edge
+            )
+            self._slower[own[:1]] += round(PACE_UNIT * stop_s * links[edge].speed_mps / links[edge].length_m)
         self._departures_s, self._n_lanes = np.array(fleet.departures_s), sum(len(link.lanes) for link in links)
 
     def sample(self, seed: tuple[int, ...]) -> Trips:
@@ -57,12 +62,14 @@ class RouteDemand:
         time_s = np.abs(self._departures_s + rng.integers(-spread_s, spread_s + 1, count))
         time_s = np.maximum(last_s - np.abs(last_s - time_s), 0)
         factor = np.maximum(self._factor + self._spread * np.clip(rng.standard_normal(count), -3, 3), 0.2)
-        pace = np.rint(PACE_UNIT * np.clip(1 / factor, self._least_pace, SLOWEST_PACE)).astype(int)
+        pace = np.rint(PACE_UNIT * np.maximum(1 / factor, self._least_pace)).astype(int)
         saturation = 1 + self._scenario.simulation.saturation_spread * np.clip(
             rng.standard_normal(self._n_lanes), -2, 2
         )
         legs = self._vehicle, self._link, self._move, np.zeros(0)
-        return Trips(time_s, self._kind, pace, self._first_leg, *legs, saturation, lanes=self._lanes)
+        return Trips(
+            time_s, self._kind, pace, self._first_leg, *legs, saturation, lanes=self._lanes, slower=self._slower
+        )
 
     def _legs(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[tuple[int, int, int]]:
         """The link, the move and the wanted lanes."""
@@ -75,7 +82,10 @@ class RouteDemand:
         return [*legs, (route[-1], LEAVES, wanted[-1])]
 
     def _wanted(self, route: tuple[int, ...], vehicle_class: str) -> list[int]:
-        """For each edge, a bit for each lane from which the route goes on furthest without a change of lane."""
+        """For each edge, a bit for each lane from which the route goes on furthest without a change of lane.
+
+        To give way, drivers spread over every lane that leads on.
+        """
         edges = self._scenario.edges
         allowed = [lane for lane, classes in enumerate(edges[route[-1]].lanes) if vehicle_class in classes]
         onward_m = dict.fromkeys(allowed or [0], math.inf)
@@ -85,6 +95,7 @@ class RouteDemand:
             for way in (way for way in self._ways[pair] if vehicle_class in way.classes):
                 reach_m = edges[way.to].length_m + beyond_m.get(way.to_lane, 0)
                 onward_m[way.lane] = max(onward_m.get(way.lane, 0), reach_m)
-            enough_m = min(max(onward_m.values()), LOOK_AHEAD_M)
+            gives_way = all(way.signal is None and way.yields_to for way in self._ways[pair])
+            enough_m = 0 if gives_way else min(max(onward_m.values()), LOOK_AHEAD_M)
             found.append(sum(1 << lane for lane, reach_m in onward_m.items() if reach_m >= enough_m))
         return found[::-1]

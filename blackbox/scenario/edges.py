@@ -16,6 +16,7 @@ class Edge(Record):
     length_m: float = Field(gt=0)
     speed_mps: float = Field(gt=0)
     lanes: tuple[tuple[str, ...], ...] = Field(min_length=1, max_length=MAX_EDGE_LANES)
+    in_roundabout: bool = False
 
 
 class Connection(Record):
@@ -57,10 +58,14 @@ class VehicleKind(Record):
 
 
 class Fleet(Record):
-    """Vehicle n leaves at `departures_s[n]` on `routes[route[n]]`, and is of `kinds[kind[n]]`."""
+    """Vehicle n leaves at `departures_s[n]` on `routes[route[n]]`, and is of `kinds[kind[n]]`.
+
+    `stops` has a vehicle, an edge and the seconds for each stop in a lane.
+    """
 
     kinds: tuple[VehicleKind, ...] = Field(min_length=1)
     routes: tuple[tuple[int, ...], ...] = Field(min_length=1)
     departures_s: tuple[int, ...] = Field(min_length=1, max_length=MAX_VEHICLES)
     route: tuple[int, ...]
     kind: tuple[int, ...]
+    stops: tuple[tuple[int, int, float], ...] = ()

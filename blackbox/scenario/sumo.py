@@ -121,6 +121,7 @@ class SumoScenario(Scenario):
             and all(pair in self._across_m for route in fleet.routes for pair in pairwise(route))
             and len(fleet.departures_s) == len(fleet.route) == len(fleet.kind)
             and set(fleet.route) <= set(range(len(fleet.routes)))
+            and all(0 <= n < len(fleet.route) for n, _, _ in fleet.stops)
             and set(fleet.kind) <= set(range(len(fleet.kinds)))
         )
         return [] if fits else ["its streets, signals and vehicles no longer fit together; read the .sumocfg again"]

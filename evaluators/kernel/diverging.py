@@ -18,6 +18,7 @@ from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, sp
 
 LEAST_GAP_M = 0.5
 CRAWLING_MPS = 5.0
+AT_LINE_M = 15.0
 # Below this speed, a vehicle that waits for a full bay blocks its lane.
 BLOCKING_MPS = 1.0
 # Beside a full-length turn lane that flows, a driver only eases off to drop in behind its last vehicle.
@@ -113,7 +114,7 @@ def gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, t
     """Whether a vehicle fits into another lane with half the usual headway, and at which place.
 
     Where drivers must change lanes for their routes, the others let them in: any room will do, and a crawling queue
-    is pushed back as if it had left some.
+    is pushed back as if it had left some. At the line, even a full one is.
     """
     lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
     place, ahead_x, ahead_v, ahead_tag = splat(0), splat(FAR), splat(0.0), splat(0)
@@ -128,7 +129,9 @@ def gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, t
     headway, least = (0.0, LEAST_GAP_M) if lane.changes else (lane.headway / 2, float(drivers.jam_gap))
     front = ahead_x - lengths_of(street, ahead_tag) - x - v * headway - braking_m(drivers, v, ahead_v)
     back = x - lengths_of(street, tag) - behind_x - behind_v * headway - braking_m(drivers, behind_v, v)
-    let_in = (larger(v, behind_v) < CRAWLING_MPS) & (load(queue.count) < lane.holds)
+    let_in = (larger(v, behind_v) < CRAWLING_MPS) & (
+        load(queue.count) < where(x > -AT_LINE_M, lane.holds_at_line, lane.holds)
+    )
     return ((front >= least) & (back >= least)) | let_in, place
 
 

@@ -25,7 +25,7 @@ TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK = 64, 128, 256
 DIVERGES = TO_LEFT_BAY | TO_RIGHT_BAY | TO_SINK
 CHARGED = 512
 KIND_SHIFT, KIND_BITS = 10, 7
-PACE_SHIFT = 16
+PACE_SHIFT, MAX_PACE = 16, 2**15 - 1
 
 # What a lane's `holding` is for.
 FOR_BAY, FOR_MERGE = 1, 2
@@ -49,7 +49,7 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
     # that will do takes another only if that has over `reluctance` fewer vehicles. Its crawling queue lets
     # others in until it `holds` so many.
-    "changes reluctance holds",
+    "changes reluctance holds holds_at_line",
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
     "storage headway inverse_speed departure_x departure_headway end_x braking",
 )

@@ -26,11 +26,11 @@ SHORT_M = 40.0
 # Tenths by which a green ends early on the others. Without a red clearance, SUMO's drivers lose about so much to those
 # who are still in the junction.
 LOST = 10
-# How many are let into a lane that is full.
+# How many are let into a lane that is full, and three times as many at its line.
 LET_IN = 2
 # A driver leaves a lane that will do only for one whose queue is shorter by this over the edge's length.
 RELUCTANCE_M = 200.0
-# A foe who is slower than this leaves room.
+# A foe who is slower than this leaves room, but not in a roundabout, which would fill up and lock.
 MOVING_MPS = 0.5
 # By a connection's letter, the speed of a driver who must stop at the line, or be able to until foes are in sight.
 LOOKING_MPS = dict.fromkeys("sw", 2.0) | dict.fromkeys("gmo=", 6.4)
@@ -87,6 +87,7 @@ class EdgeModel(StreetModel):
                 slows=sum(int(turn["bit"]) for turn in turns if turn["looking"] < layout.FAR),
                 changes=True,
                 holds=self._room(link) + LET_IN,
+                holds_at_line=self._room(link) + 3 * LET_IN,
                 reluctance=RELUCTANCE_M // max(link.edge_m, 1),
                 end_x=layout.FAR,
                 departure_x=-layout.FAR,
@@ -96,7 +97,7 @@ class EdgeModel(StreetModel):
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,
                 **self._add_all("turns", turns),
             )
-            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + LET_IN
+            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + 3 * LET_IN
 
     def _turn(self, move: EdgeMove, lane: int, place: int) -> dict[str, float]:
         bits: dict[int, int] = defaultdict(int)
@@ -106,6 +107,7 @@ class EdgeModel(StreetModel):
         waits = isinstance(move.link, EdgeLink) and move.link.is_waiting_place
         joins = all(leads_to(foe, move.ways[lane].to) for foe, _ in move.foes_of[lane])
         way, limit_mps = move.ways[lane], move.link.speed_mps
+        moving_mps = MOVING_MPS * (not self.scenario.edges[way.to].in_roundabout)
         letters = {window.letter for window in move.windows} or {way.state}
         speed_mps = move.stated.turn_speed_mps or limit_mps
         looking_mps = min(speed_mps, *(LOOKING_MPS.get(letter, limit_mps) for letter in letters))
@@ -118,7 +120,7 @@ class EdgeModel(StreetModel):
             "gap_s": WAITING_GAP_S if waits else JOINING_GAP_S if joins else CROSSING_GAP_S,
             "speed": _at_line_mps(speed_mps, limit_mps),
             "looking": _at_line_mps(looking_mps, limit_mps),
-            **self._add_all("foes", [{"lane": own, "bit": bit, "moving": MOVING_MPS} for own, bit in bits.items()]),
+            **self._add_all("foes", [{"lane": own, "bit": bit, "moving": moving_mps} for own, bit in bits.items()]),
         }
 
     def _room(self, link: Link) -> int:

@@ -74,7 +74,8 @@ class TrafficBuilder:
             tag, wanted = (move >= 0) << move.clip(0), trips.lanes
         charged = layout.CHARGED * (trips.time_s >= self._model.scenario.simulation.warm_up_s)
         legs = np.empty(len(link), dtype=layout.LEG)
-        legs["tag"] = tag | (charged | trips.kind << layout.KIND_SHIFT | trips.pace << layout.PACE_SHIFT)[trips.vehicle]
+        pace = np.minimum(trips.pace[trips.vehicle] + (0 if trips.slower is None else trips.slower), layout.MAX_PACE)
+        legs["tag"] = tag | (charged | trips.kind << layout.KIND_SHIFT)[trips.vehicle] | pace << layout.PACE_SHIFT
         legs["link"], legs["move"], legs["wanted"] = link, move, wanted
         if vehicles is None:
             vehicles = np.zeros(0, dtype=layout.VEHICLE)

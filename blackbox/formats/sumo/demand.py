@@ -50,7 +50,7 @@ class Vehicle(NamedTuple):
     departs_s: float
     kind: VehicleKind
     edges: tuple[str, ...]
-    has_stops: bool
+    stops: tuple[tuple[str, float], ...]  # the edge and the seconds of each stop in a lane
 
 
 def routed(
@@ -106,7 +106,7 @@ def routed(
     options += ["--ignore-errors"] * is_true(configuration.options.get("ignore-route-errors", ""))
     options += ["--junction-taz"] * any("fromJunction" in one.attrib or "toJunction" in one.attrib for one in demand)
     kinds: dict[str | None, VehicleKind] = {id_: _kind({"vClass": own}, id_) for id_, own in _BUILT_IN.items()}
-    vehicles = []
+    vehicles, lanes = [], {one.get("id"): one.get("lane", "") for one in elements if one.tag in PLACES[:3]}
     try:
         if demand:
             run("duarouter", folder, *options)
@@ -123,13 +123,25 @@ def routed(
             departs_s := configuration.begin_s if one.depart.isalpha() else seconds(one.depart)
         ) >= configuration.begin_s:
             kind = kinds.get(one.type) or kinds.get("DEFAULT_VEHTYPE") or kinds.setdefault(None, VehicleKind())
-            vehicles.append(Vehicle(one.id, departs_s, kind, tuple(one.route[0].edges.split()), one.hasChild("stop")))
+            vehicles.append(Vehicle(one.id, departs_s, kind, tuple(one.route[0].edges.split()), _stops(one, lanes)))
     if not vehicles:
         raise InputError(
             f"{configuration.path}: has no demand: no vehicle, trip or flow departs between begin and end; "
             "add route-files, or move begin and end"
         )
     return sorted(vehicles, key=lambda vehicle: vehicle.departs_s)
+
+
+def _stops(vehicle: Any, lanes: dict[str | None, str]) -> tuple[tuple[str, float], ...]:
+    """`lanes` has that of each stopping place. A stop that lasts until a time, or off the road, is left out."""
+    found = []
+    for own in (
+        dict(stop.getAttributes()) for part in (vehicle, *vehicle.route) if part.hasChild("stop") for stop in part.stop
+    ):
+        lane = own.get("lane") or next((lanes.get(own[kind], "") for kind in PLACES[:3] if own.get(kind)), "")
+        if own.get("duration") and not is_true(own.get("parking") or ""):
+            found.append((own.get("edge") or lane.rpartition("_")[0], seconds(own["duration"])))
+    return tuple(found)
 
 
 def explained(error: SumoError, configuration: Configuration, documents: Sequence[Document], remedy: str) -> InputError:

@@ -37,6 +37,7 @@ class UsedNetwork:
             raise InputError(f"{source}: its vehicles use over {MAX_EDGES:,} edges; cut out a smaller area")
         self.index = {id_: index for index, id_ in enumerate(sorted(along, key=lambda id_: mean(along[id_])))}
         self._lane: dict[Any, int] = {}
+        self._circling = {id_ for one in self.net.getRoundabouts() for id_ in one.getEdges()}
         self.edges = [self._edge(self.net.getEdge(id_), sorted(on_edge[id_]), source) for id_ in self.index]
         self.used: dict[Any, tuple[str, ...]] = {}
         self.unrouted: list[tuple[str, str, str]] = []  # a vehicle, and two edges that it has no way between
@@ -108,6 +109,7 @@ class UsedNetwork:
             length_m=max(edge.getLength(), 0.1),
             speed_mps=max(*(lane.getSpeed() for lane in lanes), 0.5),
             lanes=tuple(lanes.values()),
+            in_roundabout=edge.getID() in self._circling,
         )
 
     def _inside(self, way: Any) -> list[Any]:

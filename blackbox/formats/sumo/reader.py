@@ -99,6 +99,12 @@ def read_sumo(path: Path) -> SumoScenario:
             "departures_s": [math.floor(one.departs_s) - origin_s for one in vehicles],
             "route": [routes[one.edges] for one in vehicles],
             "kind": [kinds[one.kind] for one in vehicles],
+            "stops": [
+                (n, network.index[edge], s)
+                for n, one in enumerate(vehicles)
+                for edge, s in one.stops
+                if edge in one.edges
+            ],
         },
         "options": [("begin", f"{configuration.begin_s:.2f}"), *configuration.options.items()],
         "files": files,
@@ -201,12 +207,12 @@ def _notes(
 ) -> list[str]:
     tags = {one.tag for one in elements}
     left_out = [name for name, own in _LEFT_OUT.items() if tags.intersection(own)]
-    left_out += ["stops, such as a bus's"] * any(one.has_stops for one in vehicles)
     left_out += ["the option scale"] * (float(configuration.options.get("scale", 1)) != 1)
     notes = [
         "The search simulates one kind of driver, with no overtaking and no teleports; verify runs SUMO itself. "
         f"No green is made shorter than its minDur, or than {MIN_GREEN_S} s where it has none."
     ]
+    notes += ["A vehicle that stops on an edge drives it that much slower instead."] * any(v.stops for v in vehicles)
     notes += [f"The search leaves out: {'; '.join(left_out)}."] * bool(left_out)
     notes += [f"The option {name} is not used, here or in SUMO's runs." for name in configuration.ignored]
     return notes + [
