@@ -1,8 +1,8 @@
 """Lane changes along a link: into a lane that the route needs, or out of a long queue into one that will do as well."""
 
-from evaluators.kernel.diverging import CRAWLING_MPS, gap_beside, leave
-from evaluators.kernel.layout import DIVERGES, TO_LEFT_BAY, TO_RIGHT_BAY, Load, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, splat, step
+from evaluators.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
+from evaluators.kernel.layout import DIVERGES, FOR_LANE, MOVE_BITS, TO_LEFT_BAY, TO_RIGHT_BAY, Load, State, Street
+from evaluators.kernel.simd import at, columns, load, lowest, splat, step, store, where
 
 # Drivers look at the next lane this often, and want it if it has this many fewer vehicles.
 LOOKING_S, FEWER = 4, 3
@@ -63,3 +63,23 @@ def change_lanes(street: Street, state: State, traffic: Load, index: int) -> Non
                     queue.diverging[column] -= 1
             if columns(seeking & fits):
                 leave(street, state, index, seeking & fits, splat(place), splat(to), between)
+    _bar(street, state, index)
+
+
+@step
+def _bar(street: Street, state: State, index: int) -> None:
+    """One whose lane does not lead on waits at the line to be let in, while the lane beside it is on its way."""
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    tag, barred = load(at(state.slots, lane.first_slot).tag), splat(0)
+    for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+        stray = (load(queue.count) > 0) & ((tag & side) != 0)
+        if columns(stray):
+            head = at(state.slots, at(street.lanes, to).first_slot)
+            leads = (
+                (load(at(state.queues, to).count) > 0)
+                & ((load(head.tag) & DIVERGES) == 0)
+                & (load(head.x) > -AT_LINE_M)
+            )
+            barred |= where(stray & leads, tag & MOVE_BITS & ~lane.serves, 0)
+    store(queue.barred, barred)
+    queue.holding |= FOR_LANE

@@ -8,6 +8,7 @@ from evaluators.kernel.layout import (
     CHARGED,
     FAR,
     FOR_BAY,
+    FOR_LANE,
     FOR_MERGE,
     KIND_BITS,
     KIND_SHIFT,
@@ -152,6 +153,8 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
     braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
     departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
+    if holding & FOR_LANE:
+        closed |= load(queue.barred)
     may_stop = columns((closed & lane.carries) != 0)
     leader_rear, leader_v = leader_of_head(street, state, lane)
     tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)

@@ -28,7 +28,7 @@ KIND_SHIFT, KIND_BITS = 10, 7
 PACE_SHIFT, MAX_PACE = 16, 2**15 - 1
 
 # What a lane's `holding` is for.
-FOR_BAY, FOR_MERGE = 1, 2
+FOR_BAY, FOR_MERGE, FOR_LANE = 1, 2, 4
 
 _FLOATS, _INTS = (np.float32, WIDTH), (np.int32, WIDTH)
 
@@ -94,6 +94,7 @@ QUEUE = _record(
     count=_INTS,
     diverging=_INTS,
     has_gap=_INTS,  # the movement that may go although it yields
+    barred=_INTS,  # the movement that may not go, as its driver is in the wrong lane
     tail_x=_FLOATS,  # the last vehicle's rear bumper
     tail_v=_FLOATS,
     left_x=_FLOATS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to

@@ -69,7 +69,6 @@ class EdgeModel(StreetModel):
             target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
             feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
             self._add("moves", target=target, feeder=feeder)
-        every = (1 << len(moves)) - 1
         for lane in range(len(link.lanes)):
             turns = [self._turn(move, lane, place) for place, move in enumerate(moves)]
             signal, yields = self._add_lane_lights(link, moves, lane)
@@ -82,8 +81,8 @@ class EdgeModel(StreetModel):
                 first_slot=self.n_slots,
                 signal=signal,
                 account=account,
-                serves=every,
-                carries=every,
+                serves=sum(1 << place for place, move in enumerate(moves) if lane in move.lanes),
+                carries=(1 << len(moves)) - 1,
                 slows=sum(int(turn["bit"]) for turn in turns if turn["looking"] < layout.FAR),
                 changes=True,
                 holds=self._room(link) + LET_IN,
@@ -115,7 +114,8 @@ class EdgeModel(StreetModel):
             "bit": 1 << place,
             "target": self._seen_as(target, self.first_lane[move.link.index] + lane),
             "beyond": target,
-            "room": self._room(move.to) * (way.keeps_clear and not waits),
+            # Two U-turns that kept clear could wait for each other for ever.
+            "room": self._room(move.to) * (way.keeps_clear and not waits and move.turn != "U"),
             "length": move.to.length_m,
             "gap_s": WAITING_GAP_S if waits else JOINING_GAP_S if joins else CROSSING_GAP_S,
             "speed": _at_line_mps(speed_mps, limit_mps),
