@@ -1,6 +1,7 @@
 """Vehicles that pass a stop line: they choose a lane of the next link, or end their trip."""
 
 from evaluators.kernel.changing import side_towards
+from evaluators.kernel.diverging import CRAWLING_MPS
 from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
 from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
@@ -52,9 +53,12 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
         count = at(state.queues, other).count[column] + 0
         if count < fewest and _may_change(street, state, other, move.feeder[place] + 0, head, x, column):
             best, fewest = other, count
-    queue = at(state.queues, best)
-    if queue.tail_x[column] < -link.length:
+    joined = _queue_to_join(street, state, leg, best, column)
+    if joined != best:
+        best, v = joined, min(v, float(at(state.queues, joined).tail_v[column]))
+    elif at(state.queues, best).tail_x[column] < -link.length:
         return False
+    queue = at(state.queues, best)
     x, tag, entered = min(x, float(queue.tail_x[column])), leg.tag + 0, at(street.lanes, best)
     if entered.changes:
         tag |= side_towards(leg.wanted + 0, best - link.first_lane)
@@ -62,6 +66,20 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
             x = -TOUCHING_M  # a link may be shorter than a second's travel
     insert(street, state, best, column, queue.count[column] + 0, x, v, tag, leg_index)
     return True
+
+
+@step
+def _queue_to_join(street: Street, state: State, leg: Row, index: int, column: int) -> int:
+    """One whose lane does not lead on joins the crawling queue of the nearest that does, rather than pass it."""
+    lane, first = at(street.lanes, index), at(street.links, leg.link).first_lane
+    if not lane.changes or not leg.tag & MOVE_BITS & ~lane.serves:
+        return index
+    other = index
+    while not leg.wanted >> (other - first) & 1:
+        other += 1 if leg.wanted >> (other - first) else -1
+    queue = at(state.queues, other)
+    is_queue = queue.count[column] > 0 and queue.tail_v[column] < CRAWLING_MPS
+    return other if is_queue and queue.count[column] < at(street.lanes, other).holds_at_line else index
 
 
 @step

@@ -17,14 +17,14 @@ from evaluators.model.wiring import WAITING_M, Call, Zone
 
 # These were set so that single junctions have SUMO's capacities: see benchmarks/sumo_drivers.py.
 HEADWAY_BY_REACTION = 0.9
-CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 3.2, 5.3
+CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 2.9, 5.3
 # SUMO's drivers keep to a turn's speed all across the junction, and ours only at the line. So ours go slower
 # by this share of what the turn takes from the speed of a town street.
 SLOWER, TOWN_MPS = 0.36, 14.0
 # A driver on a shorter link had no time to see its line, and stops there however hard that is.
 SHORT_M = 40.0
-# Tenths by which a green ends early on the others. Without a red clearance, SUMO's drivers lose about so much to those
-# who are still in the junction.
+# On the others, a green ends this many tenths early unless its program has a red clearance. That understates what a
+# lone stream carries, but without it short cycles look better than they are in SUMO's mixed traffic.
 LOST = 10
 # How many are let into a lane that is full, and three times as many at its line.
 LET_IN = 2
@@ -33,7 +33,7 @@ RELUCTANCE_M = 200.0
 # A foe who is slower than this leaves room, but not in a roundabout, which would fill up and lock.
 MOVING_MPS = 0.5
 # By a connection's letter, the speed of a driver who must stop at the line, or be able to until foes are in sight.
-LOOKING_MPS = dict.fromkeys("sw", 2.0) | dict.fromkeys("gmo=", 6.4)
+LOOKING_MPS = dict.fromkeys("sw", 2.0) | dict.fromkeys("gmo=", 7.0)
 
 
 def model_of(scenario: Scenario) -> StreetModel:
