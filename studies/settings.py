@@ -20,7 +20,7 @@ HELD_OUT = 64
 # Another simulator is taken to be slow.
 CUSTOM_BUDGET, CUSTOM_HELD_OUT = 200, 8
 # A SUMO scenario may be of any size, so its default budget is the plans that simulate this far, at most.
-SUMO_VEHICLE_KM, LEAST_SUMO_BUDGET = 25e6, 4000
+SUMO_VEHICLE_KM, LEAST_SUMO_BUDGET = 15e6, 5000
 
 
 class Settings(Options):

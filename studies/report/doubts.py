@@ -10,6 +10,7 @@ FACTOR, MARGIN_S = 2, 30
 # Movements with fewer vehicles an hour weigh too little to warn of.
 LEAST_VPH = 30
 MOST_NAMED = 5
+JAMMED_S = 180
 # A smaller share of the cost is too little to ask where it comes from.
 LEAST_GAIN = 0.01
 
@@ -34,7 +35,20 @@ def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
             )
         if len(odd) > MOST_NAMED:
             found.append(f"So do {len(odd) - MOST_NAMED} more movements: the table of movements has both delays.")
-    return found + (_overloaded(*plans) + _lopsided(*plans) if len(plans) == 2 else [])
+    if len(plans) == 1:
+        return found
+    return found + (_jammed(*plans) if isinstance(scenario, SumoScenario) else _overloaded(*plans) + _lopsided(*plans))
+
+
+def _jammed(before: Measures, after: Measures) -> list[str]:
+    """A few percent of capacity then decide who waits, and ours is not that near SUMO's."""
+    worst = max(before.movements + after.movements, key=lambda one: one.delay_s * (one.count_vph >= LEAST_VPH))
+    warning = (
+        f"More vehicles come than signal {worst.signal} can pass: those from {worst.movement} wait "
+        f"{worst.delay_s:.0f} s. "
+        "In such a jam our saving can be far more than SUMO's; check it with verify, or search with --refine."
+    )
+    return [warning] * (worst.delay_s > JAMMED_S)
 
 
 def _disagrees(one: MovementMeasures) -> bool:
