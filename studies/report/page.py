@@ -78,7 +78,7 @@ def _worse(before: Measures, after: Measures) -> summary.Rows:
     pairs = [(old, new) for old, new in zip(before.movements, after.movements) if new.delay_s - old.delay_s >= WORSE_S]
     return [
         {
-            "Signal": old.signal,
+            "Signal": summary.short(old.signal),
             "Movement": old.movement,
             "veh/h": f"{old.count_vph:,.0f}",
             "Delay before (s)": f"{old.delay_s:.1f} ({old.level_of_service})",

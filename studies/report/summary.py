@@ -37,6 +37,11 @@ def number(value: Any) -> str:
     return "" if value is None else f"{value:,.2f}" if isinstance(value, float) else str(value)
 
 
+def short(name: str, most: int = 32) -> str:
+    """For a table. The id of a joined SUMO signal can fill several lines."""
+    return name if len(name) <= most else f"{name[: most // 2]}\N{HORIZONTAL ELLIPSIS}{name[1 - most // 2 :]}"
+
+
 def measured(result: Findings, threads: int | None = None) -> tuple[Measures, Measures]:
     """The start and the plan, on the arrivals that the gain refers to."""
     from evaluators.measures.measuring import measure
@@ -58,7 +63,7 @@ def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
     """One column for each plan; with two, the change as well."""
     fuel, per_gallon = ("gal", 1.0) if scenario.units == "us" else ("l", LITRES_PER_GALLON)
     route = streets(scenario)[0]
-    ways = [way if scenario.is_corridor else f"{way}, {route.name:.40}" for way in route.directions]
+    ways = [way if scenario.is_corridor else f"{way}, {short(route.name)}" for way in route.directions]
     quantities: dict[str, list[float]] = {}
     for own in columns.values():
         for name, value in {
@@ -117,7 +122,7 @@ def movements(scenario: Scenario, *plans: Measures) -> Rows:
             ],
         }
         first = same[0]
-        named = {"Signal": first.signal, "Movement": first.movement, "veh/h": f"{first.count_vph:,.0f}"}
+        named = {"Signal": short(first.signal), "Movement": first.movement, "veh/h": f"{first.count_vph:,.0f}"}
         joined = {name: ARROW.join(own) for name, own in cells.items()}
         rows.append({**named, **joined, f"Storage ({unit})": f"{first.storage_m * per_metre:,.0f}"})
     return rows
@@ -133,7 +138,7 @@ def phases(*plans: Measures, controller: str | None = None) -> Rows:
         "Skipped": "{0.skipped:.0%}",
     }
     return [
-        ({} if controller else {"Signal": same[0].signal})
+        ({} if controller else {"Signal": short(same[0].signal)})
         | {"Phase": str(same[0].phase)}
         | {name: ARROW.join(map(form.format, same)) for name, form in columns.items()}
         for same in zip(*(plan.phases for plan in plans))
