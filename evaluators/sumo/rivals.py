@@ -34,6 +34,8 @@ def add_script_plans(original: Original) -> list[str]:
         options = "-b", scenario.origin_s, "-g", min_green_s, "-p", "tools", *["--unified-cycle"] * unified
         run("tlsCycleAdaptation.py", folder, *given, *options, "-o", "splits.xml")
         splits.append(list(ElementTree.parse(folder / "splits.xml").iter("tlLogic")))
+        for phase in (phase for logic in splits[-1] for phase in logic.iter("phase")):
+            phase.set("duration", str(max(float(phase.attrib["duration"]), 1)))  # SUMO refuses the script's zeros
     own = {logic.get("id"): logic for logic in programs_of(scenario, scenario.own_plan)}
     for logics in splits:
         root = Element("additional")
