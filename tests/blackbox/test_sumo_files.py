@@ -81,6 +81,13 @@ def test_vehicles_trips_and_flows_between_begin_and_end():
     assert load_scenario("copy/run.sumocfg").fleet == fleet
 
 
+def test_options_that_bear_on_the_traffic_reach_sumo():
+    path = write(
+        demand='<trip id="t" depart="0" fromJunction="W" toJunction="E"/>', options='<junction-taz value="true"/>'
+    )
+    assert verify(path, load_scenario(path).plan, samples=1, rivals=False)[0].unfinished == 0
+
+
 def rewritten(name, change):
     def save(path):
         file = path.with_name(name)

@@ -19,7 +19,8 @@ log = logging.getLogger("offsetlab")
 
 INPUTS = ("net-file", "route-files", "additional-files")
 # The sections of SUMO's options that can change how vehicles move. The others write, listen or draw.
-SECTIONS = ("time", "processing", "routing", "persons", "mesoscopic", "driver_state_device", "glosa_device")
+SECTIONS = ("input", "time", "processing", "routing", "persons", "mesoscopic", "driver_state_device", "glosa_device")
+_NOT_KEPT = "output|load-state|^begin$|^end$"
 UNREAD = ("load-state", "weight-files")
 
 
@@ -48,7 +49,7 @@ def known_options() -> dict[str, Option]:
     return {
         name: Option(
             own.tag,
-            section.tag in SECTIONS and own.get("type") != "FILE" and not re.search("output|^begin$|^end$", own.tag),
+            section.tag in SECTIONS and own.get("type") != "FILE" and not re.search(_NOT_KEPT, own.tag),
         )
         for section in root
         for own in section
