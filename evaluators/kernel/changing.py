@@ -54,6 +54,7 @@ def change_lanes(street: Street, state: State, traffic: Load, index: int) -> Non
             if not columns(seeking):
                 continue
             fits, between = gap_beside(street, state, to, load(slot.x), v, tag)
+            fits &= load(at(state.queues, to).count) < at(street.lanes, to).slots
             todo = columns(seeking & fits)
             while todo:
                 column = lowest(todo)

@@ -61,6 +61,8 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     queue = at(state.queues, best)
     x, tag, entered = min(x, float(queue.tail_x[column])), leg.tag + 0, at(street.lanes, best)
     if entered.changes:
+        if queue.count[column] >= entered.slots:
+            return False
         tag |= side_towards(leg.wanted + 0, best - link.first_lane)
         if x > -TOUCHING_M and tag & MOVE_BITS & ~(at(state.lights, entered.signal).go[column] >> entered.shift):
             x = -TOUCHING_M  # a link may be shorter than a second's travel

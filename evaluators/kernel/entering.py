@@ -82,7 +82,7 @@ def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) 
         index = link.first_lane + lowest(wanted)
         wanted &= wanted - 1
         lane, count = at(street.lanes, index), at(state.queues, index).count[column] + 0
-        if count >= fewest:
+        if count >= fewest or (lane.changes and count >= lane.slots):
             continue
         place = count
         while place and at(state.slots, lane.first_slot + place - 1).x[column] < x:

@@ -48,8 +48,8 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
     # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
     # that will do takes another only if that has over `reluctance` fewer vehicles. Its crawling queue lets
-    # others in until it `holds` so many.
-    "changes reluctance holds holds_at_line",
+    # others in until it `holds` so many. As that pushes it back beyond its start, its `slots` must be checked.
+    "changes reluctance holds holds_at_line slots",
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
     "storage headway inverse_speed departure_x departure_headway end_x braking",
 )

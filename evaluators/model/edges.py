@@ -69,6 +69,7 @@ class EdgeModel(StreetModel):
             target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
             feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
             self._add("moves", target=target, feeder=feeder)
+        slots = int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + 3 * LET_IN
         for lane in range(len(link.lanes)):
             turns = [self._turn(move, lane, place) for place, move in enumerate(moves)]
             signal, yields = self._add_lane_lights(link, moves, lane)
@@ -84,6 +85,7 @@ class EdgeModel(StreetModel):
                 serves=sum(1 << place for place, move in enumerate(moves) if lane in move.lanes),
                 carries=(1 << len(moves)) - 1,
                 slows=sum(int(turn["bit"]) for turn in turns if turn["looking"] < layout.FAR),
+                slots=slots,
                 changes=True,
                 holds=self._room(link) + LET_IN,
                 holds_at_line=self._room(link) + 3 * LET_IN,
@@ -96,7 +98,7 @@ class EdgeModel(StreetModel):
                 inverse_speed=1 / link.speed_mps / PACE_UNIT,
                 **self._add_all("turns", turns),
             )
-            self.n_slots += int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + 3 * LET_IN
+            self.n_slots += slots
 
     def _turn(self, move: EdgeMove, lane: int, place: int) -> dict[str, float]:
         bits: dict[int, int] = defaultdict(int)
