@@ -12,9 +12,9 @@ from commands import as_json, run
 from streets import actuated, arrivals, generated, narrowing, one_way, side_street, space_of
 
 from blackbox import OffsetlabError, load_scenario, save_plan, save_scenario
+from blackbox.formats.sumo import binaries
 from blackbox.scenario.overrides import with_control
 from blackbox.signals.schedule import phase_times, unroll
-from evaluators.sumo import programs
 from evaluators.sumo.project import Project
 from evaluators.sumo.tools import add_tool_plans
 from studies import evaluate, export, optimize, verify
@@ -107,7 +107,7 @@ def test_an_export_runs_and_names_stay_text(tmp_path):
     scenario = generated(4)
     named = [signal.replace(name='<b>&"') for signal in scenario.signals]
     export(scenario.replace(signals=named), format="sumo", out="sumo")
-    said = programs.run("sumo", tmp_path / "sumo", "-c", "run.sumocfg", "--duration-log.statistics")
+    said = binaries.run("sumo", tmp_path / "sumo", "-c", "run.sumocfg", "--duration-log.statistics")
     assert int(re.search(r"Inserted: (\d+)", said)[1]) > 50
 
 

@@ -9,12 +9,12 @@ import pytest
 from made_up_utdf import made_up_utdf
 from streets import small
 
-from blackbox import load_plan, save_plan, save_scenario
+from blackbox import load_plan, load_scenario, save_plan, save_scenario
 from evaluators.kernel.compiling import Compiled
 from studies.cli import parser
 from studies.cli.main import main
 from studies.cli.repeat import resume_command_for
-from studies.exporting import SUMO_FILES
+from studies.exporting import sumo_files
 
 
 def run(words, status=0):
@@ -63,7 +63,7 @@ def test_an_edited_file_is_kept_unless_forced(words, path, capsys):
 
 def test_the_sumo_export_writes_only_the_files_that_are_guarded():
     run("export s.toml --format sumo -o out")
-    assert sorted(os.listdir("out")) == sorted(SUMO_FILES)
+    assert sorted(os.listdir("out")) == sorted(sumo_files(load_scenario("arterial")))
 
 
 def test_verify_adds_to_its_own_report_and_keeps_an_edited_one():

@@ -49,8 +49,8 @@ def test_a_study_in_sumo_resumes_on_workers_without_the_files():
 
 def test_sumo_is_the_objective_for_any_scenario():
     scenario = load_scenario("arterial").replace(simulation={"warm_up_s": 0, "duration_s": 90})
-    result = optimize(scenario, simulator="sumo", solver="tpe", budget=4, storage="memory")
-    ours = evaluate(scenario)
+    result = optimize(scenario, simulator="sumo", solver="tpe", budget=4, storage="memory", control="pretimed")
+    ours = evaluate(scenario, control="pretimed")
     assert result.evaluations == 4
     assert result.held_out_start_cost == pytest.approx(ours.delay_s * ours.vehicles * 0.005, rel=0.4)
 
