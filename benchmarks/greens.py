@@ -9,7 +9,7 @@ from common import on_each_core, parser, table
 
 from blackbox import InputError
 from blackbox.formats.utdf.nodes import Nodes
-from blackbox.formats.utdf.reader import read_corridor
+from blackbox.formats.utdf.reader import read_scenario
 from blackbox.formats.utdf.tables import Utdf
 from studies import evaluate
 
@@ -32,7 +32,7 @@ def greens(path: Path, signals: Sequence[str]) -> dict[tuple[str, int], tuple[bo
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
     utdf = Utdf(path)
     try:
-        scenario = read_corridor(utdf, signals, None)
+        scenario = read_scenario(utdf, signals, None)
     except InputError:  # some signal of it has no timing or no counts: take the others without it
         halves = signals[: len(signals) // 2], signals[len(signals) // 2 :]
         return greens(path, halves[0]) | greens(path, halves[1]) if len(signals) > 1 else {}
