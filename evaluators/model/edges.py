@@ -62,13 +62,7 @@ class EdgeModel(StreetModel):
 
     def _add_edge(self, link: EdgeLink, moves: list[EdgeMove]) -> None:
         first, account = self.first_lane[link.index], 2 * link.junction
-        lanes = {"first_lane": first, "end_lane": first + len(link.lanes), "first_move": self.first_move[link.index]}
-        self._add("links", account=account, length=link.length_m, source=link.source_m, **lanes)
-        for move in moves:
-            target, feeder = np.full((2, layout.MAX_LANES), -1)
-            target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
-            feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
-            self._add("moves", target=target, feeder=feeder)
+        self._add_link_and_moves(link, account)
         slots = int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + 3 * LET_IN
         for lane in range(len(link.lanes)):
             turns = [self._turn(move, lane, place) for place, move in enumerate(moves)]

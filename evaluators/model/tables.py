@@ -205,16 +205,21 @@ class StreetModel:
         )
         self._add("signals", always=always, free=free, on_red=on_red, **spans)
 
-    def _add_link(self, link: Link) -> None:
-        first, account = self.first_lane[link.index], 2 * link.junction + (not link.main_street)
+    def _add_link_and_moves(self, link: Link, account: int) -> None:
+        first = self.first_lane[link.index]
         lanes = {"first_lane": first, "end_lane": first + len(link.lanes), "first_move": self.first_move[link.index]}
         self._add("links", account=account, length=link.length_m, source=link.source_m, **lanes)
-        foes = []
         for move in link.moves:
             target, feeder = np.full((2, layout.MAX_LANES), -1)
             target[: len(link.lanes)] = [self.first_lane[move.to.index] + lane for lane in move.targets]
             feeder[[move.targets[lane] for lane in move.lanes]] = [first + lane for lane in move.lanes]
             self._add("moves", target=target, feeder=feeder)
+
+    def _add_link(self, link: Link) -> None:
+        first, account = self.first_lane[link.index], 2 * link.junction + (not link.main_street)
+        self._add_link_and_moves(link, account)
+        foes = []
+        for move in link.moves:
             bits: dict[int, int] = defaultdict(int)
             for foe, lane in move.foes:
                 bits[self.first_lane[foe.link.index] + lane] |= 1 << foe.link.moves.index(foe)
