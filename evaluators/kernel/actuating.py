@@ -6,9 +6,10 @@ Detectors are read for all columns at once. A column is then looked at only when
 from blackbox.signals.actuated import JUST_NOW
 from blackbox.signals.rings import FREE, PRETIMED
 from blackbox.signals.schedule import Schedule
+from evaluators.kernel.compiling import step
 from evaluators.kernel.detecting import gapped
 from evaluators.kernel.layout import NEVER, Jobs, Load, Row, State, Street, Watch
-from evaluators.kernel.simd import at, columns, load, lowest, step, store
+from evaluators.kernel.simd import at, columns, load, lowest, store
 from evaluators.kernel.timers import (
     NONE,
     SKIPPED,

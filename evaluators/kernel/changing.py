@@ -1,8 +1,9 @@
 """Lane changes along a link: into a lane that the route needs, or out of a long queue into one that will do as well."""
 
+from evaluators.kernel.compiling import step
 from evaluators.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
 from evaluators.kernel.layout import DIVERGES, FOR_LANE, MOVE_BITS, TO_LEFT_BAY, TO_RIGHT_BAY, Load, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, splat, step, store, where
+from evaluators.kernel.simd import at, columns, load, lowest, splat, store, where
 
 # Drivers look at the next lane this often, and want it if it has this many fewer vehicles.
 LOOKING_S, FEWER = 4, 3

@@ -1,13 +1,42 @@
-"""Compiling with numba's cache where that works, and without it where it does not."""
+"""Compiling the kernel's steps as one function, with numba's cache where that works."""
 
 import logging
 import pickle
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba import njit
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 log = logging.getLogger("offsetlab")
+
+
+class _InlinedLibrary(JITCodeLibrary):
+    """numba would make optimized machine code of each step and all that it calls, though that is never run."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.available_externally
+
+
+class _StepCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _InlinedLibrary(self.state.targetctx.codegen(), "step")
+        return super().define_pipelines()
+
+
+# A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it.
+step = njit(
+    forceinline=True,
+    _nrt=False,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    error_model="numpy",
+    pipeline_class=_StepCompiler,
+)
 
 
 class Compiled:

@@ -1,11 +1,12 @@
 """Vehicles that pass a stop line: they choose a lane of the next link, or end their trip."""
 
 from evaluators.kernel.changing import side_towards
+from evaluators.kernel.compiling import step
 from evaluators.kernel.diverging import CRAWLING_MPS
 from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
 from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, splat, step
+from evaluators.kernel.simd import at, columns, load, lowest, splat
 
 
 @step

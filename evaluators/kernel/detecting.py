@@ -1,8 +1,9 @@
 """Detectors: which phases have a call, and which greens have run out of traffic."""
 
+from evaluators.kernel.compiling import step
 from evaluators.kernel.lanes import lengths_of
 from evaluators.kernel.layout import Row, State, Street
-from evaluators.kernel.simd import Vector, at, columns, larger, load, smaller, step, store, to_ints, where
+from evaluators.kernel.simd import Vector, at, columns, larger, load, smaller, store, to_ints, where
 
 # A vehicle leaves its lane when its front passes the line, so the moment at which its rear clears a detector is
 # foreseen, up to this many tenths ahead.

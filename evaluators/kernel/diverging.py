@@ -1,5 +1,6 @@
 """Vehicles that leave their lane before the stop line: for a turn bay, the next lane, or a driveway."""
 
+from evaluators.kernel.compiling import step
 from evaluators.kernel.following import idm_of, idm_speed
 from evaluators.kernel.lanes import find_tail, insert, lengths_of, remove
 from evaluators.kernel.layout import (
@@ -14,7 +15,7 @@ from evaluators.kernel.layout import (
     State,
     Street,
 )
-from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, splat, step, store, to_floats, where
+from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, splat, store, to_floats, where
 
 LEAST_GAP_M = 0.5
 CRAWLING_MPS = 5.0

@@ -2,6 +2,7 @@
 
 import math
 
+from evaluators.kernel.compiling import step
 from evaluators.kernel.lanes import insert, length_of, safe_gap
 from evaluators.kernel.layout import (
     CHARGED,
@@ -16,7 +17,7 @@ from evaluators.kernel.layout import (
     State,
     Street,
 )
-from evaluators.kernel.simd import at, columns, load, lowest, step
+from evaluators.kernel.simd import at, columns, load, lowest
 
 # A driver joins only at this share of the speed of the traffic ahead, or more.
 LEAST_SPEED_SHARE = 0.8

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from blackbox.scenario.vehicles import IDLE_BELOW_MPH
 from blackbox.units import MPH_MPS
+from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import (
     CHARGED,
     FAR,
@@ -28,7 +29,6 @@ from evaluators.kernel.simd import (
     root,
     smaller,
     splat,
-    step,
     store,
     to_floats,
     where,

@@ -1,7 +1,8 @@
 """A lane's vehicles as a list, in each column."""
 
+from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import DIVERGES, FAR, KIND_BITS, KIND_SHIFT, State, Street
-from evaluators.kernel.simd import Vector, at, columns, load, splat, step, store, where
+from evaluators.kernel.simd import Vector, at, columns, load, splat, store, where
 
 
 @step

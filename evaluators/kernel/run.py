@@ -8,7 +8,7 @@ from blackbox.demand.trips import SINKS
 from blackbox.signals.schedule import Schedule
 from evaluators.kernel.actuating import actuate, log_showing, reset
 from evaluators.kernel.changing import FEWER, LOOKING_S, change_lanes, compare_queues
-from evaluators.kernel.compiling import Compiled
+from evaluators.kernel.compiling import Compiled, step
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
 from evaluators.kernel.entering import admit, charge_wait
@@ -28,8 +28,9 @@ from evaluators.kernel.layout import (
     Watch,
 )
 from evaluators.kernel.merging import merge
+from evaluators.kernel.references import by_reference
 from evaluators.kernel.signals import show_lights, turn_cycles
-from evaluators.kernel.simd import WIDTH, at, columns, load, step, store
+from evaluators.kernel.simd import WIDTH, at, columns, load, store
 from evaluators.kernel.watching import observe
 from evaluators.kernel.yielding import seek_gap
 
@@ -156,32 +157,38 @@ def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
     _book(state, jobs)
 
 
+@step
+def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> None:
+    _start(street, state, traffic, schedule, jobs)
+    for now in range(reset(street, state, traffic, schedule, jobs), jobs.to_s):
+        actuate(street, state, traffic, schedule, jobs, watch, 10 * now)
+        if now < jobs.from_s:  # actuated controllers catch up from the start of their cycle
+            continue
+        turn_cycles(street, state, schedule, jobs, 10 * now)
+        show_lights(street, state, 10 * now)
+        admit(street, state, traffic, jobs, now)
+        if len(watch.legs):
+            observe(street, state, jobs, watch, now)
+        busy = _drive(street, state, traffic, now)
+        if now % BOOKING_S == 0:
+            _book(state, jobs)
+        if not busy and not watch.services.size:
+            for gate in state.gates:
+                busy |= columns(load(gate.due) < NEVER) != 0
+            if not busy:
+                break
+    _finish(street, state, traffic, jobs)
+    log_showing(street, state, jobs, watch)
+
+
 def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
     # numba's cache watches only this file. A value in the closure makes it watch the inlined ones too.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     digest = int(hashlib.sha256(sources + str(IDLE_BELOW_MPS).encode()).hexdigest()[:12], 16)
 
     def simulate(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> int:
-        _start(street, state, traffic, schedule, jobs)
-        for now in range(reset(street, state, traffic, schedule, jobs), jobs.to_s):
-            actuate(street, state, traffic, schedule, jobs, watch, 10 * now)
-            if now < jobs.from_s:  # actuated controllers catch up from the start of their cycle
-                continue
-            turn_cycles(street, state, schedule, jobs, 10 * now)
-            show_lights(street, state, 10 * now)
-            admit(street, state, traffic, jobs, now)
-            if len(watch.legs):
-                observe(street, state, jobs, watch, now)
-            busy = _drive(street, state, traffic, now)
-            if now % BOOKING_S == 0:
-                _book(state, jobs)
-            if not busy and not watch.services.size:
-                for gate in state.gates:
-                    busy |= columns(load(gate.due) < NEVER) != 0
-                if not busy:
-                    break
-        _finish(street, state, traffic, jobs)
-        log_showing(street, state, jobs, watch)
+        tables = by_reference(street), by_reference(state), by_reference(traffic), by_reference(schedule)
+        _run(*tables, by_reference(jobs), by_reference(watch))
         return digest
 
     return Compiled(simulate, nogil=True, _nrt=False, error_model="numpy")

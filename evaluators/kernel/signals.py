@@ -1,6 +1,7 @@
 """Signals: which movements may go in this second (Ban & Li 2018, eq. 6-10 and 37-46)."""
 
 from blackbox.signals.schedule import Schedule
+from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import NEVER, Jobs, Row, State, Street
 from evaluators.kernel.simd import (
     Vector,
@@ -11,7 +12,6 @@ from evaluators.kernel.simd import (
     lowest,
     smaller,
     splat,
-    step,
     store,
     to_floats,
     where,

@@ -1,9 +1,10 @@
 """Detail for reports: what each vehicle goes through on each link, and where it is."""
 
+from evaluators.kernel.compiling import step
 from evaluators.kernel.following import IDLE_BELOW_MPS
 from evaluators.kernel.lanes import length_of
 from evaluators.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
-from evaluators.kernel.simd import at, step
+from evaluators.kernel.simd import at
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
 MOVING_MPS = 5.0
