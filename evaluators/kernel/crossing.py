@@ -6,15 +6,15 @@ from evaluators.kernel.diverging import CRAWLING_MPS
 from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
 from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, splat
+from evaluators.kernel.simd import at, columns, load, lowest, mask_of, splat
 
 
 @step
 def cross(street: Street, state: State, traffic: Load, index: int) -> None:
     lane, queue = at(street.lanes, index), at(state.queues, index)
     head = at(state.slots, lane.first_slot)
-    past = (load(queue.count) > 0) & (load(head.x) > 0.0)
-    todo = columns(past)
+    # One who was handed over beyond this line too waits a second. Else it would depend on the other columns.
+    past, todo = mask_of(queue.passed), queue.passed + 0
     while todo:
         blocked = False
         while todo and lane.carries:
@@ -29,7 +29,7 @@ def cross(street: Street, state: State, traffic: Load, index: int) -> None:
         if blocked:
             past &= load(head.x) > 0.0
         remove(street, state, index, past, splat(0))
-        past = (load(queue.count) > 0) & (load(head.x) > 0.0)
+        past &= (load(queue.count) > 0) & (load(head.x) > 0.0)
         todo = columns(past)
 
 

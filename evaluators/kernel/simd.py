@@ -124,13 +124,35 @@ def load(_: Any, array: Any) -> Any:
     return VectorType(array.dtype)(array), emit
 
 
+class _WholeStore(ir.StoreInstr):
+    """Volatile, or LLVM would make a masked store of `where` and a store. That is very slow on AMD's AVX2."""
+
+    def descr(self, parts: list[str]) -> None:
+        super().descr(parts)
+        parts[-1] = parts[-1].replace("store", "store volatile", 1)
+
+
 @intrinsic
 def store(_: Any, array: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         (vector,) = _widen(context, builder, values[1:], [value], VectorType(array.dtype))
-        builder.store(vector, _address(context, builder, values[0], array), align=4)
+        builder.store(vector, _address(context, builder, values[0], array), align=4).__class__ = _WholeStore
 
     return types.none(array, value), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any) -> Any:
+    """Ask for an array field or a record to be brought into the cache. This never faults, wherever it points."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = values[0] if isinstance(array, types.Record) else _address(context, builder, values[0], array)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), word(0), word(3), word(1)])
+
+    return types.none(array), emit
 
 
 @intrinsic
@@ -198,6 +220,14 @@ def columns(_: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
 
     return types.int64(MASK), emit
+
+
+@intrinsic
+def mask_of(_: Any, bits: Any) -> Any:
+    """The inverse of `columns`."""
+    return MASK(types.int64), lambda context, builder, signature, values: builder.bitcast(
+        builder.trunc(values[0], ir.IntType(WIDTH)), context.get_value_type(MASK)
+    )
 
 
 @intrinsic

@@ -103,3 +103,12 @@ def test_a_run_that_hangs_or_fails_marks_its_plan(monkeypatch, caplog):
     monkeypatch.setattr(objective, "LIMIT_S_A_CROSSING", 0)
     assert np.isnan(SumoEvaluator(scenario).costs(plan, arrivals(1))).all()
     assert "failed with status" in caplog.text and "was stopped" in caplog.text
+
+
+def test_a_cost_does_not_depend_on_the_batch_where_an_edge_is_passed_within_a_second():
+    shortest = '<edge id="AB"><split pos="100" id="L"/><split pos="102" id="M"/></edge>'
+    scenario = load_scenario(write(network("--no-internal-links", more=shortest)))
+    space, simulator = Space(scenario, scenario.plan), Simulator(scenario, 1)
+    plans = space.decode(space.sample(np.random.default_rng(0), 16))
+    alone = [simulator.costs(plans[[index]], arrivals(1))[0] for index in range(16)]
+    assert (simulator.costs(plans, arrivals(1)) == alone).all()
