@@ -83,5 +83,5 @@ def _bar(street: Street, state: State, index: int) -> None:
                 & (load(head.x) > -AT_LINE_M)
             )
             barred |= where(stray & leads, tag & MOVE_BITS & ~lane.serves, 0)
-    store(queue.barred, barred)
+    store(at(state.holds, index).barred, barred)
     queue.holding |= FOR_LANE

@@ -29,9 +29,9 @@ FLOWING_MPS, EASING_MPS2 = 5.0, 0.5
 @step
 def diverge(street: Street, state: State, index: int) -> None:
     """Only a lane's first vehicle for each side acts; the others follow it."""
-    lane, queue = at(street.lanes, index), at(state.queues, index)
-    store(queue.left_x, FAR)
-    store(queue.right_x, FAR)
+    lane, queue, hold = at(street.lanes, index), at(state.queues, index), at(state.holds, index)
+    store(hold.left_x, FAR)
+    store(hold.right_x, FAR)
     bound = splat(0)
     for place in range(queue.depth):
         bound |= where(load(queue.count) > place, load(at(state.slots, lane.first_slot + place).tag), 0)
@@ -62,7 +62,7 @@ def _first(
 @step
 def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Vector) -> None:
     lane, queue, drivers = at(street.lanes, index), at(state.queues, index), at(street.drivers, 0)
-    link = at(street.links, lane.link)
+    link, hold = at(street.links, lane.link), at(state.holds, index)
     place, x, v, tag = _first(state, lane, queue, seeking, splat(FAR), side, 0)
     to, to_place, leaving = splat(-1), splat(0), seeking & (x >= -link.source)
     if side != TO_SINK:
@@ -82,8 +82,8 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
             slowest = where((mouth <= -link.length) & (tail_v > FLOWING_MPS), v - EASING_MPS2, slowest)
         speed = larger(idm_speed(idm_of(street), lane, v, pace, tail_x - x, tail_v), slowest)
         held = seeking & ~leaving
-        store(queue.left_x if side == TO_LEFT_BAY else queue.right_x, where(held, x, FAR))
-        store(queue.left_speed if side == TO_LEFT_BAY else queue.right_speed, speed)
+        store(hold.left_x if side == TO_LEFT_BAY else hold.right_x, where(held, x, FAR))
+        store(hold.left_speed if side == TO_LEFT_BAY else hold.right_speed, speed)
         queue.holding = FOR_BAY
         # It moves over towards its bay; from the lane next to that, those whom it blocks move the other way.
         toward, away = (lane.left, lane.right) if side == TO_LEFT_BAY else (lane.right, lane.left)

@@ -147,20 +147,22 @@ def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vec
 
 
 @step
-def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
+def follow(street: Street, state: State, index: int) -> int:
     """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
+    lane, queue, hold = at(street.lanes, index), at(state.queues, index), at(state.holds, index)
     drivers, kind, holding = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind), queue.holding
     braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
     departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
     if holding & FOR_LANE:
-        closed |= load(queue.barred)
+        closed |= load(hold.barred)
     may_stop = columns((closed & lane.carries) != 0)
     leader_rear, leader_v = leader_of_head(street, state, lane)
-    tail_x, tail_v, seconds, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
+    tail_x, tail_v, charged, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
     for place in range(queue.depth):
         slot = at(state.slots, first + place)
-        x, v, tag = load(slot.x), load(slot.v), load(slot.tag)
+        present = load(queue.count) > place
+        x, v, tag = load(slot.x), load(slot.v), where(present, load(slot.tag), kind.bits)
         headway = where(x < departure_x, departure_headway, usual_headway)
         crowded, limit = crowding(drivers, headway, v, leader_rear - x, v - leader_v), tail_x
         if may_stop:
@@ -171,10 +173,10 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
         new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed, crowded)
         if holding:
             if holding & FOR_BAY:
-                new_v = smaller(new_v, where(load(queue.left_x) == x, load(queue.left_speed), FAR))
-                new_v = smaller(new_v, where(load(queue.right_x) == x, load(queue.right_speed), FAR))
+                new_v = smaller(new_v, where(load(hold.left_x) == x, load(hold.left_speed), FAR))
+                new_v = smaller(new_v, where(load(hold.right_x) == x, load(hold.right_speed), FAR))
             if holding & FOR_MERGE:
-                new_v = smaller(new_v, where(load(queue.merge_x) == x, load(queue.merge_speed), FAR))
+                new_v = smaller(new_v, where(load(hold.merge_x) == x, load(hold.merge_speed), FAR))
         if place == 0 and lane.slows and columns(((tag & lane.slows) != 0) & (x > -SLOWING_M)):
             new_v = smaller(new_v, where(x > -SLOWING_M, _turning_speed(street, state, lane, drivers), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
@@ -182,14 +184,12 @@ def follow(street: Street, state: State, lane: Row, queue: Row) -> int:
         store(slot.x, new_x)
         store(slot.v, new_v)
         length, burning = length_and_fuel(street, kind, tag, v)
-        present = load(queue.count) > place
-        charged = present & ((tag & CHARGED) != 0)
-        seconds, fuel = where(charged, seconds + 1, seconds), where(charged, fuel + burning, fuel)
+        charged, fuel = charged + (tag & CHARGED), fuel + where((tag & CHARGED) != 0, burning, 0.0)
         leader_rear, leader_v = x - length, v
         tail_x, tail_v = where(present, new_x - length, tail_x), where(present, new_v, tail_v)
     store(queue.tail_x, tail_x)
     store(queue.tail_v, tail_v)
     account = at(state.accounts, lane.account)
-    store(account.seconds, load(account.seconds) + seconds)
+    store(account.seconds, load(account.seconds) + charged / CHARGED)
     store(account.fuel, load(account.fuel) + fuel)
     return columns((load(queue.count) > 0) & (load(at(state.slots, lane.first_slot).x) > 0.0))

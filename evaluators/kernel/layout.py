@@ -94,17 +94,19 @@ QUEUE = _record(
     count=_INTS,
     diverging=_INTS,
     has_gap=_INTS,  # the movement that may go although it yields
-    barred=_INTS,  # the movement that may not go, as its driver is in the wrong lane
     tail_x=_FLOATS,  # the last vehicle's rear bumper
     tail_v=_FLOATS,
+    headway=_FLOATS,
+    padding=(np.int32, WIDTH - 3),
+)
+HOLD = _record(  # read only while the queue is `holding`
+    barred=_INTS,  # the movement that may not go, as its driver is in the wrong lane
     left_x=_FLOATS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
     left_speed=_FLOATS,
     right_x=_FLOATS,
     right_speed=_FLOATS,
     merge_x=_FLOATS,  # the one that makes room for a vehicle whose lane ends
     merge_speed=_FLOATS,
-    headway=_FLOATS,
-    padding=(np.int32, WIDTH - 3),
 )
 CLOCK = _record(row=_INTS, cycle_end=_INTS)  # of a pretimed controller, or of an actuated one's barrier
 PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS, since=_INTS, programmed=_INTS, cycle=_INTS)
@@ -161,6 +163,7 @@ class Street(NamedTuple):
 class State(NamedTuple):
     slots: Table  # each lane's vehicles, the head first
     queues: Table  # one a lane, and then one for the tail of each mirrored lane before it moved
+    holds: Table
     clocks: Table
     phases: Table
     units: Table

@@ -43,6 +43,6 @@ def _let_in(street: Street, state: State, index: int, among: Vector, rear: Vecto
         among &= ~found
     pace = to_floats(tag >> PACE_SHIFT) * lane.inverse_speed
     speed = idm_speed(idm_of(street), lane, v, pace, rear - x - COURTESY_M, merging_v)
-    store(queue.merge_x, x)
-    store(queue.merge_speed, larger(speed, v - 2 * drivers.deceleration))
+    store(at(state.holds, index).merge_x, x)
+    store(at(state.holds, index).merge_speed, larger(speed, v - 2 * drivers.deceleration))
     queue.holding |= FOR_MERGE

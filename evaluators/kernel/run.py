@@ -12,6 +12,7 @@ from evaluators.kernel.compiling import Compiled, step
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
 from evaluators.kernel.entering import admit, charge_wait
+from evaluators.kernel.fetching import before_crossing, before_diverging, before_following, before_yielding
 from evaluators.kernel.following import IDLE_BELOW_MPS, follow
 from evaluators.kernel.lanes import insert
 from evaluators.kernel.layout import (
@@ -76,6 +77,7 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     for index in range(len(street.lanes)):
         queue = at(state.queues, index)
         busy, queue.holding = busy | (queue.depth != 0), 0
+        before_diverging(street, state, index)
         if columns(load(queue.diverging) > 0):
             if at(street.lanes, index).changes:
                 change_lanes(street, state, traffic, index)
@@ -84,7 +86,8 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     for index in street.dropped:
         if at(state.queues, index).depth:
             merge(street, state, index + 0)
-    for index in street.yielding:
+    for row, index in enumerate(street.yielding):
+        before_yielding(street, state, row)
         if at(state.queues, index).depth:
             seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
     for row in range(len(street.mirrored)):
@@ -96,14 +99,15 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
         state.crossing[n_moving] = index
         n_moving += at(state.queues, index).depth != 0
     for row in range(n_moving):
-        queue = at(state.queues, state.crossing[row])
-        queue.passed = follow(street, state, at(street.lanes, state.crossing[row]), queue)
+        before_following(street, state, row, n_moving)
+        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row] + 0)
     # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
     for row in range(n_moving):
         index = state.crossing[row]
         state.crossing[n_crossing] = index
         n_crossing += at(state.queues, index).passed != 0
     for row in range(n_crossing):
+        before_crossing(street, state, traffic, row, n_crossing)
         cross(street, state, traffic, state.crossing[row] + 0)
     return busy
 

@@ -89,6 +89,7 @@ class StreetModel:
         return State(
             slots=layout.aligned(self.n_slots, layout.SLOT),
             queues=layout.aligned(len(street.lanes) + len(street.mirrored), layout.QUEUE),
+            holds=layout.aligned(len(street.lanes), layout.HOLD),
             clocks=layout.aligned(len(street.controllers), layout.CLOCK),
             phases=layout.aligned(len(street.settings), layout.PHASE),
             units=layout.aligned(len(street.controllers), layout.UNIT),
@@ -238,10 +239,19 @@ class StreetModel:
             if any(move.on_red != "stop" or move.yields_on_green for _, move in seen):
                 self._yielding.append(first + lane)
             for place, move in seen:
-                target = self._seen_as(self.first_lane[move.to.index] + move.targets[lane], first + lane)
+                beyond = self.first_lane[move.to.index] + move.targets[lane]
+                target = self._seen_as(beyond, first + lane)
                 speed_mps = min(turn_speed_mps(move), layout.FAR)
                 turning = {"gap_s": gap_s(move), "speed": speed_mps, "looking": speed_mps}
-                self._add("turns", bit=1 << place, target=target, length=move.to.length_m, **turning, **foes[place])
+                self._add(
+                    "turns",
+                    bit=1 << place,
+                    target=target,
+                    beyond=beyond,
+                    length=move.to.length_m,
+                    **turning,
+                    **foes[place],
+                )
             self._add(
                 "lanes",
                 link=link.index,
