@@ -125,9 +125,7 @@ def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
 def optimize_command(arguments: Namespace) -> Outcome:
     scenario = _scenario(arguments)
     refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)] if arguments.out else [])
-    given = _picked(
-        arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study", "control", "refine"
-    )
+    given = _picked(arguments, *SEARCH_OPTIONS, "solver", "update_every", "penetration", "plan", "study", "control")
     return _study(
         arguments,
         lambda **rest: studies.optimize(scenario, **given, **rest),
@@ -216,6 +214,7 @@ def compare_command(arguments: Namespace) -> Outcome:
                 "street",
                 "lock",
                 "simulator",
+                "refine",
             )
             if extra := [name for name in own if getattr(arguments, name) is not None]:
                 raise InputError(f"a preset has its own settings; leave out --{extra[0].replace('_', '-')}")

@@ -11,6 +11,7 @@ SOLVERS = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webs
 SEARCH_OPTIONS = (
     *("budget", "time_limit", "samples", "seed", "known_arrivals", "cold_start", "plain", "start_from", "surrogate"),
     *("dp_cycle", "dp_tolerance_s", "dp_weight", "corridor_solver", "range_m", "vary", "objective", "simulator"),
+    "refine",
 )
 
 
@@ -95,6 +96,7 @@ def _search(command: argparse.ArgumentParser) -> None:
     command.add_argument("--vary", metavar="WHAT", help=help_)
     help_ = "what scores the plans (default: offsetlab)"
     command.add_argument("--simulator", type=str.lower, choices=["offsetlab", "sumo"], help=help_)
+    command.add_argument("--refine", type=int, metavar="N", help="then spend N SUMO runs on the best plans")
     add = command.add_argument_group("options of single solvers").add_argument
     add("--cold-start", action="store_true", help="do not begin an update interval from the best unchanging plan")
     add("--plain", action="store_true", help="let nomad, bayes or tpe search the whole space at once")
@@ -128,7 +130,6 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("--update-every", type=int, metavar="N", help="let the plan change every N cycles")
     own.add_argument("--penetration", type=float, metavar="P", help="control live, seeing this share of vehicles")
     own.add_argument("--plan", metavar="FILE", help="start from this plan")
-    own.add_argument("--refine", type=int, metavar="N", help="then spend N SUMO runs on the best plans")
     own.add_argument("--study", metavar="NAME", help="the study's name in the storage")
     _search(own)
 

@@ -59,6 +59,7 @@ def compare(
     corridor_solver: str | None = None,
     range_m: float | None = None,
     simulator: str | None = None,
+    refine: int | None = None,
 ) -> Comparison:
     """Each cell is a stored study, and a finished one is not run again.
 

@@ -109,5 +109,5 @@ def test_every_preset_runs():
 @pytest.mark.parametrize("function", [optimize, compare])
 def test_every_setting_is_a_typed_keyword(function):
     parameters = inspect.signature(function).parameters
-    assert set(Settings.model_fields) - {"solver"} <= set(parameters) | ({"refine"} if function is compare else set())
+    assert set(Settings.model_fields) - {"solver"} <= set(parameters)
     assert all(one.kind != one.VAR_KEYWORD and one.annotation != one.empty for one in parameters.values())

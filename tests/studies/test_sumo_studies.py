@@ -74,6 +74,11 @@ def test_refining_spends_its_runs_once_even_if_it_is_cut_off(monkeypatch):
     assert len(runs) == 2 * whole.details["refine"]["runs"] + 1
 
 
+def test_a_cell_is_refined_on_a_worker():
+    (cell,) = compare(write(), solvers=["cmaes"], seeds=1, budget=100, refine=8, workers=1, storage="memory").runs
+    assert 0 < cell.details["refine"]["runs"] <= 8
+
+
 def test_compare_and_control():
     path = write()
     runs = compare(path, solvers=["tpe", "maxband"], seeds=1, budget=60, samples=2, storage="memory").runs
