@@ -19,7 +19,7 @@ from studies.cli import terminal
 from studies.cli.listing import listing, listing_lines
 from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
-from studies.cli.repeat import command_for, compare_command_for, resume_command_for
+from studies.cli.repeat import command_for, compare_command_for, compare_flags, resume_command_for
 from studies.comparison.words import in_words
 from studies.exporting import refuse_overwrite, refuse_own_files, sumo_files
 from studies.findings import sumo_document
@@ -196,6 +196,19 @@ def list_command(arguments: Namespace) -> Outcome:
     return {"studies": [one._asdict() for one in found]}, 0
 
 
+def _preset_options(arguments: Namespace) -> dict[str, Any]:
+    """Flags that ask for another experiment are refused. The rest that a preset does not take get a warning."""
+    options = _picked(arguments, "size", "seeds", "seed", "budget", "control")
+    refused = {"solvers", "update_every", "penetration", "signals", "street", "lock"}
+    refused |= {"time_limit", "samples", "simulator", "refine"}
+    for name, (flag, *_) in compare_flags(vars(arguments)).items():
+        if name in refused:
+            raise InputError(f"a preset has its own settings; leave out {flag}")
+        if name not in (*options, "preset"):
+            terminal.say(f"Warning: a preset has its own settings, so {flag} has no effect.")
+    return options
+
+
 def compare_command(arguments: Namespace) -> Outcome:
     if bool(arguments.preset) == bool(arguments.scenarios):
         raise InputError("give either scenarios or --preset")
@@ -204,22 +217,7 @@ def compare_command(arguments: Namespace) -> Outcome:
     common = {**_machines(arguments), "progress": terminal.say}
     try:
         if arguments.preset:
-            own = (
-                "solvers",
-                "update_every",
-                "penetration",
-                "time_limit",
-                "samples",
-                "signals",
-                "street",
-                "lock",
-                "simulator",
-                "refine",
-            )
-            if extra := [name for name in own if getattr(arguments, name) is not None]:
-                raise InputError(f"a preset has its own settings; leave out --{extra[0].replace('_', '-')}")
-            sizes = _picked(arguments, "size", "seeds", "seed", "budget", "control")
-            comparison = studies.reproduce(arguments.preset, **sizes, **common)
+            comparison = studies.reproduce(arguments.preset, **_preset_options(arguments), **common)
         else:
             files = [
                 Path(one).is_file() and not is_sumo(one) and is_utdf(read_table(one).text)

@@ -34,14 +34,19 @@ def command_for(result: Result, source: list[str]) -> str:
     return shlex.join(words)
 
 
-def compare_command_for(given: Mapping[str, Any]) -> str:
-    """`given` holds the command's flags. Those that cannot change a result are left out."""
+def compare_flags(given: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The words for each of a `compare`'s flags that is not at its default, and can change a result."""
     usual = vars(parser.build().parse_args(["compare"]))
-    words = ["offsetlab", "compare", *given["scenarios"]]
-    for name, value in given.items():
-        if value != usual[name] and name not in (*_PLACES, "scenarios", "storage", "force", "json"):
-            words += _flag(name, value)
-    return shlex.join(words)
+    return {
+        name: _flag(name, value)
+        for name, value in given.items()
+        if value != usual[name] and name not in (*_PLACES, "scenarios", "storage", "force", "json")
+    }
+
+
+def compare_command_for(given: Mapping[str, Any]) -> str:
+    flags = (word for words in compare_flags(given).values() for word in words)
+    return shlex.join(["offsetlab", "compare", *given["scenarios"], *flags])
 
 
 def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:

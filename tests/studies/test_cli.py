@@ -80,6 +80,8 @@ def test_the_main_street_objective_leaves_out_the_side_streets(capsys):
         ("compare", "either scenarios or --preset"),
         ("compare corridor-1 --seeds 0", "seeds"),
         ("compare --preset table-9", "no preset"),
+        ("compare --preset table-3 --update-every 2", "leave out --update-every"),
+        ("compare --preset table-9 --dp-tolerance 3", "--dp-tolerance has no effect"),
         ("export corridor-1 --format utdf --out x.csv", "copy of your own file"),
     ],
 )
