@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -24,30 +25,43 @@ from evaluators.recipe import Recipe
 # A worker keeps an evaluator until it has not been used for this long, since a client may die without a word.
 IDLE_S = 30
 
-_kept: dict[str, Evaluator] = {}
-_used: set[str] = set()
-_building = threading.Lock()
+
+@dataclass
+class _Kept:
+    evaluator: Evaluator
+    running: int = 0  # tasks
+    was_used: bool = True  # since the last look
 
 
-def _forget_when_idle(name: str) -> None:
-    while name in _used:
-        _used.discard(name)
+_kept: dict[str, _Kept] = {}
+_keeping = threading.Lock()
+
+
+def _forget_when_idle(name: str, kept: _Kept) -> None:
+    while True:
         time.sleep(IDLE_S)
-    del _kept[name]
+        with _keeping:
+            if not (kept.running or kept.was_used):
+                del _kept[name]
+                return
+            kept.was_used = False
 
 
 def _call(name: str, recipe: Recipe | None, work: Callable[[Any], Any]) -> tuple[Any, float] | str:
     """The result and its seconds, or else the address of a worker that needs the recipe."""
-    with _building:
-        _used.add(name)
-        if (evaluator := _kept.get(name)) is None:
+    with _keeping:
+        if (kept := _kept.get(name)) is None:
             if recipe is None:
-                _used.discard(name)
                 return get_worker().address
-            evaluator = _kept[name] = recipe.build()
-            threading.Thread(target=_forget_when_idle, args=(name,), daemon=True).start()
+            kept = _kept[name] = _Kept(recipe.build())
+            threading.Thread(target=_forget_when_idle, args=(name, kept), daemon=True).start()
+        kept.running += 1
     began = time.perf_counter()
-    return work(evaluator), time.perf_counter() - began
+    try:
+        return work(kept.evaluator), time.perf_counter() - began
+    finally:
+        with _keeping:
+            kept.running, kept.was_used = kept.running - 1, True
 
 
 def _apply(function: Callable[[Any, Any], Any], argument: Any, evaluator: Evaluator) -> Any:

@@ -19,7 +19,9 @@ from hypothesis.strategies import integers, sampled_from
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from streets import small
 
+from evaluators.cluster import evaluator
 from evaluators.cluster.cutting import cut
+from evaluators.recipe import Recipe
 from studies import compare, list_studies, optimize
 
 
@@ -61,6 +63,17 @@ def test_tasks_cover_a_batch_once_and_do_not_cut_up_a_vector(n_plans, n_samples,
 def test_tasks_fill_the_vectors_of_all_workers():
     assert [np.zeros((12, 8))[part].size for part in cut(12, 8, 16, 2, 0.1)] in ([48] * 2, [16] * 6)
     assert len(cut(4, 5, 1, 20, 10.0)) == 20
+
+
+def test_a_worker_keeps_its_evaluator_through_a_long_task_and_no_longer(monkeypatch):
+    monkeypatch.setattr(evaluator, "IDLE_S", 0.01)
+
+    def long_task(_):
+        time.sleep(0.2)
+        return "long" in evaluator._kept
+
+    assert evaluator._call("long", Recipe(small(), objective=lambda plan, seed: 0), long_task)[0]
+    wait_for(lambda: "long" not in evaluator._kept)
 
 
 def test_a_cluster_with_only_another_release_is_refused():
