@@ -61,7 +61,9 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     before, judging_s = _judged(search, best)
     areas = partition(next_controllers(space.scenario), AREA, search.rng)
     columns = {tuple(area.core): np.isin(near.controller, area.core) & (near.kind != "half") for area in areas}
-    areas = [area for area in areas if columns[tuple(area.core)].any() and _has_traffic(space, area)]
+    areas = [area for area in areas if columns[tuple(area.core)].any() and _volume_vph(space, area.core)]
+    # Busiest first, so that the round ends on short tasks, and no core waits long for another.
+    areas.sort(key=lambda area: -_volume_vph(space, area.core + area.border))
     shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
     plans_per_s = search.state.get("area_plans_per_s", JUDGING_SAMPLES / judging_s)
     left_s = search.seconds_left - RESERVE * judging_s
@@ -96,9 +98,9 @@ def _judged(search: Search, vector: Floats) -> tuple[Floats, float]:
     return costs, search.seconds - began
 
 
-def _has_traffic(space: Space, area: Area) -> bool:
-    signals = (signal for j in area.core for signal in space.scenario.signals_of(space.scenario.controllers[j]))
-    return any(movement.volume_vph for signal in signals for *_, movement in signal.movements())
+def _volume_vph(space: Space, controllers: list[int]) -> float:
+    signals = (signal for j in controllers for signal in space.scenario.signals_of(space.scenario.controllers[j]))
+    return sum(movement.volume_vph for signal in signals for *_, movement in signal.movements())
 
 
 def _task(search: Search, current: Plan, area: Area, columns: Bools, plans: int, number: int, deadline: float) -> Task:

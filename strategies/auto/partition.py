@@ -16,7 +16,7 @@ class Area(NamedTuple):
 
 
 def partition(beside: list[set[int]], size: int, rng: np.random.Generator) -> list[Area]:
-    """Of about this size, largest first. Each call cuts elsewhere."""
+    """Of about this size. Each call cuts elsewhere."""
     region: dict[int, int] = {}
     for group in groups(range(len(beside)), beside.__getitem__):
         region |= _grown(beside, group, math.ceil(len(group) / size), rng)
@@ -28,8 +28,7 @@ def partition(beside: list[set[int]], size: int, rng: np.random.Generator) -> li
     cores = [
         [j for j in sorted(region) if region[j] == seed and j not in held] for seed in sorted(set(region.values()))
     ]
-    areas = [Area(core, sorted({k for j in core for k in beside[j]} - set(core))) for core in cores if core]
-    return sorted(areas, key=lambda area: -len(area.core) - len(area.border))
+    return [Area(core, sorted({k for j in core for k in beside[j]} - set(core))) for core in cores if core]
 
 
 def _grown(beside: list[set[int]], group: list[int], count: int, rng: np.random.Generator) -> dict[int, int]:
