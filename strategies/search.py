@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -19,7 +20,7 @@ from strategies.options import Options
 
 # Large batches are cut to about this much work, so that limits hold and results are stored in time.
 CHUNK_S = 0.8
-MAX_CACHED = 500_000
+MAX_CACHED, MAX_CACHED_BY_JUNCTION = 500_000, 4
 MAX_IDLE_CALLS = 200
 FRESH_WINDOW, PLANS_PER_FRESH_SAMPLE = 96, 128
 
@@ -81,7 +82,8 @@ class Search:
         self._report, self._began, self._earlier_s = report, time.perf_counter(), 0.0
         self._best_in_space = math.inf, space.start
         self._cache: dict[int, float] = {}
-        self._runs_per_s, self._idle_calls, self._turn = 0.0, 0, 0
+        self._by_junction: deque[tuple[int, Floats]] = deque(maxlen=MAX_CACHED_BY_JUNCTION)
+        self.runs_per_s, self._idle_calls, self._turn = 0.0, 0, 0
 
     @property
     def seconds(self) -> float:
@@ -178,8 +180,17 @@ class Search:
         for part, costs in self._score(plans, np.sort(list(first.values())), self.arrivals):
             totals = costs.sum(axis=1)
             self._cache.update(zip((keys[index] for index in part), totals.tolist()))
+            self._by_junction.append((keys[part[0]], costs[0]))
             self._record(plans[part], None if vectors is None else vectors[part], totals)
         return np.array([self._cache[key] for key in keys])
+
+    def by_junction(self, vector: Floats) -> Floats:
+        """Like `evaluate`, for one vector, with the cost at each junction. One just scored is not simulated again."""
+        self.evaluate([vector])
+        plan = self.space.decode([vector])
+        if (costs := dict(self._by_junction).get(self._keys(plan)[0])) is None:
+            ((_, (costs,)),) = self._score(plan, np.arange(1), self.arrivals)
+        return costs
 
     def probe(self, vectors: Floats | Ints, n_samples: int = 1) -> Floats:
         """Costs [plan, signal] on other arrivals than the study's, unless those are known in advance.
@@ -207,7 +218,7 @@ class Search:
             began = time.perf_counter()
             # However slow the objective, every worker gets its fill.
             size, least = (
-                min(CHUNK_S, self.seconds_left) * self._runs_per_s / len(arrivals),
+                min(CHUNK_S, self.seconds_left) * self.runs_per_s / len(arrivals),
                 self._filling(len(arrivals)),
             )
             whole = self._filling(1) if size >= self._filling(1) else least
@@ -220,7 +231,7 @@ class Search:
             self.report()
             rate = len(part) * len(arrivals) / (time.perf_counter() - began)
             # A small batch says little about the rate, unless it was slow.
-            self._runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self._runs_per_s)
+            self.runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self.runs_per_s)
 
     def _filling(self, n_samples: int) -> int:
         return math.ceil(self.evaluator.parallel * self.evaluator.width / n_samples)

@@ -26,8 +26,7 @@ LARGE, AREA = 40, 24
 # What an area gets in one round: usually, at least, and at least for a survey of its offsets.
 PLANS, LEAST_PLANS, SURVEYING_PLANS = 2560, 128, 1280
 PACES = WIDE, WIDE, WIDE, Pace(2, 0.5, 1.5), Pace(2, 0.5, 1.5), Pace(1.2, 0.4, 1)
-JUDGING_SAMPLES = 16
-# Under a time limit, a round leaves this many judgings' time to score its result.
+# Under a time limit, a round leaves the time to score this many plans on the whole network.
 RESERVE = 4
 
 
@@ -57,16 +56,15 @@ def is_large(search: Search) -> bool:
 def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int) -> Floats:
     """One round. A plan of an area counts towards the budget by the area's share of the controllers."""
     space = search.space
-    search.check()
-    before, judging_s = _judged(search, best)
+    before = search.by_junction(best)
     areas = partition(next_controllers(space.scenario), AREA, search.rng)
     columns = {tuple(area.core): np.isin(near.controller, area.core) & (near.kind != "half") for area in areas}
     areas = [area for area in areas if columns[tuple(area.core)].any() and _volume_vph(space, area.core)]
     # Busiest first, so that the round ends on short tasks, and no core waits long for another.
     areas.sort(key=lambda area: -_volume_vph(space, area.core + area.border))
     shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
-    plans_per_s = search.state.get("area_plans_per_s", JUDGING_SAMPLES / judging_s)
-    left_s = search.seconds_left - RESERVE * judging_s
+    plans_per_s = search.state.get("area_plans_per_s", search.runs_per_s)
+    left_s = search.seconds_left - RESERVE * len(search.arrivals) / search.runs_per_s
     affordable = min(search.remaining - 2, 0.95 * left_s * plans_per_s) / (sum(shares) or np.inf)
     if not affordable >= LEAST_PLANS:
         return evolve(search, near, best, 3, FINE)
@@ -83,19 +81,11 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     timings = {id_: own for plan, _ in outcomes for id_, own in plan.timings.items()}
     proposed = space.encode(space.rings.batch([current.replace(timings=current.timings | timings)]))[0]
     merged = np.where(np.any([columns[tuple(area.core)] for area in areas], axis=0), proposed, best)
-    after, _ = _judged(search, merged)
+    after = search.by_junction(merged)
     for area in areas:
         if (after - before)[np.isin(near.owner, area.core + area.border)].sum() > 0:
             merged = np.where(columns[tuple(area.core)], best, merged)
     return merged
-
-
-def _judged(search: Search, vector: Floats) -> tuple[Floats, float]:
-    """Its cost at each junction of the whole network, and the seconds that this took."""
-    began, plan = search.seconds, search.space.decode([vector])
-    costs = search.evaluator.costs(plan, search.arrivals[:JUDGING_SAMPLES])[0].sum(axis=0)
-    search.evaluations += 1
-    return costs, search.seconds - began
 
 
 def _volume_vph(space: Space, controllers: list[int]) -> float:

@@ -8,12 +8,15 @@ from marks import needs_nomad
 from networks import merge_and_split, one_way_grid
 from streets import edited, one_way, space_of
 
+from blackbox.objective import Stream
+from blackbox.objective import samples as arrivals
 from blackbox.scenario.parts import next_controllers
+from evaluators.simulator import Simulator
 from strategies.auto import areas
 from strategies.auto.partition import partition
 from strategies.neighbourhoods import Neighbourhoods
 from strategies.registry import SOLVERS
-from studies import evaluate, optimize
+from studies import evaluate, optimize, resume
 
 
 def solve(scenario, **options):
@@ -65,6 +68,22 @@ def test_a_large_network_is_searched_in_areas_and_scored_whole(monkeypatch):
     assert len(rounds[0]) == 2 and first.evaluations == 2500 and first.gain.low > 10
     assert first.best_cost == pytest.approx(evaluate(scenario, first.plan, samples=4).cost)
     assert first.plan == again.plan
+
+
+def test_a_round_of_areas_scores_no_plan_twice_on_the_whole_and_goes_on_after_a_resume(monkeypatch):
+    scenario = one_way_grid(6, 7, simulation={"warm_up_s": 60, "duration_s": 120})
+    scored, real = [], Simulator.costs
+
+    def costs(simulator, plans, samples):
+        if list(samples) == arrivals(0, Stream.SEARCH, 4):
+            scored.extend(plans.keys())
+        return real(simulator, plans, samples)
+
+    monkeypatch.setattr(Simulator, "costs", costs)
+    first = solve(scenario, budget=1200, storage="city.journal", study="city")
+    assert len(scored) == len(set(scored)) >= 3
+    later = resume("city", storage="city.journal", budget=2400)
+    assert later.evaluations == 2400 and later.best_cost < first.best_cost
 
 
 def test_a_minor_signal_goes_to_half_cycle():
