@@ -184,6 +184,10 @@ class Search:
             self._record(plans[part], None if vectors is None else vectors[part], totals)
         return np.array([self._cache[key] for key in keys])
 
+    def known_costs(self, plans: PlanBatch) -> Floats:
+        """Infinite for a plan that has not been scored."""
+        return np.array([self._cache.get(key, math.inf) for key in self._keys(plans)])
+
     def by_junction(self, vector: Floats) -> Floats:
         """Like `evaluate`, for one vector, with the cost at each junction. One just scored is not simulated again."""
         self.evaluate([vector])

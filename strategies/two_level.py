@@ -47,15 +47,18 @@ def _intersection_level(search: Search, plan: PlanBatch, cost: float) -> tuple[P
 class _OnSplits(Serial):
     """Scores offsets together with the splits that the signals have planned, and charges the whole search for it."""
 
-    def __init__(self, search: Search, plan: PlanBatch) -> None:
-        self._search, self._plan = search, plan
+    def __init__(self, search: Search, plan: PlanBatch, cost: float) -> None:
+        self._search, self.best_plan, self.best_cost = search, plan, cost
         self.parallel = search.least_batch
 
-    def joined(self, offsets: PlanBatch) -> PlanBatch:
-        return replace(self._plan.repeat(len(offsets)), start=offsets.respaced(1, self._plan.n_periods).start)
-
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        return self._search.evaluate_plans(self.joined(plans))[:, None, None]
+        joined = replace(self.best_plan.repeat(len(plans)), start=plans.respaced(1, self.best_plan.n_periods).start)
+        try:
+            return self._search.evaluate_plans(joined)[:, None, None]
+        finally:  # a batch that is cut short counts as far as it came, as its size depends on the clock and the workers
+            costs = self._search.known_costs(joined)
+            if costs.min() < self.best_cost:
+                self.best_plan, self.best_cost = joined[[int(costs.argmin())]], float(costs.min())
 
 
 def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int) -> tuple[PlanBatch, float]:
@@ -68,7 +71,7 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
         seed=seed, known_arrivals=True, start_from="baseline", cold_start=options.cold_start or iteration > 0
     )
     budget = (LATER_PLANS if iteration else FIRST_PLANS) * int(whole.movable.sum()) * math.sqrt(space.n_periods)
-    solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan)
+    solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan, cost)
     inner = Search(space, scorer, search.arrivals[:1], Limits(min(budget, solver.budget_for(options.plain)) // 1), own)
     start = space.decode(space.encode(replace(whole.seed.respaced(1, plan.n_periods), start=plan.start)))
     with inner.stage():
@@ -76,7 +79,7 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
     with search.stage(_share(search)):
         registry.run(inner, registry.strategy_named(options.corridor_solver), solver, space.rings.plan(start))
     search.check()
-    return (scorer.joined(inner.best_plan), inner.best_cost) if inner.best_cost < cost else (plan, cost)
+    return scorer.best_plan, scorer.best_cost
 
 
 def _share(search: Search) -> float:

@@ -12,6 +12,7 @@ from strategies.dp.platoon import platoon_speeds
 from strategies.dp.queues import Queue
 from strategies.dp.recursion import Problem, Solution, end_stage_cost
 from strategies.dp.speeds import Rates
+from strategies.search import Search
 from studies import optimize
 
 SIZE = 13
@@ -116,3 +117,15 @@ def test_a_black_box_solver_goes_on_from_the_dps_plan():
     alone = optimize("intersection-2", solver="dp", **common)
     assert optimize("intersection-2", start_from="dp", budget=300, **common).best_cost <= alone.best_cost
     assert len(space_of("intersection-2", ["splits"], 1)) == 50
+
+
+def test_two_level_keeps_the_offsets_of_a_batch_that_its_budget_cuts_short(monkeypatch):
+    """How a batch is cut depends on the clock and on the workers, and the result must not."""
+    scenario, found = load_scenario("corridor-1").replace(simulation={"warm_up_s": 0, "duration_s": 120}), []
+    options = {"solver": "two-level", "corridor_solver": "random", "known_arrivals": True, "storage": "memory"}
+    for size in (1, 7, 1000):
+        monkeypatch.setattr(Search, "_filling", lambda search, n_samples, size=size: size)
+        monkeypatch.setattr("strategies.search.CHUNK_S", 0)
+        found.append(optimize(scenario, budget=90, **options))
+    assert found[0].details["iterations"] == found[1].details["iterations"] == found[2].details["iterations"]
+    assert found[0].plan == found[1].plan == found[2].plan
