@@ -131,7 +131,7 @@ class Search:
         """Score plans that the budget has paid for already."""
         for plan in plans:
             if (key := self._keys(plan)[0]) not in self._cache:
-                mean = np.add.accumulate(self.evaluator.costs(plan, self.arrivals), axis=1)[:, -1] / len(self.arrivals)
+                mean = self._mean_costs(plan, self.arrivals)
                 self._cache[key], self.evaluations = float(mean.sum()), self.evaluations - 1
                 self._record(plan, None, mean.sum(axis=1))
 
@@ -228,14 +228,16 @@ class Search:
             whole = self._filling(1) if size >= self._filling(1) else least
             size = int(min(max(size // whole * whole, least), self.remaining))
             part, wanted = wanted[:size], wanted[size:]
-            costs = self.evaluator.costs(plans[part], arrivals)
-            # Unlike `mean`, this adds in an order that the size of the batch does not change.
-            mean = np.add.accumulate(costs, axis=1)[:, -1] / len(arrivals)
-            yield part, np.where(np.isfinite(mean), mean, np.inf)
+            yield part, self._mean_costs(plans[part], arrivals)
             self.report()
             rate = len(part) * len(arrivals) / (time.perf_counter() - began)
             # A small batch says little about the rate, unless it was slow.
             self.runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self.runs_per_s)
+
+    def _mean_costs(self, plans: PlanBatch, arrivals: list[Sample]) -> Floats:
+        # Unlike `mean`, this adds in an order that the size of the batch does not change.
+        mean = np.add.accumulate(self.evaluator.costs(plans, arrivals), axis=1)[:, -1] / len(arrivals)
+        return np.where(np.isfinite(mean), mean, np.inf)
 
     def _filling(self, n_samples: int) -> int:
         return math.ceil(self.evaluator.parallel * self.evaluator.width / n_samples)

@@ -111,6 +111,10 @@ class Job:
             self.scenario, settings.objective == "main-street", threads, objective, settings.simulator == "sumo"
         )
 
+    def judge(self, threads: int | None) -> Recipe | None:
+        """For the runs that refine the plan, if there are any."""
+        return self.recipe(threads)._replace(in_sumo=True) if self.settings.refine else None
+
     def search(self, evaluator: Evaluator, report: Callable[[Search], None] = lambda search: None) -> Search:
         settings = self.settings
         arrivals = samples(settings.seed, Stream.SEARCH, settings.samples)

@@ -100,11 +100,9 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
                 hooks.watch(search)
 
         with ExitStack() as stack:
-            connected, recipe = stack.enter_context(machines.connected()), job.recipe(None, hooks.objective)
-            judge = (
-                stack.enter_context(connected.evaluator(recipe._replace(in_sumo=True))) if job.settings.refine else None
-            )
-            evaluator = stack.enter_context(connected.evaluator(recipe))
+            connected, judging = stack.enter_context(machines.connected()), job.judge(None)
+            judge = stack.enter_context(connected.evaluator(judging)) if judging else None
+            evaluator = stack.enter_context(connected.evaluator(job.recipe(None, hooks.objective)))
             strategy = hooks.strategy or registry.strategy_named(job.settings.solver)
             search = job.search(evaluator, report)
             search.restore(study.earlier)

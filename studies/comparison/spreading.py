@@ -48,7 +48,7 @@ def _solve_on_worker(
         news.send(channel, _Step(ticket, attempt, earlier._replace(kept=[])))
         search = job.search(job.recipe(threads).build(), report)
         search.restore(earlier)
-        judge = job.recipe(threads)._replace(in_sumo=True).build() if job.settings.refine else None
+        judge = judging.build() if (judging := job.judge(threads)) else None
         return solve(job, search, registry.strategy_named(job.settings.solver), judge)
     except news.Unwanted:
         return None
