@@ -15,12 +15,17 @@ from blackbox.scenario.vehicles import VEHICLE_TYPES
 
 # A driver is in lane for the turns within this distance beyond the end of an edge.
 LOOK_AHEAD_M = 150.0
+# One who enters is for all within this distance, as with SUMO's departLane "best".
+ENTERING_M = 3000.0
 # Vehicles are simulated in groups by their length, each with the fuel use of one of our types.
 GROUPS = {3.0: "ev", 7.0: "sedan", 30.0: "bus", math.inf: "bus"}
 
 
 class RouteDemand:
-    """`types` has a vehicle for each group. Its length takes in what its gap exceeds the usual one by."""
+    """`types` has a vehicle for each group. Its length takes in what its gap exceeds the usual one by.
+
+    `starts` has each link and move with which a trip begins.
+    """
 
     def __init__(self, scenario: SumoScenario, links: list[Link]) -> None:
         fleet, self._scenario = scenario.fleet, scenario
@@ -47,6 +52,9 @@ class RouteDemand:
         counts = [len(legs[trip]) for trip in trips]
         self._first_leg, self._vehicle = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(trips)), counts)
         self._link, self._move, self._lanes = np.array([leg for trip in trips for leg in legs[trip]]).T
+        best = {trip: _lanes(self._reach_m(fleet.routes[trip[0]], trip[1])[0], ENTERING_M) for trip in legs}
+        self._first_lanes = np.array([best[trip] for trip in trips])
+        self.starts = sorted({own[0][:2] for own in legs.values()})
         self._slower = np.zeros(len(self._link), dtype=int)
         for vehicle, edge, stop_s in fleet.stops:
             own = self._first_leg[vehicle] + np.flatnonzero(
@@ -67,9 +75,8 @@ class RouteDemand:
             rng.standard_normal(self._n_lanes), -2, 2
         )
         legs = self._vehicle, self._link, self._move, np.zeros(0)
-        return Trips(
-            time_s, self._kind, pace, self._first_leg, *legs, saturation, lanes=self._lanes, slower=self._slower
-        )
+        lanes = {"lanes": self._lanes, "first_lanes": self._first_lanes}
+        return Trips(time_s, self._kind, pace, self._first_leg, *legs, saturation, (), slower=self._slower, **lanes)
 
     def _legs(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[tuple[int, int, int]]:
         """The link, the move and the wanted lanes."""
@@ -86,16 +93,28 @@ class RouteDemand:
 
         To give way, drivers spread over every lane that leads on.
         """
+        ways = [self._ways[pair] for pair in pairwise(route)]
+        gives_way = [all(way.signal is None and way.yields_to for way in own) for own in ways]
+        return [
+            _lanes(reach_m, 0 if spreads else LOOK_AHEAD_M)
+            for reach_m, spreads in zip(self._reach_m(route, vehicle_class), [*gives_way, False])
+        ]
+
+    def _reach_m(self, route: tuple[int, ...], vehicle_class: str) -> list[dict[int, float]]:
+        """For each edge, how far beyond its end each lane that leads on follows the route."""
         edges = self._scenario.edges
         allowed = [lane for lane, classes in enumerate(edges[route[-1]].lanes) if vehicle_class in classes]
-        onward_m = dict.fromkeys(allowed or [0], math.inf)
-        found = [sum(1 << lane for lane in onward_m)]
+        found = [dict.fromkeys(allowed or [0], math.inf)]
         for pair in list(pairwise(route))[::-1]:
-            beyond_m, onward_m = onward_m, {}
+            onward_m: dict[int, float] = {}
             for way in (way for way in self._ways[pair] if vehicle_class in way.classes):
-                reach_m = edges[way.to].length_m + beyond_m.get(way.to_lane, 0)
+                reach_m = edges[way.to].length_m + found[-1].get(way.to_lane, 0)
                 onward_m[way.lane] = max(onward_m.get(way.lane, 0), reach_m)
-            gives_way = all(way.signal is None and way.yields_to for way in self._ways[pair])
-            enough_m = 0 if gives_way else min(max(onward_m.values()), LOOK_AHEAD_M)
-            found.append(sum(1 << lane for lane, reach_m in onward_m.items() if reach_m >= enough_m))
+            found.append(onward_m)
         return found[::-1]
+
+
+def _lanes(reach_m: dict[int, float], enough_m: float) -> int:
+    """A bit for each lane that goes on far enough, or else furthest."""
+    least_m = min(max(reach_m.values()), enough_m)
+    return sum(1 << lane for lane, own_m in reach_m.items() if own_m >= least_m)

@@ -25,6 +25,7 @@ class Trips:
     saturation: Floats | None = None  # [lane] this sample's saturation flow over the stated one
     ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
     lanes: Ints | None = None  # [L] a bit for each lane to head for, where the route says so and no draw is needed
+    first_lanes: Ints | None = None  # [N] likewise, those in which it may enter, if they are fewer
     slower: Ints | None = None  # [L] what a stop on the link adds to the pace
 
     def __len__(self) -> int:

@@ -25,12 +25,14 @@ STARTS_M = 5.0
 class EdgeMove(Move):
     """`ways` has a connection for every lane of the link: its own, or else the nearest lane's.
 
-    `foes_of` has, for each of those, the moves and lanes that it may give way to.
+    `foes_of` has, for each of those, the moves and lanes that it may give way to. `fans` has, for each lane, a bit
+    for each lane that its connections lead into.
     """
 
     label: str = ""
     ways: list[Connection] = field(default_factory=list)
     foes_of: list[list[tuple[Move, int]]] = field(default_factory=list)
+    fans: list[int] = field(default_factory=lambda: [0])
 
     @property
     def name(self) -> str:
@@ -153,6 +155,7 @@ def _add_move(scenario: SumoScenario, link: Link, to: Link, ways: list[Connectio
         windows=tuple(windows),
         label=f"{link.heading} to {to.heading}",
         ways=by_lane,
+        fans=[sum({1 << way.to_lane for way in ways if way.lane == lane}) for lane in range(len(link.lanes))],
     )
     link.moves.append(move)
     return move
@@ -193,5 +196,6 @@ def _add_waiting_place(links: list[EdgeLink], move: EdgeMove) -> float:
     place.moves.append(onward)
     links.append(place)
     move.to, move.targets = place, [move.lanes.index(way.lane) for way in move.ways]
-    move.foes_of = [[] for _ in move.ways]
+    onward.fans = [move.fans[lane] for lane in move.lanes]
+    move.foes_of, move.fans = [[] for _ in move.ways], [0]
     return length_m

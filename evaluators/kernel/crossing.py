@@ -41,7 +41,9 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     leg, move = at(traffic.legs, leg_index), at(street.moves, own.first_move + at(traffic.legs, leg_index - 1).move)
     link = at(street.links, leg.link)
     x, v = head.x[column] - float(link.length), float(head.v[column])
-    straight = move.target[index - own.first_lane] + 0
+    straight, fan = move.target[index - own.first_lane] + 0, move.fan[index - own.first_lane] & leg.wanted
+    if fan and not fan >> (straight - link.first_lane) & 1:
+        straight = link.first_lane + lowest(fan)
     # The lane straight ahead, unless one that suits the next turn is emptier and safe to change to.
     best, fewest = straight, at(state.queues, straight).count[column] - at(street.lanes, straight).reluctance
     others = leg.wanted & ~(1 << (straight - link.first_lane))

@@ -48,9 +48,10 @@ def _admit_due(street: Street, state: State, traffic: Load, jobs: Jobs, source: 
         if since > now:
             return now if blocked else since
         entry = at(state.entries, oldest)
-        leg = at(traffic.arrivals, entry.cursor[column]).leg
-        if _enter(street, state, at(traffic.legs, leg), leg, column):
-            charge_wait(street, state, at(traffic.legs, leg), column, now - max(since, jobs.from_s))
+        arrival = at(traffic.arrivals, entry.cursor[column])
+        leg = at(traffic.legs, arrival.leg)
+        if _enter(street, state, leg, arrival, column):
+            charge_wait(street, state, leg, column, now - max(since, jobs.from_s))
             entry.cursor[column] += 1
             entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time
         else:
@@ -73,12 +74,12 @@ def _at_most(v: float, squared: float) -> float:
 
 
 @step
-def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) -> bool:
+def _enter(street: Street, state: State, leg: Row, arrival: Row, column: int) -> bool:
     """Put a vehicle on the emptiest of its lanes that has a gap."""
     link, drivers = at(street.links, leg.link), at(street.drivers, 0)
     x = -float(link.source)
     best, best_place, best_v, fewest = -1, 0, 0.0, 1 << 30
-    wanted = leg.wanted + 0
+    wanted = arrival.lanes + 0
     while wanted:
         index = link.first_lane + lowest(wanted)
         wanted &= wanted - 1
@@ -110,5 +111,5 @@ def _enter(street: Street, state: State, leg: Row, leg_index: int, column: int) 
                 continue
         best, best_place, best_v, fewest = index, place, v, count
     if best >= 0:
-        insert(street, state, best, column, best_place, x, best_v, leg.tag + 0, leg_index + 0)
+        insert(street, state, best, column, best_place, x, best_v, leg.tag + 0, arrival.leg + 0)
     return best >= 0

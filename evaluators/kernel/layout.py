@@ -54,7 +54,8 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     "storage headway inverse_speed departure_x departure_headway end_x braking",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
-MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES))
+# `fan` has, for each lane, a bit for each lane of the next link that it leads into, where the network says so.
+MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(np.int32, MAX_LANES))
 # One move as seen from one lane. If `room` is not 0, a driver waits at the line while so many stand in lane `beyond`.
 # The line is passed at `speed` or less, and at `looking` or less while the move filters.
 TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
@@ -82,7 +83,7 @@ SOURCE = _record("first_entry end_entry")  # a link on which traffic starts, wit
 
 # One sample of traffic.
 LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
-ARRIVAL = _record("time leg")
+ARRIVAL = _record("time leg lanes")  # it enters in one of `lanes`
 VEHICLE = _record("lane leg", "x v")
 OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
 SERVICE = _record("phase green yellow end ending")

@@ -1,6 +1,7 @@
 """A SUMO scenario laid out as the kernel's tables. Each lane has lights of its own, since each connection has."""
 
 from collections import defaultdict
+from itertools import groupby
 
 import numpy as np
 
@@ -55,15 +56,20 @@ class EdgeModel(StreetModel):
         links = [link for link in self.links if isinstance(link, EdgeLink)]
         for link in links:
             self._add_edge(link, [move for move in link.moves if isinstance(move, EdgeMove)])
-        # As in SUMO, those who start on one edge do so in their order.
-        for entry, link in enumerate(link for link in links if link.source_vph):
-            self._add("sources", first_entry=entry, end_entry=entry + 1)
-            self.entry_of[link.index] = entry
+        # As in SUMO, those who wait for one lane do not hold up those who start in another.
+        for _, starts in groupby(enumerate(self.demand.starts), key=lambda one: one[1][0]):
+            entries, places = zip(*starts)
+            self._add("sources", first_entry=entries[0], end_entry=entries[-1] + 1)
+            self.entry_of[tuple(zip(*places))] = entries
 
     def _add_edge(self, link: EdgeLink, moves: list[EdgeMove]) -> None:
         first, account = self.first_lane[link.index], 2 * link.junction
         self._add_link_and_moves(link, account)
+        for row, move in zip(self._rows["moves"][self.first_move[link.index] :], moves):
+            row["fan"] = np.pad(move.fans, (0, layout.MAX_LANES - len(move.fans)))
         slots = int((link.length_m + 50 + link.speed_mps) / self._shortest_m) + 2 + 3 * LET_IN
+        # A roundabout would never stop crawling if its lanes were pushed back. Drivers go on in the inner one instead.
+        lets_in = link.is_waiting_place or not self.scenario.edges[link.index].in_roundabout
         for lane in range(len(link.lanes)):
             turns = [self._turn(move, lane, place) for place, move in enumerate(moves)]
             signal, yields = self._add_lane_lights(link, moves, lane)
@@ -81,8 +87,8 @@ class EdgeModel(StreetModel):
                 slows=sum(int(turn["bit"]) for turn in turns if turn["looking"] < layout.FAR),
                 slots=slots,
                 changes=True,
-                holds=self._room(link) + LET_IN,
-                holds_at_line=self._room(link) + 3 * LET_IN,
+                holds=(self._room(link) + LET_IN) * lets_in,
+                holds_at_line=(self._room(link) + 3 * LET_IN) * lets_in,
                 reluctance=RELUCTANCE_M // max(link.edge_m, 1),
                 end_x=layout.FAR,
                 departure_x=-layout.FAR,

@@ -86,7 +86,9 @@ class TrafficBuilder:
         times = np.concatenate([trips.time_s[outside], np.full(len(every), layout.NEVER)])
         order = np.lexsort((times, source))
         arrivals = np.empty(len(order), dtype=layout.ARRIVAL)
-        arrivals["time"], arrivals["leg"] = times[order], np.concatenate([first, 0 * every])[order]
+        lanes = wanted[first] if trips.first_lanes is None else trips.first_lanes[outside]
+        arrivals["time"] = times[order]
+        arrivals["leg"], arrivals["lanes"] = (np.concatenate([own, 0 * every])[order] for own in (first, lanes))
         cursors = np.searchsorted(source[order], every)
         return Traffic(time_s, trips, legs, arrivals, cursors, vehicles, self._headways(trips), *self._ped_calls(trips))
 
