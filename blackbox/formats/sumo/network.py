@@ -6,9 +6,11 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import mean
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from blackbox.errors import InputError
 from blackbox.formats.sumo.demand import Vehicle
+from blackbox.formats.sumo.elements import is_true
 from blackbox.scenario.edges import MAX_EDGE_LANES, MAX_EDGE_MOVES, MAX_EDGES, Connection, Edge
 
 
@@ -65,8 +67,12 @@ class UsedNetwork:
         names = dict.fromkeys(way.getFrom().getName() for way in self.used if way.getTLSID() == signal)
         return " & ".join([name for name in names if name][:2])
 
-    def connections(self, controllers: Mapping[str, int], constant: Mapping[str, str]) -> list[Connection]:
+    def connections(
+        self, controllers: Mapping[str, int], constant: Mapping[str, str], net: Element
+    ) -> list[Connection]:
         """`constant` has the state of each program that is simulated as never changing."""
+        # sumolib does not keep this attribute.
+        blocking = {one.get("via") for one in net.iter("connection") if not is_true(one.get("keepClear", "1"))}
         number = {way: index for index, way in enumerate(self.used)}
         by_junction = defaultdict(list)
         for way in self.used:
@@ -91,7 +97,7 @@ class UsedNetwork:
                     length_m=round(sum(lane.getLength() for lane in inside), 2),
                     waiting_m=inside[0].getLength() if len(inside) > 1 else 0,
                     speed_mps=min((lane.getSpeed() for lane in inside), default=None),
-                    keeps_clear=bool(inside) and _has_foes(junction, way),
+                    keeps_clear=bool(inside) and way.getViaLaneID() not in blocking and _has_foes(junction, way),
                     yields_to=tuple(number[other] for other in others if gives_way and junction.forbids(other, way)),
                 )
             )

@@ -92,7 +92,9 @@ def read_sumo(path: Path) -> SumoScenario:
         "controllers": signals.controllers,
         "origin_s": origin_s,
         "edges": network.edges,
-        "connections": network.connections({c.id: j for j, c in enumerate(signals.controllers)}, signals.constant),
+        "connections": network.connections(
+            {c.id: j for j, c in enumerate(signals.controllers)}, signals.constant, net.root
+        ),
         "fleet": {
             "kinds": list(kinds),
             "routes": [[network.index[id_] for id_ in route] for route in routes],
