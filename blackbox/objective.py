@@ -22,6 +22,7 @@ class Stream(IntEnum):
     FRESH = 2
     SUMO = 3
     REFINING = 4
+    FITTING = 5
 
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:

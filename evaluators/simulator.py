@@ -108,7 +108,7 @@ class Simulator(Serial):
         # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
         sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
         sample[-WIDTH:] = 0
-        totals = np.zeros((n_plans * len(traffic), 2 * len(self.scenario.nodes), 2))
+        totals = np.zeros((n_plans * len(traffic), self.model.n_accounts, 2))
         groups = iter(range(0, len(totals), WIDTH))
 
         def work() -> None:
@@ -134,7 +134,7 @@ class Simulator(Serial):
     ) -> tuple[Traffic, Floats]:
         """Run one plan up to a second. Returns the traffic then, and the totals on the way."""
         schedule = unroll(self.rings, plan) if isinstance(plan, PlanBatch) else plan
-        first, totals = np.zeros(WIDTH, dtype=int), np.zeros((1, 2 * len(self.scenario.nodes), 2))
+        first, totals = np.zeros(WIDTH, dtype=int), np.zeros((1, self.model.n_accounts, 2))
         state = self._run(
             pack([traffic]), schedule, Jobs(first, first, totals, int(traffic.time_s), int(until_s), False), watch
         )

@@ -14,7 +14,7 @@ from blackbox.objective import samples as numbered_samples
 from evaluators.measures.readings import Measures
 from strategies.registry import solver_named
 from strategies.search import Search
-from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario
+from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
 from studies.result import Result
 from studies.settings import require_fitting, settings_among, settle, settle_for
 
@@ -115,8 +115,7 @@ def optimize(
         stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
         study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
     with open_backend(storage) as backend:
-        if is_named:
-            job = as_begun(backend, study, job, samples is None, control != "actuated")
+        job = as_begun(backend, study, job, samples is None, control != "actuated") if is_named else job.fitted()
         return run_stored(job, backend, study, machines, hooks)
 
 
@@ -191,7 +190,7 @@ def evaluate(
     from evaluators.measures.measuring import measure
     from evaluators.simulator import Simulator
 
-    simulator = Simulator(scenario, threads, settings.objective == "main-street")
+    simulator = Simulator(as_simulated(scenario), threads, settings.objective == "main-street")
     simulator.compile()
     log.info("Simulating %d sample(s) of arrivals.", settings.samples)
     arrivals = numbered_samples(seed, Stream.SEARCH, settings.samples)

@@ -45,6 +45,15 @@ def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: boo
     return loaded.replace(simulation=loaded.simulation.replace(**dict.fromkeys(USUAL_MARGINS, 0)))
 
 
+def as_simulated(scenario: Scenario) -> Scenario:
+    """As our simulation runs it: a SUMO scenario that jams has its capacities fitted first."""
+    if not isinstance(scenario, SumoScenario):
+        return scenario
+    from evaluators.sumo.fitting import fitted
+
+    return fitted(scenario)
+
+
 def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:
     """A plan that is legal on the scenario; without one, the scenario's start."""
     if plan is None:
@@ -61,6 +70,12 @@ def cautions(scenario: Scenario) -> list[str]:
         found.append(
             f"These controllers are actuated in the street, but run pretimed here, without actuation settings: "
             f"{', '.join(bare)}. That can overstate a gain. Import the UTDF file again, or use --control actuated."
+        )
+    if isinstance(scenario, SumoScenario) and scenario.headway_shares:
+        share, edge = max(zip(scenario.headway_shares, (edge.id for edge in scenario.edges)))
+        found.append(
+            "The scenario's own programs jam, so our capacities were fitted to one SUMO run of them. The longest "
+            f"headway is {share:.2f} times the usual one, on edge {edge}."
         )
     return found
 
@@ -89,6 +104,9 @@ class Job:
             nothing = "Nothing can change: every setting that was to vary is locked, held or at its limit."
             return replace(job, notes=(*notes, nothing))
         return job
+
+    def fitted(self) -> "Job":
+        return replace(self, scenario=as_simulated(self.scenario)) if self.settings.is_ours else self
 
     @cached_property
     def space(self) -> Space:

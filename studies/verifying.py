@@ -30,7 +30,7 @@ from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of
 from studies.api import evaluate
 from studies.findings import Gain, SumoResult
-from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, cautions
+from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated, cautions
 from studies.report.summary import measured
 from studies.result import Result
 from studies.settings import settle
@@ -213,7 +213,7 @@ def stored_result(scenario: Scenario, plan: PlanLike, folder: str) -> dict[str, 
 
 def report_with(rows: tuple[SumoResult, ...], scenario: Scenario, plan: PlanLike, folder: str, command: str) -> None:
     """Add SUMO's results to the folder's report. Without one, write a report of the plan as it is."""
-    chosen = as_plan(scenario, plan)
+    chosen, scenario = as_plan(scenario, plan), as_simulated(scenario)
     if document := stored_result(scenario, chosen, folder):
         result, command = Result.parse(document, scenario, folder), document.get("command", "")
         if document["format_version"] == 1 and result.settings.is_ours:

@@ -35,7 +35,7 @@ _COMMENTS = {
     "links": "Traffic from the first junction arrives at the second on `heading`, and left the first on `leaving`.",
     "neighbours": "The signals one step away. A result says how they fare, and --neighbours searches with them.",
 }
-_OPTIONAL = {"x_m", "y_m", "apart", "junctions", "links", "separate_groups", "neighbours"}
+_OPTIONAL = {"x_m", "y_m", "apart", "junctions", "links", "separate_groups", "neighbours", "headway_shares"}
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from blackbox.scenario.scenario import Scenario
 from blackbox.scenario.stages import StageController
 from blackbox.units import MAX_SIGNALS
 
+MAX_HEADWAY_SHARE = 2.5
+
 
 class PackedFile(Record):
     """`option` is how SUMO loads it, and `packed` its gzipped bytes in base 64."""
@@ -39,6 +41,7 @@ class SumoScenario(Scenario):
     """Each signal is one controller's, and has no approaches: `edges` and `connections` are the streets.
 
     Time 0 is second `origin_s` of SUMO's clock. `options` are those of the configuration that bear on the traffic.
+    `headway_shares` has each edge's time headway over the usual one, once those have been fitted to SUMO.
     """
 
     controllers: tuple[StageController, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
@@ -48,6 +51,7 @@ class SumoScenario(Scenario):
     connections: tuple[Connection, ...] = Field(repr=False)
     fleet: Fleet = Field(repr=False)
     options: tuple[tuple[str, str], ...] = ()
+    headway_shares: tuple[float, ...] = Field(default=(), repr=False)
     files: tuple[PackedFile, ...] = Field(repr=False)
 
     @property
@@ -122,6 +126,8 @@ class SumoScenario(Scenario):
             and len(fleet.departures_s) == len(fleet.route) == len(fleet.kind)
             and set(fleet.route) <= set(range(len(fleet.routes)))
             and all(0 <= n < len(fleet.route) for n, _, _ in fleet.stops)
+            and len(self.headway_shares) in (0, n_edges)
+            and all(1 <= share <= MAX_HEADWAY_SHARE for share in self.headway_shares)
             and set(fleet.kind) <= set(range(len(fleet.kinds)))
         )
         return [] if fits else ["its streets, signals and vehicles no longer fit together; read the .sumocfg again"]

@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from blackbox.arrays import Floats, Ints
 from blackbox.demand.routes import RouteDemand
 from blackbox.demand.trips import PACE_UNIT
 from blackbox.network.edges import EdgeLink, EdgeMove, leads_to
@@ -27,6 +28,8 @@ SHORT_M = 40.0
 # On the others, a green ends this many tenths early unless its program has a red clearance. That understates what a
 # lone stream carries, but without it short cycles look better than they are in SUMO's mixed traffic.
 LOST = 10
+# Twice as much is lost where the way across is longer than this, as the last stream is still in the junction.
+WIDE_M = 30.0
 # How many are let into a lane that is full, and three times as many at its line.
 LET_IN = 2
 # A driver leaves a lane that will do only for one whose queue is shorter by this over the edge's length.
@@ -43,6 +46,24 @@ def model_of(scenario: Scenario) -> StreetModel:
 
 class EdgeModel(StreetModel):
     scenario: SumoScenario
+
+    def __init__(self, scenario: SumoScenario) -> None:
+        super().__init__(scenario)
+        edge = {one.id: index for index, one in enumerate(scenario.edges)}
+        self._edge_of_link = np.array([edge[link.heading] for link in self.links])
+        self.edge_of_lane: Ints = self._edge_of_link[self.tables.lanes["link"]]
+        if scenario.headway_shares:
+            self.scale_headways(np.array(scenario.headway_shares))
+
+    def scale_headways(self, shares: Floats) -> None:
+        """By edge, for the traffic that is drawn from now on."""
+        self.tables.lanes["headway"] = self._headway_s * shares[self.edge_of_lane]
+
+    def charge_to(self, parts: Ints) -> None:
+        """Count each edge's costs under a part, where they were under a signal. No run must have been made."""
+        self.n_accounts = 2 * (int(parts.max()) + 1)
+        self.tables.links["account"] = 2 * parts[self._edge_of_link]
+        self.tables.lanes["account"] = 2 * parts[self.edge_of_lane]
 
     def _add_streets(self) -> None:
         fleet = self.scenario.fleet
@@ -149,7 +170,7 @@ class EdgeModel(StreetModel):
                     steady["filter"] |= 1 << place
                     letter = letter if letter == "G" else "r"
                 elif following.letter in "yYr" and link.length_m >= SHORT_M and not controller.has_red_clearance:
-                    closes -= LOST
+                    closes -= LOST * (1 + (way.length_m > WIDE_M))
                 for how in _ways_on(letter, has_foes):
                     spans[self.rings.index[way.signal, number], opens, closes][how] |= 1 << place
         yields = any(own["filter"] & ~own["go"] for own in (steady, *spans.values()))

@@ -52,7 +52,7 @@ class StreetModel:
         self.first_move = [0, *accumulate(len(link.moves) for link in self.links)]
         # Vehicles wait to enter in lines: by link, the line of each move, with SINKS and LEAVES as the last two.
         self.entry_of = np.full((len(self.links), len(TURNS) + 2), -1)
-        self.n_slots = 0
+        self.n_slots, self.n_accounts = 0, 2 * len(scenario.nodes)
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._yielding: list[int] = []
         self._abreast: list[int] = []
@@ -100,7 +100,7 @@ class StreetModel:
             gates=layout.aligned(len(street.sources), layout.GATE),
             entries=layout.aligned(self.n_entries, layout.ENTRY),
             transfers=layout.aligned(1, layout.TRANSFER),
-            accounts=layout.aligned(2 * len(self.scenario.nodes), layout.ACCOUNT),
+            accounts=layout.aligned(self.n_accounts, layout.ACCOUNT),
             crossing=np.zeros(len(street.lanes) + 1, dtype=np.int32),
         )
 

@@ -34,6 +34,11 @@ log = logging.getLogger("offsetlab")
 LEAST_LIMIT_S, LIMIT_S_A_CROSSING = 60.0, 0.005
 
 
+def limit_s(scenario: Scenario) -> float:
+    crossings = sum(link.volume_vph for link in build_links(scenario)) * scenario.simulation.demand_end_s / 3600
+    return LEAST_LIMIT_S + LIMIT_S_A_CROSSING * crossings
+
+
 class SumoEvaluator(Serial):
     """Each thread runs one SUMO process at a time, in a folder of this machine's that is built from the scenario."""
 
@@ -42,11 +47,11 @@ class SumoEvaluator(Serial):
         self._scenario, self._rings, self.width = scenario, Rings(scenario), threads or available_cores()
         self._folder = Path(tempfile.mkdtemp(prefix="offsetlab-"))
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        links = build_links(scenario)
-        crossings = sum(link.volume_vph for link in links) * scenario.simulation.demand_end_s / 3600
-        self._limit_s, self._warned = LEAST_LIMIT_S + LIMIT_S_A_CROSSING * crossings, False
+        self._limit_s, self._warned = limit_s(scenario), False
         self._original = Original(scenario, self._folder) if isinstance(scenario, SumoScenario) else None
-        self._signal_of = {link.heading: link.junction for link in links[::-1]} if self._original else {}
+        self._signal_of = (
+            {link.heading: link.junction for link in build_links(scenario)[::-1]} if self._original else {}
+        )
         self._project: Project | None = None
         self._arrivals, self._adding = set[str](), threading.Lock()
 

@@ -89,7 +89,7 @@ def compare(
     if penetration:
         with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
             return _closed_loops(cells, listed, grid, options)
-    jobs = [job for scenario in listed for job in jobs_of(scenario, grid)]
+    jobs = [job.fitted() for scenario in listed for job in jobs_of(scenario, grid)]
     with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
         runs = [run for run in cells.run(jobs) if run]
     drawn = {

@@ -46,7 +46,7 @@ def _jammed(before: Measures, after: Measures) -> list[str]:
     warning = (
         f"More vehicles come than signal {worst.signal} can pass: those from {worst.movement} wait "
         f"{worst.delay_s:.0f} s. "
-        "In such a jam our saving can be far more than SUMO's; check it with verify, or search with --refine."
+        "In such a jam a few percent of capacity decide the saving; check it with verify, or search with --refine."
     )
     return [warning] * (worst.delay_s > JAMMED_S)
 

@@ -7,7 +7,7 @@ from blackbox.errors import InputError
 from blackbox.network.routes import route_named, streets
 from blackbox.scenario.controllers import phase_starts_s
 from studies.findings import Findings
-from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
+from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
 from studies.report.style import BLUE, GREEN, ORANGE, VERMILION, YELLOW, literal, panels
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def time_space(
         raise InputError("give at least one plan and one cycle, and forward, backward or both as directions")
     chosen = {title: as_plan(scenario, plan) for title, plan in plans.items()}
     along = streets(scenario)[0] if route is None else route_named(scenario, route)
-    return draw(scenario, along, chosen, [int(way == "backward") for way in directions], cycles, seed)
+    return draw(as_simulated(scenario), along, chosen, [int(way == "backward") for way in directions], cycles, seed)
 
 
 def ring_barrier(scenario: ScenarioLike, plans: Mapping[str, PlanLike | None], controller: str) -> "Figure":

@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan, plan_document
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import PlanBatch
 from strategies.search import Evaluation, Progress
 from studies.interrupts import deferred
@@ -68,8 +69,10 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool, may_b
     """The job as an older release began it: with that one's default samples, and with what it read of the same file."""
     own = attributes(backend).get(name, {})
     if JOB not in own:
-        return job
+        return job.fitted()
     old = stored_job(backend, name)
+    if isinstance(old.scenario, SumoScenario) and old.scenario.replace(headway_shares=()) == job.scenario:
+        job = replace(job, scenario=old.scenario)  # another version of SUMO would give another fit
     job = replace(job, halving=old.halving)
     if default_samples and not job.settings.known_arrivals:
         job = replace(job, settings=job.settings.replace(samples=old.settings.samples))

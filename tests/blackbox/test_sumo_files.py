@@ -16,6 +16,8 @@ from blackbox.formats.sumo.writer import programs_of
 from blackbox.network.building import build_links
 from blackbox.signals.lights import Light, movement_lights
 from blackbox.space import Space
+from evaluators.measures.measuring import measure
+from evaluators.simulator import Simulator
 from studies import evaluate, export, verify
 
 VARY = ("offsets", "splits", "cycle")
@@ -239,4 +241,6 @@ def test_without_sumo_the_message_says_what_to_install(monkeypatch):
 )
 def test_public_scenarios(public_sumo, name, signals, vehicles):
     scenario = load_scenario(next((public_sumo / name).glob("*.sumocfg")))
-    assert (len(scenario.signals), evaluate(scenario, samples=1).vehicles) == (signals, vehicles)
+    simulator = Simulator(scenario)  # `evaluate` would first run SUMO on those that jam
+    measures = measure(simulator, simulator.rings.batch([scenario.plan]), [(0, 0, 0)])
+    assert (len(scenario.signals), measures.vehicles) == (signals, vehicles)

@@ -1,0 +1,123 @@
+"""Capacities from one SUMO run, for a scenario whose own programs jam.
+
+In a jam a few percent of capacity decide who waits, and SUMO loses that much to lane changes that we do not simulate.
+So the headway at each line is lengthened until the delay before it is SUMO's, by Gauss-Newton steps with a prior.
+None is shortened: where we are slower than SUMO, gaps are the usual cause, and the straight lanes would gain unduly.
+"""
+
+import logging
+import math
+import tempfile
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.errors import OffsetlabError
+from blackbox.network.approaches import NO_LINE, approaches
+from blackbox.objective import Stream, samples
+from blackbox.scenario import Scenario
+from blackbox.scenario.sumo import MAX_HEADWAY_SHARE, SumoScenario
+from evaluators.function import seed_of
+from evaluators.kernel.layout import PACE_SHIFT
+from evaluators.kernel.simd import WIDTH
+from evaluators.model.edges import EdgeModel
+from evaluators.simulator import Simulator
+from evaluators.sumo.objective import limit_s
+from evaluators.sumo.original import Original
+
+log = logging.getLogger("offsetlab")
+
+# A line is jammed if at least so many vehicles lose this much before it, on average.
+JAMMED_VEHICLES, JAMMED_S = 100, 120
+# SUMO would take many minutes over more than this.
+MOST_VEHICLE_KM = 200_000
+# The edges that end this near a line set its capacity. Further back, a longer headway would make a new bottleneck.
+NEAR_M = 40.0
+# As logarithms: how far a headway is expected to be off, how far a delay is for other reasons, a trial, and a step.
+PRIOR, OTHER_ERROR, TRIAL, LONGEST_STEP = 0.3, 0.1, 0.08, 0.25
+# Added for each vehicle, so that a second more or less at a free line counts for little.
+SLACK_S = 5.0
+STEP_SHARES = (1, 1, 1, 0.5, 0.5, 0.5)
+
+_recent: deque[tuple[SumoScenario, SumoScenario]] = deque(maxlen=4)
+
+
+def fitted(scenario: Scenario) -> Scenario:
+    """A copy with `headway_shares` where they are needed and can be had, or else the scenario itself."""
+    if not isinstance(scenario, SumoScenario) or scenario.headway_shares or scenario.vehicle_km > MOST_VEHICLE_KM:
+        return scenario
+    if (known := next((new for old, new in tuple(_recent) if old == scenario), None)) is None:
+        _recent.append((scenario, known := _fit(scenario)))
+    return known
+
+
+class _Lines:
+    """Our simulation of the scenario's own programs, with delay counted by line."""
+
+    def __init__(self, scenario: SumoScenario) -> None:
+        line, before_m = approaches(scenario)
+        self._lines, self.of_edge = np.unique(line, return_inverse=True)
+        self._near = (np.array(before_m) < NEAR_M) & [not edge.in_roundabout for edge in scenario.edges]
+        self._simulator = Simulator(scenario, 1)
+        assert isinstance(self._simulator.model, EdgeModel)
+        self._model, self._plan = self._simulator.model, self._simulator.rings.batch([scenario.own_plan])
+        self._model.charge_to(self.of_edge)
+        self._simulator.compile()
+        trips = self._simulator.traffic(samples(0, Stream.FITTING, 1)[0]).trips
+        passing = np.bincount(trips.link)[self._lines.clip(0)]
+        self.vehicles = np.where(self._lines == NO_LINE, len(trips), passing)
+
+    def shares(self, logs: Floats) -> Floats:
+        """By edge, from their logarithms by line."""
+        return np.exp(logs[self.of_edge] * self._near)
+
+    def delays_s(self, logs: Floats, trials: Floats, number: int) -> Floats:
+        """[trial, line] on one sample of arrivals, which must be a new one if `logs` are."""
+        model, links = self._model, self._model.tables.links
+        model.scale_headways(self.shares(logs))
+        traffic = self._simulator.traffic(samples(0, Stream.FITTING, 1, number)[0])
+        scales = (self.shares(logs + trial) / self.shares(logs) for trial in trials)
+        tried = [replace(traffic, headways=traffic.headways * np.float32(own[model.edge_of_lane])) for own in scales]
+        link, first = traffic.trips.link, traffic.trips.first_leg
+        metres = links["length"][link]
+        metres[first] = links["source"][link[first]]
+        pace = model.tables.lanes["inverse_speed"][links["first_lane"][link]] * (traffic.legs["tag"] >> PACE_SHIFT)
+        free_s = np.bincount(links["account"][link] // 2, metres * pace)
+        return np.maximum(self._simulator.totals(self._plan, tried)[0, :, :, 0, 0] - free_s, 0)
+
+
+def _fit(scenario: SumoScenario) -> SumoScenario:
+    lines = _Lines(scenario)
+    logs, slack_s = np.zeros(len(lines.vehicles)), SLACK_S * lines.vehicles
+    (ours_s,) = lines.delays_s(logs, np.zeros((1, len(logs))), 0)
+    if not (ours_s > JAMMED_S * lines.vehicles)[lines.vehicles >= JAMMED_VEHICLES].any():
+        return scenario
+    log.info("The scenario's own programs jam, so SUMO runs them once, and our capacities are fitted to that.")
+    try:
+        target = np.log(np.bincount(lines.of_edge, _in_sumo_s(scenario)) + slack_s)
+    except OffsetlabError as error:
+        log.warning("The capacities could not be fitted: %s.", str(error).rstrip("."))
+        return scenario
+    rng = np.random.default_rng(0)
+    for number, share in enumerate(STEP_SHARES):
+        trials = rng.permuted(np.tile([[-TRIAL], [TRIAL]], (WIDTH // 2, len(logs))), axis=0)
+        found = np.log(lines.delays_s(logs, trials, number) + slack_s)
+        slope = (found * trials).mean(axis=0) / TRIAL**2
+        noise = (found - slope * trials).std(axis=0)  # from the other lines' trials
+        slope = np.maximum(slope - 2 * noise / TRIAL / WIDTH**0.5, 0)
+        weight = slope / (noise**2 + OTHER_ERROR**2)
+        step = (weight * (target - found.mean(axis=0)) - logs / PRIOR**2) / (weight * slope + 1 / PRIOR**2)
+        logs = (logs + share * step.clip(-LONGEST_STEP, LONGEST_STEP)).clip(0, math.log(MAX_HEADWAY_SHARE))
+    return scenario.replace(headway_shares=lines.shares(logs).round(2).tolist())
+
+
+def _in_sumo_s(scenario: SumoScenario) -> list[float]:
+    """The delay on each edge, on a seed that no check uses."""
+    with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
+        original = Original(scenario, Path(folder))
+        original.add_plan("own", scenario.own_plan)
+        run = original.run("own", seed_of(samples(0, Stream.FITTING, 1)[0]), limit_s(scenario), by_edge=True)
+    return [(run.by_edge_s or {}).get(edge.id, 0) for edge in scenario.edges]

@@ -1,0 +1,56 @@
+"""Capacities that are fitted to SUMO where a scenario jams."""
+
+import numpy as np
+import pytest
+from made_up_sumo import FLOWS, flows, write
+from streets import arrivals
+
+from blackbox import load_scenario, save_scenario
+from evaluators.measures.measuring import measure
+from evaluators.simulator import Simulator
+from evaluators.sumo import fitting
+from evaluators.sumo.fitting import fitted
+from evaluators.sumo.original import Original
+from studies import evaluate, optimize, resume, verify
+
+# Our drivers know nothing of this.
+SLOW_TO_START = '<vType id="DEFAULT_VEHTYPE" startupDelay="1"/>'
+
+
+def jammed(vph=1100):
+    return load_scenario(write(demand=SLOW_TO_START + flows(FLOWS | {("WA", "BE"): vph}, end=900)))
+
+
+def test_the_fit_brings_a_jam_near_sumos_and_leaves_the_rest():
+    scenario = jammed()
+    theirs = verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s
+    plain = Simulator(scenario)
+    assert measure(plain, plain.rings.batch([scenario.plan]), arrivals(8)).delay_s < 0.7 * theirs
+    assert evaluate(scenario, samples=8).delay_s == pytest.approx(theirs, rel=0.15)
+    shares = dict(zip((edge.id for edge in scenario.edges), fitted(scenario).headway_shares))
+    assert shares["WA"] == max(shares.values()) > 1.3 and shares["BE"] == 1
+
+
+def test_sumo_is_not_run_for_a_scenario_that_flows(monkeypatch):
+    monkeypatch.delattr(Original, "run")
+    scenario = load_scenario(write())
+    assert fitted(scenario) == scenario
+
+
+def test_a_study_keeps_its_fit(monkeypatch):
+    scenario, settings = jammed(), {"solver": "random", "samples": 2, "study": "jam"}
+    first = optimize(scenario, budget=4, **settings)
+    assert any("fitted to one SUMO run" in note and "edge WA" in note for note in first.notes)
+    fitting._recent.clear()
+    monkeypatch.delattr(Original, "run")
+    for later in (optimize(scenario, budget=6, **settings), resume("jam", budget=8)):
+        assert (later.scenario, later.start_cost) == (first.scenario, first.start_cost)
+    save_scenario(first.scenario, "fitted.toml")
+    assert evaluate("fitted.toml", samples=2).cost == pytest.approx(first.start_cost)
+
+
+def test_a_failed_run_leaves_the_usual_capacities(caplog):
+    scenario = jammed()
+    failing = scenario.replace(options=[*scenario.options, ("step-length", "-1")])
+    assert np.isfinite(evaluate(failing, samples=1).cost) and not fitted(failing).headway_shares
+    assert "could not be fitted" in caplog.text
