@@ -1,5 +1,7 @@
 """Traffic in loops, and at junctions without a signal."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from networks import block, merge_and_split, one_way_grid
@@ -14,15 +16,18 @@ from studies.report.doubts import doubts
 NETWORKS = {"block": block, "merge": merge_and_split, "one-way": lambda: one_way_grid(3, 3)}
 
 
-@pytest.mark.parametrize("name", NETWORKS)
-def test_the_kernel_agrees_with_the_reference_on_a_network(name):
-    space = space_of(NETWORKS[name]())
+# The last has so many lanes that the kernel fetches them ahead.
+@pytest.mark.parametrize(
+    ("network", "seconds"), [*product(NETWORKS.values(), [300]), (lambda: one_way_grid(14, 14), 90)]
+)
+def test_the_kernel_agrees_with_the_reference_on_a_network(network, seconds):
+    space = space_of(network())
     simulator = Simulator(space.scenario.replace(simulation={"warm_up_s": 0, "duration_s": 300}), 1)
     plan, traffic = space.decode(space.sample(np.random.default_rng(0), 1)), simulator.traffic(arrivals(1)[0])
     reference = Reference(simulator.model, plan, traffic)
-    for _ in range(300):
+    for _ in range(seconds):
         reference.step()
-    later, totals = simulator.advance(plan, traffic, 300)
+    later, totals = simulator.advance(plan, traffic, seconds)
     assert totals.reshape(-1, 2).sum(axis=0) == pytest.approx([reference.seconds, reference.gallons], rel=0.001)
     assert later.vehicles["x"] == pytest.approx([one.x for lane in reference.lanes.values() for one in lane], abs=0.5)
 

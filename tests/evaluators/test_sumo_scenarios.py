@@ -112,3 +112,27 @@ def test_a_cost_does_not_depend_on_the_batch_where_an_edge_is_passed_within_a_se
     plans = space.decode(space.sample(np.random.default_rng(0), 16))
     alone = [simulator.costs(plans[[index]], arrivals(1))[0] for index in range(16)]
     assert (simulator.costs(plans, arrivals(1)) == alone).all()
+
+
+def test_a_queue_for_one_lane_does_not_hold_up_those_who_enter_another():
+    demand = flows({("WA", "An"): 1500, ("WA", "As"): 200, ("EB", "AW"): 1500})
+    scenario = load_scenario(write(network(lanes=2), demand))
+    delays_s = {one.movement: one.delay_s for one in evaluate(scenario, samples=2).movements}
+    assert delays_s["WA to As"] < 30 < 300 < delays_s["WA to An"]
+
+
+def test_a_driver_waits_for_a_full_lane_that_the_own_one_leads_into():
+    widening = '<edge id="WA"><split pos="0" lanes="0"/><split pos="-40" id="M" lanes="0 1"/></edge>'
+    demand = flows({("WA", "An"): 700, ("WA", "As"): 100, ("EB", "AW"): 1500})
+    scenario = load_scenario(write(network(lanes=2, more=widening), demand))
+    model, trips, paths = paths_of(scenario)
+    wide = next(link for link in model.links if link.heading.startswith("WA.") and not link.is_waiting_place)
+    left = next(place for place, move in enumerate(wide.moves) if move.turn == "L")
+    turns_left = np.isin(paths.vehicle, trips.vehicle[(trips.link == wide.index) & (trips.move == left)])
+    assert set(paths.lane[turns_left & (paths.link == wide.index)]) == {model.first_lane[wide.index] + 1}
+
+
+def test_a_connection_may_let_drivers_block_its_junction():
+    plain, blocking = (load_scenario(write(network("--default.junctions.keep-clear", own))) for own in "10")
+    assert any(way.keeps_clear for way in plain.connections)
+    assert not any(way.keeps_clear for way in blocking.connections)
