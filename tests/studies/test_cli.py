@@ -15,8 +15,10 @@ from marks import needs_nomad
 from streets import UNIVERSITY
 
 from blackbox import load_plan, load_scenario
+from blackbox.formats.builtin import builtin
 from studies import compare, optimize, reproduce
 from studies.cli.main import main
+from studies.comparison import presets
 from studies.comparison.presets import PRESETS
 from studies.settings import Settings
 
@@ -97,7 +99,15 @@ def test_help_imports_nothing_heavy():
 
 
 @needs_nomad
-def test_every_preset_runs():
+def test_every_preset_runs(monkeypatch):
+    def brief(name):
+        """The DP plans each cycle of each signal, which would take most of this test's time."""
+        scenario = builtin(name)
+        simulation = scenario.simulation.replace(duration_s=120, cool_down_s=0)
+        return scenario.replace(simulation=simulation) if name.startswith("corridor") else scenario
+
+    monkeypatch.setattr(presets, "builtin", brief)
+    monkeypatch.setattr("strategies.two_level.MAX_ITERATIONS", 2)
     for name in PRESETS:
         found = reproduce(name, budget=40)
         assert found.table and not found.failures
