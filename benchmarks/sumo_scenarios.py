@@ -54,7 +54,7 @@ GENERATED = {
         "traffic_light",
     ),
 }
-SEEDS, RACING_SEEDS = 5, 20
+SEEDS, RACING_SEEDS, RANKING_SEEDS = 5, 20, 3
 VARY = ("offsets", "splits", "cycle")
 CMA_POPULATION, CMA_GENERATIONS = 12, 21
 # The furthest of the ranked plans departs from the best by these shares of each range, as a standard deviation.
@@ -117,7 +117,8 @@ def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
         runs = once(kept / name / "sumo.json", partial(verified, path, plan))
         own = {one["plan"]: one for one in runs}
         gain = own["plan"]["gain"]
-        savings[name] = gain["percent"]
+        savings[name], scenario = gain["percent"], loaded(path)
+        before_s, after_s = (evaluate(scenario, one, samples=8, seed=1).delay_s for one in (None, plan))
         rows.append(
             {
                 "": name,
@@ -125,6 +126,7 @@ def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
                 "Own programs (s)": f"{own['start']['delay_s']:.1f}",
                 "Ours (s)": f"{own['plan']['delay_s']:.1f}",
                 "Saving (%)": f"{gain['percent']:.1f} ± {gain['percent'] - gain['low']:.1f}",
+                "Predicted (%)": f"{100 * (1 - after_s / before_s):.1f}",
                 "SUMO's tools (s)": f"{own['sumo-tools']['delay_s']:.1f}",
                 "SUMO's actuated control (s)": f"{own['sumo-actuated']['delay_s']:.1f}",
                 "Teleports, own and ours": f"{own['start']['teleports']}, {own['plan']['teleports']}",
@@ -144,14 +146,21 @@ def ranking(names: Sequence[str], folder: Path, kept: Path) -> None:
         sigma = space.sizes * [FURTHEST.get(one.kind, 0) for one in space.variables]
         steps = np.linspace(0, 1, 50)[:, None] * sigma * np.random.default_rng(0).standard_normal((50, len(space)))
         plans = [space.plan(vector) for vector in space.encode(space.rings.batch([best]))[0] + steps]
-        tens = (partial(delays_s, scenario, plans[i : i + 10], [0] * 10) for i in range(0, 50, 10))
-        theirs = [delay_s for i, ten in enumerate(tens) for delay_s in once(kept / name / f"ranking{i}.json", ten)]
+        tens = [
+            once(kept / name / f"ranking{seed}-{i}.json", partial(delays_s, scenario, plans[i : i + 10], [seed] * 10))
+            for seed in range(RANKING_SEEDS)
+            for i in range(0, 50, 10)
+        ]
+        runs = np.reshape(tens, (RANKING_SEEDS, 50))
+        theirs = runs.mean(axis=0)
         ours = [evaluate(scenario, plan, samples=4).delay_s for plan in plans]
         better = np.argsort(theirs)[:25]
         rows.append(
             {
                 "": name,
-                "Rank correlation": f"{spearmanr(ours, theirs)[0]:.2f}",
+                "With one SUMO run": f"{spearmanr(ours, runs[0])[0]:.2f}",
+                "That run with another": f"{spearmanr(runs[1], runs[0])[0]:.2f}",
+                f"With the mean of {RANKING_SEEDS}": f"{spearmanr(ours, theirs)[0]:.2f}",
                 "Among SUMO's better half": f"{spearmanr(np.take(ours, better), np.take(theirs, better))[0]:.2f}",
                 "Our delays (s)": f"{min(ours):.0f} to {max(ours):.0f}",
                 "SUMO's delays (s)": f"{min(theirs):.0f} to {max(theirs):.0f}",
