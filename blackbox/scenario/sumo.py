@@ -75,6 +75,14 @@ class SumoScenario(Scenario):
         return [counts[index] * 3600 / self.simulation.duration_s for index in range(len(self.fleet.routes))]
 
     @property
+    def steps_a_second(self) -> float:
+        """Of SUMO's runs."""
+        try:
+            return max(1 / float(dict(self.options).get("step-length", 1)), 1)
+        except (ValueError, ZeroDivisionError):  # SUMO also takes hours:minutes:seconds
+            return 1
+
+    @property
     def vehicle_km(self) -> float:
         counts = Counter(self.fleet.route)
         return sum(self.ends_m(route)[-1] * counts[index] for index, route in enumerate(self.fleet.routes)) / 1000

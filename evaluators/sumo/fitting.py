@@ -25,15 +25,14 @@ from evaluators.kernel.layout import PACE_SHIFT
 from evaluators.kernel.simd import WIDTH
 from evaluators.model.edges import EdgeModel
 from evaluators.simulator import Simulator
-from evaluators.sumo.objective import limit_s
 from evaluators.sumo.original import Original
 
 log = logging.getLogger("offsetlab")
 
 # A line is jammed if at least so many vehicles lose this much before it, on average.
 JAMMED_VEHICLES, JAMMED_S = 100, 120
-# SUMO would take many minutes over more than this.
-MOST_VEHICLE_KM = 200_000
+# SUMO gets this long. It is not tried on more traffic than it could run in that time, at one step a second.
+LIMIT_S, MOST_VEHICLE_KM = 120, 150_000
 # The edges that end this near a line set its capacity. Further back, a longer headway would make a new bottleneck.
 NEAR_M = 40.0
 # As logarithms: how far a headway is expected to be off, how far a delay is for other reasons, a trial, and a step.
@@ -47,7 +46,9 @@ _recent: deque[tuple[SumoScenario, SumoScenario]] = deque(maxlen=4)
 
 def fitted(scenario: Scenario) -> Scenario:
     """A copy with `headway_shares` where they are needed and can be had, or else the scenario itself."""
-    if not isinstance(scenario, SumoScenario) or scenario.headway_shares or scenario.vehicle_km > MOST_VEHICLE_KM:
+    if not isinstance(scenario, SumoScenario) or scenario.headway_shares:
+        return scenario
+    if scenario.vehicle_km * scenario.steps_a_second > MOST_VEHICLE_KM:
         return scenario
     if (known := next((new for old, new in tuple(_recent) if old == scenario), None)) is None:
         _recent.append((scenario, known := _fit(scenario)))
@@ -119,5 +120,5 @@ def _in_sumo_s(scenario: SumoScenario) -> list[float]:
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
         original = Original(scenario, Path(folder))
         original.add_plan("own", scenario.own_plan)
-        run = original.run("own", seed_of(samples(0, Stream.FITTING, 1)[0]), limit_s(scenario), by_edge=True)
+        run = original.run("own", seed_of(samples(0, Stream.FITTING, 1)[0]), LIMIT_S, by_edge=True)
     return [(run.by_edge_s or {}).get(edge.id, 0) for edge in scenario.edges]

@@ -30,13 +30,15 @@ from evaluators.sumo.runs import SumoRun
 
 log = logging.getLogger("offsetlab")
 
-# A run hangs once it has taken this long, plus so much for each stop line that its vehicles pass.
+# A run hangs once it has taken this long, plus so much for each stop line that its vehicles pass,
+# at one step a second.
 LEAST_LIMIT_S, LIMIT_S_A_CROSSING = 60.0, 0.005
 
 
-def limit_s(scenario: Scenario) -> float:
+def _limit_s(scenario: Scenario) -> float:
     crossings = sum(link.volume_vph for link in build_links(scenario)) * scenario.simulation.demand_end_s / 3600
-    return LEAST_LIMIT_S + LIMIT_S_A_CROSSING * crossings
+    steps = scenario.steps_a_second if isinstance(scenario, SumoScenario) else 1
+    return LEAST_LIMIT_S + LIMIT_S_A_CROSSING * crossings * steps
 
 
 class SumoEvaluator(Serial):
@@ -47,7 +49,7 @@ class SumoEvaluator(Serial):
         self._scenario, self._rings, self.width = scenario, Rings(scenario), threads or available_cores()
         self._folder = Path(tempfile.mkdtemp(prefix="offsetlab-"))
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        self._limit_s, self._warned = limit_s(scenario), False
+        self._limit_s, self._warned = _limit_s(scenario), False
         self._original = Original(scenario, self._folder) if isinstance(scenario, SumoScenario) else None
         self._signal_of = (
             {link.heading: link.junction for link in build_links(scenario)[::-1]} if self._original else {}

@@ -83,6 +83,15 @@ def test_vehicles_trips_and_flows_between_begin_and_end():
     assert load_scenario("copy/run.sumocfg").fleet == fleet
 
 
+def test_the_default_type_may_be_a_distribution():
+    types = (
+        '<vTypeDistribution id="DEFAULT_VEHTYPE"><vType id="car"/><vType id="bus" vClass="bus"/></vTypeDistribution>'
+    )
+    fleet = load_scenario(write(demand=types + flows())).fleet
+    buses = sum(fleet.kinds[kind].vehicle_class == "bus" for kind in fleet.kind)
+    assert buses / len(fleet.kind) == pytest.approx(0.5, abs=0.15)
+
+
 def test_options_that_bear_on_the_traffic_reach_sumo():
     path = write(
         demand='<trip id="t" depart="0" fromJunction="W" toJunction="E"/>', options='<junction-taz value="true"/>'
@@ -170,6 +179,7 @@ def test_adaptive_programs_keep_their_type_and_sumo_runs_them(kind):
 
 def test_outputs_of_the_scenario_are_written_nowhere(tmp_path):
     additional = f"""<inductionLoop id="loop" lane="WA_0" pos="9" period="60" file="{tmp_path}/own/loop.xml"/>
+    <edgeData id="all" file="edges.xml"/><laneData id="late" begin="9000" file="lanes.xml"/>
     <timedEvent type="SaveTLSStates" source="A" dest="{tmp_path}/own/states.xml"/>"""
     options = f'<summary value="{tmp_path}/own/summary.xml"/><log value="log.txt"/><remote-port value="1"/>'
     path = write(additional=additional, options=options)

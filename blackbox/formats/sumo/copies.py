@@ -14,6 +14,8 @@ TRAVELLERS = ("vehicle", "trip", "person", "container")
 FLOWS = ("flow", "personFlow", "containerFlow")
 # For these, `file` is one to read.
 _READERS = ("rerouter", "variableSpeedSign", "calibrator")
+# These only write, and SUMO refuses them if their period lies outside a run's.
+_STATISTICS = ("edgeData", "laneData")
 _RATES = ("period", "vehsPerHour", "personsPerHour", "containersPerHour", "perHour", "probability")
 
 
@@ -22,6 +24,7 @@ def copy_of(path: Path, configuration: Configuration) -> list[Document]:
     documents = [read_xml(path)]
     _include(documents[0], documents)
     root = documents[0].root
+    root[:] = [child for child in root if child.tag not in _STATISTICS]
     for element in root.iter():
         _silence(element)
     for parent in [root, *root.findall("interval")]:

@@ -15,6 +15,7 @@ from blackbox.scenario.edges import VehicleKind
 from blackbox.units import MAX_DURATION_S
 
 MAX_TRIPS = 1_000_000
+USUAL_TYPE = "DEFAULT_VEHTYPE"
 DEFINITIONS = ("vType", "vTypeDistribution", "route", "routeDistribution")
 PLACES = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation", "taz")
 _ATTRIBUTES = {
@@ -75,6 +76,10 @@ def routed(
         > MAX_TRIPS
     ):
         raise InputError(f"{configuration.path}: has over {MAX_TRIPS:,} vehicles; shorten the time from begin to end")
+    # duarouter says which type of a distribution it drew only if the vehicle names that distribution.
+    if any((one.tag, one.get("id")) == ("vTypeDistribution", USUAL_TYPE) for one in elements):
+        for own in (own for one in demand for own in one.iter() if own.tag in ("vehicle", "trip", "flow")):
+            own.attrib.setdefault("type", USUAL_TYPE)
     for name, tag, children in (
         ("places.xml", "additional", [one for one in elements if one.tag in PLACES]),
         ("demand.xml", "routes", [one for one in elements if one.tag in DEFINITIONS] + demand),
@@ -122,7 +127,7 @@ def routed(
         elif (
             departs_s := configuration.begin_s if one.depart.isalpha() else seconds(one.depart)
         ) >= configuration.begin_s:
-            kind = kinds.get(one.type) or kinds.get("DEFAULT_VEHTYPE") or kinds.setdefault(None, VehicleKind())
+            kind = kinds.get(one.type) or kinds.get(USUAL_TYPE) or kinds.setdefault(None, VehicleKind())
             vehicles.append(Vehicle(one.id, departs_s, kind, tuple(one.route[0].edges.split()), _stops(one, lanes)))
     if not vehicles:
         raise InputError(

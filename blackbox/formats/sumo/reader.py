@@ -118,7 +118,11 @@ def _require_loadable(
     configuration: Configuration, documents: Sequence[Document], files: list[PackedFile], folder: Path
 ) -> None:
     """SUMO is the judge of its own network, programs and options."""
-    options = [("begin", "0"), ("end", "0"), *configuration.options.items()]
+    options = [
+        ("begin", f"{configuration.begin_s:.2f}"),
+        ("end", f"{configuration.begin_s + 1:.2f}"),
+        *configuration.options.items(),
+    ]
     try:
         run("sumo", folder, "-c", unpack([one for one in files if one.option != "route-files"], options, folder))
     except SumoError as error:
