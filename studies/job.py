@@ -46,7 +46,7 @@ def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: boo
 
 
 def as_simulated(scenario: Scenario) -> Scenario:
-    """As our simulation runs it: a SUMO scenario that jams has its capacities fitted first."""
+    """As our simulation runs it: a SUMO scenario that jams is first fitted to SUMO."""
     if not isinstance(scenario, SumoScenario):
         return scenario
     from evaluators.sumo.fitting import fitted
@@ -70,12 +70,6 @@ def cautions(scenario: Scenario) -> list[str]:
         found.append(
             f"These controllers are actuated in the street, but run pretimed here, without actuation settings: "
             f"{', '.join(bare)}. That can overstate a gain. Import the UTDF file again, or use --control actuated."
-        )
-    if isinstance(scenario, SumoScenario) and scenario.headway_shares:
-        share, edge = max(zip(scenario.headway_shares, (edge.id for edge in scenario.edges)))
-        found.append(
-            "The scenario's own programs jam, so our capacities were fitted to one SUMO run of them. The longest "
-            f"headway is {share:.2f} times the usual one, on edge {edge}."
         )
     return found
 

@@ -87,6 +87,12 @@ class SumoScenario(Scenario):
         counts = Counter(self.fleet.route)
         return sum(self.ends_m(route)[-1] * counts[index] for index, route in enumerate(self.fleet.routes)) / 1000
 
+    def is_fit_of(self, other: Scenario) -> bool:
+        """Whether it has been fitted to SUMO, and differs in nothing else."""
+        fitted = {"notes", "edges", "connections", "fleet", "headway_shares"}
+        same = (value == getattr(other, name, None) for name, value in self if name not in fitted)
+        return bool(self.headway_shares) and all(same)
+
     def signals_along(self, route: tuple[int, ...]) -> list[tuple[int, int, float]]:
         """Each signal that a route meets, with the place of the edge in the route and the metres to its end."""
         found: list[tuple[int, int, float]] = []

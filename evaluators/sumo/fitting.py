@@ -1,4 +1,4 @@
-"""Capacities from one SUMO run, for a scenario whose own programs jam.
+"""Routes and capacities from one SUMO run, for a scenario whose own programs jam.
 
 In a jam a few percent of capacity decide who waits, and SUMO loses that much to lane changes that we do not simulate.
 So the headway at each line is lengthened until the delay before it is SUMO's, by Gauss-Newton steps with a prior.
@@ -16,6 +16,7 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.errors import OffsetlabError
+from blackbox.formats.sumo.rerouting import rerouted
 from blackbox.network.approaches import NO_LINE, approaches
 from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
@@ -26,6 +27,7 @@ from evaluators.kernel.simd import WIDTH
 from evaluators.model.edges import EdgeModel
 from evaluators.simulator import Simulator
 from evaluators.sumo.original import Original
+from evaluators.sumo.runs import SumoRun
 
 log = logging.getLogger("offsetlab")
 
@@ -40,6 +42,8 @@ PRIOR, OTHER_ERROR, TRIAL, LONGEST_STEP = 0.3, 0.1, 0.08, 0.25
 # Added for each vehicle, so that a second more or less at a free line counts for little.
 SLACK_S = 5.0
 STEP_SHARES = (1, 1, 1, 0.5, 0.5, 0.5)
+# A fit that is still off by this factor gets a warning.
+FAR_OFF = 1.5
 
 _recent: deque[tuple[SumoScenario, SumoScenario]] = deque(maxlen=4)
 
@@ -75,6 +79,10 @@ class _Lines:
         """By edge, from their logarithms by line."""
         return np.exp(logs[self.of_edge] * self._near)
 
+    def plain_delays_s(self) -> Floats:
+        zeros = np.zeros(len(self.vehicles))
+        return self.delays_s(zeros, zeros[None], 0)[0]
+
     def delays_s(self, logs: Floats, trials: Floats, number: int) -> Floats:
         """[trial, line] on one sample of arrivals, which must be a new one if `logs` are."""
         model, links = self._model, self._model.tables.links
@@ -92,33 +100,50 @@ class _Lines:
 
 def _fit(scenario: SumoScenario) -> SumoScenario:
     lines = _Lines(scenario)
-    logs, slack_s = np.zeros(len(lines.vehicles)), SLACK_S * lines.vehicles
-    (ours_s,) = lines.delays_s(logs, np.zeros((1, len(logs))), 0)
-    if not (ours_s > JAMMED_S * lines.vehicles)[lines.vehicles >= JAMMED_VEHICLES].any():
+    if not (lines.plain_delays_s() > JAMMED_S * lines.vehicles)[lines.vehicles >= JAMMED_VEHICLES].any():
         return scenario
-    log.info("The scenario's own programs jam, so SUMO runs them once, and our capacities are fitted to that.")
+    log.info("The scenario's own programs jam, so SUMO runs them once, and our simulation is fitted to that.")
     try:
-        target = np.log(np.bincount(lines.of_edge, _in_sumo_s(scenario)) + slack_s)
+        run = _in_sumo(scenario)
+        moved = rerouted(scenario, run.routes or ())
     except OffsetlabError as error:
-        log.warning("The capacities could not be fitted: %s.", str(error).rstrip("."))
+        log.warning("The simulation could not be fitted: %s.", str(error).rstrip("."))
         return scenario
-    rng = np.random.default_rng(0)
+    lines = lines if moved is scenario else _Lines(moved)
+    theirs_s = np.bincount(lines.of_edge, [(run.by_edge_s or {}).get(edge.id, 0) for edge in moved.edges])
+    shares, ours_s = _solve(lines, theirs_s.astype(float))
+    notes = [
+        f"The scenario's own programs jam, so our {'' if moved is scenario else 'routes and '}capacities were fitted "
+        f"to one SUMO run of them. The longest headway is {shares.max():.2f} times the usual one, on edge "
+        f"{moved.edges[shares.argmax()].id}."
+    ]
+    if not 1 / FAR_OFF < (delay_s := ours_s / len(moved.fleet.route)) / run.delay_s < FAR_OFF:
+        notes.append(
+            f"Even fitted, we have {delay_s:.0f} s of delay where SUMO has {run.delay_s:.0f} s, so a plan of ours may "
+            "be no better there. Check it with verify, or search with --refine or --simulator sumo."
+        )
+        log.warning(notes[-1])
+    return moved.replace(headway_shares=shares.round(2).tolist(), notes=[*scenario.notes, *notes])
+
+
+def _solve(lines: _Lines, theirs_s: Floats) -> tuple[Floats, float]:
+    """The shares by edge, and all delay under them."""
+    rng, logs, slack_s = np.random.default_rng(0), np.zeros(len(theirs_s)), SLACK_S * lines.vehicles
     for number, share in enumerate(STEP_SHARES):
         trials = rng.permuted(np.tile([[-TRIAL], [TRIAL]], (WIDTH // 2, len(logs))), axis=0)
         found = np.log(lines.delays_s(logs, trials, number) + slack_s)
         slope = (found * trials).mean(axis=0) / TRIAL**2
         noise = (found - slope * trials).std(axis=0)  # from the other lines' trials
         slope = np.maximum(slope - 2 * noise / TRIAL / WIDTH**0.5, 0)
-        weight = slope / (noise**2 + OTHER_ERROR**2)
-        step = (weight * (target - found.mean(axis=0)) - logs / PRIOR**2) / (weight * slope + 1 / PRIOR**2)
+        weight, miss = slope / (noise**2 + OTHER_ERROR**2), np.log(theirs_s + slack_s) - found.mean(axis=0)
+        step = (weight * miss - logs / PRIOR**2) / (weight * slope + 1 / PRIOR**2)
         logs = (logs + share * step.clip(-LONGEST_STEP, LONGEST_STEP)).clip(0, math.log(MAX_HEADWAY_SHARE))
-    return scenario.replace(headway_shares=lines.shares(logs).round(2).tolist())
+    return lines.shares(logs), float(lines.delays_s(logs, 0 * logs[None], len(STEP_SHARES)).sum())
 
 
-def _in_sumo_s(scenario: SumoScenario) -> list[float]:
-    """The delay on each edge, on a seed that no check uses."""
+def _in_sumo(scenario: SumoScenario) -> SumoRun:
+    """On a seed that no check uses."""
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
         original = Original(scenario, Path(folder))
         original.add_plan("own", scenario.own_plan)
-        run = original.run("own", seed_of(samples(0, Stream.FITTING, 1)[0]), LIMIT_S, by_edge=True)
-    return [(run.by_edge_s or {}).get(edge.id, 0) for edge in scenario.edges]
+        return original.run("own", seed_of(samples(0, Stream.FITTING, 1)[0]), LIMIT_S, by_edge=True, routes=True)

@@ -31,11 +31,16 @@ class Original:
         write_xml(self.folder / f"{name}.add.xml", programs)
         self._added.add(name)
 
-    def run(self, name: str, seed: int, limit_s: float | None = None, by_edge: bool = False) -> SumoRun:
+    def run(
+        self, name: str, seed: int, limit_s: float | None = None, by_edge: bool = False, routes: bool = False
+    ) -> SumoRun:
         stem, scenario = f"{name}.{seed}", self.scenario
         options = ["-c", self._configuration, "--seed", seed, *outputs(stem)]
         options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S]
         options += ["--edgedata-output", f"{stem}.edges.xml"] * by_edge
+        if routes:
+            options += ["--vehroute-output", f"{stem}.routes.xml"]
+            options += [f"--vehroute-output.{own}" for own in ("last-route", "write-unfinished", "sorted")]
         if name in self._added:
             options += ["-a", ",".join([*self.names.get("additional-files", ()), f"{name}.add.xml"])]
         run("sumo", self.folder, *options, "--no-step-log", "--no-warnings", limit_s=limit_s)

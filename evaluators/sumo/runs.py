@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+Route = tuple[str, ...]
+
 
 class SumoRun(NamedTuple):
     """`delay_s` is time loss plus waiting to enter, for each charged vehicle, unfinished ones included."""
@@ -15,6 +17,7 @@ class SumoRun(NamedTuple):
     unfinished: int
     seconds: float  # spent simulating, without loading
     by_edge_s: dict[str, float] | None = None  # if asked for: the delay on each edge, and in waiting to enter it
+    routes: list[tuple[str, Route]] | None = None  # if asked for: each vehicle's type and edges, in order of departure
 
 
 def outputs(stem: str, trips: bool = True) -> list[object]:
@@ -36,9 +39,20 @@ def read_run(folder: Path, stem: str, uncharged: str | None = None) -> SumoRun:
     )
     unfinished = sum(float(row["arrival"]) < 0 for row in rows)
     teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])
-    return SumoRun(
-        lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds, _by_edge_s(folder, stem, rows)
-    )
+    detail = _by_edge_s(folder, stem, rows), _routes(folder, stem)
+    return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds, *detail)
+
+
+def _routes(folder: Path, stem: str) -> list[tuple[str, Route]] | None:
+    if not (path := folder / f"{stem}.routes.xml").exists():
+        return None
+    vehicles = ElementTree.parse(path).findall("vehicle")
+    path.unlink()
+    return [
+        (one.get("type", ""), tuple(route.attrib["edges"].split()))
+        for one in vehicles
+        for route in one.findall("route")
+    ]
 
 
 def _by_edge_s(folder: Path, stem: str, trips: list[dict[str, str]]) -> dict[str, float] | None:

@@ -71,7 +71,7 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool, may_b
     if JOB not in own:
         return job.fitted()
     old = stored_job(backend, name)
-    if isinstance(old.scenario, SumoScenario) and old.scenario.replace(headway_shares=()) == job.scenario:
+    if isinstance(old.scenario, SumoScenario) and old.scenario.is_fit_of(job.scenario):
         job = replace(job, scenario=old.scenario)  # another version of SUMO would give another fit
     job = replace(job, halving=old.halving)
     if default_samples and not job.settings.known_arrivals:

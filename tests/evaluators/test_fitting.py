@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from made_up_sumo import FLOWS, flows, write
+from made_up_sumo import FLOWS, flows, network, write
 from streets import arrivals
 
 from blackbox import load_scenario, save_scenario
@@ -54,3 +54,19 @@ def test_a_failed_run_leaves_the_usual_capacities(caplog):
     failing = scenario.replace(options=[*scenario.options, ("step-length", "-1")])
     assert np.isfinite(evaluate(failing, samples=1).cost) and not fitted(failing).headway_shares
     assert "could not be fitted" in caplog.text
+
+
+def test_trips_spread_over_the_streets_as_they_do_in_sumo():
+    more = "".join(f'<edge id="{a}{b}" from="{a}" to="{b}" speed="8"/>' for a, b in ("Ws", "sS", "SE"))
+    more += '<edge id="in" from="n" to="W" numLanes="2"/><edge id="out" from="E" to="N" numLanes="2"/>'
+    scenario = load_scenario(write(network(more=more), flows({("in", "out"): 1500, ("SB", "BN"): 50}, end=900)))
+    result = optimize(scenario, solver="random", budget=2, samples=4, storage="memory")
+    assert "Ws" in {edge.id for edge in result.scenario.edges} - {edge.id for edge in scenario.edges}
+    assert result.scenario.fleet.departures_s == scenario.fleet.departures_s
+    assert any("routes and capacities" in note for note in result.notes)
+
+
+def test_a_fit_that_stays_far_off_is_warned_of(caplog):
+    running_red = '<vType id="DEFAULT_VEHTYPE" jmDriveAfterRedTime="1000"/>'
+    evaluate(write(demand=running_red + flows(FLOWS | {("WA", "BE"): 1500})), samples=1)
+    assert "may be no better there" in caplog.text

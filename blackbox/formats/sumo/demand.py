@@ -43,7 +43,7 @@ _USUAL = {
     "rail_urban": (109.5, 5, 1, 3, 27.8),
     "rail": (135, 5, 0.25, 1.3, 44.4),
 }
-_BUILT_IN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi", "DEFAULT_RAILTYPE": "rail"}
+BUILT_IN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi", "DEFAULT_RAILTYPE": "rail"}
 
 
 class Vehicle(NamedTuple):
@@ -110,7 +110,7 @@ def routed(
     options += ["--xml-validation", "never", "--xml-validation.net", "never"]
     options += ["--ignore-errors"] * is_true(configuration.options.get("ignore-route-errors", ""))
     options += ["--junction-taz"] * any("fromJunction" in one.attrib or "toJunction" in one.attrib for one in demand)
-    kinds: dict[str | None, VehicleKind] = {id_: _kind({"vClass": own}, id_) for id_, own in _BUILT_IN.items()}
+    kinds: dict[str | None, VehicleKind] = {id_: _kind({"vClass": own}, id_) for id_, own in BUILT_IN.items()}
     vehicles, lanes = [], {one.get("id"): one.get("lane", "") for one in elements if one.tag in PLACES[:3]}
     try:
         if demand:

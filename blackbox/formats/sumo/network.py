@@ -1,5 +1,6 @@
 """The edges, lanes and connections that a scenario's vehicles use, from sumolib's reading of the network."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -67,10 +68,28 @@ class UsedNetwork:
         names = dict.fromkeys(way.getFrom().getName() for way in self.used if way.getTLSID() == signal)
         return " & ".join([name for name in names if name][:2])
 
-    def connections(
+    def streets(
+        self, vehicles: Sequence[Vehicle], origin_s: int, signals: list[str], constant: Mapping[str, str], net: Element
+    ) -> dict[str, Any]:
+        """A scenario's fields. `constant` has the state of each program that is simulated as never changing."""
+        routes = {own: index for index, own in enumerate(dict.fromkeys(one.edges for one in vehicles))}
+        kinds = {own: index for index, own in enumerate(dict.fromkeys(one.kind for one in vehicles))}
+        fleet = {
+            "kinds": list(kinds),
+            "routes": [[self.index[id_] for id_ in route] for route in routes],
+            "departures_s": [math.floor(one.departs_s) - origin_s for one in vehicles],
+            "route": [routes[one.edges] for one in vehicles],
+            "kind": [kinds[one.kind] for one in vehicles],
+            "stops": [
+                (n, self.index[edge], s) for n, one in enumerate(vehicles) for edge, s in one.stops if edge in one.edges
+            ],
+        }
+        connections = self._connections({id_: j for j, id_ in enumerate(signals)}, constant, net)
+        return {"edges": self.edges, "connections": connections, "fleet": fleet}
+
+    def _connections(
         self, controllers: Mapping[str, int], constant: Mapping[str, str], net: Element
     ) -> list[Connection]:
-        """`constant` has the state of each program that is simulated as never changing."""
         # sumolib does not keep this attribute.
         blocking = {one.get("via") for one in net.iter("connection") if not is_true(one.get("keepClear", "1"))}
         number = {way: index for index, way in enumerate(self.used)}

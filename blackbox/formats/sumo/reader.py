@@ -78,8 +78,6 @@ def read_sumo(path: Path) -> SumoScenario:
         raise InputError(f"{path}: its vehicles depart over more than a day; set begin and end")
     signals = _signals(configuration, documents, [*net.root, *elements], network, origin_s)
     places = [network.place_of(controller.id) for controller in signals.controllers]
-    routes = {own: index for index, own in enumerate(dict.fromkeys(one.edges for one in vehicles))}
-    kinds = {own: index for index, own in enumerate(dict.fromkeys(one.kind for one in vehicles))}
     fields = {
         "name": path.resolve().parent.name if path.stem in ("run", "osm", "test") else path.stem,
         "notes": _notes(configuration, elements, vehicles, signals),
@@ -91,23 +89,7 @@ def read_sumo(path: Path) -> SumoScenario:
         ],
         "controllers": signals.controllers,
         "origin_s": origin_s,
-        "edges": network.edges,
-        "connections": network.connections(
-            {c.id: j for j, c in enumerate(signals.controllers)}, signals.constant, net.root
-        ),
-        "fleet": {
-            "kinds": list(kinds),
-            "routes": [[network.index[id_] for id_ in route] for route in routes],
-            "departures_s": [math.floor(one.departs_s) - origin_s for one in vehicles],
-            "route": [routes[one.edges] for one in vehicles],
-            "kind": [kinds[one.kind] for one in vehicles],
-            "stops": [
-                (n, network.index[edge], s)
-                for n, one in enumerate(vehicles)
-                for edge, s in one.stops
-                if edge in one.edges
-            ],
-        },
+        **network.streets(vehicles, origin_s, [c.id for c in signals.controllers], signals.constant, net.root),
         "options": [("begin", f"{configuration.begin_s:.2f}"), *configuration.options.items()],
         "files": files,
     }
@@ -139,7 +121,7 @@ def _signals(
     found = _Signals([], {}, defaultdict(list))
     passed = {way.getTLSID() for way in network.used}
     switched = {one.get("junctionID") for one in elements if one.tag == "wautJunction"}
-    logics = _active_programs(elements)
+    logics = active_programs(elements)
     found.alone["they are rail signals or crossings"] = sorted(passed - {"", *logics})
     for id_, logic in logics.items():
         states = [phase.attrib["state"] for phase in logic.findall("phase")]
@@ -177,7 +159,7 @@ def _signals(
     return found
 
 
-def _active_programs(elements: Sequence[Element]) -> dict[str, Element]:
+def active_programs(elements: Sequence[Element]) -> dict[str, Element]:
     """SUMO runs the one that it loaded last. One without phases only sets the offset of an earlier one."""
     active: dict[str, Element] = {}
     loaded: dict[tuple[str, str | None], Element] = {}

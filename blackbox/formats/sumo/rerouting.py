@@ -1,0 +1,70 @@
+"""A scenario's vehicles on the routes that they took in a SUMO run.
+
+duarouter routes trips on an empty network. SUMO does so as each departs, so in a jam they spread over other streets.
+"""
+
+import gzip
+import tempfile
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from defusedxml.ElementTree import fromstring
+
+from blackbox.formats.sumo.demand import BUILT_IN, USUAL_TYPE, Vehicle
+from blackbox.formats.sumo.network import UsedNetwork
+from blackbox.formats.sumo.reader import active_programs
+from blackbox.scenario.sumo import SumoScenario
+
+Route = tuple[str, ...]
+
+
+def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> SumoScenario:
+    """`taken` has each vehicle's type and edges, in order of departure.
+
+    The signals stay the same, so one that only the new routes pass counts as off.
+    """
+    contents = [gzip.decompress(one.gzipped) for one in scenario.files]
+    roots = [fromstring(content) for content in contents]
+    classes = BUILT_IN | {one.get("id"): one.get("vClass") for root in roots for one in root.iter("vType")}
+    before = _vehicles(scenario)
+    after = _matched(before, [(classes.get(kind or USUAL_TYPE) or "passenger", route) for kind, route in taken])
+    if after == before:
+        return scenario
+    with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
+        (path := Path(folder, "net.xml")).write_bytes(contents[0])
+        network = UsedNetwork(path, Path(scenario.name), after)
+    if network.unrouted:
+        return scenario
+    logics = active_programs([element for root in roots for element in root])
+    states = {id_: {phase.attrib["state"] for phase in logic.findall("phase")} for id_, logic in logics.items()}
+    constant = {id_: own.pop() for id_, own in states.items() if len(own) == 1}
+    return scenario.replace(**network.streets(after, 0, [c.id for c in scenario.controllers], constant, roots[0]))
+
+
+def _vehicles(scenario: SumoScenario) -> list[Vehicle]:
+    fleet, stops = scenario.fleet, defaultdict(list)
+    routes = [tuple(scenario.edges[edge].id for edge in route) for route in fleet.routes]
+    for number, edge, stop_s in fleet.stops:
+        stops[number].append((scenario.edges[edge].id, stop_s))
+    return [
+        Vehicle(str(number), departs_s, fleet.kinds[kind], routes[route], tuple(stops[number]))
+        for number, (departs_s, kind, route) in enumerate(zip(fleet.departures_s, fleet.kind, fleet.route))
+    ]
+
+
+def _matched(vehicles: list[Vehicle], taken: Sequence[tuple[str, Route]]) -> list[Vehicle]:
+    """Random flows draw other vehicles in SUMO, so those of a class between two edges are matched by their order."""
+    theirs: dict[tuple[str, ...], list[Route]] = defaultdict(list)
+    ours: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for vehicle_class, route in taken:
+        theirs[vehicle_class, route[0], route[-1]].append(route)
+    for number, one in enumerate(vehicles):
+        ours[one.kind.vehicle_class, one.edges[0], one.edges[-1]].append(number)
+    found = list(vehicles)
+    for trip, numbers in ours.items():
+        if set(routes := theirs[trip]) - {vehicles[number].edges for number in numbers}:
+            for place, number in enumerate(numbers):
+                if not vehicles[number].stops:
+                    found[number] = vehicles[number]._replace(edges=routes[place * len(routes) // len(numbers)])
+    return found
