@@ -59,7 +59,8 @@ MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(
 # One move as seen from one lane. If `room` is not 0, a driver waits at the line while so many stand in lane `beyond`.
 # The line is passed at `speed` or less, and at `looking` or less while the move filters.
 TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
-FOE = _record("lane bit", "moving")  # one that is slower than `moving` is no threat
+# One that is slower than `moving` is no threat, unless it is the head and waits for the same lane, on a `joining` move.
+FOE = _record("lane bit joining", "moving")
 SIGNAL = _record(
     "first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk first_window end_window "
     "always free on_red"

@@ -122,9 +122,11 @@ class EdgeModel(StreetModel):
             self.n_slots += slots
 
     def _turn(self, move: EdgeMove, lane: int, place: int) -> dict[str, float]:
-        bits: dict[int, int] = defaultdict(int)
+        foes: dict[int, dict[str, int]] = defaultdict(lambda: {"bit": 0, "joining": 0})
         for foe, own in move.foes_of[lane]:
-            bits[self.first_lane[foe.link.index] + own] |= 1 << foe.link.moves.index(foe)
+            row, bit = foes[self.first_lane[foe.link.index] + own], 1 << foe.link.moves.index(foe)
+            row["bit"] |= bit
+            row["joining"] |= bit * ((foe.to, foe.targets[own]) == (move.to, move.targets[lane]))
         target = self.first_lane[move.to.index] + move.targets[lane]
         waits = isinstance(move.link, EdgeLink) and move.link.is_waiting_place
         joins = all(leads_to(foe, move.ways[lane].to) for foe, _ in move.foes_of[lane])
@@ -143,7 +145,7 @@ class EdgeModel(StreetModel):
             "gap_s": WAITING_GAP_S if waits else JOINING_GAP_S if joins else CROSSING_GAP_S,
             "speed": _at_line_mps(speed_mps, limit_mps),
             "looking": _at_line_mps(looking_mps, limit_mps),
-            **self._add_all("foes", [{"lane": own, "bit": bit, "moving": moving_mps} for own, bit in bits.items()]),
+            **self._add_all("foes", [{"lane": own, "moving": moving_mps, **bits} for own, bits in foes.items()]),
         }
 
     def _room(self, link: Link) -> int:

@@ -136,3 +136,13 @@ def test_a_connection_may_let_drivers_block_its_junction():
     plain, blocking = (load_scenario(write(network("--default.junctions.keep-clear", own))) for own in "10")
     assert any(way.keeps_clear for way in plain.connections)
     assert not any(way.keeps_clear for way in blocking.connections)
+
+
+def test_a_queue_does_not_let_a_side_street_in():
+    more = '<edge id="AB" priority="9"><split pos="-30" id="M" idAfter="MB"/></edge>'
+    net = network(more=more + '<edge id="side" from="s" to="M" priority="1"/>')
+    red = program("B", (20, "Gr"), (3, "yr"), (40, "rG"))
+    model, _, paths = paths_of(load_scenario(write(net, flows({("WA", "BE"): 1000, ("side", "BE"): 200}), red)))
+    on = {link.heading: paths.link == link.index for link in model.links}
+    joining_s = paths.time_s[1:][on["MB"][1:] & on["side"][:-1]]
+    assert on["side"][paths.time_s == 599].sum() > 10 and not ((joining_s > 200) & (joining_s < 600)).any()
