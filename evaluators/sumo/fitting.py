@@ -42,6 +42,9 @@ PRIOR, OTHER_ERROR, TRIAL, LONGEST_STEP = 0.3, 0.1, 0.08, 0.25
 # Added for each vehicle, so that a second more or less at a free line counts for little.
 SLACK_S = 5.0
 STEP_SHARES = (1, 1, 1, 0.5, 0.5, 0.5)
+# Routes that dodge a jam are wrong once a plan clears it. So they are taken only if ours is so many times
+# SUMO's delay.
+SPREADING = 2
 # A fit that is still off by this factor gets a warning.
 FAR_OFF = 1.5
 
@@ -100,12 +103,14 @@ class _Lines:
 
 def _fit(scenario: SumoScenario) -> SumoScenario:
     lines = _Lines(scenario)
-    if not (lines.plain_delays_s() > JAMMED_S * lines.vehicles)[lines.vehicles >= JAMMED_VEHICLES].any():
+    plain_s = lines.plain_delays_s()
+    if not (plain_s > JAMMED_S * lines.vehicles)[lines.vehicles >= JAMMED_VEHICLES].any():
         return scenario
     log.info("The scenario's own programs jam, so SUMO runs them once, and our simulation is fitted to that.")
     try:
         run = _in_sumo(scenario)
-        moved = rerouted(scenario, run.routes or ())
+        spreads = plain_s.sum() > SPREADING * run.delay_s * len(scenario.fleet.route)
+        moved = rerouted(scenario, run.routes or ()) if spreads else scenario
     except OffsetlabError as error:
         log.warning("The simulation could not be fitted: %s.", str(error).rstrip("."))
         return scenario
