@@ -5,7 +5,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
 from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -22,10 +22,27 @@ class _InlinedLibrary(JITCodeLibrary):
                 function.linkage = Linkage.available_externally
 
 
+class _WholeLibrary(JITCodeLibrary):
+    """The kernel's loops are short and its vectors explicit, so unrolling them only makes slower code, slowly."""
+
+    def _optimize_final_module(self) -> None:
+        tuning = create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
+        builder = create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
 class _StepCompiler(Compiler):
+    library: type[JITCodeLibrary] = _InlinedLibrary
+
     def define_pipelines(self) -> Any:
-        self.state.library = _InlinedLibrary(self.state.targetctx.codegen(), "step")
+        self.state.library = self.library(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
         return super().define_pipelines()
+
+
+class _WholeCompiler(_StepCompiler):
+    library = _WholeLibrary
 
 
 # A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it.
@@ -43,6 +60,7 @@ class Compiled:
     """A cache may be read-only, full, another user's or cut short. None of that should stop a run."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        options["pipeline_class"] = _WholeCompiler
         self._uncached = self._dispatcher = njit(**options)(function)
         self._fault: Exception | None = None
         try:
