@@ -19,7 +19,7 @@ from blackbox.scenario.overrides import with_control
 from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.kernel import layout
-from evaluators.kernel.following import crowding, idm_of, kind_of, length_and_fuel, next_speed
+from evaluators.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed
 from evaluators.kernel.simd import WIDTH, at, fused, load, splat, store
 from evaluators.measures.measuring import new_watch
 from evaluators.simulator import Simulator
@@ -40,7 +40,8 @@ def platoon(street: Any, slots: Any, fuel: Any) -> None:
         for place in range(len(slots)):
             slot = at(slots, place)
             x, v = load(slot.x), load(slot.v)
-            new_v = next_speed(drivers, v, splat(1 / 15), crowding(drivers, splat(1.5), v, rear - x, v - leader_v))
+            crowded = crowding(drivers, splat(1.5), v, rear - x, v - leader_v)
+            new_v = next_speed(drivers, free_speed(drivers, v, splat(1 / 15)), crowded)
             store(slot.x, fused(v + new_v, 0.5, x))
             store(slot.v, new_v)
             length, burning = length_and_fuel(street, kind, load(slot.tag), v)

@@ -79,17 +79,23 @@ def crowding(drivers: Idm, headway: Vector, v: Vector, gap: Vector, closing: Vec
 
 
 @step
-def next_speed(drivers: Idm, v: Vector, pace: Vector, crowded: Vector) -> Vector:
-    """Eq. 18 and 20. `pace` is 1 / desired speed. A lower speed limit alone never causes hard braking."""
+def free_speed(drivers: Idm, v: Vector, pace: Vector) -> Vector:
+    """The next speed with nobody ahead. `pace` is 1 / desired speed. A lower limit never causes hard braking."""
     share = v * pace
     share *= share
-    free = larger(fused(share * share, -drivers.acceleration, drivers.acceleration), -drivers.deceleration)
-    return larger(fused(crowded * crowded, -drivers.acceleration, v + free), 0.0)
+    return v + larger(fused(share * share, -drivers.acceleration, drivers.acceleration), -drivers.deceleration)
+
+
+@step
+def next_speed(drivers: Idm, free_v: Vector, crowded: Vector) -> Vector:
+    """Eq. 18 and 20."""
+    return larger(fused(crowded * crowded, -drivers.acceleration, free_v), 0.0)
 
 
 @step
 def idm_speed(drivers: Idm, lane: Row, v: Vector, pace: Vector, gap: Vector, leader_v: Vector) -> Vector:
-    return next_speed(drivers, v, pace, crowding(drivers, splat(lane.headway), v, gap, v - leader_v))
+    crowded = crowding(drivers, splat(lane.headway), v, gap, v - leader_v)
+    return next_speed(drivers, free_speed(drivers, v, pace), crowded)
 
 
 @step
@@ -147,49 +153,72 @@ def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vec
 
 
 @step
-def follow(street: Street, state: State, index: int) -> int:
-    """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line."""
-    lane, queue, hold = at(street.lanes, index), at(state.queues, index), at(state.holds, index)
-    drivers, kind, holding = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind), queue.holding
+def follow(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> int:
+    """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line.
+
+    `kind` is the usual one. In two passes, as the processor overlaps short chains of arithmetic better than long ones.
+    """
+    _look(street, state, index, drivers, kind)
+    return _move(street, state, index, drivers)
+
+
+@step
+def _look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> None:
+    """What each driver sees, and what the second costs."""
+    lane, queue = at(street.lanes, index), at(state.queues, index)
     braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
     departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
-    if holding & FOR_LANE:
-        closed |= load(hold.barred)
+    if queue.holding & FOR_LANE:
+        closed |= load(at(state.holds, index).barred)
     may_stop = columns((closed & lane.carries) != 0)
     leader_rear, leader_v = leader_of_head(street, state, lane)
-    tail_x, tail_v, charged, fuel = splat(FAR), splat(0.0), splat(0), splat(0.0)
+    count, charged, fuel = load(queue.count), splat(0), splat(0.0)
     for place in range(queue.depth):
-        slot = at(state.slots, first + place)
-        present = load(queue.count) > place
-        x, v, tag = load(slot.x), load(slot.v), where(present, load(slot.tag), kind.bits)
+        slot, sight = at(state.slots, first + place), at(state.sights, place)
+        x, v, tag = load(slot.x), load(slot.v), where(count > place, load(slot.tag), kind.bits)
         headway = where(x < departure_x, departure_headway, usual_headway)
-        crowded, limit = crowding(drivers, headway, v, leader_rear - x, v - leader_v), tail_x
+        crowded, limit = crowding(drivers, headway, v, leader_rear - x, v - leader_v), splat(FAR)
         if may_stop:
             # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
             stopping = ((tag & closed) != 0) & (v * v <= x * braking)
             crowded = larger(crowded, where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0))
-            limit = where(stopping, smaller(tail_x, 0.0), tail_x)
-        new_v = next_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed, crowded)
+            limit = where(stopping, 0.0, FAR)
+        store(sight.crowded, crowded)
+        store(sight.limit, limit)
+        store(sight.free_v, free_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed))
+        length, burning = length_and_fuel(street, kind, tag, v)
+        store(sight.length, length)
+        charged, fuel = charged + (tag & CHARGED), fuel + where((tag & CHARGED) != 0, burning, 0.0)
+        leader_rear, leader_v = x - length, v
+    account = at(state.accounts, lane.account)
+    store(account.seconds, load(account.seconds) + charged / CHARGED)
+    store(account.fuel, load(account.fuel) + fuel)
+
+
+@step
+def _move(street: Street, state: State, index: int, drivers: Idm) -> int:
+    lane, queue, hold = at(street.lanes, index), at(state.queues, index), at(state.holds, index)
+    count, holding, first = load(queue.count), queue.holding, lane.first_slot
+    head, top_v = at(state.slots, first), splat(FAR)
+    if lane.slows and columns((count > 0) & ((load(head.tag) & lane.slows) != 0) & (load(head.x) > -SLOWING_M)):
+        top_v = where(load(head.x) > -SLOWING_M, _turning_speed(street, state, lane, drivers), FAR)
+    tail_x, tail_v = splat(FAR), splat(0.0)
+    for place in range(queue.depth):
+        slot, sight = at(state.slots, first + place), at(state.sights, place)
+        x, v, present = load(slot.x), load(slot.v), count > place
+        new_v, top_v = smaller(next_speed(drivers, load(sight.free_v), load(sight.crowded)), top_v), splat(FAR)
         if holding:
             if holding & FOR_BAY:
                 new_v = smaller(new_v, where(load(hold.left_x) == x, load(hold.left_speed), FAR))
                 new_v = smaller(new_v, where(load(hold.right_x) == x, load(hold.right_speed), FAR))
             if holding & FOR_MERGE:
                 new_v = smaller(new_v, where(load(hold.merge_x) == x, load(hold.merge_speed), FAR))
-        if place == 0 and lane.slows and columns(((tag & lane.slows) != 0) & (x > -SLOWING_M)):
-            new_v = smaller(new_v, where(x > -SLOWING_M, _turning_speed(street, state, lane, drivers), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
-        new_x = smaller(fused(v + new_v, 0.5, x), limit)
+        new_x = smaller(smaller(fused(v + new_v, 0.5, x), load(sight.limit)), tail_x)
         store(slot.x, new_x)
         store(slot.v, new_v)
-        length, burning = length_and_fuel(street, kind, tag, v)
-        charged, fuel = charged + (tag & CHARGED), fuel + where((tag & CHARGED) != 0, burning, 0.0)
-        leader_rear, leader_v = x - length, v
-        tail_x, tail_v = where(present, new_x - length, tail_x), where(present, new_v, tail_v)
+        tail_x, tail_v = where(present, new_x - load(sight.length), tail_x), where(present, new_v, tail_v)
     store(queue.tail_x, tail_x)
     store(queue.tail_v, tail_v)
-    account = at(state.accounts, lane.account)
-    store(account.seconds, load(account.seconds) + charged / CHARGED)
-    store(account.fuel, load(account.fuel) + fuel)
-    return columns((load(queue.count) > 0) & (load(at(state.slots, lane.first_slot).x) > 0.0))
+    return columns((count > 0) & (load(head.x) > 0.0))

@@ -132,6 +132,7 @@ LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
 ENTRY = _record(due=_INTS, cursor=_INTS)
 GATE = _record(due=_INTS)  # the earliest of a source's entries
 TRANSFER = _record(place=_INTS, to=_INTS, to_place=_INTS)
+SIGHT = _record(crowded=_FLOATS, free_v=_FLOATS, limit=_FLOATS, length=_FLOATS)  # `limit` bounds the next x
 ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
 
 
@@ -177,6 +178,7 @@ class State(NamedTuple):
     entries: Table
     accounts: Table  # two a junction: main street and side street
     transfers: Table  # scratch
+    sights: Table  # scratch: one for each place of the lane that is moving
     crossing: Table  # scratch: the lanes that have vehicles, and then those whose head has passed the line
 
 

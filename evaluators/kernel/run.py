@@ -13,7 +13,7 @@ from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
 from evaluators.kernel.entering import admit, charge_wait
 from evaluators.kernel.fetching import before_crossing, before_diverging, before_following, before_yielding
-from evaluators.kernel.following import IDLE_BELOW_MPS, follow
+from evaluators.kernel.following import IDLE_BELOW_MPS, follow, idm_of, kind_of
 from evaluators.kernel.lanes import insert
 from evaluators.kernel.layout import (
     CHARGED,
@@ -98,9 +98,10 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     for index in range(len(street.lanes)):
         state.crossing[n_moving] = index
         n_moving += at(state.queues, index).depth != 0
+    drivers, kind = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind)
     for row in range(n_moving):
         before_following(street, state, row, n_moving)
-        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row] + 0)
+        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row] + 0, drivers, kind)
     # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
     for row in range(n_moving):
         index = state.crossing[row]

@@ -99,6 +99,7 @@ class StreetModel:
             lights=layout.aligned(len(street.signals), layout.LIGHTS),
             gates=layout.aligned(len(street.sources), layout.GATE),
             entries=layout.aligned(self.n_entries, layout.ENTRY),
+            sights=layout.aligned(int(np.diff(street.lanes["first_slot"], append=self.n_slots).max()), layout.SIGHT),
             transfers=layout.aligned(1, layout.TRANSFER),
             accounts=layout.aligned(self.n_accounts, layout.ACCOUNT),
             crossing=np.zeros(len(street.lanes) + 1, dtype=np.int32),
