@@ -21,6 +21,7 @@ from evaluators.kernel import layout
 from evaluators.kernel.layout import Jobs, Load, State, Watch
 from evaluators.kernel.run import simulate
 from evaluators.kernel.simd import WIDTH
+from evaluators.likeness import alike_together
 from evaluators.model.edges import model_of
 from evaluators.model.traffic import Traffic, TrafficBuilder, pack, snapshot
 
@@ -107,7 +108,8 @@ class Simulator(Serial):
         n_plans, load = len(schedule.begin), pack(traffic)
         # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
         sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
-        sample[-WIDTH:] = 0
+        order = alike_together(self.rings, schedule, WIDTH)
+        sample[-WIDTH:], plan = 0, order[plan]
         totals = np.zeros((n_plans * len(traffic), self.model.n_accounts, 2))
         groups = iter(range(0, len(totals), WIDTH))
 
@@ -127,7 +129,7 @@ class Simulator(Serial):
             list(groups)  # after an interrupt, leave the other threads nothing more to take
         for helper in running:
             helper.result()
-        return totals.reshape(len(traffic), n_plans, -1, 2, 2).swapaxes(0, 1)
+        return totals.reshape(len(traffic), n_plans, -1, 2, 2).swapaxes(0, 1)[np.argsort(order)]
 
     def advance(
         self, plan: PlanBatch | Schedule, traffic: Traffic, until_s: int, watch: Watch = UNWATCHED
