@@ -1,6 +1,5 @@
 """The kernel behind plain calls: plans and traffic in, dollars out."""
 
-import logging
 import os
 import threading
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from blackbox.signals.rings import PlanBatch
 from blackbox.signals.schedule import Schedule, unroll
 from evaluators.cores import available_cores
 from evaluators.kernel import layout
+from evaluators.kernel.compiling import showing_progress
 from evaluators.kernel.layout import Jobs, Load, State, Watch
 from evaluators.kernel.run import simulate
 from evaluators.kernel.simd import WIDTH
@@ -25,10 +25,6 @@ from evaluators.likeness import alike_together
 from evaluators.model.edges import model_of
 from evaluators.model.traffic import Traffic, TrafficBuilder, pack, snapshot
 
-log = logging.getLogger("offsetlab")
-
-# Loading the kernel from its cache takes less than this.
-LOADING_S = 2.5
 # How long a jam may take to clear, beyond the time to drive the longest street, before the run is cut off.
 CLEARING_S = 900
 # Samples are held up to this many legs; or, to fill vectors on a large network, up to that many.
@@ -78,12 +74,8 @@ class Simulator(Serial):
         """Load the kernel from its cache, or compile it, by running no second of no plan."""
         one = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
         traffic = self.traffic((0, 0, 0))
-        notice = threading.Timer(LOADING_S, log.info, ["Compiling the simulation. This happens only once."])
-        notice.start()
-        try:
+        with showing_progress():
             self.advance(Schedule(one[0], one, one, one, 0 * one[0]), traffic, 0)
-        finally:
-            notice.cancel()
 
     def dollars(self, totals: Floats) -> Floats:
         """[..., junction]. Written out, because a matrix product may round differently with the batch size."""

@@ -2,15 +2,22 @@
 
 import logging
 import pickle
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
-from numba import njit
+from numba import njit, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 log = logging.getLogger("offsetlab")
+
+PROGRESS_EVERY_S = 2.5
+# Of the time to compile. The rest makes one function of them.
+STEPS_SHARE = 0.8
+_steps: list[Any] = []
 
 
 class _InlinedLibrary(JITCodeLibrary):
@@ -45,15 +52,38 @@ class _WholeCompiler(_StepCompiler):
     library = _WholeLibrary
 
 
-# A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it.
-step = njit(
-    forceinline=True,
-    _nrt=False,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    error_model="numpy",
-    pipeline_class=_StepCompiler,
-)
+def step(function: Callable[..., Any]) -> Any:
+    """A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    own = njit(forceinline=True, _nrt=False, error_model="numpy", pipeline_class=_StepCompiler, **wrappers)(function)
+    template = own.get_call_template
+    own.get_call_template = lambda kinds, named: template(tuple(map(_widened, kinds)), named)
+    _steps.append(own)
+    return own
+
+
+def _widened(kind: Any) -> Any:
+    """numba would compile a step again for each width of an integer, and for each constant."""
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else types.unliteral(kind)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Logs how far compiling has come. Loading from the cache compiles no step, and logs nothing."""
+    done, before = threading.Event(), sum(bool(one.overloads) for one in _steps)
+
+    def show() -> None:
+        said = "Compiling the simulation. This happens only once."
+        while not done.wait(PROGRESS_EVERY_S):
+            if (compiled := sum(bool(one.overloads) for one in _steps)) > before:
+                log.info("%s %d%%", said, 100 * STEPS_SHARE * compiled / len(_steps))
+                said = "Compiling:"
+
+    threading.Thread(target=show, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 class Compiled:
