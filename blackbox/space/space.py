@@ -95,9 +95,7 @@ class Space:
         return np.where(self.periodic, whole % self.sizes, np.clip(whole, 0, self.sizes - 1))
 
     def decode(self, vectors: Any) -> PlanBatch:
-        full = np.tile(self._base, (len(vectors), 1))
-        full[:, self._free] = self.snap(vectors)
-        rows = full[:, len(self._head) :].reshape(len(full), self.n_periods, -1)
+        full, rows = self._full(vectors)
         step, case = self.cycles.decode(full)
         split = np.empty((*rows.shape[:2], len(self.floor)), dtype=int)
         for j, splits in enumerate(self._splits):
@@ -108,6 +106,14 @@ class Space:
         start = self._offsets.decode(rows, np.take_along_axis(self._table, step, axis=0), split, position)
         return PlanBatch(start, split, position, self.update_every, self.seed.commanded)
 
+    def grain(self, vector: Floats) -> Floats:
+        """For each variable, the step from this vector that changes the plan."""
+        full, rows = self._full([vector])
+        case, steps = self.cycles.decode(full)[1], np.ones(rows.shape)
+        for j, splits in enumerate(self._splits):
+            splits.grain(rows, case[:, j : j + 1], steps)
+        return np.concatenate([np.ones(len(self._head)), steps.ravel()])[self._free]
+
     def encode(self, batch: PlanBatch) -> Ints:
         """The vectors nearest to some plans."""
         return self._encode_full(batch)[:, self._free]
@@ -117,6 +123,12 @@ class Space:
         head, free = np.zeros((1, len(self._head)), dtype=int), np.flatnonzero(self._head.free)
         self.cycles.encode(cycles[None], head)
         return np.concatenate([head[0, free], vector[len(free) :]])
+
+    def _full(self, vectors: Any) -> tuple[Ints, Ints]:
+        """With the settings that are not free; and of those the rows [plan, period, setting]."""
+        full = np.tile(self._base, (len(vectors), 1))
+        full[:, self._free] = self.snap(vectors)
+        return full, full[:, len(self._head) :].reshape(len(full), self.n_periods, -1)
 
     def _encode_full(self, batch: PlanBatch) -> Ints:
         batch = batch.respaced(self.update_every, self.n_periods)

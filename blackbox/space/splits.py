@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.arrays import Bools, Ints
+from blackbox.arrays import Bools, Floats, Ints
 from blackbox.signals.rings import Rings
 from blackbox.space.variables import Columns
 
@@ -76,6 +76,15 @@ class Splits:
                 shares = self._ring_cuts[ring[0]].divide(rows, extra + self._slack[ring[0]][case])
                 for phase, share in zip(ring, shares):
                     split[..., phase] = self._low[phase][case] + 10 * share
+
+    def grain(self, rows: Ints, case: Ints, steps: Floats) -> None:
+        """Fill in, for its columns, how many steps move a second. That is many where little time is left to divide."""
+        spare = self._spare[case]
+        steps[..., self._cuts.columns] = (self._cuts.grid / np.maximum(spare, 1))[..., None]
+        for barrier, extra in zip(self._barriers, self._cuts.divide(rows, spare)):
+            for ring in barrier:
+                cuts, own = self._ring_cuts[ring[0]], extra + self._slack[ring[0]][case]
+                steps[..., cuts.columns] = (cuts.grid / np.maximum(own, 1))[..., None]
 
     def encode(self, split: Ints, case: Ints, rows: Ints) -> None:
         self._cuts.locate(

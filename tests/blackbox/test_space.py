@@ -104,3 +104,14 @@ def test_a_left_arrow_keeps_room_for_its_arrivals_at_every_cycle(margin):
         share_s = (seed.splits_s[1] - phase.clearance_s) * cycle_s // seed.cycle_s
         least_s = max(phase.floor_s, phase.clearance_s + min(needed_s, share_s) * bool(margin))
         assert min(timing.splits_s[1] for timing in timings) == least_s
+
+
+@given(st.integers(0, 10_000))
+def test_a_step_of_the_grain_moves_a_split_by_a_second_or_two(seed):
+    space = space_of(generated(seed))
+    vector = space.sample(np.random.default_rng(seed), 1)[0]
+    steps, before = np.ceil(space.grain(vector)), space.decode([vector]).split
+    for index in np.flatnonzero(~space.periodic & (steps < space.sizes / 2)):
+        moved = vector.copy()
+        moved[index] += steps[index] if vector[index] < space.sizes[index] / 2 else -steps[index]
+        assert 10 <= np.abs(space.decode([moved]).split - before).max() <= 20
