@@ -196,10 +196,10 @@ class Search:
             ((_, (costs,)),) = self._score(plan, np.arange(1), self.arrivals)
         return costs
 
-    def probe(self, vectors: Floats | Ints, n_samples: int = 1) -> Floats:
+    def probe(self, vectors: Floats | Ints, n_samples: int = 1, charge: int = 1) -> Floats:
         """Costs [plan, signal] on other arrivals than the study's, unless those are known in advance.
 
-        Drawing arrivals takes time, so they come in turn from a window that slides on.
+        Drawing arrivals takes time, so they come in turn from a window that slides on. The budget pays `charge` a plan.
         """
         snapped = self.space.snap(vectors)
         plans, found = self.space.decode(snapped), []
@@ -214,6 +214,7 @@ class Search:
             else:
                 self.evaluations += len(part)
             found.append(costs)
+        self.evaluations += int(min((charge - 1) * len(plans), self.remaining))
         return np.concatenate(found)
 
     def _score(self, plans: PlanBatch, wanted: Ints, arrivals: list[Sample]) -> Iterator[tuple[Ints, Floats]]:

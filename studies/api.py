@@ -83,7 +83,7 @@ def optimize(
         seed: Of the arrivals and the solver.
         update_every: Let the plan change after this many cycles.
         penetration: Control live, seeing this share of the vehicles.
-        budget: Plans to score.
+        budget: Plans to score. Without this or a time limit, auto stops once more search no longer pays.
         time_limit: Seconds to search.
         samples: Sets of arrivals that score each plan.
         known_arrivals: Search and judge on one set, known in advance.
@@ -108,7 +108,10 @@ def optimize(
         solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
     scenario = as_scenario(scenario, control, exact_counts)
-    job = Job.new(scenario, settle_for([scenario], **given | names), plan)
+    settings = settle_for([scenario], **given | names)
+    is_usual = settings.is_ours and not (known_arrivals or update_every) and penetration is None
+    settings = settings.replace(stops_early=is_usual and solver == "auto" and budget is None and time_limit is None)
+    job = Job.new(scenario, settings, plan)
     machines, hooks = Machines(threads, workers, scheduler, client, cluster), _hooks(job, solver, objective, progress)
     is_named = study is not None
     if study is None:
@@ -153,7 +156,7 @@ def resume(
                 "leave out --control, or begin a new study with optimize"
             )
         if budget is not None or time_limit is not None:
-            limits = job.settings.replace(budget=budget, time_limit=time_limit)
+            limits = job.settings.replace(budget=budget, time_limit=time_limit, stops_early=False)
             spent_s = attributes(backend)[study].get(PROGRESS, {}).get("seconds", 0)
             job = replace(job, settings=limits.replace(time_limit=time_limit and time_limit + spent_s))
         return run_stored(job, backend, study, machines, _hooks(job, solver, objective, progress))

@@ -41,10 +41,9 @@ class Settings(Options):
         return self.objective != "custom" and self.simulator != "sumo"
 
     def document(self) -> dict[str, Any]:
-        """Those for SUMO are left out where unused, so that other studies keep their digests."""
-        unused = {
-            name for name in ("simulator", "refine") if getattr(self, name) == Settings.model_fields[name].default
-        }
+        """Some are left out where unused, so that other studies keep their digests."""
+        rare = "simulator", "refine", "stops_early"
+        unused = {name for name in rare if getattr(self, name) == Settings.model_fields[name].default}
         return self.model_dump(mode="json", exclude=unused)
 
     @property

@@ -14,7 +14,7 @@ from blackbox.scenario.parts import next_controllers, part_of
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.simulator import Simulator
-from strategies.auto.evolve import FINE, PAIRS, WIDE, Pace, evolve, race
+from strategies.auto.evolve import FINE, RUNS, SETTLING, evolve, race
 from strategies.auto.partition import Area, partition
 from strategies.auto.survey import survey
 from strategies.neighbourhoods import Neighbourhoods
@@ -23,11 +23,14 @@ from strategies.search import Limits, Search, StopSearch
 
 # A network with more controllers than this is searched in areas, which have about that many.
 LARGE, AREA = 40, 24
-# What an area gets in one round: usually, at least, and at least for a survey of its offsets.
-PLANS, LEAST_PLANS, SURVEYING_PLANS = 2560, 128, 1280
-PACES = WIDE, WIDE, WIDE, Pace(2, 0.5, 1.5), Pace(2, 0.5, 1.5), Pace(1.2, 0.4, 1)
+# What an area gets in each round. The first two are short, as neither reaches the controllers on its borders.
+PLANS = 1024, 1024, 2560
+# What it gets at least, and at least for a survey of its offsets.
+LEAST_PLANS, SURVEYING_PLANS = 128, 640
 # Under a time limit, a round leaves the time to score this many plans on the whole network.
-RESERVE = 4
+RESERVE = 2
+# An area that loses less than this share of a round's gain is not worth scoring the network again without it.
+SLIGHT = 0.01
 
 
 class Task(NamedTuple):
@@ -63,12 +66,13 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     # Busiest first, so that the round ends on short tasks, and no core waits long for another.
     areas.sort(key=lambda area: -_volume_vph(space, area.core + area.border))
     shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
-    plans_per_s = search.state.get("area_plans_per_s", search.runs_per_s)
+    plans_per_s = search.state.get("area_plans_per_s", 1.5 * search.runs_per_s)  # alike plans fill vectors better
     left_s = search.seconds_left - RESERVE * len(search.arrivals) / search.runs_per_s
-    affordable = min(search.remaining - 2, 0.95 * left_s * plans_per_s) / (sum(shares) or np.inf)
+    affordable = min(search.remaining - 2, left_s * plans_per_s) / (sum(shares) or np.inf)
     if not affordable >= LEAST_PLANS:
         return evolve(search, near, best, 3, FINE)
-    plans = int(affordable) if affordable < 1.5 * PLANS else PLANS
+    usual = PLANS[min(number, len(PLANS) - 1)]
+    plans = int(affordable) if affordable < 1.5 * usual else usual
     work = plans, number, time.time() + left_s
     current = space.plan(best)
     tasks = [_task(search, current, area, columns[tuple(area.core)], *work) for area in areas]
@@ -81,9 +85,9 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     timings = {id_: own for plan, _ in outcomes for id_, own in plan.timings.items()}
     proposed = space.encode(space.rings.batch([current.replace(timings=current.timings | timings)]))[0]
     merged = np.where(np.any([columns[tuple(area.core)] for area in areas], axis=0), proposed, best)
-    after = search.by_junction(merged)
+    rise = search.by_junction(merged) - before
     for area in areas:
-        if (after - before)[np.isin(near.owner, area.core + area.border)].sum() > 0:
+        if rise[np.isin(near.owner, area.core + area.border)].sum() > max(-SLIGHT * rise.sum(), 0):
             merged = np.where(columns[tuple(area.core)], best, merged)
     return merged
 
@@ -131,7 +135,7 @@ def _retime(whole: Simulator, task: Task, limits: Limits) -> tuple[Plan, int]:
     search, near = Search(space, simulator, [], limits, task.options), Neighbourhoods(space)
     best = space.encode(space.rings.batch([task.start]))[0].astype(float)
     with suppress(StopSearch):
-        if task.number == 0 and task.plans >= SURVEYING_PLANS:
+        if task.number < 2 and task.plans >= SURVEYING_PLANS:
             best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8)[0]
-        best = evolve(search, near, best, int(search.remaining) // (2 * PAIRS), PACES[min(task.number, len(PACES) - 1)])
+        best = evolve(search, near, best, int(search.remaining) // RUNS, SETTLING)
     return space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core), search.evaluations

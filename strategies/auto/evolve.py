@@ -4,51 +4,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.arrays import Floats
+from blackbox.arrays import Floats, Ints
+from blackbox.signals.rings import PRETIMED
 from strategies.neighbourhoods import Neighbourhoods
 from strategies.search import Search, finite
 
-PAIRS = 16
+# A generation's runs: opposite pairs of plans, each on two samples, or twice as many on arrivals that are known.
+RUNS = 32
 GENERATIONS = 20
 # The size of a trial step, as a share of the variable's range.
 STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0, "own_cycle": 0}
-LEAST_STEP = 0.4
+# An actuated split only bounds its green, so it takes a longer step to tell.
+ACTUATED = {"barrier": 3, "split": 5}
+MOST_STEP = 0.25
+# The spread of the costs is remembered, so that a sample that jams counts for more than one that flows.
+MEMORY = 0.95
 
 
 class Pace(NamedTuple):
-    """Trial steps shrink from the first scale to the last. The mean moves `rate` times the estimated slope."""
+    """Each goes from its first value to its last. The mean moves `rate` times the estimated slope."""
 
-    first: float
-    last: float
-    rate: float
+    step: tuple[float, float]
+    rate: tuple[float, float]
+    offsets: tuple[float, float] = (1, 1)  # times the step
+    least: tuple[float, float] = (0.5, 0.5)  # times the step that changes the plan. Below a half, splits come to rest
 
 
 # A green that just lets one more vehicle through makes the cost a saw. Only small steps find its teeth.
-BOLD, QUICK, FINE = Pace(2, 1, 1.5), Pace(0.5, 0.25, 2), Pace(0.35, 0.2, 0.8)
-# Loops pull an offset several ways and leave many shallow valleys, which only long steps get past.
-WIDE = Pace(3, 0.6, 1.5)
+BOLD, QUICK = Pace((2, 1), (1, 1)), Pace((0.5, 0.25), (1.4, 1.4))
+FINE = Pace((0.25, 0.15), (0.55, 0.35), least=(0.45, 0.3))
+# Offsets are pulled several ways and leave many shallow valleys, which only long steps get past.
+WIDE, SETTLING = Pace((3, 0.6), (1, 1)), Pace((1.2, 0.15), (1.5, 0.5), (3.5, 1.5), (0.7, 0.3))
 
 
 def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int, pace: Pace) -> Floats:
-    """Returns the mean of the last third of the path.
+    """Returns the mean of the last two fifths of the path.
 
     Each generation meets other arrivals, so the path cannot fit the noise of any.
     """
-    space = search.space
-    unit = space.sizes * np.array([STEP[kind] for kind in near.kind])
-    path = []
-    for factor in np.geomspace(pace.first, pace.last, generations):
-        sigma = np.where(near.kind == "sequence", 0.35, np.maximum(unit * factor, LEAST_STEP))
-        sigma *= unit > 0  # too large a step to learn a slope from
-        noise = search.rng.standard_normal((PAIRS, len(space)))
+    space, rng, n_samples = search.space, search.rng, 1 if search.options.known_arrivals else 2
+    pairs, is_actuated = RUNS // n_samples // 2, space.rings.modes(space.seed)[0, near.controller] != PRETIMED
+    unit = space.sizes * [STEP[kind] * ACTUATED.get(kind, 1) ** own for kind, own in zip(near.kind, is_actuated)]
+    signs, path, variance = _signs(near, pairs, rng), [], None
+    for step, rate, offsets, least in zip(*(np.geomspace(*ends, generations) for ends in pace)):
+        sigma = np.minimum(unit * step * np.where(space.periodic, offsets, 1), MOST_STEP * space.sizes)
+        sigma = np.maximum(sigma, np.where(is_actuated, max(least, 0.5), least) * space.grain(mean))
+        sigma = np.where(near.kind == "sequence", 0.5, sigma) * (unit > 0)  # the others have no slope to learn
+        noise = signs * rng.choice([-1, 1], len(space)) * rng.uniform(0.5, 1.5, len(space))
         change = near.spread(noise * sigma)
-        costs = finite(search.probe(np.concatenate([mean + change, mean - change])))
-        rise = near.blame(costs[:PAIRS] - costs[PAIRS:])
-        rise /= np.sqrt(np.square(rise).mean(axis=0)) + 1e-12
-        mean = mean - near.spread(pace.rate * sigma * (noise * rise).mean(axis=0))
+        costs = finite(search.probe(np.concatenate([mean + change, mean - change]), n_samples, charge=n_samples))
+        rise = near.blame(costs[:pairs] - costs[pairs:])
+        latest = np.square(rise).mean(axis=0)
+        variance = latest if variance is None else MEMORY * variance + (1 - MEMORY) * latest
+        mean = mean - near.spread(rate * sigma * (noise * rise).mean(axis=0) / (np.sqrt(variance) + 1e-12))
         mean = np.where(space.periodic, mean, np.clip(mean, -sigma / 2, space.sizes - 1 + sigma / 2))
         path.append(mean)
-    return np.mean(path[2 * generations // 3 :], axis=0)
+    return np.mean(path[3 * generations // 5 :], axis=0)
+
+
+def _signs(near: Neighbourhoods, pairs: int, rng: np.random.Generator) -> Ints:
+    """[pair, variable] from a Hadamard matrix. Its columns cancel out, so neighbours get different ones."""
+    matrix = np.ones((1, 1), dtype=int)
+    while len(matrix) < pairs:
+        matrix = np.block([[matrix, matrix], [matrix, -matrix]])
+    chosen, blamed = np.zeros(len(near.reach), dtype=int), np.zeros((pairs, near.reach.shape[1]))
+    for variable in rng.permutation(len(chosen)):
+        reach = near.reach[variable]
+        chosen[variable] = np.argmin((blamed * reach).sum(axis=1) + rng.random(pairs))
+        blamed[chosen[variable]] += reach
+    return matrix[:, chosen]
 
 
 def race(search: Search, vectors: list[Floats], keep: int, n_samples: int) -> list[Floats]:

@@ -6,11 +6,11 @@ from blackbox.arrays import Floats, Ints
 from strategies.neighbourhoods import Neighbourhoods
 from strategies.search import Search
 
-PATIENCE = 12
+PATIENCE, SHAKES = 12, 1
 
 
 def polish(search: Search, near: Neighbourhoods) -> None:
-    """Runs until the search stops it. Once stuck, it goes on from a shaken copy of the best plan."""
+    """Once stuck, it goes on from a shaken copy of the best plan, unless that has stopped paying and it may end."""
     space, rng = search.space, search.rng
     batch = (
         int(np.clip(search.remaining // 160 * 16, 16, 128))
@@ -18,7 +18,7 @@ def polish(search: Search, near: Neighbourhoods) -> None:
         else 128
     )
     vector, idle = search.best_vector, 0
-    cost = search.evaluate([vector])[0]
+    cost, stuck_at = search.evaluate([vector])[0], []
     while True:
         moves = _moves(search, near, batch)
         costs = search.evaluate(vector + moves)
@@ -33,6 +33,10 @@ def polish(search: Search, near: Neighbourhoods) -> None:
             costs = search.evaluate(vector + merged)
             vector, cost, idle = space.snap(vector + merged[costs.argmin()]), costs.min(), 0
         elif (idle := idle + 1) >= min(PATIENCE, 1 + len(space) // 8):
+            stuck_at.append(search.best_cost)
+            if search.options.stops_early and stuck_at.count(search.best_cost) > SHAKES:
+                search.state["stopped_early"] = True
+                return
             vector, idle = space.snap(search.best_vector + _moves(search, near, 3).sum(axis=0)), 0
             cost = search.evaluate([vector])[0]
 

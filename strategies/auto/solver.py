@@ -6,13 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from blackbox.arrays import Floats
+from blackbox.arrays import Floats, Ints
 from blackbox.space.stage_cycles import StageCycles
 from strategies.auto.areas import is_large, search_areas
 from strategies.auto.cycles import scan_cycles, try_halves
-from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, WIDE, evolve, race
+from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, RUNS, SETTLING, evolve, race
 from strategies.auto.polish import polish
 from strategies.auto.stages import choose_cycles, try_own_cycles
+from strategies.auto.starts import best_start
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
 from strategies.dp.solver import dp
@@ -24,16 +25,23 @@ LEAST_BUDGET = 1000
 FEW_VARIABLES = 4
 # Up to this update interval, the DP's plan is a better start than any unchanging one.
 DP_UP_TO = 2
+# The generations of each round's evolution. With time for fewer than the least, it takes only small steps.
+ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
+# Another round is worth its time if the last added this share of the gain. Rounds in areas do not grow longer.
+WORTH, WORTH_AREAS = 0.04, 0.02
 
 
 def auto(search: Search) -> None:
     space, near = search.space, Neighbourhoods(search.space)
+    search.state.pop("stopped_early", None)
     classical = space.encode(space.rings.batch([classical_plan(space)]))[0]
     search.evaluate([classical])
     fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
     if search.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, near, classical.astype(float))
+        if search.state.get("stopped_early") and not fixed_arrivals:
+            return
     changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
     if changes_often and search.options.known_arrivals and search.evaluator.is_ours:
         dp(search)
@@ -53,8 +61,9 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         return vector
 
     for number in itertools.count(state["round"]):
+        before = search.best_vector
         if number == 0 and is_steady:
-            best = race(search, [best, classical], 1, 8)[0]
+            best = best_start(search, near, classical)
             if isinstance(search.space.cycles, StageCycles) and "cycle" in near.kind:
                 best = keep(choose_cycles(search, near, best))
             elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
@@ -66,19 +75,44 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
             best = keep(try_own_cycles(search, near, best))
         best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
         state["round"] = number + 1
+        if search.options.stops_early and number and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):
+            search.state["stopped_early"] = True
+            return
 
 
 def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep: Callable[[Floats], Floats]) -> Floats:
-    effort, is_corridor = min(2**number, 8), search.space.scenario.is_corridor
-    generations, samples = GENERATIONS * min(effort, 2), 16 * min(effort, 4)
-    if search.space.n_periods == 1:
-        rivals = survey(search, near, best, 256 * min(effort, 2), 8)
-        rivals = race(search, rivals, min(1 + number, 3) if is_corridor else 1, 16)
-        best = keep(
-            race(search, [best, *(evolve(search, near, one, generations, QUICK) for one in rivals)], 1, samples)[0]
-        )
-    if not is_corridor:
-        best = keep(race(search, [best, evolve(search, near, best, 3 * generations, WIDE)], 1, samples)[0])
-    for pace in (QUICK, FINE, FINE) if is_corridor else (FINE,):
-        best = keep(evolve(search, near, best, GENERATIONS * effort, pace))
-    return best
+    space, start = search.space, best
+    if space.n_periods > 1:  # long steps in every cycle at once would only lose the unchanging plan's gain
+        for pace in (QUICK, FINE, FINE):
+            best = keep(evolve(search, near, best, _affordable(search, GENERATIONS * min(2**number, 8)), pace))
+        return best
+    wanted = ROUNDS[min(number, len(ROUNDS) - 1)]
+    if _affordable(search, wanted) < LEAST_GENERATIONS:
+        return keep(evolve(search, near, best, _affordable(search, wanted), FINE))
+    if number % 2 == 0 and _affordable(search, wanted) >= wanted:  # later, this is a second start beside the best
+        rivals = survey(search, near, best, 512 if number > 2 else 256, 8)
+        start = race(search, rivals if number and rivals else [best, *rivals], 1, 16)[0]
+        start = start if number else keep(start)
+    found = evolve(search, near, start, _affordable(search, wanted), SETTLING)
+    if not number:
+        return keep(found)
+    # Two plans from one valley have their own errors, which partly cancel.
+    half = space.sizes / 2 * space.periodic
+    between = best + np.where(space.periodic, (found - best + half) % space.sizes - half, found - best) / 2
+    best = keep(race(search, [best, found, between], 1, 32)[0])
+    return keep(evolve(search, near, best, _affordable(search, wanted // 4), FINE)) if number > 2 else best
+
+
+def _affordable(search: Search, generations: int) -> int:
+    """An evolution that a limit cuts short is lost, so the last one is made to fit."""
+    in_time = search.seconds_left * search.evaluations / search.seconds * 0.8
+    most = max((min(search.remaining, in_time) - 8) / RUNS, 1)
+    return int(most if most < 1.3 * generations and search.remaining < in_time else min(most, generations))
+
+
+def _saving(search: Search, before: Ints) -> float:
+    """Of the best plan over this one, on fresh arrivals, as a share of all that the search has gained."""
+    if (before == search.best_vector).all():
+        return 0
+    old, new = search.probe(np.array([before, search.best_vector]), 32).sum(axis=1)
+    return float((old - new) / max(search.kept[0].cost - search.best_cost, 1e-9))

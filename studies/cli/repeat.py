@@ -28,8 +28,9 @@ def command_for(result: Result, source: list[str]) -> str:
     """`source` names the scenario. Where the work ran and was stored changes nothing, and is left out."""
     words = ["offsetlab", "optimize", *source]
     always = ["samples"] * (not result.settings.known_arrivals) + ["vary"] * isinstance(result.scenario, SumoScenario)
+    implied = ("stops_early", "budget") if result.settings.stops_early else ()
     for name, value in result.settings:
-        if value != Settings.model_fields[name].default or name in always:
+        if name not in implied and (value != Settings.model_fields[name].default or name in always):
             words += _flag(name, value)
     return shlex.join(words)
 

@@ -36,6 +36,7 @@ def report(result: Findings, command: str = "") -> str:
         scenario=scenario,
         command=command,
         from_sumo=isinstance(scenario, SumoScenario),
+        stopping=summary.stopping(result),
         refining=summary.refining(result),
         settings=[
             {"Setting": name, "Value": summary.number(value)} for name, value in result.settings if value is not None

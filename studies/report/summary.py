@@ -175,6 +175,11 @@ def _is_worse(street: dict[str, Any]) -> bool:
     return street["gain"]["high"] < 0
 
 
+def stopping(result: Findings) -> str:
+    reason = "More search no longer paid on fresh arrivals, so it stopped. Give a budget or a time limit to go on."
+    return reason * ("stopped_early" in result.details)
+
+
 def refining(result: Findings) -> str:
     if not (found := result.details.get("refine")):
         return ""

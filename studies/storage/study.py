@@ -74,6 +74,8 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool, may_b
     if isinstance(old.scenario, SumoScenario) and old.scenario.is_fit_of(job.scenario):
         job = replace(job, scenario=old.scenario)  # another version of SUMO would give another fit
     job = replace(job, halving=old.halving)
+    if job.settings.stops_early and old.settings.limits == job.settings.limits:
+        job = replace(job, settings=job.settings.replace(stops_early=old.settings.stops_early))
     if default_samples and not job.settings.known_arrivals:
         job = replace(job, settings=job.settings.replace(samples=old.settings.samples))
     if not (may_be_older and (_is_version_1(own) or OLDER_MODEL in own)):
@@ -175,7 +177,7 @@ class StoredStudy:
         changed = [
             f"{name} ({value}, now {getattr(new.settings, name)})"
             for name, value in old.settings
-            if name not in ("budget", "time_limit") and value != getattr(new.settings, name)
+            if name not in ("budget", "time_limit", "stops_early") and value != getattr(new.settings, name)
         ]
         if old.scenario.simulated != new.scenario.simulated:
             changed = ["scenario"]

@@ -16,8 +16,14 @@ from streets import arrivals, one_way, small, space_of
 from blackbox import InputError
 from evaluators.simulator import Simulator
 from strategies import Search, bayes, tpe
+from strategies.auto.evolve import _signs
+from strategies.auto.starts import best_start
+from strategies.baselines import classical_plan
+from strategies.neighbourhoods import Neighbourhoods
+from strategies.options import Options
 from strategies.registry import SOLVERS
-from studies import evaluate, optimize
+from strategies.search import Limits
+from studies import evaluate, optimize, resume
 from studies.plots import cycle_scan
 
 ALL = [pytest.param(name, marks=[needs_nomad] * (name in ("nomad", "two-level"))) for name in SOLVERS]
@@ -189,3 +195,28 @@ def test_nomad_says_why_it_is_missing(monkeypatch):
     for solver in ("nomad", "two-level"):
         with pytest.raises(InputError, match="no build for Linux or Windows on ARM"):
             solve(small(), solver)
+
+
+def test_auto_stops_by_itself_near_the_gain_of_a_longer_search_and_goes_on_when_asked():
+    stopped = optimize(small(), storage="journal", study="early")
+    assert stopped.details["stopped_early"] and stopped.evaluations < SOLVERS["auto"].budget / 2
+    assert optimize(small(), storage="journal", study="early").evaluations == stopped.evaluations
+    longer = resume("early", "journal", budget=2 * stopped.evaluations)
+    assert longer.evaluations == 2 * stopped.evaluations and "stopped_early" not in longer.details
+    assert stopped.gain.percent > 0.9 * longer.gain.percent > 0
+
+
+def test_the_evolution_blames_no_variable_for_a_neighbours_step():
+    near = Neighbourhoods(space_of(one_way(12, cross=200)))
+    signs = _signs(near, 16, np.random.default_rng(0))
+    mistaken = (signs.T @ signs != 0) & (near.reach @ near.reach.T > 0)
+    assert len(near.reach) > 16 and (mistaken == np.eye(len(mistaken))).all()
+
+
+def test_auto_starts_each_signal_from_the_better_of_two_splits():
+    space = space_of(small())
+    good = space.encode(space.rings.batch([classical_plan(space)]))[0]
+    near, search = Neighbourhoods(space), Search(space, Simulator(small(), 1), arrivals(8), Limits(), Options())
+    starved = (near.kind == "barrier") & (near.controller == 1)
+    start = best_start(search, near, np.where(starved, 0, good))
+    assert (start == np.where(starved | space.periodic, space.start, good)).all() and (start != space.start).any()
