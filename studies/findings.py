@@ -1,6 +1,7 @@
 """What a study found, and whether that holds on arrivals that it has not seen. It is plain data."""
 
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
@@ -15,6 +16,8 @@ from evaluators.measures.readings import Measures
 from studies.settings import Settings
 
 FORMAT_VERSION = 2
+# Set by a caller that will show a result's measures. The held-out runs then take them, rather than be run twice.
+WILL_SHOW = ContextVar("will_show", default=False)
 
 
 class Gain(NamedTuple):

@@ -13,10 +13,11 @@ import numpy as np
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.plan_json import parse_plan
 from blackbox.objective import Evaluator, Objective, Stream, samples
+from evaluators.measures.readings import Measures
 from evaluators.recipe import Recipe
 from strategies import registry
 from strategies.search import Progress, Search
-from studies.findings import Gain
+from studies.findings import WILL_SHOW, Gain
 from studies.interrupts import Interrupted, handled
 from studies.job import Job
 from studies.result import Result
@@ -122,8 +123,9 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             "the best plan were scored again, on the scenario as it was stored."
         )
         notes = result.notes + (older,) * bool(study.older_trials)
-        result = _with_crossings(replace(result, notes=notes), machines.threads)
+        measures, result = result._measures, _with_crossings(replace(result, notes=notes), machines.threads)
         result = replace(result, study=name, storage=backend.label)
+        result._measures[:] = measures
         study.save(progress, result.document())
         return result
 
@@ -159,7 +161,7 @@ def solve(
     progress = search.progress()
     details: dict[str, Any] = {
         key: progress.state[key]
-        for key in ("iterations", "cycle_scan", "dp", "live", "refine")
+        for key in ("iterations", "cycle_scan", "dp", "live", "refine", "stopped_early")
         if key in progress.state
     }
     start, best = job.start, rings.plan(search.best_plan)
@@ -167,9 +169,10 @@ def solve(
     if settings.penetration is not None:  # the controller's result stands, even if it is worse
         start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
         costs = [details["live"]["fixed_cost"]], [details["live"]["cost"]]
-    held_out = _held_out(job, search) if settings.held_out else None
+    measures = _measures(job, search)
+    held_out = _held_out(job, search, measures) if settings.held_out else None
     so_far = np.minimum.accumulate([math.inf, *(one.cost for one in progress.kept)])
-    return progress, Result(
+    result = Result(
         scenario=job.scenario,
         settings=settings,
         start_plan=start,
@@ -186,10 +189,29 @@ def solve(
         convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
         details=details,
     )
+    result._measures[:] = measures
+    return progress, result
 
 
-def _held_out(job: Job, search: Search) -> tuple[list[float], list[float]] | None:
+def _measures(job: Job, search: Search) -> list[Measures]:
+    """Those of the start and the best plan, if they will be shown and their runs can be the held-out ones."""
+    if not (WILL_SHOW.get() and job.settings.held_out and job.settings.is_ours):
+        return []
+    from evaluators.measures.measuring import measure
+    from evaluators.simulator import Simulator
+
+    if not isinstance(search.evaluator, Simulator):
+        return []
+    arrivals = samples(job.settings.seed, Stream.HELD_OUT, job.settings.held_out)
+    return [
+        measure(search.evaluator, plan, arrivals) for plan in (job.space.rings.batch([job.start]), search.best_plan)
+    ]
+
+
+def _held_out(job: Job, search: Search, measures: list[Measures]) -> tuple[list[float], list[float]] | None:
     """Costs of the start and of the best plan, on the samples for which neither fails."""
+    if measures:
+        return list(measures[0].sample_costs), list(measures[1].sample_costs)
     arrivals = samples(job.settings.seed, Stream.HELD_OUT, job.settings.held_out)
     plans = job.space.rings.batch([job.start]), search.best_plan
     costs = np.array([search.evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])

@@ -22,7 +22,7 @@ from studies.cli.parser import SEARCH_OPTIONS
 from studies.cli.repeat import command_for, compare_command_for, compare_flags, resume_command_for
 from studies.comparison.words import in_words
 from studies.exporting import refuse_overwrite, refuse_own_files, sumo_files
-from studies.findings import sumo_document
+from studies.findings import WILL_SHOW, sumo_document
 from studies.interrupts import Interrupted
 from studies.job import as_scenario, cautions
 from studies.report import summary
@@ -78,11 +78,14 @@ def _study(
     """`shown` holds the notes that were printed already."""
     if arguments.out:
         require_writable(arguments.out, RESULT_FILES)  # before the search, so that no work is lost to a bad path
+    showing = WILL_SHOW.set(True)
     try:
         with terminal.ProgressLine() as progress:
             result = run(progress=progress, **_machines(arguments))
     except Interrupted as stop:
         return _interrupted(stop, arguments), 130
+    finally:
+        WILL_SHOW.reset(showing)
     terminal.notes(note for note in result.notes if note not in shown)
     measures = summary.measured(result, arguments.threads)
     terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
@@ -91,7 +94,8 @@ def _study(
         if crossings := summary.crossings(result):
             terminal.table(crossings)
         terminal.show(result.verdict, summary.crossings_verdict(result), summary.refining(result))
-        terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", _kept(result.study, result.storage))
+        terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", summary.stopping(result))
+        terminal.show(_kept(result.study, result.storage))
     if arguments.out:
         *names, last = result_files(result.scenario)
         with _keeping(arguments, *names, last) as moved:

@@ -1,5 +1,6 @@
 """The entry point: exit statuses, and errors without tracebacks."""
 
+import gc
 import json
 import logging
 import os
@@ -45,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run() -> None:
+    gc.set_threshold(20_000)  # imports make many objects and no garbage
     log = logging.getLogger("offsetlab")
     log.addHandler(handler := logging.StreamHandler())
     handler.setFormatter(text.Formatter())
@@ -62,4 +64,5 @@ def run() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         status = 1
+    gc.freeze()  # so that leaving does not go through them all
     sys.exit(status)

@@ -64,6 +64,10 @@ def ring_barrier(scenario: ScenarioLike, plans: Mapping[str, PlanLike | None], c
                 label = f"{number} {served}: {split:g}" if split > 0.11 * timing.cycle_s else f"{number}: {split:g}"
                 axes.text(start + 0.004 * timing.cycle_s, top + height / 2, label, va="center", fontsize=8)
     axes.set_yticks(range(len(plans)), map(literal, plans))
+    figure.set_layout_engine("none")  # a report has many of these, and measuring their labels doubles the time
+    inches = figure.get_figheight()
+    left = min(0.025 + 0.011 * max(map(len, plans)), 0.5)
+    axes.set_position((left, 0.45 / inches, 0.995 - left, 1 - 0.5 / inches))
     axes.invert_yaxis()
     axes.margins(x=0.005)
     axes.set_xlabel("Seconds into the cycle; each phase with its split", fontsize=8)

@@ -76,9 +76,9 @@ def test_crossing_movements_are_never_protected_together(seed):
 
 def test_a_cost_depends_on_neither_the_batch_nor_the_threads():
     space = space_of("arterial")
-    plans, samples = space.decode(space.sample(np.random.default_rng(0), 21)), arrivals(3)
+    plans, samples = space.decode(space.sample(np.random.default_rng(0), 53)), arrivals(3)
     together, alone = Simulator(space.scenario, 3).costs(plans, samples), Simulator(space.scenario, 1)
-    for index in (0, 15, 20):
+    for index in (0, 15, 20, 52):
         assert (alone.costs(plans[[index]], samples[1:2])[0, 0] == together[index, 1]).all()
 
 

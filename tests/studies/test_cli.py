@@ -7,15 +7,18 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from commands import as_json, run
 from made_up_utdf import made_up_utdf
 from marks import needs_nomad
-from streets import UNIVERSITY
+from streets import UNIVERSITY, small
 
-from blackbox import load_plan, load_scenario
+from blackbox import load_plan, load_scenario, save_scenario
 from blackbox.formats.builtin import builtin
+from blackbox.objective import Stream
+from evaluators.simulator import Simulator
 from studies import compare, optimize, reproduce
 from studies.cli.main import main
 from studies.comparison import presets
@@ -43,6 +46,17 @@ def test_university_drive_gains(utdf):
     signals = ",".join(map(str, UNIVERSITY))
     done = run("optimize", utdf / "tempe.csv", "--signals", signals, "--budget", 1500)
     assert "The plan saves" in done.stdout and "signal 43 NBT has" in done.stderr
+
+
+def test_a_default_run_says_why_it_stopped_and_runs_its_held_out_samples_once(capsys):
+    save_scenario(small(), "small.toml")
+    plain = optimize("small.toml", storage="memory")
+    with patch.object(Simulator, "costs", autospec=True, side_effect=Simulator.costs) as costs:
+        assert main(["optimize", "small.toml", "--out", "out"]) == 0
+    assert {sample[1] for call in costs.call_args_list for sample in call.args[2]} == {Stream.SEARCH, Stream.FRESH}
+    result = json.loads(Path("out/result.json").read_text())
+    assert tuple(result["gain"].values()) == pytest.approx(plain.gain) and "budget" not in result["command"]
+    assert "no longer paid" in capsys.readouterr().out and "no longer paid" in Path("out/report.html").read_text()
 
 
 def test_known_arrivals_have_no_held_out_cost(capsys):
@@ -121,5 +135,5 @@ def test_every_preset_runs(monkeypatch):
 @pytest.mark.parametrize("function", [optimize, compare])
 def test_every_setting_is_a_typed_keyword(function):
     parameters = inspect.signature(function).parameters
-    assert set(Settings.model_fields) - {"solver"} <= set(parameters)
+    assert set(Settings.model_fields) - {"solver", "stops_early"} <= set(parameters)  # that follows from the limits
     assert all(one.kind != one.VAR_KEYWORD and one.annotation != one.empty for one in parameters.values())
