@@ -1,6 +1,7 @@
 """What the benchmarks share: the corridors, timing and tables."""
 
 import argparse
+import json
 import multiprocessing
 import platform
 import re
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from blackbox import Scenario, load_scenario
+from blackbox.formats.files import write_file
 from evaluators.cores import available_cores
 
 REAL = {
@@ -47,10 +49,15 @@ GRIDS = {
 PARTS = CORRIDORS | GRIDS | {"Tempe": ("tempe.csv", "all")}
 
 
-def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
+def processor() -> str:
     cpu = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
-    print(f"{named[1] if named else platform.machine()}, {available_cores()} cores\n")
+    text = cpu.read_text() if cpu.exists() else ""
+    named = re.search(r"model name\s*: (.*)", text)
+    return (named[1] if named else platform.machine()) + " with AVX-512" * ("avx512f" in text)
+
+
+def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
+    print(f"{processor()}, {available_cores()} cores\n")
     own = argparse.ArgumentParser(description=purpose)
     if utdf:
         own.add_argument("utdf", type=Path, help="a folder with tempe.csv, grand_ave.csv and bullhead.csv")
@@ -79,6 +86,12 @@ def _timed(work: Callable[[], Any]) -> float:
 def on_each_core(function: Callable[..., Any], cases: Sequence[tuple[Any, ...]], jobs: int | None = None) -> list[Any]:
     with ProcessPoolExecutor(jobs or available_cores(), multiprocessing.get_context("spawn")) as pool:
         return list(pool.map(function, *zip(*cases)))
+
+
+def once(path: Path, work: Callable[[], Any]) -> Any:
+    if not path.exists():
+        write_file(path, json.dumps(work()))
+    return json.loads(path.read_text())
 
 
 def table(rows: Iterable[Mapping[str, Any]]) -> None:

@@ -1,12 +1,11 @@
 """Public and generated SUMO scenarios: the gain in SUMO, the time that it takes, and how well we rank plans."""
 
-import json
 import logging
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from cmaes import CMA
-from common import parser, table
+from common import once, parser, table
 from scipy.stats import spearmanr
 
 from blackbox import Plan, load_plan, load_scenario
@@ -76,12 +75,6 @@ def loaded(path: Path) -> SumoScenario:
     scenario = load_scenario(path)
     assert isinstance(scenario, SumoScenario)
     return scenario
-
-
-def once(path: Path, work: Callable[[], Any]) -> Any:
-    if not path.exists():
-        write_file(path, json.dumps(work()))
-    return json.loads(path.read_text())
 
 
 def default_run(path: Path, out: Path) -> tuple[Plan, float]:
