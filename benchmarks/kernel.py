@@ -13,9 +13,9 @@ import numpy as np
 from common import parser, scenario_named, seconds, table
 from numba import njit
 
-from blackbox import Scenario
+from blackbox import Scenario, load_scenario
 from blackbox.objective import Stream, samples
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.kernel import layout
@@ -23,8 +23,10 @@ from evaluators.kernel.following import crowding, free_speed, idm_of, kind_of, l
 from evaluators.kernel.simd import WIDTH, at, fused, load, splat, store
 from evaluators.measures.measuring import new_watch
 from evaluators.simulator import Simulator
+from evaluators.sumo.original import Original
 from evaluators.sumo.project import Project
 from strategies.baselines import start_of
+from studies.job import as_scenario
 
 SAMPLES = samples(0, Stream.SEARCH, WIDTH)
 SUMO_PLANS = 4
@@ -78,12 +80,17 @@ def vehicle_steps(simulator: Simulator, plans: PlanBatch) -> float:
 def sumo_seconds(space: Space, plans: PlanBatch) -> float:
     """SUMO's own clock, which leaves out loading. It writes no trip records."""
     with tempfile.TemporaryDirectory() as folder:
-        project = Project(space.scenario, space.rings.plan(space.seed), Path(folder))
-        project.add_arrivals("same", SAMPLES[0], our_drivers=True)
+        if isinstance(space.scenario, SumoScenario):
+            files: Original | Project = Original(space.scenario, Path(folder))
+            run = partial(files.run, "plan", 0, trips=False)
+        else:
+            files = Project(space.scenario, space.rings.plan(space.seed), Path(folder))
+            files.add_arrivals("same", SAMPLES[0], our_drivers=True)
+            run = partial(files.run, "plan", "same", 0, trips=False)
         times = []
         for index in range(SUMO_PLANS):
-            project.add_plan("plan", space.rings.plan(plans, index))
-            times.append(min(project.run("plan", "same", 0, trips=False).seconds for _ in range(2)))
+            files.add_plan("plan", space.rings.plan(plans, index))
+            times.append(min(run().seconds for _ in range(2)))
     return float(np.mean(times))
 
 
@@ -114,7 +121,7 @@ def measure(name: str, scenario: Scenario, any_offsets: bool) -> dict[str, str]:
 
 def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
     """The same plans under both kinds of control, which keep vehicles in the street for different times."""
-    simulators = [Simulator(with_control(scenario, control), 1) for control in ("pretimed", "actuated")]
+    simulators = [Simulator(as_scenario(scenario, control), 1) for control in ("pretimed", "actuated")]
     plans = varied_plans(Space(scenario, start_of(scenario).seed), 256, any_offsets)
     times_s = seconds(*(partial(simulator.costs, plans, SAMPLES[:1]) for simulator in simulators), rounds=15)
     fixed_ns, actuated_ns = (1e9 * s / 256 / vehicle_steps(own, plans) for s, own in zip(times_s, simulators))
@@ -126,10 +133,13 @@ def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
 
 
 def main() -> None:
-    folder = parser(__doc__).parse_args().utdf
-    scenarios = {name: scenario_named(name, folder) for name in ("corridor-2", "University Drive")}
+    own = parser(__doc__)
+    own.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
+    arguments = own.parse_args()
+    scenarios = {name: scenario_named(name, arguments.utdf) for name in ("corridor-2", "University Drive")}
+    scenarios["cologne8"] = load_scenario(next((arguments.sumo / "cologne8").glob("*.sumocfg")))
     columns = [
-        measure(name, with_control(scenario, "pretimed"), any_offsets) | actuation(scenario, any_offsets)
+        measure(name, as_scenario(scenario, "pretimed"), any_offsets) | actuation(scenario, any_offsets)
         for name, scenario in scenarios.items()
         for any_offsets in (False, True)
     ]

@@ -30,11 +30,14 @@ from studies.verifying import compared
 SUMO_SAMPLES = 10
 
 
-def city(folder: Path, kept: Path) -> None:
+def city(folder: Path, kept: Path, limit_s: int) -> None:
     """The command itself, from start to report."""
-    file, out = folder / "tempe.csv", kept / "city"
+    file, out = folder / "tempe.csv", kept / f"city, {limit_s} s"
     if not (measured := out / "measured.json").exists():
-        began, words = time.perf_counter(), ["optimize", file, "--signals", "all", "--time-limit", "600", "--out", out]
+        began, words = (
+            time.perf_counter(),
+            ["optimize", file, "--signals", "all", "--time-limit", str(limit_s), "--out", out],
+        )
         subprocess.run(
             [sys.executable, "-m", "studies", *words, "--storage", "memory"], check=True, capture_output=True
         )
@@ -50,7 +53,7 @@ def city(folder: Path, kept: Path) -> None:
         "Peak memory (MB)": f"{peak_mb:,.0f}",
         "The export reads back as the same plan": load_scenario(out / "retimed.csv", signals="all").plan == plan,
     }
-    table({"": name, "Tempe": value} for name, value in found.items())
+    table({"": name, f"Tempe, {limit_s} s": value} for name, value in found.items())
 
 
 def street_by_street(scenario: Scenario, storage: Path) -> Plan:
@@ -125,7 +128,8 @@ def workers(folder: Path, kept: Path) -> None:
 
 
 def main() -> None:
-    parts, own = {part.__name__: part for part in (city, grids, steps, workers)}, parser(__doc__)
+    parts: dict[str, Any] = {f"city-{limit_s}": partial(city, limit_s=limit_s) for limit_s in (200, 600)}
+    parts, own = parts | {part.__name__: part for part in (grids, steps, workers)}, parser(__doc__)
     own.add_argument("--only", choices=parts, action="append")
     own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
     arguments = own.parse_args()

@@ -32,11 +32,18 @@ class Original:
         self._added.add(name)
 
     def run(
-        self, name: str, seed: int, limit_s: float | None = None, by_edge: bool = False, routes: bool = False
+        self,
+        name: str,
+        seed: int,
+        limit_s: float | None = None,
+        by_edge: bool = False,
+        routes: bool = False,
+        trips: bool = True,
     ) -> SumoRun:
+        """Without `trips`, SUMO writes no records, ends once it is empty, and only `seconds` is meaningful."""
         stem, scenario = f"{name}.{seed}", self.scenario
-        options = ["-c", self._configuration, "--seed", seed, *outputs(stem)]
-        options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S]
+        options = ["-c", self._configuration, "--seed", seed, *outputs(stem, trips)]
+        options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S if trips else -1]
         options += ["--edgedata-output", f"{stem}.edges.xml"] * by_edge
         if routes:
             options += ["--vehroute-output", f"{stem}.routes.xml"]

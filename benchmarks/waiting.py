@@ -1,0 +1,104 @@
+"""How long a user waits: for the README's first run beside an older release's, and for a street beside SUMO's runs."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import venv
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from common import REAL, parser, scenario_named, seconds, table
+
+from blackbox.formats.files import make_folder
+from blackbox.objective import Stream, samples
+from blackbox.scenario.overrides import with_control
+from evaluators.sumo.project import Project
+from strategies.baselines import start_of
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+STREET, SEEDS, LONG_S = "University Drive", 5, 60
+
+
+def optimize(
+    *words: object, python: str | Path = sys.executable, cached: bool = True
+) -> tuple[float, dict[str, float]]:
+    """The command's seconds from start to report, and its result."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | ({} if cached else {"NUMBA_CACHE_DIR": f"{folder}/cache"})
+        command = [python, "-m", "studies", "optimize", *map(str, words), "--out", "results"]
+        began = time.perf_counter()
+        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+        time_s, result = time.perf_counter() - began, json.loads(Path(folder, "results", "result.json").read_text())
+    return time_s, {"gain": result["gain"]["percent"], "plans": result["evaluations"], "search_s": result["seconds"]}
+
+
+def installed(commit: str, folder: Path) -> Path:
+    """The Python of a new virtual environment."""
+    source, python = make_folder(folder / "source"), folder / "bin" / "python"
+    archive = subprocess.run(["git", "archive", commit], cwd=CHECKOUT, check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-x"], cwd=source, input=archive, check=True)
+    venv.create(folder, with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True, capture_output=True)
+    return python
+
+
+def first_run(release: str) -> None:
+    """Installing is not timed, as that depends on the network."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        pythons = list(pool.map(installed, (release, "HEAD"), (Path(folder, "old"), Path(folder, "new"))))
+        pairs = [[optimize("arterial", python=own, cached=False)[0] for own in pythons] for _ in range(2)]
+    table(
+        {f"First run of {release} (s)": f"{old:.0f}", "Now (s)": f"{new:.0f}", "Ratio": f"{new / old:.2f}"}
+        for old, new in pairs
+    )
+
+
+def street(utdf: Path) -> None:
+    scenario, (file, signals), rows = scenario_named(STREET, utdf), REAL[STREET], []
+    words = utdf.resolve() / file, "--signals", signals
+    optimize(*words, "--budget", 1)  # compiles
+    with tempfile.TemporaryDirectory() as folder:
+        projects = [
+            Project(own, start_of(own).plan, Path(tempfile.mkdtemp(dir=folder)))
+            for own in (scenario, with_control(scenario, "pretimed"))
+        ]
+        for project in projects:
+            project.add_arrivals("same", samples(0, Stream.SEARCH, 1)[0])
+            project.add_plan("plan", start_of(project.scenario).plan)
+        for seed in range(SEEDS):
+            sumo_s = seconds(*(lambda own=own: own.run("plan", "same", 0) for own in projects), rounds=3)
+            time_s, found = optimize(*words, "--seed", seed)
+            longer = optimize(*words, "--seed", seed, "--time-limit", LONG_S)[1]["gain"]
+            ratios = *(time_s / own for own in sumo_s), found["gain"], longer, 100 * found["gain"] / longer
+            rows.append([found["plans"], found["search_s"], time_s, *ratios])
+    names = (
+        "Plans",
+        "Search (s)",
+        "To the report (s)",
+        "In SUMO runs, signals as the file says",
+        "In SUMO runs, pretimed",
+    )
+    names += "Gain (%)", f"Gain in {LONG_S} s (%)", "Share of that (%)"
+    table(
+        {"Seed": seed, **{name: f"{value:,.{name != 'Plans':d}f}" for name, value in zip(names, row)}}
+        for seed, row in [*enumerate(rows), ("Median", np.median(rows, axis=0))]
+    )
+
+
+def main() -> None:
+    own = parser(__doc__)
+    own.add_argument("--release", default="776c318", help="a commit of this repository")
+    own.add_argument("--only", choices=("first-run", "street"))
+    arguments = own.parse_args()
+    if arguments.only != "street":
+        first_run(arguments.release)
+    if arguments.only != "first-run":
+        street(arguments.utdf)
+
+
+if __name__ == "__main__":
+    main()
