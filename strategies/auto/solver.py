@@ -33,14 +33,16 @@ WORTH, WORTH_AREAS = 0.04, 0.02
 
 def auto(search: Search) -> None:
     space, near = search.space, Neighbourhoods(search.space)
-    search.state.pop("stopped_early", None)
+    search.state.pop("stopped_early", None)  # of a study that now goes on
     classical = space.encode(space.rings.batch([classical_plan(space)]))[0]
     search.evaluate([classical])
     fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
     if search.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, near, classical.astype(float))
-        if search.state.get("stopped_early") and not fixed_arrivals:
+        if fixed_arrivals:  # the polish is still to come
+            search.state.pop("stopped_early", None)
+        elif "stopped_early" in search.state:
             return
     changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
     if changes_often and search.options.known_arrivals and search.evaluator.is_ours:
