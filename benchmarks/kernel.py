@@ -121,6 +121,8 @@ def measure(name: str, scenario: Scenario, any_offsets: bool) -> dict[str, str]:
 
 def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
     """The same plans under both kinds of control, which keep vehicles in the street for different times."""
+    if isinstance(scenario, SumoScenario):  # another kind of program has other stages
+        return {}
     simulators = [Simulator(as_scenario(scenario, control), 1) for control in ("pretimed", "actuated")]
     plans = varied_plans(Space(scenario, start_of(scenario).seed), 256, any_offsets)
     times_s = seconds(*(partial(simulator.costs, plans, SAMPLES[:1]) for simulator in simulators), rounds=15)
@@ -143,7 +145,7 @@ def main() -> None:
         for name, scenario in scenarios.items()
         for any_offsets in (False, True)
     ]
-    table({"": key, **{column[""]: column[key] for column in columns}} for key in columns[0] if key)
+    table({"": key, **{column[""]: column.get(key, "") for column in columns}} for key in columns[0] if key)
     code = "".join(platoon.inspect_llvm().values())
     wide, every = (len(re.findall(rf"= f(?:add|sub|mul|div) {kind}", code)) for kind in (f"<{WIDTH} x float>", ""))
     print(f"{wide} of the {every} arithmetic instructions of the car-following step work on {WIDTH} values at once.")
