@@ -21,8 +21,7 @@ from blackbox.space import Space
 from evaluators.kernel import layout
 from evaluators.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed
 from evaluators.kernel.simd import WIDTH, at, fused, load, splat, store
-from evaluators.measures.measuring import new_watch
-from evaluators.simulator import Simulator
+from evaluators.simulator import Simulator, new_watch
 from evaluators.sumo.original import Original
 from evaluators.sumo.project import Project
 from strategies.baselines import start_of

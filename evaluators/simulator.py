@@ -29,12 +29,22 @@ from evaluators.model.traffic import Traffic, TrafficBuilder, pack, snapshot
 CLEARING_S = 900
 # Samples are held up to this many legs; or, to fill vectors on a large network, up to that many.
 CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
-UNWATCHED = Watch(
-    np.zeros(0, dtype=layout.OBSERVED),
-    np.zeros((0, 0), dtype=layout.VEHICLE),
-    np.zeros((0, 0), dtype=layout.SERVICE),
-    np.zeros(0, dtype=np.int32),
-)
+
+
+def new_watch(n_legs: int, services: tuple[int, int] = (0, 0)) -> Watch:
+    """`services` is the number of samples, and the rows for each."""
+    watch = Watch(
+        np.zeros(n_legs, dtype=layout.OBSERVED),
+        np.zeros(0, dtype=layout.MARK),
+        np.array([(layout.NEVER, 1, 0)], dtype=layout.TRACING),
+        np.zeros(services, dtype=layout.SERVICE),
+        np.zeros(services[0], dtype=np.int32),
+    )
+    watch.legs["entered_s"] = -1
+    return watch
+
+
+UNWATCHED = new_watch(0)
 
 
 @lru_cache(maxsize=4)

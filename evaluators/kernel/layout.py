@@ -87,6 +87,8 @@ LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is 
 ARRIVAL = _record("time leg lanes")  # it enters in one of `lanes`
 VEHICLE = _record("lane leg", "x v")
 OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
+MARK = _record("second lane leg", "x v")
+TRACING = _record("from_s every_s count")  # the count goes on when the trace is full
 SERVICE = _record("phase green yellow end ending")
 
 # The state of sixteen runs.
@@ -210,7 +212,8 @@ class Watch(NamedTuple):
     """Optional detail. Empty tables turn it off."""
 
     legs: Table  # OBSERVED, one for each leg of the load
-    trace: Table  # [second, slot] VEHICLE, of the first column
+    trace: Table  # MARK, of the first column, in order of time
+    tracing: Table  # one TRACING
     services: Table  # [sample, row] SERVICE, of the actuated controllers
     n_services: Table  # [sample]
 

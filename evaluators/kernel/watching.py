@@ -31,6 +31,8 @@ def _joins_queue(street: Street, state: State, watch: Watch, link: int, column: 
 
 @step
 def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) -> None:
+    tracing = at(watch.tracing, 0)
+    is_traced = now >= tracing.from_s and (now - tracing.from_s) % tracing.every_s == 0
     for index in range(len(street.lanes)):
         lane, queue = at(street.lanes, index), at(state.queues, index)
         for column in range(len(jobs.totals) if queue.depth else 0):
@@ -48,6 +50,8 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                         seen.queue_m = max(-x, 0.1)
                 elif v > MOVING_MPS:
                     seen.standing = MOVING
-                if column == 0 and now - jobs.from_s < len(watch.trace):
-                    mark = watch.trace[now - jobs.from_s, lane.first_slot + place]
-                    mark.lane, mark.leg, mark.x, mark.v = index, slot.leg[column], x, v
+                if is_traced and column == 0:
+                    if tracing.count < len(watch.trace):
+                        mark = at(watch.trace, tracing.count)
+                        mark.second, mark.lane, mark.leg, mark.x, mark.v = now, index, slot.leg[column], x, v
+                    tracing.count += 1

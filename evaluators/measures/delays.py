@@ -9,8 +9,7 @@ from blackbox.arrays import Floats
 from blackbox.objective import Sample
 from blackbox.signals.rings import PlanBatch
 from evaluators.kernel.layout import CHARGED
-from evaluators.measures.measuring import new_watch
-from evaluators.simulator import Simulator
+from evaluators.simulator import Simulator, new_watch
 
 
 class LinkDelays(NamedTuple):

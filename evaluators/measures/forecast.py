@@ -7,9 +7,8 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.signals.schedule import Schedule
-from evaluators.measures.measuring import new_watch
 from evaluators.model.traffic import Traffic
-from evaluators.simulator import Simulator
+from evaluators.simulator import Simulator, new_watch
 
 
 class Forecast(NamedTuple):

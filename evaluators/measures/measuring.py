@@ -1,4 +1,4 @@
-"""What an engineer reads about one plan: delay, stops, queues, arrivals on green, and trajectories."""
+"""What an engineer reads about one plan: delay, stops, queues and arrivals on green."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,14 +19,14 @@ from blackbox.signals.bands import green_bands, is_green, progressions
 from blackbox.signals.rings import FREE, PlanBatch
 from blackbox.units import MAX_CYCLE_S
 from evaluators.kernel import layout
-from evaluators.kernel.layout import Table, Watch
+from evaluators.kernel.layout import Table
 from evaluators.kernel.simd import WIDTH
 from evaluators.measures.greens import Shown, phase_measures, shown
 from evaluators.measures.gridlock import gridlocked
 from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
 from evaluators.model.tables import StreetModel
 from evaluators.model.traffic import Traffic
-from evaluators.simulator import Simulator
+from evaluators.simulator import Simulator, new_watch
 
 # Upper bounds of control delay, in seconds, from the Highway Capacity Manual.
 _LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
@@ -36,31 +36,22 @@ _LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
 NOMINAL_CYCLE_S = 60
 
 
-class Trajectories(NamedTuple):
-    """One entry for each vehicle and second, by vehicle. `position_m` is from the link's stop line."""
+class Detail(NamedTuple):
+    """A plan's measures, with each sample's part in them. Movements are in the order of the measures."""
 
-    time_s: Ints
-    vehicle: Ints
-    link: Ints
-    lane: Ints
-    position_m: Floats
-    speed_mps: Floats
+    measures: Measures
+    moves: list[int]  # [movement] index into the model's moves
+    junction_costs: Floats  # [sample, junction] dollars
+    travel_time_h: Floats  # [sample]
+    fuel_gal: Floats  # [sample]
+    stops: Floats  # [sample] of all vehicles together
+    lost_s: Floats  # [sample, movement] of all its vehicles together
+    served: Floats  # [sample, movement]
+    greens: Ints  # [move of the model, second] in how many samples it is green
 
 
 def level_of_service(delay_s: float) -> str:
     return next((level for level, most in _LEVELS.items() if delay_s <= most), "F")
-
-
-def new_watch(n_legs: int, seconds: int = 0, n_slots: int = 0, services: tuple[int, int] = (0, 0)) -> Watch:
-    """`services` is the number of samples, and the rows for each."""
-    watch = Watch(
-        np.zeros(n_legs, dtype=layout.OBSERVED),
-        np.zeros((seconds, n_slots), dtype=layout.VEHICLE),
-        np.zeros(services, dtype=layout.SERVICE),
-        np.zeros(services[0], dtype=np.int32),
-    )
-    watch.legs["entered_s"], watch.trace["lane"] = -1, -1
-    return watch
 
 
 def _service_rows(simulator: Simulator, until_s: int) -> int:
@@ -80,10 +71,15 @@ def signals_shown(simulator: Simulator, plan: PlanBatch, traffic: Traffic, until
 
 
 def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Measures:
+    return in_detail(simulator, plan, samples).measures
+
+
+def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Detail:
     scenario, model = simulator.scenario, simulator.model
     cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
     totals, sums, queues, services = [], [], [], []
     rings: list[set[int]] = []
+    greens = np.zeros((len(model.moves), simulator.end_s), dtype=np.uint16)
     at_once = min(WIDTH * simulator.threads, simulator.samples_at_once)
     for first in range(0, len(samples), at_once):
         group = [simulator.traffic(sample) for sample in samples[first : first + at_once]]
@@ -93,6 +89,7 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
         signals = shown(model, plan, watch, simulator.end_s)
         for traffic, seen, (own_services, lights) in zip(group, np.split(watch.legs, ends[:-1]), signals):
             green = np.array([is_green(move, lights[move]) for move in model.moves])
+            greens += green
             own_sums, own_queues = _tally(simulator, traffic, seen, green, cycle_s)
             sums.append(own_sums)
             services.append(own_services)
@@ -106,6 +103,11 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
     phases, loads = phase_measures(model, plan, np.concatenate(services), simulator.end_s), all_loads(model.links)
     cycles_s = _cycles_s(simulator, plan, phases)
     manual = [ratio_and_delay(move, _greens(simulator, move, cycles_s, phases), loads) for move in model.moves]
+    listed = [
+        (i, move)
+        for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.junction)
+        if move.windows or not isinstance(scenario, SumoScenario)
+    ]
     movements = [
         MovementMeasures(
             signal=scenario.nodes[move.link.junction].id,
@@ -121,14 +123,13 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
             volume_to_capacity=manual[i][0],
             hcm_delay_s=manual[i][1],
         )
-        for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.junction)
-        if move.windows or not isinstance(scenario, SumoScenario)
+        for i, move in listed
     ]
     time_cost, fuel_cost = (total.mean(axis=0) * simulator.prices).sum(axis=(0, 1))
     costs = simulator.dollars(total).sum(axis=1)
     route = streets(scenario)[0]
     bands = green_bands(scenario, model.links, route, plan, int(3 * cycle_s))
-    return Measures(
+    measures = Measures(
         cost=float(costs.mean()),
         time_cost=float(time_cost),
         fuel_cost=float(fuel_cost),
@@ -149,6 +150,10 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
         gridlock=float(np.mean([bool(ring) for ring in rings])),
         gridlocked_at=tuple(scenario.nodes[index].id for index in sorted(set().union(*rings))),
     )
+    moves, (seconds, gallons) = [i for i, _ in listed], total.sum(axis=(1, 2)).T
+    stops, lost_s, counts = (np.array([one[name] for one in sums]) for name in ("all_stops", "lost_s", "served"))
+    by_sample = simulator.dollars(total), seconds / 3600, gallons, stops, lost_s[:, moves], counts[:, moves]
+    return Detail(measures, moves, *by_sample, greens)
 
 
 def _cycles_s(simulator: Simulator, plan: PlanBatch, phases: dict[int, PhaseMeasures]) -> list[float]:
@@ -224,19 +229,3 @@ def _at_signals(model: StreetModel, trips: Trips, values: Floats) -> Floats:
     ends = np.flatnonzero(at_signal[trips.link] | (trips.move < 0))
     waits = np.array([isinstance(link, EdgeLink) and link.is_waiting_place for link in model.links])[trips.link]
     return np.bincount(np.where(waits, legs - 1, ends[np.searchsorted(ends, legs)]), values, len(legs)).astype(float)
-
-
-def trajectories(simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int) -> Trajectories:
-    if from_s > traffic.time_s and not simulator.rings.modes(plan).any():  # an actuated run cannot be paused
-        traffic, _ = simulator.advance(plan, traffic, from_s)
-    watch = new_watch(len(traffic.legs), to_s - traffic.time_s, simulator.model.n_slots)
-    simulator.advance(plan, traffic, to_s, watch)
-    watch.trace["lane"][: max(from_s - traffic.time_s, 0)] = -1
-    second, slot = np.nonzero(watch.trace["lane"] >= 0)
-    marks = watch.trace[second, slot]
-    order = np.argsort(traffic.trips.vehicle[marks["leg"]], kind="stable")
-    marks, trips = marks[order], traffic.trips
-    leg = marks["leg"]
-    return Trajectories(
-        traffic.time_s + second[order], trips.vehicle[leg], trips.link[leg], marks["lane"], marks["x"], marks["v"]
-    )

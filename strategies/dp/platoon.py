@@ -9,7 +9,7 @@ from blackbox.signals.lights import movement_lights
 from blackbox.signals.schedule import unroll
 from blackbox.space import Space
 from evaluators.measures.forecast import forecast
-from evaluators.measures.measuring import trajectories
+from evaluators.measures.trajectories import trajectories
 from evaluators.simulator import Simulator
 from strategies.baselines import start_of
 from strategies.dp.planner import Planner

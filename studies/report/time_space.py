@@ -21,7 +21,8 @@ from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.bands import green_bands, is_green, progressions, runs
 from blackbox.signals.lights import Light
 from blackbox.signals.rings import PlanBatch
-from evaluators.measures.measuring import Trajectories, signals_shown, trajectories
+from evaluators.measures.measuring import signals_shown
+from evaluators.measures.trajectories import Trajectories, trajectories
 from evaluators.simulator import Simulator
 from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.report.summary import length_unit

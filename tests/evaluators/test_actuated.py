@@ -16,7 +16,8 @@ from blackbox.signals.actuated import Ending
 from blackbox.signals.lights import Light
 from blackbox.signals.rings import COORDINATED
 from blackbox.units import tenths
-from evaluators.measures.measuring import signals_shown, trajectories
+from evaluators.measures.measuring import signals_shown
+from evaluators.measures.trajectories import trajectories
 from evaluators.reference.run import Reference
 from evaluators.simulator import Simulator
 from studies import evaluate, optimize

@@ -9,7 +9,7 @@ from streets import actuated, arrivals, generated, space_of
 from blackbox.scenario.junctions import paths_cross
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.lights import Light, movement_lights
-from evaluators.measures.measuring import trajectories
+from evaluators.measures.trajectories import trajectories
 from evaluators.reference.run import Reference
 from evaluators.simulator import Simulator
 

@@ -8,7 +8,7 @@ from streets import arrivals
 
 from blackbox import load_scenario
 from blackbox.space import Space
-from evaluators.measures.measuring import trajectories
+from evaluators.measures.trajectories import trajectories
 from evaluators.simulator import Simulator
 from evaluators.sumo import objective
 from evaluators.sumo.objective import SumoEvaluator

@@ -10,7 +10,7 @@ from blackbox import load_scenario
 from blackbox.scenario.overrides import with_control
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.units import MPH_MPS
-from evaluators.measures.measuring import trajectories
+from evaluators.measures.trajectories import trajectories
 from evaluators.simulator import Simulator
 from studies import evaluate
 

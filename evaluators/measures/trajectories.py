@@ -1,0 +1,40 @@
+"""Where each vehicle is, second by second, in one run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats, Ints
+from blackbox.signals.rings import PlanBatch
+from evaluators.kernel import layout
+from evaluators.model.traffic import Traffic
+from evaluators.simulator import Simulator, new_watch
+
+# A run that leaves more marks than this is made again, with room for all.
+USUAL_MARKS = 6_000_000
+
+
+class Trajectories(NamedTuple):
+    """One entry for each vehicle and second, by vehicle. `position_m` is from the link's stop line."""
+
+    time_s: Ints
+    vehicle: Ints
+    link: Ints
+    lane: Ints
+    position_m: Floats
+    speed_mps: Floats
+
+
+def trajectories(
+    simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int, every_s: int = 1
+) -> Trajectories:
+    room, count = -1, min((to_s - from_s) * simulator.model.n_slots, USUAL_MARKS)
+    while count > room:
+        watch = new_watch(len(traffic.legs))._replace(trace=np.empty(room := count, dtype=layout.MARK))
+        watch.tracing[0] = from_s, every_s, 0
+        simulator.advance(plan, traffic, to_s, watch)
+        count = int(watch.tracing["count"][0])
+    marks, trips = watch.trace[:count], traffic.trips
+    order = np.argsort(trips.vehicle[marks["leg"]], kind="stable")
+    second, leg, lane, x, v = (marks[name][order] for name in ("second", "leg", "lane", "x", "v"))
+    return Trajectories(second.astype(int), trips.vehicle[leg], trips.link[leg], lane, x, v)
