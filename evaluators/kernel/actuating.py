@@ -80,7 +80,7 @@ def actuate(
                 end, unit.look[column] = _outlook(street, state, unit, when)
                 if end == NEVER or crossed:
                     break
-                _cross(street, state, traffic, schedule, watch, j + 0, end, when)
+                _cross(street, state, traffic, schedule, watch, j, end, when)
 
 
 @step
@@ -142,7 +142,7 @@ def _cross(
     for _ in range(controller.end_barrier - controller.first_barrier):
         target = target + 1 if target + 1 < controller.end_barrier else controller.first_barrier + 0
         for p in range(at(street.barriers, target).first_phase, at(street.barriers, target).end_phase):
-            called = called or (at(state.phases, p).yellow[column] != NEVER and has_call(street, state, p + 0, when))
+            called = called or (at(state.phases, p).yellow[column] != NEVER and has_call(street, state, p, when))
         if called:
             break
     rests, b = when.free and not called, before
@@ -187,7 +187,7 @@ def _leave(street: Street, state: State, schedule: Schedule, watch: Watch, j: in
     barrier, column, now = at(street.barriers, b), when.column, when.now
     for p in range(barrier.first_phase, barrier.end_phase):
         if not at(state.timers, p).served[column]:
-            log(watch, when.sample, p + 0, now, now, now, SKIPPED)
+            log(watch, when.sample, p, now, now, now, SKIPPED)
         at(state.timers, p).served[column] = 0
     while not when.free or at(state.barriers, b).cycle_end[column] <= max(now, at(state.units, j).entered[column]):
         _load(street, state, schedule, j, b, when.plan, column)
@@ -215,4 +215,4 @@ def log_showing(street: Street, state: State, jobs: Jobs, watch: Watch) -> None:
         phase = at(state.phases, p)
         for column in range(len(jobs.totals)):
             if phase.yellow[column] == NEVER:
-                log(watch, jobs.sample[column] + 0, p, phase.since[column] + 0, NEVER, NEVER, 0)
+                log(watch, jobs.sample[column], p, phase.since[column], NEVER, NEVER, 0)

@@ -60,7 +60,7 @@ def change_lanes(street: Street, state: State, traffic: Load, index: int) -> Non
             while todo:
                 column = lowest(todo)
                 todo &= todo - 1
-                if not side_towards(at(traffic.legs, slot.leg[column]).wanted + 0, to - first_lane):
+                if not side_towards(at(traffic.legs, slot.leg[column]).wanted, to - first_lane):
                     slot.tag[column] &= ~DIVERGES
                     queue.diverging[column] -= 1
             if columns(seeking & fits):

@@ -30,7 +30,7 @@ class _InlinedLibrary(JITCodeLibrary):
 
 
 class _WholeLibrary(JITCodeLibrary):
-    """The kernel's loops are short and its vectors explicit, so unrolling them only makes slower code, slowly."""
+    """The kernel's loops are short and its vectors explicit, so unrolling them only makes compiling slower."""
 
     def _optimize_final_module(self) -> None:
         tuning = create_pipeline_tuning_options(speed_level=2)

@@ -54,7 +54,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
         others &= others - 1
         other = link.first_lane + place
         count = at(state.queues, other).count[column] + 0
-        if count < fewest and _may_change(street, state, other, move.feeder[place] + 0, head, x, column):
+        if count < fewest and _may_change(street, state, other, move.feeder[place], head, x, column):
             best, fewest = other, count
     joined = _queue_to_join(street, state, leg, best, column)
     if joined != best:
@@ -66,10 +66,10 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     if entered.changes:
         if queue.count[column] >= entered.slots:
             return False
-        tag |= side_towards(leg.wanted + 0, best - link.first_lane)
+        tag |= side_towards(leg.wanted, best - link.first_lane)
         if x > -TOUCHING_M and tag & MOVE_BITS & ~(at(state.lights, entered.signal).go[column] >> entered.shift):
             x = -TOUCHING_M  # a link may be shorter than a second's travel
-    insert(street, state, best, column, queue.count[column] + 0, x, v, tag, leg_index)
+    insert(street, state, best, column, queue.count[column], x, v, tag, leg_index)
     return True
 
 

@@ -92,7 +92,7 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
         if max(toward, away) >= 0 and columns(held):
             neighbour = toward if toward >= 0 else away
             if toward < 0:
-                behind, x, v, tag = _first(state, lane, queue, held, x, at(street.lanes, away).serves + 0, DIVERGES)
+                behind, x, v, tag = _first(state, lane, queue, held, x, at(street.lanes, away).serves, DIVERGES)
                 held, place = behind >= 0, where(held, behind, place)
             fits, between = gap_beside(street, state, neighbour, x, v, tag)
             changing = held & fits
@@ -153,7 +153,7 @@ def leave(
         x, v, tag, leg = float(slot.x[column]), float(slot.v[column]), slot.tag[column] + 0, slot.leg[column] + 0
         queue.diverging[column] -= tag & DIVERGES != 0
         if moves.to[column] >= 0:
-            insert(street, state, moves.to[column] + 0, column, moves.to_place[column] + 0, x, v, tag, leg)
+            insert(street, state, moves.to[column], column, moves.to_place[column], x, v, tag, leg)
     remove(street, state, index, leaving, place)
     todo = columns(leaving & (place == load(queue.count)))
     while todo:

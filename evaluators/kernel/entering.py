@@ -111,5 +111,5 @@ def _enter(street: Street, state: State, leg: Row, arrival: Row, column: int) ->
                 continue
         best, best_place, best_v, fewest = index, place, v, count
     if best >= 0:
-        insert(street, state, best, column, best_place, x, best_v, leg.tag + 0, arrival.leg + 0)
+        insert(street, state, best, column, best_place, x, best_v, leg.tag, arrival.leg)
     return best >= 0

@@ -4,7 +4,7 @@ None of this changes a result. Each function takes the row that its pass is at.
 """
 
 from evaluators.kernel.compiling import step
-from evaluators.kernel.layout import Load, State, Street
+from evaluators.kernel.layout import Load, State, Street, Watch
 from evaluators.kernel.simd import at, columns, load, lowest, prefetch
 
 # Fewer lanes than this stay in the cache.
@@ -29,7 +29,7 @@ def _fetch_slots(street: Street, state: State, index: int, places: int) -> None:
 def before_diverging(street: Street, state: State, index: int) -> None:
     index += 6
     if _is_ahead(street, index, len(street.lanes)) and columns(load(at(state.queues, index).diverging) > 0):
-        _fetch_slots(street, state, index, at(state.queues, index).depth + 0)
+        _fetch_slots(street, state, index, at(state.queues, index).depth)
         prefetch(at(state.holds, index).left_x)
         prefetch(at(state.holds, index).right_x)
 
@@ -74,3 +74,20 @@ def before_crossing(street: Street, state: State, traffic: Load, row: int, end: 
     while passed:
         prefetch(at(traffic.legs, head.leg[lowest(passed)] + 1))
         passed &= passed - 1
+
+
+@step
+def before_observing(street: Street, state: State, watch: Watch, index: int) -> None:
+    """In two stages, as the places must have come before they can tell whose records to fetch."""
+    if not _is_ahead(street, index + 3, len(street.lanes)):
+        return
+    _fetch_slots(street, state, index + 3, at(state.queues, index + 3).depth)
+    for place in range(at(state.queues, index + 3).depth):
+        prefetch(at(state.slots, at(street.lanes, index + 3).first_slot + place).leg)
+    queue = at(state.queues, index + 1)
+    for place in range(queue.depth):
+        slot = at(state.slots, at(street.lanes, index + 1).first_slot + place)
+        present = columns(load(queue.count) > place)
+        while present:
+            prefetch(at(watch.legs, slot.leg[lowest(present)]))
+            present &= present - 1

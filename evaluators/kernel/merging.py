@@ -20,12 +20,12 @@ def merge(street: Street, state: State, index: int) -> None:
     present = (load(queue.count) > 0) & (x > min(lane.departure_x, lane.end_x - LET_IN_M))
     if not columns(present):
         return
-    fits, between = gap_beside(street, state, lane.left + 0, x, v, tag)
+    fits, between = gap_beside(street, state, lane.left, x, v, tag)
     if columns(present & fits):
         leave(street, state, index, present & fits, splat(0), splat(lane.left), between)
     pressed = present & ~fits & (x > lane.end_x - LET_IN_M)
     if columns(pressed):
-        _let_in(street, state, lane.left + 0, pressed, x - lengths_of(street, tag), v)
+        _let_in(street, state, lane.left, pressed, x - lengths_of(street, tag), v)
 
 
 @step

@@ -73,7 +73,7 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     busy, n_moving, n_crossing = False, 0, 0
     for index in street.abreast[: len(street.abreast) * (now % LOOKING_S == 0)]:
         if at(state.queues, index).depth >= FEWER:
-            compare_queues(street, state, traffic, index + 0)
+            compare_queues(street, state, traffic, index)
     for index in range(len(street.lanes)):
         queue = at(state.queues, index)
         busy, queue.holding = busy | (queue.depth != 0), 0
@@ -85,7 +85,7 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
                 diverge(street, state, index)
     for index in street.dropped:
         if at(state.queues, index).depth:
-            merge(street, state, index + 0)
+            merge(street, state, index)
     for row, index in enumerate(street.yielding):
         before_yielding(street, state, row)
         if at(state.queues, index).depth:
@@ -101,7 +101,7 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     drivers, kind = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind)
     for row in range(n_moving):
         before_following(street, state, row, n_moving)
-        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row] + 0, drivers, kind)
+        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row], drivers, kind)
     # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
     for row in range(n_moving):
         index = state.crossing[row]
@@ -109,7 +109,7 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
         n_crossing += at(state.queues, index).passed != 0
     for row in range(n_crossing):
         before_crossing(street, state, traffic, row, n_crossing)
-        cross(street, state, traffic, state.crossing[row] + 0)
+        cross(street, state, traffic, state.crossing[row])
     return busy
 
 
@@ -151,14 +151,12 @@ def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
                 leg = at(traffic.legs, arrival.leg)
                 charge_wait(street, state, leg, column, jobs.to_s - max(arrival.time, jobs.from_s))
                 if jobs.settle:
-                    _charge_rest(
-                        street, traffic, jobs, column, arrival.leg + 0, -float(at(street.links, leg.link).source)
-                    )
+                    _charge_rest(street, traffic, jobs, column, arrival.leg, -float(at(street.links, leg.link).source))
                 row += 1
         for index in range(len(street.lanes) if jobs.settle else 0):
             for place in range(at(state.queues, index).count[column]):
                 slot = at(state.slots, at(street.lanes, index).first_slot + place)
-                _charge_rest(street, traffic, jobs, column, slot.leg[column] + 0, float(slot.x[column]))
+                _charge_rest(street, traffic, jobs, column, slot.leg[column], float(slot.x[column]))
     _book(state, jobs)
 
 

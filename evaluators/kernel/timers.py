@@ -100,7 +100,7 @@ def begin(street: Street, state: State, traffic: Load, p: int, start: int, stays
 @step
 def finish(state: State, watch: Watch, p: int, yellow: int, end: int, stays: bool, when: Moment) -> None:
     phase, timer, column = at(state.phases, p), at(state.timers, p), when.column
-    log(watch, when.sample, p, phase.since[column] + 0, yellow, end, timer.ending[column] + 0 or FORCE_OFF)
+    log(watch, when.sample, p, phase.since[column], yellow, end, timer.ending[column] or FORCE_OFF)
     timer.gap_from[column] = NEVER
     if not stays:
         phase.yellow[column], phase.end[column] = yellow, end

@@ -1,6 +1,7 @@
 """Detail for reports: what each vehicle goes through on each link, and where it is."""
 
 from evaluators.kernel.compiling import step
+from evaluators.kernel.fetching import before_observing
 from evaluators.kernel.following import IDLE_BELOW_MPS
 from evaluators.kernel.lanes import length_of
 from evaluators.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
@@ -34,6 +35,7 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
     tracing = at(watch.tracing, 0)
     is_traced = now >= tracing.from_s and (now - tracing.from_s) % tracing.every_s == 0
     for index in range(len(street.lanes)):
+        before_observing(street, state, watch, index)
         lane, queue = at(street.lanes, index), at(state.queues, index)
         for column in range(len(jobs.totals) if queue.depth else 0):
             for place in range(queue.count[column]):
@@ -46,7 +48,7 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                 if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
                     seen.stops += seen.standing != STANDING
                     seen.standing = STANDING
-                    if seen.queue_m == 0 and _joins_queue(street, state, watch, lane.link + 0, column, x):
+                    if seen.queue_m == 0 and _joins_queue(street, state, watch, lane.link, column, x):
                         seen.queue_m = max(-x, 0.1)
                 elif v > MOVING_MPS:
                     seen.standing = MOVING
