@@ -5,6 +5,7 @@ barrier's among the phases of its rings in the same way. Steps are whole seconds
 file's tenths survive.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -71,20 +72,20 @@ class Splits:
 
     def decode(self, rows: Ints, case: Ints, split: Ints) -> None:
         """Fill in its phases of `split` [plan, period, phase], for `case` [plan, 1]."""
-        for barrier, extra in zip(self._barriers, self._cuts.divide(rows, self._spare[case])):
-            for ring in barrier:
-                shares = self._ring_cuts[ring[0]].divide(rows, extra + self._slack[ring[0]][case])
-                for phase, share in zip(ring, shares):
-                    split[..., phase] = self._low[phase][case] + 10 * share
+        for ring, cuts, spare in self._rings(rows, case):
+            for phase, share in zip(ring, cuts.divide(rows, spare)):
+                split[..., phase] = self._low[phase][case] + 10 * share
 
     def grain(self, rows: Ints, case: Ints, steps: Floats) -> None:
         """Fill in, for its columns, how many steps move a second. That is many where little time is left to divide."""
-        spare = self._spare[case]
-        steps[..., self._cuts.columns] = (self._cuts.grid / np.maximum(spare, 1))[..., None]
-        for barrier, extra in zip(self._barriers, self._cuts.divide(rows, spare)):
+        for cuts, spare in [(self._cuts, self._spare[case]), *(own[1:] for own in self._rings(rows, case))]:
+            steps[..., cuts.columns] = (cuts.grid / np.maximum(spare, 1))[..., None]
+
+    def _rings(self, rows: Ints, case: Ints) -> Iterator[tuple[list[int], Cuts, Ints]]:
+        """Each ring's phases, its cuts, and the seconds that those divide."""
+        for barrier, extra in zip(self._barriers, self._cuts.divide(rows, self._spare[case])):
             for ring in barrier:
-                cuts, own = self._ring_cuts[ring[0]], extra + self._slack[ring[0]][case]
-                steps[..., cuts.columns] = (cuts.grid / np.maximum(own, 1))[..., None]
+                yield ring, self._ring_cuts[ring[0]], extra + self._slack[ring[0]][case]
 
     def encode(self, split: Ints, case: Ints, rows: Ints) -> None:
         self._cuts.locate(

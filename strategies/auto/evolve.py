@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from blackbox.arrays import Floats, Ints
 from blackbox.signals.rings import PRETIMED
@@ -64,15 +65,12 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
 
 def _signs(near: Neighbourhoods, pairs: int, rng: np.random.Generator) -> Ints:
     """[pair, variable] from a Hadamard matrix. Its columns cancel out, so neighbours get different ones."""
-    matrix = np.ones((1, 1), dtype=int)
-    while len(matrix) < pairs:
-        matrix = np.block([[matrix, matrix], [matrix, -matrix]])
     chosen, blamed = np.zeros(len(near.reach), dtype=int), np.zeros((pairs, near.reach.shape[1]))
     for variable in rng.permutation(len(chosen)):
         reach = near.reach[variable]
         chosen[variable] = np.argmin((blamed * reach).sum(axis=1) + rng.random(pairs))
         blamed[chosen[variable]] += reach
-    return matrix[:, chosen]
+    return hadamard(pairs)[:, chosen]
 
 
 def race(search: Search, vectors: list[Floats], keep: int, n_samples: int) -> list[Floats]:
