@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
+from blackbox.scenario import Scenario
 from blackbox.scenario.graph import within
 from blackbox.space import Space
 
@@ -28,7 +29,7 @@ class Neighbourhoods:
         self.kind = np.array([variable.kind for variable in variables])
         self.controller = np.array([variable.controller for variable in variables], dtype=int)
         self.period = np.array([variable.period for variable in variables])
-        self.owner = _owners(space)
+        self.owner = owners(scenario)
         beside = scenario.graph.neighbours
         self._links = np.array([(a, b) for a, own in enumerate(beside) for b in own], dtype=int).reshape(-1, 2).T
         self.offsets: Ints = np.flatnonzero(space.periodic).reshape(space.n_periods, -1)  # [period, movable]
@@ -76,9 +77,9 @@ class Neighbourhoods:
         return subtrees, shifts
 
 
-def _owners(space: Space) -> Ints:
+def owners(scenario: Scenario) -> Ints:
     """Each junction's controller. One without a signal goes with a signal that is nearest."""
-    scenario, beside = space.scenario, space.scenario.graph.neighbours
+    beside = scenario.graph.neighbours
     owner = {index: scenario.controller_index(signal) for index, signal in enumerate(scenario.signals)}
     for index in within(owner, beside.__getitem__):
         owner.setdefault(index, min((owner[other] for other in beside[index] if other in owner), default=0))

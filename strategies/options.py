@@ -14,6 +14,7 @@ class Options(Record):
     seed: int = Field(default=0, ge=0, lt=2**63)
     known_arrivals: bool = False
     update_every: int | None = Field(default=None, ge=1)
+    max_changes: int | None = Field(default=None, ge=1)  # controllers whose timing may differ from the start
     stops_early: bool = False  # whether `auto` may leave some of its limits unspent
     cold_start: bool = False
     plain: bool = False

@@ -67,14 +67,26 @@ def strategy_named(name: str) -> Strategy:
 
 def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None:
     """Score the start, then search until the limits are reached or the strategy returns."""
-    space, options = search.full_space, search.options
-    search.keeps_all = solver.keeps_all
+    space, most = search.full_space, search.options.max_changes
     with search.stage():
+        search.keeps_all = solver.keeps_all
         search.evaluate_plans(space.rings.batch([start]))
         if search.best_cost == float("inf"):
             raise InputError(
                 "the objective failed on the starting plan, so nothing can be compared with it; mend that first"
             )
+        if most is not None and most < sum(not c.locked for c in space.scenario.controllers):
+            from strategies.few.searching import change_few
+
+            change_few(search, lambda own: _solve(own, strategy, solver), start, most)
+        else:
+            _solve(search, strategy, solver)
+
+
+def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:
+    space, options = search.full_space, search.options
+    search.keeps_all = solver.keeps_all
+    with search.stage():
         search.evaluate([space.start])
         if not solver.black_box:
             strategy(search)

@@ -143,8 +143,7 @@ class Search:
     def stage(self, until: float = 1.0, space: Space | None = None) -> Iterator[None]:
         """Run a block until a share of the limits is spent, perhaps in a coarser space."""
         before = self.limits, self.space
-        budget, seconds = (until * most if until else 0 for most in (self.limits.budget, self.limits.seconds))
-        self.limits = Limits(float(np.ceil(budget)), seconds)
+        self.limits = self._share(until)
         self.space, self._idle_calls = space or self.space, 0
         try:
             yield
@@ -153,6 +152,30 @@ class Search:
         finally:
             self.limits, self.space = before
             self._idle_calls = 0
+
+    def aside(self, space: Space, state: dict[str, Any], until: float = 1.0, adopts: bool = False) -> "Search":
+        """A search of another space, up to a share of this one's limits. With `adopts`, its best plans are ours too.
+
+        It knows the start's cost. Its best vector is kept in `state`, and it goes on from that.
+        """
+
+        def report(own: Search) -> None:
+            state["best_vector"] = own.best_vector.tolist()
+            if adopts and own.best_cost < self.best_cost:
+                self.evaluations = own.evaluations - 1
+                self._record(own.best_plan, None, np.array([own.best_cost]))
+            self.evaluations = own.evaluations
+            self.report()
+
+        own = Search(space, self.evaluator, self.arrivals, self._share(until), self.options, report)
+        own.restore(Progress([], self.evaluations, self.seconds, {}))
+        own.state, start = state, self.kept[0]
+        plan = self.full_space.decode([start.vector]) if start.plan is None else start.plan
+        own._cache[own._keys(plan)[0]] = start.cost
+        own._keep(start._replace(vector=space.start, plan=plan), plan)
+        if "best_vector" in state:
+            own.rescore([space.decode([state["best_vector"]])])
+        return own
 
     def evaluate(self, vectors: Any) -> Floats:
         """Costs of a batch of vectors, which are rounded and wrapped into the space. A failure costs infinity.
@@ -216,6 +239,18 @@ class Search:
             found.append(costs)
         self.evaluations += int(min((charge - 1) * len(plans), self.remaining))
         return np.concatenate(found)
+
+    def probe_plans(self, plans: PlanBatch, n_samples: int) -> Floats:
+        """Costs [plan, signal] on the first of the study's arrivals. None of these plans can become the best."""
+        found = []
+        for part, costs in self._score(plans, np.arange(len(plans)), self.arrivals[:n_samples]):
+            self.evaluations += len(part)
+            found.append(costs)
+        return np.concatenate(found)
+
+    def _share(self, until: float) -> Limits:
+        budget, seconds = (until * most if until else 0 for most in (self.limits.budget, self.limits.seconds))
+        return Limits(float(np.ceil(budget)), seconds)
 
     def _score(self, plans: PlanBatch, wanted: Ints, arrivals: list[Sample]) -> Iterator[tuple[Ints, Floats]]:
         while len(wanted):

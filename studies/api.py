@@ -64,6 +64,7 @@ def optimize(
     range_m: float | None = None,
     simulator: str | None = None,
     refine: int | None = None,
+    max_changes: int | None = None,
 ) -> Result:
     """Search for a better plan, from `plan` or else the scenario's own. None takes the default.
 
@@ -98,6 +99,7 @@ def optimize(
         range_m: How far from a signal connected vehicles are seen.
         simulator: What scores the plans: "offsetlab" or "sumo".
         refine: SUMO runs to spend after the search, on choosing among its best plans and improving them.
+        max_changes: Change the timing of at most this many controllers.
     """
     given = settings_among(locals())
     from studies.running import Machines, run_stored

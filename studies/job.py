@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from blackbox.errors import InputError
 from blackbox.formats.files import without_version
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
@@ -94,6 +95,10 @@ class Job:
             plan = as_plan(scenario, start)
             seed, notes = start_of(scenario, plan)[1:]
         job = Job(scenario, settings, plan, seed, start is not None, tuple(notes))
+        if settings.max_changes and (plan.commanded or any(len(own) > 1 for own in plan.timings.values())):
+            raise InputError(
+                "--max-changes needs a starting plan with one timing for each controller; give another --plan, or none"
+            )
         if not len(job.space):
             nothing = "Nothing can change: every setting that was to vary is locked, held or at its limit."
             return replace(job, notes=(*notes, nothing))

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from blackbox.errors import InputError
+from blackbox.objective import Sample, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.scenario.sumo import SumoScenario
@@ -42,7 +43,7 @@ class Settings(Options):
 
     def document(self) -> dict[str, Any]:
         """Some are left out where unused, so that other studies keep their digests."""
-        rare = "simulator", "refine", "stops_early"
+        rare = "simulator", "refine", "stops_early", "max_changes"
         unused = {name for name in rare if getattr(self, name) == Settings.model_fields[name].default}
         return self.model_dump(mode="json", exclude=unused)
 
@@ -60,6 +61,11 @@ class Settings(Options):
         if self.known_arrivals or self.penetration is not None:
             return 0
         return HELD_OUT if self.is_ours else max(self.samples, CUSTOM_HELD_OUT)
+
+    @property
+    def judging(self) -> list[Sample]:
+        """The arrivals that the gain refers to."""
+        return samples(self.seed, *((Stream.HELD_OUT, self.held_out) if self.held_out else (Stream.SEARCH, 1)))
 
 
 def settings_among(arguments: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, Any]:
@@ -126,6 +132,13 @@ def settle(**given: Any) -> Settings:
     ):
         raise InputError(
             "--refine follows a black-box search with our simulation, on arrivals that are not known; leave it out"
+        )
+    if settings.max_changes and (
+        not solver.black_box or settings.start_from == "dp" or settings.refine or settings.penetration is not None
+    ):
+        raise InputError(
+            "--max-changes takes a black-box solver, such as auto, and no --start-from dp, --refine or --penetration; "
+            "leave those out, or name the signals that stay with --lock"
         )
     if settings.known_arrivals and settings.samples > 1:
         raise InputError("known arrivals are one sample; leave out --samples or --known-arrivals")

@@ -171,3 +171,23 @@ def narrowing(through_lanes):
         phases["2"]["split_s"], phases["4"]["split_s"] = 50, 10
 
     return edited(one_way(2, vph=1750, cross=50), change)
+
+
+def mistimed(signal, fault="offset", **rest):
+    """A green wave through five signals, of which one has a wrong offset or too short a green."""
+
+    def change(data):
+        for place, controller in enumerate(data["controllers"], 1):
+            green = 24 if (place, fault) == (signal, "split") else 40
+            controller["offset_s"] = 30 * (place + ((place, fault) == (signal, "offset"))) % 60
+            controller["phases"]["2"]["split_s"], controller["phases"]["4"]["split_s"] = green, 60 - green
+
+    return edited(one_way(5, cross=200, simulation={"warm_up_s": 150, "duration_s": 420}, **rest), change)
+
+
+def retimed(result):
+    return [
+        id_
+        for id_, own in result.plan.timings.items()
+        if set(map(repr, own)) != {repr(result.start_plan.timings[id_][0])}
+    ]

@@ -124,6 +124,15 @@ def stretched(controller: Controller, timing: Timing, cycle_s: float) -> dict[in
     return webster_splits(controller, greens, cycle_s)
 
 
+def at_cycle(controller: Controller, timing: Timing, cycle_s: float) -> Timing:
+    """A timing on another cycle, or the shortest there is. Its greens and its offset keep their shares."""
+    if cycle_s == timing.cycle_s:
+        return timing
+    cycle_s = max(cycle_s, controller.min_cycle_s)
+    offset_s = timing.offset_s and round(timing.offset_s * cycle_s / timing.cycle_s, 1) % cycle_s
+    return timing.replace(cycle_s=cycle_s, offset_s=offset_s, splits_s=stretched(controller, timing, cycle_s))
+
+
 def warnings(scenario: Scenario, links: list[Link]) -> list[str]:
     """Counts that no timing could serve, and timings that break their own minimums."""
     found = []

@@ -55,6 +55,10 @@ class Cycles:
         self._half_columns: dict[int, int] = {}
         self.varied: list[Zone] = []  # in the order of their variables
 
+    @property
+    def can_vary(self) -> bool:
+        return any(not any(self._controllers[j].locked for j in zone.members) for zone in self.zones)
+
     def vary(self, head: Columns, shortest: Ints, needed: Callable[[Ints], Ints], halving: bool) -> None:
         """`shortest` is each controller's least cycle, and `needed` that with its margins, for cycles [case, j]."""
         locked = [c.id for c, beats in zip(self._controllers, self.beats) if beats and c.locked]

@@ -29,6 +29,10 @@ class StageCycles(Cycles):
         self.steps, self._common, self._columns = np.zeros(1, dtype=int), -1, dict[int, int]()
         self._zero = 0
 
+    @property
+    def can_vary(self) -> bool:
+        return not all(c.locked or c.hold_splits for c in self._controllers)
+
     def vary(self, head: Columns, shortest: Ints, needed: Callable[[Ints], Ints], halving: bool) -> None:
         varying = [j for j, c in enumerate(self._controllers) if not (c.locked or c.hold_splits)]
         for j in varying:

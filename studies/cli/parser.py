@@ -11,7 +11,7 @@ SOLVERS = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webs
 SEARCH_OPTIONS = (
     *("budget", "time_limit", "samples", "seed", "known_arrivals", "cold_start", "plain", "start_from", "surrogate"),
     *("dp_cycle", "dp_tolerance_s", "dp_weight", "corridor_solver", "range_m", "vary", "objective", "simulator"),
-    "refine",
+    *("refine", "max_changes"),
 )
 
 
@@ -97,6 +97,7 @@ def _search(command: argparse.ArgumentParser) -> None:
     help_ = "what scores the plans (default: offsetlab)"
     command.add_argument("--simulator", type=str.lower, choices=["offsetlab", "sumo"], help=help_)
     command.add_argument("--refine", type=int, metavar="N", help="then spend N SUMO runs on the best plans")
+    command.add_argument("--max-changes", type=int, metavar="N", help="retime at most N controllers")
     add = command.add_argument_group("options of single solvers").add_argument
     add("--cold-start", action="store_true", help="do not begin an update interval from the best unchanging plan")
     add("--plain", action="store_true", help="let nomad, bayes or tpe search the whole space at once")
