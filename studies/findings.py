@@ -2,22 +2,48 @@
 
 from collections.abc import Sequence
 from contextvars import ContextVar
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from blackbox.arrays import Floats
 from blackbox.formats.files import without_version
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from evaluators.measures.readings import Measures
 from studies.settings import Settings
+
+if TYPE_CHECKING:
+    from evaluators.measures.measuring import Detail
+    from evaluators.simulator import Simulator
 
 FORMAT_VERSION = 2
 # Set by a caller that will show a result's measures. The held-out runs then take them, rather than be run twice.
 WILL_SHOW = ContextVar("will_show", default=False)
+
+
+class Estimate(NamedTuple):
+    """A mean over samples, with its confidence interval if there are two."""
+
+    mean: float
+    low: float | None = None
+    high: float | None = None
+
+    @staticmethod
+    def of(values: Sequence[float] | Floats, confidence: float = 0.95) -> "Estimate":
+        mean = float(np.mean(values))
+        if len(values) < 2:
+            return Estimate(mean)
+        from scipy.special import stdtrit
+
+        margin = float(stdtrit(len(values) - 1, (1 + confidence) / 2) * np.std(values, ddof=1) / len(values) ** 0.5)
+        return Estimate(mean, mean - margin, mean + margin)
+
+    @property
+    def margin(self) -> float:
+        return 0.0 if self.high is None else self.high - self.mean
 
 
 class Gain(NamedTuple):
@@ -29,17 +55,15 @@ class Gain(NamedTuple):
 
     @staticmethod
     def between(before: Sequence[float], after: Sequence[float]) -> "Gain":
-        saved = 100 * np.subtract(before, after) / (abs(np.mean(before)) or 1)
-        if len(saved) < 2:
-            return Gain(float(saved.mean()))
-        from scipy.special import stdtrit
-
-        margin = stdtrit(len(saved) - 1, 0.975) * saved.std(ddof=1) / len(saved) ** 0.5
-        return Gain(float(saved.mean()), float(saved.mean() - margin), float(saved.mean() + margin))
+        return Gain(*Estimate.of(100 * np.subtract(before, after) / (abs(np.mean(before)) or 1)))
 
     @property
     def is_shown(self) -> bool:
         return (self.percent if self.low is None else self.low) > 0
+
+    @property
+    def is_loss(self) -> bool:
+        return (self.percent if self.high is None else self.high) < 0
 
     def __str__(self) -> str:
         interval = "" if self.low is None else f" (95% interval {self.low:.1f}% to {self.high:.1f}%)"
@@ -65,6 +89,19 @@ class SumoResult:
     controllers: dict[str, str] = field(default_factory=dict, hash=False)
 
 
+class Simulated:
+    """What has been simulated in order to show a result. It is neither stored nor copied."""
+
+    def __init__(self) -> None:
+        self.threads: int | None = None
+        self.simulator: Simulator | None = None  # the search's own, with the held-out arrivals already drawn
+        self.details: tuple[Detail, Detail] | None = None
+        self.explanation: Any = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Simulated, ()
+
+
 @dataclass(frozen=True)
 class Findings:
     """Costs are in dollars. `convergence` has (evaluations, seconds, cost) for each improvement."""
@@ -87,8 +124,13 @@ class Findings:
     convergence: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     sumo: tuple[SumoResult, ...] = field(default=(), repr=False)
-    # Both plans' measures, once something has simulated them. They are not stored.
-    _measures: list[Measures] = field(default_factory=list, init=False, repr=False, compare=False)
+    _simulated: Simulated = field(default_factory=Simulated, init=False, repr=False, compare=False)
+
+    def _with(self, **changes: Any) -> Self:
+        """Like `replace`, for changes that leave what was simulated true."""
+        changed = replace(self, **changes)
+        vars(changed._simulated).update(vars(self._simulated))
+        return changed
 
     @property
     def verdict(self) -> str:

@@ -1,4 +1,4 @@
-"""The report's figures, as Matplotlib figures. These four functions are public."""
+"""Figures for a paper or a notebook, by Matplotlib. These four functions are public."""
 
 from studies.report.figures import convergence, cycle_scan, ring_barrier, time_space
 

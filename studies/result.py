@@ -10,10 +10,10 @@ from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import PROGRAMS, programs_of
 from blackbox.scenario import Scenario
 from blackbox.scenario.sumo import SumoScenario
+from studies.explaining.measuring import measured
 from studies.findings import Findings
 from studies.report.doubts import doubts
 from studies.report.signature import signed
-from studies.report.summary import measured
 
 
 def result_files(scenario: Scenario) -> tuple[str, ...]:
@@ -40,5 +40,15 @@ class Result(Findings):
         save_plan(self.plan, out / "plan.json")
         if isinstance(self.scenario, SumoScenario):
             write_xml(out / PROGRAMS, programs_of(self.scenario, self.plan))
-        write_file(out / "result.json", json.dumps({**self.document(), "command": command}) + "\n")
-        write_file(out / "report.html", signed(report(self, command)))
+        document = {**self.document(), "command": command}
+        write_file(out / "result.json", json.dumps(document) + "\n")  # now, as a city's report takes a while
+        page, explanation = report(self, command)
+        write_file(out / "result.json", json.dumps(document | {"explanation": explanation.document()}) + "\n")
+        write_file(out / "report.html", signed(page))
+
+    def _repr_html_(self) -> str:
+        """The report, for a notebook."""
+        from studies.report.page import report
+        from studies.report.pages import framed
+
+        return framed(report(self)[0], self.scenario.name, [f"{self.scenario.name}: {self.verdict}"])

@@ -6,23 +6,26 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.plan_json import parse_plan
-from blackbox.objective import Evaluator, Objective, Stream, samples
-from evaluators.measures.readings import Measures
+from blackbox.objective import Evaluator, Objective
 from evaluators.recipe import Recipe
 from strategies import registry
 from strategies.search import Progress, Search
+from studies.explaining.measuring import detailed
 from studies.findings import WILL_SHOW, Gain
 from studies.interrupts import Interrupted, handled
 from studies.job import Job
 from studies.result import Result
 from studies.storage.backends import Backend
 from studies.storage.study import writing
+
+if TYPE_CHECKING:
+    from evaluators.simulator import Simulator
 
 # With chunks of under a second, a kill then loses less than two seconds of work.
 SAVE_EVERY_S = 0.5
@@ -123,9 +126,7 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             "the best plan were scored again, on the scenario as it was stored."
         )
         notes = result.notes + (older,) * bool(study.older_trials)
-        measures, result = result._measures, _with_crossings(replace(result, notes=notes), machines.threads)
-        result = replace(result, study=name, storage=backend.label)
-        result._measures[:] = measures
+        result = _with_crossings(result._with(notes=notes, study=name, storage=backend.label), machines.threads)
         study.save(progress, result.document())
         return result
 
@@ -138,8 +139,8 @@ def _with_crossings(result: Result, threads: int | None) -> Result:
     try:
         found = crossings(result.scenario, result.start_plan, result.plan, result.settings.seed, threads)
     except InputError as error:  # the scenario was edited, and its neighbours no longer fit
-        return replace(result, notes=(*result.notes, f"The crossing streets could not be simulated: {error}"))
-    return replace(result, details=result.details | {"crossings": found})
+        return result._with(notes=(*result.notes, f"The crossing streets could not be simulated: {error}"))
+    return result._with(details=result.details | {"crossings": found})
 
 
 def solve(
@@ -169,8 +170,6 @@ def solve(
     if settings.penetration is not None:  # the controller's result stands, even if it is worse
         start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
         costs = [details["live"]["fixed_cost"]], [details["live"]["cost"]]
-    measures = _measures(job, search)
-    held_out = _held_out(job, search, measures) if settings.held_out else None
     so_far = np.minimum.accumulate([math.inf, *(one.cost for one in progress.kept)])
     result = Result(
         scenario=job.scenario,
@@ -179,9 +178,9 @@ def solve(
         plan=best,
         start_cost=costs[0][0],
         best_cost=costs[1][0],
-        held_out_start_cost=float(np.mean(held_out[0])) if held_out else None,
-        held_out_best_cost=float(np.mean(held_out[1])) if held_out else None,
-        gain=Gain.between(*(held_out or costs)) if held_out or not settings.held_out else Gain(0.0),
+        held_out_start_cost=None,
+        held_out_best_cost=None,
+        gain=Gain.between(*costs),
         evaluations=progress.evaluations,
         seconds=progress.seconds,
         variables=len(job.space),
@@ -189,31 +188,25 @@ def solve(
         convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
         details=details,
     )
-    result._measures[:] = measures
-    return progress, result
+    return progress, _judged(result, search) if settings.held_out else result
 
 
-def _measures(job: Job, search: Search) -> list[Measures]:
-    """Those of the start and the best plan, if they will be shown and their runs can be the held-out ones."""
-    if not (WILL_SHOW.get() and job.settings.held_out and job.settings.is_ours):
-        return []
-    from evaluators.measures.measuring import measure
+def _judged(result: Result, search: Search) -> Result:
+    """With the held-out costs of the start and of the best plan, on the samples for which neither fails."""
+    if WILL_SHOW.get() and (simulator := _local_simulator(search.evaluator)):
+        result._simulated.simulator = simulator
+        costs = np.array([own.measures.sample_costs for own in detailed(result)])
+    else:
+        plans = search.space.rings.batch([result.start_plan]), search.best_plan
+        costs = np.array([search.evaluator.costs(plan, result.settings.judging)[0].sum(axis=1) for plan in plans])
+    before, after = costs[:, np.isfinite(costs).all(axis=0)].tolist()
+    if not before:
+        return result._with(gain=Gain(0.0))
+    means = {"held_out_start_cost": float(np.mean(before)), "held_out_best_cost": float(np.mean(after))}
+    return result._with(**means, gain=Gain.between(before, after))
+
+
+def _local_simulator(evaluator: Evaluator) -> "Simulator | None":
     from evaluators.simulator import Simulator
 
-    if not isinstance(search.evaluator, Simulator):
-        return []
-    arrivals = samples(job.settings.seed, Stream.HELD_OUT, job.settings.held_out)
-    return [
-        measure(search.evaluator, plan, arrivals) for plan in (job.space.rings.batch([job.start]), search.best_plan)
-    ]
-
-
-def _held_out(job: Job, search: Search, measures: list[Measures]) -> tuple[list[float], list[float]] | None:
-    """Costs of the start and of the best plan, on the samples for which neither fails."""
-    if measures:
-        return list(measures[0].sample_costs), list(measures[1].sample_costs)
-    arrivals = samples(job.settings.seed, Stream.HELD_OUT, job.settings.held_out)
-    plans = job.space.rings.batch([job.start]), search.best_plan
-    costs = np.array([search.evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])
-    before, after = costs[:, np.isfinite(costs).all(axis=0)].tolist()
-    return (before, after) if before else None
+    return evaluator if isinstance(evaluator, Simulator) else None

@@ -5,7 +5,6 @@ import logging
 import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,9 +28,9 @@ from evaluators.sumo.runs import SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from strategies.baselines import classical_plan, start_of
 from studies.api import evaluate
+from studies.explaining.measuring import measured
 from studies.findings import Gain, SumoResult
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated, cautions
-from studies.report.summary import measured
 from studies.result import Result
 from studies.settings import settle
 
@@ -226,12 +225,12 @@ def report_with(rows: tuple[SumoResult, ...], scenario: Scenario, plan: PlanLike
             scenario, job.settings, job.start, chosen, before.cost, after.cost, None, None, Gain(0), 0, 0, 0
         )
         result = _judged(result, job.all_notes)
-    replace(result, sumo=rows).save(folder, command)
+    result._with(sumo=rows).save(folder, command)
 
 
 def _judged(result: Result, notes: list[str]) -> Result:
     before, after = measured(result)
-    judged = replace(result, gain=Gain.between(before.sample_costs, after.sample_costs), notes=tuple(notes))
+    judged = result._with(gain=Gain.between(before.sample_costs, after.sample_costs), notes=tuple(notes))
     if not result.settings.held_out:
-        return replace(judged, start_cost=before.cost, best_cost=after.cost)
-    return replace(judged, held_out_start_cost=before.cost, held_out_best_cost=after.cost)
+        return judged._with(start_cost=before.cost, best_cost=after.cost)
+    return judged._with(held_out_start_cost=before.cost, held_out_best_cost=after.cost)

@@ -45,7 +45,13 @@ def green_bands(
     scenario: Scenario, links: list[Link], route: Route, plan: PlanBatch, until_s: int
 ) -> list[list[tuple[float, float]]]:
     """For each direction, the start at its first signal and the width of every programmed band, in seconds."""
-    directions = progressions(scenario, links, route)
+    return bands_along(scenario, progressions(scenario, links, route), plan, until_s)
+
+
+def bands_along(
+    scenario: Scenario, directions: list[Progression], plan: PlanBatch, until_s: int
+) -> list[list[tuple[float, float]]]:
+    """The same for the directions of any routes."""
     links = [move.link for direction in directions for move in direction.moves]
     longest_s = max(time_s for direction in directions for time_s in [0, *direction.times_s])
     lights = movement_lights(scenario, links, plan, until_s + int(longest_s) + 2, per_second=10)

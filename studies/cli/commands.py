@@ -21,6 +21,7 @@ from studies.cli.outputs import RESULT_FILES, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
 from studies.cli.repeat import command_for, compare_command_for, compare_flags, resume_command_for
 from studies.comparison.words import in_words
+from studies.explaining.measuring import measured
 from studies.exporting import refuse_overwrite, refuse_own_files, sumo_files
 from studies.findings import WILL_SHOW, sumo_document
 from studies.interrupts import Interrupted
@@ -87,7 +88,7 @@ def _study(
     finally:
         WILL_SHOW.reset(showing)
     terminal.notes(note for note in result.notes if note not in shown)
-    measures = summary.measured(result, arguments.threads)
+    measures = measured(result, arguments.threads)
     terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
     if not arguments.json:
         terminal.table(summary.before_and_after(result, *measures))
@@ -204,7 +205,7 @@ def _preset_options(arguments: Namespace) -> dict[str, Any]:
     """Flags that ask for another experiment are refused. The rest that a preset does not take get a warning."""
     options = _picked(arguments, "size", "seeds", "seed", "budget", "control")
     refused = {"solvers", "update_every", "penetration", "signals", "street", "lock"}
-    refused |= {"time_limit", "samples", "simulator", "refine"}
+    refused |= {"time_limit", "samples", "simulator", "refine", "max_changes"}
     for name, (flag, *_) in compare_flags(vars(arguments)).items():
         if name in refused:
             raise InputError(f"a preset has its own settings; leave out {flag}")

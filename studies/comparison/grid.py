@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -60,6 +59,7 @@ def compare(
     range_m: float | None = None,
     simulator: str | None = None,
     refine: int | None = None,
+    max_changes: int | None = None,
 ) -> Comparison:
     """Each cell is a stored study, and a finished one is not run again.
 
@@ -92,15 +92,20 @@ def compare(
     jobs = [job.fitted() for scenario in listed for job in jobs_of(scenario, grid)]
     with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
         runs = [run for run in cells.run(jobs) if run]
-    drawn = {
-        "gain": partial(figures.gains, runs),
-        "convergence-evaluations": partial(figures.convergence, runs, "evaluations"),
-        "convergence-seconds": partial(figures.convergence, runs, "seconds"),
-        "data-profiles": partial(figures.data_profiles, runs),
-        "time-spent": partial(figures.time_spent, runs),
-    }
     table = _table(runs)
-    return Comparison(runs, table, dict(drawn) if runs else {}, cells.failures, conclusion=_conclusion(runs, table))
+    return Comparison(runs, table, _charts(runs), cells.failures, conclusion=_conclusion(runs, table))
+
+
+def _charts(runs: list[Result]) -> dict[str, Any]:
+    if not runs:
+        return {}
+    return {
+        "gain": figures.gains(runs),
+        "convergence-evaluations": figures.convergence(runs, "evaluations"),
+        "convergence-seconds": figures.convergence(runs, "seconds"),
+        "data-profiles": figures.data_profiles(runs),
+        "time-spent": figures.time_spent(runs),
+    }
 
 
 def seed_range(first: int, count: int, cells_each: int = 1) -> range:
@@ -160,5 +165,5 @@ def _closed_loops(
     done = [run for run in cells.run(jobs) if run]
     runs, references = ([run for run in done if run.settings.known_arrivals == wanted] for wanted in (False, True))
     table = _table(runs) + [row | {"solver": "known arrivals"} for row in _table(references)]
-    drawn = {"penetration": partial(figures.penetration, runs, references)}
-    return Comparison(runs, table, dict(drawn) if runs else {}, cells.failures, references, _conclusion(runs, table))
+    drawn: dict[str, Any] = {"penetration": figures.penetration(runs, references)} if runs else {}
+    return Comparison(runs, table, drawn, cells.failures, references, _conclusion(runs, table))

@@ -13,6 +13,7 @@ from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.sheet import to_csv
 from studies.comparison.conclusion import Entry, conclude
 from studies.comparison.words import in_words
+from studies.report import summary
 from studies.result import Result
 
 if TYPE_CHECKING:
@@ -50,26 +51,29 @@ class Comparison:
 
     def save(self, folder: str | Path, command: str = "") -> list[str]:
         """Write the report, the table as CSV, everything as JSON, and the figures as PNG. Returns the files' names."""
-        from studies.report.comparison import report, versions
+        from studies.report.comparison import versions
         from studies.report.pages import drawn
 
         out = make_folder(folder)
         write_file(out / "table.csv", "\ufeff" + to_csv(self.table))
         write_file(out / "comparison.json", json.dumps(self.document() | {"versions": versions()}) + "\n")
-        images = {name: drawn(draw(), "png", 130) for name, draw in self.figures.items()}
+        images = {name: drawn(draw()) for name, draw in self.figures.items()}
         for name, content in images.items():
             write_file(out / f"{name}.png", content)
-        settings = [] if command else _settings(self.runs)
-        page = report(self.conclusion, in_words(self.table), images, self.failures, command, settings)
-        write_file(out / "report.html", page)
+        write_file(out / "report.html", self._page(command, images))
         return self.file_names
 
+    def _repr_html_(self) -> str:
+        """The report, for a notebook."""
+        from studies.report.pages import framed
 
-def _settings(runs: Sequence[Result]) -> list[dict[str, str]]:
-    values: dict[str, dict[str, None]] = defaultdict(dict)
-    for name, value in (pair for run in runs for pair in run.settings if pair[1] is not None):
-        values[name][" and ".join(value) if isinstance(value, tuple) else str(value)] = None
-    return [{"Setting": name, "Values": ", ".join(own)} for name, own in values.items()]
+        return framed(self._page("", {}), "Comparison of solvers", self.conclusion)
+
+    def _page(self, command: str, images: dict[str, bytes]) -> str:
+        from studies.report.comparison import report
+
+        settings = [] if command else summary.settings(self.runs)
+        return report(self.conclusion, in_words(self.table), self.figures, images, self.failures, command, settings)
 
 
 def costs_of(run: Result) -> tuple[float, float]:

@@ -83,7 +83,7 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
         beside = {"published_start_cost": before, "published_cost": theirs}
         beside["published_gain_percent"] = theirs and 100 * (1 - theirs / before)
         table.append({"scenario": f"{kind}-{case}", "method": method, **ours, **beside})
-    draw = partial(figures.bars, table, "gain_percent", "actuated_gain_percent") if plot else None
+    draw = figures.bars(table, "gain_percent", "actuated_gain_percent") if plot and table else None
     placed = [(run, {"method": method}) for (_, method), runs in cells.items() for run in runs]
     return replace(_comparison(cells, table, draw), conclusion=conclusion_of(placed, table))
 
@@ -129,7 +129,7 @@ def _figure_9(lab: _Lab) -> Comparison:
         for (second, n), speed in np.ndenumerate(approximate)
         if np.isfinite(idm[second, n])
     ]
-    return _comparison({}, table, partial(figures.lines, table, "second", "vehicle", "idm_mps", "approximate_mps"))
+    return _comparison({}, table, figures.lines(table, "second", "vehicle", "idm_mps", "approximate_mps"))
 
 
 def _figure_11(lab: _Lab) -> Comparison:
@@ -144,7 +144,7 @@ def _figure_11(lab: _Lab) -> Comparison:
                 "fuel_cost": fuel_cost,
             }
     table = list(rows.values())
-    return _comparison(cells, table, partial(figures.bars, table, "time_cost", "fuel_cost"))
+    return _comparison(cells, table, figures.bars(table, "time_cost", "fuel_cost"))
 
 
 def _figure_14(lab: _Lab) -> Comparison:
@@ -157,7 +157,7 @@ def _figure_14(lab: _Lab) -> Comparison:
         }
         for (_, tolerance_s), runs in cells.items()
     ]
-    return _comparison(cells, table, partial(figures.lines, table, "tolerance_s", None, "cost", "leaves_simulated"))
+    return _comparison(cells, table, figures.lines(table, "tolerance_s", None, "cost", "leaves_simulated"))
 
 
 def _figure_17(lab: _Lab) -> Comparison:
@@ -184,7 +184,7 @@ def _figure_18(lab: _Lab) -> Comparison:
         for (_, interval), (run,) in cells.items()
         for number, cost in enumerate([run.start_cost, *(one["cost"] for one in run.details["iterations"])])
     ]
-    return _comparison(cells, table, partial(figures.lines, table, "iteration", "update_every", "cost"))
+    return _comparison(cells, table, figures.lines(table, "iteration", "update_every", "cost"))
 
 
 PRESETS: dict[str, Callable[[_Lab], Comparison]] = {

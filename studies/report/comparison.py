@@ -1,12 +1,13 @@
 """The report of a comparison."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from studies.report.pages import data_address, render
+from studies.report.charts import Chart
+from studies.report.pages import as_address, drawn, render
 
 LIBRARIES = ("numpy", "numba", "scipy", "PyNomadBBO", "scikit-optimize", "scikit-learn", "optuna", "cmaes", "dask")
 # A title and a caption, by the figure's name.
@@ -31,15 +32,26 @@ def versions() -> dict[str, str]:
 def report(
     conclusion: Sequence[str],
     rows: Sequence[dict[str, str]],
+    figures: Mapping[str, Callable[[], Any]],
     images: dict[str, bytes],
     failures: Sequence[dict[str, str]],
     command: str,
     settings: Sequence[dict[str, Any]],
 ) -> str:
-    """`images` are PNG files by name."""
-    figures = [
-        (*CAPTIONS.get(name, (f"After {name.replace('-', ' ').capitalize()} of Ban & Li (2018)", "")), address)
-        for name, address in ((name, data_address(content, "png")) for name, content in images.items())
-    ]
-    parts = {"conclusion": conclusion, "rows": rows, "figures": figures, "failures": failures}
-    return render("comparison.html", **parts, command=command, settings=settings, versions=versions())
+    """A figure that is no chart is shown as a picture. `images` has the PNG files that are drawn already."""
+    charts = {name: one for name, one in figures.items() if isinstance(one, Chart)}
+    pictures = {
+        name: as_address(images.get(name) or drawn(one())) for name, one in figures.items() if name not in charts
+    }
+    captions = {
+        name: CAPTIONS.get(name, (f"After {name.replace('-', ' ').capitalize()} of Ban & Li (2018)", ""))
+        for name in figures
+    }
+    parts: dict[str, Any] = {
+        "conclusion": conclusion,
+        "rows": rows,
+        "captions": captions,
+        "pictures": pictures,
+        "failures": failures,
+    }
+    return render("comparison.html", charts, **parts, command=command, settings=settings, versions=versions())

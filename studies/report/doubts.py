@@ -17,6 +17,16 @@ LEAST_GAIN = 0.01
 
 def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
     """For one plan, or for the start and the plan after it."""
+    return of_plans(scenario, *plans) + (of_gain(scenario, *plans) if len(plans) == 2 else [])
+
+
+def of_gain(scenario: Scenario, before: Measures, after: Measures) -> list[str]:
+    if isinstance(scenario, SumoScenario):
+        return _jammed(before, after)
+    return _overloaded(before, after) + _lopsided(before, after)
+
+
+def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
     found = []
     for when, measures in zip(["Before", "After"] if len(plans) == 2 else [""], plans):
         if measures.gridlock:
@@ -34,10 +44,8 @@ def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
                 f"volume-to-capacity ratio of {one.volume_to_capacity:.2f}. {_cause(scenario, measures, one)}"
             )
         if len(odd) > MOST_NAMED:
-            found.append(f"So do {len(odd) - MOST_NAMED} more movements: the table of movements has both delays.")
-    if len(plans) == 1:
-        return found
-    return found + (_jammed(*plans) if isinstance(scenario, SumoScenario) else _overloaded(*plans) + _lopsided(*plans))
+            found.append(f"So do {len(odd) - MOST_NAMED} more movements: the tables of movements have both delays.")
+    return found
 
 
 def _jammed(before: Measures, after: Measures) -> list[str]:

@@ -1,6 +1,6 @@
 """How figures look. Matplotlib is imported only when one is drawn."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -9,7 +9,19 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000", "#999999")
-DASHES = ("-", "--", "-.", ":")
+
+
+class Named(NamedTuple):
+    """One style, as each library calls it."""
+
+    matplotlib: str
+    plotly: str
+
+
+DASHES = tuple(map(Named, ("-", "--", "-.", ":"), ("solid", "dash", "dashdot", "dot")))
+# So that colour is never the only difference.
+MARKERS = tuple(map(Named, "os^Dv*X", ("circle", "square", "triangle-up", "diamond", "triangle-down", "star", "x")))
+HATCHES = ("", "/", ".", "x", "-", "|", "+")
 
 
 def panels(

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from blackbox.network.routes import streets
-from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
+from blackbox.scenario.junctions import Junction
 from blackbox.units import FOOT_M
 from evaluators.measures.readings import Measures
-from studies.findings import Findings, Gain, SumoResult
+from studies.findings import Estimate, Findings, Gain, SumoResult
+from studies.settings import Settings
 
 Rows = list[dict[str, str]]
 LITRES_PER_GALLON = 3.785411784
@@ -42,28 +43,20 @@ def short(name: str, most: int = 32) -> str:
     return name if len(name) <= most else f"{name[: most // 2]}\N{HORIZONTAL ELLIPSIS}{name[1 - most // 2 :]}"
 
 
-def measured(result: Findings, threads: int | None = None) -> tuple[Measures, Measures]:
-    """The start and the plan, on the arrivals that the gain refers to."""
-    from evaluators.measures.measuring import measure
-    from evaluators.simulator import Simulator
-
-    if not result._measures:
-        settings = result.settings
-        simulator = Simulator(result.scenario, threads, settings.objective == "main-street")
-        stream, count = (Stream.HELD_OUT, settings.held_out) if settings.held_out else (Stream.SEARCH, 1)
-        result._measures[:] = [
-            measure(simulator, simulator.rings.batch([plan]), samples(settings.seed, stream, count))
-            for plan in (result.start_plan, result.plan)
-        ]
-    before, after = result._measures
-    return before, after
+def signal_label(signal: Junction, most: int = 48) -> str:
+    return short(signal.id, most // 2) + f" ({short(signal.name, most)})" * bool(signal.name)
 
 
 def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
     """One column for each plan; with two, the change as well."""
     fuel, per_gallon = ("gal", 1.0) if scenario.units == "us" else ("l", LITRES_PER_GALLON)
     route = streets(scenario)[0]
-    ways = [way if scenario.is_corridor else f"{way}, {short(route.name)}" for way in route.directions]
+    times_s = next(iter(columns.values())).corridor_time_s
+    ways = {  # those with through traffic
+        index: way if scenario.is_corridor else f"{way}, {short(route.name)}"
+        for index, way in enumerate(route.directions)
+        if times_s[index]
+    }
     quantities: dict[str, list[float]] = {}
     for own in columns.values():
         for name, value in {
@@ -76,8 +69,8 @@ def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
             "Stops a vehicle": own.stops,
             "Travel time (vehicle hours)": own.travel_time_h,
             f"Fuel ({fuel})": own.fuel_gal * per_gallon,
-            **{f"Corridor time {way} (s)": time_s for way, time_s in zip(ways, own.corridor_time_s)},
-            **{f"Bandwidth {way} (s)": width_s for way, width_s in zip(ways, own.bandwidth_s)},
+            **{f"Corridor time {way} (s)": own.corridor_time_s[index] for index, way in ways.items()},
+            **{f"Bandwidth {way} (s)": own.bandwidth_s[index] for index, way in ways.items()},
         }.items():
             quantities.setdefault(name, []).append(value)
     return [_row(name, list(columns), values) for name, values in quantities.items() if any(values) or name[0] != " "]
@@ -101,12 +94,12 @@ def spread(measures: Measures) -> str:
     costs = measures.sample_costs
     if len(costs) == 1:
         return "This is one sample of arrivals."
-    margin = (100 - (Gain.between(costs, [0] * len(costs)).low or 0)) / 100 * measures.cost
+    margin = Estimate.of(costs).margin
     return f"Means of {len(costs)} samples of arrivals. The cost is within ${margin:,.2f}, at 95% confidence."
 
 
 def movements(scenario: Scenario, *plans: Measures) -> Rows:
-    """With two plans, each cell reads before, then after."""
+    """In the order of the measures. With two plans, each cell reads before, then after."""
     unit, per_metre = length_unit(scenario)
     rows = []
     for same in zip(*(plan.movements for plan in plans)):
@@ -172,7 +165,18 @@ def crossings_verdict(result: Findings) -> str:
 
 
 def _is_worse(street: dict[str, Any]) -> bool:
-    return street["gain"]["high"] < 0
+    return Gain(**street["gain"]).is_loss
+
+
+def settings(results: Sequence[Findings]) -> Rows:
+    """Those that are not at their default in some result."""
+    rows = []
+    for name, field in Settings.model_fields.items() if results else ():
+        values = dict.fromkeys(getattr(result.settings, name) for result in results)
+        if name == "solver" or list(values) != [field.default]:
+            words = (" and ".join(one) if isinstance(one, tuple) else str(one) for one in values)
+            rows.append({"Setting": name, "Value": ", ".join(words)})
+    return rows
 
 
 def stopping(result: Findings) -> str:

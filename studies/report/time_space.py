@@ -1,4 +1,4 @@
-"""The time-space diagram."""
+"""The time-space diagram, by Matplotlib."""
 
 from typing import Any
 
@@ -8,28 +8,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from blackbox.arrays import Floats, Ints
+from blackbox.arrays import Ints
 from blackbox.network.links import Move
 from blackbox.network.routes import Route
 from blackbox.objective import Stream, samples
-from blackbox.scenario import UNSIGNALIZED, Scenario
+from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.graph import within
-from blackbox.scenario.junctions import opposite
-from blackbox.scenario.parts import part_of
-from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.bands import green_bands, is_green, progressions, runs
 from blackbox.signals.lights import Light
 from blackbox.signals.rings import PlanBatch
 from evaluators.measures.measuring import signals_shown
 from evaluators.measures.trajectories import Trajectories, trajectories
 from evaluators.simulator import Simulator
+from studies.report.along import lines_m, window
 from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.report.summary import length_unit
 
 MARGIN_M = 120
-# A trace holds every place of every lane in every second, so a larger network is cut down to the route.
-MOST_SIMULATED = 40
 PATH = "#33333399"
 
 
@@ -37,15 +32,11 @@ def draw(
     scenario: Scenario, route: Route, plans: dict[str, Plan], directions: list[int], cycles: int, seed: int
 ) -> Figure:
     signals = [scenario.nodes[index] for index in route.junctions]
-    if len(scenario.controllers) > MOST_SIMULATED and not route.paths:
-        scenario, route, plans = _near(scenario, route, plans)
     simulator = Simulator(scenario, 1)
     batches = {title: simulator.rings.batch([plan]) for title, plan in plans.items()}
-    period, places_m = scenario.simulation, np.array(route.positions_m)
+    places_m = np.array(route.positions_m)
     cycle_s = max(simulator.rings.cycle(batch.split)[0, 0].max() for batch in batches.values()) / 10
-    span_s = round(cycles * cycle_s)
-    # On a street that starts empty, the later cycles show more.
-    from_s = period.warm_up_s or max(min(period.duration_s - span_s, round(3 * cycle_s)), 0)
+    from_s, span_s = window(scenario, cycle_s, cycles)
     traffic = simulator.traffic(samples(seed, Stream.SEARCH, 1)[0])
     height = float(np.clip(2.2 + 0.2 * len(signals), 2.8, 6.2))
     figure, axes = panels(len(plans) * len(directions), len(plans), (5.4, height), sharex=True, sharey=True)
@@ -71,14 +62,6 @@ def draw(
     return figure
 
 
-def _near(scenario: Scenario, route: Route, plans: dict[str, Plan]) -> tuple[Scenario, Route, dict[str, Plan]]:
-    """The route with the signals one step from it."""
-    near = within(route.junctions, scenario.graph.neighbours.__getitem__, 1)
-    part = part_of(scenario, {scenario.controller_index(scenario.nodes[index]) for index in near} - {UNSIGNALIZED})
-    route = route._replace(junctions=[part.graph.index[scenario.nodes[index].id] for index in route.junctions])
-    return part, route, {title: plan.of(part.controllers) for title, plan in plans.items()}
-
-
 def _spaced(places_m: Any, least_m: float) -> list[int]:
     """The signals whose labels do not overlap."""
     shown = [0]
@@ -88,26 +71,9 @@ def _spaced(places_m: Any, least_m: float) -> list[int]:
     return shown
 
 
-def _lines_m(simulator: Simulator, route: Route, direction: int) -> Floats:
-    """By link, where its end lies along the route, if it is on it."""
-    scenario, sign, line_m = simulator.scenario, 1 - 2 * direction, np.full(len(simulator.model.links), np.nan)
-    if isinstance(scenario, SumoScenario):
-        path, place_of = route.paths[direction], dict(zip(route.junctions, route.positions_m))
-        signals = [one for one in scenario.signals_along(path) if one[0] in place_of]
-        for place, (edge, end_m) in enumerate(zip(path, scenario.ends_m(path)) if signals else ()):
-            j, _, signal_m = next((one for one in signals if one[1] >= place), signals[-1])
-            line_m[edge] = place_of[j] + sign * (end_m - signal_m)
-        return line_m
-    stops = dict(zip(route.junctions, zip(route.ways, route.positions_m)))
-    for link in (link for link in simulator.model.links if link.junction in stops):
-        ways, place_m = stops[link.junction]
-        if link.heading == (opposite(ways[1 - direction]) if link.kind == "exit" else ways[direction]):
-            line_m[link.index] = place_m + sign * link.length_m * (link.kind == "exit")
-    return line_m
-
-
 def _paths(axes: Any, simulator: Simulator, route: Route, paths: Trajectories, direction: int) -> None:
-    along_m = _lines_m(simulator, route, direction)[paths.link] + (1 - 2 * direction) * paths.position_m
+    line_m = lines_m(simulator.scenario, simulator.model.links, route, direction)
+    along_m = line_m[paths.link] + (1 - 2 * direction) * paths.position_m
     on = np.isfinite(along_m)
     points = np.column_stack([paths.time_s, along_m])[on]
     breaks = np.flatnonzero((np.diff(paths.vehicle[on]) != 0) | (np.diff(points[:, 0]) != 1)) + 1

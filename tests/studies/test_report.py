@@ -1,44 +1,161 @@
-"""The report in a real browser."""
+"""The reports in a real browser, with the network blocked."""
 
+import re
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
-from streets import one_way
+from made_up_sumo import write
+from playwright.sync_api import expect, sync_playwright
+from streets import edited, mistimed, one_way, retimed, small
 
-from studies import optimize
-from studies.report import summary
+from blackbox.scenario.overrides import with_control
+from evaluators.measures.trajectories import trajectories
+from evaluators.simulator import Simulator
+from studies import compare, optimize
 
-NAME = "<b>=1+1</b> $x^$ <script>document.title='run'</script>"
+NAME = "<b>大街</b> &amp; $x^$ %{x} </script><script>document.title='run'</script> شارع"
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
-@pytest.mark.parametrize("count", [1, 9, 20])
-def test_the_report_opens_offline(count):
+@pytest.fixture(scope="module")
+def browser():
     if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
-    street = one_way(count, cross=150, units="us", name=NAME, simulation={"warm_up_s": 120, "duration_s": 300})
-    result = optimize(
-        street.replace(signals=[s.replace(name=NAME) for s in street.signals]), budget=200, samples=4, storage="memory"
-    )
-    result.save("out", "offsetlab optimize 'a b.toml'")
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(
-            offline=True, viewport={"width": 800, "height": 900}
-        )
-        fetched = []
-        page.on("request", lambda request: fetched.append(request.url))
-        page.goto(address := Path("out/report.html").resolve().as_uri())
-        assert fetched == [address]
-        assert page.inner_text("h1") == NAME and page.locator("b, script").count() == 0
-        assert str(result.gain) in page.inner_text("#answer") and page.locator("#answer").bounding_box()["y"] < 300
-        assert page.locator(".controller img").count() == count
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@contextmanager
+def opened(browser, path="out/report.html", **options):
+    """It fails on any request, and on anything in the console."""
+    page, heard = browser.new_page(offline=True, **options), []
+    page.on("request", lambda request: heard.append(request.url))
+    page.on("console", lambda message: heard.append(message.text))
+    page.on("pageerror", lambda error: heard.append(error.stack))
+    page.goto(address := Path(path).resolve().as_uri())
+    page.frames[-1].wait_for_selector("body[data-drawn]")
+    assert page.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+    yield page
+    assert heard == [address]
+    page.close()
+
+
+def plotted(page, selector, what="data"):
+    return page.locator(f"{selector} .js-plotly-plot").evaluate_all(f"plots => plots.map(plot => plot.{what})")
+
+
+def trace(traces, name):
+    return next(one for one in traces if one.get("name") == name)
+
+
+def pointing_at(page, selector, x, y):
+    """Moves the mouse to a point of the data, and returns where that is."""
+    (plot := page.locator(f"{selector} .js-plotly-plot").first).scroll_into_view_if_needed()
+    box, axes = plot.locator(".nsewdrag").bounding_box(), plot.evaluate("plot => plot.layout")
+    across, up = (
+        (at - own[0]) / (own[1] - own[0]) for at, own in ((x, axes["xaxis"]["range"]), (y, axes["yaxis"]["range"]))
+    )
+    page.mouse.move(*(point := (box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"])), steps=2)
+    return point
+
+
+def test_an_engineer_explores_and_prints_the_report(browser):
+    street = with_control(mistimed(4, "split", units="us", name=NAME), "actuated").lock([1])
+    street = edited(street, lambda data: data["signals"][1].update(name=NAME[:40]))
+    result = optimize(street, budget=1200, samples=8, storage="memory")
+    result.save("out", "offsetlab optimize 'a b.toml'")
+    with opened(browser, viewport={"width": 1280, "height": 720}) as page:
+        assert page.inner_text("h1") == NAME and page.title().startswith(NAME) and not page.locator("b").count()
+        box = page.locator("#answer").bounding_box()
+        assert str(result.gain) in page.inner_text("#answer") and box["y"] + box["height"] < 720
         assert (
-            "Queue (ft)" in page.inner_text("body") and page.inner_text("#command") == "offsetlab optimize 'a b.toml'"
+            page.locator("#checks li").count() == 3 and page.inner_text("#command") == "offsetlab optimize 'a b.toml'"
         )
-        before, after = summary.measured(result)
-        worse = sum(new.delay_s >= old.delay_s + 0.1 for old, new in zip(before.movements, after.movements))
-        assert page.locator("#worse tbody tr").count() == worse > 0
-        assert page.pdf().startswith(b"%PDF")
+        dollars = page.locator("#savings .year strong").first
+        usual = float(dollars.inner_text().replace(",", ""))
+        page.get_by_label("Days a year").fill("25")
+        assert float(dollars.inner_text().replace(",", "")) == pytest.approx(usual / 10, rel=0.01)
+
+        point = pointing_at(page, "#map", -450, 0)
+        expect(page.locator("#map .hovertext")).to_contain_text(NAME[:40])
+        page.mouse.click(*point)
+        expect(sheet := page.locator(".sheet:visible")).to_contain_text(f"Controller 2: {NAME[:40]}")
+        expect(sheet.locator(".bartext").last).to_have_text(
+            re.compile(f": {result.plan.timings['2'][0].splits_s[4]:g}$")
+        )
+        assert all(words in sheet.inner_text() for words in ("Minimum split", "Actual green (s)", "Queue (ft)"))
+        page.select_option("#colouring", "delay before")
+        expect(page.locator("#map .legend")).to_contain_text("over 80 s")
+
+        assert page.locator("#route option").count() == 1  # the street is one-way
+        simulator = Simulator(street, 1)
+        traffic = simulator.traffic(result.settings.judging[0])
+        for plan, traces in zip((result.start_plan, result.plan), plotted(page, "#time-space")):
+            paths, drawn = (
+                trajectories(simulator, simulator.rings.batch([plan]), traffic, 150, 330),
+                trace(traces, "vehicle"),
+            )
+            link = next(link for link in simulator.model.links if (link.junction, link.heading) == (2, "EB"))
+            shown = dict(zip(zip(drawn["customdata"], drawn["x"]), drawn["y"]))
+            on = np.flatnonzero(paths.link == link.index)
+            feet = [shown[paths.vehicle[i], paths.time_s[i]] for i in on]
+            assert len(on) > 100 and feet == pytest.approx((900 + paths.position_m[on]) / 0.3048, abs=1)
+            assert trace(traces, "actuated range")["x"] and trace(traces, "red")["x"]
+        pointing_at(page, "#time-space", 200, 1000)
+        page.mouse.down()
+        pointing_at(page, "#time-space", 260, 4000)
+        page.mouse.up()
+        page.wait_for_timeout(100)
+        for ends in plotted(page, "#time-space", "layout.xaxis.range"):
+            assert ends == pytest.approx([200, 260], abs=2)
+
+        first = [trace(traces, "moving")["x"] for traces in plotted(page, "#replay")]
+        page.click("#play")
+        expect(page.locator("#clock")).to_have_text(re.compile(r"1(5[3-9]|[6-9]\d) s"))
+        page.click("#play")
+        later = [trace(traces, "moving")["x"] for traces in plotted(page, "#replay")]
+        assert all(None not in own and own != was for own, was in zip(later, first))
+
+        assert page.pdf().count(b"/Type /Page\n") > len(retimed(result)) > 0
+        page.emulate_media(media="print")
+        assert page.locator(".sheet:visible bdi:first-of-type").all_inner_texts() == retimed(result)
+        assert page.locator(".sheet:visible .js-plotly-plot").count() == len(retimed(result))
+
+
+def test_one_signal_on_a_phone(browser):
+    optimize(one_way(cross=150), budget=100, samples=4, storage="memory").save("out")
+    with opened(browser, **PHONE) as page:
+        before, after = (plot.bounding_box() for plot in page.locator("#replay .js-plotly-plot").all())
+        assert after["y"] >= before["y"] + before["height"] and before["width"] > 300
+        assert page.locator("#steps").count() == 0 and page.locator(".sheet:visible .bartext").count() == 4
+
+
+def test_a_sumo_scenario_in_a_notebook(browser):
+    result = optimize(write(), budget=200, samples=2, storage="memory")
+    Path("cell.html").write_text(f"<!doctype html><meta charset=utf-8>{result._repr_html_()}", "utf-8")
+    with opened(browser, "cell.html") as page:
+        frame = page.frames[1]
+        assert result.verdict in page.inner_text("p") and result.verdict in frame.inner_text("#answer")
+        for traces in plotted(frame, "#replay"):  # the street runs east, with two lanes' width at most on each side
+            vehicles = [trace(traces, kind) for kind in ("moving", "standing")]
+            points = np.array([point for one in vehicles for point in zip(one["x"], one["y"]) if point[0] is not None])
+            signals_x = np.array([-1, 1]) * abs(result.scenario.signals[0].x_m - result.scenario.signals[1].x_m) / 2
+            assert (
+                len(points) > 3
+                and (np.minimum(abs(points[:, 1]), abs(points[:, :1] - signals_x).min(axis=1)) < 8).all()
+            )
+
+
+def test_the_comparison(browser):
+    scenarios = [small().replace(name=name) for name in (NAME, "other")]
+    comparison = compare(scenarios, solvers=["webster", "random"], seeds=2, budget=5, storage="memory")
+    assert "<script>" not in comparison._repr_html_()
+    Path("page.html").write_text(comparison._page("", {}), "utf-8")
+    with opened(browser, "page.html") as page:
+        assert page.locator("[data-chart=gain] .gtitle").all_text_contents() == [NAME, "other"]
+        gains = [trace(traces, "random")["y"][0] for traces in plotted(page, "[data-chart=gain]")]
+        assert gains == pytest.approx([row["gain_percent"] for row in comparison.table[1::2]], abs=0.5)
+        assert page.locator(".js-plotly-plot").count() == 2 * len(comparison.figures) and page.pdf().startswith(b"%PDF")

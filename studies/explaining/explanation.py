@@ -1,0 +1,171 @@
+"""All that explains a result. Savings are in dollars for the period, on the arrivals that its gain refers to."""
+
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.objective import Stream, samples
+from blackbox.signals.rings import PlanBatch
+from evaluators.measures.measuring import Detail
+from evaluators.simulator import Simulator
+from strategies.few.picking import MOST_ALONE, Pick, Picker
+from studies.explaining.demand import gains_by_demand
+from studies.explaining.losers import Loser, losers
+from studies.explaining.measuring import detailed
+from studies.explaining.parts import plans_apart
+from studies.findings import Estimate, Findings, Gain
+
+# The US Environmental Protection Agency's figure for gasoline (EPA-420-F-11-041).
+CO2_KG_PER_GALLON = 8.887
+# The key signals are the fewest that give this share of the saving. Picking goes on until it seems to have the second.
+MOST_OF_IT, NEARLY_ALL = 0.75, 0.9
+# It also ends once no change adds this share of what an average controller saves.
+SLIGHT = 0.2
+DEMAND_PERCENT = (-20, -10, 0, 10, 20)
+
+
+class Effort(NamedTuple):
+    """`steps` says after how many changes the saving is measured. That and other traffic take `samples`."""
+
+    steps: tuple[int, ...]
+    samples: int
+    picking_samples: int
+
+
+# The cost of a large network varies less, and takes longer to find.
+ON_STREET, ON_NETWORK = Effort((1, 2, 3, 4, 5), 32, 16), Effort((1, 2, 4, 8, 16, 32), 16, 8)
+
+
+class Step(NamedTuple):
+    """The saving from retiming these controllers and no others. Each step adds to the one before."""
+
+    controllers: tuple[str, ...]
+    saving: Estimate
+
+
+class Explanation(NamedTuple):
+    """The means of `parts` add up to the saving in dollars, and so do those of `junctions`."""
+
+    savings: dict[str, Estimate]
+    parts: dict[str, Estimate]
+    junctions: dict[str, Estimate]
+    steps: list[Step]
+    losers: list[Loser]
+    demand: dict[int, Gain]
+
+    @property
+    def key_step(self) -> Step | None:
+        """The first that gives most of the saving, or else the best."""
+        enough = [step for step in self.steps if step.saving.mean >= MOST_OF_IT * self.savings["dollars"].mean]
+        return enough[0] if enough else max(self.steps, key=lambda step: step.saving.mean, default=None)
+
+    def document(self) -> dict[str, Any]:
+        named = {"savings": self.savings, "parts": self.parts, "junctions": self.junctions}
+        return {
+            **{name: {key: own._asdict() for key, own in table.items()} for name, table in named.items()},
+            "steps": [{"controllers": step.controllers, "saving": step.saving._asdict()} for step in self.steps],
+            "losers": [
+                {"signal": one.before.signal, "movement": one.before.movement, "added_s": one.added_s._asdict()}
+                for one in self.losers
+            ],
+            "demand": [{"change_percent": percent, "gain": gain._asdict()} for percent, gain in self.demand.items()],
+        }
+
+
+def explained(result: Findings, simulator: Simulator) -> Explanation:
+    if result._simulated.explanation is None:
+        result._simulated.explanation = _explain(result, simulator)
+    return result._simulated.explanation
+
+
+def _explain(result: Findings, simulator: Simulator) -> Explanation:
+    before, after = detailed(result, simulator)
+    saved = before.junction_costs - after.junction_costs
+    parts = _parts(result, simulator, saved.sum(axis=1))
+    is_live = result.settings.penetration is not None
+    return Explanation(
+        _savings(before, after),
+        parts,
+        {node.id: Estimate.of(own) for node, own in zip(result.scenario.nodes, saved.T)},
+        _steps(result, simulator, saved.sum(axis=1)) if result.gain.is_shown and not is_live else [],
+        losers(before, after),
+        _demand(result, simulator) if parts and not is_live else {},
+    )
+
+
+def _savings(before: Detail, after: Detail) -> dict[str, Estimate]:
+    gallons = before.fuel_gal - after.fuel_gal
+    return {
+        "dollars": Estimate.of((before.junction_costs - after.junction_costs).sum(axis=1)),
+        "vehicle_hours": Estimate.of(before.travel_time_h - after.travel_time_h),
+        "stops": Estimate.of(before.stops - after.stops),
+        "fuel_gal": Estimate.of(gallons),
+        "co2_kg": Estimate.of(gallons * CO2_KG_PER_GALLON),
+    }
+
+
+def _parts(result: Findings, simulator: Simulator, whole: Floats) -> dict[str, Estimate]:
+    apart = plans_apart(simulator.rings, result.start_plan, result.plan)
+    if len(apart) < 2:
+        return dict.fromkeys(apart, Estimate.of(whole))
+    saved = _saved(result, simulator, [simulator.rings.batch([own]) for own in apart.values()], len(whole))
+    return dict(zip([*apart, "interaction"], map(Estimate.of, [*saved, whole - saved.sum(axis=0)])))
+
+
+def _steps(result: Findings, simulator: Simulator, whole: Floats) -> list[Step]:
+    """Each is measured on some of the samples, as a share of what the whole plan saves on those."""
+    controllers, effort = result.scenario.controllers, _effort(result)
+    some = whole[: effort.samples]
+    if (
+        len(controllers) == 1
+        or result.plan.commanded
+        or result.start_plan.commanded
+        or min(some.sum(), whole.sum()) <= 0
+    ):
+        return []
+    picks = _picks(result, simulator, float(whole.mean()))
+    counts = [n for n in effort.steps if n < len(picks)] + [len(picks)] * bool(picks)
+    saved = _saved(result, simulator, [picks[n - 1].plan for n in counts], len(some)) * whole.mean() / some.mean()
+    ids = [controllers[pick.controller].id for pick in picks]
+    return [Step(tuple(ids[:n]), Estimate.of(own)) for n, own in zip(counts, saved)]
+
+
+def _picks(result: Findings, simulator: Simulator, whole: float) -> list[Pick]:
+    """They are picked on other arrivals than those that they are measured on, unless there is only one set."""
+    settings, picks = result.settings, list[Pick]()
+
+    def score(plans: PlanBatch, count: int) -> Floats:
+        arrivals = samples(settings.seed, Stream.SEARCH, count if settings.held_out else 1)
+        return simulator.costs(plans, arrivals).mean(axis=1)
+
+    picker = Picker(result.scenario, result.start_plan, result.plan, "offsets" in settings.vary)
+    effort, least = _effort(result), SLIGHT * whole / len(result.scenario.controllers)
+    for pick in islice(picker.picks(score, effort.picking_samples, least), effort.steps[-1]):
+        picks.append(pick)
+        if sum(own.saving for own in picks) >= NEARLY_ALL * whole:
+            break
+    return picks
+
+
+def _demand(result: Findings, simulator: Simulator) -> dict[int, Gain]:
+    """The traffic as counted has been simulated, unless the arrivals were known."""
+    before, after = (own.measures.sample_costs for own in detailed(result))
+    known = {0: Gain.between(before, after)} if result.settings.held_out else {}
+    wanted = [percent for percent in DEMAND_PERCENT if percent not in known]
+    arrivals = samples(result.settings.seed, Stream.HELD_OUT, _effort(result).samples)
+    return dict(sorted((known | gains_by_demand(simulator, result.start_plan, result.plan, arrivals, wanted)).items()))
+
+
+def _effort(result: Findings) -> Effort:
+    return ON_NETWORK if len(result.scenario.controllers) > MOST_ALONE else ON_STREET
+
+
+def _saved(result: Findings, simulator: Simulator, plans: list[PlanBatch], count: int) -> Floats:
+    """[plan, sample] on the first so many. Plans share a batch where they can, so that each sample is drawn once."""
+    arrivals, costs = result.settings.judging[:count], np.zeros((len(plans), count))
+    for commanded in {plan.commanded for plan in plans}:
+        rows = [row for row, plan in enumerate(plans) if plan.commanded == commanded]
+        costs[rows] = simulator.costs(PlanBatch.join([plans[row] for row in rows]), arrivals).sum(axis=2)
+    return detailed(result)[0].junction_costs[:count].sum(axis=1) - costs

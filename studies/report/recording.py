@@ -1,0 +1,58 @@
+"""A few cycles of one run, packed for the page. The time-space diagrams and the replay both show it."""
+
+import base64
+import gzip
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.signals.bands import is_green
+from blackbox.signals.lights import Light
+from blackbox.signals.rings import PlanBatch
+from evaluators.measures.measuring import Detail, signals_shown
+from evaluators.measures.trajectories import trajectories
+from evaluators.model.traffic import Traffic
+from evaluators.simulator import Simulator
+
+# With more positions than this in a run, only those of every few seconds are kept.
+MOST_POSITIONS = 3_500_000
+STEPS_A_METRE = 2
+# A light is 0 for red, and otherwise one of the first two. The third is added where green comes in some samples only.
+YELLOW, GREEN, SOMETIMES = 1, 2, 4
+# That is, in more than this share of them, and in less than the rest.
+RARE = 0.05
+
+
+class Span(NamedTuple):
+    from_s: int
+    to_s: int
+    every_s: int
+
+
+def record(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Detail, span: Span) -> dict[str, Any]:
+    """A stretch is one vehicle in one lane. It has a first position, and the moves from each to the next."""
+    paths = trajectories(simulator, plan, traffic, *span)
+    step, x = (paths.time_s - span.from_s) // span.every_s, np.rint(paths.position_m * STEPS_A_METRE).astype(int)
+    begins = (np.diff(paths.vehicle, prepend=-1) != 0) | (np.diff(paths.lane, prepend=-1) != 0)
+    first = np.flatnonzero(begins := begins | (np.diff(step, prepend=-2) != 1))
+    stretches = paths.vehicle[first], paths.lane[first], step[first], np.diff(first, append=len(x)), x[first]
+    return {
+        "stretches": _packed(np.array(stretches), "<i4"),
+        "moves": _packed(np.where(begins, 0, np.diff(x, prepend=0)), "<i2"),
+        "lights": _packed(_lights(simulator, plan, traffic, detail, span), "u1"),
+    }
+
+
+def _lights(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Detail, span: Span) -> Any:
+    """[move, second]"""
+    shown, seconds = signals_shown(simulator, plan, traffic, span.to_s).lights, slice(span.from_s, span.to_s)
+    lights = [
+        np.where(is_green(move, shown[move]), GREEN, YELLOW * (shown[move] >= Light.YELLOW))[seconds]
+        for move in simulator.model.moves
+    ]
+    share = detail.greens[:, seconds] / len(detail.stops)
+    return np.array(lights) + SOMETIMES * ((share > RARE) & (share < 1 - RARE))
+
+
+def _packed(values: Any, kind: str) -> str:
+    return base64.b64encode(gzip.compress(values.astype(kind).tobytes(), 4, mtime=0)).decode()

@@ -1,0 +1,22 @@
+"""Charts of how a search went."""
+
+from studies.findings import Findings
+from studies.report.charts import Chart, Panel, Series
+
+
+def convergence(result: Findings) -> Chart:
+    *steps, costs = zip(*result.convergence, (result.evaluations, result.seconds, result.best_cost))
+    labels = "Plans scored", "Seconds"
+    return Chart(
+        [Panel([Series("steps", x, costs)], label, "Best cost ($)") for x, label in zip(steps, labels)], (4.5, 2.8)
+    )
+
+
+def cycle_scan(result: Findings) -> Chart:
+    cycles_s, costs = zip(*result.details["cycle_scan"])
+    chosen_s = max(timings[0].cycle_s for timings in result.plan.timings.values())
+    series = [
+        Series("line", cycles_s, costs, "briefly retimed"),
+        Series("points", [chosen_s], [result.best_cost], "this plan", look=1),
+    ]
+    return Chart([Panel(series, "Cycle (s)", "Cost ($)")], (6, 2.8))
