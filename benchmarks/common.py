@@ -3,13 +3,17 @@
 import argparse
 import json
 import multiprocessing
+import os
 import platform
 import re
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from blackbox import Scenario, load_scenario
 from blackbox.formats.files import write_file
@@ -81,6 +85,24 @@ def _timed(work: Callable[[], Any]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
+
+
+class Ran(NamedTuple):
+    printed: str
+    seconds: float
+    peak_mb: float
+
+
+def command(*words: object, python: str | Path = sys.executable, **options: Any) -> Ran:
+    """The `offsetlab` command, from start to end (Linux). `options` are those of the process."""
+    began, full = time.perf_counter(), [python, "-m", "studies", *map(str, words)]
+    with tempfile.TemporaryFile("w+") as said:
+        with subprocess.Popen(full, stdout=subprocess.PIPE, stderr=said, text=True, **options) as process:
+            printed = process.stdout.read() if process.stdout else ""
+            _, status, usage = os.wait4(process.pid, 0)
+        said.seek(0)
+        assert status == 0, said.read()
+    return Ran(printed, time.perf_counter() - began, usage.ru_maxrss / 1024)
 
 
 def on_each_core(function: Callable[..., Any], cases: Sequence[tuple[Any, ...]], jobs: int | None = None) -> list[Any]:

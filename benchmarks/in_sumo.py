@@ -11,8 +11,8 @@ from common import CORRIDORS, UNSEEN, on_each_core, parser, scenario_named, tabl
 
 from blackbox.formats.files import make_folder, write_file
 from studies import optimize
+from studies.explaining.measuring import measured
 from studies.findings import sumo_document
-from studies.report.summary import measured
 from studies.verifying import compared
 
 VARIED = {"plan": "offsets,splits", "wider": "offsets,splits,sequence,cycle"}

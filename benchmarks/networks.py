@@ -2,17 +2,13 @@
 
 import json
 import logging
-import resource
-import subprocess
-import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import GRIDS, parser, scenario_named, seconds, table
+from common import GRIDS, command, once, parser, scenario_named, seconds, table
 from kernel import SAMPLES, varied_plans, vehicle_steps
 
 from blackbox import Plan, Scenario, load_plan, load_scenario
@@ -33,19 +29,11 @@ SUMO_SAMPLES = 10
 def city(folder: Path, kept: Path, limit_s: int) -> None:
     """The command itself, from start to report."""
     file, out = folder / "tempe.csv", kept / f"city, {limit_s} s"
-    if not (measured := out / "measured.json").exists():
-        began, words = (
-            time.perf_counter(),
-            ["optimize", file, "--signals", "all", "--time-limit", str(limit_s), "--out", out],
-        )
-        subprocess.run(
-            [sys.executable, "-m", "studies", *words, "--storage", "memory"], check=True, capture_output=True
-        )
-        peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-        write_file(measured, json.dumps([time.perf_counter() - began, peak_mb]))
+    words = "optimize", file, "--signals", "all", "--time-limit", limit_s, "--out", out, "--storage", "memory"
+    wall_s, peak_mb = once(out / "measured.json", lambda: command(*words)[1:])
     scenario, plan = load_scenario(file, signals="all"), load_plan(out / "plan.json")
     export(scenario, plan, format="utdf", utdf=file, out=out / "retimed.csv")
-    result, (wall_s, peak_mb) = json.loads((out / "result.json").read_text()), json.loads(measured.read_text())
+    result = json.loads((out / "result.json").read_text())
     found = {
         "Signals, and variables": f"{len(scenario.signals)}, {result['variables']}",
         "Held-out gain in cost": Gain(**result["gain"]),

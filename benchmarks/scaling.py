@@ -1,31 +1,17 @@
 """Longer streets and longer periods, memory, and how quickly the command answers."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-from common import REAL, parser, seconds, table
+from common import command, parser, seconds, table
 from kernel import SAMPLES, varied_plans, vehicle_steps
 
 from blackbox import Scenario, load_scenario, save_scenario
 from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies.baselines import start_of
-
-
-def command(*words: object) -> tuple[str, float, float]:
-    """What it prints, its seconds, and its peak memory in MB (Linux)."""
-    began, full = time.perf_counter(), [sys.executable, "-m", "studies", *map(str, words)]
-    with subprocess.Popen(full, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-        printed = process.stdout.read() if process.stdout else ""
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, words
-    return printed, time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
 def variants() -> dict[str, Scenario]:
@@ -58,9 +44,8 @@ def growth(folder: Path) -> None:
 
 
 def main() -> None:
-    utdf, (file, signals) = parser(__doc__).parse_args().utdf, REAL["University Drive"]
+    utdf = parser(__doc__).parse_args().utdf
     searches = {
-        "University Drive, default run": (utdf / file, "--signals", signals),
         "Grand Avenue, 20 signals, 60 s limit": (utdf / "grand_ave.csv", "--street", "Grand Ave", "--time-limit", 60),
     }
     rows = [{"Command": "--help", "Seconds": f"{command('--help')[1]:.2f}"}]

@@ -1,8 +1,6 @@
 """Public and generated SUMO scenarios: the gain in SUMO, the time that it takes, and how well we rank plans."""
 
 import logging
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -13,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from cmaes import CMA
-from common import once, parser, table
+from common import command, once, parser, table
 from scipy.stats import spearmanr
 
 from blackbox import Plan, load_plan, load_scenario
@@ -82,9 +80,7 @@ def default_run(path: Path, out: Path) -> tuple[Plan, float]:
 
     def timed() -> float:
         Simulator(load_scenario("grid")).compile()
-        began, words = time.perf_counter(), ["optimize", path, "--out", out, "--storage", out / "studies.journal"]
-        subprocess.run([sys.executable, "-m", "studies", *words], check=True, capture_output=True)
-        return time.perf_counter() - began
+        return command("optimize", path, "--out", out, "--storage", out / "studies.journal").seconds
 
     seconds = once(make_folder(out) / "seconds.json", timed)
     return load_plan(out / "plan.json"), seconds

@@ -5,13 +5,12 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import venv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import REAL, parser, scenario_named, seconds, table
+from common import REAL, command, parser, scenario_named, seconds, table
 
 from blackbox.formats.files import make_folder
 from blackbox.objective import Stream, samples
@@ -29,10 +28,8 @@ def optimize(
     """The command's seconds from start to report, and its result."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({} if cached else {"NUMBA_CACHE_DIR": f"{folder}/cache"})
-        command = [python, "-m", "studies", "optimize", *map(str, words), "--out", "results"]
-        began = time.perf_counter()
-        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-        time_s, result = time.perf_counter() - began, json.loads(Path(folder, "results", "result.json").read_text())
+        time_s = command("optimize", *words, "--out", "results", python=python, cwd=folder, env=environment).seconds
+        result = json.loads(Path(folder, "results", "result.json").read_text())
     return time_s, {"gain": result["gain"]["percent"], "plans": result["evaluations"], "search_s": result["seconds"]}
 
 
