@@ -48,4 +48,5 @@ def test_links_lead_somewhere():
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
 def test_notebooks(path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
-    assert notebook.cells[-1].outputs
+    shown = [kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())]
+    assert "image/png" in shown and "text/html" in shown
