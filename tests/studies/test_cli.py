@@ -52,8 +52,9 @@ def test_a_default_run_says_why_it_stopped_and_runs_its_held_out_samples_once(ca
     save_scenario(small(), "small.toml")
     plain = optimize("small.toml", storage="memory")
     with patch.object(Simulator, "costs", autospec=True, side_effect=Simulator.costs) as costs:
-        assert main(["optimize", "small.toml", "--out", "out"]) == 0
+        assert main(["optimize", "small.toml"]) == 0
     assert {sample[1] for call in costs.call_args_list for sample in call.args[2]} == {Stream.SEARCH, Stream.FRESH}
+    assert main(["optimize", "small.toml", "--out", "out"]) == 0
     result = json.loads(Path("out/result.json").read_text())
     assert tuple(result["gain"].values()) == pytest.approx(plain.gain) and "budget" not in result["command"]
     assert "no longer paid" in capsys.readouterr().out and "no longer paid" in Path("out/report.html").read_text()
