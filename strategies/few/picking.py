@@ -15,7 +15,7 @@ from blackbox.arrays import Bools, Floats, Ints
 from blackbox.network.capacity import at_cycle
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.signals.rings import FOLLOWS_ON, PlanBatch, Rings
+from blackbox.signals.rings import PlanBatch, Rings
 from strategies.neighbourhoods import owners
 
 # Costs [plan, junction] as means of so many samples. Another simulator gives only a total.
@@ -41,18 +41,16 @@ class _Change(NamedTuple):
 
 
 class Picker:
-    """With `shifts`, offsets may move. `by_junction` says whether the score has each junction's cost."""
+    """Each plan has one timing a controller. With `shifts`, offsets may move. `by_junction` is the score's."""
 
     def __init__(self, scenario: Scenario, start: Plan, plan: Plan, shifts: bool, by_junction: bool = True) -> None:
         self._rings, controllers = Rings(scenario), scenario.controllers
         # A new cycle at one signal breaks the coordination, so its new splits are also tried on the old one.
-        on_old = {
-            c.id: tuple(at_cycle(c, one, start.timings[c.id][0].cycle_s) for one in plan.timings[c.id])
-            for c in controllers
-        }
+        on_old = {c.id: (at_cycle(c, plan.timings[c.id][0], start.timings[c.id][0].cycle_s),) for c in controllers}
         plans = self._rings.batch([start, plan, plan.replace(timings=on_old)])
         self._plan, self._targets = plans[[0]], plans[1:]
-        self._offsets, self._cycles = self._rings.offsets(self._targets)[:, 0], self._rings.cycle(self._targets.split)
+        self._offsets = self._rings.offsets(self._targets)[:, 0]
+        self._cycles = self._rings.cycle(self._targets.split)[:, 0]
         is_timed = [c.control != "free" or start.timings[c.id] != plan.timings[c.id] for c in controllers]
         self._shifts = [shifts and own and not (c.locked or c.master) for c, own in zip(controllers, is_timed)]
         self.owner = owners(scenario)
@@ -91,7 +89,7 @@ class Picker:
         """Those that differ from each other and from the plan so far."""
         now, found = self._rings.offsets(self._plan)[0, 0], dict[bytes, _Change]()
         cycles = self._rings.cycle(self._plan.split)[0, 0]
-        for target, (offsets, own) in enumerate(zip(self._offsets, self._cycles[:, 0])):
+        for target, (offsets, own) in enumerate(zip(self._offsets, self._cycles)):
             fitted = [k for k in self._beside[j] if cycles[k] == own[k]][:NEIGHBOURS]
             shifts = ((now - offsets)[[j, *fitted]] % own[j]).tolist() if self._shifts[j] else [0]
             for change in (_Change(j, target, shift) for shift in shifts):
@@ -103,10 +101,10 @@ class Picker:
         plan, targets = self._plan, self._targets
         start, split, position = plan.start.copy(), plan.split.copy(), plan.position.copy()
         for j, target, shift in changes:
-            own, phases = targets.start[target, :, j], self._rings.controller == j
-            start[0, :, j] = np.where(own == FOLLOWS_ON, own, (own + shift) % self._cycles[target, :, j])
-            split[0][:, phases] = targets.split[target][:, phases]
-            position[0][:, phases] = targets.position[target][:, phases]
+            phases = self._rings.controller == j
+            start[0, 0, j] = (targets.start[target, 0, j] + shift) % self._cycles[target, j]
+            split[0, 0, phases] = targets.split[target, 0, phases]
+            position[0, 0, phases] = targets.position[target, 0, phases]
         return replace(plan, start=start, split=split, position=position)
 
     def _savings(self, changes: list[_Change], score: Score, samples: int, shared: bool) -> list[float]:

@@ -117,13 +117,9 @@ def _parts(result: Findings, simulator: Simulator, whole: Floats) -> dict[str, E
 def _steps(result: Findings, simulator: Simulator, whole: Floats) -> list[Step]:
     """Each is measured on some of the samples, as a share of what the whole plan saves on those."""
     controllers, effort = result.scenario.controllers, _effort(result)
-    some = whole[: effort.samples]
-    if (
-        len(controllers) == 1
-        or result.plan.commanded
-        or result.start_plan.commanded
-        or min(some.sum(), whole.sum()) <= 0
-    ):
+    some, plans = whole[: effort.samples], (result.start_plan, result.plan)
+    is_steady = not any(plan.commanded or len(own) > 1 for plan in plans for own in plan.timings.values())
+    if len(controllers) == 1 or not is_steady or min(some.sum(), whole.sum()) <= 0:
         return []
     picks = _picks(result, simulator, float(whole.mean()))
     counts = [n for n in effort.steps if n < len(picks)] + [len(picks)] * bool(picks)

@@ -27,7 +27,7 @@ def decision(result: Findings) -> Decision:
     if not result.gain.is_shown:
         return Decision("no", "Do not field this plan" if changed(result) else "The search found no better plan")
     if settings.known_arrivals:
-        return Decision("open", "Do not field this plan: it is made for arrivals that are known in advance")
+        return Decision("no", "Do not field this plan: it is made for arrivals that are known in advance")
     if any(gain.is_loss for gain in in_sumo):
         return Decision("no", "Do not field this plan: SUMO finds more delay with it")
     if not all(gain.is_shown for gain in in_sumo):

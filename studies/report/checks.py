@@ -30,9 +30,11 @@ def _checks(result: Findings, explanation: Explanation, before: Measures, after:
     yield from of_gain(scenario, before, after)
     if result.gain.is_shown and (lost := [percent for percent, gain in explanation.demand.items() if gain.is_loss]):
         percent = min(lost, key=abs)
-        traffic = f"{abs(percent)}% {'more' if percent > 0 else 'less'} traffic" if percent else "other arrivals"
-        loss = -explanation.demand[percent].percent
-        yield f"With {traffic}, the plan costs {loss:.1f}% more than the start. Check that the counts are recent."
+        loss = f"the plan costs {-explanation.demand[percent].percent:.1f}% more than the start"
+        if percent:
+            yield f"With {abs(percent)}% {'more' if percent > 0 else 'less'} traffic, {loss}. Check the counts."
+        else:
+            yield f"On other arrivals, {loss}. For a plan to field, search without --known-arrivals."
     for one in explanation.losers[:1]:
         yield (
             f"Signal {short(one.before.signal)} {short(one.before.movement)} loses most: its delay goes from "

@@ -123,9 +123,14 @@ def _routes(
     directions = [along for _, _, along in found]
     bands = [bands_along(scenario, directions, plan, span.to_s) for plan in plans] if found else []
     return [
-        _route(scenario, links, route, direction, along, index) | {"bands": own if len(along.moves) > 1 else [[], []]}
+        _route(scenario, links, route, direction, along, index) | {"bands": [_shown(one, along, span) for one in own]}
         for (route, direction, along), *own in zip(found, *bands)
     ]
+
+
+def _shown(bands: list[tuple[float, float]], along: Progression, span: Span) -> list[tuple[float, float]]:
+    """A lone signal has no band, only its green."""
+    return [band for band in bands if sum(band) + along.times_s[-1] > span.from_s and len(along.moves) > 1]
 
 
 def _route(

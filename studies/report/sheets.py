@@ -1,6 +1,7 @@
 """A timing sheet for each controller, with its greens and its movements, before and after."""
 
 from collections import defaultdict
+from itertools import groupby
 from typing import Any
 
 from blackbox.scenario.controllers import Controller, Timing
@@ -34,10 +35,11 @@ def sheets(result: Findings, before: Measures, after: Measures) -> list[dict[str
 
 def changed(result: Findings) -> list[str]:
     """The controllers whose timing differs from the start's."""
-    old, new = result.start_plan.timings, result.plan.timings
-    return [
-        id_ for id_, own in new.items() if any(one != old[id_][min(q, len(old[id_]) - 1)] for q, one in enumerate(own))
-    ]
+    old, new = (
+        {id_: [timing for timing, _ in groupby(own)] for id_, own in plan.timings.items()}
+        for plan in (result.start_plan, result.plan)
+    )
+    return [id_ for id_ in new if new[id_] != old[id_]]
 
 
 def _sheet(result: Findings, controller: Controller) -> dict[str, Any]:

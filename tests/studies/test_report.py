@@ -108,7 +108,7 @@ def test_an_engineer_explores_and_prints_the_report(browser):
         page.mouse.down()
         pointing_at(page, "#time-space", 260, 4000)
         page.mouse.up()
-        page.wait_for_timeout(100)
+        page.wait_for_function("() => document.querySelector('#time-space').lastChild.layout.xaxis.range[0] > 150")
         for ends in plotted(page, "#time-space", "layout.xaxis.range"):
             assert ends == pytest.approx([200, 260], abs=2)
 
@@ -118,6 +118,13 @@ def test_an_engineer_explores_and_prints_the_report(browser):
         page.click("#play")
         later = [trace(traces, "moving")["x"] for traces in plotted(page, "#replay")]
         assert all(None not in own and own != was for own, was in zip(later, first))
+        moving = trace(plotted(page, "#replay")[0], "moving")
+        vehicle, *at = min(zip(moving["customdata"], moving["x"], moving["y"]), key=lambda one: abs(one[1] + 350))
+        point = pointing_at(page, "#replay", *at)
+        expect(page.locator("#replay .hovertext")).to_have_text(f"Vehicle {vehicle}")
+        page.mouse.click(*point)
+        page.wait_for_function("() => document.querySelector('#replay').lastChild.data.at(-1).x[0] !== null")
+        assert [trace(traces, "picked")["customdata"] for traces in plotted(page, "#replay")] == [[vehicle]] * 2
 
         assert page.pdf().count(b"/Type /Page\n") > len(retimed(result)) > 0
         page.emulate_media(media="print")

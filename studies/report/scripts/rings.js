@@ -8,7 +8,7 @@ function drawRings(controller) {
   const boxes = scene.rings[controller].flatMap((own, row) =>
     own.map(([phase, label, top, height, start, lights, opens]) => ({ row, phase, label, top, height, start, lights, opens })),
   );
-  const looks = [{ color: "#a8dfce" }, { color: YELLOW, pattern: { shape: "/", size: 4, fillmode: "overlay" } }, { color: DARK_RED }];
+  const looks = [{ color: "#a8dfce", line: { color: "white", width: 1 } }, { color: YELLOW, pattern: { shape: "/", size: 4, fillmode: "overlay" } }, { color: DARK_RED }];
   const data = ["green", "yellow", "all-red"].map((name, light) => ({
     name,
     type: "bar",
