@@ -41,7 +41,10 @@ class _Change(NamedTuple):
 
 
 class Picker:
-    """Each plan has one timing a controller. With `shifts`, offsets may move. `by_junction` is the score's."""
+    """For plans that have one timing for each controller.
+
+    With `shifts`, offsets may move. `by_junction` says whether the score has each junction's cost.
+    """
 
     def __init__(self, scenario: Scenario, start: Plan, plan: Plan, shifts: bool, by_junction: bool = True) -> None:
         self._rings, controllers = Rings(scenario), scenario.controllers

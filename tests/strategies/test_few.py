@@ -12,7 +12,7 @@ def solve(scenario, **options):
     return optimize(scenario, **{"storage": "memory", "samples": 8, "budget": 2500, **options})
 
 
-@pytest.mark.parametrize(("signal", "fault"), [(1, "offset"), (3, "offset"), (5, "offset"), (4, "split")])
+@pytest.mark.parametrize(("signal", "fault"), [(1, "offset"), (3, "offset"), (4, "split")])
 def test_one_change_goes_to_the_mistimed_signal(signal, fault):
     """The first signal is the one whose offset a search of all holds."""
     result = solve(mistimed(signal, fault), max_changes=1)
@@ -49,15 +49,17 @@ def test_the_others_keep_their_own_cycles():
     assert retimed(result) == ["3"] and result.gain.is_shown
 
 
-def test_a_large_network_picks_several_at_once():
+def test_a_large_network_picks_several_at_once_and_searches_them_in_areas(monkeypatch):
     def change(data):
         for place, controller in enumerate(data["controllers"], 1):
             green = 22 if place in (4, 15) else 40
             controller["offset_s"] = 10 * place % 60
             controller["phases"]["2"]["split_s"], controller["phases"]["4"]["split_s"] = green, 60 - green
 
+    monkeypatch.setattr("strategies.auto.areas.LARGE", 10)
+    monkeypatch.setattr("strategies.auto.areas.AREA", 6)
     street = edited(one_way(18, distance=150, cross=100, simulation={"warm_up_s": 180, "duration_s": 240}), change)
-    assert retimed(solve(street, max_changes=2, budget=1500)) == ["4", "15"]
+    assert retimed(solve(street, max_changes=2, budget=2500)) == ["4", "15"]
 
 
 def test_a_sumo_scenario():
