@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from evaluators.kernel.run import simulate
 from evaluators.kernel.simd import WIDTH
 from evaluators.likeness import alike_together
 from evaluators.model.edges import model_of
+from evaluators.model.tables import StreetModel
 from evaluators.model.traffic import Traffic, TrafficBuilder, pack, snapshot
 
 # How long a jam may take to clear, beyond the time to drive the longest street, before the run is cut off.
@@ -53,6 +54,10 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="offsetlab")
 
 
+def _draw(model: StreetModel, builder: TrafficBuilder, sample: Sample) -> Traffic:
+    return builder.build(model.demand.sample(sample))
+
+
 class Simulator(Serial):
     """Totals are arrays [..., junction, street, quantity]: main then side street, seconds then gallons."""
 
@@ -74,11 +79,9 @@ class Simulator(Serial):
         self.prices = np.array([prices, prices * (not main_street)])
         legs = 2 * sum(move.volume_vph for move in self.model.moves) * scenario.simulation.demand_end_s / 3600
         self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), min(MOST_LEGS // (legs + 1), 2 * WIDTH), 1))
-        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(self._draw)
+        # Not a method: the cache would then keep its simulator, and all that it drew, until a full collection.
+        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(partial(_draw, self.model, self.builder))
         self._local = threading.local()
-
-    def _draw(self, sample: Sample) -> Traffic:
-        return self.builder.build(self.model.demand.sample(sample))
 
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""

@@ -1,5 +1,7 @@
 """The kernel against the plain reference, and what must hold in every run."""
 
+import gc
+import weakref
 from itertools import combinations
 
 import numpy as np
@@ -89,3 +91,16 @@ def test_a_run_goes_on_from_where_it_stopped(seed):
     assert before + simulator.totals(plan, [later])[0, 0] == pytest.approx(
         simulator.totals(plan, [traffic])[0, 0], rel=1e-5
     )
+
+
+def test_a_dropped_simulator_frees_its_arrivals_at_once():
+    """A city is searched on a new simulator for each area and round."""
+    simulator, plan = Simulator(generated(0), 1), space_of(generated(0)).seed
+    simulator.costs(plan, [(0, 0, 0)])
+    drawn = weakref.ref(simulator.traffic((0, 0, 1)))
+    gc.disable()
+    try:
+        del simulator
+        assert drawn() is None
+    finally:
+        gc.enable()
