@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from blackbox.scenario import Scenario
 from studies.explaining.explanation import Explanation
-from studies.findings import Estimate, Findings
+from studies.findings import Estimate, Findings, Gain
 from studies.report import summary
 from studies.report.sheets import changed
 
@@ -28,6 +28,8 @@ def decision(result: Findings) -> Decision:
         return Decision("no", "Do not field this plan" if changed(result) else "The search found no better plan")
     if settings.known_arrivals:
         return Decision("no", "Do not field this plan: it is made for arrivals that are known in advance")
+    if (wider := with_neighbours(result)) and not wider.is_shown:
+        return Decision("no", "Do not field this plan: with the neighbouring signals counted, no gain is shown")
     if any(gain.is_loss for gain in in_sumo):
         return Decision("no", "Do not field this plan: SUMO finds more delay with it")
     if not all(gain.is_shown for gain in in_sumo):
@@ -35,6 +37,12 @@ def decision(result: Findings) -> Decision:
     if in_sumo or settings.simulator == "sumo":
         return Decision("yes", "Field this plan, after the checks below")
     return Decision("open", "Worth fielding, if SUMO confirms it")
+
+
+def with_neighbours(result: Findings) -> Gain | None:
+    """For a part of a file, if the search did not count them already."""
+    found = result.details.get("crossings")
+    return Gain(**found["gain"]) if found and result.scenario.with_neighbours() is not result.scenario else None
 
 
 def in_sumo(result: Findings) -> str:

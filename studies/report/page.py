@@ -38,6 +38,7 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation]:
         is_placed=has_coordinates(scenario),
         has_unseen_actuation=has_unseen_actuation(result),
         decision=answer.decision(result),
+        with_neighbours=answer.with_neighbours(result),
         in_sumo=answer.in_sumo(result),
         savings=answer.savings(scenario, explanation),
         year=(answer.hours_a_day(scenario), answer.DAYS_A_YEAR),
