@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -105,9 +105,10 @@ def command(*words: object, python: str | Path = sys.executable, **options: Any)
     return Ran(printed, time.perf_counter() - began, usage.ru_maxrss / 1024)
 
 
-def on_each_core(function: Callable[..., Any], cases: Sequence[tuple[Any, ...]], jobs: int | None = None) -> list[Any]:
+def on_each_core(work: Callable[..., Any], cases: Sequence[tuple[Any, ...]], jobs: int | None = None) -> Iterator[Any]:
+    """The results in order, each as soon as it is there."""
     with ProcessPoolExecutor(jobs or available_cores(), multiprocessing.get_context("spawn")) as pool:
-        return list(pool.map(function, *zip(*cases)))
+        yield from pool.map(work, *zip(*cases))
 
 
 def once(path: Path, work: Callable[[], Any]) -> Any:

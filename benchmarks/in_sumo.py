@@ -80,7 +80,7 @@ def main() -> None:
     arguments = own.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         kept = make_folder(arguments.keep or scratch)
-        found = on_each_core(measure, [(name, arguments.utdf, arguments.samples, kept) for name in CORRIDORS])
+        found = list(on_each_core(measure, [(name, arguments.utdf, arguments.samples, kept) for name in CORRIDORS]))
     show(dict(zip(CORRIDORS, found)))
 
 

@@ -1,12 +1,11 @@
-"""One solver for a minute on one core. Each run is kept as a file, so a benchmark can stop at any time and go on."""
+"""One solver for a minute on one core. Each run is recorded, so a benchmark can stop at any time and go on."""
 
 import argparse
-import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from common import on_each_core, once, parser, processor, scenario_named
+from common import on_each_core, parser, scenario_named
+from solver_record import Outcome, Run, Setup, read, write
 from sumo_scenarios import configuration
 
 from blackbox import Scenario, load_scenario, save_scenario
@@ -23,35 +22,31 @@ HELD_OUT = samples(0, Stream.HELD_OUT, 128)
 IN_SUMO = "SUMO's "
 
 
-class Run(NamedTuple):
-    problem: str
-    solver: str
-    samples: int
-    seed: int
-
-    def path(self, kept: Path) -> Path:
-        return kept / f"{'.'.join(map(str, self))}.json"
-
-
-def arguments_for(purpose: str | None) -> argparse.Namespace:
+def parser_for(purpose: str | None) -> argparse.ArgumentParser:
     own = parser(purpose)
     own.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
-    own.add_argument("--keep", type=Path, required=True, help="a folder for the runs, from which to go on")
+    own.add_argument("--keep", type=Path, required=True, help="a folder for the fitted SUMO scenarios")
+    own.add_argument("--runs", type=Path, help="the finished runs, from which to go on (default: runs.csv in there)")
     own.add_argument("--jobs", type=int, help="runs at once (default: one a core)")
-    return own.parse_args()
+    return own
 
 
 def held_out(runs: Sequence[Run], arguments: argparse.Namespace) -> list[dict[int, float]]:
-    """For each run, the cost of the plan that was best at each mark, with the start's at 0."""
-    kept = make_folder(arguments.keep)
-    if missing := [run for run in runs if not run.path(kept).exists()]:
+    """For each run, the cost of the plan that was best at each mark, with the start's at 0.
+
+    The runs will be compared, so those begun on another processor or with other code are all measured again.
+    """
+    path = arguments.runs or arguments.keep / "runs.csv"
+    record, here = read(path), Setup.here()
+    if len({record[run].setup if run in record else here for run in runs}) > 1 or set(runs) - set(record):
+        missing = [run for run in runs if run not in record or record[run].setup != here]
+        make_folder(arguments.keep)
         for problem in {run.problem for run in missing}:  # here, so that no two runs make the same files
             _scenario(problem, arguments)
-        on_each_core(_keep, [(run, arguments) for run in missing], arguments.jobs)
-    found = [json.loads(run.path(kept).read_text()) for run in runs]
-    if len(processors := {one["processor"] for one in found}) > 1:
-        raise SystemExit(f"{kept} has runs of different processors ({'; '.join(processors)}); use another folder")
-    return [{int(mark): cost for mark, cost in one["costs"].items()} for one in found]
+        for run, costs in zip(missing, on_each_core(_costs, [(run, arguments) for run in missing], arguments.jobs)):
+            write(path, record := record | {run: Outcome(here, costs)})
+        record = read(path)  # as rounded there, so that a run that goes on later decides alike
+    return [record[run].costs for run in runs]
 
 
 def _scenario(problem: str, arguments: argparse.Namespace) -> Scenario:
@@ -61,10 +56,6 @@ def _scenario(problem: str, arguments: argparse.Namespace) -> Scenario:
     if not (path := arguments.keep / f"{name}.toml").exists():
         save_scenario(as_simulated(load_scenario(configuration(name, arguments.sumo, arguments.keep))), path)
     return load_scenario(path)
-
-
-def _keep(run: Run, arguments: argparse.Namespace) -> None:
-    once(run.path(arguments.keep), lambda: {"processor": processor(), "costs": _costs(run, arguments)})
 
 
 def _costs(run: Run, arguments: argparse.Namespace) -> dict[int, float]:

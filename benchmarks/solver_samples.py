@@ -4,7 +4,8 @@ import argparse
 
 import numpy as np
 from common import table
-from solver_runs import IN_SUMO, LIMIT_S, RIVALS, Run, held_out
+from solver_record import Run
+from solver_runs import IN_SUMO, LIMIT_S, RIVALS, held_out
 
 PROBLEMS = {
     "corridors": ("Broadway Road", "arterial"),
@@ -17,13 +18,13 @@ FIRST_TRIED = {"corridors": (4, 16, 64), "grids": (1, 4, 16), "SUMO scenarios": 
 
 def gains(kind: str, solver: str, arguments: argparse.Namespace) -> dict[int, float]:
     """The mean held-out gain in percent, by samples. More are tried until the best has a worse one on each side."""
-    found, counts = dict[int, float](), list(FIRST_TRIED[kind])
-    while counts:
-        runs = [Run(problem, solver, count, 0) for count in counts for problem in PROBLEMS[kind]]
+    found, counts = dict[int, float](), set(FIRST_TRIED[kind])
+    while counts != set(found):
+        runs = [Run(problem, solver, count, 0) for count in sorted(counts) for problem in PROBLEMS[kind]]
         each = [100 * (1 - costs[LIMIT_S] / costs[0]) for costs in held_out(runs, arguments)]
-        found |= zip(counts, np.reshape(each, (len(counts), -1)).mean(axis=1))
+        found = dict(zip(sorted(counts), np.reshape(each, (len(counts), -1)).mean(axis=1)))
         place = CHOICES.index(max(found, key=found.__getitem__))
-        counts = [count for count in CHOICES[max(place - 1, 0) : place + 2] if count not in found]
+        counts |= set(CHOICES[max(place - 1, 0) : place + 2])
     return found
 
 

@@ -5,7 +5,8 @@ from argparse import Namespace
 
 import numpy as np
 from common import REAL, table
-from solver_runs import IN_SUMO, LIMIT_S, MARKS_S, RIVALS, Run, arguments_for, held_out
+from solver_record import Run
+from solver_runs import IN_SUMO, LIMIT_S, MARKS_S, RIVALS, held_out, parser_for
 from solver_samples import best_samples
 
 from strategies.registry import SOLVERS
@@ -31,31 +32,49 @@ def medians(problem: str, samples: dict[str, int], arguments: Namespace) -> Medi
     }
 
 
+def reached_s(costs: Medians, slack: float) -> float:
+    """The first mark at which `auto` is down to the best rival's last cost, plus this share of it."""
+    goal = (1 + slack) * min(costs[rival][LIMIT_S] for rival in RIVALS)
+    return next((mark for mark in MARKS_S if costs["auto"][mark] <= goal), math.inf)
+
+
 def show(found: dict[str, Medians]) -> None:
-    rows, wins, times_s = [], 0, []
-    for problem, costs in found.items():
-        ours, best_rival = costs["auto"], min(costs[rival][LIMIT_S] for rival in RIVALS)
-        wins += ours[LIMIT_S] <= best_rival * (1 + TIED)
-        times_s.append(next((mark for mark in MARKS_S if ours[mark] <= best_rival), math.inf))
-        rows.append(
-            {
-                f"Dollars at {LIMIT_S} s": problem,
-                "Start": f"{ours[0]:,.1f}",
-                f"auto at {EARLY_S} s": f"{ours[EARLY_S]:,.1f}",
-                **{solver: f"{own[LIMIT_S]:,.1f}" for solver, own in costs.items()},
-                "auto reaches the best rival by (s)": times_s[-1] if times_s[-1] < math.inf else "never",
-            }
+    times_s = {
+        name: {problem: reached_s(costs, slack) for problem, costs in found.items()}
+        for name, slack in (("reaches", 0), ("ties", TIED))
+    }
+    table(
+        {
+            f"Dollars at {LIMIT_S} s": problem,
+            "Start": f"{costs['auto'][0]:,.1f}",
+            f"auto at {EARLY_S} s": f"{costs['auto'][EARLY_S]:,.1f}",
+            **{solver: f"{own[LIMIT_S]:,.1f}" for solver, own in costs.items()},
+            **{f"auto {name} the best by": _time(own[problem]) for name, own in times_s.items()},
+        }
+        for problem, costs in found.items()
+    )
+    for solver in ("auto", *RIVALS):
+        wins = sum(
+            costs[solver][LIMIT_S] <= (1 + TIED) * min(own[LIMIT_S] for own in costs.values())
+            for costs in found.values()
         )
-    table(rows)
-    print(f"auto is best or tied on {wins} of {len(found)}.")
-    print(f"On the median problem it reaches the best rival by {np.median(times_s):g} s.")
+        print(f"{solver} is best or tied on {wins} of {len(found)}.")
+    for name, own in times_s.items():
+        print(f"On the median problem auto {name} the best rival by: {_time(np.median(list(own.values())))}.")
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds:g} s" if seconds < math.inf else "never"
 
 
 def main() -> None:
-    arguments, found = arguments_for(__doc__), {}
+    parser, everything = parser_for(__doc__), [problem for own in PROBLEMS.values() for problem in own]
+    parser.add_argument("--only", nargs="+", choices=everything, default=everything, help="these problems alone")
+    arguments, found = parser.parse_args(), {}
     for kind, problems in PROBLEMS.items():
-        samples = {"auto": SOLVERS["auto"].samples} | best_samples(kind, arguments)
-        found |= {problem: medians(problem, samples, arguments) for problem in problems}
+        if chosen := [problem for problem in problems if problem in arguments.only]:
+            samples = {"auto": SOLVERS["auto"].samples} | best_samples(kind, arguments)
+            found |= {problem: medians(problem, samples, arguments) for problem in chosen}
     show(found)
 
 
