@@ -20,7 +20,8 @@ from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from evaluators.kernel import layout
 from evaluators.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed
-from evaluators.kernel.simd import WIDTH, at, fused, load, splat, store
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import WIDTH, fused, load, splat, store
 from evaluators.simulator import Simulator, new_watch
 from evaluators.sumo.original import Original
 from evaluators.sumo.project import Project
@@ -33,7 +34,7 @@ PLATOON, PLATOON_S = 64, 2000
 
 
 @njit(_nrt=False, error_model="numpy")
-def platoon(street: Any, slots: Any, fuel: Any) -> None:
+def platoon(street: Any, slots: Any, accounts: Any) -> None:
     """The limit: full vectors of vehicles that follow and burn fuel, with no signal, turn or lane to mind."""
     drivers, kind = idm_of(street), kind_of(street, 0)
     for _ in range(PLATOON_S):
@@ -47,13 +48,13 @@ def platoon(street: Any, slots: Any, fuel: Any) -> None:
             store(slot.v, new_v)
             length, burning = length_and_fuel(street, kind, load(slot.tag), v)
             rear, leader_v, burnt = x - length, v, burnt + burning
-        store(fuel, load(fuel) + burnt)
+        store(at(accounts, 0).fuel, load(at(accounts, 0).fuel) + burnt)
 
 
 def run_platoon(simulator: Simulator) -> None:
     slots = layout.aligned(PLATOON, layout.SLOT)
     slots["x"], slots["v"] = -40.0 * np.arange(PLATOON)[:, None], 10
-    platoon(simulator.model.tables, slots, np.zeros(WIDTH, dtype=np.float32))
+    platoon(simulator.model.tables, slots, layout.aligned(1, layout.ACCOUNT))
 
 
 def varied_plans(space: Space, count: int, any_offsets: bool) -> PlanBatch:

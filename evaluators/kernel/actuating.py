@@ -9,7 +9,8 @@ from blackbox.signals.schedule import Schedule
 from evaluators.kernel.compiling import step
 from evaluators.kernel.detecting import gapped
 from evaluators.kernel.layout import NEVER, Jobs, Load, Row, State, Street, Watch
-from evaluators.kernel.simd import at, columns, load, lowest, store
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import columns, load, lowest, store
 from evaluators.kernel.timers import (
     NONE,
     SKIPPED,
@@ -45,7 +46,7 @@ def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs:
             plan = jobs.plan[column]
             if schedule.mode[plan, j] == PRETIMED:
                 continue
-            began = schedule.begin[plan, j] + 0
+            began = schedule.begin[plan, j]
             earliest, at(state.clocks, j).cycle_end[column] = min(earliest, began // 10), NEVER
             unit.look[column], unit.entered[column] = began // 10 * 10, began
             unit.barrier[column], unit.free[column] = controller.end_barrier - 1, schedule.mode[plan, j] == FREE
@@ -74,7 +75,7 @@ def actuate(
         while due:
             column = lowest(due)
             due &= due - 1
-            when = Moment(column + 0, now, unit.free[column] != 0, jobs.plan[column] + 0, jobs.sample[column] + 0)
+            when = Moment(column, now, unit.free[column] != 0, jobs.plan[column], jobs.sample[column])
             _advance_rings(street, state, traffic, watch, unit, when)
             for crossed in range(2):
                 end, unit.look[column] = _outlook(street, state, unit, when)
@@ -88,12 +89,12 @@ def _advance_rings(street: Street, state: State, traffic: Load, watch: Watch, un
     column = when.column
     barrier = at(street.barriers, unit.barrier[column])
     for r in range(barrier.first_ring, barrier.end_ring):
-        p, ready, clearance = at(state.currents, r).phase[column] + 0, unit.entered[column] + 0, 0
+        p, ready, clearance = at(state.currents, r).phase[column], unit.entered[column], 0
         if p >= 0:
             timer = at(state.timers, p)
             if not timer.ending[column]:
                 time_green(street, state, p, when)
-            ready, clearance = timer.ready[column] + 0, at(street.settings, p).clearance + 0
+            ready, clearance = timer.ready[column], at(street.settings, p).clearance
         if p == NONE or (p >= 0 and at(state.timers, p).ending[column]):
             yellow = max(ready, when.now - JUST_NOW)
             start = yellow + clearance
@@ -109,12 +110,12 @@ def _advance_rings(street: Street, state: State, traffic: Load, watch: Watch, un
 def _outlook(street: Street, state: State, unit: Row, when: Moment) -> tuple[int, int]:
     """When the clearances end if the barrier can be crossed now, or else NEVER; and when to look again."""
     column, now = when.column, when.now
-    barrier, end, longest, look = at(street.barriers, unit.barrier[column]), unit.entered[column] + 0, -NEVER, NEVER
+    barrier, end, longest, look = at(street.barriers, unit.barrier[column]), unit.entered[column], -NEVER, NEVER
     for r in range(barrier.first_ring, barrier.end_ring):
         p, ring, passed, waits = at(state.currents, r).phase[column], at(street.rings, r), -NEVER, True
         if p >= 0:
             timer, clearance = at(state.timers, p), at(street.settings, p).clearance
-            passed, waits = timer.start[column] + 0, timer.ending[column] != 0
+            passed, waits = timer.start[column], timer.ending[column] != 0
             end = max(end, (timer.ready[column] if waits else timer.limit[column]) + clearance)
             longest, look = max(longest, clearance), look if waits else min(look, timer.limit[column])
         for later in range(ring.first_phase, ring.end_phase if waits else 0):
@@ -124,7 +125,7 @@ def _outlook(street: Street, state: State, unit: Row, when: Moment) -> tuple[int
     if longest >= 0 and end - longest > now:
         return NEVER, min(look, end - longest)
     for r in range(barrier.first_ring, barrier.end_ring):
-        p = at(state.currents, r).phase[column] + 0
+        p = at(state.currents, r).phase[column]
         running = p >= 0 and not at(state.timers, p).ending[column]
         if running and next_phase(street, state, at(street.rings, r), p, IN_TURN, when) >= 0:
             return NEVER, now + 1
@@ -137,10 +138,10 @@ def _cross(
 ) -> None:
     """Go on to the next barrier that has a call."""
     controller, unit, column, now = at(street.controllers, j), at(state.units, j), when.column, when.now
-    before = unit.barrier[column] + 0
+    before = unit.barrier[column]
     target, called = before, False
     for _ in range(controller.end_barrier - controller.first_barrier):
-        target = target + 1 if target + 1 < controller.end_barrier else controller.first_barrier + 0
+        target = target + 1 if target + 1 < controller.end_barrier else controller.first_barrier
         for p in range(at(street.barriers, target).first_phase, at(street.barriers, target).end_phase):
             called = called or (at(state.phases, p).yellow[column] != NEVER and has_call(street, state, p, when))
         if called:
@@ -148,16 +149,16 @@ def _cross(
     rests, b = when.free and not called, before
     while not rests:
         _leave(street, state, schedule, watch, j, b, when)
-        b = b + 1 if b + 1 < controller.end_barrier else controller.first_barrier + 0
+        b = b + 1 if b + 1 < controller.end_barrier else controller.first_barrier
         if b == target:
             unit.barrier[column], unit.entered[column] = target, end
             break
     for r in range(at(street.barriers, before).first_ring, at(street.barriers, before).end_ring * (target != before)):
-        p = at(state.currents, r).phase[column] + 0
+        p = at(state.currents, r).phase[column]
         if p >= 0:
             finish(state, watch, p, end - at(street.settings, p).clearance, end, False, when)
     for r in range(at(street.barriers, target).first_ring, at(street.barriers, target).end_ring):
-        p = at(state.currents, r).phase[column] + 0 if target == before else NONE
+        p = at(state.currents, r).phase[column] if target == before else NONE
         following = p if rests else _first(street, state, at(street.rings, r), p, when)
         stays = following == p
         if p >= 0 and not rests:
@@ -178,7 +179,7 @@ def _first(street: Street, state: State, ring: Row, showing: int, when: Moment) 
         found = max(showing, NONE)
     for p in range(ring.first_phase, ring.end_phase):
         if found < 0 and at(street.settings, p).dual_entry and at(state.timers, p).split[when.column]:
-            found = p + 0
+            found = p
     return found
 
 

@@ -3,7 +3,8 @@
 from evaluators.kernel.compiling import step
 from evaluators.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
 from evaluators.kernel.layout import DIVERGES, FOR_LANE, MOVE_BITS, TO_LEFT_BAY, TO_RIGHT_BAY, Load, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, splat, store, where
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import columns, load, lowest, splat, store, where
 
 # Drivers look at the next lane this often, and want it if it has this many fewer vehicles.
 LOOKING_S, FEWER = 4, 3

@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
-from numba import njit, types
+from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from evaluators.kernel.rows import widened
 
 log = logging.getLogger("offsetlab")
 
@@ -57,14 +59,9 @@ def step(function: Callable[..., Any]) -> Any:
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     own = njit(forceinline=True, _nrt=False, error_model="numpy", pipeline_class=_StepCompiler, **wrappers)(function)
     template = own.get_call_template
-    own.get_call_template = lambda kinds, named: template(tuple(map(_widened, kinds)), named)
+    own.get_call_template = lambda kinds, named: template(tuple(map(widened, kinds)), named)
     _steps.append(own)
     return own
-
-
-def _widened(kind: Any) -> Any:
-    """numba would compile a step again for each width of an integer, and for each constant."""
-    return types.int64 if isinstance(kind, types.Integer) and kind.signed else types.unliteral(kind)
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from evaluators.kernel.diverging import CRAWLING_MPS
 from evaluators.kernel.following import TOUCHING_M
 from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
 from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
-from evaluators.kernel.simd import at, columns, load, lowest, mask_of, splat
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import columns, load, lowest, mask_of, splat
 
 
 @step
@@ -14,7 +15,7 @@ def cross(street: Street, state: State, traffic: Load, index: int) -> None:
     lane, queue = at(street.lanes, index), at(state.queues, index)
     head = at(state.slots, lane.first_slot)
     # One who was handed over beyond this line too waits a second. Else it would depend on the other columns.
-    past, todo = mask_of(queue.passed), queue.passed + 0
+    past, todo = mask_of(queue.passed), queue.passed
     while todo:
         blocked = False
         while todo and lane.carries:
@@ -41,7 +42,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     leg, move = at(traffic.legs, leg_index), at(street.moves, own.first_move + at(traffic.legs, leg_index - 1).move)
     link = at(street.links, leg.link)
     x, v = head.x[column] - float(link.length), float(head.v[column])
-    straight, fan = move.target[index - own.first_lane] + 0, move.fan[index - own.first_lane] & leg.wanted
+    straight, fan = move.target[index - own.first_lane], move.fan[index - own.first_lane] & leg.wanted
     if fan and not fan >> (straight - link.first_lane) & 1:
         straight = link.first_lane + lowest(fan)
     # The lane straight ahead, unless one that suits the next turn is emptier and safe to change to.
@@ -53,7 +54,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
         place = lowest(others)
         others &= others - 1
         other = link.first_lane + place
-        count = at(state.queues, other).count[column] + 0
+        count = at(state.queues, other).count[column]
         if count < fewest and _may_change(street, state, other, move.feeder[place], head, x, column):
             best, fewest = other, count
     joined = _queue_to_join(street, state, leg, best, column)
@@ -62,7 +63,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     elif at(state.queues, best).tail_x[column] < -link.length:
         return False
     queue = at(state.queues, best)
-    x, tag, entered = min(x, float(queue.tail_x[column])), leg.tag + 0, at(street.lanes, best)
+    x, tag, entered = min(x, float(queue.tail_x[column])), leg.tag, at(street.lanes, best)
     if entered.changes:
         if queue.count[column] >= entered.slots:
             return False

@@ -3,7 +3,8 @@
 from evaluators.kernel.compiling import step
 from evaluators.kernel.lanes import lengths_of
 from evaluators.kernel.layout import Row, State, Street
-from evaluators.kernel.simd import Vector, at, columns, larger, load, smaller, store, to_ints, where
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, larger, load, smaller, store, to_ints, where
 
 # A vehicle leaves its lane when its front passes the line, so the moment at which its rear clears a detector is
 # foreseen, up to this many tenths ahead.

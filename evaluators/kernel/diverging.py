@@ -15,7 +15,8 @@ from evaluators.kernel.layout import (
     State,
     Street,
 )
-from evaluators.kernel.simd import Vector, at, columns, larger, load, lowest, splat, store, to_floats, where
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, larger, load, lowest, splat, store, to_floats, where
 
 LEAST_GAP_M = 0.5
 CRAWLING_MPS = 5.0
@@ -150,7 +151,7 @@ def leave(
         column = lowest(todo)
         todo &= todo - 1
         slot = at(state.slots, lane.first_slot + moves.place[column])
-        x, v, tag, leg = float(slot.x[column]), float(slot.v[column]), slot.tag[column] + 0, slot.leg[column] + 0
+        x, v, tag, leg = float(slot.x[column]), float(slot.v[column]), slot.tag[column], slot.leg[column]
         queue.diverging[column] -= tag & DIVERGES != 0
         if moves.to[column] >= 0:
             insert(street, state, moves.to[column], column, moves.to_place[column], x, v, tag, leg)

@@ -17,7 +17,8 @@ from evaluators.kernel.layout import (
     State,
     Street,
 )
-from evaluators.kernel.simd import at, columns, load, lowest
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import columns, load, lowest
 
 # A driver joins only at this share of the speed of the traffic ahead, or more.
 LEAST_SPEED_SHARE = 0.8
@@ -44,7 +45,7 @@ def _admit_due(street: Street, state: State, traffic: Load, jobs: Jobs, source: 
         oldest, since = 0, NEVER
         for index in range(source.first_entry, source.end_entry):
             if at(state.entries, index).due[column] < since and not blocked >> (index - source.first_entry) & 1:
-                oldest, since = index, at(state.entries, index).due[column] + 0
+                oldest, since = index, at(state.entries, index).due[column]
         if since > now:
             return now if blocked else since
         entry = at(state.entries, oldest)
@@ -79,11 +80,11 @@ def _enter(street: Street, state: State, leg: Row, arrival: Row, column: int) ->
     link, drivers = at(street.links, leg.link), at(street.drivers, 0)
     x = -float(link.source)
     best, best_place, best_v, fewest = -1, 0, 0.0, 1 << 30
-    wanted = arrival.lanes + 0
+    wanted = arrival.lanes
     while wanted:
         index = link.first_lane + lowest(wanted)
         wanted &= wanted - 1
-        lane, count = at(street.lanes, index), at(state.queues, index).count[column] + 0
+        lane, count = at(street.lanes, index), at(state.queues, index).count[column]
         if count >= fewest or (lane.changes and count >= lane.slots):
             continue
         place = count

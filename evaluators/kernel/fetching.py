@@ -5,7 +5,8 @@ None of this changes a result. Each function takes the row that its pass is at.
 
 from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import Load, State, Street, Watch
-from evaluators.kernel.simd import at, columns, load, lowest, prefetch
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import columns, load, lowest, prefetch
 
 # Fewer lanes than this stay in the cache.
 MANY_LANES = 400
@@ -45,7 +46,7 @@ def before_yielding(street: Street, state: State, row: int) -> None:
 @step
 def before_following(street: Street, state: State, row: int, end: int) -> None:
     if _is_ahead(street, row + 3, end):
-        index = state.crossing[row + 3] + 0
+        index = state.crossing[row + 3]
         lane = at(street.lanes, index)
         _fetch_slots(street, state, index, 3)
         for turn in range(lane.first_turn, lane.end_turn):
@@ -59,7 +60,7 @@ def before_crossing(street: Street, state: State, traffic: Load, row: int, end: 
     """In two stages, as the head must have come before it can tell where it goes."""
     if not _is_ahead(street, row + 4, end):
         return
-    index = state.crossing[row + 4] + 0
+    index = state.crossing[row + 4]
     lane = at(street.lanes, index)
     _fetch_slots(street, state, index, 2)
     prefetch(at(state.slots, lane.first_slot).leg)
@@ -69,8 +70,8 @@ def before_crossing(street: Street, state: State, traffic: Load, row: int, end: 
         prefetch(beyond.count)
         prefetch(beyond.tail_x)
         prefetch(beyond.padding)
-    index = state.crossing[row + 2] + 0
-    head, passed = at(state.slots, at(street.lanes, index).first_slot), at(state.queues, index).passed + 0
+    index = state.crossing[row + 2]
+    head, passed = at(state.slots, at(street.lanes, index).first_slot), at(state.queues, index).passed
     while passed:
         prefetch(at(traffic.legs, head.leg[lowest(passed)] + 1))
         passed &= passed - 1

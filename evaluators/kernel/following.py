@@ -19,20 +19,8 @@ from evaluators.kernel.layout import (
     State,
     Street,
 )
-from evaluators.kernel.simd import (
-    Vector,
-    at,
-    columns,
-    fused,
-    larger,
-    load,
-    root,
-    smaller,
-    splat,
-    store,
-    to_floats,
-    where,
-)
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, fused, larger, load, root, smaller, splat, store, to_floats, where
 
 IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
 TOUCHING_M = 0.1

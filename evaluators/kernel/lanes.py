@@ -2,7 +2,8 @@
 
 from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import DIVERGES, FAR, KIND_BITS, KIND_SHIFT, State, Street
-from evaluators.kernel.simd import Vector, at, columns, load, splat, store, where
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, load, splat, store, where
 
 
 @step

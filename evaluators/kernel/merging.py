@@ -5,7 +5,8 @@ from evaluators.kernel.diverging import braking_m, gap_beside, leave
 from evaluators.kernel.following import idm_of, idm_speed
 from evaluators.kernel.lanes import lengths_of
 from evaluators.kernel.layout import FAR, FOR_MERGE, PACE_SHIFT, State, Street
-from evaluators.kernel.simd import Vector, at, columns, larger, load, splat, store, to_floats, where
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, larger, load, splat, store, to_floats, where
 
 LET_IN_M = 60.0
 # One who lets another in stays this much further back than usual, so that the gap is sure to be enough.

@@ -30,8 +30,9 @@ from evaluators.kernel.layout import (
 )
 from evaluators.kernel.merging import merge
 from evaluators.kernel.references import by_reference
+from evaluators.kernel.rows import at
 from evaluators.kernel.signals import show_lights, turn_cycles
-from evaluators.kernel.simd import WIDTH, at, columns, load, store
+from evaluators.kernel.simd import WIDTH, columns, load, store
 from evaluators.kernel.watching import observe
 from evaluators.kernel.yielding import seek_gap
 
@@ -41,14 +42,15 @@ BOOKING_S = 64
 
 @step
 def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> None:
-    for queue in state.queues:
+    for index in range(len(state.queues)):
+        queue = at(state.queues, index)
         queue.depth = queue.holding = 0
         store(queue.count, 0)
         store(queue.diverging, 0)
         store(queue.has_gap, 0)
         store(queue.tail_x, FAR)
-    for gate in state.gates:
-        store(gate.due, 0)
+    for index in range(len(state.gates)):
+        store(at(state.gates, index).due, 0)
     for column in range(WIDTH):
         used, sample = column < len(jobs.totals), jobs.sample[column]
         for index in range(len(street.lanes)):
@@ -62,8 +64,8 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
             entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time if used else NEVER
         for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + used]):
             vehicle = at(traffic.vehicles, row)
-            lane, leg = vehicle.lane + 0, vehicle.leg + 0
-            place, tag = at(state.queues, lane).count[column] + 0, at(traffic.legs, leg).tag + 0
+            lane, leg = vehicle.lane, vehicle.leg
+            place, tag = at(state.queues, lane).count[column], at(traffic.legs, leg).tag
             insert(street, state, lane, column, place, float(vehicle.x), float(vehicle.v), tag, leg)
 
 
@@ -145,7 +147,7 @@ def _charge_rest(street: Street, traffic: Load, jobs: Jobs, column: int, index: 
 def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
     for column in range(len(jobs.totals)):
         for source in range(len(state.entries)):
-            row = at(state.entries, source).cursor[column] + 0
+            row = at(state.entries, source).cursor[column]
             while at(traffic.arrivals, row).time < jobs.to_s:
                 arrival = at(traffic.arrivals, row)
                 leg = at(traffic.legs, arrival.leg)
@@ -176,8 +178,8 @@ def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: 
         if now % BOOKING_S == 0:
             _book(state, jobs)
         if not busy and not watch.services.size:
-            for gate in state.gates:
-                busy |= columns(load(gate.due) < NEVER) != 0
+            for index in range(len(state.gates)):
+                busy |= columns(load(at(state.gates, index).due) < NEVER) != 0
             if not busy:
                 break
     _finish(street, state, traffic, jobs)

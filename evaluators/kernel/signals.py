@@ -3,19 +3,8 @@
 from blackbox.signals.schedule import Schedule
 from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import NEVER, Jobs, Row, State, Street
-from evaluators.kernel.simd import (
-    Vector,
-    at,
-    columns,
-    fused,
-    load,
-    lowest,
-    smaller,
-    splat,
-    store,
-    to_floats,
-    where,
-)
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, fused, load, lowest, smaller, splat, store, to_floats, where
 
 
 @step

@@ -109,19 +109,18 @@ type_callable(operator.invert)(lambda context: lambda a: a if a in (INTS, MASK) 
 lower_builtin(operator.invert, VectorType)(lambda context, builder, signature, values: builder.not_(values[0]))
 
 
-def _address(context: Any, builder: Any, array: Any, kind: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(data, context.get_value_type(VectorType(kind.dtype)).as_pointer())
+def _address(context: Any, builder: Any, field: Any, kind: Any) -> Any:
+    return builder.bitcast(field, context.get_value_type(VectorType(kind.dtype)).as_pointer())
 
 
 @intrinsic
-def load(_: Any, array: Any) -> Any:
-    """The sixteen values of an array field."""
+def load(_: Any, field: Any) -> Any:
+    """The sixteen values of a field."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, values[0], array), align=4)
+        return builder.load(_address(context, builder, values[0], field), align=4)
 
-    return VectorType(array.dtype)(array), emit
+    return VectorType(field.dtype)(field), emit
 
 
 class _WholeStore(ir.StoreInstr):
@@ -133,26 +132,25 @@ class _WholeStore(ir.StoreInstr):
 
 
 @intrinsic
-def store(_: Any, array: Any, value: Any) -> Any:
+def store(_: Any, field: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        (vector,) = _widen(context, builder, values[1:], [value], VectorType(array.dtype))
-        builder.store(vector, _address(context, builder, values[0], array), align=4).__class__ = _WholeStore
+        (vector,) = _widen(context, builder, values[1:], [value], VectorType(field.dtype))
+        builder.store(vector, _address(context, builder, values[0], field), align=4).__class__ = _WholeStore
 
-    return types.none(array, value), emit
+    return types.none(field, value), emit
 
 
 @intrinsic
-def prefetch(_: Any, array: Any) -> Any:
-    """Ask for an array field or a record to be brought into the cache. This never faults, wherever it points."""
+def prefetch(_: Any, field: Any) -> Any:
+    """Ask for a field or a row to be brought into the cache. This never faults, wherever it points."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = values[0] if isinstance(array, types.Record) else _address(context, builder, values[0], array)
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), word(0), word(3), word(1)])
+        builder.call(function, [values[0], word(0), word(3), word(1)])
 
-    return types.none(array), emit
+    return types.none(field), emit
 
 
 @intrinsic
@@ -233,20 +231,6 @@ def mask_of(_: Any, bits: Any) -> Any:
 @intrinsic
 def lowest(_: Any, bits: Any) -> Any:
     """The place of the lowest set bit."""
-    return types.uint32(types.int64), lambda context, builder, signature, values: builder.trunc(
-        builder.cttz(values[0], ir.IntType(1)(1)), ir.IntType(32)
+    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
+        values[0], ir.IntType(1)(1)
     )
-
-
-@intrinsic
-def at(_: Any, table: Any, index: Any) -> Any:
-    """`table[index]` for an array of records, without the check for negative indices."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(table)(context, builder, values[0])
-        place = context.cast(builder, values[1], index, types.intp)
-        return context.unpack_value(
-            builder, table.dtype, cgutils.get_item_pointer(context, builder, table, array, [place])
-        )
-
-    return table.dtype(table, index), emit

@@ -6,7 +6,7 @@ from blackbox.signals.actuated import Ending
 from evaluators.kernel.compiling import step
 from evaluators.kernel.detecting import vehicle_calls
 from evaluators.kernel.layout import NEVER, Load, Row, State, Street, Watch
-from evaluators.kernel.simd import at
+from evaluators.kernel.rows import at
 
 RUNNING, GAP_OUT, FORCE_OFF, SKIPPED = map(int, Ending)
 NONE = -1

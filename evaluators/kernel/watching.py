@@ -5,7 +5,7 @@ from evaluators.kernel.fetching import before_observing
 from evaluators.kernel.following import IDLE_BELOW_MPS
 from evaluators.kernel.lanes import length_of
 from evaluators.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
-from evaluators.kernel.simd import at
+from evaluators.kernel.rows import at
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
 MOVING_MPS = 5.0

@@ -2,7 +2,8 @@
 
 from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import MOVE_BITS, Row, State, Street
-from evaluators.kernel.simd import Vector, at, columns, load, splat, store, where
+from evaluators.kernel.rows import at
+from evaluators.kernel.simd import Vector, columns, load, splat, store, where
 
 # How near the line a driver decides: while rolling up on green, or after stopping on red.
 ROLLING_M, STOPPED_M = 15.0, 6.0
