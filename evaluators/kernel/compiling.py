@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
+from llvmlite.binding import Linkage, create_new_module_pass_manager, create_pass_builder, create_pipeline_tuning_options
 from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import InlineOverloads
+from numba.core.untyped_passes import InlineClosureLikes
 
 from evaluators.kernel.rows import widened
 
@@ -24,6 +26,14 @@ _steps: list[Any] = []
 
 class _InlinedLibrary(JITCodeLibrary):
     """numba would make optimized machine code of each step and all that it calls, though that is never run."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Only what keeps a step small until it is inlined."""
+        module.data_layout = self._codegen._data_layout
+        passes = create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, create_pass_builder(self._codegen._tm, create_pipeline_tuning_options()))
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -47,7 +57,10 @@ class _StepCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(one, name) for one, name in pipeline.passes if one not in (InlineClosureLikes, InlineOverloads)]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _WholeCompiler(_StepCompiler):
@@ -56,7 +69,7 @@ class _WholeCompiler(_StepCompiler):
 
 def step(function: Callable[..., Any]) -> Any:
     """A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
     own = njit(forceinline=True, _nrt=False, error_model="numpy", pipeline_class=_StepCompiler, **wrappers)(function)
     template = own.get_call_template
     own.get_call_template = lambda kinds, named: template(tuple(map(widened, kinds)), named)
