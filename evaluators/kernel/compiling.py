@@ -7,7 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from llvmlite.binding import Linkage, create_new_module_pass_manager, create_pass_builder, create_pipeline_tuning_options
+from llvmlite.binding import (
+    Linkage,
+    create_new_module_pass_manager,
+    create_pass_builder,
+    create_pipeline_tuning_options,
+)
 from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -58,7 +63,9 @@ class _StepCompiler(Compiler):
         self.state.library = self.library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [(one, name) for one, name in pipeline.passes if one not in (InlineClosureLikes, InlineOverloads)]
+        pipeline.passes = [
+            (one, name) for one, name in pipeline.passes if one not in (InlineClosureLikes, InlineOverloads)
+        ]
         pipeline.finalize()
         return [pipeline]
 

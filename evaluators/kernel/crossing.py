@@ -4,7 +4,7 @@ from evaluators.kernel.changing import side_towards
 from evaluators.kernel.compiling import step
 from evaluators.kernel.diverging import CRAWLING_MPS
 from evaluators.kernel.following import TOUCHING_M
-from evaluators.kernel.lanes import find_tail, insert, length_of, remove, safe_gap
+from evaluators.kernel.lanes import append, find_tail, length_of, remove, safe_gap
 from evaluators.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
 from evaluators.kernel.rows import at
 from evaluators.kernel.simd import columns, load, lowest, mask_of, splat
@@ -70,7 +70,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
         tag |= side_towards(leg.wanted, best - link.first_lane)
         if x > -TOUCHING_M and tag & MOVE_BITS & ~(at(state.lights, entered.signal).go[column] >> entered.shift):
             x = -TOUCHING_M  # a link may be shorter than a second's travel
-    insert(street, state, best, column, queue.count[column], x, v, tag, leg_index)
+    append(street, state, best, column, x, v, tag, leg_index)
     return True
 
 

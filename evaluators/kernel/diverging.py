@@ -2,7 +2,7 @@
 
 from evaluators.kernel.compiling import step
 from evaluators.kernel.following import idm_of, idm_speed
-from evaluators.kernel.lanes import find_tail, insert, lengths_of, remove
+from evaluators.kernel.lanes import either, find_tail, insert, lengths_of, remove, vehicles_at
 from evaluators.kernel.layout import (
     DIVERGES,
     FAR,
@@ -16,7 +16,7 @@ from evaluators.kernel.layout import (
     Street,
 )
 from evaluators.kernel.rows import at
-from evaluators.kernel.simd import Vector, columns, larger, load, lowest, splat, store, to_floats, where
+from evaluators.kernel.simd import Vector, columns, first_of, larger, load, lowest, splat, store, to_floats, where
 
 LEAST_GAP_M = 0.5
 CRAWLING_MPS = 5.0
@@ -142,21 +142,15 @@ def leave(
     street: Street, state: State, index: int, leaving: Vector, place: Vector, to: Vector, to_place: Vector
 ) -> None:
     """Move vehicles to a place in another lane or, where `to` is negative, off the street."""
-    lane, queue, moves = at(street.lanes, index), at(state.queues, index), at(state.transfers, 0)
-    store(moves.place, place)
-    store(moves.to, to)
-    store(moves.to_place, to_place)
-    todo = columns(leaving)
-    while todo:
-        column = lowest(todo)
-        todo &= todo - 1
-        slot = at(state.slots, lane.first_slot + moves.place[column])
-        x, v, tag, leg = float(slot.x[column]), float(slot.v[column]), slot.tag[column], slot.leg[column]
-        queue.diverging[column] -= tag & DIVERGES != 0
-        if moves.to[column] >= 0:
-            insert(street, state, moves.to[column], column, moves.to_place[column], x, v, tag, leg)
+    first, queue, todo = at(street.lanes, index).first_slot, at(state.queues, index), leaving
+    gone = vehicles_at(at(state.slots, first))
+    while columns(todo):
+        own = first_of(place, todo)
+        gone, todo = either(place == own, vehicles_at(at(state.slots, first + own)), gone), todo & (place != own)
+    store(queue.diverging, load(queue.diverging) - where(leaving & ((gone.tag & DIVERGES) != 0), 1, 0))
+    insert(street, state, where(leaving, to, -1), to_place, gone)
     remove(street, state, index, leaving, place)
-    todo = columns(leaving & (place == load(queue.count)))
-    while todo:
-        find_tail(street, state, index, lowest(todo))
-        todo &= todo - 1
+    were_last = columns(leaving & (place == load(queue.count)))
+    while were_last:
+        find_tail(street, state, index, lowest(were_last))
+        were_last &= were_last - 1

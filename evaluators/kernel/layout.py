@@ -80,7 +80,7 @@ SETTING = _record(  # of one phase. `max_green` holds while the split is `own_sp
 )
 CALL = _record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
 ZONE = _record("lane", "from_x to_x")  # a detector that extends
-SOURCE = _record("first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
+SOURCE = _record("link first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
 
 # One sample of traffic.
 LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
@@ -131,9 +131,8 @@ TIMER = _record(
     ped_cursor=_INTS,
 )
 LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
-ENTRY = _record(due=_INTS, cursor=_INTS)
+ENTRY = _record(due=_INTS, cursor=_INTS, lanes=_INTS, tag=_INTS, leg=_INTS)  # the first of a line that waits to enter
 GATE = _record(due=_INTS)  # the earliest of a source's entries
-TRANSFER = _record(place=_INTS, to=_INTS, to_place=_INTS)
 SIGHT = _record(crowded=_FLOATS, free_v=_FLOATS, limit=_FLOATS, length=_FLOATS)  # `limit` bounds the next x
 ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
 
@@ -179,7 +178,6 @@ class State(NamedTuple):
     gates: Table
     entries: Table
     accounts: Table  # two a junction: main street and side street
-    transfers: Table  # scratch
     sights: Table  # scratch: one for each place of the lane that is moving
     crossing: Table  # scratch: the lanes that have vehicles, and then those whose head has passed the line
 

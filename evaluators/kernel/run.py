@@ -11,10 +11,10 @@ from evaluators.kernel.changing import FEWER, LOOKING_S, change_lanes, compare_q
 from evaluators.kernel.compiling import Compiled, step
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
-from evaluators.kernel.entering import admit, charge_wait
+from evaluators.kernel.entering import admit, call_next, charge_wait
 from evaluators.kernel.fetching import before_crossing, before_diverging, before_following, before_yielding
 from evaluators.kernel.following import IDLE_BELOW_MPS, follow, idm_of, kind_of
-from evaluators.kernel.lanes import insert
+from evaluators.kernel.lanes import append
 from evaluators.kernel.layout import (
     CHARGED,
     FAR,
@@ -60,13 +60,12 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
             at(state.clocks, j).cycle_end[column] = schedule.begin[jobs.plan[column], j] if used else NEVER
         for source in range(len(state.entries)):
             entry = at(state.entries, source)
-            entry.cursor[column] = traffic.cursors[sample, source]
-            entry.due[column] = at(traffic.arrivals, entry.cursor[column]).time if used else NEVER
+            call_next(traffic, entry, column, traffic.cursors[sample, source])
+            entry.due[column] = entry.due[column] if used else NEVER
         for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + used]):
             vehicle = at(traffic.vehicles, row)
-            lane, leg = vehicle.lane, vehicle.leg
-            place, tag = at(state.queues, lane).count[column], at(traffic.legs, leg).tag
-            insert(street, state, lane, column, place, float(vehicle.x), float(vehicle.v), tag, leg)
+            tag = at(traffic.legs, vehicle.leg).tag
+            append(street, state, vehicle.lane, column, vehicle.x, vehicle.v, tag, vehicle.leg)
 
 
 @step

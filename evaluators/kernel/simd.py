@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
 
 WIDTH = 16
 Vector = Any  # exists only in compiled code
@@ -83,7 +83,7 @@ def _choice(sign: str) -> Callable[..., Any]:
 
 
 def larger(a: Vector, b: Vector) -> Vector:
-    """The maximum, column by column. Compiled code only."""
+    """The maximum, column by column, or of two floats. Compiled code only."""
 
 
 def smaller(a: Vector, b: Vector) -> Vector:
@@ -105,6 +105,7 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "
     _define(getattr(operator, _name), _comparison(_sign), MASK)
 _define(larger, _choice(">"))
 _define(smaller, _choice("<"))
+overload(larger)(lambda a, b: (lambda a, b: a if a > b else b) if {type(a), type(b)} == {types.Float} else None)
 type_callable(operator.invert)(lambda context: lambda a: a if a in (INTS, MASK) else None)
 lower_builtin(operator.invert, VectorType)(lambda context, builder, signature, values: builder.not_(values[0]))
 
@@ -234,3 +235,14 @@ def lowest(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
         values[0], ir.IntType(1)(1)
     )
+
+
+@intrinsic
+def first_of(_: Any, vector: Any, mask: Any) -> Any:
+    """An integer's value in the first column in which the mask holds. There must be one."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        column = builder.cttz(builder.bitcast(values[1], ir.IntType(WIDTH)), cgutils.true_bit)
+        return builder.sext(builder.extract_element(values[0], column), ir.IntType(64))
+
+    return types.int64(INTS, MASK), emit

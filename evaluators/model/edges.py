@@ -78,9 +78,9 @@ class EdgeModel(StreetModel):
         for link in links:
             self._add_edge(link, [move for move in link.moves if isinstance(move, EdgeMove)])
         # As in SUMO, those who wait for one lane do not hold up those who start in another.
-        for _, starts in groupby(enumerate(self.demand.starts), key=lambda one: one[1][0]):
+        for start, starts in groupby(enumerate(self.demand.starts), key=lambda one: one[1][0]):
             entries, places = zip(*starts)
-            self._add("sources", first_entry=entries[0], end_entry=entries[-1] + 1)
+            self._add("sources", link=start, first_entry=entries[0], end_entry=entries[-1] + 1)
             self.entry_of[tuple(zip(*places))] = entries
 
     def _add_edge(self, link: EdgeLink, moves: list[EdgeMove]) -> None:

@@ -100,7 +100,6 @@ class StreetModel:
             gates=layout.aligned(len(street.sources), layout.GATE),
             entries=layout.aligned(self.n_entries, layout.ENTRY),
             sights=layout.aligned(int(np.diff(street.lanes["first_slot"], append=self.n_slots).max()), layout.SIGHT),
-            transfers=layout.aligned(1, layout.TRANSFER),
             accounts=layout.aligned(self.n_accounts, layout.ACCOUNT),
             crossing=np.zeros(len(street.lanes) + 1, dtype=np.int32),
         )
@@ -119,7 +118,7 @@ class StreetModel:
             self._add_link(link)
         sources = [link for link in self.links if link.source_vph]
         for link, (first, end) in zip(sources, pairwise([0, *accumulate(len(link.moves) for link in sources)])):
-            self._add("sources", first_entry=first, end_entry=end)
+            self._add("sources", link=link.index, first_entry=first, end_entry=end)
             self.entry_of[link.index, : end - first] = range(first, end)
 
     def _seen_as(self, target: int, lane: int) -> int:
