@@ -17,7 +17,6 @@ from blackbox.signals.rings import PlanBatch
 from blackbox.signals.schedule import Schedule, unroll
 from evaluators.cores import available_cores
 from evaluators.kernel import layout
-from evaluators.kernel.compiling import showing_progress
 from evaluators.kernel.layout import Jobs, Load, State, Watch
 from evaluators.kernel.run import simulate
 from evaluators.kernel.simd import WIDTH
@@ -86,9 +85,7 @@ class Simulator(Serial):
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""
         one = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
-        traffic = self.traffic((0, 0, 0))
-        with showing_progress():
-            self.advance(Schedule(one[0], one, one, one, 0 * one[0]), traffic, 0)
+        self.advance(Schedule(one[0], one, one, one, 0 * one[0]), self.traffic((0, 0, 0)), 0)
 
     def dollars(self, totals: Floats) -> Floats:
         """[..., junction]. Written out, because a matrix product may round differently with the batch size."""
@@ -152,5 +149,6 @@ class Simulator(Serial):
             raise ValueError("traffic holds no controller's state, so an actuated run must start at time 0")
         if not hasattr(self._local, "state"):
             self._local.state = self.model.new_state()
+        schedule = Schedule(*(np.require(own, np.int32, ["C", "W"]) for own in schedule))  # the compiled types
         simulate(self.model.tables, self._local.state, load, schedule, jobs, watch)
         return self._local.state

@@ -9,6 +9,7 @@ from blackbox.signals.schedule import Schedule
 from evaluators.kernel.compiling import step
 from evaluators.kernel.detecting import gapped
 from evaluators.kernel.layout import NEVER, Jobs, Load, Row, State, Street, Watch
+from evaluators.kernel.parts import part
 from evaluators.kernel.rows import at
 from evaluators.kernel.simd import columns, load, lowest, store
 from evaluators.kernel.timers import (
@@ -29,7 +30,7 @@ UNSTARTED = -2
 IN_TURN = -NEVER
 
 
-@step
+@part
 def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> int:
     """Put each controller where its running cycle began. Returns the earliest such second."""
     earliest = jobs.from_s
@@ -65,7 +66,7 @@ def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs:
     return earliest
 
 
-@step
+@part
 def actuate(
     street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch, now: int
 ) -> None:
@@ -209,7 +210,7 @@ def _load(street: Street, state: State, schedule: Schedule, j: int, b: int, plan
         phase.programmed[column], phase.cycle[column] = split - at(street.settings, p).clearance, length
 
 
-@step
+@part
 def log_showing(street: Street, state: State, jobs: Jobs, watch: Watch) -> None:
     """The greens that are still on when a run ends."""
     for p in range(len(state.phases) if watch.services.size else 0):

@@ -3,6 +3,7 @@
 from evaluators.kernel.compiling import step
 from evaluators.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
 from evaluators.kernel.layout import DIVERGES, FOR_LANE, MOVE_BITS, TO_LEFT_BAY, TO_RIGHT_BAY, Load, State, Street
+from evaluators.kernel.parts import part
 from evaluators.kernel.rows import at
 from evaluators.kernel.simd import columns, load, lowest, splat, store, where
 
@@ -16,7 +17,7 @@ def side_towards(wanted: int, lane: int) -> int:
     return 0 if wanted >> lane & 1 else TO_LEFT_BAY if wanted >> lane else TO_RIGHT_BAY
 
 
-@step
+@part
 def compare_queues(street: Street, state: State, traffic: Load, index: int) -> None:
     """Crawling drivers at the back make for a shorter queue beside them, until the two would be about even."""
     lane, queue = at(street.lanes, index), at(state.queues, index)
@@ -44,7 +45,7 @@ def compare_queues(street: Street, state: State, traffic: Load, index: int) -> N
                     break
 
 
-@step
+@part
 def change_lanes(street: Street, state: State, traffic: Load, index: int) -> None:
     lane, queue = at(street.lanes, index), at(state.queues, index)
     first_lane = at(street.links, lane.link).first_lane

@@ -1,4 +1,4 @@
-"""Compiling the kernel's steps as one function, with numba's cache where that works."""
+"""Compiling the kernel's steps into their callers, with numba's cache where that works."""
 
 import logging
 import pickle
@@ -24,8 +24,7 @@ from evaluators.kernel.rows import widened
 log = logging.getLogger("offsetlab")
 
 PROGRESS_EVERY_S = 2.5
-# Of the time to compile. The rest makes one function of them.
-STEPS_SHARE = 0.8
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
 _steps: list[Any] = []
 
 
@@ -76,8 +75,8 @@ class _WholeCompiler(_StepCompiler):
 
 def step(function: Callable[..., Any]) -> Any:
     """A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
-    own = njit(forceinline=True, _nrt=False, error_model="numpy", pipeline_class=_StepCompiler, **wrappers)(function)
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    own = njit(forceinline=True, pipeline_class=_StepCompiler, **_OPTIONS, **wrappers)(function)
     template = own.get_call_template
     own.get_call_template = lambda kinds, named: template(tuple(map(widened, kinds)), named)
     _steps.append(own)
@@ -93,7 +92,7 @@ def showing_progress() -> Iterator[None]:
         said = "Compiling the simulation. This happens only once."
         while not done.wait(PROGRESS_EVERY_S):
             if (compiled := sum(bool(one.overloads) for one in _steps)) > before:
-                log.info("%s %d%%", said, 100 * STEPS_SHARE * compiled / len(_steps))
+                log.info("%s %d%%", said, 100 * compiled / (len(_steps) + 1))
                 said = "Compiling:"
 
     threading.Thread(target=show, daemon=True).start()
@@ -103,33 +102,22 @@ def showing_progress() -> Iterator[None]:
         done.set()
 
 
-class Compiled:
-    """A cache may be read-only, full, another user's or cut short. None of that should stop a run."""
+class Cache:
+    """numba's may be read-only, full, another user's or cut short. None of that should stop a run."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        options["pipeline_class"] = _WholeCompiler
-        self._uncached = self._dispatcher = njit(**options)(function)
-        self._fault: Exception | None = None
-        try:
-            self._dispatcher = njit(cache=True, **options)(function)
-        except (RuntimeError, OSError) as error:
-            self._fault = error
+    works = True
 
-    def __call__(self, *arguments: Any) -> Any:
-        if self._fault:
-            self._warn(self._fault)
-        try:
-            return self._dispatcher(*arguments)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:  # raised before the function runs
-            self._warn(error)
-            if not self._dispatcher.signatures:  # it failed to load, rather than to save what it had compiled
-                self._dispatcher = self._uncached
-            return self._dispatcher(*arguments)
-
-    def _warn(self, error: Exception) -> None:
-        self._fault = None
-        log.warning(
-            "The compiled simulation cannot be cached (%s), so each process compiles it again. Set NUMBA_CACHE_DIR "
-            "to an empty folder that you can write.",
-            getattr(error, "strerror", None) or "no folder for it can be used",
-        )
+    def compiled(self, decorator: Callable[..., Any], function: Callable[..., Any], signature: Any, **own: Any) -> Any:
+        """With all its steps inlined. `decorator` is `njit` or `cfunc`."""
+        options = _OPTIONS | own | {"pipeline_class": _WholeCompiler}
+        if self.works:
+            try:
+                return decorator(signature, cache=True, **options)(function)
+            except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
+                self.works = False
+                log.warning(
+                    "The compiled simulation cannot be cached (%s), so each process compiles it again. Set "
+                    "NUMBA_CACHE_DIR to an empty folder that you can write.",
+                    getattr(error, "strerror", None) or "no folder for it can be used",
+                )
+        return decorator(signature, **options)(function)

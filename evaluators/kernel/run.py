@@ -8,7 +8,7 @@ from blackbox.demand.trips import SINKS
 from blackbox.signals.schedule import Schedule
 from evaluators.kernel.actuating import actuate, log_showing, reset
 from evaluators.kernel.changing import FEWER, LOOKING_S, change_lanes, compare_queues
-from evaluators.kernel.compiling import Compiled, step
+from evaluators.kernel.compiling import step
 from evaluators.kernel.crossing import cross
 from evaluators.kernel.diverging import diverge
 from evaluators.kernel.entering import admit, call_next, charge_wait
@@ -28,6 +28,7 @@ from evaluators.kernel.layout import (
     Street,
     Watch,
 )
+from evaluators.kernel.linking import Linked
 from evaluators.kernel.merging import merge
 from evaluators.kernel.references import by_reference
 from evaluators.kernel.rows import at
@@ -195,7 +196,7 @@ def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
         _run(*tables, by_reference(jobs), by_reference(watch))
         return digest
 
-    return Compiled(simulate, nogil=True, _nrt=False, error_model="numpy")
+    return Linked(simulate, digest)
 
 
 simulate = _compile()

@@ -3,11 +3,12 @@
 from blackbox.signals.schedule import Schedule
 from evaluators.kernel.compiling import step
 from evaluators.kernel.layout import NEVER, Jobs, Row, State, Street
+from evaluators.kernel.parts import part
 from evaluators.kernel.rows import at
 from evaluators.kernel.simd import Vector, columns, fused, load, lowest, smaller, splat, store, to_floats, where
 
 
-@step
+@part
 def turn_cycles(street: Street, state: State, schedule: Schedule, jobs: Jobs, now: int) -> None:
     """Load the next cycle wherever one has ended."""
     last = schedule.length.shape[1] - 1
@@ -31,7 +32,7 @@ def turn_cycles(street: Street, state: State, schedule: Schedule, jobs: Jobs, no
                 phase.next_green[column] = end + schedule.phase_start[plan, min(row + 1, last), p]
 
 
-@step
+@part
 def show_lights(street: Street, state: State, now: int) -> None:
     for index in range(len(street.signals)):
         signal = at(street.signals, index)

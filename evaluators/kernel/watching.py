@@ -5,6 +5,7 @@ from evaluators.kernel.fetching import before_observing
 from evaluators.kernel.following import IDLE_BELOW_MPS
 from evaluators.kernel.lanes import length_of
 from evaluators.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
+from evaluators.kernel.parts import part
 from evaluators.kernel.rows import at
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
@@ -30,7 +31,7 @@ def _joins_queue(street: Street, state: State, watch: Watch, link: int, column: 
     return False
 
 
-@step
+@part
 def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) -> None:
     tracing = at(watch.tracing, 0)
     is_traced = now >= tracing.from_s and (now - tracing.from_s) % tracing.every_s == 0

@@ -1,6 +1,10 @@
 """The kernel against the plain reference, and what must hold in every run."""
 
 import gc
+import json
+import os
+import subprocess
+import sys
 import weakref
 from itertools import combinations
 
@@ -8,12 +12,15 @@ import numpy as np
 import pytest
 from streets import actuated, arrivals, generated, space_of
 
+from blackbox import load_scenario
 from blackbox.scenario.junctions import paths_cross
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.signals.lights import Light, movement_lights
+from evaluators.cores import available_cores
 from evaluators.measures.trajectories import trajectories
 from evaluators.reference.run import Reference
 from evaluators.simulator import Simulator
+from studies import evaluate
 
 SEEDS = range(8)
 
@@ -104,3 +111,18 @@ def test_a_dropped_simulator_frees_its_arrivals_at_once():
         assert drawn() is None
     finally:
         gc.enable()
+
+
+FIRST_RUN = """
+from blackbox import load_scenario
+from evaluators.kernel import timers
+from studies import evaluate
+print([evaluate(load_scenario("arterial"), samples=1).cost, len(timers.begin.overloads)])
+"""
+
+
+@pytest.mark.skipif(available_cores() < 2, reason="the parts are compiled apart only on a second core")
+def test_a_first_run_leaves_the_controllers_to_another_process(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = subprocess.run([sys.executable, "-c", FIRST_RUN], env=environment, capture_output=True, check=True)
+    assert json.loads(first.stdout) == [evaluate(load_scenario("arterial"), samples=1).cost, 0]

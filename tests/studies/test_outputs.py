@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 from made_up_utdf import made_up_utdf
+from numba import njit
 from streets import small
 
 from blackbox import load_plan, load_scenario, save_plan, save_scenario
-from evaluators.kernel.compiling import Compiled
+from evaluators.kernel.compiling import Cache
 from studies.cli import parser
 from studies.cli.main import main
 from studies.cli.repeat import resume_command_for
@@ -122,9 +123,10 @@ def test_a_cache_that_fails_only_warns(fault, monkeypatch, caplog):
 
     monkeypatch.setattr("numba.core.config.CACHE_DIR", os.getcwd())
     if fault == "cut short":
-        Compiled(doubled)(1)
+        Cache().compiled(njit, doubled, "int64(int64)")
         next(Path().rglob("*.nbi")).write_bytes(b"")
     else:
         monkeypatch.setattr(f"numba.core.caching.IndexDataCacheFile.{fault}", refuse)
-    compiled = Compiled(doubled)
-    assert (compiled(2), compiled(3)) == (4, 6) and caplog.text.count("NUMBA_CACHE_DIR") == 1
+    cache = Cache()
+    first, second = (cache.compiled(njit, doubled, "int64(int64)") for _ in range(2))
+    assert (first(2), second(3)) == (4, 6) and caplog.text.count("NUMBA_CACHE_DIR") == 1
