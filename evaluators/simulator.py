@@ -63,8 +63,8 @@ class Simulator(Serial):
     is_ours = True
 
     def __init__(self, scenario: Scenario, threads: int | None = None, main_street: bool = False) -> None:
-        self.scenario, self.threads = scenario, threads or available_cores()
-        self.width = WIDTH * self.threads
+        self.scenario = scenario
+        self.use_threads(threads or available_cores())
         self.model = model_of(scenario)
         self.rings, self.builder = self.model.rings, TrafficBuilder(self.model)
         times_s = {(k.junction, k.heading): k.length_m / k.speed_mps for k in self.model.links if k.kind == "inner"}
@@ -81,6 +81,9 @@ class Simulator(Serial):
         # Not a method: the cache would then keep its simulator, and all that it drew, until a full collection.
         self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(partial(_draw, self.model, self.builder))
         self._local = threading.local()
+
+    def use_threads(self, threads: int) -> None:
+        self.threads, self.width = threads, WIDTH * threads
 
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""

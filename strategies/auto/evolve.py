@@ -30,6 +30,10 @@ class Pace(NamedTuple):
     offsets: tuple[float, float] = (1, 1)  # times the step
     least: tuple[float, float] = (0.5, 0.5)  # times the step that changes the plan. Below a half, splits come to rest
 
+    def between(self, start: float, end: float) -> "Pace":
+        """The stretch between two shares of the way."""
+        return Pace(*((first * (last / first) ** start, first * (last / first) ** end) for first, last in self))
+
 
 # A green that just lets one more vehicle through makes the cost a saw. Only small steps find its teeth.
 BOLD, QUICK = Pace((2, 1), (1, 1)), Pace((0.5, 0.25), (1.4, 1.4))

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space.stage_cycles import StageCycles
-from strategies.auto.areas import is_large, search_areas
+from strategies.auto.areas import AREA_ROUNDS, is_large, search_areas
 from strategies.auto.cycles import scan_cycles, try_halves
 from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, RUNS, SETTLING, evolve, race
 from strategies.auto.polish import polish
@@ -77,7 +77,8 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
             best = keep(try_own_cycles(search, near, best))
         best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
         state["round"] = number + 1
-        if search.options.stops_early and number and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):
+        may_stop = search.options.stops_early and number >= (AREA_ROUNDS - 1 if in_areas else 1)
+        if may_stop and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):
             search.state["stopped_early"] = True
             return
 

@@ -13,6 +13,7 @@ from blackbox.objective import samples as arrivals
 from blackbox.scenario.parts import next_controllers
 from evaluators.simulator import Simulator
 from strategies.auto import areas
+from strategies.auto.evolve import SETTLING
 from strategies.auto.partition import partition
 from strategies.neighbourhoods import Neighbourhoods
 from strategies.registry import SOLVERS
@@ -84,6 +85,17 @@ def test_a_round_of_areas_scores_no_plan_twice_on_the_whole_and_goes_on_after_a_
     assert len(scored) == len(set(scored)) >= 3
     later = resume("city", storage="city.journal", budget=2400)
     assert later.evaluations == 2400 and later.best_cost < first.best_cost
+
+
+@pytest.mark.parametrize(("affordable", "rounds"), [(500, 1), (2000, 3), (4096, 4), (25_600, 10)])
+def test_the_steps_in_areas_shrink_once_over_all_the_rounds(affordable, rounds):
+    done, steps = 0, []
+    while done < affordable:
+        plans, pace = areas.allotted(done, affordable - done, stops_early=False)
+        done, steps = done + plans, [*steps, pace.step]
+    assert (done, len(steps)) == (affordable, rounds)
+    assert (steps[0][0], steps[-1][1]) == pytest.approx(SETTLING.step)
+    assert [last for _, last in steps[:-1]] == pytest.approx([first for first, _ in steps[1:]])
 
 
 def test_a_minor_signal_goes_to_half_cycle():
