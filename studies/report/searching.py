@@ -1,5 +1,7 @@
 """Charts of how a search went."""
 
+from statistics import multimode
+
 from studies.findings import Findings
 from studies.report.charts import Chart, Panel, Series
 
@@ -14,7 +16,8 @@ def convergence(result: Findings) -> Chart:
 
 def cycle_scan(result: Findings) -> Chart:
     cycles_s, costs = zip(*result.details["cycle_scan"])
-    chosen_s = max(timings[0].cycle_s for timings in result.plan.timings.values())
+    # A signal may be on half of the common cycle, or on one of its own.
+    chosen_s = max(multimode(timings[0].cycle_s for timings in result.plan.timings.values()))
     series = [
         Series("line", cycles_s, costs, "briefly retimed"),
         Series("points", [chosen_s], [result.best_cost], "this plan", look=1),

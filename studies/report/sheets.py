@@ -75,10 +75,10 @@ def _changes(old: Timing, timings: tuple[Timing, ...]) -> str:
     new = timings[0]
     if any(timing != new for timing in timings):
         return "The timing changes during the period. The diagram shows its first cycle."
-    changes = [f"cycle {new.cycle_s - old.cycle_s:+g} s"] * (new.cycle_s != old.cycle_s)
+    changes = [f"cycle by {new.cycle_s - old.cycle_s:+g} s"] * (new.cycle_s != old.cycle_s)
     changes += [f"offset from {old.offset_s:g} to {new.offset_s:g} s"] * (new.offset_s != old.offset_s)
     changes += [
-        f"phase {n} {round(s - old.splits_s[n], 1):+g} s" for n, s in new.splits_s.items() if s != old.splits_s[n]
+        f"phase {n} by {round(s - old.splits_s[n], 1):+g} s" for n, s in new.splits_s.items() if s != old.splits_s[n]
     ]
     for rings, old_rings in zip(new.sequence, old.sequence):
         changes += [f"phase {ring[0]} now leads" for ring, was in zip(rings, old_rings) if ring != was]

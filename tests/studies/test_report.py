@@ -126,6 +126,9 @@ def test_an_engineer_explores_and_prints_the_report(browser):
         page.wait_for_function("() => document.querySelector('#replay').lastChild.data.at(-1).x[0] !== null")
         assert [trace(traces, "picked")["customdata"] for traces in plotted(page, "#replay")] == [[vehicle]] * 2
 
+        page.set_viewport_size({"width": 1000, "height": 720})
+        assert page.locator("#winners .wide").evaluate("box => box.scrollWidth <= box.clientWidth")
+
         assert page.pdf().count(b"/Type /Page\n") > len(retimed(result)) > 0
         page.emulate_media(media="print")
         assert page.locator(".sheet:visible bdi:first-of-type").all_inner_texts() == retimed(result)
