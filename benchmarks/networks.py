@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from common import GRIDS, command, once, parser, scenario_named, seconds, table
 from kernel import SAMPLES, varied_plans, vehicle_steps
+from waiting import installed
 
 from blackbox import Plan, Scenario, load_plan, load_scenario
 from blackbox.formats.files import make_folder, write_file
@@ -24,13 +26,23 @@ from studies.findings import Gain, sumo_document
 from studies.verifying import compared
 
 SUMO_SAMPLES = 10
+# Its search of a city is the one to match in a third of the time.
+OLDER = "8ca191f"
 
 
-def city(folder: Path, kept: Path, limit_s: int) -> None:
-    """The command itself, from start to report."""
-    file, out = folder / "tempe.csv", kept / f"city, {limit_s} s"
+def city(folder: Path, kept: Path, limit_s: int, commit: str | None = None) -> None:
+    """The command itself, from start to report. With `commit`, that of an older form of this project."""
+    title = f"Tempe, {limit_s} s" + (f" on {commit}" if commit else "")
+    file, out = folder.resolve() / "tempe.csv", kept.resolve() / title
     words = "optimize", file, "--signals", "all", "--time-limit", limit_s, "--out", out, "--storage", "memory"
-    wall_s, peak_mb = once(out / "measured.json", lambda: command(*words)[1:])
+
+    def measured() -> tuple[float, ...]:
+        with tempfile.TemporaryDirectory() as scratch:
+            python = installed(commit, Path(scratch, "older")) if commit else sys.executable
+            command("evaluate", "intersection-1", python=python, cwd=scratch)  # compiles
+            return command(*words, python=python, cwd=scratch)[1:]
+
+    wall_s, peak_mb = once(out / "measured.json", measured)
     scenario, plan = load_scenario(file, signals="all"), load_plan(out / "plan.json")
     export(scenario, plan, format="utdf", utdf=file, out=out / "retimed.csv")
     result = json.loads((out / "result.json").read_text())
@@ -41,7 +53,7 @@ def city(folder: Path, kept: Path, limit_s: int) -> None:
         "Peak memory (MB)": f"{peak_mb:,.0f}",
         "The export reads back as the same plan": load_scenario(out / "retimed.csv", signals="all").plan == plan,
     }
-    table({"": name, f"Tempe, {limit_s} s": value} for name, value in found.items())
+    table({"": name, title: value} for name, value in found.items())
 
 
 def street_by_street(scenario: Scenario, storage: Path) -> Plan:
@@ -117,6 +129,7 @@ def workers(folder: Path, kept: Path) -> None:
 
 def main() -> None:
     parts: dict[str, Any] = {f"city-{limit_s}": partial(city, limit_s=limit_s) for limit_s in (200, 600)}
+    parts["city-older"] = partial(city, limit_s=600, commit=OLDER)
     parts, own = parts | {part.__name__: part for part in (grids, steps, workers)}, parser(__doc__)
     own.add_argument("--only", choices=parts, action="append")
     own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
