@@ -5,7 +5,7 @@ import pickle
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 from llvmlite.binding import (
     Linkage,
@@ -16,7 +16,7 @@ from llvmlite.binding import (
 from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import InlineOverloads
+from numba.core.typed_passes import InlineOverloads, IRLegalization
 from numba.core.untyped_passes import InlineClosureLikes
 
 from evaluators.kernel.rows import widened
@@ -25,6 +25,8 @@ log = logging.getLogger("offsetlab")
 
 PROGRESS_EVERY_S = 2.5
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
+# The kernel has no closures, and counts no references. The last of these marks where each variable is released.
+_NEEDLESS = InlineClosureLikes, InlineOverloads, IRLegalization
 _steps: list[Any] = []
 
 
@@ -55,16 +57,32 @@ class _WholeLibrary(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+class _Typing:
+    """numba's typing context. It would try every overload of an operator again at each use, and in each pass."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, kinds: Any, named: Any) -> Any:
+        if (key := (function, *kinds, *dict(named).items())) not in self._signatures:
+            self._signatures[key] = self._context.resolve_function_type(function, kinds, named)
+        return self._signatures[key]
+
+
 class _StepCompiler(Compiler):
     library: type[JITCodeLibrary] = _InlinedLibrary
 
     def define_pipelines(self) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
+        self.state.typingctx = _Typing(self.state.typingctx)
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (one, name) for one, name in pipeline.passes if one not in (InlineClosureLikes, InlineOverloads)
-        ]
+        pipeline.passes = [(one, name) for one, name in pipeline.passes if one not in _NEEDLESS]
         pipeline.finalize()
         return [pipeline]
 

@@ -1,5 +1,6 @@
 """The kernel as a main function and parts, which two processes compile side by side."""
 
+import gc
 import importlib
 import inspect
 import os
@@ -36,11 +37,23 @@ class Linked:
 
     def _link(self, arguments: tuple[Any, ...]) -> Any:
         kinds, cache = dict(zip(inspect.signature(self._main).parameters, map(typeof, arguments))), Cache()
-        with showing_progress():
+        with showing_progress(), _uncollected():
             with _Helper(kinds, self._digest, cache).at_hand():
                 main = cache.compiled(njit, self._main, tuple(kinds.values()), nogil=True)
             self._parts = link_parts(kinds, self._digest, cache)
         return main
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Compiling makes many objects that last, and looking through them for garbage takes a sixth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class _Helper(event.Listener):
@@ -91,5 +104,6 @@ def help_parent() -> None:
     modules, kinds, digest = pickle.load(sys.stdin.buffer)
     for module in modules:
         importlib.import_module(module)
-    link_parts(kinds, digest, Cache())
+    with _uncollected():
+        link_parts(kinds, digest, Cache())
     os._exit(0)  # the parent is waiting, and tidying up would take a while
