@@ -20,7 +20,7 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import FrozenTrial, TrialState
 
-from studies.storage.backends import open_backend
+from studies.storage.opening import open_backend
 
 FORK = get_context("fork")
 # A kill can tear only a write of several pages, and is more likely to if the writer does little else.

@@ -103,7 +103,7 @@ def optimize(
     """
     given = settings_among(locals())
     from studies.running import Machines, run_stored
-    from studies.storage.backends import open_backend
+    from studies.storage.opening import open_backend
     from studies.storage.study import as_begun
 
     if not callable(solver):
@@ -146,7 +146,7 @@ def resume(
     `control` can only confirm how the study's signals run.
     """
     from studies.running import Machines, run_stored
-    from studies.storage.backends import open_backend
+    from studies.storage.opening import open_backend
     from studies.storage.study import PROGRESS, attributes, stored_job
 
     machines = Machines(threads, workers, scheduler, client, cluster)
@@ -165,7 +165,7 @@ def resume(
 
 
 def list_studies(storage: str | Path = DEFAULT_STORAGE) -> list["StudySummary"]:
-    from studies.storage.backends import open_backend
+    from studies.storage.opening import open_backend
     from studies.storage.study import summaries
 
     with open_backend(storage, create=False) as backend:

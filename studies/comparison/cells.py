@@ -9,7 +9,8 @@ from blackbox.errors import OffsetlabError
 from studies.job import Job
 from studies.result import Result
 from studies.running import Hooks, Machines, run_stored
-from studies.storage.backends import Backend, StorageError, open_backend
+from studies.storage.backends import Backend, StorageError
+from studies.storage.opening import open_backend
 from studies.storage.study import RESULT, attributes
 
 

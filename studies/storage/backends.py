@@ -1,16 +1,12 @@
-"""The kinds of storage behind one face: memory, a journal file, SQLite and PostgreSQL."""
+"""What every storage offers, and the two that need no database: memory and a journal file."""
 
 import hashlib
-import importlib.util
-import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 
 import optuna
-import sqlalchemy
-from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage, RDBStorage
+from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
@@ -24,7 +20,6 @@ from studies.storage.locks import LockFile, lock_folder
 
 # A writer that was killed a moment ago may not have let go yet.
 LOCK_WAIT_S = 2
-_POSTGRES_OPTIONS = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
 
 
 class StorageError(OffsetlabError):
@@ -63,6 +58,7 @@ class Backend:
     """In memory. `catalogue` need not show trials; a study's ledger does."""
 
     catalogue: BaseStorage
+    faults: tuple[type[Exception], ...] = OSError, optuna.exceptions.StorageInternalError
 
     def __init__(self, location: str) -> None:
         self._location, self.label = location, masked(location)
@@ -102,7 +98,7 @@ class Backend:
     def explained(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, sqlalchemy.exc.SQLAlchemyError, optuna.exceptions.StorageInternalError) as error:
+        except self.faults as error:
             cause = error.__cause__ if isinstance(error, optuna.exceptions.StorageInternalError) else error
             said = getattr(cause, "strerror", None) or str(getattr(cause, "orig", cause)).strip().split("\n")[0]
             raise StorageError(
@@ -114,7 +110,7 @@ class Backend:
         return InputError(f"{self.label}: another process is running study {study}; stop it, or use another name")
 
 
-class _File(Backend):
+class FileBackend(Backend):
     def __init__(self, location: str, path: Path, create: bool) -> None:
         super().__init__(location)
         self._path = path
@@ -127,7 +123,7 @@ class _File(Backend):
 
     @contextmanager
     def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
-        lock = LockFile(self._locks / f"{_digest(study).hex()}.study", self._locks)
+        lock = LockFile(self._locks / f"{digest(study).hex()}.study", self._locks)
 
         def require_lock() -> None:
             if not lock.is_held:
@@ -143,7 +139,7 @@ class _File(Backend):
             yield require_lock
 
 
-class _JournalFile(_File):
+class JournalFile(FileBackend):
     def __init__(self, location: str, create: bool) -> None:
         super().__init__(location, Path(location), create)
         self._appender = Appender(self._path)
@@ -161,87 +157,5 @@ class _JournalFile(_File):
         self._appender.wait()
 
 
-class _Sqlite(_File):
-    catalogue: RDBStorage
-
-    def __init__(self, location: str, path: Path, create: bool) -> None:
-        super().__init__(location, path, create)
-        # A URL would give % and ? a meaning, so the file is opened by its path.
-        connect = partial(sqlite3.connect, path.absolute(), timeout=60, check_same_thread=False)
-        with self.explained(), LockFile(self._locks / "tables", self._locks):  # two processes must not both make them
-            self.catalogue = RDBStorage("sqlite:///unused", engine_kwargs={"creator": connect})
-
-    def close(self) -> None:
-        self.catalogue.engine.dispose()
-
-
-class _Postgres(Backend):
-    catalogue: RDBStorage
-    _holder: sqlalchemy.Connection | None = None
-
-    def __init__(self, location: str) -> None:
-        super().__init__(location)
-        if importlib.util.find_spec("psycopg") is None:
-            raise InputError("PostgreSQL needs offsetlab's postgres extra; add it with: pip install 'psycopg[binary]'")
-        url = "postgresql+psycopg://" + location.partition("://")[2]
-        try:
-            readable = "@" not in (sqlalchemy.make_url(url).host or "")
-        except (ValueError, sqlalchemy.exc.ArgumentError):
-            readable = False
-        if not readable:
-            raise InputError(
-                f"{self.label}: is not a valid URL; write postgresql://USER:PASSWORD@HOST/DB, with @ as %40"
-            )
-        with self.explained():
-            self.catalogue = RDBStorage(url, engine_kwargs={"connect_args": _POSTGRES_OPTIONS})
-
-    def close(self) -> None:
-        if self._holder:
-            with suppress(sqlalchemy.exc.SQLAlchemyError):
-                self._holder.invalidate()
-        self.catalogue.engine.dispose()
-
-    @contextmanager
-    def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
-        """An advisory lock, which the server drops with the connection. One holds those of all running cells."""
-        key = int.from_bytes(_digest(study), signed=True)
-        with self.explained():
-            if self._holder is None:
-                self._holder = self.catalogue.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-                self._holder.execute(sqlalchemy.text(f"SET lock_timeout = '{LOCK_WAIT_S}s'"))
-            holder = self._holder
-            try:
-                holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_lock(key)))
-            except sqlalchemy.exc.OperationalError as error:
-                raise (error if error.connection_invalidated else self._busy(study)) from None
-        try:
-            yield lambda: holder.execute(sqlalchemy.select(1)).close()  # a restart of the server drops the lock too
-        finally:
-            with suppress(sqlalchemy.exc.SQLAlchemyError):
-                holder.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_unlock(key)))
-
-
-def _digest(study: str) -> bytes:
+def digest(study: str) -> bytes:
     return hashlib.sha256(study.encode()).digest()[:8]
-
-
-@contextmanager
-def open_backend(storage: str | Path, create: bool = True) -> Iterator[Backend]:
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    location = str(storage)
-    scheme, is_url, rest = location.partition("://")
-    scheme, backend = scheme.lower().partition("+")[0], Backend(location)
-    if is_url and scheme in ("postgresql", "postgres"):
-        backend = _Postgres(location)
-    elif is_url and scheme == "sqlite" and rest[1:]:
-        backend = _Sqlite(location, Path(rest[1:].partition("?")[0]), create)
-    elif is_url:
-        raise InputError(f"{masked(location)}: use a path, sqlite:///PATH, postgresql://... or memory as the storage")
-    elif Path(location).suffix.lower() in (".db", ".sqlite", ".sqlite3"):
-        backend = _Sqlite(location, Path(location), create)
-    elif storage != "memory":
-        backend = _JournalFile(location, create)
-    try:
-        yield backend
-    finally:
-        backend.close()
