@@ -109,7 +109,7 @@ class Simulator(Serial):
         watch: Watch = UNWATCHED,
     ) -> Floats:
         """[plan, sample, ...] from the traffic's time on, with unfinished trips completed at their free speed."""
-        schedule = unroll(self.rings, plans) if isinstance(plans, PlanBatch) else plans
+        schedule = self._schedule(plans)
         n_plans, load = len(schedule.begin), pack(traffic)
         # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
         sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
@@ -140,18 +140,21 @@ class Simulator(Serial):
         self, plan: PlanBatch | Schedule, traffic: Traffic, until_s: int, watch: Watch = UNWATCHED
     ) -> tuple[Traffic, Floats]:
         """Run one plan up to a second. Returns the traffic then, and the totals on the way."""
-        schedule = unroll(self.rings, plan) if isinstance(plan, PlanBatch) else plan
+        schedule = self._schedule(plan)
         first, totals = np.zeros(WIDTH, dtype=int), np.zeros((1, self.model.n_accounts, 2))
         state = self._run(
             pack([traffic]), schedule, Jobs(first, first, totals, int(traffic.time_s), int(until_s), False), watch
         )
         return snapshot(self.model, state, traffic, until_s), totals.reshape(-1, 2, 2)
 
+    def _schedule(self, plans: PlanBatch | Schedule) -> Schedule:
+        schedule = unroll(self.rings, plans) if isinstance(plans, PlanBatch) else plans
+        return Schedule(*(np.require(own, np.int32, ["C", "W"]) for own in schedule))  # the compiled types
+
     def _run(self, load: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> State:
         if jobs.from_s and schedule.mode.any():
             raise ValueError("traffic holds no controller's state, so an actuated run must start at time 0")
         if not hasattr(self._local, "state"):
             self._local.state = self.model.new_state()
-        schedule = Schedule(*(np.require(own, np.int32, ["C", "W"]) for own in schedule))  # the compiled types
         simulate(self.model.tables, self._local.state, load, schedule, jobs, watch)
         return self._local.state
