@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +17,8 @@ from blackbox.scenario.parts import next_controllers, part_of
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.simulator import Simulator
-from strategies.auto.evolve import FINE, RUNS, SETTLING, Pace, evolve, race
+from strategies.auto.evolve import FINE, SETTLING, Pace, evolve, race
+from strategies.auto.pacing import RUNS
 from strategies.auto.partition import Area, partition
 from strategies.auto.survey import survey
 from strategies.neighbourhoods import Neighbourhoods
@@ -37,8 +38,17 @@ RESERVE = 2
 SLIGHT = 0.01
 
 
+class Work(NamedTuple):
+    """What each area gets in a round. `deadline` is by the wall clock, as a task may wait."""
+
+    plans: int
+    surveys: bool
+    pace: Pace
+    deadline: float
+
+
 class Task(NamedTuple):
-    """`seed` and `start` time the area's controllers. `deadline` is by the wall clock, as a task may wait."""
+    """`seed` and `start` time the area's controllers."""
 
     area: Area
     seed: Plan
@@ -46,10 +56,7 @@ class Task(NamedTuple):
     vary: frozenset[str]
     variables: list[str]
     options: Options
-    plans: int
-    surveys: bool
-    pace: Pace
-    deadline: float
+    work: Work
 
 
 def is_large(search: Search) -> bool:
@@ -78,9 +85,9 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
         return evolve(search, near, best, 3, FINE)
     done = search.state.get("area_plans", 0) if number else 0
     plans, pace = allotted(done, affordable, search.options.stops_early)
-    work = plans, not number and plans >= PLANS[0], pace, time.time() + left_s
+    work = Work(plans, not number and plans >= PLANS[0], pace, time.time() + left_s)
     current = space.plan(best)
-    tasks = [_task(search, current, area, columns[tuple(area.core)], *work) for area in areas]
+    tasks = [_task(search, current, area, columns[tuple(area.core)], work) for area in areas]
     batches = [tasks] if search.evaluator.parallel == 1 else [[task] for task in tasks]
     began, spent = search.seconds, search.evaluations
     outcomes = [outcome for batch in search.evaluator.map(_retime_all, batches) for outcome in batch]
@@ -111,7 +118,7 @@ def _volume_vph(space: Space, controllers: list[int]) -> float:
     return sum(movement.volume_vph for signal in signals for *_, movement in signal.movements())
 
 
-def _task(search: Search, current: Plan, area: Area, columns: Bools, *work: Any) -> Task:
+def _task(search: Search, current: Plan, area: Area, columns: Bools, work: Work) -> Task:
     """Least splits follow from the seed, so an area keeps the network's wherever it can."""
     space = search.space
     start = current.of(space.scenario.controllers[j] for j in area.core + area.border)
@@ -124,13 +131,13 @@ def _task(search: Search, current: Plan, area: Area, columns: Bools, *work: Any)
         space.vary - {"cycle"},
         [space.variables[index].name for index in np.flatnonzero(columns)],
         Options(seed=int(search.rng.integers(2**62))),
-        *work,
+        work,
     )
 
 
 def _retime_all(simulator: Simulator, tasks: list[Task]) -> list[tuple[Plan, int]]:
     """One area on each of the simulator's threads. The last areas share those that are left."""
-    limits = [Limits(task.plans) for task in tasks]
+    limits = [Limits(task.work.plans) for task in tasks]
 
     def threads() -> int:
         return max(simulator.threads // max(sum(own.budget > 0 for own in limits), 1), 1)
@@ -147,12 +154,12 @@ def _retime(whole: Simulator, threads: Callable[[], int], task: Task, limits: Li
     """The timings of the core, and how many plans that took."""
     part = part_of(whole.scenario, task.area.core + task.area.border)
     simulator, space = Simulator(part, 1), Space(part, task.seed, task.vary, only=set(task.variables))
-    simulator.prices, limits.seconds = whole.prices, task.deadline - time.time()
+    simulator.prices, limits.seconds = whole.prices, task.work.deadline - time.time()
     search = Search(space, simulator, [], limits, task.options, lambda _: simulator.use_threads(threads()))
     near, best = Neighbourhoods(space), space.encode(space.rings.batch([task.start]))[0].astype(float)
     with suppress(StopSearch):
-        if task.surveys:
+        if task.work.surveys:
             best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8)[0]
-        best = evolve(search, near, best, int(search.remaining) // RUNS, task.pace)
+        best = evolve(search, near, best, int(search.remaining) // RUNS, task.work.pace)
     limits.budget = 0
     return space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core), search.evaluations

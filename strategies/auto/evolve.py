@@ -7,11 +7,10 @@ from scipy.linalg import hadamard
 
 from blackbox.arrays import Floats, Ints
 from blackbox.signals.rings import PRETIMED
+from strategies.auto.pacing import RUNS, in_time
 from strategies.neighbourhoods import Neighbourhoods
 from strategies.search import Search, finite
 
-# A generation's runs: opposite pairs of plans, each on two samples, or twice as many on arrivals that are known.
-RUNS = 32
 GENERATIONS = 20
 # The size of a trial step, as a share of the variable's range.
 STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0, "own_cycle": 0}
@@ -42,8 +41,8 @@ FINE = Pace((0.25, 0.15), (0.55, 0.35), least=(0.45, 0.3))
 WIDE, SETTLING = Pace((3, 0.6), (1, 1)), Pace((1.2, 0.15), (1.5, 0.5), (3.5, 1.5), (0.7, 0.3))
 
 
-def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int, pace: Pace) -> Floats:
-    """Returns the mean of the last two fifths of the path.
+def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int, pace: Pace, after: int = 0) -> Floats:
+    """Returns the mean of the last two fifths of the path. It leaves the time to score that, and `after` more runs.
 
     Each generation meets other arrivals, so the path cannot fit the noise of any.
     """
@@ -51,7 +50,9 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     pairs, is_actuated = RUNS // n_samples // 2, space.rings.modes(space.seed)[0, near.controller] != PRETIMED
     unit = space.sizes * [STEP[kind] * ACTUATED.get(kind, 1) ** own for kind, own in zip(near.kind, is_actuated)]
     signs, path, variance = _signs(near, pairs, rng), [], None
-    for step, rate, offsets, least in zip(*(np.geomspace(*ends, generations) for ends in pace)):
+    paces = np.transpose([np.geomspace(*ends, generations) for ends in pace])
+    for number in in_time(search, generations, after + 2 * len(search.arrivals)):
+        step, rate, offsets, least = paces[number]
         sigma = np.minimum(unit * step * np.where(space.periodic, offsets, 1), MOST_STEP * space.sizes)
         sigma = np.maximum(sigma, np.where(is_actuated, max(least, 0.5), least) * space.grain(mean))
         sigma = np.where(near.kind == "sequence", 0.5, sigma) * (unit > 0)  # the others have no slope to learn
@@ -64,7 +65,7 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
         mean = mean - near.spread(rate * sigma * (noise * rise).mean(axis=0) / (np.sqrt(variance) + 1e-12))
         mean = np.where(space.periodic, mean, np.clip(mean, -sigma / 2, space.sizes - 1 + sigma / 2))
         path.append(mean)
-    return np.mean(path[3 * generations // 5 :], axis=0)
+    return np.mean(path[3 * len(path) // 5 :], axis=0)
 
 
 def _signs(near: Neighbourhoods, pairs: int, rng: np.random.Generator) -> Ints:

@@ -10,9 +10,10 @@ from blackbox.arrays import Floats, Ints
 from blackbox.space.stage_cycles import StageCycles
 from strategies.auto.areas import AREA_ROUNDS, is_large, search_areas
 from strategies.auto.cycles import scan_cycles, try_halves
-from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, RUNS, SETTLING, evolve, race
+from strategies.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
+from strategies.auto.pacing import affordable, can_afford_more
 from strategies.auto.polish import polish
-from strategies.auto.stages import choose_cycles, try_own_cycles
+from strategies.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
 from strategies.auto.starts import best_start
 from strategies.auto.survey import survey
 from strategies.baselines import classical_plan
@@ -29,6 +30,8 @@ DP_UP_TO = 2
 ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
 # Another round is worth its time if the last added this share of the gain. Rounds in areas do not grow longer.
 WORTH, WORTH_AREAS = 0.04, 0.02
+# The fresh samples on which the results of rounds meet.
+SAMPLES = 32
 
 
 def auto(search: Search) -> None:
@@ -56,23 +59,26 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
     state = search.state.setdefault(f"auto_{len(search.space)}", {"round": 0})
     best, is_steady = np.array(state.get("vector", search.best_vector), dtype=float), search.space.n_periods == 1
     in_areas = is_steady and is_large(search)
+    varies_stages = isinstance(search.space.cycles, StageCycles) and "cycle" in near.kind
 
     def keep(vector: Floats) -> Floats:
         state["vector"] = vector.tolist()
         search.evaluate([vector])
         return vector
 
-    for number in itertools.count(state["round"]):
+    for number in itertools.count(0 if can_afford_more(search) else state["round"]):
         before = search.best_vector
         if number == 0 and is_steady:
             best = best_start(search, near, classical)
-            if isinstance(search.space.cycles, StageCycles) and "cycle" in near.kind:
+            if varies_stages:
                 best = keep(choose_cycles(search, near, best))
             elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
-                best = keep(evolve(search, near, best, GENERATIONS // 2, BOLD))
+                best = keep(evolve(search, near, best, affordable(search, GENERATIONS // 2), BOLD))
                 best = keep(scan_cycles(search, near, best)) if "cycle" in near.kind else best
             if "half" in near.kind:
                 best = keep(try_halves(search, near, best))
+        if varies_stages:
+            best = keep(try_near_cycles(search, best))
         if "own_cycle" in near.kind:
             best = keep(try_own_cycles(search, near, best))
         best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
@@ -87,35 +93,28 @@ def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep
     space, start = search.space, best
     if space.n_periods > 1:  # long steps in every cycle at once would only lose the unchanging plan's gain
         for pace in (QUICK, FINE, FINE):
-            best = keep(evolve(search, near, best, _affordable(search, GENERATIONS * min(2**number, 8)), pace))
+            best = keep(evolve(search, near, best, affordable(search, GENERATIONS * min(2**number, 8)), pace))
         return best
     wanted = ROUNDS[min(number, len(ROUNDS) - 1)]
-    if _affordable(search, wanted) < LEAST_GENERATIONS:
-        return keep(evolve(search, near, best, _affordable(search, wanted), FINE))
-    if number % 2 == 0 and _affordable(search, wanted) >= wanted:  # later, this is a second start beside the best
+    if affordable(search, wanted) < LEAST_GENERATIONS:
+        return keep(evolve(search, near, best, affordable(search, wanted), FINE))
+    if number % 2 == 0 and affordable(search, wanted) >= wanted:  # later, this is a second start beside the best
         rivals = survey(search, near, best, 512 if number > 2 else 256, 8)
         start = race(search, rivals if number and rivals else [best, *rivals], 1, 16)[0]
         start = start if number else keep(start)
-    found = evolve(search, near, start, _affordable(search, wanted), SETTLING)
+    found = evolve(search, near, start, affordable(search, wanted), SETTLING, after=4 * SAMPLES * bool(number))
     if not number:
         return keep(found)
     # Two plans from one valley have their own errors, which partly cancel.
     half = space.sizes / 2 * space.periodic
     between = best + np.where(space.periodic, (found - best + half) % space.sizes - half, found - best) / 2
-    best = keep(race(search, [best, found, between], 1, 32)[0])
-    return keep(evolve(search, near, best, _affordable(search, wanted // 4), FINE)) if number > 2 else best
-
-
-def _affordable(search: Search, generations: int) -> int:
-    """An evolution that a limit cuts short is lost, so the last one is made to fit."""
-    in_time = search.seconds_left * search.evaluations / search.seconds * 0.8
-    most = max((min(search.remaining, in_time) - 8) / RUNS, 1)
-    return int(most if most < 1.3 * generations and search.remaining < in_time else min(most, generations))
+    best = keep(race(search, [best, found, between], 1, SAMPLES)[0])
+    return keep(evolve(search, near, best, affordable(search, wanted // 4), FINE)) if number > 2 else best
 
 
 def _saving(search: Search, before: Ints) -> float:
     """Of the best plan over this one, on fresh arrivals, as a share of all that the search has gained."""
     if (before == search.best_vector).all():
         return 0
-    old, new = search.probe(np.array([before, search.best_vector]), 32).sum(axis=1)
+    old, new = search.probe(np.array([before, search.best_vector]), SAMPLES).sum(axis=1)
     return float((old - new) / max(search.kept[0].cost - search.best_cost, 1e-9))

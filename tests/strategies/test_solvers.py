@@ -164,6 +164,8 @@ def test_auto_scans_the_cycle():
     cycles, costs = zip(*result.details["cycle_scan"])
     assert len(cycles) > 5 and cycles[np.argmin(costs)] < 90  # light traffic wants a short cycle
     assert result.gain.is_shown
+    marked = cycle_scan(result).axes[0].lines[-1].get_xydata().tolist()
+    assert marked == [[max(own[0].cycle_s for own in result.plan.timings.values()), result.best_cost]]
     with pytest.raises(InputError, match="more budget"):
         cycle_scan(solve(small(), "auto", vary="offsets,cycle", budget=10))
 

@@ -1,0 +1,79 @@
+"""`auto` under limits that are too tight for its usual course. Time here is a clock that only simulating moves."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from made_up_sumo import write
+from streets import arrivals, one_way, small, space_of
+
+from blackbox import load_scenario
+from evaluators.function import FunctionEvaluator
+from evaluators.simulator import Simulator
+from strategies import Search
+from strategies.auto.evolve import SETTLING, evolve
+from strategies.auto.pacing import in_time
+from strategies.auto.stages import try_near_cycles
+from strategies.neighbourhoods import Neighbourhoods
+from strategies.options import Options
+from strategies.search import Limits
+from studies import optimize, resume
+
+RUNS_PER_S = 1000
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now, real = SimpleNamespace(s=0.0), Simulator.costs
+
+    def costs(simulator, plans, samples):
+        now.s += len(plans) * len(samples) / RUNS_PER_S
+        return real(simulator, plans, samples)
+
+    monkeypatch.setattr(Simulator, "costs", costs)
+    monkeypatch.setattr("strategies.search.time", SimpleNamespace(perf_counter=lambda: now.s))
+
+
+def cycles_s(result):
+    return {own[0].cycle_s for own in result.plan.timings.values()}
+
+
+@pytest.mark.parametrize("limit", [{"budget": 1000}, {"time_limit": 1}])
+def test_a_brief_search_of_stage_programs_finds_the_short_cycle(clock, limit):
+    result = optimize(write(), samples=4, storage="memory", **limit)
+    assert max(cycles_s(result)) < 60 and result.gain.is_shown
+
+
+@pytest.mark.parametrize("limit", [{"budget": 3000}, {"time_limit": 3}])
+def test_a_brief_search_compares_fewer_cycles_and_a_longer_resume_all(clock, limit):
+    street = one_way(3, cycle=120, green=60, cross=200, simulation={"warm_up_s": 60, "duration_s": 240})
+    brief = optimize(street, vary="offsets,splits,cycle", samples=4, storage="journal", study="brief", **limit)
+    assert 1 < len(brief.details["cycle_scan"]) < 5 and max(cycles_s(brief)) < 90
+    longer = resume("brief", "journal", **{name: 4 * most for name, most in limit.items()})
+    assert len(longer.details["cycle_scan"]) > 5
+
+
+def test_an_evolution_that_cannot_finish_in_time_still_gives_a_better_plan(clock):
+    space = space_of(small())
+    search = Search(space, Simulator(small(), 1), arrivals(8), Limits(seconds=0.5), Options())
+    start_cost = search.evaluate([space.start])[0]
+    found = evolve(search, Neighbourhoods(space), space.start.astype(float), 200, SETTLING)
+    assert search.evaluate([found])[0] < 0.98 * start_cost and 0.4 < search.seconds <= 0.5
+
+
+@pytest.mark.parametrize(("limit_s", "count"), [(np.inf, 100), (200, 100), (21, 21)])
+def test_generations_are_left_out_evenly(limit_s, count):
+    search, numbers = SimpleNamespace(seconds=0, limits=Limits(seconds=limit_s), runs_per_s=32), []
+    for number in in_time(search, 100, 0):
+        numbers.append(number)
+        search.seconds += 1
+    assert numbers == np.ceil(np.linspace(0, 99, count)).tolist()
+
+
+@pytest.mark.parametrize("best_s", [81, 90, 96])
+def test_a_better_cycle_near_the_common_one_is_found(best_s):
+    scenario = load_scenario(write())
+    space = space_of(scenario, ["offsets", "splits", "cycle"])
+    evaluator = FunctionEvaluator(scenario, lambda plan, seed: abs(plan.timings["A"][0].cycle_s - best_s))
+    found = try_near_cycles(Search(space, evaluator, arrivals(1), Limits(), Options()), space.start.astype(float))
+    assert (space.rings.cycle(space.decode([found]).split) == 10 * best_s).all()
