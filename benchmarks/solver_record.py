@@ -46,7 +46,7 @@ def read(path: Path) -> dict[Run, Outcome]:
     return {
         Run(row["problem"], row["solver"], int(row["samples"]), int(row["seed"])): Outcome(
             Setup(row["processor"], row["code"]),
-            {int(name.removesuffix(" s")): float(cost) for name, cost in row.items() if name.endswith(" s")},
+            {int(name.removesuffix(" s")): float(cost) for name, cost in row.items() if name.endswith(" s") and cost},
         )
         for row in rows
     }
@@ -57,7 +57,7 @@ def write(path: Path, record: dict[Run, Outcome]) -> None:
         run._asdict() | setup._asdict() | {f"{mark} s": f"{cost:.3f}" for mark, cost in costs.items()}
         for run, (setup, costs) in record.items()
     ]
-    writer = csv.DictWriter(text := io.StringIO(), rows[0], lineterminator="\n")
+    writer = csv.DictWriter(text := io.StringIO(), max(rows, key=len), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     write_file(path, text.getvalue())

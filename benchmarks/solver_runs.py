@@ -16,10 +16,16 @@ from studies.job import Job, as_simulated
 from studies.settings import settle_for
 
 RIVALS = ("nomad", "bayes", "tpe", "cmaes", "random")
-LIMIT_S = 60
+LIMIT_S, BRIEF_S = 60, 3
+BRIEF = f"auto given {BRIEF_S} s"
 MARKS_S = (1, 2, 3, 5, 10, 20, 40, LIMIT_S)
 HELD_OUT = samples(0, Stream.HELD_OUT, 128)
 IN_SUMO = "SUMO's "
+
+
+def marks_of(solver: str) -> tuple[int, ...]:
+    """Judging a plan takes seconds, and only a rival's last one is compared."""
+    return {"auto": MARKS_S, BRIEF: (BRIEF_S,)}.get(solver, (LIMIT_S,))
 
 
 def parser_for(purpose: str | None) -> argparse.ArgumentParser:
@@ -59,16 +65,17 @@ def _scenario(problem: str, arguments: argparse.Namespace) -> Scenario:
 
 
 def _costs(run: Run, arguments: argparse.Namespace) -> dict[int, float]:
-    scenario = _scenario(run.problem, arguments)
-    settings = settle_for([scenario], solver=run.solver, samples=run.samples, time_limit=LIMIT_S, seed=run.seed)
+    scenario, marks_s = _scenario(run.problem, arguments), marks_of(run.solver)
+    solver = "auto" if run.solver == BRIEF else run.solver
+    settings = settle_for([scenario], solver=solver, samples=run.samples, time_limit=marks_s[-1], seed=run.seed)
     job = Job.new(scenario, settings)
-    strategy, simulator = registry.strategy_named(run.solver), job.recipe(1).build()
+    strategy, simulator = registry.strategy_named(solver), job.recipe(1).build()
     search = job.search(simulator)
     registry.run(search, strategy, settings.entry, job.start)
     start, costs = search.kept[0], dict[int, float]()
     best = {
         mark: min((one for one in search.kept if one.seconds <= mark), key=lambda one: one.cost, default=start)
-        for mark in (0, *MARKS_S)
+        for mark in (0, *marks_s)
     }
     for one in best.values():
         if one.number not in costs:

@@ -6,7 +6,7 @@ from argparse import Namespace
 import numpy as np
 from common import REAL, table
 from solver_record import Run
-from solver_runs import IN_SUMO, LIMIT_S, MARKS_S, RIVALS, held_out, parser_for
+from solver_runs import BRIEF, BRIEF_S, IN_SUMO, LIMIT_S, MARKS_S, RIVALS, held_out, parser_for
 from solver_samples import best_samples
 
 from strategies.registry import SOLVERS
@@ -16,9 +16,11 @@ PROBLEMS = {
     "grids": ("Downtown", "Broadway and Southern"),
     "SUMO scenarios": (f"{IN_SUMO}cologne8", f"{IN_SUMO}ingolstadt7"),
 }
-SEEDS, EARLY_S = 5, 3
+SEEDS = 5
 # Costs this close count as tied. It is about the error of a mean over the held-out samples.
 TIED = 0.002
+SLACKS = {"reaches": 0, "ties": TIED}
+SOLVERS_COMPARED = ("auto", *RIVALS)
 Medians = dict[str, dict[int, float]]
 
 
@@ -27,40 +29,41 @@ def medians(problem: str, samples: dict[str, int], arguments: Namespace) -> Medi
     runs = [Run(problem, solver, count, seed) for seed in range(SEEDS) for solver, count in samples.items()]
     found = held_out(runs, arguments)
     return {
-        solver: {mark: float(np.median([run[mark] for run in found[i :: len(samples)]])) for mark in (0, *MARKS_S)}
+        solver: {mark: float(np.median([run[mark] for run in found[i :: len(samples)]])) for mark in found[i]}
         for i, solver in enumerate(samples)
     }
 
 
+def goal(costs: Medians, slack: float) -> float:
+    """The best rival's last cost, plus this share of it."""
+    return (1 + slack) * min(costs[rival][LIMIT_S] for rival in RIVALS)
+
+
 def reached_s(costs: Medians, slack: float) -> float:
-    """The first mark at which `auto` is down to the best rival's last cost, plus this share of it."""
-    goal = (1 + slack) * min(costs[rival][LIMIT_S] for rival in RIVALS)
-    return next((mark for mark in MARKS_S if costs["auto"][mark] <= goal), math.inf)
+    """The first mark at which the minute's run of `auto` is down to the goal."""
+    return next((mark for mark in MARKS_S if costs["auto"][mark] <= goal(costs, slack)), math.inf)
 
 
 def show(found: dict[str, Medians]) -> None:
-    times_s = {
-        name: {problem: reached_s(costs, slack) for problem, costs in found.items()}
-        for name, slack in (("reaches", 0), ("ties", TIED))
-    }
     table(
         {
             f"Dollars at {LIMIT_S} s": problem,
             "Start": f"{costs['auto'][0]:,.1f}",
-            f"auto at {EARLY_S} s": f"{costs['auto'][EARLY_S]:,.1f}",
-            **{solver: f"{own[LIMIT_S]:,.1f}" for solver, own in costs.items()},
-            **{f"auto {name} the best by": _time(own[problem]) for name, own in times_s.items()},
+            **{solver: f"{own[max(own)]:,.1f}" for solver, own in costs.items()},
+            **{f"auto {name} the best by": _time(reached_s(costs, slack)) for name, slack in SLACKS.items()},
         }
         for problem, costs in found.items()
     )
-    for solver in ("auto", *RIVALS):
+    for solver in SOLVERS_COMPARED:
         wins = sum(
-            costs[solver][LIMIT_S] <= (1 + TIED) * min(own[LIMIT_S] for own in costs.values())
+            costs[solver][LIMIT_S] <= (1 + TIED) * min(costs[other][LIMIT_S] for other in SOLVERS_COMPARED)
             for costs in found.values()
         )
         print(f"{solver} is best or tied on {wins} of {len(found)}.")
-    for name, own in times_s.items():
-        print(f"On the median problem auto {name} the best rival by: {_time(np.median(list(own.values())))}.")
+    for name, slack in SLACKS.items():
+        median_s = np.median([reached_s(costs, slack) for costs in found.values()])
+        briefly = sum(costs[BRIEF][BRIEF_S] <= goal(costs, slack) for costs in found.values())
+        print(f"On the median problem auto {name} the best rival by: {_time(median_s)}. {BRIEF} does on {briefly}.")
 
 
 def _time(seconds: float) -> str:
@@ -73,7 +76,7 @@ def main() -> None:
     arguments, found = parser.parse_args(), {}
     for kind, problems in PROBLEMS.items():
         if chosen := [problem for problem in problems if problem in arguments.only]:
-            samples = {"auto": SOLVERS["auto"].samples} | best_samples(kind, arguments)
+            samples = dict.fromkeys((BRIEF, "auto"), SOLVERS["auto"].samples) | best_samples(kind, arguments)
             found |= {problem: medians(problem, samples, arguments) for problem in chosen}
     show(found)
 
