@@ -25,35 +25,42 @@ from studies import evaluate, export, optimize
 from studies.findings import Gain, sumo_document
 from studies.verifying import compared
 
-SUMO_SAMPLES = 10
+SUMO_SAMPLES, CITY_SEEDS = 10, 3
 # Its search of a city is the one to match in a third of the time.
 OLDER = "8ca191f"
 
 
-def city(folder: Path, kept: Path, limit_s: int, commit: str | None = None) -> None:
+def retimed_city(file: Path, kept: Path, limit_s: int, commit: str | None, seed: int) -> dict[str, Any]:
     """The command itself, from start to report. With `commit`, that of an older form of this project."""
-    title = f"Tempe, {limit_s} s" + (f" on {commit}" if commit else "")
-    file, out = folder.resolve() / "tempe.csv", kept.resolve() / title
-    words = "optimize", file, "--signals", "all", "--time-limit", limit_s, "--out", out, "--storage", "memory"
+    title = f"Tempe, {limit_s} s" + (f" on {commit}" if commit else "") + f", seed {seed}"
+    out = kept / title
+    words = "optimize", file, "--signals", "all", "--time-limit", limit_s, "--seed", seed, "--out", out
 
     def measured() -> tuple[float, ...]:
         with tempfile.TemporaryDirectory() as scratch:
             python = installed(commit, Path(scratch, "older")) if commit else sys.executable
             command("evaluate", "intersection-1", python=python, cwd=scratch)  # compiles
-            return command(*words, python=python, cwd=scratch)[1:]
+            return command(*words, "--storage", "memory", python=python, cwd=scratch)[1:]
 
     wall_s, peak_mb = once(out / "measured.json", measured)
     scenario, plan = load_scenario(file, signals="all"), load_plan(out / "plan.json")
     export(scenario, plan, format="utdf", utdf=file, out=out / "retimed.csv")
     result = json.loads((out / "result.json").read_text())
-    found = {
+    gain = Gain(**result["gain"])
+    return {
+        "": title,
         "Signals, and variables": f"{len(scenario.signals)}, {result['variables']}",
-        "Held-out gain in cost": Gain(**result["gain"]),
+        "Held-out gain in cost (%)": f"{gain.percent:.2f} ({gain.low:.2f} to {gain.high:.2f})",
         "Seconds, from start to report": f"{wall_s:.0f}",
         "Peak memory (MB)": f"{peak_mb:,.0f}",
         "The export reads back as the same plan": load_scenario(out / "retimed.csv", signals="all").plan == plan,
     }
-    table({"": name, title: value} for name, value in found.items())
+
+
+def city(folder: Path, kept: Path) -> None:
+    """The searches take turns, as a machine's speed drifts. One seed cannot tell close ones apart."""
+    file, searches = folder.resolve() / "tempe.csv", ((200, None), (600, OLDER))
+    table(retimed_city(file, kept.resolve(), *own, seed) for seed in range(CITY_SEEDS) for own in searches)
 
 
 def street_by_street(scenario: Scenario, storage: Path) -> Plan:
@@ -128,9 +135,7 @@ def workers(folder: Path, kept: Path) -> None:
 
 
 def main() -> None:
-    parts: dict[str, Any] = {f"city-{limit_s}": partial(city, limit_s=limit_s) for limit_s in (200, 600)}
-    parts["city-older"] = partial(city, limit_s=600, commit=OLDER)
-    parts, own = parts | {part.__name__: part for part in (grids, steps, workers)}, parser(__doc__)
+    parts, own = {part.__name__: part for part in (city, grids, steps, workers)}, parser(__doc__)
     own.add_argument("--only", choices=parts, action="append")
     own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
     arguments = own.parse_args()
