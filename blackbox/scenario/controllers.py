@@ -69,7 +69,7 @@ class Phase(Record):
 
     @property
     def floor_s(self) -> float:
-        """The shortest split that a plan may give: the minimum, or the user's own split if that is less."""
+        """The shortest split that a controller accepts: the minimum, or the user's own split if that is less."""
         return min(self.needed_s, self.split_s or self.needed_s)
 
     @property
@@ -78,6 +78,11 @@ class Phase(Record):
         walks = self.ped_calls_per_h or self.recall == "ped"
         green_s = max(1, self.min_green_s or 0, self.walk_s + self.dont_walk_s if walks else 0)
         return max(self.min_split_s, tenths(self.clearance_s + green_s) / 10)
+
+    @property
+    def safe_split_s(self) -> float:
+        """The split that also holds walk and don't walk. A pedestrian may come where none was counted."""
+        return max(self.needed_s, tenths(self.clearance_s + self.walk_s + self.dont_walk_s) / 10)
 
     @property
     def least_green_s(self) -> float:
@@ -160,8 +165,18 @@ class Controller(Record):
         return Timing(cycle_s=self.cycle_s, offset_s=offset_s, splits_s=splits, sequence=self.sequence)
 
     @property
+    def least_splits_s(self) -> dict[int, float]:
+        """The shortest splits that a new plan gives. One that is too short already is cut no further."""
+        return {n: min(p.safe_split_s, p.split_s or p.safe_split_s) for n, p in self.phases.items()}
+
+    @property
+    def clearing_phases(self) -> tuple[int, ...]:
+        """The phases whose green is itself a clearance, and keeps its time as a yellow does."""
+        return ()
+
+    @property
     def min_cycle_s(self) -> float:
-        return length_s(self.sequence, {number: phase.floor_s for number, phase in self.phases.items()})
+        return length_s(self.sequence, self.least_splits_s)
 
     def concurrent(self, first: int, second: int) -> bool:
         """Whether two phases can be green together."""

@@ -14,6 +14,7 @@ from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
 from blackbox.scenario.faults import junction_faults
 from blackbox.scenario.graph import Flow, Graph, StatedLink, groups, named
 from blackbox.scenario.junctions import Junction
+from blackbox.scenario.lefts import PermittedLeft, permitted_lefts
 from blackbox.scenario.vehicles import Drivers, Prices
 from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
 
@@ -117,6 +118,28 @@ class Scenario(Record):
 
     def signals_of(self, controller: Controller) -> list[Junction]:
         return [self.signals[index] for index in sorted(self._graph.index[id_] for id_ in controller.signal_ids)]
+
+    def permitted_lefts(self, j: int) -> list[PermittedLeft]:
+        """Those of controller j."""
+        controller = self.controllers[j]
+        return [left for signal in self.signals_of(controller) for left in permitted_lefts(signal, controller)]
+
+    def timed_neighbours(self, controller: Controller) -> list[Controller]:
+        """The controllers next to this one that were not selected, and that keep a cycle."""
+        if self.neighbours is None or controller.control == "free":
+            return []
+        linked = {
+            id_
+            for link in self.neighbours.links
+            if set(link.between) & set(controller.signal_ids)
+            for id_ in link.between
+        }
+        selected = {own.id for own in self.controllers}
+        return [
+            other
+            for other in self.neighbours.controllers
+            if other.id not in selected and other.control != "free" and other.cycle_s and linked & set(other.signal_ids)
+        ]
 
     @property
     def simulated(self) -> "Scenario":

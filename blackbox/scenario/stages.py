@@ -46,12 +46,38 @@ class StageController(Controller):
     @property
     def has_red_clearance(self) -> bool:
         """Whether some yellow is followed by a phase that starts no green."""
-        states = [state for one in self.stages.values() for state in (one.state, *(own for _, own in one.then))]
         return any(
-            "y" in state and not any(old + new in ("rG", "rg", "gG") for old, new in zip(state, following))
-            for state, following in zip(states, states[1:] + states[:1])
-            if "y" not in following
+            "y" in state and "y" not in following and not starts_green(state, following)
+            for state, following in zip(self.states, self.states[1:] + self.states[:1])
         )
+
+    @property
+    def states(self) -> list[str]:
+        """All that it shows, in the order of its stages."""
+        return [state for one in self.stages.values() for state in (one.state, *(own for _, own in one.then))]
+
+    @property
+    def clearing_phases(self) -> tuple[int, ...]:
+        """The stages that start no green, and follow a yellow or the end of a walk."""
+        if len(self.sequence) > 1 or len(self.stages) == 1:
+            return ()
+        found, before = [], self.states[-1]
+        for number, stage in self.stages.items():
+            ends_green = any(old in "GgyY" and new in "rs" for old, new in zip(before, stage.state))
+            if ends_green and not starts_green(before, stage.state):
+                found.append(number)
+            before = stage.then[-1][1] if stage.then else stage.state
+        return tuple(found)
+
+    def phases_showing(self, index: int, letters: str) -> tuple[int, ...]:
+        return tuple(number for number, stage in self.stages.items() if stage.state[index] in letters)
+
+    def can_trap(self, turn: int, opposing: int) -> bool:
+        """Whether one connection can see yellow while another stays green. A single ring's states fix that."""
+        if any(len(rings) > 1 for rings in self.sequence):
+            return True
+        steps = zip(self.states, self.states[1:] + self.states[:1])
+        return any(old[turn] == "g" and new[turn] in "yY" and new[opposing] in "Gg" for old, new in steps)
 
     def windows(self, index: int) -> list[Window]:
         """All that one connection shows."""
@@ -62,3 +88,8 @@ class StageController(Controller):
             for duration_s, state in stage.then:
                 found.append(Window(number, (start, start := start + tenths(duration_s)), state[index]))
         return found
+
+
+def starts_green(before: str, state: str) -> bool:
+    """Whether a state lets a connection go, or go without yielding, that the state before it did not."""
+    return any((new == "G" and old != "G") or (new == "g" and old not in "Gg") for old, new in zip(before, state))

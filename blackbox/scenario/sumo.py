@@ -13,6 +13,7 @@ from blackbox.record import Record
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.edges import MAX_EDGES, Connection, Edge, Fleet
 from blackbox.scenario.graph import Flow, Graph
+from blackbox.scenario.lefts import PermittedLeft
 from blackbox.scenario.scenario import Scenario
 from blackbox.scenario.stages import StageController
 from blackbox.units import MAX_SIGNALS
@@ -86,6 +87,17 @@ class SumoScenario(Scenario):
     def vehicle_km(self) -> float:
         counts = Counter(self.fleet.route)
         return sum(self.ends_m(route)[-1] * counts[index] for index, route in enumerate(self.fleet.routes)) / 1000
+
+    def permitted_lefts(self, j: int) -> list[PermittedLeft]:
+        controller, found = self.controllers[j], []
+        for left in (way for way in self.connections if way.signal == j and way.direction in "lL"):
+            protected, permitted = (controller.phases_showing(left.index, letter) for letter in "Gg")
+            for foe in (self.connections[index] for index in left.yields_to):
+                opposing = controller.phases_showing(foe.index, "Gg") if foe.signal == j else ()
+                if foe.direction == "s" and permitted and opposing and controller.can_trap(left.index, foe.index):
+                    names = f"left turn from {self.edges[left.edge].id}", f"through from {self.edges[foe.edge].id}"
+                    found.append(PermittedLeft(controller.id, names[0], protected, permitted, names[1], opposing))
+        return list(dict.fromkeys(found))
 
     def is_fit_of(self, other: Scenario) -> bool:
         """Whether it has been fitted to SUMO, and differs in nothing else."""
