@@ -12,8 +12,11 @@ from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan, Timing
 from blackbox.scenario.parts import next_controllers
 from blackbox.scenario.sumo import SumoScenario
+from blackbox.signals.rings import Rings
 from blackbox.signals.zones import find_zones, shared_cycle_s
 from blackbox.space import Space
+from blackbox.space.bounds import Bounds
+from blackbox.space.cycles import partners_of
 from strategies.maxband import maxband_starts
 from strategies.search import Search
 
@@ -41,22 +44,22 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     ]
     shared, zoned_s = shared_cycle_s(cycles), _largest_zone_s(scenario, cycle_of)
     shared = shared if scenario.is_corridor else zoned_s
-    cycle_s = (
-        shared or next((cycle_of[c.id] for c in controllers if c.locked), None) or propose_cycle_s(scenario, links)
-    )
+    keeping = [c.id for c in controllers if c.locked or partners_of(scenario, c, cycle_of[c.id] or 0)]
+    cycle_s = shared or next((cycle_of[id_] for id_ in keeping), None) or propose_cycle_s(scenario, links)
     notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
     timings: dict[str, tuple[Timing, ...]] = {}
     joined, apart = [], []
-    for controller, loads in zip(controllers, phase_loads(scenario, links)):
+    for controller, loads, least_s in zip(controllers, phase_loads(scenario, links), _least_cycles_s(scenario, own)):
         timing, own_cycle, cycle = timing_of[controller.id], cycle_of[controller.id], cycle_s
         if zoned_s and own_cycle:  # a network's zones and free signals stay as they are
             cycle = own_cycle
         elif own_cycle == cycle_s / 2 and shared:
             cycle = cycle_s / 2
-        elif controller.min_cycle_s > cycle_s or (controller.locked and own_cycle != cycle_s):
+        elif own_cycle != cycle_s and (least_s > cycle_s or controller.id in keeping):
             cycle = own_cycle or controller.min_cycle_s
             apart.append(controller.id)
         if timing is None or timing.cycle_s != cycle:
+            cycle = max(cycle, controller.min_cycle_s)
             keeps_shares = timing and (shared or controller.hold_splits)
             splits = (
                 stretched(controller, timing, cycle)
@@ -72,14 +75,36 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
         notes.append(f"New plans put these controllers on the common {cycle_s:g} s cycle: {', '.join(joined)}.")
     if apart:
         notes.append(
-            f"These controllers are locked or cannot fit {cycle_s:g} s, and keep their cycle: {', '.join(apart)}."
+            f"These controllers keep their cycle, as they are locked, cannot fit {cycle_s:g} s, or are coordinated "
+            f"with a signal that was not selected: {', '.join(apart)}."
         )
     seed = Plan(timings=timings)
+    if own is not None:
+        seed = as_safe_as(scenario, seed, Plan(timings={id_: (_lasting(old),) for id_, old in own.timings.items()}))
     if own is None or not shared:
         seed = with_maxband(Space(scenario, seed), links, seed)
     if own is None:
         notes.append("The scenario has no complete timing, so the start is Webster's splits with MAXBAND's offsets.")
     return Start(own or seed, seed, notes)
+
+
+def as_safe_as(scenario: Scenario, plan: Plan, base: Plan) -> Plan:
+    """The nearest plan that has no timing hazard which the base lacks."""
+    rings = Rings(scenario)
+    batch = rings.batch([plan])
+    safe = Bounds(rings, rings.batch([base])).safe(batch)
+    return plan if safe.keys() == batch.keys() else rings.plan(safe)
+
+
+def _least_cycles_s(scenario: Scenario, own: Plan | None) -> list[float]:
+    """For each controller, the shortest cycle on which it is as safe as under its own timing."""
+    if own is None:
+        return [controller.min_cycle_s for controller in scenario.controllers]
+    rings = Rings(scenario)
+    bounds = Bounds(rings, rings.batch([own]))
+    return [
+        max(bounds.least_cycles(j, bounds.floor[None])[0] / 10, c.min_cycle_s) for j, c in enumerate(rings.controllers)
+    ]
 
 
 def _largest_zone_s(scenario: Scenario, cycle_of: dict[str, float | None]) -> float | None:
@@ -103,10 +128,10 @@ def with_webster(space: Space, links: list[Link], plan: Plan) -> Plan:
     for controller, loads, free in zip(
         space.scenario.controllers, phase_loads(space.scenario, links), space.splittable
     ):
-        if free:
-            timing = timings[controller.id][0]
+        timing = timings[controller.id][0]
+        if free and controller.min_cycle_s <= timing.cycle_s:
             timings[controller.id] = (timing.replace(splits_s=webster_splits(controller, loads, timing.cycle_s)),)
-    return Plan(timings=timings)
+    return space.rings.plan(space.bounds.safe(space.rings.batch([Plan(timings=timings)])))
 
 
 def with_maxband(space: Space, links: list[Link], plan: Plan) -> Plan:

@@ -72,7 +72,7 @@ def crosswalk_hold_s(peds_per_h: float, cycle_s: float, green_s: float) -> float
 def webster_splits(controller: Controller, loads: dict[int, float], cycle_s: float) -> dict[int, float]:
     """Green in proportion to the flow ratios, above the minimums, in whole seconds where they allow."""
     phases = controller.phases
-    split = {number: tenths(phase.floor_s) for number, phase in phases.items()}
+    split = {number: tenths(least_s) for number, least_s in controller.least_splits_s.items()}
 
     def saturation(number: int) -> float:
         return (loads[number] + 1e-3) / (split[number] - tenths(phases[number].clearance_s))
@@ -134,7 +134,7 @@ def at_cycle(controller: Controller, timing: Timing, cycle_s: float) -> Timing:
 
 
 def warnings(scenario: Scenario, links: list[Link]) -> list[str]:
-    """Counts that no timing could serve, and timings that break their own minimums."""
+    """Counts that no timing could serve."""
     found = []
     for link in links:
         for move in link.moves:
@@ -145,15 +145,4 @@ def warnings(scenario: Scenario, links: list[Link]) -> list[str]:
                     f"signal {scenario.nodes[link.junction].id} {move.name}: {move.volume_vph:,.0f} veh/h is more "
                     f"than its {len(lanes)} lane(s) carry on constant green ({capacity:,.0f} veh/h); check the count"
                 )
-    for controller in scenario.controllers:
-        short = [
-            f"{number} ({phase.split_s:g} s, minimum {phase.min_split_s:g} s)"
-            for number, phase in controller.phases.items()
-            if phase.split_s and phase.split_s < phase.min_split_s
-        ]
-        if short:
-            found.append(
-                f"controller {controller.id} already runs phase {', '.join(short)} below the minimum; "
-                "new plans go no lower than it does"
-            )
     return found

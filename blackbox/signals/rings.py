@@ -7,6 +7,8 @@ B plans, Q periods (timings), J controllers and P phases.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,11 +73,21 @@ class PlanBatch:
         )
 
 
+class Exposure(NamedTuple):
+    """A phase that permits a left turn, and one of the opposing traffic. If it ends first, that is a yellow trap."""
+
+    permitted: int
+    opposing: int
+    turn_overlaps: bool  # whether another phase permits the turn too
+    opposing_overlaps: bool
+
+
 class Rings:
     """The ring-and-barrier structure of a scenario's controllers, and arithmetic on it."""
 
     def __init__(self, scenario: Scenario | Sequence[Controller]) -> None:
         self.controllers = scenario.controllers if isinstance(scenario, Scenario) else scenario
+        self._scenario = scenario if isinstance(scenario, Scenario) else None
         self._mode = np.array(
             [c.is_actuated * (FREE if c.control == "free" else COORDINATED) for c in self.controllers]
         )
@@ -90,7 +102,9 @@ class Rings:
         phases = [self.controllers[j].phases[number] for j, number in self.index]
         self.controller = np.array([j for j, _ in self.index])
         self.number = [number for _, number in self.index]
-        self.floor = np.array([tenths(phase.floor_s) for phase in phases])
+        self.safe_split = np.array([tenths(phase.safe_split_s) for phase in phases])
+        self.clearing = np.zeros(len(phases), dtype=bool)
+        self.clearing[[self.index[j, n] for j, c in enumerate(self.controllers) for n in c.clearing_phases]] = True
         self.clearance = np.array([tenths(phase.clearance_s) for phase in phases])
         self.optional = np.array([phase.optional for phase in phases])
 
@@ -113,6 +127,17 @@ class Rings:
         self._lead = self.clearance[self._references] * np.isin(events, ["yellow", "dont_walk"])
         self._lead += dont_walk[self._references] * (events == "dont_walk")
         self._latest = events[:, 0] == "last_green"
+
+    @cached_property
+    def exposures(self) -> list[list[Exposure]]:
+        """For each controller. A turn that stays permitted during the opposing phase has none."""
+        found: list[set[Exposure]] = [set() for _ in self.controllers]
+        for j, own in enumerate(found):
+            for left in self._scenario.permitted_lefts(j) if self._scenario else ():
+                overlaps = len(left.permitted) > 1, len(left.opposing) > 1
+                for permitted, opposing in product(left.permitted, set(left.opposing) - set(left.permitted)):
+                    own.add(Exposure(self.index[j, permitted], self.index[j, opposing], *overlaps))
+        return [sorted(own) for own in found]
 
     def cycle(self, split: Ints) -> Ints:
         """[..., J] from splits [..., P]."""

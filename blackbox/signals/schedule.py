@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.arrays import Ints
+from blackbox.arrays import Bools, Ints
 from blackbox.signals.rings import FOLLOWS_ON, PlanBatch, Rings
 
 
@@ -38,7 +38,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
         position = np.take_along_axis(position, kept[..., rings.controller], axis=1)
         for j in np.flatnonzero(late.any(axis=(0, 1))).tolist():
             changing = np.nonzero(late[..., j])
-            split[changing] = transition(rings, j, split[changing], late[..., j][changing])
+            split[changing] = transition(rings, j, split[changing], position[changing], late[..., j][changing])
         cycle = rings.cycle(split)
     parts = begin, cycle, rings.local_start(split, position), split, rings.modes(batch)
     return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
@@ -59,10 +59,10 @@ def _lateness(batch: PlanBatch, cycle: Ints, begin: Ints, held: Ints) -> Ints:
     return late
 
 
-def transition(rings: Rings, j: int, split: Ints, late: Ints) -> Ints:
+def transition(rings: Rings, j: int, split: Ints, position: Ints, late: Ints) -> Ints:
     """Splits [n, P] with controller j's cycle stretched by `late`, or shrunk by the rest of the cycle."""
-    barriers = rings.barriers[j]
-    spare = np.maximum(split - rings.floor, 0)
+    barriers, may_change = rings.barriers[j], _may_change(rings, j, split, position)
+    spare = np.maximum(split - rings.safe_split, 0) * may_change
     slack = [np.min([spare[:, ring].sum(axis=1) for ring in barrier], axis=0) for barrier in barriers]
     early = rings.cycle(split)[:, j] - late
     shrink = (early < late) & (early <= sum(slack))
@@ -72,7 +72,7 @@ def transition(rings: Rings, j: int, split: Ints, late: Ints) -> Ints:
         cut = np.minimum(owed, slack[index])
         owed = owed - cut
         for ring in barrier:
-            main = np.array(ring)[split[:, ring].argmax(axis=1)]
+            main = np.array(ring)[(split * may_change)[:, ring].argmax(axis=1)]
             split[np.arange(len(split)), main] += dwell * (longest == index)
             left = cut
             for phase in ring:
@@ -80,6 +80,21 @@ def transition(rings: Rings, j: int, split: Ints, late: Ints) -> Ints:
                 split[:, phase] -= taken
                 left = left - taken
     return split
+
+
+def _may_change(rings: Rings, j: int, split: Ints, position: Ints) -> Bools:
+    """[n, P]. Where a permitted left ends within its barrier, only the rings' first phases may: the rest keep step."""
+    may_change = np.tile(~rings.clearing, (len(position), 1))
+    permitted = {exposure.permitted for exposure in rings.exposures[j]}
+    for barrier in (barrier for barrier in rings.barriers[j] if len(barrier) > 1):
+        ends_within = np.zeros(len(position), dtype=bool)
+        for ring in barrier:
+            for phase in permitted.intersection(ring):
+                ends_within |= position[:, phase] < len(ring) - 1
+        for ring in barrier:
+            place = np.where(split[:, ring] > 0, position[:, ring], len(ring))
+            may_change[:, ring] &= (place == place.min(axis=1, keepdims=True)) | ~ends_within[:, None]
+    return may_change
 
 
 def phase_times(rings: Rings, schedule: Schedule, until_s: float) -> list[Ints]:

@@ -12,6 +12,7 @@ from blackbox.arrays import Bools, Ints
 from blackbox.errors import InputError
 from blackbox.network.capacity import USUAL_CYCLES_S
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Controller
 from blackbox.scenario.graph import named
 from blackbox.scenario.parts import next_controllers
 from blackbox.signals.rings import PlanBatch, Rings
@@ -39,6 +40,15 @@ def zones_of(scenario: Scenario, rings: Rings, plan: PlanBatch) -> list[Zone]:
     return [Zone(members, max(members, key=cycles_s.__getitem__)) for members in found]
 
 
+def partners_of(scenario: Scenario, controller: Controller, cycle_s: float) -> list[str]:
+    """The controllers that were not selected, and that are coordinated with one on this cycle."""
+    return [
+        other.id
+        for other in scenario.timed_neighbours(controller)
+        if other.cycle_s in (cycle_s, cycle_s / 2, 2 * cycle_s)
+    ]
+
+
 class Cycles:
     """`beats` says how many of its own cycles a controller runs in its zone's; 0 if it is not coordinated."""
 
@@ -48,6 +58,10 @@ class Cycles:
         self.zone_of = np.full(len(self.own), -1)
         for index, (members, leader) in enumerate(self.zones):
             self.beats[members], self.zone_of[members] = self.own[leader] // self.own[members], index
+        # By controller, the signals outside the scenario that share its cycle. Its zone keeps that cycle.
+        self.partners = {
+            j: ids for j, c in enumerate(self._controllers) if (ids := partners_of(scenario, c, self.own[j] / 10))
+        }
         # For each controller: its cycle at each step of its zone, and the steps at which it may halve that.
         self.whole: list[Ints] = [np.array([cycle]) for cycle in self.own]
         self._halves: dict[int, Bools] = {}
@@ -108,6 +122,8 @@ class Cycles:
 
     def _changes(self, zone: Zone, shortest: Ints, halving: bool) -> Ints:
         """Those of a zone's cycle that every member can follow. Where one may halve it, they lead to even seconds."""
+        if self.partners.keys() & set(zone.members):
+            return np.zeros(1, dtype=int)
         beats, now = self.beats[zone.members], int(self.own[zone.leader])
         step, least = 10 * beats.max(), (shortest[zone.members] * beats).max()
         low, high = min(max(least, 10 * USUAL_CYCLES_S[0]), now), max(10 * USUAL_CYCLES_S[1], now)

@@ -4,22 +4,23 @@ from blackbox.arrays import Ints
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import is_left, is_right
 from blackbox.signals.rings import Rings
+from blackbox.space.bounds import Bounds
 from blackbox.space.variables import Columns
 
 
 class Swaps:
-    def __init__(self, scenario: Scenario, rings: Rings, seed_position: Ints) -> None:
+    def __init__(self, scenario: Scenario, rings: Rings, bounds: Bounds, seed_position: Ints) -> None:
         self._scenario, self._number, self._seed = scenario, rings.number, seed_position
+        self._bounds = bounds
         self._rings: dict[int, list[int]] = {}  # by column
 
-    def add(self, row: Columns, j: int, barrier: list[list[int]], ring: list[int]) -> None:
+    def add(self, row: Columns, j: int, ring: list[int]) -> None:
         """It is open for a protected left, unless a permitted left could meet a yellow trap."""
         controller = self._scenario.controllers[j]
         moves = [(turn, m) for s in self._scenario.signals_of(controller) for _, turn, m in s.movements()]
-        numbers = {self._number[phase] for other in barrier for phase in other}
-        trap = any(is_left(turn) and m.volume_vph and numbers & set(m.permitted) for turn, m in moves)
         served = [[t for t, m in moves if self._number[p] in m.protected and not is_right(t)] for p in ring]
-        if len(ring) == 2 and any(turns and all(map(is_left, turns)) for turns in served) and not trap:
+        has_arrow = any(turns and all(map(is_left, turns)) for turns in served)
+        if len(ring) == 2 and has_arrow and not self._bounds.keeps_order[ring[0]]:
             name = f"{controller.id}.swap_{'_'.join(f'phase{self._number[phase]}' for phase in ring)}"
             self._rings[row.add(name, 2, "sequence", j)] = ring
 

@@ -1,4 +1,4 @@
-"""Integer vectors, every one of which is a legal plan.
+"""Integer vectors, every one of which is a legal plan, with no timing hazard that the seed lacks.
 
 The full vector is a head, with the cycles, and then a row of settings for each period. Each kind of setting has a
 module that adds its columns, decodes them and encodes them. A solver sees only the columns that are free.
@@ -6,21 +6,27 @@ module that adds its columns, decodes them and encodes them. A solver sees only 
 
 import math
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
 from blackbox.errors import InputError
+from blackbox.network.building import build_links
+from blackbox.network.capacity import phase_loads
+from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import PlanBatch, Rings
+from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits
 from blackbox.space.offsets import Offsets
 from blackbox.space.sequence import Swaps
-from blackbox.space.splits import Floors, Splits, barrier_lengths
+from blackbox.space.spare import SpareTime, longest_splits
+from blackbox.space.splits import Skips, Splits
 from blackbox.space.stage_cycles import StageCycles
 from blackbox.space.variables import Columns
 
@@ -55,13 +61,14 @@ class Space:
         n_cycles = math.ceil(scenario.simulation.planned_s / self.cycle_s)
         self.n_periods = math.ceil(n_cycles / (update_every or n_cycles))
         self.update_every = update_every if update_every and self.n_periods > 1 else 1
-        self._floors = Floors(self.rings, self.seed.split[0, 0], self.n_periods > 1)
-        self.floor = self._floors.floor
+        self.bounds = Bounds(self.rings, self.seed)
+        self.floor = self.bounds.floor
+        self._skips = Skips(self.rings, self.bounds, self.seed.split[0, 0], self.n_periods > 1)
         self._head, self._row = Columns(only), Columns(only)
         if "cycle" in vary:
             if self.n_periods > 1:
                 raise InputError("cannot vary the cycle of a plan that changes every few cycles; drop one of the two")
-            cycles.vary(self._head, self._least_cycles(self.floor), self._needed_cycles, halving)
+            cycles.vary(self._head, self._least_cycles(self.floor[None])[0], self._needed_cycles, halving)
         self._lay_row()
         if self.n_periods * len(self._row) > MAX_VARIABLES:
             remedy = "update it less often" if self.n_periods > 1 else "choose fewer signals"
@@ -100,7 +107,11 @@ class Space:
         split = np.empty((*rows.shape[:2], len(self.floor)), dtype=int)
         for j, splits in enumerate(self._splits):
             splits.decode(rows, case[:, j : j + 1], split)
-        self._floors.settle(split)
+        self._skips.settle(split)
+        for j, spare_time in self._spare_times.items():
+            spare_time.hand_back(split, case[:, j : j + 1])
+        for j, reach in self._reaches.items():
+            self.bounds.keep_leads(j, split.reshape(-1, len(self.floor)), reach, case[:, j].repeat(self.n_periods))
         position = np.tile(self.seed.position, (*rows.shape[:2], 1))
         self._swaps.decode(rows, position)
         start = self._offsets.decode(rows, np.take_along_axis(self._table, step, axis=0), split, position)
@@ -142,12 +153,26 @@ class Space:
         self._offsets.encode(batch, (case != step).astype(int), rows)
         return np.column_stack([heads, rows.reshape(len(batch), -1)])
 
+    @cached_property
+    def _links(self) -> list[Link]:
+        return build_links(self.scenario)
+
+    @cached_property
+    def _loads(self) -> Floats:
+        """Each phase's flow ratio."""
+        loads = phase_loads(self.scenario, self._links)
+        return np.array([loads[j][number] for j, number in self.rings.index])
+
     def _with_margins(self, cycles: Ints) -> Ints:
         """The least splits [case, phase] at cycles [case, controller]."""
-        return np.maximum(self.floor, kept_splits(self.scenario, self.rings, self.seed, cycles) * (self.floor > 0))
+        if not (margin := self.scenario.simulation.turn_margin):
+            return np.tile(self.floor, (len(cycles), 1))
+        kept = kept_splits(self.rings, self.seed, cycles, self._links, self._loads, margin)
+        return np.maximum(self.floor, kept * (self.floor > 0))
 
     def _least_cycles(self, floors: Ints) -> Ints:
-        return np.array([barrier_lengths(self.rings, j, floors).sum(axis=0) for j in range(len(self.beats))]).T
+        """[case, controller] for least splits [case, phase]."""
+        return np.array([self.bounds.least_cycles(j, floors) for j in range(len(self.beats))]).T
 
     def _needed_cycles(self, cycles: Ints) -> Ints:
         return self._least_cycles(self._with_margins(cycles))
@@ -161,10 +186,10 @@ class Space:
         self.splittable[rings.controller[self.floor == 0]] = False  # the user's own skips stay as they are
         self._offsets = Offsets(rings, self.cycles, self.seed, row, "offsets" in self.vary)
         self.movable = self._offsets.movable
-        self._swaps = Swaps(self.scenario, rings, self.seed.position[0, 0])
-        self._splits = [
-            Splits(rings, j, own, floors[: len(own)], self._floors.skippable) for j, own in enumerate(cases)
-        ]
+        self._swaps = Swaps(self.scenario, rings, self.bounds, self.seed.position[0, 0])
+        self._splits = [Splits(rings, j, own, floors[: len(own)], self._skips.skippable) for j, own in enumerate(cases)]
+        self._reaches = {j: self.bounds.reach(j, floors) for j in self.bounds.tied}
+        self._spare_times = self._lay_spare_times(floors)
         for j, splits in enumerate(self._splits):
             self._offsets.add(row, j)
             splits.add_barriers(row, self.splittable[j])
@@ -172,7 +197,16 @@ class Space:
                 for ring in barrier:
                     splits.add_ring(row, ring, self.splittable[j])
                     if "sequence" in self.vary and is_open[j]:
-                        self._swaps.add(row, j, barrier, ring)
+                        self._swaps.add(row, j, ring)
+
+    def _lay_spare_times(self, floors: Ints) -> dict[int, SpareTime]:
+        gapping = [
+            j for j, c in enumerate(self.rings.controllers) if c.is_actuated and self.beats[j] and self.splittable[j]
+        ]
+        if not gapping:
+            return {}
+        longest = np.maximum(longest_splits(self.rings, self.seed, self._table, self._loads), floors)
+        return {j: SpareTime(self.rings, j, longest, self._loads) for j in gapping}
 
     def _open_controllers(self) -> Bools:
         """Those whose phases may change. In a network, a free one stays as it is if a change would coordinate it."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
 from blackbox.signals.rings import Rings
+from blackbox.space.bounds import Bounds
 from blackbox.space.variables import Columns
 
 
@@ -49,6 +50,7 @@ class Splits:
         self._least = barrier_lengths(rings, j, floors)  # [barrier, case]
         self._spare = (cycles - self._least.sum(axis=0)) // 10
         phases = [phase for barrier in self._barriers for ring in barrier for phase in ring]
+        self._clearing = rings.clearing
         self._low = {phase: floors[:, phase] * ~skippable[phase] for phase in phases}
         # By a ring's first phase: the seconds by which its barrier's least exceeds its own, and its cuts.
         self._slack = {
@@ -67,14 +69,20 @@ class Splits:
 
     def add_ring(self, row: Columns, ring: list[int], free: bool) -> None:
         grid = self._cuts.grid + int(self._slack[ring[0]].max())
-        names = [f"{self._id}.phase{self._number[phase]}" for phase in ring[:-1]]
+        names = [f"{self._id}.phase{self._number[phase]}" for phase in self._open(ring)[:-1]]
         self._ring_cuts[ring[0]] = Cuts([row.add(name, grid + 1, "split", self._j, free) for name in names], grid)
 
     def decode(self, rows: Ints, case: Ints, split: Ints) -> None:
         """Fill in its phases of `split` [plan, period, phase], for `case` [plan, 1]."""
         for ring, cuts, spare in self._rings(rows, case):
-            for phase, share in zip(ring, cuts.divide(rows, spare)):
-                split[..., phase] = self._low[phase][case] + 10 * share
+            for phase in ring:
+                split[..., phase] = self._low[phase][case]
+            for phase, share in zip(self._open(ring), cuts.divide(rows, spare)):
+                split[..., phase] += 10 * share
+
+    def _open(self, ring: list[int]) -> list[int]:
+        """Its phases that may take spare time."""
+        return [phase for phase in ring if not self._clearing[phase]] or ring
 
     def grain(self, rows: Ints, case: Ints, steps: Floats) -> None:
         """Fill in, for its columns, how many steps move a second. That is many where little time is left to divide."""
@@ -92,27 +100,29 @@ class Splits:
             rows, [split[..., b[0]].sum(axis=-1) - own[case] for b, own in zip(self._barriers, self._least)]
         )
         for ring in (ring for barrier in self._barriers for ring in barrier):
-            self._ring_cuts[ring[0]].locate(rows, [split[..., phase] - self._low[phase][case] for phase in ring])
+            self._ring_cuts[ring[0]].locate(
+                rows, [split[..., phase] - self._low[phase][case] for phase in self._open(ring)]
+            )
 
 
-class Floors:
-    """`floor` is each phase's least split, with the seed's tenths; 0 where the user's own plan skips it."""
+class Skips:
+    """The phases that a plan which `changes` every few cycles may leave out."""
 
-    def __init__(self, rings: Rings, split: Ints, changes: bool) -> None:
-        self.floor = (rings.floor + (split - rings.floor) % 10) * (split > 0)
+    def __init__(self, rings: Rings, bounds: Bounds, split: Ints, changes: bool) -> None:
+        self._floor = bounds.floor
         self.skippable = np.zeros(len(split), dtype=bool)
         self._mates: dict[int, int] = {}
         for ring in (ring for own in rings.barriers for barrier in own for ring in barrier if changes):
             # A skipped phase hands its time to a required one.
             if len(ring) == 2 and rings.optional[ring].sum() == 1:
-                self.skippable[ring] = rings.optional[ring] & (split[ring] % 10 == 0)
+                self.skippable[ring] = bounds.optional[ring] & (split[ring] % 10 == 0)
                 self._mates |= {phase: mate for phase, mate in zip(ring, ring[::-1]) if self.skippable[phase]}
 
     def settle(self, split: Ints) -> None:
         """Round a split below its minimum up to it, or down to a skip. The last period repeats, so it skips none."""
         for phase, mate in self._mates.items():
             drawn = split[..., phase]
-            settled = np.maximum(drawn, self.floor[phase])
-            settled[:, :-1] *= 2 * drawn[:, :-1] >= self.floor[phase]
+            settled = np.maximum(drawn, self._floor[phase])
+            settled[:, :-1] *= 2 * drawn[:, :-1] >= self._floor[phase]
             split[..., mate] += drawn - settled
             split[..., phase] = settled

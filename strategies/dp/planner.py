@@ -46,7 +46,7 @@ class Planner:
         rings = [ring for barrier in space.rings.barriers[controller] for ring in barrier]
         self._skippable = np.zeros(len(self.phases), dtype=int)
         for ring in rings:  # a ring keeps a phase in every barrier, and tenths stay with their phase
-            own = space.rings.optional[ring] & (space.floor[ring] % 10 == 0)
+            own = space.bounds.optional[ring] & (space.floor[ring] % 10 == 0)
             self._skippable[np.array(ring) - self._first] = own & ~own.all()
 
     def candidates(
@@ -99,7 +99,9 @@ class Planner:
             values += end_stage_cost(lengths, cycle_s, options.dp_tolerance_s, options.dp_weight)
             splits = solution.splits(int(np.lexsort((np.abs(lengths - cycle_s), values))[0]))
             leaves = branch(problem, splits, cycle_s, _error_gains(problem, splits, queues))
-        return 10 * np.array(leaves, dtype=int).reshape(-1, len(own)) + rest
+        whole = np.tile(rows[0], (len(leaves), 1))
+        whole[:, self.phases] = 10 * np.array(leaves, dtype=int).reshape(-1, len(own)) + rest
+        return self._space.bounds.safe_splits(whole)[:, self.phases]  # the DP knows nothing of yellow traps
 
     def decide(self, plan: PlanBatch, rows: slice, traffic: Sequence[Traffic], free: bool) -> tuple[PlanBatch, int]:
         """The best of the plan and its leaves, and how many leaves there were."""

@@ -16,6 +16,7 @@ from blackbox.network.capacity import at_cycle
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.signals.rings import PlanBatch, Rings
+from blackbox.space.bounds import Bounds
 from strategies.neighbourhoods import owners
 
 # Costs [plan, junction] as means of so many samples. Another simulator gives only a total.
@@ -51,7 +52,8 @@ class Picker:
         # A new cycle at one signal breaks the coordination, so its new splits are also tried on the old one.
         on_old = {c.id: (at_cycle(c, plan.timings[c.id][0], start.timings[c.id][0].cycle_s),) for c in controllers}
         plans = self._rings.batch([start, plan, plan.replace(timings=on_old)])
-        self._plan, self._targets = plans[[0]], plans[1:]
+        self._plan = plans[[0]]
+        self._targets = PlanBatch.join([plans[[1]], Bounds(self._rings, self._plan).safe(plans[[2]])])
         self._offsets = self._rings.offsets(self._targets)[:, 0]
         self._cycles = self._rings.cycle(self._targets.split)[:, 0]
         is_timed = [c.control != "free" or start.timings[c.id] != plan.timings[c.id] for c in controllers]

@@ -135,7 +135,7 @@ class _Shifts(Serial):
         late = (plans.start[:, 0] - space.seed.start[0, 0]) % space.rings.cycle(space.seed.split)[0, 0]
         windows = np.tile(timeline.window, (len(plans), 1, 1))
         for j in np.flatnonzero(timeline.adapts).tolist():
-            windows[:, 1] = transition(space.rings, j, windows[:, 1], late[:, j])
+            windows[:, 1] = transition(space.rings, j, windows[:, 1], plans.position[:, 0], late[:, j])
         return (windows - timeline.window) * timeline.legal(windows, self._now_s)[:, None, space.rings.controller]
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:

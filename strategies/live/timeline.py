@@ -55,17 +55,12 @@ class Timeline:
         return np.minimum.reduceat(earliest, self._first_phase, axis=1)
 
     def legal(self, windows: Ints, now_s: int) -> NDArray[Any]:
-        """[window, controller] whether minimums hold and the past is left alone."""
-        rings, lengths = self._rings, self._rings.cycle(windows)
-        sound = ((windows >= self._space.floor) | ((windows == 0) & rings.optional)).all(axis=1)
+        """[window, controller] whether they are as safe as the fixed plan, and the past is left alone."""
+        lengths = self._rings.cycle(windows)
         longest = np.minimum(LONGEST_CYCLE_SHARE * self._cycle, 10 * MAX_CYCLE_S)
         # A plan's first cycle says where in it the run begins, so it keeps its length.
         kept = ((lengths > 0) & (lengths <= longest)).all(axis=1) & ((self.row > 0) | (lengths[:, 0] == self._cycle))
-        return (
-            np.logical_and.reduceat(sound, self._first_phase, axis=1)
-            & kept
-            & (self.first_change(windows) >= 10 * now_s)
-        )
+        return self._space.bounds.holds(windows).all(axis=1) & kept & (self.first_change(windows) >= 10 * now_s)
 
     def plan(self) -> PlanBatch:
         changed = np.flatnonzero((self._rows != self._fixed.split[0]).any(axis=1))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from streets import generated, one_way, space_of
 
@@ -20,7 +20,9 @@ def test_every_vector_is_a_legal_plan(seed, choice, paper):
     for vector in vectors:
         space.scenario.check(space.plan(vector))
     schedule, rings = unroll(space.rings, space.decode(vectors)), space.rings
-    assert ((schedule.split >= rings.floor) | ((schedule.split == 0) & rings.optional)).all()
+    assert (
+        (schedule.split >= np.minimum(rings.safe_split, space.floor)) | ((schedule.split == 0) & rings.optional)
+    ).all()
     for barrier in (barrier for own in rings.barriers for barrier in own):
         assert (schedule.split[..., barrier[0]].sum(axis=-1) == schedule.split[..., barrier[-1]].sum(axis=-1)).all()
 
@@ -109,6 +111,7 @@ def test_a_left_arrow_keeps_room_for_its_arrivals_at_every_cycle(margin):
 @given(st.integers(0, 10_000))
 def test_a_step_of_the_grain_moves_a_split_by_a_second_or_two(seed):
     space = space_of(generated(seed))
+    assume(not space.bounds.tied)
     vector = space.sample(np.random.default_rng(seed), 1)[0]
     steps, before = np.ceil(space.grain(vector)), space.decode([vector]).split
     for index in np.flatnonzero(~space.periodic & (steps < space.sizes / 2)):
