@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing it so that a crash leaves the old file."""
 
-import codecs
 import logging
 import os
 import uuid
@@ -12,15 +11,8 @@ from blackbox.units import MAX_FILE_BYTES
 
 log = logging.getLogger("offsetlab")
 
-_GUESSED = ("cp1252", "latin-1")
-# UTF-32 first: its little-endian mark begins like UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+# For a file without a byte order mark. Windows saves the second, and the third reads any bytes.
+ENCODINGS = ["utf-8", "windows-1252", "latin-1"]
 
 
 class TextFile(NamedTuple):
@@ -34,7 +26,21 @@ class TextFile(NamedTuple):
 
 
 def read_text(path: str | Path) -> TextFile:
-    return decoded(read_bytes(path), path)
+    from bs4 import UnicodeDammit
+
+    read = UnicodeDammit(data := read_bytes(path), user_encodings=ENCODINGS)
+    text, encoding = read.unicode_markup or "", read.original_encoding or ENCODINGS[0]
+    if not text.strip():
+        raise InputError(f"{path}: is empty; save it again")
+    if "\0" in text:
+        raise InputError(
+            f"{path}: is not a text file, or is damaged; save it as UTF-8 text (from Synchro, as UTDF CSV)"
+        )
+    if encoding in ENCODINGS[1:]:
+        log.warning(
+            "%s: is not UTF-8, so it is read as Western European text. If names look wrong, save it as UTF-8.", path
+        )
+    return TextFile(text, encoding, mark=data.removesuffix(read.markup))
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -47,27 +53,6 @@ def read_bytes(path: str | Path) -> bytes:
     if too_large or len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB; export a smaller area")
     return data
-
-
-def decoded(data: bytes, path: str | Path, kind: str = "text (from Synchro, as UTDF CSV)") -> TextFile:
-    mark, encodings = next(((m, [e]) for m, e in _MARKS if data.startswith(m)), (b"", ["utf-8", *_GUESSED]))
-    if not mark and data[:4].count(0) == 2:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings:
-        try:
-            text = data[len(mark) :].decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not text.strip():
-            raise InputError(f"{path}: is empty; save it again")
-        if "\0" not in text:
-            if encoding in _GUESSED:
-                log.warning(
-                    "%s: is not UTF-8, so it is read as Western European text. If names look wrong, save it as UTF-8.",
-                    path,
-                )
-            return TextFile(text, encoding, mark)
-    raise InputError(f"{path}: is not a text file, or is damaged; save it as {kind}")
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:

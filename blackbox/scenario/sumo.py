@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import re
 from collections import Counter, defaultdict
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -117,6 +118,15 @@ class SumoScenario(Scenario):
         """The metres from the start of a route to the end of each of its edges."""
         across_m = [0.0, *(self._across_m[pair] for pair in pairwise(route))]
         return list(accumulate(self.edges[edge].length_m + own for edge, own in zip(route, across_m)))
+
+    @cached_property
+    def free_program_id(self) -> str:
+        """A programID that none of its files uses. They may hold the programs of earlier runs."""
+        contents = (gzip.decompress(one.gzipped) for one in self.files)
+        taken = {name.decode() for own in contents for name in re.findall(rb'programID="(offsetlab[^"]*)"', own)}
+        return next(
+            name for name in ("offsetlab", *(f"offsetlab-{n + 2}" for n in range(len(taken)))) if name not in taken
+        )
 
     @cached_property
     def _signal_at(self) -> dict[tuple[int, int], int]:

@@ -10,6 +10,8 @@ from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
 from evaluators.sumo.runs import SumoRun, outputs, read_run
 
+KEEPING_ALL = {"max-depart-delay": "-1", "time-to-teleport.remove": "false", "mesosim": "false"}
+
 
 class Original:
     """Programs are added under names. A run ends when every vehicle has arrived, or an hour after the last set out."""
@@ -40,9 +42,30 @@ class Original:
         routes: bool = False,
         trips: bool = True,
     ) -> SumoRun:
-        """Without `trips`, SUMO writes no records, ends once it is empty, and only `seconds` is meaningful."""
+        """Without `trips`, SUMO writes no records, ends once it is empty, and only `seconds` is meaningful.
+
+        Where the scenario's options drop vehicles, a plan could gain by starving them. So the delay is that of a run
+        which drops none, and a second run with those options counts the dropped.
+        """
+        whole = self._run(name, seed, KEEPING_ALL, limit_s, by_edge, routes, trips)
+        if not (trips and any(KEEPING_ALL.get(option, value) != value for option, value in self.scenario.options)):
+            return whole
+        own = self._run(name, seed, {"mesosim": "false"}, limit_s, False, False, True)
+        return whole._replace(dropped=max(whole.vehicles - own.vehicles, 0) + own.dropped)
+
+    def _run(
+        self,
+        name: str,
+        seed: int,
+        overrides: dict[str, str],
+        limit_s: float | None,
+        by_edge: bool,
+        routes: bool,
+        trips: bool,
+    ) -> SumoRun:
         stem, scenario = f"{name}.{seed}", self.scenario
         options = ["-c", self._configuration, "--seed", seed, *outputs(stem, trips)]
+        options += [f"--{option}={value}" for option, value in overrides.items()]
         options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S if trips else -1]
         options += ["--edgedata-output", f"{stem}.edges.xml"] * by_edge
         if routes:

@@ -11,7 +11,7 @@ from blackbox.demand.counts import Demand
 from blackbox.formats.files import write_file
 from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
-from blackbox.formats.sumo.binaries import require, run, sumo_home
+from blackbox.formats.sumo.binaries import DRIVING, run, sumo_home
 from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.network.building import build_links
 from blackbox.objective import Sample
@@ -129,10 +129,9 @@ class Project:
         # Every vehicle gets its try at entering, as in our model, rather than only the first of an edge.
         options += ("--seed", seed, "--route-steps", 0, "--eager-insert")
         if self._wirings:  # for every plan, because libsumo may be of another release than the program
-            require("libsumo")
             wiring = self._wirings.get(plan, {"end_s": self.end_s}) | {"ped_calls_s": self._ped_calls_s[arrivals]}
             write_file(self.folder / f"{stem}.json", json.dumps(wiring))
-            run("libsumo", self.folder, f"{stem}.json", *options, limit_s=limit_s)
+            run(DRIVING, self.folder, f"{stem}.json", *options, limit_s=limit_s)
         else:
             run("sumo", self.folder, *options, limit_s=limit_s)
         return read_run(self.folder, stem, WARM_UP_PREFIX)

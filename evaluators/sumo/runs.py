@@ -18,6 +18,7 @@ class SumoRun(NamedTuple):
     seconds: float  # spent simulating, without loading
     by_edge_s: dict[str, float] | None = None  # if asked for: the delay on each edge, and in waiting to enter it
     routes: list[tuple[str, Route]] | None = None  # if asked for: each vehicle's type and edges, in order of departure
+    dropped: int = 0  # vehicles that SUMO's options keep from entering, or remove on their way
 
 
 def outputs(stem: str, trips: bool = True) -> list[object]:
@@ -38,9 +39,10 @@ def read_run(folder: Path, stem: str, uncharged: str | None = None) -> SumoRun:
         sum(float(row[key]) for row in rows) / max(len(rows), 1) for key in ("departDelay", "timeLoss")
     )
     unfinished = sum(float(row["arrival"]) < 0 for row in rows)
+    removed = sum(row.get("vaporized", "") not in ("", "end") and float(row["arrival"]) >= 0 for row in rows)
     teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])
     detail = _by_edge_s(folder, stem, rows), _routes(folder, stem)
-    return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds, *detail)
+    return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds, *detail, removed)
 
 
 def _routes(folder: Path, stem: str) -> list[tuple[str, Route]] | None:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from blackbox.errors import OffsetlabError
 
+CENSUS, DRIVING = "blackbox.formats.sumo.census", "evaluators.sumo.driving"
+
 
 class SumoError(OffsetlabError):
     """`errors` has the lines in which the program said what was wrong."""
@@ -37,13 +39,14 @@ def _missing(name: str) -> OffsetlabError:
 
 
 def run(program: str, folder: Path, *arguments: object, limit_s: float | None = None) -> str:
-    """Run a binary, a Python tool or "libsumo" in a folder. Returns what it printed."""
+    """Run a binary, a Python tool of SUMO's, or one of our modules that use libsumo. Returns what it printed."""
     home = sumo_home()
     command: list[str | Path]
     command = [sys.executable, home / "tools" / program] if program.endswith(".py") else [home / "bin" / program]
     settings = {"SUMO_HOME": str(home)}
-    if program == "libsumo":
-        command = [sys.executable, "-P", "-m", "evaluators.sumo.driving"]
+    if program in (CENSUS, DRIVING):
+        require("libsumo")
+        command = [sys.executable, "-P", "-m", program]
         paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         settings["PYTHONPATH"] = os.pathsep.join(paths)
     try:
@@ -52,7 +55,7 @@ def run(program: str, folder: Path, *arguments: object, limit_s: float | None = 
             cwd=folder,
             env={**os.environ, **settings},
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="replace",
             timeout=limit_s,
         )

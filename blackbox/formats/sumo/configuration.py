@@ -13,15 +13,16 @@ from xml.etree import ElementTree
 
 from blackbox.errors import InputError
 from blackbox.formats.sumo.binaries import run
-from blackbox.formats.sumo.elements import Document, read_xml, seconds
+from blackbox.formats.sumo.elements import Document, parse_xml, seconds, xml_bytes
 
 log = logging.getLogger("offsetlab")
 
 INPUTS = ("net-file", "route-files", "additional-files")
 # The sections of SUMO's options that can change how vehicles move. The others write, listen or draw.
-SECTIONS = ("input", "time", "processing", "routing", "persons", "mesoscopic", "driver_state_device", "glosa_device")
+SECTIONS = ("input", "time", "processing", "routing", "persons", "driver_state_device", "glosa_device")
 _NOT_KEPT = "output|load-state|^begin$|^end$"
-UNREAD = ("load-state", "weight-files")
+# These would change the traffic, and are not used. In the mesoscopic model, signals have little effect or none.
+UNREAD = ("load-state", "weight-files", "mesosim")
 
 
 class Option(NamedTuple):
@@ -58,7 +59,7 @@ def known_options() -> dict[str, Option]:
 
 
 def read_configuration(path: Path) -> Configuration:
-    document, known = read_xml(path), known_options()
+    document, known = parse_xml(path, xml_bytes(path)), known_options()
     given: dict[str, str] = {}
     for element in document.root.iter():
         if value := element.get("value", element.get("v", "" if len(element) else element.text or "")).strip():
@@ -79,9 +80,8 @@ def read_configuration(path: Path) -> Configuration:
     if 0 <= end_s <= begin_s:
         raise InputError(f"{document.place(given['end'])}: end is not after begin; move one of them")
     options = {name: value for name, value in given.items() if known[name].moves_traffic}
-    return Configuration(
-        path, files, begin_s, end_s if end_s >= 0 else float("inf"), options, [n for n in UNREAD if n in given]
-    )
+    ignored = [name for name in UNREAD if given.get(name, "false").lower() != "false"]
+    return Configuration(path, files, begin_s, end_s if end_s >= 0 else float("inf"), options, ignored)
 
 
 def _names(listed: str) -> list[str]:

@@ -26,8 +26,10 @@ def as_actuated(controller: StageController) -> Element:
     logic = fromstring(controller.program)
     if not controller.is_actuated:
         logic.set("type", ADAPTIVE[0])
-        for phase in (logic.findall("phase")[number] for number in controller.stages):
-            phase.attrib.setdefault("minDur", str(MIN_GREEN_S))
+        for number in set(controller.stages) - set(controller.clearing_phases):
+            phase, settings = logic.findall("phase")[number], controller.phases[number]
+            walks_s = min(settings.walk_s + settings.dont_walk_s, seconds(phase.attrib["duration"]))
+            phase.attrib.setdefault("minDur", f"{max(MIN_GREEN_S, walks_s):g}")
             phase.attrib.setdefault("maxDur", f"{max(USUAL_MAX_GREEN_S, seconds(phase.attrib['duration'])):g}")
     return logic
 
@@ -42,7 +44,8 @@ def _retyped(scenario: SumoScenario, controller: StageController) -> StageContro
     logic.set("type", "static" if controller.is_actuated else ADAPTIVE[0])
     used = {way.index for way in scenario.connections if way.signal == scenario.controllers.index(controller)}
     try:
-        new, _ = read_program(logic, scenario.origin_s, float(dict(scenario.options)["begin"]), used)
+        new, _ = read_program(logic, scenario.origin_s, float(dict(scenario.options)["begin"]), used, {})
     except NotSimulated as error:
         raise InputError(f"{scenario.name}: signal {controller.id} cannot run so, as {error}; lock it") from None
-    return new.replace(retyped=True)
+    walks = {n: {"walk_s": old.walk_s, "dont_walk_s": old.dont_walk_s} for n, old in controller.phases.items()}
+    return new.replace(retyped=True, phases={n: own.replace(**walks.get(n, {})) for n, own in new.phases.items()})

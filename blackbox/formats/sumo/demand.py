@@ -1,49 +1,28 @@
-"""The vehicles of a scenario, each with a route. duarouter unrolls the flows and routes the trips."""
+"""The vehicles of a scenario, as SUMO reports them from a quick run of its files."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from blackbox.errors import InputError
-from blackbox.formats.sumo.binaries import SumoError, run
+from blackbox.formats.sumo import census
+from blackbox.formats.sumo.binaries import CENSUS, SumoError, run
 from blackbox.formats.sumo.configuration import Configuration
-from blackbox.formats.sumo.elements import Document, as_bytes, is_true, seconds
+from blackbox.formats.sumo.copies import Copy
+from blackbox.formats.sumo.elements import Document, is_true
+from blackbox.formats.sumo.flows import about_how_many
 from blackbox.record import parse
 from blackbox.scenario.edges import VehicleKind
-from blackbox.units import MAX_DURATION_S
+from blackbox.units import KMH_MPS
 
 MAX_TRIPS = 1_000_000
-USUAL_TYPE = "DEFAULT_VEHTYPE"
-DEFINITIONS = ("vType", "vTypeDistribution", "route", "routeDistribution")
-PLACES = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation", "taz")
-_ATTRIBUTES = {
-    "length": "length_m",
-    "minGap": "min_gap_m",
-    "accel": "acceleration_mps2",
-    "decel": "deceleration_mps2",
-    "maxSpeed": "top_speed_mps",
-    "tau": "reaction_s",
-    "sigma": "dawdling",
-    "speedDev": "speed_spread",
-}
-# SUMO's documented defaults for the first five of those, where they are not a passenger car's.
-_USUAL = {
-    "bus": (12, 2.5, 1.2, 4, 27.8),
-    "coach": (14, 2.5, 2, 4, 27.8),
-    "truck": (7.1, 2.5, 1.3, 4, 36.1),
-    "trailer": (16.5, 2.5, 1.1, 4, 36.1),
-    "delivery": (6.5, 2.5, 2.6, 4.5, 55.6),
-    "emergency": (6.5, 2.5, 2.6, 4.5, 55.6),
-    "motorcycle": (2.2, 2.5, 6, 10, 55.6),
-    "moped": (2.1, 2.5, 1.1, 7, 12.5),
-    "bicycle": (1.6, 0.5, 1.2, 3, 5.6),
-    "tram": (22, 2.5, 1, 3, 22.2),
-    "rail_urban": (109.5, 5, 1, 3, 27.8),
-    "rail": (135, 5, 0.25, 1.3, 44.4),
-}
-BUILT_IN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi", "DEFAULT_RAILTYPE": "rail"}
+# SUMO's documented desiredMaxSpeed, where it has one. libsumo cannot be asked for it.
+_DESIRED_MPS = {"bicycle": 20 * KMH_MPS, "scooter": 20 * KMH_MPS}
 
 
 class Vehicle(NamedTuple):
@@ -54,129 +33,96 @@ class Vehicle(NamedTuple):
     stops: tuple[tuple[str, float], ...]  # the edge and the seconds of each stop in a lane
 
 
-def routed(
-    configuration: Configuration, documents: Sequence[Document], elements: Sequence[Element], folder: Path
-) -> list[Vehicle]:
-    """In order of departure. `elements` are those of all route and additional files, and the folder has net.xml."""
-    import sumolib
+class Running(NamedTuple):
+    """The program that a signal runs longest. Its `phase` begins at `begins_s`, if it ever changes phase."""
 
-    demand = [
-        one
-        for one in elements
-        if one.tag in ("vehicle", "trip", "flow") or (one.find("flow") is not None and one.tag == "interval")
-    ]
-    demand = [one for one in demand if one.get("depart", "") not in ("triggered", "containerTriggered", "split")]
-    if (
-        sum(
-            _about_how_many(own, configuration)
-            for one in demand
-            for own in one.iter()
-            if own.tag in ("vehicle", "trip", "flow")
-        )
-        > MAX_TRIPS
-    ):
-        raise InputError(f"{configuration.path}: has over {MAX_TRIPS:,} vehicles; shorten the time from begin to end")
-    # duarouter says which type of a distribution it drew only if the vehicle names that distribution.
-    if any((one.tag, one.get("id")) == ("vTypeDistribution", USUAL_TYPE) for one in elements):
-        for own in (own for one in demand for own in one.iter() if own.tag in ("vehicle", "trip", "flow")):
-            own.attrib.setdefault("type", USUAL_TYPE)
-    for name, tag, children in (
-        ("places.xml", "additional", [one for one in elements if one.tag in PLACES]),
-        ("demand.xml", "routes", [one for one in elements if one.tag in DEFINITIONS] + demand),
-    ):
-        root = Element(tag)
-        root.extend(children)
-        (folder / name).write_bytes(as_bytes(root))
-    options: list[object] = [
-        "-n",
-        "net.xml",
-        "-a",
-        "places.xml",
-        "-r",
-        "demand.xml",
-        "-o",
-        "routed.xml",
-        "-b",
-        configuration.begin_s,
-    ]
-    options += [
-        "--alternatives-output",
-        "NUL",
-        "--unsorted-input",
-        "--skip-new-routes",
-        "--no-step-log",
-        "--no-warnings",
-    ]
-    options += ["--xml-validation", "never", "--xml-validation.net", "never"]
-    options += ["--ignore-errors"] * is_true(configuration.options.get("ignore-route-errors", ""))
-    options += ["--junction-taz"] * any("fromJunction" in one.attrib or "toJunction" in one.attrib for one in demand)
-    kinds: dict[str | None, VehicleKind] = {id_: _kind({"vClass": own}, id_) for id_, own in BUILT_IN.items()}
-    vehicles, lanes = [], {one.get("id"): one.get("lane", "") for one in elements if one.tag in PLACES[:3]}
+    program: str
+    switches: bool
+    phase: int | None
+    begins_s: float
+
+
+class Census(NamedTuple):
+    """`vehicles` are in order of departure. `unsorted` has the ids of demand that SUMO ignores as out of order."""
+
+    vehicles: list[Vehicle]
+    signals: dict[str, Running]
+    unsorted: list[str]
+
+
+def take_census(configuration: Configuration, copies: Sequence[Copy], folder: Path, unpacked: str) -> Census:
+    """`unpacked` names the configuration of the copies in the folder."""
+    roots, documents = [one.root for one in copies[1:]], [own for one in copies[::-1] for own in one.documents]
+    too_many = InputError(f"{configuration.path}: has over {MAX_TRIPS:,} vehicles; shorten the time from begin to end")
+    if about_how_many(roots, configuration) > MAX_TRIPS:
+        raise too_many
+    switching = [one.get("junctionID", "") for root in roots for one in root.iter("wautJunction")]
     try:
-        if demand:
-            run("duarouter", folder, *options)
+        said = run(CENSUS, folder, unpacked, MAX_TRIPS, *switching)
     except SumoError as error:
-        if not any("No route input" in line for line in error.errors):
-            raise explained(
-                error, configuration, documents, "mend it, or set ignore-route-errors to leave it out"
-            ) from None
-        demand = []
-    for one in sumolib.xml.parse(str(folder / "routed.xml"), ["vType", "vehicle"]) if demand else ():
-        if one.name == "vType":
-            kinds[one.id] = _kind(dict(one.getAttributes()), f"{configuration.path}, vType {one.id}")
-        elif (
-            departs_s := configuration.begin_s if one.depart.isalpha() else seconds(one.depart)
-        ) >= configuration.begin_s:
-            kind = kinds.get(one.type) or kinds.get(USUAL_TYPE) or kinds.setdefault(None, VehicleKind())
-            vehicles.append(Vehicle(one.id, departs_s, kind, tuple(one.route[0].edges.split()), _stops(one, lanes)))
+        raise explained(error, configuration, documents, "mend that, so that SUMO runs the scenario") from None
+    found = json.loads((folder / census.CENSUS).read_text("utf-8"))
+    if found["loaded"] > MAX_TRIPS:
+        raise too_many
+    stated = {one.get("id"): one for root in roots for one in root.iter("vType")}
+    kinds = {
+        id_: _kind(own, stated.get(id_), f"{configuration.path}, vType {id_}") for id_, own in found["types"].items()
+    }
+    vehicles = [one for one in _vehicles(folder, kinds) if one.departs_s < configuration.end_s]
     if not vehicles:
         raise InputError(
             f"{configuration.path}: has no demand: no vehicle, trip or flow departs between begin and end; "
             "add route-files, or move begin and end"
         )
-    return sorted(vehicles, key=lambda vehicle: vehicle.departs_s)
+    signals = {
+        id_: Running(own["programs"][0], len(own["programs"]) > 1, *(own["change"] or (None, 0)))
+        for id_, own in found["signals"].items()
+    }
+    unsorted = re.findall(r"sorted by departure time, ignoring '([^']*)'", said)
+    unsorted += [id_ for one in copies for id_ in one.unsorted]
+    return Census(sorted(vehicles, key=lambda vehicle: (vehicle.departs_s, vehicle.id)), signals, unsorted)
 
 
-def _stops(vehicle: Any, lanes: dict[str | None, str]) -> tuple[tuple[str, float], ...]:
-    """`lanes` has that of each stopping place. A stop that lasts until a time, or off the road, is left out."""
-    found = []
-    for own in (
-        dict(stop.getAttributes()) for part in (vehicle, *vehicle.route) if part.hasChild("stop") for stop in part.stop
-    ):
-        lane = own.get("lane") or next((lanes.get(own[kind], "") for kind in PLACES[:3] if own.get(kind)), "")
-        if own.get("duration") and not is_true(own.get("parking") or ""):
-            found.append((own.get("edge") or lane.rpartition("_")[0], seconds(own["duration"])))
-    return tuple(found)
+def _records(path: Path, tag: str) -> Iterator[Element]:
+    for _, element in ElementTree.iterparse(path):
+        if element.tag == tag:
+            yield element
+            element.clear()
+
+
+def _vehicles(folder: Path, kinds: Mapping[str, VehicleKind]) -> Iterator[Vehicle]:
+    routes = {one.attrib["id"]: _driven(one) for one in _records(folder / census.ROUTES, "vehicle")}
+    stops: dict[str, list[tuple[str, float]]] = defaultdict(list)
+    for stop in _records(folder / census.STOPS, "stopinfo"):
+        if not is_true(stop.get("parking", "")):
+            edge = stop.get("edge") or stop.attrib["lane"].rpartition("_")[0]
+            stops[stop.attrib["id"]].append((edge, float(stop.attrib["ended"]) - float(stop.attrib["started"])))
+    for trip in _records(folder / census.TRIPS, "tripinfo"):
+        id_, wanted_s = trip.attrib["id"], float(trip.attrib["depart"]) - float(trip.attrib["departDelay"])
+        kind = kinds[trip.attrib["vType"].partition("@")[0]]
+        yield Vehicle(id_, round(wanted_s, 2), kind, routes[id_], tuple(stops.get(id_, ())))
+
+
+def _driven(vehicle: Element) -> tuple[str, ...]:
+    """A vehicle may set out and arrive within its route."""
+    edges = list(vehicle.iter("route"))[-1].attrib["edges"].split()
+    return tuple(edges[int(vehicle.get("departEdge", 0)) : int(vehicle.get("arrivalEdge", len(edges))) + 1])
+
+
+def _kind(values: dict[str, Any], stated: Element | None, source: str) -> VehicleKind:
+    desired_mps = _DESIRED_MPS.get(values["vehicle_class"], values["top_speed_mps"])
+    if stated is not None:  # a maxSpeed that is stated alone is the desired speed too
+        desired_mps = float(stated.get("desiredMaxSpeed") or stated.get("maxSpeed") or desired_mps)
+    top_speed_mps = min(values["top_speed_mps"], desired_mps)
+    # A model of driving that has no such setting reports -1.
+    known = {name: value for name, value in values.items() if value != -1}
+    return parse(VehicleKind, known | {"top_speed_mps": round(top_speed_mps, 2)}, source)
 
 
 def explained(error: SumoError, configuration: Configuration, documents: Sequence[Document], remedy: str) -> InputError:
     """SUMO's own words, at the place in the user's files that has the last id that they quote."""
-    said = " ".join(error.errors[:2]) or str(error)
-    quoted = re.findall(r"(?:vehicle|flow|trip) '([^']+)'", said) + re.findall(r"'([^']+)'", said)[::-1]
+    said = " ".join([line for line in error.errors if line != "Process Error"][:2]) or str(error)
+    quoted = re.findall(r"(?i:vehicle|flow|trip) '([^']+)'", said) + re.findall(r"'([^']+)'", said)[::-1]
     places = (own.place(name) for id_ in quoted for name in (id_, id_.rpartition(".")[0]) if name for own in documents)
     place = next((place for place in places if ", line " in place), configuration.path)
     return InputError(f"{place}: SUMO says: {said.rstrip('.')}; {remedy}")
-
-
-def _about_how_many(element: Element, configuration: Configuration) -> float:
-    if element.tag != "flow":
-        return 1
-    try:
-        if "number" in element.attrib:
-            return float(element.attrib["number"])
-        from_s = seconds(element.get("begin", str(configuration.begin_s)))
-        span_s = seconds(element.get("end", str(from_s + MAX_DURATION_S))) - from_s
-        if (period := element.get("period", "")).startswith("exp("):
-            return span_s * float(period[4:-1])
-        per_h = float(element.get("vehsPerHour", element.get("perHour", 0)))
-        return span_s * (1 / seconds(period) if period else per_h / 3600 + float(element.get("probability", 0)))
-    except (ValueError, ZeroDivisionError):  # duarouter says what is wrong with it
-        return 0
-
-
-def _kind(stated: dict[str, Any], source: str) -> VehicleKind:
-    vehicle_class = stated.get("vClass") or "passenger"
-    values: dict[str, Any] = dict(zip(_ATTRIBUTES.values(), _USUAL.get(vehicle_class, ())))
-    values |= zip(("speed_factor", "speed_spread"), re.findall(r"[\d.]+", stated.get("speedFactor") or ""))
-    values |= {name: stated[key] for key, name in _ATTRIBUTES.items() if stated.get(key)}
-    return parse(VehicleKind, {"vehicle_class": vehicle_class, **values}, source)

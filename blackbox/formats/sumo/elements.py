@@ -7,54 +7,84 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 from blackbox.errors import InputError
-from blackbox.formats.files import decoded, read_bytes, write_file
+from blackbox.formats.files import read_bytes, write_file
 from blackbox.units import MAX_FILE_BYTES
 
 _GZIP = b"\x1f\x8b"
-_DECLARATION = re.compile(r"^\s*<\?xml.*?\?>", re.DOTALL)
+MAX_DEPTH = 100
 
 
 class Document(NamedTuple):
     path: Path
-    text: str
+    data: bytes
     root: Element
 
     def place(self, written: str) -> str:
-        """The file, with the first line on which an attribute has this value."""
-        found = re.search(rf"""(?:id\s*=\s*["']){re.escape(written)}["']""", self.text) or re.search(
-            rf"""["' ,]{re.escape(written)}["' ,]""", self.text
-        )
-        return f"{self.path}, line {self.text.count(chr(10), 0, found.start()) + 1}" if found else str(self.path)
+        """The file, with the line of the element that has this id, or else of the first that names it."""
+        parser, with_id, naming = expat.ParserCreate(), list[int](), list[int]()
+
+        def look(tag: str, attributes: dict[str, str]) -> None:
+            if attributes.get("id") == written:
+                with_id.append(parser.CurrentLineNumber)
+            elif any(
+                written in value and written in (value, *re.split("[ ,]", value)) for value in attributes.values()
+            ):
+                naming.append(parser.CurrentLineNumber)
+
+        parser.StartElementHandler = look
+        parser.Parse(self.data, True)
+        return f"{self.path}, line {lines[0]}" if (lines := with_id or naming) else str(self.path)
 
 
-def read_xml(path: Path) -> Document:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import fromstring
+class _TooDeepError(Exception):
+    pass
 
+
+class _Builder(TreeBuilder):
+    """It leaves out namespaces, and stops at a depth that would overflow the stack of whatever walks the tree."""
+
+    depth = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> Element:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise _TooDeepError
+        plain = {name: value for name, value in attributes.items() if not name.startswith("{")}
+        return super().start(tag.rpartition("}")[2], plain)
+
+    def end(self, tag: str) -> Element:
+        self.depth -= 1
+        return super().end(tag.rpartition("}")[2])
+
+
+def xml_bytes(path: Path) -> bytes:
     data = read_bytes(path)
-    text = decoded(_unzipped(data, path) if data.startswith(_GZIP) else data, path, "XML").text
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _unzipped(data, path) if data.startswith(_GZIP) else data
+
+
+def parse_xml(path: Path, data: bytes) -> Document:
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import XMLParser
+
+    parser = XMLParser(target=_Builder())
+    position = parser.parser
     try:
-        root = fromstring(_DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text))
+        parser.feed(data)
+        return Document(path, data, parser.close())
     except DefusedXmlException:
-        line = text.count("\n", 0, max(text.find("<!ENTITY"), 0)) + 1
-        raise InputError(
-            f"{path}, line {line}: declares an XML entity, which is never expanded; write its value out"
-        ) from None
+        fault = "declares an XML entity, which is never expanded; write its value out"
+    except _TooDeepError:
+        fault = f"nests elements more than {MAX_DEPTH} deep; close each element before the next"
     except ElementTree.ParseError as error:
         cause = str(error).partition(":")[0]
-        raise InputError(
-            f"{path}, line {error.position[0]}: is not valid XML ({cause}); mend that line (a file that is cut off "
-            "ends so)"
-        ) from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-        for name in [name for name in element.attrib if name.startswith("{")]:
-            del element.attrib[name]
-    return Document(path, text, root)
+        fault = f"is not valid XML ({cause}); mend that line, or save the file whole and as UTF-8"
+    except (ValueError, LookupError):
+        fault = "declares an encoding that cannot be read; save it as UTF-8, and declare that"
+    raise InputError(f"{path}, line {position.CurrentLineNumber}: {fault}")
 
 
 def _unzipped(data: bytes, path: Path) -> bytes:

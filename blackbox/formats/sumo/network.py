@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from statistics import mean
+from statistics import harmonic_mean, mean
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -85,7 +85,23 @@ class UsedNetwork:
             ],
         }
         connections = self._connections({id_: j for j, id_ in enumerate(signals)}, constant, net)
-        return {"edges": self.edges, "connections": connections, "fleet": fleet}
+        return {"edges": self._restricted(vehicles, net), "connections": connections, "fleet": fleet}
+
+    def _restricted(self, vehicles: Sequence[Vehicle], net: Element) -> list[Edge]:
+        """An edge's type may limit the speed of some classes. Its one speed then gives its vehicles' mean time."""
+        limits_mps = {
+            (kind.get("id"), one.get("vClass")): float(one.attrib["speed"])
+            for kind in net.findall("type")
+            for one in kind.findall("restriction")
+        }
+        if not limits_mps:
+            return self.edges
+        speeds_mps: dict[str, list[float]] = defaultdict(list)
+        for vehicle in vehicles:
+            for id_ in vehicle.edges:
+                key = self.net.getEdge(id_).getType(), vehicle.kind.vehicle_class
+                speeds_mps[id_].append(max(limits_mps.get(key, self.edges[self.index[id_]].speed_mps), 0.5))
+        return [edge.replace(speed_mps=round(harmonic_mean(speeds_mps[edge.id]), 2)) for edge in self.edges]
 
     def _connections(
         self, controllers: Mapping[str, int], constant: Mapping[str, str], net: Element

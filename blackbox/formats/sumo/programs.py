@@ -1,5 +1,8 @@
 """A tlLogic as a controller: which of its times may change, and how low they may go."""
 
+import math
+from collections.abc import Mapping
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -8,7 +11,7 @@ from blackbox.errors import InputError
 from blackbox.formats.sumo.elements import is_true, seconds
 from blackbox.record import parse
 from blackbox.scenario.controllers import Sequence, length_s
-from blackbox.scenario.stages import StageController
+from blackbox.scenario.stages import StageController, starts_green
 from blackbox.units import MAX_CYCLE_S, tenths
 
 # The least green of a phase that states no minDur. One that is shorter already is part of a change of stages.
@@ -17,6 +20,8 @@ MIN_GREEN_S = 5
 LONGEST_GREEN_S = 90
 MAX_STAGES = 32
 ADAPTIVE = ("actuated", "delay_based")
+WALKING_MPS = 1.2
+_PHASE_SETTINGS = {"duration", "state", "minDur", "maxDur", "name", "next", "vehext", "yellow", "red"}
 
 
 class NotSimulated(Exception):
@@ -49,21 +54,36 @@ def parameters(logic: Element) -> dict[str, str]:
     return {one.get("key", ""): one.get("value", "") for one in logic.findall("param")}
 
 
-def read_program(
-    logic: Element, origin_s: int, begin_s: float, vehicle_indices: set[int]
-) -> tuple[StageController, str]:
-    """The controller, and the reason if it must stay as it is. `vehicle_indices` leaves out the crossings."""
-    steps = [
+def extends(logic: Element) -> bool:
+    """Whether vehicles can lengthen any of its greens."""
+    return any(step.extends for step in _steps(logic))
+
+
+def has_own_rules(logic: Element) -> bool:
+    """Whether anything but its phases' times decides what comes when."""
+    phases = logic.findall("phase")
+    return any(one.tag not in ("phase", "param") for one in logic) or any(
+        set(phase.attrib) - _PHASE_SETTINGS or len(phase.get("next", "").split()) > 1 for phase in phases
+    )
+
+
+def _steps(logic: Element) -> list[_Step]:
+    return [
         _Step(
-            phase.attrib["state"],
-            seconds(phase.attrib["duration"]),
-            *(_time_s(phase, name) for name in ("minDur", "maxDur")),
+            phase.attrib["state"], seconds(phase.attrib["duration"]), _time_s(phase, "minDur"), _time_s(phase, "maxDur")
         )
         for phase in logic.findall("phase")
     ]
+
+
+def read_program(
+    logic: Element, origin_s: int, begin_s: float, vehicle_indices: set[int], crossings_m: Mapping[int, float]
+) -> tuple[StageController, str]:
+    """The controller, and the reason if it must stay as it is. `crossings_m` has each crossing's length by index."""
+    steps = _steps(logic)
     kind, offset = logic.get("type", "static"), logic.get("offset", "0")
     offset_s = (begin_s if offset == "begin" else seconds(offset)) - origin_s
-    fields, reason = _nema(logic, steps) if kind == "NEMA" else _staged(logic, steps, vehicle_indices)
+    fields, reason = _nema(logic, steps) if kind == "NEMA" else _staged(logic, steps, vehicle_indices, crossings_m)
     cycle_s = length_s(fields["sequence"], {number: phase["split_s"] for number, phase in fields["phases"].items()})
     if not 0 < cycle_s <= MAX_CYCLE_S:
         raise NotSimulated(f"its cycle is over {MAX_CYCLE_S} s")
@@ -80,7 +100,9 @@ def _time_s(phase: Element, name: str) -> float | None:
     return None if value < 0 else value
 
 
-def _staged(logic: Element, steps: list[_Step], vehicle_indices: set[int]) -> tuple[dict[str, Any], str]:
+def _staged(
+    logic: Element, steps: list[_Step], vehicle_indices: set[int], crossings_m: Mapping[int, float]
+) -> tuple[dict[str, Any], str]:
     kind, settings = logic.get("type", "static"), parameters(logic)
     is_free = kind in ADAPTIVE and any(step.extends for step in steps)
     numbers = [
@@ -92,8 +114,7 @@ def _staged(logic: Element, steps: list[_Step], vehicle_indices: set[int]) -> tu
         "it has no green": not any(set(step.state) & set("Gg") for step in steps),
         "none of its greens may change": not numbers,
         f"its type is {kind}": kind not in ("static", *ADAPTIVE),
-        "its phases follow rules of their own": logic.find("condition") is not None
-        or any(set(phase.attrib) & {"next", "earliestEnd", "latestEnd"} for phase in logic.findall("phase")),
+        "its phases follow rules of their own": has_own_rules(logic),
         f"it has over {MAX_STAGES} stages": len(numbers) > MAX_STAGES,
     }
     is_free &= bool(numbers)
@@ -113,6 +134,8 @@ def _staged(logic: Element, steps: list[_Step], vehicle_indices: set[int]) -> tu
             "min_split_s": least_s + fixed_s,
             "split_s": green_s + fixed_s,
         }
+        if (dont_walk_s := _uncleared_s(step, (steps + steps)[number + 1 : number + len(steps)], crossings_m)) > 0:
+            phases[number] |= {"walk_s": MIN_GREEN_S, "dont_walk_s": min(dont_walk_s, MAX_CYCLE_S)}
         if is_free:
             phases[number] |= {
                 "min_green_s": least_s,
@@ -129,6 +152,17 @@ def _staged(logic: Element, steps: list[_Step], vehicle_indices: set[int]) -> tu
         "detector_s": float(settings.get("detector-gap", 2)),
     }
     return fields, next((reason for reason, holds in reasons.items() if holds), "")
+
+
+def _uncleared_s(step: _Step, later: list[_Step], crossings_m: Mapping[int, float]) -> int:
+    """For a step that ends a walk: how much of the time to cross is not in the steps up to the next new green."""
+    ending_m = [
+        m
+        for index, m in crossings_m.items()
+        if step.state[index] in "Gg" and later and later[0].state[index] not in "Gg"
+    ]
+    clearing = takewhile(lambda pair: not starts_green(pair[0].state, pair[1].state), pairwise([step, *later]))
+    return math.ceil(max(ending_m, default=0) / WALKING_MPS - sum(own.duration_s for _, own in clearing))
 
 
 def _nema(logic: Element, steps: list[_Step]) -> tuple[dict[str, Any], str]:
@@ -177,7 +211,7 @@ def _nema(logic: Element, steps: list[_Step]) -> tuple[dict[str, Any], str]:
         "sequence": sequence,
         "control": "actuated" if is_true(settings.get("coordinate-mode", "")) else "free",
         "reference_phases": sorted(set(coordinated)),
-        "reference": "yellow" if settings.get("controllerType", "TS2").lower().endswith("170") else "first_green",
+        "reference": "end" if settings.get("controllerType", "TS2").lower().endswith("170") else "first_green",
         "detector_s": 0,
     }
     return fields, ""

@@ -9,29 +9,24 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from defusedxml.ElementTree import fromstring
 
 from blackbox.errors import InputError
-from blackbox.formats.sumo.binaries import SumoError, require, run
+from blackbox.formats.sumo.binaries import SumoError, require
 from blackbox.formats.sumo.configuration import Configuration, read_configuration
-from blackbox.formats.sumo.copies import copy_of
-from blackbox.formats.sumo.demand import Vehicle, explained, routed
+from blackbox.formats.sumo.copies import copies_of
+from blackbox.formats.sumo.demand import Census, Vehicle, explained, take_census
 from blackbox.formats.sumo.elements import Document, as_bytes, is_true
+from blackbox.formats.sumo.left_out import left_out
 from blackbox.formats.sumo.network import UsedNetwork
 from blackbox.formats.sumo.programs import MIN_GREEN_S, NotSimulated, read_program
-from blackbox.formats.sumo.writer import unpack
+from blackbox.formats.sumo.running import as_run, loaded_programs
+from blackbox.formats.sumo.writer import file_names, unpack
 from blackbox.record import parse
 from blackbox.scenario.graph import named
 from blackbox.scenario.stages import StageController
 from blackbox.scenario.sumo import PackedFile, SumoScenario
 from blackbox.units import MAX_DURATION_S
-
-# What SUMO simulates and we do not, by its elements.
-_LEFT_OUT = {
-    "pedestrians": ("person", "personFlow"),
-    "rerouters": ("rerouter",),
-    "speed signs": ("variableSpeedSign",),
-    "calibrators": ("calibrator",),
-}
 
 
 class _Signals(NamedTuple):
@@ -45,30 +40,30 @@ class _Signals(NamedTuple):
 def read_sumo(path: Path) -> SumoScenario:
     configuration = read_configuration(path)
     require("sumolib")
-    copies = [(option, copy_of(one, configuration)) for option, paths in configuration.files.items() for one in paths]
-    documents, net = [document for _, own in copies[::-1] for document in own], copies[0][1][0]
+    copies = copies_of(configuration)
+    documents, net = [document for one in copies[::-1] for document in one.documents], copies[0].documents[0]
     elements = [
-        one
+        own
         for option in ("additional-files", "route-files")
-        for key, own in copies
-        if key == option
-        for one in own[0].root
+        for one in copies
+        if one.option == option
+        for own in one.root
     ]
     if net.root.tag != "net":
         raise InputError(f"{net.path}: is not a SUMO network; give net-file what netconvert has built")
     if net.root.find("tlLogic") is None:
         raise InputError(f"{net.path}: has no signals; set some with netconvert's --tls.guess or --tls.set")
-    files = [PackedFile.of(option, as_bytes(own[0].root)) for option, own in copies]
+    files = [PackedFile.of(one.option, as_bytes(one.root)) for one in copies]
+    options = [("begin", f"{configuration.begin_s:.2f}"), *configuration.options.items()]
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as scratch:
         folder = Path(scratch)
-        _require_loadable(configuration, documents, files, folder)
-        (folder / "net.xml").write_bytes(as_bytes(net.root))
-        vehicles = routed(configuration, documents, elements, folder)
-        network = UsedNetwork(folder / "net.xml", net.path, vehicles)
+        census = take_census(configuration, copies, folder, unpack(files, options, folder))
+        vehicles, net_path = census.vehicles, folder / file_names(files)[0]
+        network = UsedNetwork(net_path, net.path, vehicles)
         if network.unrouted and is_true(configuration.options.get("ignore-route-errors", "")):
             cut = {turn[1:] for turn in network.unrouted}
             vehicles = [one for one in vehicles if cut.isdisjoint(zip(one.edges, one.edges[1:]))]
-            network = UsedNetwork(folder / "net.xml", net.path, vehicles)
+            network = UsedNetwork(net_path, net.path, vehicles)
     for id_, first, second in network.unrouted[:1]:
         said = f"the vehicle '{id_}' has no connection from edge {first} to edge {second}"
         raise explained(SumoError(said, (said,)), configuration, documents, "mend its route")
@@ -76,11 +71,11 @@ def read_sumo(path: Path) -> SumoScenario:
     duration_s = math.floor(vehicles[-1].departs_s) + 1 - origin_s
     if duration_s > MAX_DURATION_S:
         raise InputError(f"{path}: its vehicles depart over more than a day; set begin and end")
-    signals = _signals(configuration, documents, [*net.root, *elements], network, origin_s)
+    signals = _signals(configuration, documents, [*net.root, *elements], network, census, origin_s)
     places = [network.place_of(controller.id) for controller in signals.controllers]
     fields = {
         "name": path.resolve().parent.name if path.stem in ("run", "osm", "test") else path.stem,
-        "notes": _notes(configuration, elements, vehicles, signals),
+        "notes": _notes(configuration, elements, census, signals),
         "simulation": {"warm_up_s": 0, "duration_s": duration_s, "saturation_spread": 0.05},
         "drivers": _drivers(vehicles),
         "signals": [
@@ -90,25 +85,10 @@ def read_sumo(path: Path) -> SumoScenario:
         "controllers": signals.controllers,
         "origin_s": origin_s,
         **network.streets(vehicles, origin_s, [c.id for c in signals.controllers], signals.constant, net.root),
-        "options": [("begin", f"{configuration.begin_s:.2f}"), *configuration.options.items()],
+        "options": options,
         "files": files,
     }
     return parse(SumoScenario, fields, str(path))
-
-
-def _require_loadable(
-    configuration: Configuration, documents: Sequence[Document], files: list[PackedFile], folder: Path
-) -> None:
-    """SUMO is the judge of its own network, programs and options."""
-    options = [
-        ("begin", f"{configuration.begin_s:.2f}"),
-        ("end", f"{configuration.begin_s + 1:.2f}"),
-        *configuration.options.items(),
-    ]
-    try:
-        run("sumo", folder, "-c", unpack([one for one in files if one.option != "route-files"], options, folder))
-    except SumoError as error:
-        raise explained(error, configuration, documents, "mend that, so that SUMO loads the scenario") from None
 
 
 def _signals(
@@ -116,12 +96,16 @@ def _signals(
     documents: Sequence[Document],
     elements: Sequence[Element],
     network: UsedNetwork,
+    census: Census,
     origin_s: int,
 ) -> _Signals:
     found = _Signals([], {}, defaultdict(list))
     passed = {way.getTLSID() for way in network.used}
     switched = {one.get("junctionID") for one in elements if one.tag == "wautJunction"}
-    logics = active_programs(elements)
+    loaded = loaded_programs(elements)
+    off, crossings = Element("tlLogic", programID="off"), _crossings_m(elements)
+    signals = dict.fromkeys(id_ for id_, _ in loaded)
+    logics = {id_: loaded.get((id_, census.signals[id_].program), off) for id_ in signals}
     found.alone["they are rail signals or crossings"] = sorted(passed - {"", *logics})
     for id_, logic in logics.items():
         states = [phase.attrib["state"] for phase in logic.findall("phase")]
@@ -139,7 +123,8 @@ def _signals(
         else:
             indices = {link[2] for link in network.net.getTLS(id_).getConnections()}
             try:
-                controller, reason = read_program(logic, origin_s, configuration.begin_s, indices)
+                running, crossings_m = as_run(logic, census.signals[id_]), crossings.get(id_, {})
+                controller, reason = read_program(running, origin_s, configuration.begin_s, indices, crossings_m)
             except NotSimulated as error:
                 found.alone[f"{error}, so they are simulated as off"].append(id_)
                 continue
@@ -150,27 +135,27 @@ def _signals(
                 raise InputError(
                     f"{place}: the program of {id_} cannot be read ({error!r}); check its phases"
                 ) from None
-            reason = reason or "a WAUT switches its programs" * (id_ in switched)
+            if census.signals[id_].switches:
+                reason = "a WAUT switches its programs, of which the search simulates the one that runs longest"
+            elif id_ in switched:
+                reason = reason or "a WAUT chooses its program"
             found.controllers.append(controller.replace(locked=True) if reason else controller)
             found.alone[reason].append(id_)
-    if all(controller.locked for controller in found.controllers):
+    if not found.controllers:
         why = "; ".join(f"{named(ids)}: {reason}" for reason, ids in found.alone.items() if ids)
         raise InputError(f"{configuration.path}: has no signals that can be retimed ({why}); add a program with greens")
     return found
 
 
-def active_programs(elements: Sequence[Element]) -> dict[str, Element]:
-    """SUMO runs the one that it loaded last. One without phases only sets the offset of an earlier one."""
-    active: dict[str, Element] = {}
-    loaded: dict[tuple[str, str | None], Element] = {}
-    for logic in (one for one in elements if one.tag == "tlLogic"):
-        key = logic.attrib["id"], logic.get("programID")
-        if key in loaded and logic.find("phase") is None:
-            loaded[key].set("offset", logic.get("offset", loaded[key].get("offset", "0")))
-            loaded[key].extend(logic)
-        else:
-            active[key[0]] = loaded[key] = logic
-    return active
+def _crossings_m(elements: Sequence[Element]) -> dict[str, dict[int, float]]:
+    """By signal and link index, the length of each pedestrian crossing."""
+    crossings = (one for one in elements if one.tag == "edge" and one.get("function") == "crossing")
+    lengths_m = {one.get("id"): float(lane.attrib["length"]) for one in crossings for lane in one.iter("lane")}
+    found: dict[str, dict[int, float]] = defaultdict(dict)
+    for way in (one for one in elements if one.tag == "connection" and "tl" in one.attrib):
+        if length_m := lengths_m.get(way.get("to")) or lengths_m.get(way.get("from")):
+            found[way.attrib["tl"]][int(way.attrib["linkIndex"])] = length_m
+    return found
 
 
 def _drivers(vehicles: Sequence[Vehicle]) -> dict[str, float]:
@@ -190,18 +175,21 @@ def _drivers(vehicles: Sequence[Vehicle]) -> dict[str, float]:
     return {name: round(float(np.clip(*own)), 2) for name, own in found.items()}
 
 
-def _notes(
-    configuration: Configuration, elements: Sequence[Element], vehicles: Sequence[Vehicle], signals: _Signals
-) -> list[str]:
-    tags = {one.tag for one in elements}
-    left_out = [name for name, own in _LEFT_OUT.items() if tags.intersection(own)]
-    left_out += ["the option scale"] * (float(configuration.options.get("scale", 1)) != 1)
+def _notes(configuration: Configuration, elements: Sequence[Element], census: Census, signals: _Signals) -> list[str]:
+    unsimulated = left_out(elements, [fromstring(controller.program) for controller in signals.controllers])
     notes = [
         "The search simulates one kind of driver, with no overtaking and no teleports; verify runs SUMO itself. "
         f"No green is made shorter than its minDur, or than {MIN_GREEN_S} s where it has none."
     ]
-    notes += ["A vehicle that stops on an edge drives it that much slower instead."] * any(v.stops for v in vehicles)
-    notes += [f"The search leaves out: {'; '.join(left_out)}."] * bool(left_out)
+    if any(vehicle.stops for vehicle in census.vehicles):
+        notes.append("A vehicle that stops on an edge drives it that much slower instead.")
+    if unsimulated:
+        notes.append(f"The search leaves out: {'; '.join(unsimulated)}.")
+    if census.unsorted:
+        notes.append(
+            "SUMO ignores demand that is not sorted by departure time, so it is left out here too: "
+            f"{named(census.unsorted)}. Sort the route file to include it."
+        )
     notes += [f"The option {name} is not used, here or in SUMO's runs." for name in configuration.ignored]
     return notes + [
         f"Left alone, as {reason}: {', '.join(ids)}." for reason, ids in signals.alone.items() if reason and ids

@@ -1,6 +1,6 @@
 """A scenario's vehicles on the routes that they took in a SUMO run.
 
-duarouter routes trips on an empty network. SUMO does so as each departs, so in a jam they spread over other streets.
+The census routes trips on a network without jams. In a jam, SUMO spreads them over other streets.
 """
 
 import gzip
@@ -11,12 +11,13 @@ from pathlib import Path
 
 from defusedxml.ElementTree import fromstring
 
-from blackbox.formats.sumo.demand import BUILT_IN, USUAL_TYPE, Vehicle
+from blackbox.formats.sumo.demand import Vehicle
 from blackbox.formats.sumo.network import UsedNetwork
-from blackbox.formats.sumo.reader import active_programs
+from blackbox.formats.sumo.running import loaded_programs
 from blackbox.scenario.sumo import SumoScenario
 
 Route = tuple[str, ...]
+BUILT_IN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi", "DEFAULT_RAILTYPE": "rail"}
 
 
 def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> SumoScenario:
@@ -28,7 +29,7 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
     roots = [fromstring(content) for content in contents]
     classes = BUILT_IN | {one.get("id"): one.get("vClass") for root in roots for one in root.iter("vType")}
     before = _vehicles(scenario)
-    after = _matched(before, [(classes.get(kind or USUAL_TYPE) or "passenger", route) for kind, route in taken])
+    after = _matched(before, [(classes.get(kind or "DEFAULT_VEHTYPE") or "passenger", route) for kind, route in taken])
     if after == before:
         return scenario
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
@@ -36,7 +37,7 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
         network = UsedNetwork(path, Path(scenario.name), after)
     if network.unrouted:
         return scenario
-    logics = active_programs([element for root in roots for element in root])
+    logics = {id_: logic for (id_, _), logic in loaded_programs([one for root in roots for one in root]).items()}
     states = {id_: {phase.attrib["state"] for phase in logic.findall("phase")} for id_, logic in logics.items()}
     constant = {id_: own.pop() for id_, own in states.items() if len(own) == 1}
     return scenario.replace(**network.streets(after, 0, [c.id for c in scenario.controllers], constant, roots[0]))

@@ -10,6 +10,7 @@ from defusedxml.ElementTree import fromstring
 from blackbox.errors import InputError
 from blackbox.formats.files import write_file
 from blackbox.formats.sumo.elements import add, seconds, write_xml
+from blackbox.formats.sumo.programs import ADAPTIVE
 from blackbox.scenario.controllers import Plan, Timing
 from blackbox.scenario.stages import StageController
 from blackbox.scenario.sumo import PackedFile, SumoScenario
@@ -48,7 +49,9 @@ def programs_of(scenario: SumoScenario, plan: Plan) -> Element:
         timings, logic = plan.timings[controller.id], fromstring(controller.program)
         if controller.locked and not controller.retyped and set(map(repr, timings)) == {repr(controller.timing)}:
             continue
-        logic.set("programID", _new_name(logic.get("programID", "")))
+        logic.set("programID", scenario.free_program_id)
+        if logic.get("type") in ADAPTIVE and not controller.is_actuated:  # only a static one keeps its offset
+            logic.set("type", "static")
         if all(timing == timings[0] for timing in timings):
             _retime(logic, controller, timings[0], scenario.origin_s)
         elif controller.is_actuated:
@@ -59,12 +62,6 @@ def programs_of(scenario: SumoScenario, plan: Plan) -> Element:
             _unroll(logic, scenario, plan, j)
         root.append(logic)
     return root
-
-
-def _new_name(old: str) -> str:
-    """A scenario may hold the programs of earlier runs already."""
-    last = old.removeprefix("offsetlab").removeprefix("-") or "1"
-    return f"offsetlab-{int(last) + 1}" if old.startswith("offsetlab") and last.isdigit() else "offsetlab"
 
 
 def _retime(logic: Element, controller: StageController, timing: Timing, origin_s: int) -> None:

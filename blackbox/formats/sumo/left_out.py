@@ -1,0 +1,44 @@
+"""What a scenario's files hold that the search does not simulate. SUMO's own runs of them have all of it."""
+
+from collections.abc import Iterable, Sequence
+from xml.etree.ElementTree import Element
+
+from blackbox.formats.sumo.flows import FLOWS, TRAVELLERS
+from blackbox.scenario.graph import named
+
+# SUMO accounts for these in its census, or they only measure or draw.
+_ELEMENTS = {
+    *TRAVELLERS,
+    *FLOWS,
+    *("interval", "vType", "vTypeDistribution", "route", "routeDistribution", "taz", "tlLogic", "WAUT", "wautJunction"),
+    *("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation", "location", "poly", "poi", "param"),
+    *("inductionLoop", "e1Detector", "instantInductionLoop", "laneAreaDetector", "e2Detector", "timedEvent"),
+    *("entryExitDetector", "e3Detector", "routeProbe", "vTypeProbe"),
+}
+_TYPE_SETTINGS = {
+    *("id", "refId", "vClass", "length", "minGap", "accel", "decel", "maxSpeed", "desiredMaxSpeed", "tau", "sigma"),
+    *("speedFactor", "speedDev", "probability", "scale", "color", "guiShape", "imgFile", "osgFile", "width", "height"),
+    *("emissionClass", "personCapacity", "containerCapacity", "boardingDuration", "loadingDuration"),
+}
+_PROGRAM_SETTINGS = {
+    *("max-gap", "detector-gap", "ring1", "ring2", "barrierPhases", "barrier2Phases", "coordinatePhases"),
+    *("coordinate-mode", "controllerType", "total-cycle-length", "cycle-length", "minRecall", "maxRecall"),
+    *("fixForceOff", "show-detectors", "file", "freq"),
+}
+
+
+def left_out(elements: Sequence[Element], programs: Iterable[Element]) -> list[str]:
+    """`elements` are those of the route and additional files, and `programs` the tlLogics that run."""
+    tags = {one.tag for one in elements}
+    types = [own for one in elements for own in one.iter("vType")]
+    type_settings = {name for one in types for name in (*one.attrib, *(child.tag for child in one))} - {"param"}
+    adaptive = [logic for logic in programs if logic.get("type", "static") != "static"]
+    program_settings = {one.get("key", "") for logic in adaptive for one in logic.findall("param")}
+    unknown = {
+        "the elements": tags - _ELEMENTS,
+        "the vType settings": type_settings - _TYPE_SETTINGS,
+        "the program parameters": program_settings - _PROGRAM_SETTINGS,
+    }
+    found = ["pedestrians"] * bool(tags & {"person", "personFlow"})
+    found += ["the rules of delay_based programs"] * any(logic.get("type") == "delay_based" for logic in adaptive)
+    return found + [f"{what} {named(sorted(names))}" for what, names in unknown.items() if names]
