@@ -1,14 +1,16 @@
 """The base of every stored value: immutable, strict about keys, and explicit about units."""
 
 import difflib
-from collections.abc import Sized
-from typing import Any, Literal, Self, TypeVar, get_origin
+from collections.abc import Callable, Sized
+from functools import cache
+from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from blackbox.errors import raise_faults
 from blackbox.units import FOOT_M, KMH_MPS, MPH_MPS
 
+LARGEST_WHOLE_NUMBER = 2**63
 _OTHER_UNITS = {"ft": ("m", FOOT_M), "mph": ("mps", MPH_MPS), "kmh": ("mps", KMH_MPS)}
 
 # By the type of pydantic's fault, or by its first word.
@@ -43,7 +45,9 @@ class Record(BaseModel):
             key = str(written).lower()
             stem, _, unit = key.rpartition("_")
             if unit in _OTHER_UNITS and f"{stem}_{_OTHER_UNITS[unit][0]}" in cls.model_fields:
-                if isinstance(value, bool) or not isinstance(value, int | float):
+                if slip := _slip(value):
+                    raise ValueError(f"{written} {slip}")
+                if not isinstance(value, int | float):
                     raise ValueError(f"{written} must be a number, not {value!r}")
                 key, value = f"{stem}_{_OTHER_UNITS[unit][0]}", value * _OTHER_UNITS[unit][1]
             if key not in cls.model_fields:
@@ -52,13 +56,47 @@ class Record(BaseModel):
                 raise ValueError(f"unknown key {written!r}; {remedy}")
             if key in converted:
                 raise ValueError(f"{key} is given twice, once as {written!r}; keep one")
+            if key in _plain_fields(cls) and (slip := _slip(value)):
+                raise ValueError(f"{key} {slip}")
             is_choice = get_origin(cls.model_fields[key].annotation) is Literal
             converted[key] = value.strip().lower() if is_choice and isinstance(value, str) else value
         return converted
 
+    @field_validator("approaches", "movements", "phases", "splits_s", mode="wrap", check_fields=False)
+    @classmethod
+    def _each_key_once(cls, given: Any, validate: Callable[[Any], Any]) -> Any:
+        """Keys such as t and T, or 2 and 02, are the same one."""
+        table = validate(given)
+        if isinstance(given, dict) and len(table) < len(given):
+            raise ValueError(f"one of {', '.join(map(str, given))} is given twice, in two spellings; keep one")
+        return table
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
         return parse(type(self), {**dict(self), **changes}, type(self).__name__.lower())
+
+
+@cache
+def _plain_fields(kind: type[Record]) -> frozenset[str]:
+    """Those that hold numbers or text, or lists and tables of them."""
+
+    def is_plain(annotation: Any) -> bool:
+        is_other = isinstance(annotation, type) and issubclass(annotation, bool | Record)
+        return not is_other and all(map(is_plain, get_args(annotation)))
+
+    return frozenset(name for name, field in kind.model_fields.items() if is_plain(field.annotation))
+
+
+def _slip(value: Any, depth: int = 0) -> str:
+    """What pydantic would take for a number, or could not print."""
+    if isinstance(value, bool):
+        return f"has {str(value).lower()}; give a number or text"
+    if isinstance(value, int) and abs(value) > LARGEST_WHOLE_NUMBER:
+        return "has a number that is far too large; correct it"
+    if isinstance(value, dict | list) and depth < 5:  # tuples come from our own code
+        parts = value.values() if isinstance(value, dict) else value
+        return next((slip for part in parts if (slip := _slip(part, depth + 1))), "")
+    return ""
 
 
 R = TypeVar("R", bound=Record)
@@ -97,8 +135,12 @@ def _in_words(kind: str, value: Any, context: dict[str, Any]) -> str:
     if kind == "string_pattern_mismatch":  # our patterns only list names
         return f"is {value!r:.60}; give one of {context['pattern'].strip('^($)').replace('|', ', ')}"
     wanted = _WANTED.get(kind) or _WANTED.get(kind.partition("_")[0], "another value")
-    found = {dict: "a table", list: "a list", type(None): "empty"}.get(type(value)) or repr(value)[:60]
+    found = {dict: "a table", list: "a list", type(None): "empty"}.get(type(value)) or _shown(value)
     return f"is {found}; give {wanted.format(**shown)}"
+
+
+def _shown(value: Any) -> str:
+    return "a huge number" if isinstance(value, int) and abs(value) > LARGEST_WHOLE_NUMBER else repr(value)[:60]
 
 
 def _place(data: Any, location: tuple[int | str, ...]) -> str:

@@ -46,7 +46,9 @@ def export(
         refuse_own_files(source, [Path(out, name) for name in ("", *sumo_files(scenario))])
     chosen = as_plan(scenario, plan)
     if format == "csv":
-        write_file(out, "\ufeff" + to_csv(timing_sheet(scenario, chosen)))  # the mark tells Excel that it is UTF-8
+        write_file(
+            out, "\ufeff" + to_csv(timing_sheet(scenario, chosen, as_plan(scenario, None)))
+        )  # the mark tells Excel that it is UTF-8
         return []
     if format == "sumo":
         return _write_sumo(scenario, chosen, out)
@@ -56,7 +58,7 @@ def export(
         raise InputError(f"{scenario.name}: stage programs do not fit UTDF's rings; export them as sumo or csv")
     if utdf is None:
         raise InputError("UTDF is written as a copy of your own file; give that as the scenario, or with --utdf")
-    return write_utdf(utdf, chosen, out)
+    return write_utdf(utdf, scenario, chosen, out)
 
 
 def _write_sumo(scenario: Scenario, plan: Plan, out: str | Path) -> list[str]:

@@ -69,8 +69,8 @@ def cautions(scenario: Scenario) -> list[str]:
     found = warnings(scenario, build_links(scenario))
     if bare := [c.id for c in scenario.controllers if c.control != "pretimed" and not c.is_actuated]:
         found.append(
-            f"These controllers are actuated in the street, but run pretimed here, without actuation settings: "
-            f"{', '.join(bare)}. That can overstate a gain. Import the UTDF file again, or use --control actuated."
+            f"These controllers are actuated in the street, but run pretimed here: "
+            f"{', '.join(bare)}. That can overstate a gain."
         )
     return found
 

@@ -16,11 +16,13 @@ def short_intervals(controller: Controller, services: Services) -> Iterator[Haza
         if not len(runs := services[number]):
             continue
         green_s = int((runs[:, 1] - runs[:, 0]).min()) / 10
-        least_s = max(phase.min_green_s or 0, phase.min_split_s - phase.clearance_s)
+        walks_s, least_s = phase.walk_s + phase.dont_walk_s, phase.min_green_s or 0
+        if round(phase.min_split_s - phase.clearance_s - walks_s, 1) > 0:  # or else the next rule covers it
+            least_s = max(least_s, phase.min_split_s - phase.clearance_s)
         clears_s = (phase.split_s or 0) - phase.clearance_s if number in controller.clearing_phases else 0
         needs = (
             ("minimum-green", least_s, "its minimum"),
-            ("pedestrian-time", phase.walk_s + phase.dont_walk_s, "its walk and don't walk"),
+            ("pedestrian-time", walks_s, "its walk and don't walk"),
             ("clearance", clears_s, "the clearance that it times"),
         )
         for rule, needed_s, what in needs:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import uuid
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,9 +21,8 @@ class TextFile(NamedTuple):
     encoding: str
     mark: bytes
 
-    def encode(self, text: str) -> bytes:
-        """Other text, saved as this file was."""
-        return self.mark + text.encode(self.encoding)
+    def to_bytes(self) -> bytes:
+        return self.mark + self.text.encode(self.encoding, errors="replace")
 
 
 def read_text(path: str | Path) -> TextFile:
@@ -87,8 +87,16 @@ def without_version(data: Any, current: int, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: must hold named values at its top level; see docs/formats.md")
     content = dict(data)
     version = next((content.pop(key) for key in data if key.lower() == "format_version"), 1)
+    if isinstance(version, int) and abs(version) > 10**9:  # it may be too long to print
+        version = 10**9
     if str(version).removesuffix(".0") not in map(str, range(1, current + 1)):
         raise InputError(
             f"{source}: has format_version {version!r}, but this release reads {current}; upgrade offsetlab"
         )
     return content
+
+
+def line_of_huge_number(text: str) -> str:
+    """The place for a message. Python refuses a whole number of thousands of digits, and does not say where."""
+    found = re.search(r"\d[\d_]{1000}", text)
+    return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""

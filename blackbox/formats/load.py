@@ -8,9 +8,11 @@ from blackbox.formats.scenario_toml import read_toml
 from blackbox.formats.utdf.choosing import Signals, Streets
 from blackbox.formats.utdf.nodes import Corridor, Nodes
 from blackbox.formats.utdf.reader import read_scenario
-from blackbox.formats.utdf.tables import Utdf, is_utdf
+from blackbox.formats.utdf.rows import is_utdf
+from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.workbook import read_table
 from blackbox.scenario import Scenario
+from blackbox.scenario.overrides import with_control
 
 
 def load_scenario(source: str | Path, *, signals: Signals = None, street: Streets = None) -> Scenario:
@@ -33,7 +35,7 @@ def load_scenario(source: str | Path, *, signals: Signals = None, street: Street
         file = read_table(source)
         if is_utdf(file.text) or Path(source).suffix.lower() in (".csv", ".xlsx"):
             return read_scenario(Utdf(source, file), signals, street)
-        scenario = read_toml(file.text, source)
+        scenario = with_control(read_toml(file.text, source), "file")
     if signals or street:
         raise InputError(f"{source}: --signals and --street pick from a UTDF file; leave them out here, or use --lock")
     return scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.files import read_text, without_version, write_file
+from blackbox.formats.files import line_of_huge_number, read_text, without_version, write_file
 from blackbox.record import parse
 from blackbox.scenario.controllers import Plan
 
@@ -45,11 +45,18 @@ def load_plan(path: str | Path) -> Plan:
             seen[key] = value
         return seen
 
+    text = read_text(path).text
     try:
-        data = json.loads(read_text(path).text, object_pairs_hook=unique)
+        data = json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: is not valid JSON ({error.msg}); mend it, or use the plan.json of a run"
+        ) from None
+    except ValueError:
+        raise InputError(
+            f"{path}{line_of_huge_number(text)}: has a number of thousands of digits; correct it"
         ) from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a plan; use the plan.json of a run") from None

@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.files import without_version, write_file
+from blackbox.formats.files import line_of_huge_number, without_version, write_file
 from blackbox.record import Record, parse
-from blackbox.scenario import Scenario
+from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Controller
 from blackbox.scenario.junctions import Junction
 from blackbox.scenario.sumo import SumoScenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# In these versions, a file that states no margins on its counts has none.
+_EXACT_VERSIONS = ("1", "2")
 
 _HEADER = """\
 # An offsetlab scenario. Every key states its unit. Lengths may also be given in _ft, and speeds in
@@ -35,7 +37,8 @@ _COMMENTS = {
     "links": "Traffic from the first junction arrives at the second on `heading`, and left the first on `leaving`.",
     "neighbours": "The signals one step away. A result says how they fare, and --neighbours searches with them.",
 }
-_OPTIONAL = {"x_m", "y_m", "apart", "junctions", "links", "separate_groups", "neighbours", "headway_shares"}
+# These are left out where they have their defaults, so that a study keeps its digest when a release adds a key.
+_OPTIONAL = {"x_m", "y_m", "road_m", "apart", "junctions", "links", "separate_groups", "neighbours", "headway_shares"}
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
@@ -43,9 +46,9 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
 
 
 def _without_unused(data: Any) -> Any:
-    """What only networks need is left out where unused, so that a corridor's document keeps its digest."""
     if isinstance(data, dict):
-        return {k: _without_unused(v) for k, v in data.items() if k not in _OPTIONAL or v or type(v) is float}
+        used = {k: v for k, v in data.items() if k not in _OPTIONAL or v or type(v) is float}
+        return {k: _without_unused(v) for k, v in used.items() if (k, v) != ("actuation", "stated")}
     return [_without_unused(item) for item in data] if isinstance(data, list) else data
 
 
@@ -61,9 +64,18 @@ def read_toml(text: str, path: str | Path) -> Scenario:
         raise InputError(
             f"{path}: is not valid TOML: {error}; mend that line (a file that is cut off ends so)"
         ) from None
-    if not any(key.lower() == "name" for key in data):
+    except ValueError:
+        raise InputError(
+            f"{path}{line_of_huge_number(text)}: has a number of thousands of digits; correct it"
+        ) from None
+    stated = {key.lower(): value for key, value in data.items()}
+    if "name" not in stated:
         data["name"] = Path(path).stem
-    return parse_scenario(data, str(path))
+    scenario = parse_scenario(data, str(path))
+    if str(stated.get("format_version")).removesuffix(".0") in _EXACT_VERSIONS:
+        return scenario
+    margins = {key: value for key, value in USUAL_MARGINS.items() if key not in scenario.simulation.model_fields_set}
+    return scenario.replace(simulation=scenario.simulation.replace(**margins)) if margins else scenario
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
@@ -92,7 +104,8 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
 def _tables(name: str, records: Sequence[Record]) -> list[str]:
     lines = []
     for record in records:
-        lines += [f"[[{name}]]", *_pairs(record, "approaches", "phases")]
+        usual = ["actuation"] * (getattr(record, "actuation", None) == "stated")
+        lines += [f"[[{name}]]", *_pairs(record, "approaches", "phases", *usual)]
         if isinstance(record, Controller):
             lines += [f"phases.{number} = {_value(phase)}" for number, phase in record.phases.items()]
         if isinstance(record, Junction):

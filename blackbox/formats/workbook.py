@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.files import TextFile, read_text
+from blackbox.formats.files import TextFile, read_bytes, read_text
 from blackbox.units import MAX_FILE_BYTES
 
 # Rows are padded to their last cell, so a few far-off cells could make a small workbook take minutes.
@@ -36,15 +36,30 @@ def _as_csv(path: str | Path) -> str:
             raise too_large
     text, count = io.StringIO(), 0
     writer = csv.writer(text)
-    with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
-        for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # the stated size may be wrong
-            for row in sheet.iter_rows(values_only=True):
+    data = io.BytesIO(read_bytes(path))
+    with warnings.catch_warnings(action="ignore"):
+        # One reading gives the values that were stored, and the other the formulas.
+        books = [load_workbook(data, read_only=True, data_only=stored).worksheets for stored in (True, False)]
+        for sheet, formulas in zip(*books):
+            for one in (sheet, formulas):
+                one.reset_dimensions()  # the stated size may be wrong
+            for row, typed in zip(sheet.iter_rows(), formulas.iter_rows()):
                 if (count := count + len(row) + 1) > MAX_CELLS:
                     raise too_large
-                writer.writerow(map(_written, row))
+                for cell, formula in zip(row, typed):
+                    if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
+                        raise InputError(
+                            f"{path}, sheet {sheet.title}, cell {formula.coordinate}: has a formula with no stored "
+                            "value; open the workbook in a spreadsheet program, and save it again"
+                        )
+                cells = [_written(cell) for cell in row]
+                while cells and not cells[-1]:  # a cell that is only formatted does not lengthen its row
+                    cells.pop()
+                writer.writerow(cells)
     return text.getvalue()
 
 
-def _written(value: Any) -> str:
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).splitlines())
+def _written(cell: Any) -> str:
+    if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
+        return f"{100 * cell.value:.12g}%" if "%" in cell.number_format else f"{cell.value:.12g}"
+    return "" if cell.value is None else " ".join(str(cell.value).splitlines())

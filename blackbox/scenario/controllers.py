@@ -12,6 +12,7 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_CYCLE_S), AfterValidator(lambda va
 # Phase numbers by barrier, then ring, then position.
 Sequence = tuple[tuple[tuple[int, ...], ...], ...]
 Reference = Literal["first_green", "last_green", "yellow", "end", "dont_walk"]
+MAX_PLANNED_CYCLES = 100_000
 USUAL_MIN_GREEN_S, USUAL_EXTENSION_S = 5.0, 3.0
 # The settings of a phase that only an actuated controller reads.
 ACTUATION = ("min_green_s", "max_green_s", "extension_s", "recall", "dual_entry", "force_off", "ped_calls_per_h")
@@ -36,9 +37,15 @@ class Plan(Record):
     A `commanded` plan sets the lights itself, so actuated controllers run it as if they were pretimed.
     """
 
-    update_every: int | None = Field(default=None, ge=1)
+    update_every: int | None = Field(default=None, ge=1, le=MAX_PLANNED_CYCLES)
     commanded: bool = False
     timings: dict[str, Annotated[tuple[Timing, ...], Field(min_length=1)]]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any((len(own) - 1) * (self.update_every or 1) > MAX_PLANNED_CYCLES for own in self.timings.values()):
+            raise ValueError(f"its timings last over {MAX_PLANNED_CYCLES:,} cycles; lower update_every")
+        return self
 
     def of(self, controllers: Iterable["Controller"]) -> "Plan":
         """The same for these controllers alone. One that it does not time keeps its own timing."""
@@ -113,7 +120,10 @@ class Phase(Record):
 
 
 class Controller(Record):
-    """`apart` holds pairs of phases that the rings allow together, and that only their times keep apart."""
+    """`apart` holds pairs of phases that the rings allow together, and that only their times keep apart.
+
+    `actuation` is "usual" if its settings were assumed, and "off" if it is to run pretimed whatever its `control`.
+    """
 
     # Whether one that runs free is coordinated by a plan that puts it on another's cycle.
     joins_cycles: ClassVar[bool] = True
@@ -125,6 +135,7 @@ class Controller(Record):
     reference_phases: tuple[int, ...] = ()
     reference: Reference = "first_green"
     control: Literal["pretimed", "actuated", "free"] = "pretimed"
+    actuation: Literal["stated", "usual", "off"] = "stated"
     coordinated_phases: tuple[int, ...] = ()
     master: bool = False
     locked: bool = False
@@ -148,8 +159,12 @@ class Controller(Record):
 
     @property
     def is_actuated(self) -> bool:
-        """One that has no actuation settings runs pretimed, whatever it is in the street."""
-        return self.control != "pretimed" and any(phase.has_actuation for phase in self.phases.values())
+        """Whether it is simulated so."""
+        return (
+            self.control != "pretimed"
+            and self.actuation != "off"
+            and any(phase.has_actuation for phase in self.phases.values())
+        )
 
     def recalls(self, number: int) -> bool:
         """Whether a phase is served without a call."""

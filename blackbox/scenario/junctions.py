@@ -85,14 +85,16 @@ class Movement(Record):
 
 
 class Approach(Record):
-    """Lanes run from left to right. `length_m` counts only where no link leads to it.
+    """Lanes run from left to right. `length_m` and `road_m` count only where no link leads to it.
 
+    `length_m` is what is simulated. `road_m` is how far a queue may reach in the street, if that is another length.
     At least `midblock_share` of its traffic joins after the junction before.
     """
 
     name: str = ""
     speed_mps: float = Field(ge=LEAST_SPEED_MPS, le=MOST_SPEED_MPS)
     length_m: float = Field(default=200, ge=20, le=MAX_LINK_M)
+    road_m: float | None = Field(default=None, gt=0, le=MAX_LINK_M)
     midblock_share: float = Field(default=0, ge=0, le=1)
     lanes: tuple[Lane, ...] = Field(min_length=1, max_length=12)
     movements: dict[Turn, Movement] = Field(min_length=1)

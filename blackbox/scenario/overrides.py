@@ -1,6 +1,6 @@
 """Signals run otherwise than their scenario says: without their actuation settings, or with default ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from blackbox.errors import InputError
@@ -10,35 +10,56 @@ from blackbox.scenario.junctions import Approach, Detector, Junction
 from blackbox.scenario.scenario import Scenario, Surroundings
 
 CONTROLS = ("file", "pretimed", "actuated")
+Choice = Callable[[Controller], bool]
 
 
 def with_control(scenario: Scenario, control: str) -> Scenario:
+    """Under "file", a controller that is actuated and has no settings gets the usual ones."""
     if control not in CONTROLS:
         raise InputError(f"unknown control {control!r}; use {', '.join(CONTROLS)}")
-    if control == "file":
-        return scenario
-    neighbours = scenario.neighbours and scenario.neighbours.replace(**_switched(scenario.neighbours, control))
-    bare = [c.id for c in scenario.controllers if control == "actuated" and not (c.is_actuated or c.apart)]
-    note = (
-        f"Default actuation is assumed at {', '.join(bare)}: a 15 m detector at the "
-        "stop line of each lane, 5 s of minimum green, 3 s of extension, fixed force-offs and dual entry."
-    )
-    notes = (*scenario.notes, *[note] * bool(bare))
-    return scenario.replace(**_switched(scenario, control), neighbours=neighbours, notes=notes)
-
-
-def _switched(part: Scenario | Surroundings, control: str) -> dict[str, Any]:
     if control == "pretimed":
-        return {"controllers": [without_settings(c) if c.is_actuated else c for c in part.controllers]}
-    bare = {id_ for c in part.controllers if not (c.is_actuated or c.apart) for id_ in c.signal_ids}
-    signals = [_with_detectors(signal) if signal.id in bare else signal for signal in part.signals]
-    controllers = [
-        _with_defaults(c, [signal for signal in signals if signal.id in c.signal_ids])
-        if bare & set(c.signal_ids)
-        else c
-        for c in part.controllers
-    ]
-    return {"signals": signals, "controllers": controllers}
+        return _switched(scenario, off=lambda c: c.control != "pretimed", usual=lambda c: False)
+    if control == "actuated":
+        return _switched(scenario, off=lambda c: False, usual=lambda c: True)
+    return _switched(scenario, off=lambda c: False, usual=lambda c: c.control != "pretimed" and c.actuation != "off")
+
+
+def run_like(scenario: Scenario, model: Scenario) -> Scenario:
+    """With actuation switched off, or assumed, wherever the model scenario's is."""
+    off, usual = ({c.id for c in model.controllers if c.actuation == kind} for kind in ("off", "usual"))
+    bare = _switched(scenario, off=lambda c: c.id in off | usual and c.control != "pretimed", usual=lambda c: False)
+    return _switched(bare, off=lambda c: False, usual=lambda c: c.id in usual)
+
+
+def usual_settings_note(ids: Sequence[str]) -> str:
+    return (
+        f"Default actuation is assumed at {', '.join(ids)}, where settings are missing: a 15 m detector at the stop "
+        "line of each lane, 5 s of minimum green, 3 s of extension, fixed force-offs and dual entry."
+    )
+
+
+def _switched(scenario: Scenario, off: Choice, usual: Choice) -> Scenario:
+    """`usual` chooses among the controllers that have no settings."""
+
+    def is_equipped(controller: Controller) -> bool:
+        return usual(controller) and not (controller.is_actuated or controller.apart)
+
+    def changes(part: Scenario | Surroundings) -> dict[str, Any]:
+        bare = {id_ for c in part.controllers if is_equipped(c) for id_ in c.signal_ids}
+        signals = [with_detectors(signal) if signal.id in bare else signal for signal in part.signals]
+        controllers = []
+        for controller in part.controllers:
+            if is_equipped(controller):
+                controller = with_defaults(controller, [one for one in signals if one.id in controller.signal_ids])
+            controllers.append(without_settings(controller) if off(controller) else controller)
+        return {"signals": signals, "controllers": controllers}
+
+    outer = scenario.neighbours
+    if not any(off(c) or is_equipped(c) for c in (*scenario.controllers, *(outer.controllers if outer else ()))):
+        return scenario
+    equipped = [c.id for c in scenario.controllers if is_equipped(c)]
+    notes = (*scenario.notes, *[usual_settings_note(equipped)] * bool(equipped))
+    return scenario.replace(**changes(scenario), neighbours=outer and outer.replace(**changes(outer)), notes=notes)
 
 
 def running_free(scenario: Scenario, plan: Plan) -> Scenario:
@@ -63,10 +84,10 @@ def without_settings(controller: Controller) -> Controller:
         number: phase.replace(min_split_s=max(phase.min_split_s, phase.floor_s), **blank)
         for number, phase in controller.phases.items()
     }
-    return controller.replace(phases=phases)
+    return controller.replace(phases=phases, actuation="stated" if controller.control == "pretimed" else "off")
 
 
-def _with_detectors(signal: Junction) -> Junction:
+def with_detectors(signal: Junction) -> Junction:
     def equipped(approach: Approach) -> Approach:
         lanes = []
         for lane in approach.lanes:
@@ -80,7 +101,7 @@ def _with_detectors(signal: Junction) -> Junction:
     return signal.replace(approaches={heading: equipped(own) for heading, own in signal.approaches.items()})
 
 
-def _with_defaults(controller: Controller, signals: Sequence[Junction]) -> Controller:
+def with_defaults(controller: Controller, signals: Sequence[Junction]) -> Controller:
     through = [
         (heading in signal.arterial, number)
         for signal in signals
@@ -98,6 +119,8 @@ def _with_defaults(controller: Controller, signals: Sequence[Junction]) -> Contr
         for number, phase in controller.phases.items()
     }
     control = "free" if controller.control == "free" else "actuated"
-    new = controller.replace(control=control, phases=phases, coordinated_phases=controller.coordinated_phases or main)
+    new = controller.replace(
+        control=control, actuation="usual", phases=phases, coordinated_phases=controller.coordinated_phases or main
+    )
     new = new.replace(phases=recalled(new, dict.fromkeys(new.coordinated if control == "free" else (), "min")))
     return new.replace(phases=recalled(new, dict.fromkeys(uncalled_phases(new, signals), "max")))

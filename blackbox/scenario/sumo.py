@@ -152,16 +152,33 @@ class SumoScenario(Scenario):
             graph.neighbours[flow.to].add(flow.origin)
         return graph
 
+    def _fits(self, way: Connection) -> bool:
+        ends = (way.edge, way.lane), (way.to, way.to_lane)
+        if not all(0 <= edge < len(self.edges) and 0 <= lane < len(self.edges[edge].lanes) for edge, lane in ends):
+            return False
+        if not all(0 <= other < len(self.connections) for other in way.yields_to):
+            return False
+        if way.signal is None:
+            return True
+        return 0 <= way.signal < len(self.controllers) and all(
+            0 <= way.index < len(state) for state in self.controllers[way.signal].states
+        )
+
     def _faults(self) -> list[str]:
         fleet, n_edges = self.fleet, len(self.edges)
+        if stray := [place for place, one in enumerate(self.connections, 1) if not self._fits(one)]:
+            return [
+                f"connections[{stray[0]}]: names an edge, a lane, a signal or a connection that is not there; edit "
+                "SUMO's own files instead, and read the .sumocfg again"
+            ]
         fits = (
             [signal.id for signal in self.signals] == [controller.id for controller in self.controllers]
             and all(set(c.stages) == set(c.phases) and c.timing for c in self.controllers)
-            and all(0 <= one.edge < n_edges and 0 <= one.to < n_edges for one in self.connections)
+            and all(route and 0 <= min(route) <= max(route) < n_edges for route in fleet.routes)
             and all(pair in self._across_m for route in fleet.routes for pair in pairwise(route))
             and len(fleet.departures_s) == len(fleet.route) == len(fleet.kind)
             and set(fleet.route) <= set(range(len(fleet.routes)))
-            and all(0 <= n < len(fleet.route) for n, _, _ in fleet.stops)
+            and all(0 <= n < len(fleet.route) and 0 <= edge < n_edges for n, edge, _ in fleet.stops)
             and len(self.headway_shares) in (0, n_edges)
             and all(1 <= share <= MAX_HEADWAY_SHARE for share in self.headway_shares)
             and set(fleet.kind) <= set(range(len(fleet.kinds)))

@@ -164,7 +164,7 @@ class Bounds:
         holds = np.column_stack([is_long[:, moments.phases].all(axis=1) for moments in self._moments])
         for j in self.tied:
             holds[:, j] &= self._moments[j].keeps_leads(rows)
-        return holds.reshape(*split.shape[:-1], -1)
+        return holds.reshape(*split.shape[:-1], len(self._moments))
 
     def safe_splits(self, split: Ints) -> Ints:
         """The nearest splits [..., phase] within every limit."""

@@ -13,7 +13,7 @@ import studies
 from blackbox import InputError, Scenario, load_scenario, save_plan, save_scenario
 from blackbox.formats.load import is_sumo
 from blackbox.formats.sumo.writer import PROGRAMS
-from blackbox.formats.utdf.tables import is_utdf
+from blackbox.formats.utdf.rows import is_utdf
 from blackbox.formats.workbook import read_table
 from studies.cli import terminal
 from studies.cli.listing import listing, listing_lines

@@ -71,7 +71,8 @@ def test_a_left_that_begins_to_lag_is_a_trap():
 def test_actuated_lagging_lefts_are_a_trap_that_the_start_has():
     scenario = eight_phases(control="actuated")
     assert [(one.rule, one.new) for one in audit(scenario, scenario.plan)] == [("yellow-trap", False)] * 2
-    assert not audit(recalled := eight_phases(control="actuated", recall="max"), recalled.plan)
+    recalled = eight_phases(control="actuated", recall="max")
+    assert not audit(recalled, recalled.plan)
 
 
 def with_walk(dont_walk_s):

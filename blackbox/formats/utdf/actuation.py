@@ -10,15 +10,19 @@ from blackbox.scenario.junctions import Junction
 from blackbox.units import MAX_CYCLE_S
 
 # Code 4, rest in walk, shows walk in every cycle, as a pedestrian recall does.
-_RECALLS = ("none", "min", "ped", "max", "ped")
+RECALLS = ("none", "min", "ped", "max", "ped")
+# DetectType is a sum of flags. The higher ones do not say whether a detector calls or extends.
 _CALLS, _EXTENDS = 1, 2
+MAX_DETECTOR_TYPE = 255
 MAX_DETECTORS = 5
 
 
+def states_actuation(utdf: Utdf, node: str) -> bool:
+    return any(any(utdf.cells("phases", node, record)) for record in ("Recall", "VehExt"))
+
+
 def read_actuation(utdf: Utdf, node: str, phases: dict[int, dict[str, Any]], notes: list[str]) -> None:
-    """Add their settings to a controller's phases, unless the file has none."""
-    if not any(utdf.text("phases", node, record, f"D{n}") for record in ("Recall", "VehExt") for n in phases):
-        return
+    """Add their settings to a controller's phases."""
     lowered = []
     for number, phase in phases.items():
 
@@ -35,7 +39,7 @@ def read_actuation(utdf: Utdf, node: str, phases: dict[int, dict[str, Any]], not
             min_green_s=min(least_s, fits_s),
             max_green_s=most_s,
             extension_s=cell("VehExt", 3),
-            recall=_RECALLS[int(cell("Recall", 0, len(_RECALLS) - 1))],
+            recall=RECALLS[int(cell("Recall", 0, len(RECALLS) - 1))],
             dual_entry=cell("DualEntry", 0, 1) == 1,
             force_off="fixed" if cell("InhibitMax", 0, 1) == 1 else "floating",
             ped_calls_per_h=cell("PedCalls", 0, 10_000),
@@ -64,7 +68,7 @@ def read_detectors(utdf: Utdf, node: str, column: str, metres: float) -> list[di
             (
                 near := cell(f"DetectPos{i}", 0, 1000),
                 near + cell(f"DetectSize{i}", 0, 1000),
-                cell(f"DetectType{i}", 3, 7),
+                cell(f"DetectType{i}", 3, MAX_DETECTOR_TYPE),
             )
             for i in range(1, int(cell("numDetects", 0, MAX_DETECTORS)) + 1)
         ]

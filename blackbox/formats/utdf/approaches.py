@@ -4,10 +4,10 @@ from typing import Any
 
 from blackbox.formats.utdf.actuation import read_detectors
 from blackbox.formats.utdf.nodes import Nodes
-from blackbox.formats.utdf.tables import node_id
+from blackbox.formats.utdf.rows import node_id
 from blackbox.scenario.controllers import Controller
 from blackbox.scenario.junctions import LEAST_SPEED_MPS, MOST_SPEED_MPS, TURNS, is_left, is_right, opposite
-from blackbox.units import KMH_MPS, MAX_VOLUME_VPH, MPH_MPS
+from blackbox.units import KMH_MPS, MAX_LINK_M, MAX_VOLUME_VPH, MPH_MPS
 
 # Synchro's outer links are often stubs; arrivals need room to queue and to slow down.
 MIN_ENTRY_M, MAX_ENTRY_M = 150.0, 400.0
@@ -56,6 +56,7 @@ class ApproachReader:
             "speed_mps": round(self._speed_mps(length_m), 3),
             "midblock_share": max(self._number("Midblock", turn, 0, 100) for turn in TURNS) / 100,
             "length_m": round(max(min(length_m, MAX_ENTRY_M), MIN_ENTRY_M, longest_bay + 50), 1),
+            "road_m": round(min(max(self.graph.road_m(self.node, self.heading), longest_bay, 1), MAX_LINK_M), 1),
             "lanes": lanes,
             "movements": movements,
             "vehicles": {"sedan": round(1 - heavy, 4), "bus": heavy},
@@ -98,8 +99,7 @@ class ApproachReader:
         groups = [turn for turn in self.turns if self.lanes[turn]]
         for group in groups:
             count, shared = self.lanes[group], int(self._number("Shared", group, 0))
-            storage = self._number("Storage", group, 0) * self.graph.metres if group != "T" else 0
-            bays = min(int(self._number("StLanes", group, count)), count) if storage else 0
+            storage, bays = self._bays(group, groups)
             flow = self._number("SatFlow", group, 0) / count or 0.95 * self._number("IdealFlow", group, 1900)
             own: list[dict[str, Any]] = []
             for index in range(count):
@@ -126,6 +126,21 @@ class ApproachReader:
         if all(lane["bay_m"] for lane in lanes):
             max(lanes, key=lambda lane: lane["bay_m"])["bay_m"] = None
         return lanes
+
+    def _bays(self, group: str, groups: list[str]) -> tuple[float, int]:
+        """The length and the number of a lane group's bays.
+
+        PTV Vistro states an approach's bays in its through column. They are those of the turns that state none.
+        """
+        lanes, metres = self.lanes[group], self.graph.metres
+        bare = [turn for turn in groups if turn != "T" and not self._number("Storage", turn, 0)]
+        through_m = self._number("Storage", "T", 0) * metres
+        stated = int(self._number("StLanes", "T", sum(self.lanes[turn] for turn in bare))) if through_m else 0
+        if group == "T":  # a through lane that begins shortly before the junction
+            return through_m, 0 if bare else min(stated, lanes - 1)
+        if group in bare:
+            return through_m, min(max(stated - sum(self.lanes[turn] for turn in bare[: bare.index(group)]), 0), lanes)
+        return self._number("Storage", group, 0) * metres, min(int(self._number("StLanes", group, lanes)), lanes)
 
     def _detectors(self, group: str, turns: list[str]) -> list[dict[str, Any]]:
         """A lane has its group's detectors, which also serve the phases of the turns that share it."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from blackbox.errors import InputError
 from blackbox.formats.utdf.nodes import Nodes
-from blackbox.formats.utdf.tables import node_id
+from blackbox.formats.utdf.rows import node_id
 from blackbox.scenario.graph import groups, named, within
 from blackbox.units import MAX_SIGNALS
 

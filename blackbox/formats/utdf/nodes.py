@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from blackbox.errors import InputError
-from blackbox.formats.utdf.tables import Utdf, node_id
+from blackbox.formats.utdf.rows import node_id
+from blackbox.formats.utdf.tables import Utdf
 from blackbox.scenario.graph import straight_chains
 from blackbox.scenario.junctions import HEADINGS, opposite, turned
 from blackbox.signals.zones import find_zones
@@ -83,6 +84,18 @@ class Nodes:
 
     def reach(self, node: str, heading: str, junctions: Collection[str] = ()) -> Reach | None:
         """Follow an approach upstream through bends and unsignalized nodes, other than `junctions`."""
+        end = self._far_end(node, heading, junctions)
+        return end if end.signal else None
+
+    def road_m(self, node: str, heading: str) -> float:
+        """From an approach's stop line back to the signal before it, or to where the file's road begins."""
+        return (
+            self._far_end(node, heading, ()).distance_m
+            or self.utdf.number("links", node, "Distance", heading) * self.metres
+        )
+
+    def _far_end(self, node: str, heading: str, junctions: Collection[str]) -> Reach:
+        """Its `signal` is empty if the road comes from none."""
         distance_m, seen = 0.0, {node}
         through: list[str] = []
         while (up := self.up.get(node, {}).get(heading)) and up not in seen:
@@ -95,10 +108,10 @@ class Nodes:
             if len(others) > 1:
                 through.append(up)
             if not (onward := others if len(others) == 1 else straight):
-                return None
+                break
             seen.add(up)
             node, heading = up, onward[0]
-        return None
+        return Reach("", "", distance_m, tuple(through))
 
     def between(self, first: str, second: str) -> tuple[str, str, Reach] | None:
         """The approach of `first` that faces `second`, that of `second` that faces `first`, and the road."""

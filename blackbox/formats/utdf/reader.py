@@ -18,10 +18,7 @@ from blackbox.scenario.graph import Graph, groups, named
 from blackbox.scenario.junctions import HEADINGS, Junction
 from blackbox.scenario.scenario import Surroundings
 
-_ASSUMED = (
-    "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses. No split is made shorter than "
-    "its pedestrian times."
-)
+_ASSUMED = "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses."
 
 
 def read_scenario(utdf: Utdf, signals: Signals, street: Streets) -> Scenario:
@@ -34,13 +31,30 @@ def read_scenario(utdf: Utdf, signals: Signals, street: Streets) -> Scenario:
         notes.append(
             f"Signal {', '.join(empty)} is a placeholder, with no phases and no counts, and is passed through."
         )
+    scenario = _scenario(graph, ids, notes)
+    if street and not isinstance(street, str) and len(street) > 1:
+        scenario = scenario.replace(name=" and ".join(street))
+    return scenario if is_all(signals) else scenario.replace(neighbours=_neighbours(graph, scenario))
+
+
+def read_again(utdf: Utdf, scenario: Scenario) -> Scenario:
+    """The file's own account of a scenario's signals."""
+    graph = Nodes(utdf)
+    outer = {signal.id for signal in scenario.neighbours.signals} if scenario.neighbours else set()
+    ids = [signal.id for signal in scenario.signals if signal.id not in outer]
+    if unknown := [node for node in ids if node not in graph.signals]:
+        raise InputError(f"{utdf.path}: has no signal {named(unknown)}; give the file that the scenario came from")
+    own = _scenario(graph, ids, [])
+    return (
+        own if len(ids) == len(scenario.signals) else own.replace(neighbours=_neighbours(graph, own)).with_neighbours()
+    )
+
+
+def _scenario(graph: Nodes, ids: list[str], notes: list[str]) -> Scenario:
     order = in_street_order(graph, ids)
     data = _corridor(graph, order, notes) if order else _network(graph, ids, notes)
-    if street and not isinstance(street, str) and len(street) > 1:
-        data["name"] = " and ".join(street)
-    data |= {"units": "metric" if utdf.metric else "us", "notes": notes, "simulation": USUAL_MARGINS}
-    scenario = parse(Scenario, data, f"{utdf.path}, signals {named(ids).replace(', ', ',')}")
-    return scenario if is_all(signals) else scenario.replace(neighbours=_neighbours(graph, scenario))
+    data |= {"units": "metric" if graph.utdf.metric else "us", "notes": notes, "simulation": USUAL_MARGINS}
+    return parse(Scenario, data, f"{graph.utdf.path}, signals {named(ids).replace(', ', ',')}")
 
 
 def _usable(graph: Nodes, ids: list[str], notes: list[str]) -> list[str]:

@@ -4,16 +4,17 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from blackbox.errors import InputError, raise_faults
-from blackbox.formats.utdf.actuation import with_assumed_recalls
+from blackbox.formats.utdf.actuation import states_actuation, with_assumed_recalls
 from blackbox.formats.utdf.approaches import ApproachReader
 from blackbox.formats.utdf.conflicts import resolve_conflicts
-from blackbox.formats.utdf.left_out import left_out
+from blackbox.formats.utdf.left_out import left_out, require_known_movements
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.timing import read_controller
 from blackbox.record import parse
 from blackbox.scenario.controllers import Controller
 from blackbox.scenario.faults import junction_faults
 from blackbox.scenario.junctions import HEADINGS, Junction, opposite
+from blackbox.scenario.overrides import usual_settings_note, with_defaults, with_detectors
 
 Row = dict[str, Any]
 # A street's signals, each with its approaches from the one before and from the next.
@@ -45,10 +46,19 @@ def read_signals(
         outside = [node for node in graph.signals if graph.controller.get(node) == owner and node not in built]
         if outside:
             notes.append(f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, so {_HELD}.")
+        if controller.is_actuated and not states_actuation(graph.utdf, owner):
+            built |= {node: with_detectors(built[node]) for node in own}
+            controller = with_defaults(controller.replace(signals=own), [built[node] for node in own])
+            controller = controller.replace(actuation="stated")  # it is what any reading of this file gives
+            notes.append(usual_settings_note([owner]))
         controller = with_assumed_recalls(controller, [built[node] for node in own], uncounted, bool(outside), notes)
         controllers[owner] = controller.replace(signals=own, hold_splits=bool(outside or uncounted & set(own)))
     actuated = [node for node in built if controllers[graph.controller[node]].is_actuated]
-    notes += left_out(graph.utdf, built, dict.fromkeys(actuated + [graph.controller[node] for node in actuated]))
+    notes += left_out(
+        graph.utdf,
+        dict.fromkeys([*built, *controllers]),
+        dict.fromkeys(actuated + [graph.controller[node] for node in actuated]),
+    )
     return list(built.values()), list(controllers.values())
 
 
@@ -64,6 +74,7 @@ def why_unreadable(graph: Nodes, node: str) -> str | None:
 def read_approaches(graph: Nodes, node: str, controller: Controller | None, notes: list[str]) -> dict[str, Row]:
     if not graph.utdf.has("lanes", node, "Lanes"):
         raise graph.utdf.fault("lanes", node, "Lanes", "DATA", "is missing; export the file again, with lane data")
+    require_known_movements(graph.utdf, node)
     readers = (ApproachReader(graph, node, heading, controller, notes) for heading in HEADINGS)
     return {reader.heading: approach for reader in readers if (approach := reader.read())}
 

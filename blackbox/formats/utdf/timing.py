@@ -10,9 +10,11 @@ from blackbox.record import parse
 from blackbox.scenario.controllers import Controller, Timing, length_s, phase_starts_s
 from blackbox.units import tenths
 
-_REFERENCES = ("last_green", "yellow", "end", "first_green", "dont_walk")
-_CONTROLS = ("pretimed", "free", "free", "actuated")
+REFERENCES = ("last_green", "yellow", "end", "first_green", "dont_walk")
+CONTROLS = ("pretimed", "free", "free", "actuated")
 _NEEDED = ("BRP", "MinGreen", "Yellow", "AllRed", "Start", "End")
+# Tenths of a second by which sums of rounded times may be off.
+ROUNDING = 3
 
 
 def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
@@ -32,15 +34,26 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
     if (cycle := tenths(setting("Cycle Length"))) <= 0:
         raise utdf.fault("timeplans", node, "Cycle Length", "DATA", "must be above 0; correct it")
     phases, places, starts = _read_phases(utdf, node, cycle)
-    control = choice("Control Type", _CONTROLS, 0)
+    control = choice("Control Type", CONTROLS, 0)
     sequence = tuple(
         tuple(tuple(ring) for _, ring in groupby(barrier, key=lambda n: places[n][1]))
         for _, barrier in groupby(sorted(places, key=places.__getitem__), key=lambda n: places[n][0])
     )
     splits = {number: phase["split_s"] for number, phase in phases.items()}
-    if abs(gap := cycle - tenths(length_s(sequence, splits))) > 3:
-        cause = f"leave {gap / 10:g} s of the cycle unaccounted for; complete the timing plan in Synchro"
-        raise utdf.fault("phases", node, "Start", "and End times", cause)
+    if stretched := _stretched(utdf, node, phases, starts, cycle):
+        for number, split_s in stretched.items():
+            splits[number] = phases[number]["split_s"] = split_s
+    gap = cycle - tenths(length_s(sequence, splits))
+    if gap > ROUNDING and control == "free":  # it keeps no cycle, and goes on when its phases are done
+        notes.append(
+            f"Controller {node} runs free, so the {gap / 10:g} s of its cycle that no phase takes are left out."
+        )
+        cycle, gap = cycle - gap, 0
+    if abs(gap) > ROUNDING:
+        cause = (
+            f"is {cycle / 10:g} s, but its phases take {(cycle - gap) / 10:g} s; complete the timing plan in Synchro"
+        )
+        raise utdf.fault("timeplans", node, "Cycle Length", "DATA", cause)
     for rings in sequence:  # sums of rounded times can be off by a tenth or two; a short ring rests in its last phase
         length = tenths(length_s((rings,), splits)) + gap * (rings is sequence[-1])
         for ring in rings:
@@ -63,7 +76,7 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
         "id": node,
         "cycle_s": cycle / 10,
         "reference_phases": references,
-        "reference": choice("Referenced To", _REFERENCES, 3),
+        "reference": choice("Referenced To", REFERENCES, 3),
         "control": control,
         "master": setting("Master", 0) == 1,
         "locked": setting("Lock Timings", 0) == 1,
@@ -123,6 +136,26 @@ def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str,
     return phases, places, starts
 
 
+def _stretched(
+    utdf: Utdf, node: str, phases: dict[int, dict[str, Any]], starts: dict[int, int], cycle: int
+) -> dict[int, float]:
+    """The true splits of phases that run past the cycle's end, where those took up time that belongs to no phase.
+
+    Times are counted modulo the cycle, so one that is too long only shows in that they alone exceed their MaxGreen.
+    """
+    stated, excess = {}, {}
+    for number, phase in phases.items():
+        stated[number] = (
+            utdf.number("phases", node, "MaxGreen", f"D{number}", 0) + phase["yellow_s"] + phase["all_red_s"]
+        )
+        excess[number] = tenths(phase["split_s"] - stated[number])
+    wrapping = [number for number, phase in phases.items() if starts[number] + tenths(phase["split_s"]) >= cycle]
+    amounts, others = [excess[n] for n in wrapping], [abs(excess[n]) for n in phases if n not in wrapping]
+    if amounts and others and min(amounts) > ROUNDING >= max(max(amounts) - min(amounts), *others):
+        return {number: round(stated[number], 1) for number in wrapping}
+    return {}
+
+
 def _reference_time(controller: Controller, timing: Timing) -> int:
     """Tenths from the start of the first barrier to the event that the offset refers to."""
     starts = phase_starts_s(timing.sequence, timing.splits_s)
@@ -138,18 +171,14 @@ def _reference_time(controller: Controller, timing: Timing) -> int:
     return max(times) if controller.reference == "last_green" else min(times)
 
 
-def write_coordinated(utdf: Utdf, node: str) -> None:
-    utdf.set("timeplans", node, "Control Type", "DATA", _CONTROLS.index("actuated"))
-
-
-def write_timing(utdf: Utdf, controller: Controller, timing: Timing) -> None:
-    """Change every record that depends on the timing."""
-    node, old = controller.id, controller.timing
-    assert old and timing.offset_s is not None
+def write_timing(utdf: Utdf, in_file: Controller, controller: Controller) -> None:
+    """Change every record that depends on the timing, from that of the controller `in_file` to the other's."""
+    node, old, timing = controller.id, in_file.timing, controller.timing
+    assert old and timing and timing.offset_s is not None
     cycle, offset = tenths(timing.cycle_s), tenths(timing.offset_s)
     begin = offset - _reference_time(controller, timing)
-    utdf.set("timeplans", node, "Cycle Length", "DATA", timing.cycle_s)
-    utdf.set("timeplans", node, "Offset", "DATA", offset % cycle / 10)
+    utdf.update("timeplans", node, "Cycle Length", "DATA", timing.cycle_s)
+    utdf.update("timeplans", node, "Offset", "DATA", offset % cycle / 10)
     for number, start_s in phase_starts_s(timing.sequence, timing.splits_s).items():
         column, phase = f"D{number}", controller.phases[number]
         start = begin + tenths(start_s)
@@ -159,11 +188,11 @@ def write_timing(utdf: Utdf, controller: Controller, timing: Timing) -> None:
         was = utdf.number("phases", node, "Yield", column, 0)
         lead = tenths(was - utdf.number("phases", node, "Yield170", column, was)) % tenths(old.cycle_s)
         for record, time in (("Start", start), ("End", end), ("Yield", yellow), ("Yield170", yellow - lead)):
-            utdf.set("phases", node, record, column, time % cycle / 10)
-            utdf.set("phases", node, f"Local{record}", column, (time - offset) % cycle / 10)
-        if timing.splits_s[number] != old.splits_s[number]:
-            utdf.set("phases", node, "MaxGreen", column, (yellow - start) / 10)
+            utdf.update("phases", node, record, column, time % cycle / 10)
+            utdf.update("phases", node, f"Local{record}", column, (time - offset) % cycle / 10)
+        if phase.max_green_s or yellow - start != tenths(old.splits_s[number] - in_file.phases[number].clearance_s):
+            utdf.update("phases", node, "MaxGreen", column, phase.max_green_s or (yellow - start) / 10)
     for before, after in zip(*([ring for rings in t.sequence for ring in rings] for t in (old, timing))):
         codes = [utdf.number("phases", node, "BRP", f"D{number}") for number in before]
         for number, code in zip(after, codes):
-            utdf.set("phases", node, "BRP", f"D{number}", code)
+            utdf.update("phases", node, "BRP", f"D{number}", code)

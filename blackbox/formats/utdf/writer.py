@@ -1,45 +1,89 @@
-"""A plan written back into the user's own UTDF file."""
+"""A scenario and a plan written back into the user's own UTDF file."""
 
-from itertools import combinations
 from pathlib import Path
 
 from blackbox.errors import InputError, raise_faults
 from blackbox.formats.files import write_file
-from blackbox.formats.utdf.conflicts import with_barriers_between
+from blackbox.formats.utdf.edits import Edit, edits, write_control, write_edit
+from blackbox.formats.utdf.reader import read_again
 from blackbox.formats.utdf.tables import Utdf
-from blackbox.formats.utdf.timing import read_controller, write_coordinated, write_timing
-from blackbox.scenario.controllers import Plan
-from blackbox.signals.rings import Rings
+from blackbox.formats.utdf.timing import write_timing
+from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Controller, Plan
+from blackbox.scenario.overrides import run_like
+from blackbox.signals.fielded import as_fielded, newly_coordinated
+
+# The file may give these otherwise than the scenario, as they follow from other settings.
+_FOLLOWING = ("max_green_s", "min_split_s")
 
 
-def write_utdf(source: str | Path, plan: Plan, path: str | Path) -> list[str]:
-    """Copy `source` to `path` with only the timing records of the retimed controllers changed. Returns notes."""
-    utdf = Utdf(source)
-    if Path(path).exists() and Path(path).samefile(source):
+def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | Path) -> list[str]:
+    """Copy `source` to `path`, with the plan's timing and with the scenario's edits. Returns notes.
+
+    The copy is read back before it is written, and an edit that did not arrive is refused.
+    """
+    _require_writable(source, plan, path)
+    utdf, joined = Utdf(source), newly_coordinated(scenario, plan)
+    in_file = read_again(utdf, scenario)
+    made = edits(scenario, run_like(in_file, scenario))
+    for edit in made:
+        write_edit(utdf, scenario, edit)
+    before = {controller.id: controller for controller in in_file.controllers}
+    notes, fielded = [f"{len(made)} edits of the scenario are written too."] * bool(made), []
+    for controller in scenario.controllers:
+        if (old := before.get(controller.id)) is None or _rings(old) != _rings(controller):
+            raise InputError(
+                f"{source}: controller {controller.id} has other phases, rings or barriers there than in the scenario; "
+                "make that change in Synchro, and import again"
+            )
+        fielded.append(new := as_fielded(controller, plan.timings[controller.id][0], controller.id in joined))
+        if new.timing != old.timing or any(edit.path[:2] == ("controllers", new.id) for edit in made):
+            write_timing(utdf, old, new)
+        if controller.id in joined:
+            notes.append(_coordinate(utdf, scenario, controller, new))
+    if made:
+        _require_kept(Utdf(source, utdf.edited()), scenario.model_copy(update={"controllers": tuple(fielded)}), made)
+    write_file(path, utdf.edited().to_bytes())
+    if otherwise := [c.id for c in scenario.controllers if c.actuation != "stated"]:
+        notes.append(f"The file keeps its own actuation, which is not what was simulated, at {', '.join(otherwise)}.")
+    return notes + ["The plan was made to command the signals, but the file runs them actuated."] * plan.commanded
+
+
+def _require_writable(source: str | Path, plan: Plan, path: str | Path) -> None:
+    if Path(path).exists() and Path(source).exists() and Path(path).samefile(source):
         raise InputError(f"{path}: is the input file, which is never overwritten; choose another name")
     if Path(path).suffix.lower() in (".xlsx", ".xlsm"):
         raise InputError(f"{path}: UTDF is written as text, which Synchro reads; give the name a .csv ending")
-    controllers = []
-    for node, timings in plan.timings.items():
-        timing = timings[0]
-        if any(later != timing for later in timings) or not all(timing.splits_s.values()):
+    for timings in plan.timings.values():
+        if any(later != timings[0] for later in timings) or not all(timings[0].splits_s.values()):
             raise InputError(
                 f"{path}: UTDF holds one timing a signal, but this plan changes over time or skips phases; "
                 "export it as csv or sumo, or optimize without --update-every"
             )
-        controller = read_controller(utdf, node, [])
-        barrier_of = {number: place for place, rings in enumerate(timing.sequence) for ring in rings for number in ring}
-        if len(timing.sequence) > len(controller.sequence) and set(barrier_of) == set(controller.phases):
-            parted = [(p, q) for p, q in combinations(barrier_of, 2) if barrier_of[p] != barrier_of[q]]
-            controller = with_barriers_between(controller, parted)  # as the reader did, between crossing phases
-        controllers.append(controller)
-        raise_faults(f"{source}, controller {node}", controller.faults(timing))
-        if timing != controller.timing:
-            write_timing(utdf, controller, timing)
-    rings = Rings(controllers)
-    joined = [c.id for c, joins in zip(controllers, rings.joins_cycle(rings.batch([plan]))[0]) if joins]
-    for node in joined:
-        write_coordinated(utdf, node)
-    write_file(path, utdf.to_bytes())
-    notes = [f"Control Type is set to 3, actuated-coordinated, at {', '.join(joined)}, which ran free."] * bool(joined)
-    return notes + ["The plan was made to command the signals, but the file runs them actuated."] * plan.commanded
+
+
+def _rings(controller: Controller) -> list[list[set[int]]]:
+    return [[set(ring) for ring in rings] for rings in controller.sequence]
+
+
+def _coordinate(utdf: Utdf, scenario: Scenario, free: Controller, coordinated: Controller) -> str:
+    write_control(utdf, coordinated)
+    # A recall that the reader only assumed is not in the file either.
+    recalled = [n for n in free.coordinated if not utdf.number("phases", free.id, "Recall", f"D{n}", 0)]
+    for number in recalled:
+        write_edit(utdf, scenario, Edit(("controllers", free.id, "phases", number, "recall"), "max"))
+    note = f"Controller {free.id} ran free. Its Control Type is set to 3, actuated-coordinated."
+    if recalled:
+        note += f" Phase {' and '.join(map(str, recalled))} gets Recall 3, as the plan serves it in every cycle."
+    return note
+
+
+def _require_kept(written: Utdf, wanted: Scenario, made: list[Edit]) -> None:
+    """An edit may also change what the reader assumes elsewhere, so only the edits themselves are compared."""
+    paths = {edit.path for edit in made if edit.path[-1] not in _FOLLOWING}
+    try:
+        lost = [edit for edit in edits(wanted, run_like(read_again(written, wanted), wanted)) if edit.path in paths]
+    except InputError as error:
+        raise InputError(f"the scenario's edits give a file that cannot be read: {error}") from None
+    remedy = "UTDF cannot hold this edit; make it in Synchro and import again, or undo it"
+    raise_faults(str(written.path), [f"{edit}: {remedy}" for edit in lost])
