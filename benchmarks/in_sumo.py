@@ -12,7 +12,6 @@ from common import CORRIDORS, UNSEEN, on_each_core, parser, scenario_named, tabl
 from blackbox.formats.files import make_folder, write_file
 from studies import optimize
 from studies.explaining.measuring import measured
-from studies.findings import sumo_document
 from studies.verifying import compared
 
 VARIED = {"plan": "offsets,splits", "wider": "offsets,splits,sequence,cycle"}
@@ -31,7 +30,7 @@ def measure(name: str, folder: Path, samples: int, kept: Path) -> dict[str, Any]
             plans[key] = result.plan if result.gain.is_shown else result.start_plan
             predicted[key] = 100 * (1 - after.delay_s / before.delay_s) * result.gain.is_shown
         rows = compared(scenario, plans, False, name not in UNSEEN, samples, 0, 1)
-        write_file(path, json.dumps({row.plan: sumo_document(row) for row in rows} | {"predicted": predicted}))
+        write_file(path, json.dumps({row.plan: row.document() for row in rows} | {"predicted": predicted}))
     return json.loads(path.read_text())
 
 

@@ -22,7 +22,7 @@ from blackbox.space import Space
 from evaluators.simulator import Simulator
 from strategies.baselines import start_of
 from studies import evaluate, export, optimize
-from studies.findings import Gain, sumo_document
+from studies.estimates import Gain
 from studies.verifying import compared
 
 SUMO_SAMPLES, CITY_SEEDS = 10, 3
@@ -87,7 +87,7 @@ def grid(name: str, folder: Path, kept: Path) -> dict[str, Any]:
         plans["streets"] = street_by_street(scenario, storage)
         ours = {key: evaluate(scenario, own, seed=1).delay_s for key, own in {"start": None, **plans}.items()}
         rows = compared(scenario, plans, False, False, SUMO_SAMPLES, 0, None)
-        write_file(path, json.dumps({row.plan: sumo_document(row) | {"ours_s": ours[row.plan]} for row in rows}))
+        write_file(path, json.dumps({row.plan: row.document() | {"ours_s": ours[row.plan]} for row in rows}))
     return json.loads(path.read_text())
 
 

@@ -23,7 +23,6 @@ from evaluators.cores import available_cores
 from evaluators.simulator import Simulator
 from evaluators.sumo.original import Original
 from studies import evaluate, optimize, verify
-from studies.findings import sumo_document
 
 PUBLIC = ("cologne3", "cologne8", "ingolstadt7", "acosta")
 GENERATED = {
@@ -96,7 +95,7 @@ def delays_s(scenario: SumoScenario, plans: Sequence[Plan], seeds: Sequence[int]
 
 
 def verified(path: Path, plan: Plan) -> list[dict[str, Any]]:
-    return [sumo_document(one) for one in verify(path, plan, samples=SEEDS)]
+    return [SumoResult.document(one) for one in verify(path, plan, samples=SEEDS)]
 
 
 def gains(names: Sequence[str], folder: Path, kept: Path) -> None:

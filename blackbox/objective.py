@@ -23,6 +23,7 @@ class Stream(IntEnum):
     SUMO = 3
     REFINING = 4
     FITTING = 5
+    CHECK = 6
 
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:

@@ -4,18 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from studies.api import evaluate, list_studies, optimize, resume
+    from studies.api import audit, evaluate, list_studies, optimize, resume
     from studies.comparison.grid import compare
     from studies.comparison.outcome import Comparison
     from studies.comparison.presets import reproduce
     from studies.exporting import export
+    from studies.interrupts import Interrupted
     from studies.result import Result
-    from studies.verifying import verify
+    from studies.verifying import confirm, verify
 
 __all__ = [
     "Comparison",
+    "Interrupted",
     "Result",
+    "audit",
     "compare",
+    "confirm",
     "evaluate",
     "export",
     "list_studies",
@@ -27,8 +31,10 @@ __all__ = [
 
 _HOMES = {
     "Comparison": "comparison.outcome",
+    "Interrupted": "interrupts",
     "Result": "result",
     "compare": "comparison.grid",
+    "confirm": "verifying",
     "export": "exporting",
     "reproduce": "comparison.presets",
     "verify": "verifying",

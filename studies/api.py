@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from blackbox.audit import Finding
+from blackbox.audit import audit as timing_hazards
 from blackbox.errors import InputError
 from blackbox.objective import Objective, Stream
 from blackbox.objective import samples as numbered_samples
@@ -65,10 +67,14 @@ def optimize(
     simulator: str | None = None,
     refine: int | None = None,
     max_changes: int | None = None,
+    check: bool | None = None,
+    check_limit: float | None = None,
 ) -> Result:
     """Search for a better plan, from `plan` or else the scenario's own. None takes the default.
 
     Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a .sumocfg.
+        plan: A `Plan` or its file, to start from and to compare with.
         solver: A solver's name, or a function of your own that takes a `Search`.
         objective: "all", "main-street", or a function of a plan and a seed that returns a cost.
         vary: Any of "offsets", "splits", "sequence" and "cycle". The first two, and for a SUMO scenario the last too.
@@ -100,6 +106,8 @@ def optimize(
         simulator: What scores the plans: "offsetlab" or "sumo".
         refine: SUMO runs to spend after the search, on choosing among its best plans and improving them.
         max_changes: Change the timing of at most this many controllers.
+        check: Whether paired runs in SUMO judge the plan of a SUMO scenario. They do by default.
+        check_limit: Seconds that those runs may take. If they need longer, the plan is not recommended yet.
     """
     given = settings_among(locals())
     from studies.running import Machines, run_stored
@@ -120,7 +128,7 @@ def optimize(
         stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
         study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
     with open_backend(storage) as backend:
-        job = as_begun(backend, study, job, samples is None, control != "actuated") if is_named else job.fitted()
+        job = as_begun(backend, study, job, samples is None) if is_named else job.fitted()
         return run_stored(job, backend, study, machines, hooks)
 
 
@@ -139,11 +147,13 @@ def resume(
     cluster: str | None = None,
     progress: Watcher | None = None,
     control: str = "file",
+    check: bool | None = None,
+    check_limit: float | None = None,
 ) -> Result:
     """Go on up to the stored limits, or else up to a total `budget` and for `time_limit` more seconds.
 
     Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
-    `control` can only confirm how the study's signals run.
+    `control` can only confirm how the study's signals run. `check` and `check_limit` are as in `optimize`.
     """
     from studies.running import Machines, run_stored
     from studies.storage.opening import open_backend
@@ -152,7 +162,7 @@ def resume(
     machines = Machines(threads, workers, scheduler, client, cluster)
     with open_backend(storage, create=False) as backend:
         job = stored_job(backend, study)
-        if as_scenario(job.scenario, control) != job.scenario:
+        if control != "file" and as_scenario(job.scenario, control) != job.scenario:
             raise InputError(
                 f"{backend.label}, study {study}: its signals do not all run {control}, and its costs depend on that; "
                 "leave out --control, or begin a new study with optimize"
@@ -161,6 +171,8 @@ def resume(
             limits = job.settings.replace(budget=budget, time_limit=time_limit, stops_early=False)
             spent_s = attributes(backend)[study].get(PROGRESS, {}).get("seconds", 0)
             job = replace(job, settings=limits.replace(time_limit=time_limit and time_limit + spent_s))
+        judging = settings_among({"gate": True, "check": check, "check_limit": check_limit})
+        job = replace(job, settings=job.settings.replace(**judging))
         return run_stored(job, backend, study, machines, _hooks(job, solver, objective, progress))
 
 
@@ -184,7 +196,10 @@ def evaluate(
     control: str = "file",
     exact_counts: bool = False,
 ) -> Measures:
-    """Measure a plan, or the scenario's own, on the arrivals that a search with this seed would use."""
+    """Measure a plan, or the scenario's own, on the arrivals that a search with this seed would use.
+
+    The result's `audit` has the plan's hazards. They are new if the scenario's own timing lacks them.
+    """
     scenario = as_scenario(scenario, control, exact_counts)
     chosen = as_plan(scenario, plan)
     count = EVALUATE_SAMPLES if samples is None and not known_arrivals else samples
@@ -194,12 +209,27 @@ def evaluate(
         raise InputError(f"threads is {threads}; give 1 or more")
     from evaluators.measures.measuring import measure
     from evaluators.simulator import Simulator
+    from studies.gate.movements import overflowing_bays
 
     simulator = Simulator(as_simulated(scenario), threads, settings.objective == "main-street")
     simulator.compile()
     log.info("Simulating %d sample(s) of arrivals.", settings.samples)
     arrivals = numbered_samples(seed, Stream.SEARCH, settings.samples)
-    return measure(simulator, simulator.rings.batch([chosen]), arrivals)
+    measures, start = measure(simulator, simulator.rings.batch([chosen]), arrivals), as_plan(scenario, None)
+    found = audit(scenario, chosen)
+    if chosen != start:
+        before = measure(simulator, simulator.rings.batch([start]), arrivals)
+        found = sorted(found + overflowing_bays(scenario, before, measures), key=lambda finding: not finding.new)
+    return replace(measures, audit=tuple(found))
+
+
+def audit(scenario: ScenarioLike, plan: PlanLike | None = None, *, control: str = "file") -> list[Finding]:
+    """The timing hazards of a plan, or of the scenario's own timing. Nothing is simulated.
+
+    A hazard is new if the scenario's own timing lacks it, or has it less badly.
+    """
+    scenario = as_scenario(scenario, control)
+    return timing_hazards(scenario, as_plan(scenario, plan), as_plan(scenario, None))
 
 
 def _hooks(job: Job, solver: Any, objective: Any, progress: Watcher | None) -> "Hooks":

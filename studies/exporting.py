@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
+from blackbox.audit import audit
 from blackbox.errors import InputError
 from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.load import is_sumo
@@ -37,7 +38,10 @@ def export(
     control: str = "file",
     exact_counts: bool = False,
 ) -> list[str]:
-    """Write "csv" (the timing sheet), "sumo" (a folder) or "utdf" (a retimed copy of `utdf`). Returns notes."""
+    """Write "csv" (the timing sheet), "sumo" (a folder) or "utdf" (a retimed copy of `utdf`).
+
+    Returns notes, among them each timing hazard of the plan.
+    """
     for given in (scenario, plan, utdf):
         if isinstance(given, str | Path):
             refuse_overwrite(given, out)
@@ -45,20 +49,24 @@ def export(
     if not isinstance(source, Scenario):
         refuse_own_files(source, [Path(out, name) for name in ("", *sumo_files(scenario))])
     chosen = as_plan(scenario, plan)
+    notes = _write(scenario, chosen, format, out, utdf)
+    return notes + [finding.labelled for finding in audit(scenario, chosen, as_plan(scenario, None))]
+
+
+def _write(scenario: Scenario, plan: Plan, format: str, out: str | Path, utdf: str | Path | None) -> list[str]:
     if format == "csv":
-        write_file(
-            out, "\ufeff" + to_csv(timing_sheet(scenario, chosen, as_plan(scenario, None)))
-        )  # the mark tells Excel that it is UTF-8
+        sheet = to_csv(timing_sheet(scenario, plan, as_plan(scenario, None)))
+        write_file(out, "\ufeff" + sheet)  # the mark tells Excel that it is UTF-8
         return []
     if format == "sumo":
-        return _write_sumo(scenario, chosen, out)
+        return _write_sumo(scenario, plan, out)
     if format != "utdf":
         raise InputError(f"unknown format {format!r}; use utdf, sumo or csv")
     if isinstance(scenario, SumoScenario):
         raise InputError(f"{scenario.name}: stage programs do not fit UTDF's rings; export them as sumo or csv")
     if utdf is None:
         raise InputError("UTDF is written as a copy of your own file; give that as the scenario, or with --utdf")
-    return write_utdf(utdf, scenario, chosen, out)
+    return write_utdf(utdf, scenario, plan, out)
 
 
 def _write_sumo(scenario: Scenario, plan: Plan, out: str | Path) -> list[str]:

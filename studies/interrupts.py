@@ -10,7 +10,12 @@ from blackbox.scenario.controllers import Plan
 
 
 class Interrupted(KeyboardInterrupt):
-    """A study was stopped, and is stored as far as it came."""
+    """A study was stopped, and is stored as far as it came.
+
+    `result` has its best plan so far, which is not judged. It is None if no plan was scored.
+    """
+
+    result: Any = None
 
     def __init__(self, study: str, storage: str, evaluations: int, best_cost: float, plan: Plan) -> None:
         super().__init__(f"study {study} is saved in {storage} after {evaluations} evaluations")

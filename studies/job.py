@@ -21,16 +21,19 @@ from blackbox.objective import Evaluator, Objective, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Plan
+from blackbox.scenario.graph import named
 from blackbox.scenario.overrides import CONTROLS, with_control
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.recipe import Recipe
-from strategies.baselines import start_of
+from strategies.baselines import as_safe_as, start_of
 from strategies.search import Search
-from studies.settings import Settings, require_fitting
+from studies.settings import JUDGING, Settings, require_fitting
 
-# The costs of a study of version 1 came from a model with other lanes.
-FORMAT_VERSION = 2
+# Up to version 2, vectors could make timing hazards, and costs did not name their model.
+FORMAT_VERSION = 3
+# Digests name the cells of comparisons, so they keep the version numbers that they were first made with.
+_DIGEST_VERSION = {"format_version": 2}
 ScenarioLike = Scenario | str | Path
 PlanLike = Plan | str | Path
 
@@ -85,7 +88,6 @@ class Job:
     seed: Plan
     start_is_given: bool = False
     notes: tuple[str, ...] = ()
-    halving: bool = True  # a study that was stored without half-cycle variables keeps its vectors
 
     @staticmethod
     def new(scenario: Scenario, settings: Settings, start: PlanLike | None = None) -> "Job":
@@ -99,6 +101,13 @@ class Job:
             raise InputError(
                 "--max-changes needs a starting plan with one timing for each controller; give another --plan, or none"
             )
+        if "cycle" in settings.vary and (partners := job.space.cycles.partners):
+            pairs = [f"{scenario.controllers[j].id} with {' and '.join(ids)}" for j, ids in partners.items()]
+            notes.append(
+                f"The cycle stays where signals share it with ones that were not selected: {named(pairs)}. To change "
+                "it, select their whole zone, which `offsetlab corridors` lists."
+            )
+            job = replace(job, notes=tuple(notes))
         if not len(job.space):
             nothing = "Nothing can change: every setting that was to vary is locked, held or at its limit."
             return replace(job, notes=(*notes, nothing))
@@ -110,7 +119,7 @@ class Job:
     @cached_property
     def space(self) -> Space:
         require_fitting(self.scenario, self.settings)
-        return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every, self.halving)
+        return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every, halving=True)
 
     @property
     def all_notes(self) -> list[str]:
@@ -118,8 +127,10 @@ class Job:
 
     @property
     def digest(self) -> str:
-        """The same in every release that stores and scores it alike."""
-        document = self.document() | {"release": None, "scenario": scenario_document(self.scenario.simulated)}
+        """The same in every release that reads its scenario alike."""
+        document: dict[str, Any] = self.document() | _DIGEST_VERSION | {"release": None}
+        document["scenario"] = scenario_document(self.scenario.simulated) | _DIGEST_VERSION
+        document["settings"] = {name: own for name, own in document["settings"].items() if name not in JUDGING}
         return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:10]
 
     def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
@@ -147,18 +158,16 @@ class Job:
             "seed": plan_document(self.seed),
             "start_is_given": self.start_is_given,
             "notes": list(self.notes),
-            **({"halving": True} if self.halving and "cycle" in self.settings.vary else {}),
         }
 
     @staticmethod
     def parse(document: Any, source: str) -> "Job":
         data = without_version(document, FORMAT_VERSION, source)
-        return Job(
-            parse_scenario(data.get("scenario"), source),
-            parse(Settings, data.get("settings"), source),
-            parse_plan(data.get("start"), source),
-            parse_plan(data.get("seed"), source),
-            bool(data.get("start_is_given")),
-            tuple(data.get("notes", ())),
-            bool(data.get("halving")),
-        )
+        scenario, version = parse_scenario(data.get("scenario"), source), document.get("format_version", 1)
+        start, seed = (parse_plan(data.get(name), source) for name in ("start", "seed"))
+        if version == 1:  # it had no actuation
+            scenario = with_control(scenario, "file")
+        if version in (1, 2) and not any(own[1:] for own in start.timings.values()):
+            seed = as_safe_as(scenario, seed, start)
+        settings = parse(Settings, data.get("settings"), source)
+        return Job(scenario, settings, start, seed, bool(data.get("start_is_given")), tuple(data.get("notes", ())))

@@ -9,15 +9,25 @@ from blackbox.formats.plan_json import save_plan
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import PROGRAMS, programs_of
 from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
 from studies.explaining.measuring import measured
 from studies.findings import Findings
 from studies.report.doubts import doubts
 from studies.report.signature import signed
 
+PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT = (
+    "plan.json",
+    "candidate.json",
+    "few-signals.json",
+    "result.json",
+    "report.html",
+)
+
 
 def result_files(scenario: Scenario) -> tuple[str, ...]:
-    return ("plan.json", "result.json", "report.html", *[PROGRAMS] * isinstance(scenario, SumoScenario))
+    """Those that saving a result may write or remove."""
+    return (PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT, *[PROGRAMS] * isinstance(scenario, SumoScenario))
 
 
 @dataclass(frozen=True)
@@ -32,19 +42,26 @@ class Result(Findings):
     def save(self, folder: str | Path, command: str = "") -> None:
         """Write plan.json, result.json and report.html, and for a SUMO scenario programs.add.xml.
 
-        `command` is shown as the way to repeat the run.
+        plan.json and programs.add.xml hold the recommended timing, or else the plan of a study that is not meant for
+        the street. A plan that is not recommended goes to candidate.json, and the plan for the few signals that matter
+        to few-signals.json. `command` is shown as the way to repeat the run.
         """
         from studies.report.page import report
 
         out = make_folder(folder)
-        save_plan(self.plan, out / "plan.json")
+        kept = self.plan if self.decision.status == "research" else self.recommended_plan
+        rejected = self.plan if self.plan != kept and self.changed else self.passed_over
+        _save_or_remove(rejected, out / CANDIDATE)
+        save_plan(kept, out / PLAN)
         if isinstance(self.scenario, SumoScenario):
-            write_xml(out / PROGRAMS, programs_of(self.scenario, self.plan))
+            write_xml(out / PROGRAMS, programs_of(self.scenario, kept))
         document = {**self.document(), "command": command}
-        write_file(out / "result.json", json.dumps(document) + "\n")  # now, as a city's report takes a while
+        write_file(out / RESULT, json.dumps(document) + "\n")  # now, as a city's report takes a while
         page, explanation = report(self, command)
-        write_file(out / "result.json", json.dumps(document | {"explanation": explanation.document()}) + "\n")
-        write_file(out / "report.html", signed(page))
+        _save_or_remove(explanation.few_signals if explanation else None, out / FEW_SIGNALS)
+        if explanation:
+            write_file(out / RESULT, json.dumps(document | {"explanation": explanation.document()}) + "\n")
+        write_file(out / REPORT, signed(page))
 
     def _repr_html_(self) -> str:
         """The report, for a notebook."""
@@ -52,3 +69,11 @@ class Result(Findings):
         from studies.report.pages import framed
 
         return framed(report(self)[0], self.scenario.name, [f"{self.scenario.name}: {self.verdict}"])
+
+
+def _save_or_remove(plan: Plan | None, path: Path) -> None:
+    """One from an earlier result must not pass for this one's."""
+    if plan is not None:
+        save_plan(plan, path)
+    elif path.is_file():
+        path.unlink()

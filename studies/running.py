@@ -6,26 +6,25 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from blackbox.audit import audit
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.plan_json import parse_plan
 from blackbox.objective import Evaluator, Objective
 from evaluators.recipe import Recipe
 from strategies import registry
 from strategies.search import Progress, Search
-from studies.explaining.measuring import detailed
-from studies.findings import WILL_SHOW, Gain
+from studies.estimates import Gain
+from studies.evidence import Evidence
+from studies.fingerprints import model_fingerprint
 from studies.interrupts import Interrupted, handled
 from studies.job import Job
 from studies.result import Result
 from studies.storage.backends import Backend
-from studies.storage.study import writing
-
-if TYPE_CHECKING:
-    from evaluators.simulator import Simulator
+from studies.storage.study import ENDED, writing
 
 # With chunks of under a second, a kill then loses less than two seconds of work.
 SAVE_EVERY_S = 0.5
@@ -89,8 +88,8 @@ class Hooks:
 
 
 def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks: Hooks) -> Result:
-    """A study that has ended is not run again."""
-    with handled(signal.default_int_handler, signal.SIGTERM), writing(backend, name, job) as study:
+    """A study that has ended is not run again, unless its model or its objective has changed."""
+    with handled(signal.default_int_handler, signal.SIGTERM), writing(backend, name, job, hooks.objective) as study:
         if study.result:
             return replace(Result.parse(study.result, job.scenario, name), storage=backend.label)
         saved_at = -math.inf
@@ -110,103 +109,88 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             strategy = hooks.strategy or registry.strategy_named(job.settings.solver)
             search = job.search(evaluator, report)
             search.restore(study.earlier)
+            named = {"study": name, "storage": backend.label}
             try:
-                if study.older_best is not None and job.settings.penetration is None:  # a loop scores its own again
-                    search.rescore([job.space.rings.batch([job.start]), study.older_best])
-                progress, result = solve(job, search, strategy, judge)
+                if (older_best := study.older_best) is not None:
+                    search.rescore([job.space.rings.batch([job.start]), older_best])
+                progress, result = solve(job, search, strategy, judge, machines.threads)
             except KeyboardInterrupt:
                 study.save(search.progress())
                 best = job.space.rings.plan(search.best_plan)
-                raise Interrupted(name, backend.label, search.evaluations, search.best_cost, best) from None
+                stop = Interrupted(name, backend.label, search.evaluations, search.best_cost, best)
+                stop.result = _unjudged(job, search)._with(**named) if search.kept else None
+                raise stop from None
             except OffsetlabError:  # such as a lost cluster
                 study.save(search.progress())
                 raise
-        older = (
-            f"The first {study.older_trials:,} trials were scored by an older model. They are kept, and the start and "
-            "the best plan were scored again, on the scenario as it was stored."
-        )
-        notes = result.notes + (older,) * bool(study.older_trials)
-        result = _with_crossings(result._with(notes=notes, study=name, storage=backend.label), machines.threads)
+        result = result._with(notes=(*result.notes, *study.notes), **named)
         study.save(progress, result.document())
         return result
 
 
-def _with_crossings(result: Result, threads: int | None) -> Result:
-    if result.scenario.neighbours is None:
-        return result
-    from studies.crossings import crossings
-
-    try:
-        found = crossings(result.scenario, result.start_plan, result.plan, result.settings.seed, threads)
-    except InputError as error:  # the scenario was edited, and its neighbours no longer fit
-        return result._with(notes=(*result.notes, f"The crossing streets could not be simulated: {error}"))
-    return result._with(details=result.details | {"crossings": found})
-
-
 def solve(
-    job: Job, search: Search, strategy: registry.Strategy, judge: Evaluator | None = None
+    job: Job, search: Search, strategy: registry.Strategy, judge: Evaluator | None = None, threads: int | None = None
 ) -> tuple[Progress, Result]:
-    """`judge` is for the runs that refine the plan."""
-    settings, rings = job.settings, job.space.rings
-    if settings.penetration is None:
-        registry.run(search, strategy, settings.entry, job.start)
+    """`judge` is for the runs that refine the plan, and `threads` for those that judge it."""
+    from studies.judging import checked_in_sumo, judged
+
+    settings = job.settings
+    if settings.penetration is not None:
+        from strategies.live.loop import closed_loop
+
+        closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
+    else:
+        if not search.state.get(ENDED):
+            registry.run(search, strategy, settings.entry, job.start)
+            search.state[ENDED] = True
         if judge and len(job.space):
             from strategies.refine import refine
 
             refine(search, judge, settings.refine)
-    else:
-        from strategies.live.loop import closed_loop
-
-        closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
     search.report()
+    result = _found(job, search)
+    result._simulated.threads = threads
+    return search.progress(), checked_in_sumo(judged(result, search))
+
+
+def _found(job: Job, search: Search) -> Result:
+    """With the gain on the search's own arrivals."""
     progress = search.progress()
     details: dict[str, Any] = {
         key: progress.state[key]
         for key in ("iterations", "cycle_scan", "dp", "live", "refine", "stopped_early")
         if key in progress.state
     }
-    start, best = job.start, rings.plan(search.best_plan)
-    costs = [progress.kept[0].cost], [progress.best_cost]
-    if settings.penetration is not None:  # the controller's result stands, even if it is worse
+    start, best = job.start, job.space.rings.plan(search.best_plan)
+    start_cost, best_cost, over_actuated = progress.kept[0].cost, progress.best_cost, None
+    if live := details.get("live"):  # the controller's result stands, even if it is worse
         start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
-        costs = [details["live"]["fixed_cost"]], [details["live"]["cost"]]
+        start_cost, best_cost = live["fixed_cost"], live["cost"]
+        over_actuated = Gain.between([live["actuated_cost"]], [best_cost]) if live["actuated_cost"] else None
     so_far = np.minimum.accumulate([math.inf, *(one.cost for one in progress.kept)])
-    result = Result(
+    return Result(
         scenario=job.scenario,
-        settings=settings,
+        settings=job.settings,
         start_plan=start,
         plan=best,
-        start_cost=costs[0][0],
-        best_cost=costs[1][0],
+        start_cost=start_cost,
+        best_cost=best_cost,
         held_out_start_cost=None,
         held_out_best_cost=None,
-        gain=Gain.between(*costs),
+        evidence=Evidence(Gain.between([start_cost], [best_cost]), over_actuated=over_actuated),
         evaluations=progress.evaluations,
         seconds=progress.seconds,
         variables=len(job.space),
         notes=(*job.all_notes, *[COMMANDED] * best.commanded),
         convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
         details=details,
+        fingerprint=model_fingerprint(job.settings),
     )
-    return progress, _judged(result, search) if settings.held_out else result
 
 
-def _judged(result: Result, search: Search) -> Result:
-    """With the held-out costs of the start and of the best plan, on the samples for which neither fails."""
-    if WILL_SHOW.get() and (simulator := _local_simulator(search.evaluator)):
-        result._simulated.simulator = simulator
-        costs = np.array([own.measures.sample_costs for own in detailed(result)])
-    else:
-        plans = search.space.rings.batch([result.start_plan]), search.best_plan
-        costs = np.array([search.evaluator.costs(plan, result.settings.judging)[0].sum(axis=1) for plan in plans])
-    before, after = costs[:, np.isfinite(costs).all(axis=0)].tolist()
-    if not before:
-        return result._with(gain=Gain(0.0))
-    means = {"held_out_start_cost": float(np.mean(before)), "held_out_best_cost": float(np.mean(after))}
-    return result._with(**means, gain=Gain.between(before, after))
-
-
-def _local_simulator(evaluator: Evaluator) -> "Simulator | None":
-    from evaluators.simulator import Simulator
-
-    return evaluator if isinstance(evaluator, Simulator) else None
+def _unjudged(job: Job, search: Search) -> Result:
+    """Of a study that was interrupted. Whoever stopped it does not want to wait for more simulation."""
+    result = _found(job, search)
+    hazards = tuple(audit(job.scenario, result.plan, result.start_plan))
+    evidence = replace(result.evidence, audit=hazards, unfinished="The study was interrupted; resume it for a verdict.")
+    return result._with(evidence=evidence, details=result.details | {"interrupted": True})

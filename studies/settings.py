@@ -18,6 +18,9 @@ from strategies.search import Limits
 
 MAX_SAMPLES = 10_000
 HELD_OUT = 64
+CHECK_LIMIT_S = 900
+# These settings change how a search's result is judged, and not the search.
+JUDGING = ("gate", "check", "check_limit")
 # Another simulator is taken to be slow.
 CUSTOM_BUDGET, CUSTOM_HELD_OUT = 200, 8
 # A SUMO scenario may be of any size, so its default budget is the plans that simulate this far, at most.
@@ -35,6 +38,9 @@ class Settings(Options):
     samples: int = Field(default=1, ge=1, le=MAX_SAMPLES)
     simulator: Literal["offsetlab", "sumo"] = "offsetlab"
     refine: int = Field(default=0, ge=0, le=MAX_SAMPLES)
+    gate: bool = True  # a comparison leaves it out, as it compares searches and fields no plan
+    check: bool = True  # whether a SUMO scenario's result is judged by runs in SUMO
+    check_limit: float = Field(default=CHECK_LIMIT_S, gt=0)
 
     @property
     def is_ours(self) -> bool:
@@ -43,7 +49,7 @@ class Settings(Options):
 
     def document(self) -> dict[str, Any]:
         """Some are left out where unused, so that other studies keep their digests."""
-        rare = "simulator", "refine", "stops_early", "max_changes"
+        rare = "simulator", "refine", "stops_early", "max_changes", *JUDGING
         unused = {name for name in rare if getattr(self, name) == Settings.model_fields[name].default}
         return self.model_dump(mode="json", exclude=unused)
 

@@ -1,6 +1,7 @@
 """What the audit's rules find, and what a user is shown."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from blackbox.arrays import Ints
@@ -24,7 +25,8 @@ class Hazard(NamedTuple):
         return self.rule, self.signal, self.subject
 
 
-class Finding(NamedTuple):
+@dataclass(frozen=True)
+class Finding:
     """A hazard at a signal. It is `new` if the starting plan did not have it, or had it less badly."""
 
     rule: str
@@ -34,3 +36,10 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         return f"Signal {self.signal}: {self.message}"
+
+    @property
+    def labelled(self) -> str:
+        """Its message, with whether it is new."""
+        return (
+            f"{'NEW HAZARD' if self.new else 'Hazard that the start has too'} at signal {self.signal}: {self.message}"
+        )

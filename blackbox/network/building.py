@@ -70,8 +70,9 @@ def _approach(scenario: Scenario, index: int, heading: str) -> Link | None:
     link = Link(
         "entry", *where, approach.length_m, approach.speed_mps, is_main, lanes, vehicles, approach.midblock_share
     )
+    link.road_m = approach.road_m or approach.length_m
     if arc := scenario.graph.arriving.get((index, heading)):
-        link.kind, link.length_m, link.origin = "inner", arc.length_m, arc.origin
+        link.kind, link.length_m, link.road_m, link.origin = "inner", arc.length_m, arc.length_m, arc.origin
     return link
 
 

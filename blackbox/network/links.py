@@ -64,6 +64,7 @@ class Link:
     moves: list[Move] = field(default_factory=list)
     dropped: list[int] = field(default_factory=list)  # lanes that end before the stop line, right of the core
     origin: int | None = None  # the junction that an inner link comes from
+    road_m: float | None = None  # how far its queue may reach in the street, if that is known
     inflow_vph: float = 0.0
     index: int = 0
 
@@ -112,6 +113,10 @@ class Link:
 
     def storage_m(self, lane: int) -> float:
         return min(max(self.lanes[lane].bay_m or self.length_m, MIN_BAY_M), self.length_m)
+
+    def room_m(self, lane: int) -> float:
+        """How far a lane's queue may reach in the street, where the road may be longer or shorter than this link."""
+        return (self.road_m or self.length_m) if self.storage_m(lane) == self.length_m else self.storage_m(lane)
 
 
 def moves_by_junction(links: Iterable[Link]) -> dict[int, list[Move]]:

@@ -149,6 +149,11 @@ class Scenario(Record):
             unplaced = {}
         return self.replace(signals=[signal.model_copy(update=unplaced) for signal in self.signals], neighbours=None)
 
+    def prolonged(self) -> "Scenario":
+        """A copy whose traffic goes on for twice as long, or as long as the limits allow."""
+        duration_s = min(2 * self.simulation.duration_s, MAX_DURATION_S)
+        return self.model_copy(update={"simulation": self.simulation.replace(duration_s=duration_s)})
+
     def with_neighbours(self) -> "Scenario":
         """A copy that takes in the signals one step away, locked, so that a plan respects them."""
         added = [s for s in self.neighbours.signals if s.id not in self._graph.index] if self.neighbours else []

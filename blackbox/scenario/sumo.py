@@ -100,6 +100,23 @@ class SumoScenario(Scenario):
                     found.append(PermittedLeft(controller.id, names[0], protected, permitted, names[1], opposing))
         return list(dict.fromkeys(found))
 
+    def prolonged(self) -> Scenario:
+        """Its vehicles all come a second time."""
+        fleet, longer = self.fleet, super().prolonged()
+        again = [
+            n
+            for n, at_s in enumerate(fleet.departures_s)
+            if at_s + self.simulation.duration_s < longer.simulation.duration_s
+        ]
+        twice = {
+            "departures_s": fleet.departures_s
+            + tuple(fleet.departures_s[n] + self.simulation.duration_s for n in again),
+            "route": fleet.route + fleet.route[: len(again)],
+            "kind": fleet.kind + fleet.kind[: len(again)],
+            "stops": fleet.stops + tuple((n + len(fleet.route), *stop) for n, *stop in fleet.stops if n < len(again)),
+        }
+        return self.replace(simulation=longer.simulation, fleet=fleet.model_copy(update=twice))
+
     def is_fit_of(self, other: Scenario) -> bool:
         """Whether it has been fitted to SUMO, and differs in nothing else."""
         fitted = {"notes", "edges", "connections", "fleet", "headway_shares"}

@@ -78,6 +78,12 @@ class Moments:
             times[:, self._end[phase]] = times[:, self._begin[phase]] + split[:, phase]
         return times
 
+    def between(self, split: Ints, target: Ints, share: float) -> Ints:
+        """Splits [row, own phase] a share of the way to the `target` [1, phase], in whole seconds."""
+        times = self._times(split)
+        times += 10 * np.rint(share * (self._times(target) - times) / 10).astype(int)
+        return times[:, self._ends] - times[:, self._begins]
+
     def reach(self, floors: Ints) -> Ints:
         """[case, a, b] the most by which moment b may come after moment a, for least splits [case, phase]."""
         most = np.tile(np.where(np.eye(self._count), 0, UNBOUNDED), (len(floors), 1, 1))
@@ -123,8 +129,8 @@ class Bounds:
         least = np.where(rings.clearing, self._split, np.minimum(rings.safe_split, self._split))
         self.floor: Ints = least + (self._split - least) % 10
         self._least = least
-        self._moments = [Moments(rings, j, self._split, self._position) for j in range(len(rings.controllers))]
-        self.tied = [j for j, moments in enumerate(self._moments) if moments.leads]
+        self.moments = [Moments(rings, j, self._split, self._position) for j in range(len(rings.controllers))]
+        self.tied = [j for j, moments in enumerate(self.moments) if moments.leads]
 
     @cached_property
     def keeps_order(self) -> Bools:
@@ -143,17 +149,17 @@ class Bounds:
 
     def reach(self, j: int, floors: Ints) -> Ints:
         """As `Moments.reach`. Where `floors` ask for more than the other limits allow, the bare `floor` counts."""
-        reach = self._moments[j].reach(floors)
-        reach[reach[:, 0, 0] < 0] = self._moments[j].reach(self.floor[None])
+        reach = self.moments[j].reach(floors)
+        reach[reach[:, 0, 0] < 0] = self.moments[j].reach(self.floor[None])
         return reach
 
     def least_cycles(self, j: int, floors: Ints) -> Ints:
         """[case] for least splits [case, phase]."""
-        return self._moments[j].least_cycles(self.reach(j, floors))
+        return self.moments[j].least_cycles(self.reach(j, floors))
 
     def keep_leads(self, j: int, split: Ints, reach: Ints, case: Ints) -> None:
         """Mend controller j's part of `split` [row, phase], each row within the `reach` of its `case`."""
-        moments = self._moments[j]
+        moments = self.moments[j]
         if len(rows := np.flatnonzero(~moments.keeps_leads(split))):
             split[rows[:, None], moments.phases] = moments.nearest(split[rows], reach[case[rows]])
 
@@ -161,17 +167,17 @@ class Bounds:
         """[..., controller] whether splits [..., phase] are within every limit."""
         rows = split.reshape(-1, split.shape[-1])
         is_long = (rows >= self._least) | ((rows == 0) & self.optional)
-        holds = np.column_stack([is_long[:, moments.phases].all(axis=1) for moments in self._moments])
+        holds = np.column_stack([is_long[:, moments.phases].all(axis=1) for moments in self.moments])
         for j in self.tied:
-            holds[:, j] &= self._moments[j].keeps_leads(rows)
-        return holds.reshape(*split.shape[:-1], len(self._moments))
+            holds[:, j] &= self.moments[j].keeps_leads(rows)
+        return holds.reshape(*split.shape[:-1], len(self.moments))
 
     def safe_splits(self, split: Ints) -> Ints:
         """The nearest splits [..., phase] within every limit."""
         rows = split.reshape(-1, split.shape[-1]).copy()
         breaks = ~self.holds(rows)
         for j in np.flatnonzero(breaks.any(axis=0)).tolist():
-            moments, own = self._moments[j], np.flatnonzero(breaks[:, j])
+            moments, own = self.moments[j], np.flatnonzero(breaks[:, j])
             reach = moments.reach(self._least[None]).repeat(len(own), axis=0)
             rows[own[:, None], moments.phases] = moments.nearest(rows[own], reach)
         return rows.reshape(split.shape)

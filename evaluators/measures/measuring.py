@@ -8,7 +8,7 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.demand.trips import LEAVES, Trips
 from blackbox.network.edges import EdgeLink
-from blackbox.network.hcm import Greens, all_loads, ratio_and_delay
+from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 from blackbox.network.links import Move
 from blackbox.network.routes import streets
 from blackbox.objective import Sample
@@ -23,14 +23,11 @@ from evaluators.kernel.layout import Table
 from evaluators.kernel.simd import WIDTH
 from evaluators.measures.greens import Shown, phase_measures, shown
 from evaluators.measures.gridlock import gridlocked
+from evaluators.measures.queues import reaches_m
 from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
 from evaluators.model.tables import StreetModel
 from evaluators.model.traffic import Traffic
 from evaluators.simulator import Simulator, new_watch
-
-# Upper bounds of control delay, in seconds, from the Highway Capacity Manual.
-_LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
-
 
 # For the formulas at a junction that has no signal.
 NOMINAL_CYCLE_S = 60
@@ -48,10 +45,6 @@ class Detail(NamedTuple):
     lost_s: Floats  # [sample, movement] of all its vehicles together
     served: Floats  # [sample, movement]
     greens: Ints  # [move of the model, second] in how many samples it is green
-
-
-def level_of_service(delay_s: float) -> str:
-    return next((level for level, most in _LEVELS.items() if delay_s <= most), "F")
 
 
 def _service_rows(simulator: Simulator, until_s: int) -> int:
@@ -115,10 +108,11 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
             count_vph=move.volume_vph,
             volume_vph=float(mean["served"][i] * 3600 / scenario.simulation.duration_s),
             delay_s=float(delay_s[i]),
-            level_of_service=level_of_service(delay_s[i]),
+            level_of_service=level_of_service(delay_s[i], manual[i][0], move.link.controller != UNSIGNALIZED),
             stops=float(mean["stops"][i] / served[i]),
             queue_m=float(queue_m[i]),
-            storage_m=max(move.link.storage_m(lane) for lane in move.lanes),
+            storage_m=max(move.link.room_m(lane) for lane in move.lanes),
+            road_m=move.link.road_m,
             arrivals_on_green=float(mean["on_green"][i] / served[i]),
             volume_to_capacity=manual[i][0],
             hcm_delay_s=manual[i][1],
@@ -219,7 +213,7 @@ def _tally(
     period = simulator.scenario.simulation
     queues = np.zeros((len(model.moves), max(int(period.duration_s // cycle_s), 1)))
     cycle = np.clip((seen["left_s"][counted] - period.warm_up_s) // cycle_s, 0, queues.shape[1] - 1).astype(int)
-    np.maximum.at(queues, (move, cycle), seen["queue_m"][counted])
+    np.maximum.at(queues, (move, cycle), reaches_m(model.links, trips, seen, end_s)[counted])
     return sums, queues
 
 

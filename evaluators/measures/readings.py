@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+from blackbox.audit import Finding
+
 
 @dataclass(frozen=True)
 class MovementMeasures:
     """Means for each vehicle, except `queue_m`: the 95th percentile of each cycle's back of queue.
 
-    The last two are by the Highway Capacity Manual's formulas, at the greens that were shown.
+    `volume_to_capacity` and `hcm_delay_s` are by the Highway Capacity Manual's formulas, at the greens that were shown.
+    `storage_m` is the length of its bay, or else of its road. `road_m` is None where a queue may run over many edges.
     """
 
     signal: str
@@ -22,6 +25,7 @@ class MovementMeasures:
     arrivals_on_green: float
     volume_to_capacity: float = 0.0
     hcm_delay_s: float = 0.0
+    road_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Measures:
 
     `corridor_time_s` and `bandwidth_s` are for through traffic, forward and then backward, on the busiest street.
     `gridlock` is the share of samples that end with queues blocking each other in a ring, at `gridlocked_at`.
+    `audit` has the plan's hazards.
     """
 
     cost: float
@@ -64,3 +69,4 @@ class Measures:
     phases: tuple[PhaseMeasures, ...] = ()
     gridlock: float = 0.0
     gridlocked_at: tuple[str, ...] = ()
+    audit: tuple[Finding, ...] = ()

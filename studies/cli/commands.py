@@ -10,28 +10,30 @@ from pathlib import Path
 from typing import Any
 
 import studies
-from blackbox import InputError, Scenario, load_scenario, save_plan, save_scenario
+from blackbox import InputError, Plan, Scenario, load_scenario, save_scenario
 from blackbox.formats.load import is_sumo
 from blackbox.formats.sumo.writer import PROGRAMS
 from blackbox.formats.utdf.rows import is_utdf
 from blackbox.formats.workbook import read_table
+from evaluators.measures.readings import Measures
 from studies.cli import terminal
 from studies.cli.listing import listing, listing_lines
-from studies.cli.outputs import RESULT_FILES, keeping, require_writable
+from studies.cli.outputs import alone_in, keeping, require_writable
 from studies.cli.parser import SEARCH_OPTIONS
 from studies.cli.repeat import command_for, compare_command_for, compare_flags, resume_command_for
 from studies.comparison.words import in_words
 from studies.explaining.measuring import measured
 from studies.exporting import refuse_overwrite, refuse_own_files, sumo_files
-from studies.findings import WILL_SHOW, sumo_document
 from studies.interrupts import Interrupted
-from studies.job import as_scenario, cautions
+from studies.job import as_plan, as_scenario, cautions
 from studies.report import summary
 from studies.report.doubts import doubts
 from studies.report.signature import is_untouched
-from studies.result import Result, result_files
+from studies.result import CANDIDATE, FEW_SIGNALS, PLAN, REPORT, RESULT, Result, result_files
+from studies.verdict import sumo_verdict
 
 Outcome = tuple[Any, int]
+RESULT_FILES = PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT
 
 
 def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -79,33 +81,49 @@ def _study(
     """`shown` holds the notes that were printed already."""
     if arguments.out:
         require_writable(arguments.out, RESULT_FILES)  # before the search, so that no work is lost to a bad path
-    showing = WILL_SHOW.set(True)
-    try:
-        with terminal.ProgressLine() as progress:
-            result = run(progress=progress, **_machines(arguments))
-    except Interrupted as stop:
-        return _interrupted(stop, arguments), 130
-    finally:
-        WILL_SHOW.reset(showing)
-    terminal.notes(note for note in result.notes if note not in shown)
-    measures = measured(result, arguments.threads)
-    terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
-    if not arguments.json:
-        terminal.table(summary.before_and_after(result, *measures))
-        if crossings := summary.crossings(result):
-            terminal.table(crossings)
-        terminal.show(result.verdict, summary.crossings_verdict(result), summary.refining(result))
-        terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", summary.stopping(result))
-        terminal.show(_kept(result.study, result.storage))
-    if arguments.out:
-        *names, last = result_files(result.scenario)
-        with _keeping(arguments, *names, last) as moved:
-            result.save(arguments.out, repeat(result, moved))
-        terminal.say(f"Wrote {', '.join(names)} and {last} in {arguments.out}")
-        if last == PROGRAMS:  # -a would replace the configuration's own additional files, and +a adds to them
-            source = arguments.scenario if is_sumo(getattr(arguments, "scenario", "")) else "SCENARIO.sumocfg"
-            terminal.say(f"Run it with: {shlex.join(['sumo', '-c', source, '+a', str(Path(arguments.out, last))])}")
+    with alone_in(arguments.out):
+        try:
+            with terminal.ProgressLine() as progress:
+                result = run(progress=progress, **_picked(arguments, "check", "check_limit"), **_machines(arguments))
+        except Interrupted as stop:
+            return _interrupted(stop, arguments), 130
+        terminal.notes(note for note in result.notes if note not in shown)
+        measures = measured(result, arguments.threads)
+        terminal.notes(warnings := doubts(result.scenario, *measures), "Warning")
+        terminal.hazards(result.audit)
+        if not arguments.json:
+            _show(result, *measures)
+        if arguments.out:
+            _save(result, arguments, lambda moved: repeat(result, moved))
     return {**result.document(), "warnings": warnings}, 0
+
+
+def _show(result: Result, before: Measures, after: Measures) -> None:
+    for rows in (summary.before_and_after(result, before, after), summary.crossings(result), summary.sumo(result.sumo)):
+        if rows:
+            terminal.table(rows)
+    terminal.show(result.verdict)
+    if any(remarks := [summary.crossings_verdict(result), summary.refining(result)]):
+        terminal.show(*remarks)
+    check = f"The check in SUMO took {result.evidence.sumo_seconds:.1f} s." if result.evidence.sumo_seconds else ""
+    terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", summary.stopping(result), check)
+    terminal.show(_kept(result.study, result.storage))
+
+
+def _save(result: Result, arguments: Namespace, command: Callable[[dict[str, str]], str]) -> None:
+    with _keeping(arguments, *result_files(result.scenario)) as moved:
+        result.save(arguments.out, command(moved))
+    _say_saved(result, arguments)
+
+
+def _say_saved(result: Result, arguments: Namespace) -> None:
+    *names, last = (name for name in result_files(result.scenario) if Path(arguments.out, name).exists())
+    terminal.say(f"Wrote {', '.join(names)} and {last} in {arguments.out}")
+    if CANDIDATE in names and result.recommended == "start":
+        terminal.say(f"{PLAN} holds the starting plan. The plan that is not recommended is in {CANDIDATE}.")
+    if last == PROGRAMS:  # -a would replace the configuration's own additional files, and +a adds to them
+        source = arguments.scenario if is_sumo(getattr(arguments, "scenario", "")) else "SCENARIO.sumocfg"
+        terminal.say(f"Run it with: {shlex.join(['sumo', '-c', source, '+a', str(Path(arguments.out, last))])}")
 
 
 def _kept(study: str, storage: str) -> str:
@@ -118,13 +136,12 @@ def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
     terminal.show(f"Interrupted after {stop.evaluations:,} plans{best}.", _kept(stop.study, stop.storage))
     if stop.storage != "memory":
         terminal.show("Go on with:", resume_command_for(stop.study, stop.storage, vars(arguments)))
-    if out := arguments.out:
-        with _keeping(arguments, "plan.json"):
-            save_plan(stop.plan, Path(out) / "plan.json")
-        for older in ("result.json", "report.html", PROGRAMS):
-            if (Path(out) / older).exists():
-                terminal.show(f"{Path(out) / older} is from an earlier run, and does not describe this plan.json.")
-    return {"interrupted": True, "study": stop.study, "evaluations": stop.evaluations, "best_cost": best_cost}
+    if stop.result is not None:
+        terminal.show(stop.result.verdict)
+        if arguments.out:
+            _save(stop.result, arguments, lambda moved: "")
+    stopped = {"interrupted": True, "study": stop.study, "evaluations": stop.evaluations, "best_cost": best_cost}
+    return (stop.result.document() if stop.result else {}) | stopped
 
 
 def optimize_command(arguments: Namespace) -> Outcome:
@@ -151,6 +168,7 @@ def evaluate_command(arguments: Namespace) -> Outcome:
     if arguments.plan is None and scenario.plan is None:
         terminal.notes(["The scenario has no complete timing, so this is Webster's splits with MAXBAND's offsets."])
     terminal.notes(warnings := doubts(scenario, measures), "Warning")
+    terminal.hazards(measures.audit)
     if not arguments.json:
         if any(controller.is_actuated for controller in scenario.controllers):
             terminal.table(summary.phases(measures))
@@ -255,31 +273,46 @@ def compare_command(arguments: Namespace) -> Outcome:
 
 
 def verify_command(arguments: Namespace) -> Outcome:
-    from studies.verifying import report_with, stored_result
+    from studies.folders import refuse_closed_loop
 
     scenario = _scenario(arguments)
-    if arguments.out:
-        require_writable(arguments.out, RESULT_FILES)
-        refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)])
-        earlier = stored_result(scenario, arguments.plan, arguments.out)
+    refuse_closed_loop(arguments.plan, plan := as_plan(scenario, arguments.plan))
     given = _picked(arguments, "actuated", "samples", "seed", "threads")
-    terminal.say("Running SUMO ...")
-    rows = studies.verify(scenario, arguments.plan, rivals=not arguments.no_rivals, **given)
+    given["rivals"] = not arguments.no_rivals
+    if arguments.out:
+        result = _verified(arguments, scenario, plan, given)
+        rows, verdict, stated = result.sumo, result.verdict, result.verdict_document()
+    else:
+        terminal.say("Running SUMO ...")
+        rows = studies.verify(scenario, plan, **given)
+        verdict, stated = sumo_verdict(rows), {}
     if not arguments.json:
         terminal.table(summary.sumo(rows))
         terminal.show(summary.sumo_controllers(rows))
-        terminal.show(summary.sumo_verdict(rows))
-    if arguments.out:
-        # A report of this plan only gains a section, and the plan stays what it is.
-        adds = earlier and is_untouched(Path(arguments.out, "report.html"))
-        names = ["plan.json"] if adds else ["plan.json", "report.html"]
-        names += result_files(scenario)[len(RESULT_FILES) :]
-        with keeping([Path(arguments.out, name) for name in names], arguments.force, [arguments.scenario]):
-            command = shlex.join(["offsetlab", "verify", *_source(arguments, {})])
-            report_with(rows, scenario, arguments.plan, arguments.out, command)
-        terminal.say(f"Wrote result.json and report.html in {arguments.out}")
+        terminal.show(verdict)
     ends = {"start_delay_s": rows[0].delay_s, "plan_delay_s": rows[1].delay_s}
-    return {"scenario": scenario.name, **ends, "sumo": [sumo_document(row) for row in rows]}, 0
+    return {"scenario": scenario.name, **ends, "sumo": [row.document() for row in rows], **stated}, 0
+
+
+def _verified(arguments: Namespace, scenario: Scenario, plan: Plan, options: dict[str, Any]) -> Result:
+    """The result of the folder `--out`, with SUMO's runs added and saved."""
+    from studies.folders import result_in
+
+    require_writable(arguments.out, RESULT_FILES)
+    refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)])
+    with alone_in(arguments.out):
+        before, command = result_in(arguments.out, scenario, plan, arguments.threads)
+        if plan != before.plan:
+            terminal.say(f"{arguments.plan} holds the starting plan, so the folder's {CANDIDATE} is run against it.")
+        terminal.say("Running SUMO ...")
+        result = studies.confirm(before, **options)
+        # The result only gains a section, so a report that nobody has edited need not be kept.
+        is_own = Path(arguments.out, RESULT).exists() and is_untouched(Path(arguments.out, REPORT))
+        names = [name for name in result_files(scenario) if name != RESULT and not (is_own and name == REPORT)]
+        with keeping([Path(arguments.out, name) for name in names], arguments.force, [arguments.scenario]):
+            result.save(arguments.out, command or shlex.join(["offsetlab", "verify", *_source(arguments, {})]))
+    _say_saved(result, arguments)
+    return result
 
 
 def export_command(arguments: Namespace) -> Outcome:
@@ -291,4 +324,6 @@ def export_command(arguments: Namespace) -> Outcome:
         notes = studies.export(scenario, arguments.plan, format=arguments.format, out=arguments.out, utdf=utdf)
     terminal.notes(notes)
     terminal.show(f"Wrote {arguments.out}")
-    return {"out": arguments.out, "format": arguments.format, "notes": notes}, 0
+    findings = studies.audit(scenario, arguments.plan)
+    notes = [note for note in notes if note not in {finding.labelled for finding in findings}]
+    return {"out": arguments.out, "format": arguments.format, "notes": notes, "audit": list(map(asdict, findings))}, 0

@@ -10,8 +10,7 @@ from pathlib import Path
 from blackbox.errors import InputError
 from blackbox.formats.files import make_folder, write_file
 from studies.cli import terminal
-
-RESULT_FILES = ("plan.json", "result.json", "report.html")
+from studies.storage.locks import LockFile
 
 
 def require_writable(folder: str | Path, names: Iterable[str] = ()) -> None:
@@ -22,6 +21,21 @@ def require_writable(folder: str | Path, names: Iterable[str] = ()) -> None:
     for path in (Path(folder, name) for name in names):
         if path.is_dir():
             raise InputError(f"{path}: is a folder, but a result needs that name; choose another --out")
+
+
+@contextmanager
+def alone_in(folder: str | None) -> Iterator[None]:
+    """Two commands that wrote to one folder would leave the report of one beside the plan of the other."""
+    if not folder:
+        yield
+        return
+    lock = LockFile(Path(folder, ".offsetlab.lock"), Path(folder))
+    if not lock.acquire(patience_s=0):
+        raise InputError(
+            f"{folder}: another command is writing its results there; wait for it, or choose another --out"
+        )
+    with lock.kept():
+        yield
 
 
 @contextmanager

@@ -80,6 +80,12 @@ def _running(command: argparse.ArgumentParser) -> None:
     _force(command)
 
 
+def _check(command: argparse.ArgumentParser) -> None:
+    help_ = "for a .sumocfg, leave out the runs in SUMO that give the verdict"
+    command.add_argument("--no-check", dest="check", action="store_false", default=None, help=help_)
+    command.add_argument("--check-limit", type=float, metavar="S", help="seconds that those may take (default: 900)")
+
+
 def _force(command: argparse.ArgumentParser) -> None:
     command.add_argument("--force", action="store_true", help="replace older files, and keep no numbered copies")
 
@@ -133,6 +139,7 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("--plan", metavar="FILE", help="start from this plan")
     own.add_argument("--study", metavar="NAME", help="the study's name in the storage")
     _search(own)
+    _check(own)
 
     own = command("evaluate", "score the scenario's own timing, or a plan")
     own.add_argument("--plan", metavar="FILE")
@@ -148,6 +155,7 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("study")
     _control(own)
     _running(own)
+    _check(own)
     _storage(command("list", "show the stored studies", scenario=False))
 
     own = command("compare", "run a grid of scenarios, solvers, update intervals and seeds", scenario=False)

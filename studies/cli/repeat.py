@@ -15,6 +15,8 @@ _PLACES = "threads", "workers", "scheduler", "cluster", "out"
 
 def _flag(name: str, value: Any) -> list[str]:
     flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
+    if name == "check":
+        return ["--no-check"]
     if name == "street":
         return [word for one in value for word in (flag, one)]
     return (
@@ -28,7 +30,7 @@ def command_for(result: Result, source: list[str]) -> str:
     """`source` names the scenario. Where the work ran and was stored changes nothing, and is left out."""
     words = ["offsetlab", "optimize", *source]
     always = ["samples"] * (not result.settings.known_arrivals) + ["vary"] * isinstance(result.scenario, SumoScenario)
-    implied = ("stops_early", "budget") if result.settings.stops_early else ()
+    implied = ("gate", "stops_early", "budget") if result.settings.stops_early else ("gate",)
     for name, value in result.settings:
         if name not in implied and (value != Settings.model_fields[name].default or name in always):
             words += _flag(name, value)

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from blackbox.audit import Finding
 from strategies.search import Search
 from studies.cli.text import plain
 
@@ -37,6 +38,11 @@ def say(text: str) -> None:
 def notes(lines: Iterable[str], kind: str = "Note") -> None:
     for line in lines:
         say(f"{kind}: {line}")
+
+
+def hazards(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        say(finding.labelled)
 
 
 class ProgressLine:

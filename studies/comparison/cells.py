@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from blackbox.errors import OffsetlabError
@@ -11,7 +11,7 @@ from studies.result import Result
 from studies.running import Hooks, Machines, run_stored
 from studies.storage.backends import Backend, StorageError
 from studies.storage.opening import open_backend
-from studies.storage.study import RESULT, attributes
+from studies.storage.study import RESULT, attributes, has_result_of
 
 
 def name_of(job: Job) -> str:
@@ -32,12 +32,13 @@ class Runner:
 
     def run(self, jobs: Sequence[Job]) -> list[Result | None]:
         """In the order of the jobs, with None for one that failed."""
+        jobs = [replace(job, settings=job.settings.replace(gate=False)) for job in jobs]
         names, stored = [name_of(job) for job in jobs], attributes(self.backend)
         wanted = dict(zip(names, jobs))
         done = {
             name: Result.parse(stored[name][RESULT], job.scenario, name)
             for name, job in wanted.items()
-            if stored.get(name, {}).get(RESULT)
+            if has_result_of(stored.get(name, {}), job)
         }
         if done:
             self.say(f"{len(done)} of {len(wanted)} cells are finished already.")

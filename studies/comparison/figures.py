@@ -8,7 +8,7 @@ import numpy as np
 from blackbox.arrays import Floats
 from studies.comparison.outcome import gain_of, grouped, is_starved
 from studies.comparison.words import heading, level
-from studies.findings import Estimate
+from studies.estimates import Estimate
 from studies.report.charts import Chart, Panel, Series
 from studies.result import Result
 

@@ -49,7 +49,7 @@ def _solve_on_worker(
         search = job.search(job.recipe(threads).build(), report)
         search.restore(earlier)
         judge = judging.build() if (judging := job.judge(threads)) else None
-        return solve(job, search, registry.strategy_named(job.settings.solver), judge)
+        return solve(job, search, registry.strategy_named(job.settings.solver), judge, threads)
     except news.Unwanted:
         return None
 

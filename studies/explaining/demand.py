@@ -6,7 +6,7 @@ from blackbox.demand.scaling import scaled
 from blackbox.objective import Sample
 from blackbox.scenario.controllers import Plan
 from evaluators.simulator import Simulator
-from studies.findings import Gain
+from studies.estimates import Gain
 
 
 def gains_by_demand(

@@ -7,18 +7,20 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.objective import Stream, samples
+from blackbox.scenario.controllers import Plan
 from blackbox.signals.rings import PlanBatch
 from evaluators.measures.measuring import Detail
 from evaluators.simulator import Simulator
 from strategies.few.picking import MOST_ALONE, Pick, Picker
+from studies.estimates import Estimate, Gain
+from studies.evidence import savings
 from studies.explaining.demand import gains_by_demand
 from studies.explaining.losers import Loser, losers
 from studies.explaining.measuring import detailed
 from studies.explaining.parts import plans_apart
-from studies.findings import Estimate, Findings, Gain
+from studies.findings import Findings
+from studies.judging import gate_of
 
-# The US Environmental Protection Agency's figure for gasoline (EPA-420-F-11-041).
-CO2_KG_PER_GALLON = 8.887
 # The key signals are the fewest that give this share of the saving. Picking goes on until it seems to have the second.
 MOST_OF_IT, NEARLY_ALL = 0.75, 0.9
 # It also ends once no change adds this share of what an average controller saves.
@@ -27,7 +29,7 @@ DEMAND_PERCENT = (-20, -10, 0, 10, 20)
 
 
 class Effort(NamedTuple):
-    """`steps` says after how many changes the saving is measured. That and other traffic take `samples`."""
+    """`steps` says after how many changes the saving is measured. Other traffic takes `samples`."""
 
     steps: tuple[int, ...]
     samples: int
@@ -43,10 +45,14 @@ class Step(NamedTuple):
 
     controllers: tuple[str, ...]
     saving: Estimate
+    plan: Plan
 
 
 class Explanation(NamedTuple):
-    """The means of `parts` add up to the saving in dollars, and so do those of `junctions`."""
+    """The means of `parts` add up to the saving in dollars, and so do those of `junctions`.
+
+    `few_faults` has the rules of the gate that the plan of the key step fails.
+    """
 
     savings: dict[str, Estimate]
     parts: dict[str, Estimate]
@@ -54,6 +60,13 @@ class Explanation(NamedTuple):
     steps: list[Step]
     losers: list[Loser]
     demand: dict[int, Gain]
+    few_faults: tuple[str, ...] = ()
+
+    @property
+    def few_signals(self) -> Plan | None:
+        """The plan of the key step, if it gains and passes the gate."""
+        step = self.key_step
+        return step.plan if step and step.saving.mean > step.saving.margin and not self.few_faults else None
 
     @property
     def key_step(self) -> Step | None:
@@ -85,25 +98,24 @@ def _explain(result: Findings, simulator: Simulator) -> Explanation:
     saved = before.junction_costs - after.junction_costs
     parts = _parts(result, simulator, saved.sum(axis=1))
     is_live = result.settings.penetration is not None
-    return Explanation(
+    explanation = Explanation(
         _savings(before, after),
         parts,
         {node.id: Estimate.of(own) for node, own in zip(result.scenario.nodes, saved.T)},
-        _steps(result, simulator, saved.sum(axis=1)) if result.gain.is_shown and not is_live else [],
+        _steps(result, simulator, saved.sum(axis=1)) if result.evidence.objective.is_shown and not is_live else [],
         losers(before, after),
         _demand(result, simulator) if parts and not is_live else {},
     )
+    if (step := explanation.key_step) is None or step.plan == result.plan:
+        return explanation
+    faults = (check.rule for check, _ in gate_of(result).outcomes(step.plan) if not check.passed)
+    return explanation._replace(few_faults=tuple(faults))
 
 
 def _savings(before: Detail, after: Detail) -> dict[str, Estimate]:
-    gallons = before.fuel_gal - after.fuel_gal
-    return {
-        "dollars": Estimate.of((before.junction_costs - after.junction_costs).sum(axis=1)),
-        "vehicle_hours": Estimate.of(before.travel_time_h - after.travel_time_h),
-        "stops": Estimate.of(before.stops - after.stops),
-        "fuel_gal": Estimate.of(gallons),
-        "co2_kg": Estimate.of(gallons * CO2_KG_PER_GALLON),
-    }
+    dollars = (before.junction_costs - after.junction_costs).sum(axis=1)
+    hours, stops = before.travel_time_h - after.travel_time_h, before.stops - after.stops
+    return savings(dollars, hours, stops, before.fuel_gal - after.fuel_gal)
 
 
 def _parts(result: Findings, simulator: Simulator, whole: Floats) -> dict[str, Estimate]:
@@ -115,17 +127,17 @@ def _parts(result: Findings, simulator: Simulator, whole: Floats) -> dict[str, E
 
 
 def _steps(result: Findings, simulator: Simulator, whole: Floats) -> list[Step]:
-    """Each is measured on some of the samples, as a share of what the whole plan saves on those."""
-    controllers, effort = result.scenario.controllers, _effort(result)
-    some, plans = whole[: effort.samples], (result.start_plan, result.plan)
+    controllers, plans = result.scenario.controllers, (result.start_plan, result.plan)
     is_steady = not any(plan.commanded or len(own) > 1 for plan in plans for own in plan.timings.values())
-    if len(controllers) == 1 or not is_steady or min(some.sum(), whole.sum()) <= 0:
+    if len(controllers) == 1 or not is_steady or whole.sum() <= 0:
         return []
     picks = _picks(result, simulator, float(whole.mean()))
-    counts = [n for n in effort.steps if n < len(picks)] + [len(picks)] * bool(picks)
-    saved = _saved(result, simulator, [picks[n - 1].plan for n in counts], len(some)) * whole.mean() / some.mean()
+    counts = [n for n in _effort(result).steps if n < len(picks)] + [len(picks)] * bool(picks)
+    saved = _saved(result, simulator, [picks[n - 1].plan for n in counts], len(whole))
     ids = [controllers[pick.controller].id for pick in picks]
-    return [Step(tuple(ids[:n]), Estimate.of(own)) for n, own in zip(counts, saved)]
+    return [
+        Step(tuple(ids[:n]), Estimate.of(own), simulator.rings.plan(picks[n - 1].plan)) for n, own in zip(counts, saved)
+    ]
 
 
 def _picks(result: Findings, simulator: Simulator, whole: float) -> list[Pick]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluators.measures.measuring import Detail
 from evaluators.measures.readings import MovementMeasures
-from studies.findings import Estimate
+from studies.estimates import Estimate
 
 # A loss matters from this many seconds a vehicle, if its vehicles together lose this many minutes an hour.
 LEAST_S, LEAST_MINUTES = 5, 10

@@ -3,18 +3,15 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from blackbox.scenario.sumo import SumoScenario
 from evaluators.measures.readings import Measures
+from studies.estimates import Gain
 from studies.explaining.explanation import Explanation
-from studies.findings import Findings, Gain
+from studies.findings import Findings
 from studies.report.answer import listed
-from studies.report.doubts import LEAST_VPH, of_gain, of_plans
-from studies.report.sheets import changed
-from studies.report.summary import length_unit, short
+from studies.report.doubts import of_gain, of_plans
+from studies.report.summary import short
 
 COUNT = 3
-# A queue that newly outgrows its storage counts if it does so by two vehicles.
-LONGER_M = 15
 
 
 def first_checks(result: Findings, explanation: Explanation, before: Measures, after: Measures) -> list[str]:
@@ -23,12 +20,15 @@ def first_checks(result: Findings, explanation: Explanation, before: Measures, a
 
 def _checks(result: Findings, explanation: Explanation, before: Measures, after: Measures) -> Iterator[str]:
     scenario, in_sumo = result.scenario, {one.plan: one for one in result.sumo if not one.actuated}
+    yield from [str(finding) for finding in result.audit if finding.new][:1]
     doubts = of_plans(scenario, before, after)
     if in_sumo and (added := in_sumo["plan"].teleports - in_sumo["start"].teleports) > 0:
         yield f"With this plan, SUMO teleports {added} more vehicles out of jams. Watch it run before trusting that."
     yield from [one for one in doubts if "gridlock" in one][-1:]
     yield from of_gain(scenario, before, after)
-    if result.gain.is_shown and (lost := [percent for percent, gain in explanation.demand.items() if gain.is_loss]):
+    if result.evidence.objective.is_shown and (
+        lost := [percent for percent, gain in explanation.demand.items() if gain.is_loss]
+    ):
         percent = min(lost, key=abs)
         loss = f"the plan costs {-explanation.demand[percent].percent:.1f}% more than the start"
         if percent:
@@ -44,12 +44,8 @@ def _checks(result: Findings, explanation: Explanation, before: Measures, after:
     streets = result.details.get("crossings", {}).get("streets", ())
     if worse := [f"{one['street']} at {one['signal']}".strip() for one in streets if Gain(**one["gain"]).is_loss]:
         yield f"Coordination gets worse on {listed(worse, 3)}. Search with --neighbours to respect it."
-    yield from _spilling(result, before, after)
     if has_unseen_actuation(result):
         yield "Some actuated signals are simulated as pretimed, which can overstate a gain. Verify with --actuated."
-    old, new = result.start_plan.timings, result.plan.timings
-    if turned := [short(id_) for id_ in changed(result) if old[id_][0].sequence != new[id_][0].sequence]:
-        yield f"Phases change their order at {listed(turned)}. Check the signal heads there for a yellow trap."
     yield from [one for one in doubts if "gridlock" not in one][:1]
     yield from _routine(result, explanation)
 
@@ -59,24 +55,9 @@ def has_unseen_actuation(result: Findings) -> bool:
     return is_bare and not any(one.actuated for one in result.sumo)
 
 
-def _spilling(result: Findings, before: Measures, after: Measures) -> Iterator[str]:
-    unit, per_metre = length_unit(result.scenario)
-    spills = [
-        new
-        for old, new in zip(before.movements, after.movements)
-        if old.queue_m <= old.storage_m and new.queue_m > new.storage_m + LONGER_M and new.count_vph >= LEAST_VPH
-    ]
-    if spills and not isinstance(result.scenario, SumoScenario):  # there a queue runs on over many short edges
-        one = max(spills, key=lambda one: one.queue_m - one.storage_m)
-        yield (
-            f"The queue of signal {one.signal} {one.movement} now reaches {one.queue_m * per_metre:,.0f} {unit}, "
-            f"beyond its {one.storage_m * per_metre:,.0f} {unit} of storage. Check what it blocks."
-        )
-
-
 def _routine(result: Findings, explanation: Explanation) -> Iterator[str]:
     step, junctions = explanation.key_step, explanation.junctions
     key = step.controllers[0] if step else max(junctions, key=lambda id_: abs(junctions[id_].mean))
     yield f"Check the counts and the lanes at signal {short(key)}, on which the result depends most."
     yield "Check that the controllers run the timing that the sheets give as before, with the same offset reference."
-    yield "Check the minimum splits on the sheets against what pedestrians need at each crossing."
+    yield "Check the walk and don't walk times on the sheets against what pedestrians need at each crossing."

@@ -23,7 +23,7 @@ def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
 def of_gain(scenario: Scenario, before: Measures, after: Measures) -> list[str]:
     if isinstance(scenario, SumoScenario):
         return _jammed(before, after)
-    return _overloaded(before, after) + _lopsided(before, after)
+    return _lopsided(before, after)
 
 
 def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
@@ -54,7 +54,7 @@ def _jammed(before: Measures, after: Measures) -> list[str]:
     warning = (
         f"More vehicles come than signal {worst.signal} can pass: those from {worst.movement} wait "
         f"{worst.delay_s:.0f} s. "
-        "In such a jam a few percent of capacity decide the saving; check it with verify, or search with --refine."
+        "In such a jam a few percent of capacity decide the saving; SUMO's runs are the better guide."
     )
     return [warning] * (worst.delay_s > JAMMED_S)
 
@@ -76,17 +76,6 @@ def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str
     if any(lane.bay_m and lane.bay_m < queue_m for lane in approach.lanes):
         return "Its approach queues past a turn bay, which the formula leaves out; check the lanes and the bays."
     return "The formula knows nothing of platoons or of queues from the next signal; check the count and the lanes."
-
-
-def _overloaded(before: Measures, after: Measures) -> list[str]:
-    """The least total cost can come from starving one movement."""
-    pushed = [
-        f"{old.signal} {old.movement} (from {old.volume_to_capacity:.2f} to {new.volume_to_capacity:.2f})"
-        for old, new in zip(before.movements, after.movements)
-        if new.volume_to_capacity > max(1, old.volume_to_capacity) + 0.1 and new.delay_s > old.delay_s + MARGIN_S
-    ]
-    remedy = "Its queue grows while the peak lasts; lengthen duration_s, or raise that phase's min_split_s."
-    return [f"The plan takes a movement beyond its capacity: {', '.join(pushed)}. {remedy}"] * bool(pushed)
 
 
 def _lopsided(before: Measures, after: Measures) -> list[str]:

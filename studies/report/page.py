@@ -1,8 +1,9 @@
 """The report of a result: its parts, put together as a page."""
 
 from blackbox.scenario.sumo import SumoScenario
+from studies.evidence import CO2_KG_PER_GALLON
 from studies.explaining import losers
-from studies.explaining.explanation import CO2_KG_PER_GALLON, Explanation, explained
+from studies.explaining.explanation import Explanation, explained
 from studies.explaining.measuring import detailed, simulator_for
 from studies.findings import Findings
 from studies.report import answer, searching, summary, why
@@ -11,16 +12,20 @@ from studies.report.doubts import doubts
 from studies.report.pages import render
 from studies.report.roads import has_coordinates
 from studies.report.scene import scene
-from studies.report.sheets import changed, sheets
+from studies.report.sheets import sheets
 
 SCRIPTS = ("year", "roads", "recording", "rings", "map", "time_space", "replay")
 
 
-def report(result: Findings, command: str = "") -> tuple[str, Explanation]:
+def report(result: Findings, command: str = "") -> tuple[str, Explanation | None]:
+    """That of an interrupted study has only its verdict, as the rest needs simulation."""
+    look = answer.LOOKS[result.decision.status]
+    if "interrupted" in result.details:
+        return render("brief.html", {}, result=result, scenario=result.scenario, look=look), None
     scenario, simulator = result.scenario, simulator_for(result)
     details, explanation = detailed(result, simulator), explained(result, simulator)
     before, after = (own.measures for own in details)
-    charts, retimed, step = why.charts(result, explanation), changed(result), explanation.key_step
+    charts, retimed, step = why.charts(result, explanation), result.changed, explanation.key_step
     if result.convergence and result.settings.penetration is None:
         charts["convergence"] = searching.convergence(result)
     if "cycle_scan" in result.details:
@@ -37,10 +42,10 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation]:
         from_sumo=isinstance(scenario, SumoScenario),
         is_placed=has_coordinates(scenario),
         has_unseen_actuation=has_unseen_actuation(result),
-        decision=answer.decision(result),
-        with_neighbours=answer.with_neighbours(result),
+        look=look,
+        few_faults=explanation.few_faults,
         in_sumo=answer.in_sumo(result),
-        savings=answer.savings(scenario, explanation),
+        savings=answer.savings(scenario, answer.shown_savings(result, explanation)),
         year=(answer.hours_a_day(scenario), answer.DAYS_A_YEAR),
         key_signals=answer.key_signals(result, explanation),
         checks=first_checks(result, explanation, before, after),

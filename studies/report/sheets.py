@@ -1,11 +1,12 @@
 """A timing sheet for each controller, with its greens and its movements, before and after."""
 
 from collections import defaultdict
-from itertools import groupby
 from typing import Any
 
+from blackbox.formats.sheet import keyed_settings
 from blackbox.scenario.controllers import Controller, Timing
 from blackbox.scenario.sumo import SumoScenario
+from blackbox.signals.fielded import as_fielded, newly_coordinated
 from evaluators.measures.readings import Measures
 from studies.findings import Findings
 from studies.report import summary
@@ -17,32 +18,37 @@ EVENTS = {
     "end": "the end of red clearance",
     "dont_walk": "the start of flashing don't walk",
 }
+CONTROLS = {"pretimed": "pretimed", "actuated": "actuated and coordinated", "free": "free"}
+SETTINGS = {
+    "yellow_s": "Yellow",
+    "all_red_s": "All-red",
+    "min_split_s": "Minimum split",
+    "min_green_s": "Minimum green",
+    "max_green_s": "Maximum green",
+    "passage_s": "Passage",
+    "walk_s": "Walk",
+    "dont_walk_s": "Don't walk",
+    "recall": "Recall",
+    "force_off": "Force-off",
+    "dual_entry": "Dual entry",
+}
 
 
 def sheets(result: Findings, before: Measures, after: Measures) -> list[dict[str, Any]]:
     scenario, movements = result.scenario, defaultdict(list)
     for one, row in zip(before.movements, summary.movements(scenario, before, after)):
         movements[one.signal].append(row)
-    found = []
+    found, joined = [], [newly_coordinated(scenario, plan) for plan in (result.start_plan, result.plan)]
     for controller in scenario.controllers:
         rows = [row for id_ in controller.signal_ids for row in movements[id_]]
         if len(controller.signal_ids) == 1:
             rows = [{name: cell for name, cell in row.items() if name != "Signal"} for row in rows]
         greens = summary.phases(before, after, controller=controller.id)
-        found.append({**_sheet(result, controller), "greens": greens, "movements": rows})
+        found.append({**_sheet(result, controller, joined), "greens": greens, "movements": rows})
     return found
 
 
-def changed(result: Findings) -> list[str]:
-    """The controllers whose timing differs from the start's."""
-    old, new = (
-        {id_: [timing for timing, _ in groupby(own)] for id_, own in plan.timings.items()}
-        for plan in (result.start_plan, result.plan)
-    )
-    return [id_ for id_ in new if new[id_] != old[id_]]
-
-
-def _sheet(result: Findings, controller: Controller) -> dict[str, Any]:
+def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) -> dict[str, Any]:
     old, timings = result.start_plan.timings[controller.id][0], result.plan.timings[controller.id]
     numbers, every = sorted(controller.phases), result.plan.update_every or 1
 
@@ -57,18 +63,27 @@ def _sheet(result: Findings, controller: Controller) -> dict[str, Any]:
             rows.append(
                 row("After" if len(set(map(repr, timings))) == 1 else f"From cycle {index * every + 1}", timing)
             )
-    for name, field in (("Yellow", "yellow_s"), ("All-red", "all_red_s"), ("Minimum split", "min_split_s")):
-        fixed = {f"Phase {n}": f"{getattr(controller.phases[n], field):g}" for n in numbers}
-        rows.append({"Seconds": name, "Cycle": "", "Offset": "", **fixed})
-    phases = " and ".join(map(str, controller.references))
+    was, now = (as_fielded(controller, timing, controller.id in ids) for timing, ids in zip((old, timings[0]), joined))
+    keyed = [{n: keyed_settings(own, n) for n in numbers} for own in (was, now)]
+    for key, name in SETTINGS.items():
+        cells = {f"Phase {n}": _old_and_new(*(own[n][key] for own in keyed)) for n in numbers}
+        if any(cells.values()):
+            rows.append({"Seconds": name, "Cycle": "", "Offset": "", **cells})
+    control = _old_and_new(CONTROLS[was.control], CONTROLS[now.control])
+    event, phases = EVENTS[controller.reference], " and ".join(map(str, controller.references))
     clock = f", from SUMO's second {result.scenario.origin_s}" if isinstance(result.scenario, SumoScenario) else ""
     return {
         "id": controller.id,
         "name": " / ".join(signal.name for signal in result.scenario.signals_of(controller) if signal.name),
-        "reference": f"The offset refers to {EVENTS[controller.reference]} of phase {phases}{clock}.",
+        "reference": f"Control: {control}. The offset refers to {event} of phase {phases}{clock}.",
         "changes": _changes(old, timings),
         "rows": rows,
     }
+
+
+def _old_and_new(old: Any, new: Any) -> str:
+    words = ["" if own is None else own if isinstance(own, str) else f"{own:g}" for own in (old, new)]
+    return summary.ARROW.join(dict.fromkeys(words))
 
 
 def _changes(old: Timing, timings: tuple[Timing, ...]) -> str:

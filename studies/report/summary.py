@@ -8,7 +8,9 @@ from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import Junction
 from blackbox.units import FOOT_M
 from evaluators.measures.readings import Measures
-from studies.findings import Estimate, Findings, Gain, SumoResult
+from studies.estimates import Estimate, Gain
+from studies.evidence import SumoResult
+from studies.findings import Findings
 from studies.settings import Settings
 
 Rows = list[dict[str, str]]
@@ -156,12 +158,12 @@ def crossings(result: Findings) -> Rows:
 def crossings_verdict(result: Findings) -> str:
     if not (found := result.details.get("crossings")):
         return ""
-    worse, gain = sum(map(_is_worse, found["streets"])), Gain(**found["gain"])
+    worse = sum(map(_is_worse, found["streets"]))
     streets = f"Of {len(found['streets'])} coordinated streets that lead out, {worse} got worse."
     if result.scenario.with_neighbours() is result.scenario:
         return streets
     remedy = " Search with --neighbours to respect them." * bool(worse)
-    return f"{streets} With their next signals counted too, the saving is {gain}.{remedy}"
+    return streets + remedy
 
 
 def _is_worse(street: dict[str, Any]) -> bool:
@@ -204,6 +206,7 @@ def sumo(results: Sequence[SumoResult]) -> Rows:
             "Teleports": str(one.teleports),
             "Unfinished": str(one.unfinished),
         }
+        | ({"Dropped by the options, and charged": str(one.dropped)} if any(row.dropped for row in results) else {})
         for one in results
     ]
 
@@ -218,10 +221,8 @@ def sumo_controllers(results: Sequence[SumoResult]) -> str:
     return " ".join(sentences)
 
 
-def sumo_verdict(results: Sequence[SumoResult]) -> str:
-    sentences = []
-    for one in (one for one in results if one.plan == "plan"):
-        where = "Under actuated control" if one.actuated else "In SUMO"
-        outcome = f"delay falls by {one.gain}" if one.gain.is_shown else f"no gain in delay is shown: {one.gain}"
-        sentences.append(f"{where}, {outcome}.")
-    return " ".join(sentences)
+def gate(result: Findings) -> Rows:
+    return [
+        {"Rule": one.rule, "Passed": "yes" if one.passed else "NO", "What was measured": one.message}
+        for one in result.gate
+    ]

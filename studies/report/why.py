@@ -7,11 +7,11 @@ import numpy as np
 from blackbox.scenario import Scenario
 from evaluators.measures.measuring import Detail
 from evaluators.measures.readings import MovementMeasures
+from studies.estimates import Estimate
 from studies.explaining.explanation import Explanation
-from studies.findings import Estimate, Findings
+from studies.findings import Findings
 from studies.report.answer import listed, with_interval
 from studies.report.charts import Chart, Panel, Series
-from studies.report.sheets import changed
 from studies.report.summary import ARROW, Rows, short, signal_label
 
 MOST_BARS, MOST_MOVEMENTS = 12, 8
@@ -36,7 +36,7 @@ def charts(result: Findings, explanation: Explanation) -> dict[str, Chart]:
                 "only these",
                 margins=[0, *(one.margin for one in saved)],
             ),
-            Series("level", [], [whole.mean], f"the whole plan, with {len(changed(result))}", dash=1),
+            Series("level", [], [whole.mean], f"the whole plan, with {len(result.changed)}", dash=1),
         ]
         found["steps"] = Panel(series, "Controllers retimed", SAVING)
     if gains := list(explanation.demand.values()):

@@ -15,11 +15,12 @@ from blackbox.signals.rings import Rings
 from blackbox.space import VARY
 from evaluators.simulator import Simulator
 from studies import optimize
+from studies.estimates import Gain
+from studies.evidence import SumoResult
 from studies.explaining.explanation import explained
 from studies.explaining.losers import losers
 from studies.explaining.measuring import detailed, simulator_for
 from studies.explaining.parts import plans_apart
-from studies.findings import Gain, SumoResult
 from studies.report import answer
 from studies.report.page import report
 

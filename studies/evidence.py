@@ -1,0 +1,112 @@
+"""All that a verdict rests on. It is plain data, and is stored with a result."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from blackbox.audit import Finding
+from studies.estimates import Estimate, Gain
+
+# The US Environmental Protection Agency's figure for gasoline (EPA-420-F-11-041).
+CO2_KG_PER_GALLON = 8.887
+
+
+@dataclass(frozen=True)
+class GateCheck:
+    """One rule of the gate. `message` says what was measured."""
+
+    rule: str
+    passed: bool
+    message: str
+
+
+@dataclass(frozen=True)
+class SumoResult:
+    """A plan's runs in SUMO. Delay is for each vehicle, as a mean over the seeds, and `gain` is against the start.
+
+    `teleports`, `unfinished` and `dropped` are totals. The dropped are those that the scenario's options would keep
+    out, and the delay counts them. `actuated` marks the runs that `verify` adds on request. `controllers` tells what
+    ran each signal: "fixed" times, SUMO's "actuated" or "nema" controller, or our "reference" one.
+    """
+
+    plan: str
+    actuated: bool
+    delay_s: float
+    waiting_to_enter_s: float
+    teleports: int
+    unfinished: int
+    gain: Gain
+    delays_s: tuple[float, ...]
+    controllers: dict[str, str] = field(default_factory=dict, hash=False)
+    dropped: int = 0
+    vehicles: float = 0.0
+
+    def document(self) -> dict[str, Any]:
+        return {**asdict(self), "gain": self.gain._asdict()}
+
+    @staticmethod
+    def parse(row: dict[str, Any]) -> "SumoResult":
+        rebuilt: dict[str, Any] = {"gain": Gain(**row["gain"]), "delays_s": tuple(row["delays_s"])}
+        return SumoResult(**row | rebuilt)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each gain is of the same plan over the same start."""
+
+    objective: Gain  # of what was searched, on held-out arrivals wherever there are any
+    with_neighbours: Gain | None = None  # with the signals one step away counted too
+    everybody: Gain | None = None  # where the objective counts only the main street
+    other_arrivals: Gain | None = None  # where the search knew its arrivals
+    over_actuated: Gain | None = None  # of a closed loop, over actuated control instead
+    savings_with_neighbours: dict[str, Estimate] = field(default_factory=dict, hash=False)
+    audit: tuple[Finding, ...] = ()
+    gate: tuple[GateCheck, ...] = ()
+    passed_over: tuple[GateCheck, ...] = ()  # the rules that a better plan failed, which this one replaces
+    sumo: tuple[SumoResult, ...] = ()
+    sumo_seconds: float = 0.0  # that the check in SUMO took
+    unfinished: str = ""  # why the evidence is not whole, and how to complete it
+
+    def document(self) -> dict[str, Any]:
+        gains = {name: gain._asdict() for name in _GAINS if (gain := getattr(self, name)) is not None}
+        return {
+            "audit": [asdict(one) for one in self.audit],
+            "gate": [asdict(one) for one in self.gate],
+            "sumo": [row.document() for row in self.sumo],
+            "evidence": {
+                "gains": gains,
+                "savings_with_neighbours": {name: own._asdict() for name, own in self.savings_with_neighbours.items()},
+                "passed_over": [asdict(one) for one in self.passed_over],
+                "sumo_seconds": self.sumo_seconds,
+                "unfinished": self.unfinished,
+            },
+        }
+
+    @staticmethod
+    def parse(data: dict[str, Any]) -> "Evidence":
+        """From a result's document. One from before the gate has only its gain, and SUMO's runs."""
+        sumo = tuple(map(SumoResult.parse, data["sumo"]))
+        if "evidence" not in data:
+            return Evidence(
+                Gain(**data["gain"]), sumo=sumo, unfinished="It was stored before plans had to pass the gate."
+            )
+        own = data["evidence"]
+        gains: dict[str, Any] = {name: Gain(**gain) for name, gain in own["gains"].items()}
+        return Evidence(
+            **gains,
+            savings_with_neighbours={name: Estimate(**one) for name, one in own["savings_with_neighbours"].items()},
+            audit=tuple(Finding(**one) for one in data["audit"]),
+            gate=tuple(GateCheck(**one) for one in data["gate"]),
+            passed_over=tuple(GateCheck(**one) for one in own["passed_over"]),
+            sumo=sumo,
+            sumo_seconds=own["sumo_seconds"],
+            unfinished=own["unfinished"],
+        )
+
+
+_GAINS = ("objective", "with_neighbours", "everybody", "other_arrivals", "over_actuated")
+
+
+def savings(dollars: Any, hours: Any, stops: Any, gallons: Any) -> dict[str, Estimate]:
+    """From what a plan saves in each sample."""
+    saved = {"dollars": dollars, "vehicle_hours": hours, "stops": stops, "fuel_gal": gallons}
+    return {name: Estimate.of(own) for name, own in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()}

@@ -1,0 +1,111 @@
+"""Short names for what a stored cost depends on, so that costs of different models or objectives never meet."""
+
+import hashlib
+import importlib.metadata
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from blackbox.formats.scenario_toml import scenario_document
+from blackbox.objective import Objective
+from blackbox.scenario import Scenario
+from studies.settings import Settings
+
+# The code that turns a vector into a plan, a plan into a cost, and costs into a verdict.
+_SCORING = ("blackbox/**/*.py", "evaluators/**/*.py", "studies/gate/*.py", "studies/judging.py")
+# What a fit to SUMO changes in a scenario, and what only names it or draws it.
+_NOT_THE_STREET = ("format_version", "name", "notes", "edges", "connections", "fleet", "headway_shares")
+MAX_DEPTH = 12
+
+
+def _digest(parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@cache
+def _code_digest() -> str:
+    """Of the source itself, as a version number would have to be remembered."""
+    root = Path(__file__).parent.parent
+    paths = sorted(path for pattern in _SCORING for path in root.glob(pattern))
+    return _digest([path.read_text("utf-8") for path in paths])
+
+
+def model_fingerprint(settings: Settings) -> str:
+    if settings.simulator == "sumo" or settings.refine:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            return f"{_code_digest()}, SUMO {importlib.metadata.version('eclipse-sumo')}"
+    return _code_digest()
+
+
+def street_digest(scenario: Scenario) -> str:
+    """The same for scenarios on which every plan fares alike. A lock limits only the search."""
+    document = {key: own for key, own in scenario_document(scenario.simulated).items() if key not in _NOT_THE_STREET}
+    document["controllers"] = [controller | {"locked": None} for controller in document["controllers"]]
+    return _digest(document)
+
+
+def objective_fingerprint(objective: Objective) -> str:
+    """Of a function's code and of the values that it holds or names. Files that it reads are beyond our sight."""
+    return _digest(list(_described(objective, getattr(objective, "__module__", None), set(), 0)))
+
+
+def _described(value: Any, module: str | None, seen: set[int], depth: int) -> Iterator[str]:
+    if value is None or isinstance(value, bool | int | float | complex | str | bytes | PurePath | range | np.generic):
+        yield repr(value)
+    elif isinstance(value, np.ndarray):
+        yield hashlib.sha256(value.tobytes()).hexdigest()
+    elif isinstance(value, set | frozenset):  # their order differs from one process to the next
+        yield from sorted("".join(_described(one, module, seen, depth + 1)) for one in value)
+    else:
+        yield getattr(value, "__qualname__", None) or type(value).__qualname__
+        if id(value) not in seen and depth < MAX_DEPTH:
+            for part in _parts(value, module):
+                yield from _described(part, module, seen | {id(value)}, depth + 1)
+
+
+def _parts(value: Any, module: str | None) -> list[Any]:
+    """Functions and classes of other modules count by their names alone."""
+    if isinstance(value, dict):
+        return [part for pair in value.items() for part in pair]
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, partial):
+        return [objective_fingerprint(value.func), value.args, value.keywords]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, FunctionType):
+        return _parts_of_function(value) if value.__module__ == module else []
+    if isinstance(value, type):
+        return (
+            [own for own in vars(value).values() if isinstance(own, FunctionType)] if value.__module__ == module else []
+        )
+    if isinstance(value, ModuleType):
+        return [value.__name__]
+    if hasattr(value, "model_dump_json"):
+        return [value.model_dump_json()]
+    is_data = type(value).__module__ in (module, "types", "argparse")
+    return [type(value), getattr(value, "__dict__", None)] if is_data else []
+
+
+def _parts_of_function(function: FunctionType) -> list[Any]:
+    held = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a variable that has no value yet
+            held.append(cell.cell_contents)
+    named = [function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, held, named]
+
+
+def _names(code: CodeType) -> list[str]:
+    return [
+        *code.co_names,
+        *(name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)),
+    ]

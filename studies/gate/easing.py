@@ -1,0 +1,91 @@
+"""Plans that lie between a search's best and the start, for when the best fails the gate."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from blackbox.arrays import Ints
+from blackbox.network.capacity import at_cycle
+from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan, Timing
+from blackbox.scenario.graph import within
+from blackbox.scenario.parts import next_controllers
+from blackbox.signals.rings import FOLLOWS_ON, PlanBatch, Rings
+from blackbox.space.bounds import Bounds
+
+
+class Easing:
+    """`seed` is the start, on the cycles that the search began with."""
+
+    def __init__(self, scenario: Scenario, seed: Plan) -> None:
+        self._scenario, self._seed_plan, self._rings = scenario, seed, Rings(scenario)
+        self._seed = self._rings.batch([seed])
+        self._bounds = Bounds(self._rings, self._seed)
+
+    def towards_start(self, plan: PlanBatch, shares: Mapping[int, float]) -> PlanBatch:
+        """Each controller's splits go its share of the way back. At a share of 1, so does its sequence."""
+        rings, split, position = self._rings, plan.split.copy(), plan.position.copy()
+        targets = self._start_splits(plan)
+        for j, share in shares.items():
+            moments = self._bounds.moments[j]
+            if share < 1:
+                split[0][:, moments.phases] = moments.between(split[0], targets, share)
+            else:
+                split[0][:, moments.phases] = targets[:, moments.phases]
+                position[0][:, moments.phases] = self._seed.position[0][:, moments.phases]
+        start = (rings.offsets(plan) - rings.reference_time(split, position)) % rings.cycle(split)
+        start = np.where(plan.start == FOLLOWS_ON, FOLLOWS_ON, start)
+        return self._bounds.safe(replace(plan, start=start, split=split, position=position))
+
+    def _start_splits(self, plan: PlanBatch) -> Ints:
+        """[1, phase] on the plan's cycles. That of a controller which joins none is only the sum of its splits."""
+        timings: dict[str, tuple[Timing, ...]] = {}
+        for controller, cycle in zip(self._rings.controllers, self._rings.cycle(plan.split)[0, 0].tolist()):
+            timing = self._seed_plan.timings[controller.id][0]
+            keeps_cycle = controller.control != "free" or controller.joins_cycles
+            timings[controller.id] = (at_cycle(controller, timing, cycle / 10) if keeps_cycle else timing,)
+        return self._rings.batch([Plan(timings=timings)]).split[0]
+
+    def in_step_as_before(self, plan: PlanBatch, pairs: Iterable[tuple[int, int]]) -> PlanBatch:
+        """Each pair of controllers gets the difference of offsets that it has in the start.
+
+        All the controllers beyond one of them move with it, so that they stay in step with each other.
+        """
+        rings, beside = self._rings, next_controllers(self._scenario)
+        is_held = [controller.locked or controller.master for controller in rings.controllers]
+        old, cycles = rings.offsets(self._seed)[0, 0], rings.cycle(plan.split)[0, 0]
+        for pair in pairs:
+            for j, other in (pair, pair[::-1]):
+                side = _beyond(beside, j, other)
+                if not any(is_held[k] for k in side):
+                    new, start = rings.offsets(plan)[0, 0], plan.start.copy()
+                    shifted = (start[..., side] + (old[j] - old[other]) - (new[j] - new[other])) % cycles[side]
+                    start[..., side] = np.where(start[..., side] == FOLLOWS_ON, FOLLOWS_ON, shifted)
+                    plan = replace(plan, start=start)
+                    break
+        return plan
+
+    def with_start_offsets(self, plan: PlanBatch) -> PlanBatch:
+        rings = self._rings
+        start = (rings.offsets(self._seed) - rings.reference_time(plan.split, plan.position)) % rings.cycle(plan.split)
+        return replace(plan, start=np.where(plan.start == FOLLOWS_ON, FOLLOWS_ON, start))
+
+    def with_steady_ends(self, plan: PlanBatch) -> list[PlanBatch]:
+        """A timetable that ends in the start's splits, or in its own mean ones, once the counted traffic has come."""
+        rings, cycle_s = self._rings, self._rings.cycle(plan.split)[0, 0].max() / 10
+        first = max(math.floor(self._scenario.simulation.demand_end_s / cycle_s / plan.update_every), 1)
+        if first >= plan.n_periods:
+            return []
+        starts = self.towards_start(plan, dict.fromkeys(range(len(rings.controllers)), 1)).split
+        typical = np.abs(plan.split[0, :first] - plan.split[0, :first].mean(axis=0)).sum(axis=1).argmin()
+        ends = [starts[0, -1], *[plan.split[0, typical]] * bool(plan.split[0, typical].all())]
+        kept = np.arange(plan.n_periods)[:, None] < first
+        return [self._bounds.safe(replace(plan, split=np.where(kept, plan.split, end))) for end in ends]
+
+
+def _beyond(beside: list[set[int]], j: int, other: int) -> list[int]:
+    """The controllers on j's side of its link to the other; or j alone, if a loop of streets joins the two."""
+    side = list(within([j], lambda k: beside[k] - {other} if k == j else beside[k]))
+    return [j] if other in side else side

@@ -1,0 +1,108 @@
+"""What a plan for a part of a file does once the signals next to that part are counted."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from blackbox.network.links import Link
+from blackbox.objective import Sample
+from blackbox.scenario import UNSIGNALIZED, Scenario
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.overrides import without_settings
+from evaluators.measures.delays import LinkDelays, link_delays
+from evaluators.simulator import Simulator
+from studies.estimates import Estimate, Gain
+from studies.evidence import savings
+
+
+class Neighbourhood:
+    """The scenario with its neighbours, which keep their timing. `adds_signals` is false if it had them already."""
+
+    def __init__(self, scenario: Scenario, start: Plan, arrivals: list[Sample], threads: int) -> None:
+        assert scenario.neighbours
+        self._whole, self._outer = scenario.with_neighbours(), {signal.id for signal in scenario.neighbours.signals}
+        self.adds_signals = self._whole is not scenario
+        self._start, self._arrivals, self._threads = start, arrivals, threads
+        self._before: dict[bool, tuple[Simulator, LinkDelays]] = {}
+        self._last: tuple[Plan, LinkDelays] | None = None
+
+    def _runs(self, plan: Plan) -> tuple[Simulator, LinkDelays, LinkDelays]:
+        """The simulator, the start's delays and the plan's."""
+        if plan.commanded not in self._before:
+            whole = self._whole
+            if (
+                plan.commanded and self.adds_signals
+            ):  # that runs every signal pretimed, so the neighbours do so before too
+                whole = whole.replace(
+                    controllers=[
+                        without_settings(c) if self._outer >= {*c.signal_ids} else c for c in whole.controllers
+                    ]
+                )
+            simulator = Simulator(whole, self._threads)
+            self._before[plan.commanded] = simulator, self._delays(simulator, self._start)
+        simulator, before = self._before[plan.commanded]
+        if self._last is None or self._last[0] != plan:
+            self._last = plan, self._delays(simulator, plan)
+        return simulator, before, self._last[1]
+
+    def _delays(self, simulator: Simulator, plan: Plan) -> LinkDelays:
+        return link_delays(simulator, simulator.rings.batch([plan.of(self._whole.controllers)]), self._arrivals)
+
+    def gain(self, plan: Plan) -> Gain:
+        _, before, after = self._runs(plan)
+        return Gain.between(before.costs, after.costs)
+
+    def savings(self, plan: Plan) -> dict[str, Estimate]:
+        _, old, new = self._runs(plan)
+        return savings(
+            old.costs - new.costs,
+            old.travel_time_h - new.travel_time_h,
+            old.stops - new.stops,
+            old.fuel_gal - new.fuel_gal,
+        )
+
+    def crossings(self, plan: Plan) -> dict[str, Any]:
+        """The coordinated streets that lead out. A street's delay is that of its links to the neighbours."""
+        (simulator, *runs), whole, streets = self._runs(plan), self._whole, []
+        for (name, signal), links in _streets(whole, simulator.model.links, self._outer).items():
+            own = [link.index for link in links]
+            old, new = (
+                one.lost_s[:, own].sum(axis=1) / np.maximum(one.vehicles[:, own].sum(axis=1), 1) for one in runs
+            )
+            ends = (whole.nodes[index].id for link in links for index in (link.junction, link.origin or 0))
+            streets.append(
+                {
+                    "street": name,
+                    "signal": signal,
+                    "neighbours": [id_ for id_ in dict.fromkeys(ends) if id_ in self._outer],
+                    "volume_vph": sum(link.volume_vph for link in links),
+                    "start_delay_s": float(old.mean()),
+                    "delay_s": float(new.mean()),
+                    "gain": Gain.between(old, new)._asdict(),
+                }
+            )
+        return {"streets": streets, "gain": self.gain(plan)._asdict()}
+
+
+def _streets(whole: Scenario, links: list[Link], outer: set[str]) -> dict[tuple[str, str], list[Link]]:
+    """By street and retimed signal, the links in both directions to neighbours that are coordinated."""
+    found = defaultdict(list)
+    for link, origin in ((link, link.origin) for link in links if link.origin is not None):
+        inside, outside = sorted((whole.nodes[link.junction], whole.nodes[origin]), key=lambda node: node.id in outer)
+        j = whole.controller_index(outside)
+        if (
+            inside.id not in outer
+            and outside.id in outer
+            and j != UNSIGNALIZED
+            and whole.controllers[j].control != "free"
+        ):
+            leg = link.heading if inside is whole.nodes[link.junction] else _leg(whole, link)
+            name = inside.approaches[leg].name if leg in inside.approaches else ""
+            found[name or whole.nodes[link.junction].approaches[link.heading].name, inside.id].append(link)
+    return dict(sorted(found.items(), key=lambda pair: whole.graph.index[pair[0][1]]))
+
+
+def _leg(whole: Scenario, link: Link) -> str:
+    """The approach that comes back along a link."""
+    return whole.graph.arriving[link.junction, link.heading].back.heading

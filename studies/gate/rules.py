@@ -1,0 +1,177 @@
+"""The gate's rules, each measured on held-out arrivals for a plan and for the start."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.audit import Finding, audit
+from blackbox.network.links import Link
+from blackbox.objective import Stream, samples
+from blackbox.scenario import UNSIGNALIZED, Scenario
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.sumo import SumoScenario
+from evaluators.measures.delays import link_delays
+from evaluators.measures.measuring import Detail, in_detail
+from evaluators.measures.readings import MovementMeasures
+from evaluators.simulator import Simulator
+from studies.estimates import Gain
+from studies.evidence import GateCheck
+from studies.gate import movements
+from studies.gate.neighbours import Neighbourhood
+from studies.settings import HELD_OUT, Settings
+
+# With failed detectors, a plan may have this many times the delay that the start then has.
+MOST_WITH_FAILED_DETECTORS = 1.2
+# For the rules that compare only totals.
+SAMPLES = 32
+MOST_NAMED = 3
+
+
+class Harm(NamedTuple):
+    """A controller whose timing is to blame. If its traffic comes from another, their offsets may be too."""
+
+    controller: int
+    upstream: int | None = None
+
+
+class Outcome(NamedTuple):
+    check: GateCheck
+    harms: tuple[Harm, ...] = ()
+
+
+class Gate:
+    """It keeps what it has simulated, as several plans may meet one start."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, start: Plan, simulator: Simulator) -> None:
+        self.scenario, self.settings, self.start, self.simulator = scenario, settings, start, simulator
+        self.arrivals = samples(settings.seed, Stream.HELD_OUT, HELD_OUT)
+        self._start_detail: Detail | None = None
+        self._last: tuple[Plan, Detail] | None = None
+
+    def details(self, plan: Plan) -> tuple[Detail, Detail]:
+        """The start's, and the plan's."""
+        if self._start_detail is None:
+            self._start_detail = self._detail(self.start)
+        if self._last is None or self._last[0] != plan:
+            self._last = plan, self._start_detail if plan == self.start else self._detail(plan)
+        return self._start_detail, self._last[1]
+
+    def _detail(self, plan: Plan) -> Detail:
+        return in_detail(self.simulator, self.simulator.rings.batch([plan]), self.arrivals)
+
+    def gain(self, plan: Plan) -> Gain:
+        return Gain.between(*(detail.measures.sample_costs for detail in self.details(plan)))
+
+    def audit(self, plan: Plan) -> tuple[Finding, ...]:
+        """Its timing hazards, and the bays that newly overflow."""
+        bays = movements.overflowing_bays(self.scenario, *(detail.measures for detail in self.details(plan)))
+        return tuple(sorted(audit(self.scenario, plan, self.start) + bays, key=lambda finding: not finding.new))
+
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood | None:
+        if self.scenario.neighbours is None:
+            return None
+        return Neighbourhood(self.scenario, self.start, self.arrivals, self.simulator.threads)
+
+    def outcomes(self, plan: Plan) -> Iterator[Outcome]:
+        """Of the rules that apply. Those that can say where the harm lies come first."""
+        yield self._timing(plan)
+        if any(link.road_m for link in self.simulator.model.links):
+            passing = "No queue newly outgrows its road."
+            yield self._by_movement(plan, "queues", movements.outgrows_road, movements.queue_words, passing)
+        passing = "No movement is newly taken beyond its capacity."
+        yield self._by_movement(plan, "capacity", movements.exceeds_capacity, movements.capacity_words, passing)
+        if any(controller.is_actuated for controller in self.scenario.controllers) and not plan.commanded:
+            yield self._failed_detectors(plan)
+        if self.settings.objective == "custom":  # the rest ask for a gain, and ours is not the one that counts
+            return
+        # SUMO's runs judge the gain of a SUMO scenario, and go on until it is empty. But a timetable can end badly.
+        if not isinstance(self.scenario, SumoScenario) or any(len(own) > 1 for own in plan.timings.values()):
+            yield self._longer_traffic(plan)
+        if self.neighbourhood and self.neighbourhood.adds_signals and self.settings.objective == "all":
+            gain = self.neighbourhood.gain(plan)
+            outcome = "saves" if gain.is_shown else "shows no gain:"
+            remedy = "" if gain.is_shown else " Search with --neighbours to respect them."
+            message = f"With the neighbouring signals counted, it {outcome} {gain}.{remedy}"
+            yield Outcome(GateCheck("neighbours", gain.is_shown, message))
+
+    def _timing(self, plan: Plan) -> Outcome:
+        new = [finding for finding in audit(self.scenario, plan, self.start) if finding.new]
+        if not new:
+            return Outcome(GateCheck("timing", True, "The audit finds no timing hazard that the start lacks."))
+        nodes, index = self.scenario.nodes, self.scenario.graph.index
+        harms = tuple(Harm(self.scenario.controller_index(nodes[index[finding.signal]])) for finding in new)
+        return Outcome(GateCheck("timing", False, " ".join(map(str, new[:MOST_NAMED]))), harms)
+
+    def _by_movement(
+        self,
+        plan: Plan,
+        rule: str,
+        is_harmed: Callable[[MovementMeasures, MovementMeasures], bool],
+        words: Callable[[Scenario, MovementMeasures, MovementMeasures], str],
+        passing: str,
+    ) -> Outcome:
+        before, after = self.details(plan)
+        rows = zip(before.measures.movements, after.measures.movements, after.moves)
+        if not (harmed := [(old, new, move) for old, new, move in rows if is_harmed(old, new)]):
+            return Outcome(GateCheck(rule, True, passing))
+        said = "; ".join(words(self.scenario, old, new) for old, new, _ in harmed[:MOST_NAMED])
+        more = f"; and so do {len(harmed) - MOST_NAMED} more" if harmed[MOST_NAMED:] else ""
+        harms = tuple(harm for *_, move in harmed for harm in self._blamed(self.simulator.model.moves[move].link))
+        return Outcome(GateCheck(rule, False, f"{said[0].upper()}{said[1:]}{more}."), harms)
+
+    def _blamed(self, link: Link) -> list[Harm]:
+        """At a junction without a signal, the signals around it are."""
+        scenario = self.scenario
+        if link.controller == UNSIGNALIZED:
+            around = (scenario.controller_index(scenario.nodes[i]) for i in scenario.graph.neighbours[link.junction])
+            return [Harm(j) for j in around if j != UNSIGNALIZED]
+        upstream = UNSIGNALIZED if link.origin is None else scenario.controller_index(scenario.nodes[link.origin])
+        return [Harm(link.controller, None if upstream in (UNSIGNALIZED, link.controller) else upstream)]
+
+    def _failed_detectors(self, plan: Plan) -> Outcome:
+        before, after = self._start_delays_s, self._pretimed_delays_s(plan)
+        ratio = after.sum() / max(before.sum(), 1)
+        message = (
+            f"With failed detectors, every phase runs to its maximum. It then has {ratio:.2f} times the start's delay."
+        )
+        if ratio <= MOST_WITH_FAILED_DETECTORS:
+            return Outcome(GateCheck("failed-detectors", True, message))
+        owners = np.array(
+            [self.scenario.controller_index(self.scenario.nodes[link.junction]) for link in self.simulator.model.links]
+        )
+        added_s = np.bincount(owners[owners >= 0], (after - before)[owners >= 0], len(self.scenario.controllers))
+        worst = np.flatnonzero(added_s >= added_s.max() / 3).tolist()
+        return Outcome(GateCheck("failed-detectors", False, message), tuple(map(Harm, worst)))
+
+    @cached_property
+    def _start_delays_s(self) -> Floats:
+        return self._pretimed_delays_s(self.start)
+
+    def _pretimed_delays_s(self, plan: Plan) -> Floats:
+        """[link] of all its vehicles together."""
+        batch = replace(self.simulator.rings.batch([plan]), commanded=True)
+        delays = link_delays(self.simulator, batch, self.arrivals[:SAMPLES])
+        return (delays.lost_s + delays.waiting_to_enter_s).mean(axis=0)
+
+    def _longer_traffic(self, plan: Plan) -> Outcome:
+        simulator, before = self._prolonged
+        gain = Gain.between(
+            before, simulator.costs(simulator.rings.batch([plan]), self.arrivals[:SAMPLES])[0].sum(axis=1)
+        )
+        outcome = f"saves {gain}" if gain.percent > 0 else f"costs {-gain.percent:.1f}% more than the start"
+        return Outcome(
+            GateCheck("longer-traffic", gain.percent > 0, f"If the traffic lasts twice as long, it {outcome}.")
+        )
+
+    @cached_property
+    def _prolonged(self) -> tuple[Simulator, Floats]:
+        """With the start's costs."""
+        simulator = Simulator(
+            self.scenario.prolonged(), self.simulator.threads, self.settings.objective == "main-street"
+        )
+        return simulator, simulator.costs(simulator.rings.batch([self.start]), self.arrivals[:SAMPLES])[0].sum(axis=1)
