@@ -23,6 +23,7 @@ from evaluators.cores import available_cores
 from evaluators.simulator import Simulator
 from evaluators.sumo.original import Original
 from studies import evaluate, optimize, verify
+from studies.evidence import SumoResult
 
 PUBLIC = ("cologne3", "cologne8", "ingolstadt7", "acosta")
 GENERATED = {

@@ -8,13 +8,17 @@ figures would give all that margin to the through traffic.
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.network.capacity import lane_loads
+from blackbox.network.capacity import lane_loads, phase_loads
+from blackbox.network.hcm import Greens, all_loads, ratio_and_delay
 from blackbox.network.links import Link
+from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import is_left
 from blackbox.signals.rings import PlanBatch, Rings
 
 # The volume-to-capacity ratio to which a search may bring a phase at its programmed green.
 MOST_SATURATED = 0.95
+# Platoons leave fewer gaps than the formula for random traffic expects.
+GAPS_TRUSTED = 0.5
 
 
 def kept_splits(rings: Rings, seed: PlanBatch, cycles: Ints, links: list[Link], loads: Floats, margin: float) -> Ints:
@@ -42,3 +46,23 @@ def in_proportion(rings: Rings, seed: PlanBatch, cycles: Ints) -> Ints:
     """[case, phase] the whole seconds that each green gains if it keeps its share of `cycles` [case, controller]."""
     own_cycle = rings.cycle(seed.split)[0, 0, rings.controller]
     return (seed.split[0, 0] - rings.clearance) * (cycles[:, rings.controller] - own_cycle) // (10 * own_cycle)
+
+
+def needed_shares(scenario: Scenario, rings: Rings, seed: PlanBatch, links: list[Link]) -> Floats:
+    """[phase] the share of the cycle in which each phase can just serve its traffic.
+
+    A left turn that has an arrow and may also yield gets few gaps where the opposing traffic is heavy. Its arrow
+    then needs whatever the gaps in the seed's permitted green leave over.
+    """
+    by_number, lanes = phase_loads(scenario, links), all_loads(links)
+    shares = np.array([by_number[j][number] for j, number in rings.index])
+    greens_s, cycles_s = (seed.split[0, 0] - rings.clearance) / 10, rings.cycle(seed.split)[0, 0] / 10
+    for move in (move for link in links for move in link.moves if move.protected and move.permitted):
+        if move.yields_on_green and move.on_red != "free":
+            j = move.link.controller
+            permitted_s = sum(greens_s[rings.index[j, number]] for number in move.permitted)
+            in_gaps_vph = move.volume_vph / ratio_and_delay(move, Greens(cycles_s[j], 0, permitted_s, 1), lanes)[0]
+            saturation_vph = sum(move.link.lanes[lane].saturation_flow_vph for lane in move.lanes)
+            arrow = rings.index[j, move.protected[0]]
+            shares[arrow] = max(shares[arrow], (move.volume_vph - GAPS_TRUSTED * in_gaps_vph) / saturation_vph)
+    return shares

@@ -14,7 +14,6 @@ import numpy as np
 from blackbox.arrays import Bools, Floats, Ints
 from blackbox.errors import InputError
 from blackbox.network.building import build_links
-from blackbox.network.capacity import phase_loads
 from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
@@ -22,7 +21,7 @@ from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import PlanBatch, Rings
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
-from blackbox.space.margins import kept_splits
+from blackbox.space.margins import kept_splits, needed_shares
 from blackbox.space.offsets import Offsets
 from blackbox.space.sequence import Swaps
 from blackbox.space.spare import SpareTime, longest_splits
@@ -159,9 +158,7 @@ class Space:
 
     @cached_property
     def _loads(self) -> Floats:
-        """Each phase's flow ratio."""
-        loads = phase_loads(self.scenario, self._links)
-        return np.array([loads[j][number] for j, number in self.rings.index])
+        return needed_shares(self.scenario, self.rings, self.seed, self._links)
 
     def _with_margins(self, cycles: Ints) -> Ints:
         """The least splits [case, phase] at cycles [case, controller]."""

@@ -1,8 +1,9 @@
 """Plans that lie between a search's best and the start, for when the best fails the gate."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from blackbox.scenario.parts import next_controllers
 from blackbox.signals.rings import FOLLOWS_ON, PlanBatch, Rings
 from blackbox.space.bounds import Bounds
 
+LEAST_ADDED_S = 2
+SHIFTS = 24
+
 
 class Easing:
     """`seed` is the start, on the cycles that the search began with."""
@@ -24,9 +28,37 @@ class Easing:
         self._seed = self._rings.batch([seed])
         self._bounds = Bounds(self._rings, self._seed)
 
+    def with_more_green(self, plan: PlanBatch, phase: int, step: int, kept: Collection[int]) -> list[PlanBatch]:
+        """Each way to give a phase more time, at no cost to the `kept` phases. Phases are flat, and `step` is a count.
+
+        The first step gives half of what the phase has lost against the start, or a tenth of its green.
+        """
+        rings, split = self._rings, plan.split[0, 0]
+        lost = self._start_splits(plan)[0, phase] - split[phase]
+        added = 10 * step * max(lost // 20, (split[phase] - rings.clearance[phase]) // 100, LEAST_ADDED_S)
+        barriers = rings.barriers[rings.controller[phase]]
+        own = next(barrier for barrier in barriers if any(phase in ring for ring in barrier))
+        ways = [([phase], [other]) for ring in own if phase in ring for other in ring if other != phase]
+        for taking in product(*([phase] if phase in ring else ring for ring in own)):
+            ways += [
+                (list(taking), list(giving)) for other in barriers if other is not own for giving in product(*other)
+            ]
+        found = []
+        for takers, givers in ways:
+            moved = plan.split.copy()
+            spare = np.min(moved[..., givers] - self._bounds.floor[givers], axis=-1, keepdims=True) // 10 * 10
+            amount = np.clip(spare, 0, added) * (moved[..., takers] > 0).all(axis=-1, keepdims=True)
+            moved[..., takers] += amount
+            moved[..., givers] -= amount
+            found.append(self._with_splits(plan, moved, plan.position))
+        gains = [(one.split - plan.split)[0].mean(axis=0) for one in found]
+        fair = [(one, gain[phase]) for one, gain in zip(found, gains) if (gain[list(kept)] >= 0).all()]
+        most = max((gain for _, gain in fair), default=0)
+        return [one for one, gain in fair if gain > 0 and gain >= most / 2]
+
     def towards_start(self, plan: PlanBatch, shares: Mapping[int, float]) -> PlanBatch:
         """Each controller's splits go its share of the way back. At a share of 1, so does its sequence."""
-        rings, split, position = self._rings, plan.split.copy(), plan.position.copy()
+        split, position = plan.split.copy(), plan.position.copy()
         targets = self._start_splits(plan)
         for j, share in shares.items():
             moments = self._bounds.moments[j]
@@ -35,7 +67,11 @@ class Easing:
             else:
                 split[0][:, moments.phases] = targets[:, moments.phases]
                 position[0][:, moments.phases] = self._seed.position[0][:, moments.phases]
-        start = (rings.offsets(plan) - rings.reference_time(split, position)) % rings.cycle(split)
+        return self._with_splits(plan, split, position)
+
+    def _with_splits(self, plan: PlanBatch, split: Ints, position: Ints) -> PlanBatch:
+        """With the same offsets, and within the bounds."""
+        start = (self._rings.offsets(plan) - self._rings.reference_time(split, position)) % self._rings.cycle(split)
         start = np.where(plan.start == FOLLOWS_ON, FOLLOWS_ON, start)
         return self._bounds.safe(replace(plan, start=start, split=split, position=position))
 
@@ -66,6 +102,17 @@ class Easing:
                     plan = replace(plan, start=start)
                     break
         return plan
+
+    def shifted_together(self, plan: PlanBatch) -> list[PlanBatch]:
+        """The plan with all offsets later alike. That changes only how it meets the signals outside the scenario."""
+        if any(controller.locked or controller.master for controller in self._rings.controllers):
+            return [plan]
+        cycles = self._rings.cycle(plan.split)
+        shifts = np.arange(SHIFTS) * cycles.max() // SHIFTS // 10 * 10
+        return [
+            replace(plan, start=np.where(plan.start == FOLLOWS_ON, FOLLOWS_ON, (plan.start + shift) % cycles))
+            for shift in shifts
+        ]
 
     def with_start_offsets(self, plan: PlanBatch) -> PlanBatch:
         rings = self._rings

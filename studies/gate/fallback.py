@@ -12,8 +12,8 @@ from studies.findings import changed_controllers
 from studies.gate.easing import Easing
 from studies.gate.rules import Gate, Harm
 
-# How far a controller's splits go back towards the start's, each time that it is to blame again.
-SHARES = (1 / 3, 2 / 3, 1)
+# A movement that is harmed gets more green so many times, before its controller goes back to the start's splits.
+GREEN_STEPS = 3
 # Earlier plans of the search are tried that had these shares of its gain.
 EARLIER = (0.9, 0.75, 0.5, 0.25)
 MOST_TRIES, MOST_TRIES_OF_ONE = 24, 8
@@ -58,28 +58,50 @@ class Fallback:
             plans[index] for index in sorted(range(len(plans)), key=costs.__getitem__) if costs[index] < costs[0]
         )
 
-    def _eased(self, candidate: PlanBatch) -> Judged | None:
-        """The controllers that are to blame go back step by step: first in their splits, and then in their offsets."""
-        blames, pairs, tried = Counter[int](), dict[tuple[int, int], None](), list[Plan]()
-        for _ in range(2 * MOST_TRIES_OF_ONE):
-            shares = {j: SHARES[min(count, len(SHARES)) - 1] for j, count in blames.items()}
-            batch = self._easing.in_step_as_before(self._easing.towards_start(candidate, shares), pairs)
-            if (plan := self._rings.plan(batch)) not in tried:
-                tried.append(plan)
-                if self._tries >= MOST_TRIES or len(tried) > MOST_TRIES_OF_ONE or not self._is_worth_trying(plan):
-                    return None
-                checks, harms = self._until_failure(plan)
-                if all(check.passed for check in checks):
-                    return Judged(plan, checks)
-            if not harms:
+    def _eased(self, batch: PlanBatch) -> Judged | None:
+        """The plan with each harm mended in turn, by the least change that has not been tried on it yet."""
+        times = Counter[Harm]()
+        for _ in range(MOST_TRIES_OF_ONE):
+            plan = self._rings.plan(batch)
+            if self._tries >= MOST_TRIES or not self._is_worth_trying(plan):
                 return None
-            for j, upstream in harms:
-                if upstream is not None and blames[j] >= len(SHARES):
-                    blames[upstream] += (j, upstream) in pairs
-                    pairs[j, upstream] = None
-            blames.update({harm.controller for harm in harms})
-            blames = +blames
+            checks, harms = self._until_failure(plan)
+            if all(check.passed for check in checks):
+                return Judged(plan, checks)
+            before = batch
+            for harm in dict.fromkeys(harms):
+                times[harm] += 1
+                batch = self._mended(batch, harm, times)
+            if checks[-1].rule == "neighbours":
+                batch = self._fitted_to_neighbours(batch)
+            if batch.keys() == before.keys():
+                return None
         return None
+
+    def _mended(self, plan: PlanBatch, harm: Harm, times: Counter[Harm]) -> PlanBatch:
+        easing, index, (j, phase, upstream) = self._easing, self._rings.index, harm
+        controller = self._rings.controllers[j]
+        if phase is not None and times[harm] <= GREEN_STEPS and self._search.full_space.splittable[j]:
+            kept = [index[other.controller, other.phase] for other in times if other.phase is not None]
+            if ways := easing.with_more_green(plan, index[j, phase], times[harm], kept):
+                return ways[
+                    int(
+                        self._gate.simulator.costs(PlanBatch.join(ways), self._search.arrivals)
+                        .sum(axis=(1, 2))
+                        .argmin()
+                    )
+                ]
+        if upstream is not None and (shifted := easing.in_step_as_before(plan, [(j, upstream)])).keys() != plan.keys():
+            return shifted
+        blamed = [j] if upstream is None or not controller.locked else [upstream]
+        return easing.towards_start(plan, dict.fromkeys(blamed, 0.5 if times[harm] == 1 else 1))
+
+    def _fitted_to_neighbours(self, plan: PlanBatch) -> PlanBatch:
+        settings, around = self._gate.settings, self._gate.neighbourhood
+        if around is None or "offsets" not in settings.vary or settings.max_changes:
+            return plan
+        shifted = self._easing.shifted_together(plan)
+        return shifted[around.cheapest([self._rings.plan(one) for one in shifted], self._search.arrivals)]
 
     def _is_worth_trying(self, plan: Plan) -> bool:
         self._tries += 1

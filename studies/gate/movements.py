@@ -11,7 +11,7 @@ RATIO_NOISE = 0.02
 # A movement that was beyond its capacity already is taken further by this much ratio and this much delay.
 FURTHER_RATIO, FURTHER_S = 0.1, 30
 # Whatever the formulas say, a movement is starved once its delay doubles and grows by this much.
-STARVED_S = 90
+STARVED_S = 180
 
 
 def outgrows_road(old: MovementMeasures, new: MovementMeasures) -> bool:

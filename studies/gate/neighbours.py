@@ -49,6 +49,12 @@ class Neighbourhood:
     def _delays(self, simulator: Simulator, plan: Plan) -> LinkDelays:
         return link_delays(simulator, simulator.rings.batch([plan.of(self._whole.controllers)]), self._arrivals)
 
+    def cheapest(self, plans: list[Plan], arrivals: list[Sample]) -> int:
+        """The place of the plan that costs least on these arrivals."""
+        simulator = self._runs(plans[0])[0]
+        batch = simulator.rings.batch([plan.of(self._whole.controllers) for plan in plans])
+        return int(simulator.costs(batch, arrivals).sum(axis=(1, 2)).argmin())
+
     def gain(self, plan: Plan) -> Gain:
         _, before, after = self._runs(plan)
         return Gain.between(before.costs, after.costs)

@@ -9,7 +9,7 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.audit import Finding, audit
-from blackbox.network.links import Link
+from blackbox.network.links import Move
 from blackbox.objective import Stream, samples
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
@@ -32,9 +32,14 @@ MOST_NAMED = 3
 
 
 class Harm(NamedTuple):
-    """A controller whose timing is to blame. If its traffic comes from another, their offsets may be too."""
+    """A controller whose timing is to blame.
+
+    `phase` serves the movement that is harmed. If its traffic comes from an `upstream` controller, the offset between
+    the two may be to blame as well.
+    """
 
     controller: int
+    phase: int | None = None
     upstream: int | None = None
 
 
@@ -121,17 +126,21 @@ class Gate:
             return Outcome(GateCheck(rule, True, passing))
         said = "; ".join(words(self.scenario, old, new) for old, new, _ in harmed[:MOST_NAMED])
         more = f"; and so do {len(harmed) - MOST_NAMED} more" if harmed[MOST_NAMED:] else ""
-        harms = tuple(harm for *_, move in harmed for harm in self._blamed(self.simulator.model.moves[move].link))
+        harms = tuple(harm for *_, move in harmed for harm in self._blamed(self.simulator.model.moves[move]))
         return Outcome(GateCheck(rule, False, f"{said[0].upper()}{said[1:]}{more}."), harms)
 
-    def _blamed(self, link: Link) -> list[Harm]:
+    def _blamed(self, move: Move) -> list[Harm]:
         """At a junction without a signal, the signals around it are."""
-        scenario = self.scenario
+        scenario, link = self.scenario, move.link
         if link.controller == UNSIGNALIZED:
             around = (scenario.controller_index(scenario.nodes[i]) for i in scenario.graph.neighbours[link.junction])
             return [Harm(j) for j in around if j != UNSIGNALIZED]
         upstream = UNSIGNALIZED if link.origin is None else scenario.controller_index(scenario.nodes[link.origin])
-        return [Harm(link.controller, None if upstream in (UNSIGNALIZED, link.controller) else upstream)]
+        staged = [
+            window.stage for letter in "Gg" for window in move.windows if window.letter == letter and not window.tenths
+        ]
+        phase = next(iter([*staged, *move.protected, *move.permitted]), None)
+        return [Harm(link.controller, phase, None if upstream in (UNSIGNALIZED, link.controller) else upstream)]
 
     def _failed_detectors(self, plan: Plan) -> Outcome:
         before, after = self._start_delays_s, self._pretimed_delays_s(plan)
