@@ -1,17 +1,18 @@
 """The default plan for sixteen real corridors in SUMO, with the signals run as the files say."""
 
-import json
 import logging
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import CORRIDORS, UNSEEN, on_each_core, parser, scenario_named, table
+from common import CORRIDORS, UNSEEN, on_each_core, once, parser, scenario_named, table
 
-from blackbox.formats.files import make_folder, write_file
-from studies import optimize
-from studies.explaining.measuring import measured
+from blackbox import Plan
+from blackbox.formats.files import make_folder
+from blackbox.formats.plan_json import parse_plan, plan_document
+from studies import audit, evaluate, optimize
 from studies.verifying import compared
 
 VARIED = {"plan": "offsets,splits", "wider": "offsets,splits,sequence,cycle"}
@@ -19,19 +20,35 @@ VARIED = {"plan": "offsets,splits", "wider": "offsets,splits,sequence,cycle"}
 JAM_S = 5
 
 
+def searched(name: str, folder: Path, key: str, kept: Path) -> dict[str, Any]:
+    """The recommended timing, which is the file's where no plan is recommended, and how safe it is."""
+    scenario = scenario_named(name, folder)
+    result = optimize(scenario, vary=VARIED[key], storage=kept / f"{name}.journal", study=key, threads=1)
+
+    def delay_s(plan: Plan | None, control: str = "file") -> float:
+        return evaluate(scenario, plan, control=control, seed=1, threads=1).delay_s
+
+    plan, start = result.recommended_plan, result.start_plan
+    return {
+        "plan": plan_document(plan),
+        "predicted": 100 * (1 - delay_s(plan) / delay_s(start)),
+        "hazards": sum(finding.new for finding in audit(scenario, plan)),
+        "bays": sum(finding.rule == "bay-overflow" for finding in result.audit) * (plan != start),
+        "failed_detectors": delay_s(plan, "pretimed") / delay_s(start, "pretimed"),
+        "gate": "start kept" if plan == start else "fell back" if result.passed_over else "passed",
+    }
+
+
 def measure(name: str, folder: Path, samples: int, kept: Path) -> dict[str, Any]:
-    """Where no gain is shown, the recommended plan is the file's."""
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
-    if not (path := kept / f"{name}, {samples} samples.json").exists():
-        scenario, plans, predicted = scenario_named(name, folder), {}, {}
-        for key, vary in VARIED.items():
-            result = optimize(scenario, vary=vary, storage=kept / f"{name}.journal", study=key, threads=1)
-            before, after = measured(result, 1)
-            plans[key] = result.plan if result.gain.is_shown else result.start_plan
-            predicted[key] = 100 * (1 - after.delay_s / before.delay_s) * result.gain.is_shown
-        rows = compared(scenario, plans, False, name not in UNSEEN, samples, 0, 1)
-        write_file(path, json.dumps({row.plan: row.document() for row in rows} | {"predicted": predicted}))
-    return json.loads(path.read_text())
+    found = {key: once(kept / f"{name}, {key}.json", partial(searched, name, folder, key, kept)) for key in VARIED}
+
+    def in_sumo() -> dict[str, Any]:
+        plans = {key: parse_plan(own["plan"], name) for key, own in found.items()}
+        rows = compared(scenario_named(name, folder), plans, False, name not in UNSEEN, samples, 0, 1)
+        return {row.plan: row.document() for row in rows}
+
+    return {**once(kept / f"{name}, {samples} samples.json", in_sumo), "searched": found}
 
 
 def figures(found: dict[str, Any]) -> dict[str, float]:
@@ -40,10 +57,10 @@ def figures(found: dict[str, Any]) -> dict[str, float]:
         "File (s)": found["start"]["delay_s"],
         "Ours (s)": found["plan"]["delay_s"],
         "Saving (%)": saved["plan"],
-        "Predicted (%)": found["predicted"]["plan"],
-        "Error (points)": abs(found["predicted"]["plan"] - saved["plan"]),
+        "Predicted (%)": found["searched"]["plan"]["predicted"],
+        "Error (points)": abs(found["searched"]["plan"]["predicted"] - saved["plan"]),
         "With sequence and cycle: saving (%)": saved["wider"],
-        "Its error (points)": abs(found["predicted"]["wider"] - saved["wider"]),
+        "Its error (points)": abs(found["searched"]["wider"]["predicted"] - saved["wider"]),
     }
 
 
@@ -59,6 +76,15 @@ def show(found: dict[str, dict[str, Any]]) -> None:
         means = {key: f"{np.mean([rows[name][key] for name in names]):.1f}" for key in rows[names[0]]} if names else {}
         lines.append({"": f"**Mean of {group}**", **means})
     table(lines)
+    columns = {"gate": "Gate", "hazards": "New hazards", "bays": "Bays that newly overflow"}
+    table(
+        {
+            "Default / wider": name,
+            **{label: " / ".join(str(own[key]) for own in both) for key, label in columns.items()},
+            "Delay with failed detectors, over the file's": " / ".join(f"{own['failed_detectors']:.2f}" for own in both),
+        }
+        for name, both in ((name, own["searched"].values()) for name, own in found.items())
+    )
     rivals = {"start": "File", "plan": "Ours", "maxband": "Webster + MAXBAND", "sumo-tools": "SUMO's tools"}
     table(
         {"Delay (s)": name, **{label: f"{own[key]['delay_s']:.1f}" for key, label in rivals.items() if key in own}}
@@ -76,10 +102,12 @@ def main() -> None:
     own = parser(__doc__)
     own.add_argument("--samples", type=int, default=10)
     own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    own.add_argument("--jobs", type=int, help="corridors at a time (default: one on each core)")
     arguments = own.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         kept = make_folder(arguments.keep or scratch)
-        found = list(on_each_core(measure, [(name, arguments.utdf, arguments.samples, kept) for name in CORRIDORS]))
+        cases = [(name, arguments.utdf, arguments.samples, kept) for name in CORRIDORS]
+        found = list(on_each_core(measure, cases, arguments.jobs))
     show(dict(zip(CORRIDORS, found)))
 
 
