@@ -45,7 +45,8 @@ def greens(path: Path, signals: Sequence[str]) -> dict[tuple[str, int], tuple[bo
 
 
 def is_counted(utdf: Utdf, node: str) -> bool:
-    return any(utdf.number("lanes", node, "Volume", column, 0) for column in list(utdf.tables["lanes"].columns)[2:])
+    row = utdf.row("lanes", node, "Volume")
+    return row is not None and any(utdf.number("lanes", node, "Volume", name, 0) for name in list(row.columns)[2:])
 
 
 def main() -> None:

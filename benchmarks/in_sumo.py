@@ -81,7 +81,9 @@ def show(found: dict[str, dict[str, Any]]) -> None:
         {
             "Default / wider": name,
             **{label: " / ".join(str(own[key]) for own in both) for key, label in columns.items()},
-            "Delay with failed detectors, over the file's": " / ".join(f"{own['failed_detectors']:.2f}" for own in both),
+            "Delay with failed detectors, over the file's": " / ".join(
+                f"{own['failed_detectors']:.2f}" for own in both
+            ),
         }
         for name, both in ((name, own["searched"].values()) for name, own in found.items())
     )

@@ -73,9 +73,7 @@ def street_by_street(scenario: Scenario, storage: Path) -> Plan:
         if left := {signal.id for signal in part.signals} - done:
             part = part.lock({signal.id for signal in part.signals} - left)
             result = optimize(part, plan=plan.of(part.controllers), storage=storage, study=f"street {number}")
-            plan = plan.replace(
-                timings=plan.timings | (result.plan if result.gain.is_shown else result.start_plan).timings
-            )
+            plan = plan.replace(timings=plan.timings | result.recommended_plan.timings)
             done |= left
     return plan
 
@@ -83,7 +81,7 @@ def street_by_street(scenario: Scenario, storage: Path) -> Plan:
 def grid(name: str, folder: Path, kept: Path) -> dict[str, Any]:
     if not (path := kept / f"{name}.json").exists():
         scenario, storage = scenario_named(name, folder), kept / f"{name}.journal"
-        plans = {"plan": optimize(scenario, storage=storage, study="network").plan}
+        plans = {"plan": optimize(scenario, storage=storage, study="network").recommended_plan}
         plans["streets"] = street_by_street(scenario, storage)
         ours = {key: evaluate(scenario, own, seed=1).delay_s for key, own in {"start": None, **plans}.items()}
         rows = compared(scenario, plans, False, False, SUMO_SAMPLES, 0, None)

@@ -1,5 +1,6 @@
 """Public and generated SUMO scenarios: the gain in SUMO, the time that it takes, and how well we rank plans."""
 
+import json
 import logging
 import tempfile
 import time
@@ -7,15 +8,16 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from cmaes import CMA
 from common import command, once, parser, table
 from scipy.stats import spearmanr
 
-from blackbox import Plan, load_plan, load_scenario
+from blackbox import Plan, load_scenario
 from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.plan_json import parse_plan
 from blackbox.formats.sumo.binaries import run
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
@@ -23,9 +25,12 @@ from evaluators.cores import available_cores
 from evaluators.simulator import Simulator
 from evaluators.sumo.original import Original
 from studies import evaluate, optimize, verify
+from studies.estimates import Gain
 from studies.evidence import SumoResult
 
-PUBLIC = ("cologne3", "cologne8", "ingolstadt7", "acosta")
+# Our simulation was developed on the first four.
+FAMILIAR = ("cologne3", "cologne8", "ingolstadt7", "acosta")
+PUBLIC = (*FAMILIAR, "doerpfeld", "taiwan", "tavf")
 GENERATED = {
     "grid": (
         "--grid",
@@ -51,7 +56,7 @@ GENERATED = {
         "traffic_light",
     ),
 }
-SEEDS, RACING_SEEDS, RANKING_SEEDS = 5, 20, 3
+SEEDS, JUDGING_SEEDS, RACING_SEEDS, RANKING_SEEDS = 5, 20, 20, 3
 VARY = ("offsets", "splits", "cycle")
 CMA_POPULATION, CMA_GENERATIONS = 12, 21
 # The furthest of the ranked plans departs from the best by these shares of each range, as a standard deviation.
@@ -75,7 +80,15 @@ def loaded(path: Path) -> SumoScenario:
     return scenario
 
 
-def default_run(path: Path, out: Path) -> tuple[Plan, float]:
+class DefaultRun(NamedTuple):
+    """`plan` is the best found, whether or not it is recommended. `result` is the content of result.json."""
+
+    plan: Plan
+    seconds: float
+    result: dict[str, Any]
+
+
+def default_run(path: Path, out: Path) -> DefaultRun:
     """The command itself, from start to report, with the simulation compiled before."""
 
     def timed() -> float:
@@ -83,7 +96,8 @@ def default_run(path: Path, out: Path) -> tuple[Plan, float]:
         return command("optimize", path, "--out", out, "--storage", out / "studies.journal").seconds
 
     seconds = once(make_folder(out) / "seconds.json", timed)
-    return load_plan(out / "plan.json"), seconds
+    result = json.loads((out / "result.json").read_text())
+    return DefaultRun(parse_plan(result["plan"], str(out)), seconds, result)
 
 
 def delays_s(scenario: SumoScenario, plans: Sequence[Plan], seeds: Sequence[int]) -> list[float]:
@@ -99,10 +113,39 @@ def verified(path: Path, plan: Plan) -> list[dict[str, Any]]:
     return [SumoResult.document(one) for one in verify(path, plan, samples=SEEDS)]
 
 
+def verdicts(names: Sequence[str], folder: Path, kept: Path) -> None:
+    """Each verdict, against the plan's saving on seeds that neither the search nor its check has used."""
+    rows = []
+    for name in (name for name in names if name in PUBLIC):
+        plan, seconds, result = default_run(path := configuration(name, folder, kept), kept / name)
+        scenario = loaded(path)
+        pair = [scenario.own_plan, plan]
+        pairs = [
+            once(kept / name / f"judged{seed}.json", partial(delays_s, scenario, pair, [seed, seed]))
+            for seed in range(JUDGING_SEEDS)
+        ]
+        before_s, after_s = np.transpose(pairs)
+        rows.append(
+            {
+                "": name,
+                "Verdict": result["status"],
+                "Saving shown": str(Gain(**result["gain"])),
+                "Pairs in the check": len(result["sumo"][0]["delays_s"]) if result["sumo"] else 0,
+                "Own programs (s)": f"{before_s.mean():.1f}",
+                "Plan (s)": f"{after_s.mean():.1f}",
+                f"Saving on {JUDGING_SEEDS} other seeds": str(Gain.between(before_s, after_s)),
+                "Seconds to run": f"{seconds:.0f}",
+                "Of which the check": f"{result['evidence']['sumo_seconds']:.0f}",
+            }
+        )
+    table(rows)
+
+
 def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
+    """Beside SUMO's own tools and its actuated control."""
     rows, savings = [], {}
-    for name in names:
-        plan, seconds = default_run(path := configuration(name, folder, kept), kept / name)
+    for name in (name for name in names if name in FAMILIAR or name in GENERATED):
+        plan = default_run(path := configuration(name, folder, kept), kept / name).plan
         runs = once(kept / name / "sumo.json", partial(verified, path, plan))
         own = {one["plan"]: one for one in runs}
         gain = own["plan"]["gain"]
@@ -111,7 +154,6 @@ def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
         rows.append(
             {
                 "": name,
-                "Seconds to run": f"{seconds:.0f}",
                 "Own programs (s)": f"{own['start']['delay_s']:.1f}",
                 "Ours (s)": f"{own['plan']['delay_s']:.1f}",
                 "Saving (%)": f"{gain['percent']:.1f} ± {gain['percent'] - gain['low']:.1f}",
@@ -122,15 +164,15 @@ def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
             }
         )
     table(rows)
-    if set(PUBLIC) <= set(names):
-        print(f"Mean saving of the public ones: {np.mean([savings[name] for name in PUBLIC]):.1f}%\n")
+    if set(FAMILIAR) <= set(names):
+        print(f"Mean saving of the public ones: {np.mean([savings[name] for name in FAMILIAR]):.1f}%\n")
 
 
 def ranking(names: Sequence[str], folder: Path, kept: Path) -> None:
     """Fifty plans, ever further from the default plan."""
     rows = []
-    for name in (name for name in names if name in PUBLIC):
-        scenario, (best, _) = loaded(path := configuration(name, folder, kept)), default_run(path, kept / name)
+    for name in (name for name in names if name in FAMILIAR):
+        scenario, best = loaded(path := configuration(name, folder, kept)), default_run(path, kept / name).plan
         space = Space(scenario, scenario.own_plan, VARY)
         sigma = space.sizes * [FURTHEST.get(one.kind, 0) for one in space.variables]
         steps = np.linspace(0, 1, 50)[:, None] * sigma * np.random.default_rng(0).standard_normal((50, len(space)))
@@ -195,7 +237,7 @@ def race(names: Sequence[str], folder: Path, kept: Path) -> None:
     }
     for name, own in settings.items():
         began = time.perf_counter()
-        plan = optimize(scenario, storage="memory", **own).plan
+        plan = optimize(scenario, storage="memory", check=False, **own).plan
         found.append((name, time.perf_counter() - began, plan))
     judged = [delays_s(scenario, [plan] * RACING_SEEDS, range(RACING_SEEDS)) for *_, plan in found]
     table(
@@ -210,7 +252,7 @@ def race(names: Sequence[str], folder: Path, kept: Path) -> None:
 
 
 def main() -> None:
-    parts, own = {part.__name__: part for part in (gains, race, ranking)}, parser(__doc__, utdf=False)
+    parts, own = {part.__name__: part for part in (verdicts, gains, race, ranking)}, parser(__doc__, utdf=False)
     own.add_argument("sumo", type=Path, help=f"a folder with {', '.join(PUBLIC)}")
     own.add_argument("--only", choices=parts, action="append")
     own.add_argument("--scenario", choices=[*PUBLIC, *GENERATED], action="append")
