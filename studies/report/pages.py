@@ -22,7 +22,7 @@ def render(
     folder = files("studies.report") / "scripts"
     programs = [
         (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
-        "\n".join((folder / f"{name}.js").read_text("utf-8") for name in ("plots", *scripts, "start")),
+        "\n".join((folder / f"{name}.js").read_text("utf-8") for name in ("plots", "keys", *scripts, "start")),
     ]
     pages = Environment(loader=PackageLoader("studies.report"), autoescape=True, undefined=StrictUndefined)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -219,10 +219,3 @@ def sumo_controllers(results: Sequence[SumoResult]) -> str:
         parts = [f"{', '.join(own)} by {SUMO_CONTROLLERS[kind]}" for kind, own in ids.items() if own]
         sentences.append(f"{'Actuated, the' if one.actuated else 'The'} signals were run: {'; '.join(parts)}.")
     return " ".join(sentences)
-
-
-def gate(result: Findings) -> Rows:
-    return [
-        {"Rule": one.rule, "Passed": "yes" if one.passed else "NO", "What was measured": one.message}
-        for one in result.gate
-    ]

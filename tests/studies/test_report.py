@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from evaluators.simulator import Simulator
 from studies import compare, optimize
 
 NAME = "<b>大街</b> &amp; $x^$ %{x} </script><script>document.title='run'</script> شارع"
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+PHONE = {"viewport": {"width": 390, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +79,12 @@ def test_an_engineer_explores_and_prints_the_report(browser):
         usual = float(dollars.inner_text().replace(",", ""))
         page.get_by_label("Days a year").fill("25")
         assert float(dollars.inner_text().replace(",", "")) == pytest.approx(usual / 10, rel=0.01)
+        for label, nonsense in (("Days a year", ["-1", "367", "2.5", ""]), ("Hours a day", ["25", "-1", "1e9"])):
+            for text in nonsense:
+                page.get_by_label(label).fill(text)
+                assert dollars.inner_text() == "?" and "Give" in page.inner_text("#year-fault")
+            page.get_by_label(label).fill("1")
+            assert dollars.inner_text() != "?" and not page.inner_text("#year-fault")
 
         point = pointing_at(page, "#map", -450, 0)
         expect(page.locator("#map .hovertext")).to_contain_text(NAME[:40])
@@ -141,6 +148,85 @@ def test_one_signal_on_a_phone(browser):
         before, after = (plot.bounding_box() for plot in page.locator("#replay .js-plotly-plot").all())
         assert after["y"] >= before["y"] + before["height"] and before["width"] > 300
         assert page.locator("#steps").count() == 0 and page.locator(".sheet:visible .bartext").count() == 4
+
+
+@pytest.fixture(scope="module", params=["grid", "cologne8"])
+def network(request, tmp_path_factory):
+    """A result, and the path of its report."""
+    source = request.param
+    if source == "cologne8":
+        source = request.getfixturevalue("public_sumo") / "cologne8" / "cologne8.sumocfg"
+    result = optimize(source, budget=600, samples=2, check=False, storage="memory")
+    result.save(folder := tmp_path_factory.mktemp("report"))
+    return result, folder / "report.html"
+
+
+@pytest.mark.slow
+def test_a_network_on_a_phone(browser, network):
+    with opened(browser, network[1], **PHONE) as page:
+        for number in range(len(network[0].scenario.controllers)):
+            page.select_option("#controller", index=number)
+            assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        for area in page.locator(".js-plotly-plot:visible .nsewdrag").all():
+            assert area.bounding_box()["width"] > 195
+        for box in page.locator("select, input, button, .gtitle, .xtitle, .legend").all():
+            assert not (at := box.bounding_box()) or 0 <= at["x"] <= at["x"] + at["width"] <= 390
+        assert max(cell.bounding_box()["width"] for cell in page.locator("th:first-child:visible").all()) < 195
+
+
+def tab_to(page, selector):
+    for _ in range(200):
+        page.keyboard.press("Tab")
+        if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+            assert page.evaluate("getComputedStyle(document.activeElement).outlineStyle") != "none"
+            return
+    raise AssertionError(f"the Tab key does not reach {selector}")
+
+
+@pytest.mark.slow
+def test_a_network_by_keyboard_alone(browser, network):
+    with opened(browser, network[1], viewport=PHONE["viewport"]) as page:
+        tab_to(page, "a[href='#map-heading']")
+        page.keyboard.press("Enter")
+        page.keyboard.press("Tab")
+        expect(page.locator("#colouring")).to_be_focused()
+        tab_to(page, "#controller")
+        page.keyboard.press("End")
+        expect(page.locator(".sheet:visible bdi").first).to_have_text(network[0].scenario.controllers[-1].id)
+
+        tab_to(page, "#map .js-plotly-plot")
+        ((left, right),) = plotted(page, "#map", "layout.xaxis.range")
+        page.keyboard.press("+")
+        page.keyboard.press("ArrowRight")
+        ((new_left, new_right),) = plotted(page, "#map", "layout.xaxis.range")
+        assert new_right - new_left < 0.8 * (right - left) and new_left + new_right > left + right
+        page.keyboard.press("0")
+        assert plotted(page, "#map", "layout.xaxis.range")[0] == pytest.approx([left, right], rel=0.02)
+
+        tab_to(page, ".sheet .wide:last-of-type")
+        page.keyboard.press("ArrowRight")
+        page.wait_for_function("() => document.activeElement.scrollLeft > 0")
+        tab_to(page, "#time")
+        before = page.inner_text("#clock")
+        page.keyboard.press("PageUp")
+        expect(page.locator("#clock")).not_to_have_text(before)
+        tab_to(page, "#pick")
+        page.keyboard.press("Enter")
+        page.wait_for_function("() => document.querySelector('#replay').firstChild.data.at(-1).x[0] !== null")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="Poppler's pdftotext is not installed")
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_each_printed_sheet_has_one_page(browser, network, paper):
+    result, path = network
+    with opened(browser, path) as page:
+        page.pdf(path="report.pdf", format=paper)
+    pages = subprocess.check_output(["pdftotext", "-layout", "report.pdf", "-"], text=True).split("\f")
+    sheets = [number for number, text in enumerate(pages) if text.lstrip().startswith("Timing sheet")]
+    assert len(sheets) == len(result.changed) > 3 and sheets == list(range(sheets[0], sheets[-1] + 1))
+    assert pages[sheets[-1] + 1].lstrip().startswith("Time-space diagram")
+    assert all(result.decision.headline in " ".join(pages[number].split()) for number in sheets)
 
 
 def test_a_sumo_scenario_in_a_notebook(browser):

@@ -38,10 +38,15 @@ function place(container, index = 0) {
   return container.children[index];
 }
 
-function plot(element, data, { height, ...layout }, config = {}) {
+async function plot(element, data, { height, ...layout }, config = {}) {
   element.style.height = `${height}px`;
+  element.tabIndex = 0;
+  element.role = "application";
+  element.ariaLabel = [element.parentElement.ariaLabel, layout.title?.text].filter(Boolean).join(": ");
   const touch = IS_TOUCHED ? { dragmode: false } : {};
-  return Plotly.react(element, data, { template: TEMPLATE, ...layout, ...touch }, { ...CONFIG, ...config });
+  await Plotly.react(element, data, { template: TEMPLATE, ...layout, ...touch }, { ...CONFIG, ...config });
+  // A plot with a uirevision keeps the reader's zoom when it is drawn again.
+  if (!layout.uirevision || !element.firstRanges) element.firstRanges = [[...element.layout.xaxis.range], [...element.layout.yaxis.range]];
 }
 
 /** A trace of separate lines, each a list of [x, y]. */

@@ -83,6 +83,16 @@ async function drawReplay() {
   await fitToView();
 }
 
+/** Marks the vehicles that are in view, one after another. */
+function pickNext() {
+  const { xaxis, yaxis } = place(byId("replay")).layout;
+  const isInView = ({ at }) => [xaxis, yaxis].every(({ range }, axis) => range[0] <= at[axis] && at[axis] <= range[1]);
+  const [moving, standing] = frame(0, Number(byId("time").value));
+  const vehicles = [...moving, ...standing].filter(isInView).map((mark) => mark.vehicle).sort((a, b) => a - b);
+  replay.picked = vehicles[(vehicles.indexOf(replay.picked) + 1) % vehicles.length] ?? null;
+  return showFrame();
+}
+
 async function play() {
   const time = byId("time"), turn = (replay.isPlaying = replay.isPlaying ? false : {}); // a new turn ends the last
   byId("play").textContent = turn ? "Pause" : "Play";
@@ -110,4 +120,5 @@ views.push(async () => {
   for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => (replay.isHeld = false));
   byId("time").addEventListener("input", showFrame);
   byId("play").addEventListener("click", play);
+  byId("pick").addEventListener("click", pickNext);
 });

@@ -1,6 +1,8 @@
 // The signal that is open: its sheet, and its ring-and-barrier diagram.
 
 const MOST_PRINTED_RINGS = 60; // each takes a moment, during which the browser waits
+// What both A4 and Letter paper have within the margins, and the smallest scale that can still be read.
+const PAGE_WIDTH_PX = 680, PAGE_HEIGHT_PX = 915, SMALLEST_FIT = 0.5;
 const sheets = [...document.querySelectorAll(".sheet")];
 const whenOpened = [];
 
@@ -45,9 +47,19 @@ async function open(controller) {
   for (const follow of whenOpened) await follow();
 }
 
+/** Scales each sheet down to one page. They are measured on the screen, in the paper's style. */
+function fitToPages(printed) {
+  for (const sheet of printed) sheet.style.removeProperty("--fit");
+  byId("paper").media = "all";
+  const fits = printed.map((sheet) => Math.min(1, PAGE_HEIGHT_PX / sheet.offsetHeight, PAGE_WIDTH_PX / sheet.scrollWidth));
+  byId("paper").media = "print";
+  printed.forEach((sheet, index) => sheet.style.setProperty("--fit", Math.max(fits[index], SMALLEST_FIT)));
+}
+
 byId("controller").addEventListener("change", (event) => open(Number(event.target.value)));
 views.push(() => open(scene.chosen));
 forPrinting.push(() => {
   const changed = [...sheets.keys()].filter((index) => sheets[index].classList.contains("changed"));
   if (changed.length <= MOST_PRINTED_RINGS) for (const index of changed) drawRings(index);
+  fitToPages(changed.map((index) => sheets[index]));
 });

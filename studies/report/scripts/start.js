@@ -15,7 +15,10 @@ addEventListener("afterprint", () => fitPlots(false));
 for (const link of document.querySelectorAll("nav a")) {
   link.addEventListener("click", (event) => {
     event.preventDefault();
-    byId(link.getAttribute("href").slice(1)).scrollIntoView();
+    const heading = byId(link.getAttribute("href").slice(1));
+    heading.tabIndex = -1; // so that the Tab key goes on from there
+    heading.focus({ preventScroll: true });
+    heading.scrollIntoView();
   });
 }
 
