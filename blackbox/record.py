@@ -73,7 +73,8 @@ class Record(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
-        return parse(type(self), {**dict(self), **changes}, type(self).__name__.lower())
+        stated = {name: getattr(self, name) for name in type(self).model_fields}  # and no cached property
+        return parse(type(self), stated | changes, type(self).__name__.lower())
 
 
 @cache
