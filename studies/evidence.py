@@ -1,4 +1,4 @@
-"""All that a verdict rests on. It is plain data, and is stored with a result."""
+"""What a verdict rests on. It is plain data, and is stored with a result."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -62,7 +62,6 @@ class Evidence:
     audit: tuple[Finding, ...] = ()
     gate: tuple[GateCheck, ...] = ()
     passed_over: tuple[GateCheck, ...] = ()  # the rules that a better plan failed, which this one replaces
-    sumo: tuple[SumoResult, ...] = ()
     sumo_seconds: float = 0.0  # that the check in SUMO took
     unfinished: str = ""  # why the evidence is not whole, and how to complete it
 
@@ -71,7 +70,6 @@ class Evidence:
         return {
             "audit": [asdict(one) for one in self.audit],
             "gate": [asdict(one) for one in self.gate],
-            "sumo": [row.document() for row in self.sumo],
             "evidence": {
                 "gains": gains,
                 "savings_with_neighbours": {name: own._asdict() for name, own in self.savings_with_neighbours.items()},
@@ -83,12 +81,9 @@ class Evidence:
 
     @staticmethod
     def parse(data: dict[str, Any]) -> "Evidence":
-        """From a result's document. One from before the gate has only its gain, and SUMO's runs."""
-        sumo = tuple(map(SumoResult.parse, data["sumo"]))
+        """From a result's document. One from before the gate has only its gain."""
         if "evidence" not in data:
-            return Evidence(
-                Gain(**data["gain"]), sumo=sumo, unfinished="It was stored before plans had to pass the gate."
-            )
+            return Evidence(Gain(**data["gain"]), unfinished="It was stored before plans had to pass the gate.")
         own = data["evidence"]
         gains: dict[str, Any] = {name: Gain(**gain) for name, gain in own["gains"].items()}
         return Evidence(
@@ -97,7 +92,6 @@ class Evidence:
             audit=tuple(Finding(**one) for one in data["audit"]),
             gate=tuple(GateCheck(**one) for one in data["gate"]),
             passed_over=tuple(GateCheck(**one) for one in own["passed_over"]),
-            sumo=sumo,
             sumo_seconds=own["sumo_seconds"],
             unfinished=own["unfinished"],
         )

@@ -43,7 +43,8 @@ class Findings:
     """Costs are in dollars. `convergence` has (evaluations, seconds, cost) for each improvement.
 
     `plan` is the best plan found that passes the gate, or else the best of all. If a better one failed the gate, that
-    is `passed_over`. `fingerprint` names the model that gave the costs.
+    is `passed_over`. `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals. `fingerprint`
+    names the model that gave the costs.
     """
 
     scenario: Scenario = field(repr=False)
@@ -63,6 +64,7 @@ class Findings:
     notes: tuple[str, ...] = field(default=(), repr=False)
     convergence: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
     details: dict[str, Any] = field(default_factory=dict, repr=False)
+    sumo: tuple[SumoResult, ...] = field(default=(), repr=False)
     passed_over: Plan | None = field(default=None, repr=False)
     fingerprint: str = field(default="", repr=False)
     _simulated: Simulated = field(default_factory=Simulated, init=False, repr=False, compare=False)
@@ -75,8 +77,8 @@ class Findings:
 
     @cached_property
     def decision(self) -> Decision:
-        """The verdict as data."""
-        return decide(self.scenario, self.settings, self.evidence, bool(self.changed))
+        """The verdict as data: its `status`, `headline`, `reason`, `gain` and the gain's `basis`."""
+        return decide(self.scenario, self.settings, self.evidence, self.sumo, bool(self.changed))
 
     @property
     def verdict(self) -> str:
@@ -85,7 +87,7 @@ class Findings:
 
     @property
     def gain(self) -> Gain:
-        """The saving that the verdict states, in percent. `decision.basis` says what it is of."""
+        """The saving that the verdict states: `percent`, with its 95% interval from `low` to `high`."""
         return self.decision.gain
 
     @property
@@ -109,11 +111,6 @@ class Findings:
         return self.evidence.gate
 
     @property
-    def sumo(self) -> tuple[SumoResult, ...]:
-        """The runs in SUMO, if there were any: the start's, the plan's, and those of any rivals."""
-        return self.evidence.sumo
-
-    @property
     def changed(self) -> list[str]:
         """The controllers whose timing differs from the start's."""
         return changed_controllers(self.start_plan, self.plan)
@@ -134,6 +131,7 @@ class Findings:
             "start_plan": plan_document(self.start_plan),
             "plan": plan_document(self.plan),
             "passed_over": self.passed_over and plan_document(self.passed_over),
+            "sumo": [row.document() for row in self.sumo],
             **self.evidence.document(),
             **self.verdict_document(),
         }
@@ -159,6 +157,7 @@ class Findings:
             "plan": parse_plan(data["plan"], source),
             "passed_over": parse_plan(data["passed_over"], source) if data.get("passed_over") else None,
             "evidence": Evidence.parse(data),
+            "sumo": tuple(map(SumoResult.parse, data["sumo"])),
             "notes": tuple(data["notes"]),
             "convergence": tuple(map(tuple, data["convergence"])),
         }

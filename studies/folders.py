@@ -92,6 +92,7 @@ def _judged_anew(result: Result, notes: list[str], threads: int | None) -> Resul
         scenario=as_simulated(result.scenario),
         settings=settings,
         evidence=Evidence(result.evidence.objective),
+        sumo=(),
         notes=tuple(notes),
         details=details,
         fingerprint=model_fingerprint(settings),

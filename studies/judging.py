@@ -61,7 +61,7 @@ def checked_in_sumo(result: F) -> F:
     from studies.sumo_runs import check_in_sumo
 
     check = check_in_sumo(scenario, result.start_plan, result.plan, settings, result._simulated.threads)
-    return _with_evidence(result, sumo=check.rows, sumo_seconds=check.seconds, unfinished=check.unfinished)
+    return _with_evidence(result._with(sumo=check.rows), sumo_seconds=check.seconds, unfinished=check.unfinished)
 
 
 def _with_evidence(result: F, **changes: object) -> F:

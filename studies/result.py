@@ -32,7 +32,12 @@ def result_files(scenario: Scenario) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Result(Findings):
-    """What `optimize` and `resume` return. Costs are in dollars."""
+    """What `optimize` and `resume` return. Costs are in dollars.
+
+    `plan` is the best plan found that passes the gate, or else the best of all. Field `recommended_plan`, not `plan`.
+    `start_cost` and `best_cost` are on the search's own arrivals, and the `held_out_` costs on others.
+    `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals.
+    """
 
     @property
     def warnings(self) -> list[str]:

@@ -34,33 +34,40 @@ class Decision(NamedTuple):
         return self.status in ("confirmed", "unconfirmed")
 
 
-def decide(scenario: Scenario, settings: Settings, evidence: Evidence, is_changed: bool) -> Decision:
-    rows = _deciding_rows(scenario, evidence)
+def decide(
+    scenario: Scenario, settings: Settings, evidence: Evidence, sumo: tuple[SumoResult, ...], is_changed: bool
+) -> Decision:
+    rows = _deciding_rows(scenario, sumo)
     basis: Basis = "objective"
     gain = evidence.objective
     if rows and isinstance(scenario, SumoScenario) and settings.objective == "all" and settings.held_out:
         basis, gain = "sumo", rows[0].gain
     elif evidence.with_neighbours and settings.objective == "all":
         basis, gain = "with_neighbours", evidence.with_neighbours
-    status, headline = _status(settings, evidence, gain, rows, is_changed)
-    sentences = [_saving(settings, evidence, gain, basis)]
+    status, headline = _status(settings, evidence, gain, rows, sumo, is_changed)
+    sentences = [_saving(settings, evidence, gain, basis, sumo)]
     sentences += [check.message for check in evidence.gate if not check.passed]
     if basis != "sumo" and rows:
-        sentences.append(sumo_verdict(evidence.sumo))
+        sentences.append(sumo_verdict(sumo))
     sentences += [evidence.unfinished, *_remarks(scenario, evidence)]
     if status in ("rejected", "undecided"):
         sentences.append("Keep the starting plan.")
     return Decision(status, headline, " ".join(filter(None, sentences)), gain, basis)
 
 
-def _deciding_rows(scenario: Scenario, evidence: Evidence) -> list[SumoResult]:
+def _deciding_rows(scenario: Scenario, sumo: tuple[SumoResult, ...]) -> list[SumoResult]:
     """Runs with assumed actuation count only where signals are actuated in the street, and were not simulated so."""
     is_unseen = any(c.control != "pretimed" and not c.is_actuated for c in scenario.controllers)
-    return [row for row in evidence.sumo if row.plan == "plan" and (is_unseen or not row.actuated)]
+    return [row for row in sumo if row.plan == "plan" and (is_unseen or not row.actuated)]
 
 
 def _status(
-    settings: Settings, evidence: Evidence, gain: Gain, rows: list[SumoResult], is_changed: bool
+    settings: Settings,
+    evidence: Evidence,
+    gain: Gain,
+    rows: list[SumoResult],
+    sumo: tuple[SumoResult, ...],
+    is_changed: bool,
 ) -> tuple[Status, str]:
     if settings.penetration is not None:
         return "research", "This is a study of live control, not a plan to field"
@@ -76,7 +83,7 @@ def _status(
         return "undecided", "Do not field this plan yet: one run in SUMO proves nothing"
     if any(row.gain.is_loss for row in rows):
         return "rejected", "Do not field this plan: SUMO finds more delay with it"
-    if rows and _added_teleports(evidence.sumo) > MOST_ADDED_TELEPORTS:
+    if rows and _added_teleports(sumo) > MOST_ADDED_TELEPORTS:
         return "rejected", "Do not field this plan: SUMO teleports more vehicles out of jams with it"
     if not all(row.gain.is_shown for row in rows):
         return "undecided", "Do not field this plan yet: SUMO does not confirm a gain"
@@ -95,7 +102,7 @@ def _added_teleports(rows: tuple[SumoResult, ...]) -> float:
     return (plan.teleports - start.teleports) / max(plan.vehicles * len(plan.delays_s), 1)
 
 
-def _saving(settings: Settings, evidence: Evidence, gain: Gain, basis: Basis) -> str:
+def _saving(settings: Settings, evidence: Evidence, gain: Gain, basis: Basis, sumo: tuple[SumoResult, ...]) -> str:
     if settings.penetration is not None:
         rivals = {"the fixed plan": gain, "actuated control": evidence.over_actuated}
         against = " and ".join(
@@ -106,7 +113,7 @@ def _saving(settings: Settings, evidence: Evidence, gain: Gain, basis: Basis) ->
         connected = f"With {settings.penetration:.0%} of vehicles connected"
         return f"{connected}, live control costs {against}, on the same arrivals."
     if basis == "sumo":
-        where = f"of the delay in SUMO, on {len(evidence.sumo[0].delays_s)} paired runs of the scenario's own files"
+        where = f"of the delay in SUMO, on {len(sumo[0].delays_s)} paired runs of the scenario's own files"
     elif basis == "with_neighbours":
         where = "with the neighbouring signals counted, on arrivals that the search did not see"
     elif settings.known_arrivals:

@@ -50,7 +50,9 @@ def verify(
     control: str = "file",
     exact_counts: bool = False,
 ) -> tuple[SumoResult, ...]:
-    """One result for each of "start", "plan" and, with `rivals`, "maxband" and "sumo-tools".
+    """Run a plan, and the timing before it, in SUMO on paired arrivals.
+
+    Returns one result for each of "start", "plan" and, with `rivals`, "maxband" and "sumo-tools".
 
     A SUMO scenario runs from its own files, and its rivals are "sumo-tools" and "sumo-actuated".
 
@@ -174,7 +176,7 @@ def confirm(
     rows = compared(result.scenario, plans, actuated, rivals, samples, seed, threads)
     # These runs stand in for a check that was cut short, but not for anything else that is missing.
     unfinished = "" if result.evidence.sumo_seconds else result.evidence.unfinished
-    return result._with(evidence=replace(result.evidence, sumo=rows, unfinished=unfinished))
+    return result._with(sumo=rows, evidence=replace(result.evidence, unfinished=unfinished))
 
 
 def _require_usable(samples: int, seed: int, threads: int | None) -> None:

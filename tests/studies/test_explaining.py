@@ -140,16 +140,18 @@ def test_scaled_traffic_has_that_much_more_on_whole_routes(scenario, factor):
 
 
 @pytest.mark.parametrize(
-    ("gain", "in_sumo", "kind", "words"),
+    ("gain", "in_sumo", "teleports", "status", "words"),
     [
-        (Gain(5, 4, 6), None, "open", "if SUMO confirms"),
-        (Gain(5, 4, 6), Gain(7, 2, 12), "yes", "Field this plan"),
-        (Gain(5, 4, 6), Gain(1, -2, 4), "open", "does not confirm"),
-        (Gain(5, 4, 6), Gain(-3, -5, -1), "no", "more delay"),
-        (Gain(1, -1, 3), Gain(7, 2, 12), "no", "Do not field"),
+        (Gain(5, 4, 6), None, 0, "unconfirmed", "if SUMO confirms"),
+        (Gain(5, 4, 6), Gain(7, 2, 12), 0, "confirmed", "Field this plan"),
+        (Gain(5, 4, 6), Gain(7, 2, 12), 30, "rejected", "teleports more"),
+        (Gain(5, 4, 6), Gain(1, -2, 4), 0, "undecided", "does not confirm"),
+        (Gain(5, 4, 6), Gain(-3, -5, -1), 0, "rejected", "more delay"),
+        (Gain(1, -1, 3), Gain(7, 2, 12), 0, "rejected", "Do not field"),
     ],
 )
-def test_the_decision(result, gain, in_sumo, kind, words):
-    rows = (SumoResult("plan", False, 30, 0, 0, 0, in_sumo, ()),) if in_sumo else ()
-    decision = answer.decision(replace(result, gain=gain, sumo=rows))
-    assert decision.kind == kind and words in decision.words
+def test_the_decision(result, gain, in_sumo, teleports, status, words):
+    start = SumoResult("start", False, 30, 0, 0, 0, Gain(0, 0, 0), (30, 30), vehicles=1000)
+    rows = (start, replace(start, plan="plan", gain=in_sumo, teleports=teleports)) if in_sumo else ()
+    decision = replace(result, evidence=replace(result.evidence, objective=gain), sumo=rows).decision
+    assert decision.status == status and words in decision.headline
