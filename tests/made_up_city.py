@@ -18,7 +18,7 @@ def made_up_city(rows=2, columns=3, changes=None):
     """Signals 1, 2, ... row by row from the south-west, 600 ft apart. `changes` has records by node, and "TYPE"."""
     ids = {(x, y): n for n, (y, x) in enumerate(product(range(rows), range(columns)), 1)}
     signals, tables = dict(ids), defaultdict(list)
-    nodes = ["[Nodes]", "INTID,TYPE,X,Y"]
+    nodes = ["[Network]", "RECORDNAME,DATA", "Metric,0", "[Nodes]", "INTID,TYPE,X,Y"]
     for (x, y), node in signals.items():
         own = (changes or {}).get(node, {})
         up = [ids.setdefault((x - dx, y - dy), 1000 + len(ids)) for dx, dy in STEPS.values()]

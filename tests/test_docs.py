@@ -1,14 +1,19 @@
 """The examples in the docs, and the notebooks, run as they stand."""
 
+import csv
 import re
+import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from blackbox import load_scenario
+from blackbox import load_plan, load_scenario
 from studies import evaluate
+from studies.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +31,28 @@ def test_python_examples(page):
         assert names["result"].best_cost < names["result"].start_cost
 
 
+def test_the_tutorial_leads_to_a_sheet_that_can_be_signed(capsys):
+    tutorial = ROOT / "docs" / "tutorial.md"
+    shutil.copytree(ROOT / "docs", "docs")
+    for line in "".join(blocks(tutorial, "sh")).splitlines():
+        program, *words = shlex.split(line)
+        assert program == "offsetlab" and main(words) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    for line in "".join(blocks(tutorial, "text")).splitlines():  # the figures may differ with the processor
+        assert re.search(re.sub(r"\d+", r"\\d+", re.escape(" ".join(line.split()))), printed), line
+    plan = load_plan("results/plan.json")
+    assert load_scenario("retimed.csv", street="Orchard Avenue").plan == plan
+    rows = list(csv.DictReader(Path("sheet.csv").read_text("utf-8-sig").splitlines()))
+    assert all(float(row["offset_s"]) == plan.timings[row["controller"]][0].offset_s for row in rows)
+    assert any(row["offset_s"] != row["old_offset_s"] for row in rows)
+    assert "<span>Signature</span>" in Path("results/report.html").read_text("utf-8")
+
+
+def test_the_api_reference_has_the_present_docstrings():
+    made = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+    assert (ROOT / "docs" / "api.md").read_text("utf-8") == made, "run python docs/make_api.py"
+
+
 def test_the_scenario_example():
     Path("example.toml").write_text(blocks(ROOT / "docs" / "formats.md", "toml")[0])
     Path("plan.json").write_text(blocks(ROOT / "docs" / "formats.md", "json")[0])
@@ -39,10 +66,16 @@ def test_the_network_example():
     assert counts == {("A", 500), ("M", 500), ("M", 120), ("B", 620)}
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            path = page.parent / (target or page.name)
+            assert path.exists() and (not anchor or anchor in anchors(path)), f"{page.name}: {target}#{anchor}"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)

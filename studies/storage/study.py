@@ -20,7 +20,7 @@ from blackbox.signals.rings import PlanBatch
 from strategies.search import Evaluation, Progress
 from studies.fingerprints import model_fingerprint, objective_fingerprint
 from studies.interrupts import deferred
-from studies.job import Job
+from studies.job import FORMAT_VERSION, Job
 from studies.settings import JUDGING
 from studies.storage.backends import Backend, Ledger
 
@@ -79,6 +79,8 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool) -> Jo
     old = stored_job(backend, name)
     if isinstance(old.scenario, SumoScenario) and old.scenario.is_fit_of(job.scenario):
         job = replace(job, scenario=old.scenario)  # another version of SUMO would give another fit
+    elif _was_resumed_as_read(attributes(backend)[name], old) and _essence(old) == _essence(job):
+        job = replace(old, settings=job.settings)
     else:
         job = job.fitted()
     if job.settings.stops_early and old.settings.limits == job.settings.limits:
@@ -86,6 +88,14 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool) -> Jo
     if default_samples and not job.settings.known_arrivals:
         job = replace(job, settings=job.settings.replace(samples=old.settings.samples))
     return job
+
+
+def _was_resumed_as_read(attributes: dict[str, Any], stored: Job) -> bool:
+    """Whether today's model has scored the scenario as an older release read it. The file may read otherwise now."""
+    older = attributes.get(OLDER_MODEL, {}).get(JOB) or {}
+    is_older_release = older.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
+    is_scored = attributes.get(SCORED_BY, {}).get("model") == model_fingerprint(stored.settings)
+    return is_older_release and is_scored and Job.parse(older, "").scenario == stored.scenario
 
 
 def has_result_of(attributes: dict[str, Any], job: Job) -> bool:

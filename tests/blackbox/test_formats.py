@@ -49,15 +49,42 @@ def test_toml_as_windows_saves_it(encoding, caplog):
         ("protected = [2]", "protected = [9]", "phase 9"),
         ("protected = [4]", "protected = [2]", "cross"),
         ("duration_s = 240", "duration_s = 100000", "duration_s.*86400"),
-        ("format_version = 2", "format_version = 3", "upgrade offsetlab"),
+        ("format_version = 3", "format_version = 4", "upgrade offsetlab"),
         ("[drivers]", "[drivers", "not valid TOML.*line"),
+        ("volume_vph = 600.0", "volume_vph = true", "volume_vph.*give a number"),
+        ("movements.T = ", "movements.t = { volume_vph = 5, protected = [2] }\nmovements.T = ", "movements.*twice"),
+        ("duration_s = 240", "duration_s = " + "9" * 5000, r"line \d+: has a number of thousands of digits"),
     ],
+    ids=lambda text: text[:24],
 )
 def test_a_fault_is_named_with_its_place(old, new, message):
     save_scenario(small(), "s.toml")
     Path("s.toml").write_text(Path("s.toml").read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=f"(?s)s.toml.*{message}"):
         load_scenario("s.toml")
+
+
+def test_a_huge_update_interval_is_refused():
+    save_plan(small().plan, "p.json")
+    Path("p.json").write_text(Path("p.json").read_text().replace('"update_every": null', f'"update_every": {10**30}'))
+    with pytest.raises(InputError, match=r"(?s)p\.json.*update_every"):
+        load_plan("p.json")
+
+
+@pytest.mark.parametrize(("version", "spread"), [("", 0.1), ("format_version = 3", 0.1), ("format_version = 2", 0)])
+def test_a_new_file_has_margins_on_its_counts_and_a_stored_one_keeps_its_meaning(version, spread):
+    save_scenario(small(), "s.toml")
+    text = re.sub(r"(?m)^count_spread.*", "", Path("s.toml").read_text().replace("format_version = 3", version))
+    Path("s.toml").write_text(text)
+    assert load_scenario("s.toml").simulation.count_spread == spread
+    assert load_scenario("corridor-1").simulation.count_spread == 0
+
+
+def test_an_actuated_controller_without_settings_gets_the_usual_ones():
+    street = one_way(cross=30)
+    save_scenario(street.replace(controllers=[street.controllers[0].replace(control="actuated")]), "s.toml")
+    side = next(phase for phase in evaluate("s.toml", samples=4).phases if phase.phase == 4)
+    assert side.green_s < side.programmed_s / 2 and side.skipped > 0
 
 
 def test_a_huge_file_is_refused_unread():
@@ -92,12 +119,12 @@ def test_what_a_release_stored_still_opens(folder):
     scenario.check(plan)
     shutil.copy(folder / "study.journal", "study.journal")
     stored = resume("stored", "study.journal")
-    assert (stored.scenario, stored.plan) == (scenario, plan)
+    assert stored.scenario == scenario and plan in (stored.plan, stored.passed_over)
     later = resume("stored", "study.journal", budget=stored.evaluations + 1)
     assert later.convergence[: len(stored.convergence)] == tuple(
         pytest.approx(one, abs=1e-3) for one in stored.convergence
     )
-    assert later.plan == plan or later.best_cost < stored.best_cost
+    assert later.plan == stored.plan or later.best_cost < stored.best_cost
 
 
 def trials_of(path):
@@ -132,7 +159,7 @@ def test_letter_case_and_a_quoted_version_change_nothing():
     save_scenario(small(), "s.toml")
     text = Path("s.toml").read_text()
     Path("s.toml").write_text(
-        text.replace('"metric"', '"Metric"').replace("format_version = 2", 'Format_Version = "2"')
+        text.replace('"metric"', '"Metric"').replace("format_version = 3", 'Format_Version = "3"')
     )
     assert load_scenario("s.toml") == small()
 

@@ -86,9 +86,13 @@ def test_the_vehicles_are_those_that_sumo_runs(kind):
 
 
 @pytest.mark.parametrize("place", ["demand", "additional"])
-@pytest.mark.parametrize("route", ['<route id="a" edges="WA AB BE" probability="90"/>', '<route refId="east" probability="90"/>'])
+@pytest.mark.parametrize(
+    "route", ['<route id="a" edges="WA AB BE" probability="90"/>', '<route refId="east" probability="90"/>']
+)
 def test_routes_keep_their_weights(place, route):
-    choice = f'{ROUTE}<routeDistribution id="d">{route}<route id="b" edges="WA An" probability="10"/></routeDistribution>'
+    choice = (
+        f'{ROUTE}<routeDistribution id="d">{route}<route id="b" edges="WA An" probability="10"/></routeDistribution>'
+    )
     files = {"demand": "", "additional": ""} | {place: choice}
     files["demand"] += '<flow id="f" route="d" end="1500" number="300"/>'
     assert routes_of(load_scenario(write(**files)))["WA AB BE"] == pytest.approx(270, abs=16)
@@ -131,7 +135,7 @@ def test_a_year_of_demand_within_an_interval_is_refused():
 
 
 def test_xml_that_is_nested_without_end_is_refused():
-    with pytest.raises(InputError, match=r"street.add.xml, line 2: .*nested"):
+    with pytest.raises(InputError, match=r"street.add.xml, line 2: nests"):
         load_scenario(write(additional="<poi>" * 2000 + "</poi>" * 2000))
 
 

@@ -203,7 +203,7 @@ BAD = {
     ),
     "no route": (
         lambda: write(demand='\n<trip id="lost" depart="0" from="BE" to="WA"/>'),
-        "street.rou.xml, line 3: .*'BE'.*'WA'",
+        "street.rou.xml, line 3: .*'lost' has no valid route",
     ),
     "broken route": (
         lambda: write(demand='<vehicle id="jump" depart="0"><route edges="WA BE"/></vehicle>'),

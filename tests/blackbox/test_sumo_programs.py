@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from hazardous import retimed
 from made_up_sumo import flows, network, program, states_in_sumo, write
 
 from blackbox import load_scenario
@@ -135,3 +136,6 @@ def test_a_pedestrian_clearance_keeps_its_time():
         phases = programs_of(scenario, plan)[0]
         assert [float(phases[number].get("duration")) for number in clearances] == [12, 12]
         assert not [finding for finding in audit(scenario, plan) if finding.new]
+    splits_s = scenario.controllers[0].timing.splits_s
+    cut = retimed(scenario, {0: splits_s[0] + 7, clearances[0]: splits_s[clearances[0]] - 7})
+    assert [finding.rule for finding in audit(scenario, cut) if finding.new] == ["clearance"]

@@ -8,9 +8,9 @@ import pytest
 from made_up_utdf import made_up_utdf
 from streets import UNIVERSITY, arrivals, space_of
 
-from blackbox import InputError, Plan, list_corridors, load_scenario
+from blackbox import InputError, list_corridors, load_scenario
 from blackbox.formats.utdf.tables import Utdf
-from blackbox.formats.utdf.timing import read_controller
+from blackbox.formats.utdf.timing import read_controller, write_timing
 from blackbox.formats.utdf.writer import write_utdf
 from blackbox.space import VARY
 from evaluators.simulator import Simulator
@@ -173,29 +173,28 @@ def test_every_listed_corridor_evaluates(utdf, file):
 
 @pytest.mark.parametrize("file", FILES)
 def test_every_complete_plan_survives_the_round_trip(utdf, file):
-    source, timings = Utdf(utdf / file), {}
+    source, controllers = Utdf(utdf / file), {}
     for node in source.nodes("timeplans"):
         if any(source.text("phases", node, "Start", f"D{n}") for n in range(1, 17)):
-            timings[node] = read_controller(source, node, []).timing
-    assert len(timings) >= {"tempe.csv": 200, "grand_ave.csv": 19, "bullhead.csv": 8}[file]
-    write_utdf(utdf / file, Plan(timings={node: (timing,) for node, timing in timings.items()}), "same.csv")
-    assert Path("same.csv").read_bytes() == (utdf / file).read_bytes()
+            controllers[node] = read_controller(source, node, [])
+    assert len(controllers) >= {"tempe.csv": 200, "grand_ave.csv": 19, "bullhead.csv": 8}[file]
+    original = source.edited()
+    assert original.to_bytes() == (utdf / file).read_bytes()
 
-    shifted = {node: t.replace(offset_s=(t.offset_s + 17) % t.cycle_s) for node, t in timings.items()}
-    write_utdf(utdf / file, Plan(timings={node: (timing,) for node, timing in shifted.items()}), "shifted.csv")
-    written, notes = Utdf("shifted.csv"), []
-    assert {node: read_controller(written, node, notes).timing for node in shifted} == shifted
+    shifted = {node: c.replace(offset_s=round((c.offset_s + 17) % c.cycle_s, 1)) for node, c in controllers.items()}
+    for node, controller in controllers.items():
+        write_timing(source, controller, shifted[node])
+    written, notes = Utdf("shifted.csv", source.edited()), []
+    assert all(read_controller(written, node, notes).timing == new.timing for node, new in shifted.items())
     assert not [note for note in notes if "imply an offset" in note]
-    changed = [old.split(",") for old, new in zip(source.lines, written.lines, strict=True) if old != new]
-    others = [
-        row for row in changed if row[0].removeprefix("Local") not in ("Offset", "Start", "End", "Yield", "Yield170")
-    ]
-    assert all(row[0] == "Control Type" and row[2].strip() in ("1", "2") for row in others)
+    lines = zip(original.text.splitlines(), source.edited().text.splitlines(), strict=True)
+    changed = [old.split(",") for old, new in lines if old != new]
+    assert {row[0].removeprefix("Local") for row in changed} <= {"Offset", "Start", "End", "Yield", "Yield170"}
 
 
 def test_new_splits_sequences_and_cycles_survive_the_round_trip(utdf):
     corridor = {"street": "Grand Ave"}
     space = space_of(load_scenario(utdf / "grand_ave.csv", **corridor), VARY)
     plan = space.plan(space.sample(np.random.default_rng(1), 1)[0])
-    write_utdf(utdf / "grand_ave.csv", plan, "new.csv")
+    write_utdf(utdf / "grand_ave.csv", space.scenario, plan, "new.csv")
     assert load_scenario("new.csv", **corridor).plan == plan

@@ -59,7 +59,7 @@ REFUSED = {
         lambda: TEXT + "\n" + section("Lanes").replace("Volume,1,20", "Volume,1,25"),
         r"line \d+: repeats Volume of node 1",
     ),
-    "a cycle longer than its phases": (lambda: changed("Cycle Length,1,80", "Cycle Length,1,100"), "(?i)cycle"),
+    "a cycle longer than its phases": (lambda: changed("Cycle Length,1,80", "Cycle Length,1,100"), "Cycle Length"),
 }
 
 

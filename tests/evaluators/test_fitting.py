@@ -38,7 +38,7 @@ def test_sumo_is_not_run_for_a_scenario_that_flows(monkeypatch):
 
 
 def test_a_study_keeps_its_fit(monkeypatch):
-    scenario, settings = jammed(), {"solver": "random", "samples": 2, "study": "jam"}
+    scenario, settings = jammed(), {"solver": "random", "samples": 2, "study": "jam", "check": False}
     first = optimize(scenario, budget=4, **settings)
     assert any("fitted to one SUMO run" in note and "edge WA" in note for note in first.notes)
     fitting._recent.clear()

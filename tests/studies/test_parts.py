@@ -12,7 +12,6 @@ from made_up_city import UNCOUNTED, made_up_city
 from blackbox import load_scenario
 from studies import optimize, plots, resume
 from studies.cli.main import main
-from studies.report.answer import decision
 
 
 def run(capsys, command):
@@ -54,9 +53,10 @@ def test_crossing_streets_are_reported_and_neighbours_protect_them(progressed, c
         (f"Avenue {x}", [str(x + 1), str(x + 7)]) for x in range(3)
     ]
     assert sum(one["gain"]["high"] < 0 for one in streets) == 2
-    assert alone["details"]["crossings"]["gain"]["high"] < 0 < alone["gain"]["low"]
+    assert alone["details"]["crossings"]["gain"]["high"] < 0 < alone["evidence"]["gains"]["objective"]["low"]
+    assert alone["gain"] == alone["details"]["crossings"]["gain"]
     assert (stored := resume("alone")).details["crossings"] == alone["details"]["crossings"]
-    assert decision(stored).kind == "no" and "neighbouring signals" in decision(stored).words
+    assert stored.recommended == "start" and "neighbouring signals" in stored.verdict
 
     assert "Of 3 coordinated streets that lead out" in run(capsys, f"{command} --neighbours --out out")
     both = json.loads(Path("out/result.json").read_text())

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from commands import run as run_process
 from made_up_sumo import flows, program, write
 from streets import mistimed, small
 
@@ -14,6 +15,7 @@ import studies
 from blackbox import load_plan, load_scenario, save_plan, save_scenario
 from studies import evaluate, optimize, verify
 from studies.cli.main import main
+from studies.cli.outputs import alone_in
 from studies.result import Result
 
 
@@ -103,6 +105,14 @@ def test_verify_refuses_the_folder_of_another_study(command):
     assert stored() == before
     command("optimize street.toml --budget 20 --penetration 1 --solver dp --out live")
     assert "closed loop" in command("verify street.toml --plan live/plan.json", status=2)
+
+
+def test_a_second_command_may_not_write_to_a_folder_that_is_in_use(command):
+    Path("out").mkdir()
+    with alone_in("out"):
+        assert "another command" in run_process("optimize", "street.toml", "--out", "out", status=2).stderr
+    assert not Path("offsetlab.journal").exists()
+    command("optimize street.toml --budget 5 --out out")
 
 
 def test_an_objective_that_fails_on_held_out_samples_gives_no_verdict():
