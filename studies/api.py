@@ -150,7 +150,7 @@ def resume(
     check: bool | None = None,
     check_limit: float | None = None,
 ) -> Result:
-    """Go on up to the stored limits, or else up to a total `budget` and for `time_limit` more seconds.
+    """Continue a stored study, up to its stored limits, or else to a total `budget` and for `time_limit` more seconds.
 
     Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
     `control` can only confirm how the study's signals run. `check` and `check_limit` are as in `optimize`.
@@ -177,6 +177,7 @@ def resume(
 
 
 def list_studies(storage: str | Path = DEFAULT_STORAGE) -> list["StudySummary"]:
+    """A summary of each study in the storage: its name, scenario, solver, evaluations, budget and best cost."""
     from studies.storage.opening import open_backend
     from studies.storage.study import summaries
 

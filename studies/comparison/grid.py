@@ -61,7 +61,9 @@ def compare(
     refine: int | None = None,
     max_changes: int | None = None,
 ) -> Comparison:
-    """Each cell is a stored study, and a finished one is not run again.
+    """Run a grid of scenarios, solvers, update intervals and seeds.
+
+    Each cell is a stored study, and a finished one is not run again.
 
     `solvers`, `update_every` and `penetration` are the axes of the grid, with `seeds` seeds counted from `seed`.
     The other keywords are those of `optimize`. The default budget is the least of the solvers' own.

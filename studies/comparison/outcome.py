@@ -28,7 +28,10 @@ Key = TypeVar("Key")
 
 @dataclass(frozen=True)
 class Comparison:
-    """`figures` holds, by name, functions that draw one. `references` are the runs behind reference lines."""
+    """What `compare` and `reproduce` return.
+
+    `figures` holds, by name, functions that each draw a figure. `references` are the runs behind reference lines.
+    """
 
     runs: list[Result] = field(repr=False)
     table: list[dict[str, Any]]

@@ -218,7 +218,10 @@ def reproduce(
     progress: Callable[[str], None] | None = None,
     control: str = "file",
 ) -> Comparison:
-    """Presets share their runs through the storage. `seeds` and `budget` override those of the size."""
+    """Run the experiment behind a table or a figure of Ban & Li (2018).
+
+    Presets share their runs through the storage. `seeds` and `budget` override those of the size.
+    """
     name = preset.lower().replace("-", "").replace("table", "table-").replace("figure", "figure-")
     if name not in PRESETS or size not in SIZES:
         raise InputError(f"there is no preset {preset!r} of size {size!r}; use {', '.join(PRESETS)}, quick or full")

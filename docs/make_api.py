@@ -1,0 +1,69 @@
+"""Writes api.md from the docstrings of the public names. Run it with: python docs/make_api.py"""
+
+import dataclasses
+import importlib
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots")
+# The methods and properties that are public. A class's fields all are.
+MEMBERS = {
+    "Result": "verdict decision gain recommended recommended_plan audit gate changed warnings save",
+    "Comparison": "save",
+    "Scenario": "plan lock with_neighbours check replace",
+    "Search": "evaluate",
+}
+INTRODUCTION = """# API reference
+
+These names are public, and keep working in later releases. [Python](python.md) has examples. This page is made from the
+docstrings by `python docs/make_api.py`.
+"""
+
+
+def signature(function: Any) -> str:
+    """Without the annotations, which would bury the names."""
+    parameters = inspect.signature(function).parameters.values()
+    plain = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
+    return str(inspect.Signature(plain))
+
+
+def docstring(value: Any) -> str:
+    """A list of arguments becomes a Markdown list."""
+    text = inspect.cleandoc(value.__doc__).replace("Args:\n", "")
+    return re.sub(r"(?m)^    (\w+): ", r"- `\1`: ", text)
+
+
+def field_names(kind: type) -> list[str]:
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")]
+    return list(getattr(kind, "model_fields", ()))
+
+
+def entry(name: str, value: Any) -> list[str]:
+    """The paragraphs for one function or class."""
+    if inspect.isfunction(value):
+        return [f"### `{name}`", f"`{name}{signature(value)}`", docstring(value)]
+    paragraphs = [f"### `{name}`", docstring(value)]
+    if fields := field_names(value):
+        paragraphs.append(f"Fields: {', '.join(f'`{field}`' for field in fields)}.")
+    for member_name in MEMBERS.get(name, "").split():
+        member = getattr(value, member_name)
+        call = signature(member) if inspect.isfunction(member) else ""
+        paragraphs.append(f"**`{name}.{member_name}{call}`**: {docstring(member)}")
+    return paragraphs
+
+
+def page() -> str:
+    paragraphs = [INTRODUCTION.strip()]
+    for package_name in PACKAGES:
+        package = importlib.import_module(package_name)
+        paragraphs.append(f"## `{package_name}`")
+        for name in sorted(package.__all__, key=lambda name: (name[0].isupper(), name)):
+            paragraphs += entry(name, getattr(package, name))
+    return "\n\n".join(paragraphs) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("api.md").write_text(page(), "utf-8")
