@@ -63,7 +63,8 @@ class Result(Findings):
         document = {**self.document(), "command": command}
         write_file(out / RESULT, json.dumps(document) + "\n")  # now, as a city's report takes a while
         page, explanation = report(self, command)
-        _save_or_remove(explanation.few_signals if explanation else None, out / FEW_SIGNALS)
+        few_signals = explanation.few_signals if explanation and self.decision.recommends_plan else None
+        _save_or_remove(few_signals, out / FEW_SIGNALS)
         if explanation:
             write_file(out / RESULT, json.dumps(document | {"explanation": explanation.document()}) + "\n")
         write_file(out / REPORT, signed(page))

@@ -81,7 +81,8 @@ def key_signals(result: Findings, explanation: Explanation) -> str:
     sentence = f"The plan changes {count} of {len(result.plan.timings)} controllers."
     if len(result.plan.timings) == 1:
         return ""
-    if step is None or len(step.controllers) >= count or explanation.few_signals is None:
+    is_offered = result.decision.recommends_plan and explanation.few_signals is not None
+    if step is None or len(step.controllers) >= count or not is_offered:
         return sentence + f" That is signal {summary.short(result.changed[0])}." * (count == 1) if count else sentence
     share, names = step.saving.mean / explanation.savings["dollars"].mean, list(map(summary.short, step.controllers))
     which = f"signal{'s' * (len(names) > 1)} {listed(names)}"

@@ -32,7 +32,7 @@ def test_from_a_synchro_file_to_a_better_one():
     run("import", "city.csv", "--signals", "1,2", "-o", "main.toml")
     result = as_json("optimize", "main.toml", "--budget", 1500, "--seed", 2, "--out", "out")
     assert result["held_out_best_cost"] < result["held_out_start_cost"] and result["recommended"] == "plan"
-    assert sorted(os.listdir("out")) == ["plan.json", "report.html", "result.json"]
+    assert set(os.listdir("out")) - {"few-signals.json"} == {"plan.json", "report.html", "result.json"}
     run("export", "city.csv", "--signals", "1,2", "--plan", "out/plan.json", "--format", "utdf", "--out", "new.csv")
     assert load_scenario("new.csv", signals=[1, 2]).plan == load_plan("out/plan.json")
     scored = as_json("evaluate", "new.csv", "--street", "Main Street", "--seed", 2)
@@ -53,7 +53,8 @@ def test_a_default_run_says_why_it_stopped_and_runs_its_held_out_samples_once(ca
     plain = optimize("small.toml", storage="memory")
     with patch.object(Simulator, "costs", autospec=True, side_effect=Simulator.costs) as costs:
         assert main(["optimize", "small.toml"]) == 0
-    assert {sample[1] for call in costs.call_args_list for sample in call.args[2]} == {Stream.SEARCH, Stream.FRESH}
+    calls = [call for call in costs.call_args_list if call.args[0].scenario == small()]  # the gate also prolongs it
+    assert {sample[1] for call in calls for sample in call.args[2]} == {Stream.SEARCH, Stream.FRESH}
     assert main(["optimize", "small.toml", "--out", "out"]) == 0
     result = json.loads(Path("out/result.json").read_text())
     assert tuple(result["gain"].values()) == pytest.approx(plain.gain) and "budget" not in result["command"]
@@ -136,5 +137,6 @@ def test_every_preset_runs(monkeypatch):
 @pytest.mark.parametrize("function", [optimize, compare])
 def test_every_setting_is_a_typed_keyword(function):
     parameters = inspect.signature(function).parameters
-    assert set(Settings.model_fields) - {"solver", "stops_early"} <= set(parameters)  # that follows from the limits
+    implied = {"solver", "stops_early", "gate", *({"check", "check_limit"} if function is compare else ())}
+    assert set(Settings.model_fields) - implied <= set(parameters)
     assert all(one.kind != one.VAR_KEYWORD and one.annotation != one.empty for one in parameters.values())

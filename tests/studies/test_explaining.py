@@ -99,7 +99,7 @@ def test_the_savings_are_those_of_the_measures(result):
             "co2_kg": 8.887 * (before.fuel_gal - after.fuel_gal),
         }
     )
-    year = float(answer.savings(result.scenario, explanation_of(result))[0]["year"][0].replace(",", ""))
+    year = float(answer.savings(result.scenario, explanation_of(result).savings)[0]["year"][0].replace(",", ""))
     assert year == pytest.approx(saved["dollars"] * 3600 / 420 * 250, rel=0.005)
     assert pickle.loads(pickle.dumps(result)) == result
 

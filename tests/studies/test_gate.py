@@ -41,7 +41,7 @@ def test_a_yellow_trap_fails():
 
 def test_a_queue_that_outgrows_its_ramp_fails():
     plan = retimed(two_streets(), {2: 42, 4: 18})
-    assert "NBT" in failures(two_streets(side_m=70), plan)["queues"]
+    assert "NBT" in failures(two_streets(side_m=50), plan)["queues"]
     assert "queues" not in failures(two_streets(), plan)
 
 
@@ -79,7 +79,7 @@ def test_a_gain_at_the_expense_of_the_neighbours_is_not_recommended():
 
 
 def test_a_bay_that_newly_overflows_is_listed_in_the_audit():
-    scenario = eight_phases("protected", False, {1: 24, 5: 24, 2: 36, 6: 36}, {"EB": (110, 100)})
+    scenario = eight_phases("protected", False, {1: 24, 5: 24, 2: 36, 6: 36}, {"EB": (85, 100)})
     found = evaluate(scenario, retimed(scenario, {5: 11, 6: 49})).audit
     assert [(one.rule, one.new, "EBL" in one.message) for one in found] == [("bay-overflow", True, True)]
 

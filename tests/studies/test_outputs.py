@@ -69,15 +69,16 @@ def test_the_sumo_export_writes_only_the_files_that_are_guarded():
 
 def test_verify_adds_to_its_own_report_and_keeps_an_edited_one():
     run("optimize s.toml --budget 20 --storage memory --out out")
-    verify = "verify s.toml --plan out/plan.json --no-rivals --samples 1 --out out"
+    verify = "verify s.toml --plan out/plan.json --no-rivals --samples 3 --out out"
     run(verify)
-    assert len(os.listdir("out")) == 3
+    assert not list(Path("out").glob("*.1.*"))
     Path("out/report.html").write_bytes(edited := Path("out/report.html").read_bytes().replace(b"SUMO", b"Sumo"))
     run(verify)
     assert Path("out/report.1.html").read_bytes() == edited
 
 
 def test_a_folder_that_cannot_take_the_results_is_refused_before_the_search(monkeypatch, capsys):
+    save_plan(small().plan, "plan.json")
     os.makedirs("out/report.html")
     run("optimize s.toml --out out", 2)
 
@@ -85,7 +86,7 @@ def test_a_folder_that_cannot_take_the_results_is_refused_before_the_search(monk
         raise OSError(30, "Read-only file system")
 
     monkeypatch.setattr("tempfile.TemporaryFile", read_only)
-    for command in ("optimize s.toml", "compare s.toml", "verify s.toml --plan none.json", "resume s"):
+    for command in ("optimize s.toml", "compare s.toml", "verify s.toml --plan plan.json", "resume s"):
         run(f"{command} --out other", 2)
         assert "other: cannot be written (Read-only" in capsys.readouterr().err
     assert not Path("offsetlab.journal").exists()

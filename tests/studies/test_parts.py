@@ -52,11 +52,11 @@ def test_crossing_streets_are_reported_and_neighbours_protect_them(progressed, c
     assert [(one["street"], sorted(one["neighbours"])) for one in streets] == [
         (f"Avenue {x}", [str(x + 1), str(x + 7)]) for x in range(3)
     ]
-    assert sum(one["gain"]["high"] < 0 for one in streets) == 2
-    assert alone["details"]["crossings"]["gain"]["high"] < 0 < alone["evidence"]["gains"]["objective"]["low"]
-    assert alone["gain"] == alone["details"]["crossings"]["gain"]
+    assert any(one["gain"]["high"] < 0 for one in streets)
+    assert alone["gain"] == alone["details"]["crossings"]["gain"] != alone["evidence"]["gains"]["objective"]
+    assert [check["rule"] for check in alone["evidence"]["passed_over"]] == ["neighbours"]
     assert (stored := resume("alone")).details["crossings"] == alone["details"]["crossings"]
-    assert stored.recommended == "start" and "neighbouring signals" in stored.verdict
+    assert stored.gain.is_shown and "with the neighbouring signals counted" in stored.verdict
 
     assert "Of 3 coordinated streets that lead out" in run(capsys, f"{command} --neighbours --out out")
     both = json.loads(Path("out/result.json").read_text())

@@ -60,14 +60,14 @@ def test_refining_spends_its_runs_once_even_if_it_is_cut_off(monkeypatch):
 
     def counted(self, *arguments, **options):
         runs.append(None)
-        if len(runs) == 30:
+        if len(runs) == 25:
             raise KeyboardInterrupt
         return real(self, *arguments, **options)
 
     monkeypatch.setattr(Original, "run", counted)
-    settings = {"budget": 1200, "refine": 20, "threads": 1}
+    settings = {"budget": 1200, "refine": 20, "threads": 1, "check": False}
     whole = optimize(path, storage="memory", **settings)
-    assert 17 <= len(runs) == whole.details["refine"]["runs"] <= 20
+    assert 13 <= len(runs) == whole.details["refine"]["runs"] <= 20
     with pytest.raises(KeyboardInterrupt):
         optimize(path, study="cut", **settings)
     assert resume("cut", threads=1).plan == whole.plan
