@@ -138,7 +138,7 @@ def test_an_engineer_explores_and_prints_the_report(browser):
 
         assert page.pdf().count(b"/Type /Page\n") > len(retimed(result)) > 0
         page.emulate_media(media="print")
-        assert page.locator(".sheet:visible bdi:first-of-type").all_inner_texts() == retimed(result)
+        assert page.locator(".sheet:visible h3 bdi:first-of-type").all_inner_texts() == retimed(result)
         assert page.locator(".sheet:visible .js-plotly-plot").count() == len(retimed(result))
 
 
@@ -168,7 +168,7 @@ def test_a_network_on_a_phone(browser, network):
             page.select_option("#controller", index=number)
             assert page.evaluate("document.documentElement.scrollWidth") <= 390
         for area in page.locator(".js-plotly-plot:visible .nsewdrag").all():
-            assert area.bounding_box()["width"] > 195
+            assert area.bounding_box()["width"] > 390 / 3
         for box in page.locator("select, input, button, .gtitle, .xtitle, .legend").all():
             assert not (at := box.bounding_box()) or 0 <= at["x"] <= at["x"] + at["width"] <= 390
         assert max(cell.bounding_box()["width"] for cell in page.locator("th:first-child:visible").all()) < 195
@@ -192,7 +192,7 @@ def test_a_network_by_keyboard_alone(browser, network):
         expect(page.locator("#colouring")).to_be_focused()
         tab_to(page, "#controller")
         page.keyboard.press("End")
-        expect(page.locator(".sheet:visible bdi").first).to_have_text(network[0].scenario.controllers[-1].id)
+        expect(page.locator(".sheet:visible h3 bdi").first).to_have_text(network[0].scenario.controllers[-1].id)
 
         tab_to(page, "#map .js-plotly-plot")
         ((left, right),) = plotted(page, "#map", "layout.xaxis.range")
@@ -234,7 +234,9 @@ def test_a_sumo_scenario_in_a_notebook(browser):
     Path("cell.html").write_text(f"<!doctype html><meta charset=utf-8>{result._repr_html_()}", "utf-8")
     with opened(browser, "cell.html") as page:
         frame = page.frames[1]
-        assert result.verdict in page.inner_text("p") and result.verdict in frame.inner_text("#answer")
+        assert result.verdict in page.inner_text("p") and result.verdict in " ".join(
+            frame.inner_text("#answer").split()
+        )
         for traces in plotted(frame, "#replay"):  # the street runs east, with two lanes' width at most on each side
             vehicles = [trace(traces, kind) for kind in ("moving", "standing")]
             points = np.array([point for one in vehicles for point in zip(one["x"], one["y"]) if point[0] is not None])

@@ -79,7 +79,7 @@ def test_all_four_places_agree(kind, command, saved, monkeypatch):
     page = html.unescape(Path("out/report.html").read_text("utf-8"))
     assert result.decision.status == document["status"] == status
     assert result.verdict == document["verdict"] and result.verdict in terminal
-    assert f"<h2>{result.decision.headline}</h2>" in page and f">{result.decision.reason}<" in page
+    assert f"<h2>{result.decision.headline}.</h2>" in page and f">{result.decision.reason}<" in page
     assert result.gain._asdict() == document["gain"] and f"{abs(result.gain.percent):.1f}%" in result.verdict
     assert result.recommended == document["recommended"] == ("plan" if status.endswith("confirmed") else "start")
     assert load_plan("out/plan.json") == (result.start_plan if status == "undecided" else result.plan)
