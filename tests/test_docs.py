@@ -24,6 +24,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_python_examples(page):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
@@ -31,6 +32,7 @@ def test_python_examples(page):
         assert names["result"].best_cost < names["result"].start_cost
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_a_sheet_that_can_be_signed(capsys):
     tutorial = ROOT / "docs" / "tutorial.md"
     shutil.copytree(ROOT / "docs", "docs")
@@ -79,6 +81,7 @@ def test_links_lead_somewhere():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_notebooks(path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
     shown = [kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())]

@@ -165,6 +165,7 @@ def test_an_impossible_count_is_pointed_out(utdf):
 
 
 @pytest.mark.parametrize("file", FILES)
+@pytest.mark.slow
 def test_every_listed_corridor_evaluates(utdf, file):
     for corridor in list_corridors(utdf / file):
         space = space_of(load_scenario(utdf / file, signals=corridor.signals))
@@ -172,6 +173,7 @@ def test_every_listed_corridor_evaluates(utdf, file):
 
 
 @pytest.mark.parametrize("file", FILES)
+@pytest.mark.slow
 def test_every_complete_plan_survives_the_round_trip(utdf, file):
     source, controllers = Utdf(utdf / file), {}
     for node in source.nodes("timeplans"):

@@ -156,6 +156,7 @@ def test_a_workbook():
 
 
 @pytest.mark.parametrize("file", ["tempe.csv", "grand_ave.csv", "bullhead.csv"])
+@pytest.mark.slow
 def test_every_signal_of_a_real_file_is_simulated(utdf, file):
     space = space_of(load_scenario(utdf / file, signals="all"))
     nodes, costs = Nodes(Utdf(utdf / file)), Simulator(space.scenario).costs(space.seed, arrivals(1))[0, 0]

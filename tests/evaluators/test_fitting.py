@@ -21,6 +21,7 @@ def jammed(vph=1100):
     return load_scenario(write(demand=SLOW_TO_START + flows(FLOWS | {("WA", "BE"): vph}, end=900)))
 
 
+@pytest.mark.slow
 def test_the_fit_brings_a_jam_near_sumos_and_leaves_the_rest():
     scenario = jammed()
     theirs = verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s
@@ -37,6 +38,7 @@ def test_sumo_is_not_run_for_a_scenario_that_flows(monkeypatch):
     assert fitted(scenario) == scenario
 
 
+@pytest.mark.slow
 def test_a_study_keeps_its_fit(monkeypatch):
     scenario, settings = jammed(), {"solver": "random", "samples": 2, "study": "jam", "check": False}
     first = optimize(scenario, budget=4, **settings)

@@ -122,6 +122,7 @@ print([evaluate(load_scenario("arterial"), samples=1).cost, len(timers.begin.ove
 
 
 @pytest.mark.skipif(available_cores() < 2, reason="the parts are compiled apart only on a second core")
+@pytest.mark.slow
 def test_a_first_run_leaves_the_controllers_to_another_process(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first = subprocess.run([sys.executable, "-c", FIRST_RUN], env=environment, capture_output=True, check=True)

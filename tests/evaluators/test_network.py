@@ -68,6 +68,7 @@ def test_gridlock_is_charged_and_reported():
 @pytest.mark.parametrize(
     ("network", "share"), [(merge_and_split, 0.9), (block, 0.9), (lambda: load_scenario("grid"), 1)]
 )
+@pytest.mark.slow
 def test_sumo_runs_a_network_and_confirms_a_gain(network, share):
     scenario = network().replace(simulation={"warm_up_s": 120, "duration_s": 400})
     plan = optimize(scenario, vary="offsets,splits,cycle", budget=1500, storage="memory").plan

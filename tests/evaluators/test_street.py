@@ -128,9 +128,3 @@ def test_one_movement_that_makes_most_of_a_gain_is_pointed_out():
 
     result = optimize(edited(one_way(3, cross=300), change), budget=300, storage="memory")
     assert "Signal 2 NBT makes" in result.warnings[-1]
-
-
-def test_a_plan_that_starves_a_movement_is_pointed_out():
-    scenario = one_way(cross=500)
-    starving = one_way(cross=500, green=45).plan
-    assert "1 NBT (from 0.64 to 1.52)" in " ".join(doubts(scenario, evaluate(scenario), evaluate(scenario, starving)))

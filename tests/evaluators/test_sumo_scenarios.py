@@ -31,8 +31,10 @@ NETWORKS = {
 
 @pytest.mark.parametrize("kind", NETWORKS)
 def test_delay_is_near_sumos(kind):
-    demand = flows(end=1500)
-    scenario = load_scenario(write(NETWORKS[kind](), demand))
+    volumes = dict(FLOWS)
+    if kind == "no internal lanes":  # a left turn then blocks its lane for too long, as docs/sumo.md says
+        del volumes["WA", "An"]
+    scenario = load_scenario(write(NETWORKS[kind](), flows(volumes, end=1500)))
     ours = evaluate(scenario, samples=8)
     assert ours.unfinished == 0
     assert ours.delay_s == pytest.approx(verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s, rel=0.3)

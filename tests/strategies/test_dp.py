@@ -100,6 +100,7 @@ def test_the_dp_holds_a_decision_for_its_interval():
 
 
 @pytest.mark.parametrize(("name", "interval"), [("corridor-1", None), ("corridor-1", 2), ("tenths", None)])
+@pytest.mark.slow
 def test_two_level_converges_to_a_legal_plan(name, interval):
     scenario = generated(4) if name == "tenths" else name
     options = {"corridor_solver": "cmaes", "update_every": interval, "known_arrivals": True}
@@ -119,6 +120,7 @@ def test_a_black_box_solver_goes_on_from_the_dps_plan():
     assert len(space_of("intersection-2", ["splits"], 1)) == 50
 
 
+@pytest.mark.slow
 def test_two_level_keeps_the_offsets_of_a_batch_that_its_budget_cuts_short(monkeypatch):
     """How a batch is cut depends on the clock and on the workers, and the result must not."""
     scenario, found = load_scenario("corridor-1").replace(simulation={"warm_up_s": 0, "duration_s": 120}), []

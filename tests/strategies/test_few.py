@@ -13,6 +13,7 @@ def solve(scenario, **options):
 
 
 @pytest.mark.parametrize(("signal", "fault"), [(1, "offset"), (3, "offset"), (4, "split")])
+@pytest.mark.slow
 def test_one_change_goes_to_the_mistimed_signal(signal, fault):
     """The first signal is the one whose offset a search of all holds."""
     result = solve(mistimed(signal, fault), max_changes=1)
@@ -40,6 +41,7 @@ def test_no_more_are_changed(options):
     assert result.best_cost < result.start_cost or options["budget"] < 10
 
 
+@pytest.mark.slow
 def test_the_others_keep_their_own_cycles():
     def change(data):
         for controller, cycle in zip(data["controllers"], (50, 70, 90)):
@@ -49,6 +51,7 @@ def test_the_others_keep_their_own_cycles():
     assert retimed(result) == ["3"] and result.gain.is_shown
 
 
+@pytest.mark.slow
 def test_a_large_network_picks_several_at_once_and_searches_them_in_areas(monkeypatch):
     def change(data):
         for place, controller in enumerate(data["controllers"], 1):
@@ -68,6 +71,7 @@ def test_a_sumo_scenario():
 
 
 @pytest.mark.parametrize("stop_at", [100, 1020, 1900])
+@pytest.mark.slow
 def test_a_study_goes_on_from_any_stage(stop_at):
     def stop(search):
         if search.evaluations >= stop_at:

@@ -34,6 +34,7 @@ def tampered(simulator, street, is_connected):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_nothing_unseen_changes_a_decision(solver):
     space = space_of(generated(4))
     simulator, sample = Simulator(space.scenario, 1), arrivals(1)[0]
@@ -89,6 +90,7 @@ def test_what_ran_is_a_legal_plan_with_the_streets_cost(solver):
     assert simulator.costs(space.rings.batch([plan]), arrivals(1)).sum() == pytest.approx(outcome.cost, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_no_information_is_the_fixed_plan_and_full_information_beats_it():
     found = compare("intersection-2", solvers=["auto"], penetration=[0, 1], seeds=2, budget=2000, storage="memory")
     none, full, known = found.table

@@ -61,6 +61,7 @@ def test_areas_overlap_only_in_signals_that_are_held(seed):
     assert all(beside[j] <= {*area.core, *area.border} for area in found for j in area.core)
 
 
+@pytest.mark.slow
 def test_a_large_network_is_searched_in_areas_and_scored_whole(monkeypatch):
     rounds, real = [], areas.partition
     monkeypatch.setattr(areas, "partition", lambda *given: rounds.append(real(*given)) or rounds[-1])
@@ -71,6 +72,7 @@ def test_a_large_network_is_searched_in_areas_and_scored_whole(monkeypatch):
     assert first.plan == again.plan
 
 
+@pytest.mark.slow
 def test_a_round_of_areas_scores_no_plan_twice_on_the_whole_and_goes_on_after_a_resume(monkeypatch):
     scenario = one_way_grid(6, 7, simulation={"warm_up_s": 60, "duration_s": 120})
     scored, real = [], Simulator.costs
@@ -98,6 +100,7 @@ def test_the_steps_in_areas_shrink_once_over_all_the_rounds(affordable, rounds):
     assert [last for _, last in steps[:-1]] == pytest.approx([first for first, _ in steps[1:]])
 
 
+@pytest.mark.slow
 def test_a_minor_signal_goes_to_half_cycle():
     """Its neighbours need a long cycle, but its own traffic comes at random and waits less in a short one."""
 

@@ -105,6 +105,7 @@ LIBRARIES = [pytest.param("nomad", marks=needs_nomad), "bayes", "tpe"]
 
 
 @pytest.mark.parametrize("solver", LIBRARIES)
+@pytest.mark.slow
 def test_trust_regions_move_a_few_variables_and_the_plain_form_more(solver):
     def most_moved(plain):
         """In the plans after the start. A link's step moves many offsets, so only splits vary."""
@@ -132,6 +133,7 @@ def test_regions_side_by_side_make_large_batches_and_their_gains_add_up(solver):
 
 
 @pytest.mark.parametrize("solver", LIBRARIES)
+@pytest.mark.slow
 def test_a_small_space_is_solved_and_left(solver):
     scenario = one_way(2, simulation={"warm_up_s": 0, "duration_s": 120})
     calls, every = [], solve(scenario, "random", vary="offsets", budget=1000)
@@ -147,6 +149,7 @@ def test_bayes_with_a_forest(plain):
 
 
 @pytest.mark.parametrize("known", [True, False])
+@pytest.mark.slow
 def test_auto_finds_the_optimum_that_enumeration_gives(known):
     whole = space_of("arterial").scenario
     scenario = whole.replace(
@@ -171,6 +174,7 @@ def test_auto_scans_the_cycle():
 
 
 @pytest.mark.parametrize("solver", ["auto", pytest.param("nomad", marks=needs_nomad)])
+@pytest.mark.slow
 def test_more_freedom_pays(solver):
     every_cycle, never = (
         optimize("intersection-2", solver=solver, update_every=n, known_arrivals=True, budget=3000, storage="memory")

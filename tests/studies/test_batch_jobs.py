@@ -28,6 +28,7 @@ squeue --noheader --states pending,running >left.txt
 
 
 @needs_slurm
+@pytest.mark.slow
 def test_a_comparison_runs_through_slurm():
     words = "compare intersection-1 --solvers cmaes,random --seeds 2 --budget 50 --cluster slurm --workers 2 --json"
     command = ["bash", ROOT / ".ci/slurm", "bash", "-c", ON_SLURM, "-", *COMMAND, *words.split()]

@@ -26,6 +26,7 @@ from studies.comparison.presets import PRESETS
 from studies.settings import Settings
 
 
+@pytest.mark.slow
 def test_from_a_synchro_file_to_a_better_one():
     Path("city.csv").write_text(made_up_utdf(), "utf-8")
     assert "--signals 1,2" in run("corridors", "city.csv").stdout
@@ -42,6 +43,7 @@ def test_from_a_synchro_file_to_a_better_one():
     assert result["study"] in run("list").stdout
 
 
+@pytest.mark.slow
 def test_university_drive_gains(utdf):
     signals = ",".join(map(str, UNIVERSITY))
     done = run("optimize", utdf / "tempe.csv", "--signals", signals, "--budget", 1500)
@@ -115,6 +117,7 @@ def test_help_imports_nothing_heavy():
 
 
 @needs_nomad
+@pytest.mark.slow
 def test_every_preset_runs(monkeypatch):
     def brief(name):
         """The DP plans each cycle of each signal, which would take most of this test's time."""

@@ -25,6 +25,7 @@ from evaluators.recipe import Recipe
 from studies import compare, list_studies, optimize
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_or_joins_changes_nothing(caplog):
     options = {"solver": "cmaes", "budget": 900, "samples": 16, "storage": "memory"}
     with cluster() as own, Client(own.address, set_as_default=False) as client:
@@ -76,6 +77,7 @@ def test_a_worker_keeps_its_evaluator_through_a_long_task_and_no_longer(monkeypa
     wait_for(lambda: "long" not in evaluator._kept)
 
 
+@pytest.mark.slow
 def test_a_cluster_with_only_another_release_is_refused():
     with cluster() as own:
         own.worker("0.0.1")
@@ -83,6 +85,7 @@ def test_a_cluster_with_only_another_release_is_refused():
             assert "has 0.0.1 offsetlab" in run(command, "corridor-1", "--scheduler", own.address, status=2).stderr
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_from_no_workers():
     loopback = {
         "host": "127.0.0.1",
@@ -97,6 +100,7 @@ def test_an_adaptive_cluster_grows_from_no_workers():
             assert getattr(found, "runs", [found])[0].evaluations == 5
 
 
+@pytest.mark.slow
 def test_a_cell_goes_on_after_the_client_a_worker_and_the_scheduler_are_killed():
     """A fresh start would show as stored seconds that fall."""
 
@@ -143,6 +147,7 @@ def test_a_cell_goes_on_after_the_client_a_worker_and_the_scheduler_are_killed()
     assert numbers == sorted(set(numbers))
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_terminal_stops_the_workers_quietly():
     import psutil
 
@@ -155,6 +160,7 @@ def test_ctrl_c_in_a_terminal_stops_the_workers_quietly():
     wait_for(lambda: all(not one.is_running() or one.status() == psutil.STATUS_ZOMBIE for one in children))
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error():
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
@@ -175,6 +181,7 @@ def test_a_local_cluster_listens_on_loopback_only():
     assert listening == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_compare_survives_a_kill():
     words = "compare intersection-2 --solvers cmaes,random --update-every 1,10 --seeds 2 --known-arrivals --budget 2000"
     process = start(*words.split(), "--workers", 2)

@@ -51,6 +51,7 @@ def test_a_scenario_that_disagrees_is_named():
     assert "On y, b is ahead of it by 2.0 points" in lines[0] and "On x" not in lines[0]
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_report_agree_and_the_command_repeats_it():
     words = "intersection-2 --solvers cmaes,random --update-every 1,10 --known-arrivals --seeds 2 --budget 100"
     printed = run("compare", *words.split(), "--threads", 1, "--out", "out").stdout

@@ -45,6 +45,7 @@ def progressed():
     return load_scenario("city.csv", street="Street 1")
 
 
+@pytest.mark.slow
 def test_crossing_streets_are_reported_and_neighbours_protect_them(progressed, capsys):
     command = "optimize city.csv --street 'Street 1' --budget 2500 --samples 8 --vary offsets"
     alone = json.loads(run(capsys, f"{command} --json --study alone"))
@@ -65,6 +66,7 @@ def test_crossing_streets_are_reported_and_neighbours_protect_them(progressed, c
     assert 'id="crossings"' in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_whatever_is_known_of_its_surroundings(progressed):
     bare = progressed.replace(neighbours=None, signals=[one.replace(x_m=None, y_m=None) for one in progressed.signals])
     optimize(bare, solver="random", budget=3, samples=1, study="one")

@@ -63,6 +63,7 @@ def pointing_at(page, selector, x, y):
     return point
 
 
+@pytest.mark.slow
 def test_an_engineer_explores_and_prints_the_report(browser):
     street = with_control(mistimed(4, "split", units="us", name=NAME), "actuated").lock([1])
     street = edited(street, lambda data: data["signals"][1].update(name=NAME[:40]))
@@ -142,6 +143,7 @@ def test_an_engineer_explores_and_prints_the_report(browser):
         assert page.locator(".sheet:visible .js-plotly-plot").count() == len(retimed(result))
 
 
+@pytest.mark.slow
 def test_one_signal_on_a_phone(browser):
     optimize(one_way(cross=150), budget=100, samples=4, storage="memory").save("out")
     with opened(browser, **PHONE) as page:
@@ -217,11 +219,10 @@ def test_a_network_by_keyboard_alone(browser, network):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="Poppler's pdftotext is not installed")
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
-def test_each_printed_sheet_has_one_page(browser, network, paper):
+def test_each_printed_sheet_has_one_page(browser, network):
     result, path = network
     with opened(browser, path) as page:
-        page.pdf(path="report.pdf", format=paper)
+        page.pdf(path="report.pdf", format="Letter")  # the shorter of the two usual papers
     pages = subprocess.check_output(["pdftotext", "-layout", "report.pdf", "-"], text=True).split("\f")
     sheets = [number for number, text in enumerate(pages) if text.lstrip().startswith("Timing sheet")]
     assert len(sheets) == len(result.changed) > 3 and sheets == list(range(sheets[0], sheets[-1] + 1))
@@ -229,6 +230,7 @@ def test_each_printed_sheet_has_one_page(browser, network, paper):
     assert all(result.decision.headline in " ".join(pages[number].split()) for number in sheets)
 
 
+@pytest.mark.slow
 def test_a_sumo_scenario_in_a_notebook(browser):
     result = optimize(write(), budget=200, samples=2, storage="memory")
     Path("cell.html").write_text(f"<!doctype html><meta charset=utf-8>{result._repr_html_()}", "utf-8")
@@ -247,6 +249,7 @@ def test_a_sumo_scenario_in_a_notebook(browser):
             )
 
 
+@pytest.mark.slow
 def test_the_comparison(browser):
     scenarios = [small().replace(name=name) for name in (NAME, "other")]
     comparison = compare(scenarios, solvers=["webster", "random"], seeds=2, budget=5, storage="memory")

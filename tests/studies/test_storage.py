@@ -51,6 +51,7 @@ def postgres():
     ("solver", "budget", "samples"),
     [("auto", 12_000, 8), pytest.param("nomad", 1500, 8, marks=needs_nomad), ("bayes", 100, 64), ("tpe", 100, 64)],
 )
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_its_budget(solver, budget, samples):
     process = start(
         "optimize",
@@ -81,6 +82,7 @@ def test_a_killed_study_resumes_to_its_budget(solver, budget, samples):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_saves_and_prints_the_resume_command(number):
     process = start("optimize", "corridor-2", "--solver", "cmaes", "--budget", 10**6, "--study", "my study")
     wait_for(lambda: done() > 20, process)
@@ -126,6 +128,7 @@ def test_stored_plans_are_not_simulated_again():
 
 
 @pytest.mark.parametrize("solver", ["dp", "two-level"])
+@pytest.mark.slow
 def test_the_papers_methods_resume(solver):
     options = {"solver": solver, "known_arrivals": True, "corridor_solver": "cmaes", "study": "s"}
     first = optimize("corridor-1", budget=3 if solver == "dp" else 30, **options)
@@ -182,6 +185,7 @@ def test_a_search_goes_on_while_optuna_holds_its_lock():
     assert len(sizes) > 3 and len(set(sizes[:-1])) == 1 and len(trials()) == 30
 
 
+@pytest.mark.slow
 def test_killed_writers_beside_a_plain_one_lose_nothing():
     benchmark = [sys.executable, ROOT / "benchmarks" / "kills.py", "--kills", "25"]
     subprocess.run(benchmark, check=True, timeout=200)
@@ -248,6 +252,7 @@ def test_studies_share_a_journal():
     assert list_studies()[1].best_cost == results[1].best_cost
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_a_clear_error_and_loses_nothing():
     save_scenario(small(), "small.toml")
     run("optimize", "small.toml", "--solver", "tpe", "--budget", 12, "--study", "s")

@@ -87,6 +87,7 @@ def test_all_four_places_agree(kind, command, saved, monkeypatch):
     assert ("On other arrivals" in result.verdict) == (kind == "known arrivals")
 
 
+@pytest.mark.slow
 def test_one_run_in_sumo_fields_nothing_and_more_runs_move_the_plan_back(command):
     command("optimize street.toml --budget 200 --out out")
     plan = load_plan("out/plan.json")
@@ -126,6 +127,7 @@ def test_an_objective_that_fails_on_held_out_samples_gives_no_verdict():
     assert result.best_cost < result.start_cost and result.recommended == "start" and "failed on" in result.verdict
 
 
+@pytest.mark.slow
 def test_the_plan_for_the_few_signals_saves_what_the_report_claims():
     scenario = mistimed(3)
     (result := optimize(scenario, budget=1500, samples=8, storage="memory")).save("out")
@@ -146,6 +148,7 @@ def test_sumo_has_the_last_word_on_a_sumo_scenario(command):
     assert document["gain"] == document["sumo"][1]["gain"] and len(document["sumo"][1]["delays_s"]) < 20
 
 
+@pytest.mark.slow
 def test_a_check_that_cannot_end_in_time_recommends_nothing_yet(command):
     path = write()
     said = command(f"optimize {path} --budget 600 --check-limit 0.01 --study cut --out out")
