@@ -5,6 +5,7 @@ step the way that paid. Last they race the outcomes on new seeds.
 """
 
 import hashlib
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -54,7 +55,7 @@ def refine(search: Search, evaluator: Evaluator, runs: int) -> None:
     space, judge = search.space, _Judge(search, evaluator, runs)
     near, own = Neighbourhoods(space), search.best_vector.astype(float)
     choosing = round(CHOOSING * runs) if runs >= 2 * LEAST_PAIRS / (1 - CHOOSING - RACING) else 0
-    rivals = _rivals(search, near, own, max(choosing, runs // 2 * (not choosing), 2) * 2 // 3 + 1)
+    rivals = _rivals(search, own, max(choosing, runs // 2 * (not choosing), 2) * 2 // 3 + 1)
     if choosing:
         best = rivals[_race(judge, rivals, choosing)[0]]
         rivals = _distinct(
@@ -72,17 +73,24 @@ def refine(search: Search, evaluator: Evaluator, runs: int) -> None:
         search.best_cost = float(search.evaluator.costs(search.best_plan, search.arrivals).sum(axis=2).mean())
 
 
-def _rivals(search: Search, near: Neighbourhoods, best: Floats, count: int) -> list[Floats]:
+def _rivals(search: Search, best: Floats, count: int) -> list[Floats]:
     """The best plan, the start, and then the best at other cycles and earlier bests in turn."""
     space, (vectors, costs) = search.space, search.history()
     earlier = [vectors[index].astype(float) for index in np.argsort(costs, kind="stable")[:count]]
-    cycles, others = space.rings.cycle(space.decode([best]).split)[0, 0], []
-    aside = Search(space, search.evaluator, search.arrivals, Limits(), search.options)
-    for factor in CYCLE_FACTORS[: max(count - 2, 0)] if "cycle" in near.kind else ():
+    others = at_other_cycles(search, search.evaluator, CYCLE_FACTORS[: max(count - 2, 0)])
+    return _distinct(search, [best, space.start.astype(float), *others, *earlier])[:count]
+
+
+def at_other_cycles(search: Search, evaluator: Evaluator, factors: Sequence[float]) -> list[Floats]:
+    """The best vector, briefly retimed at each multiple of its cycles. There are none unless the cycle varies."""
+    space, best, found = search.space, search.best_vector.astype(float), []
+    near, cycles = Neighbourhoods(space), space.rings.cycle(space.decode([best]).split)[0, 0]
+    aside = Search(space, evaluator, search.arrivals, Limits(), search.options)
+    for factor in factors if "cycle" in near.kind else ():
         with suppress(StopSearch):
             vector = space.with_cycles(best, np.rint(cycles * factor / 20).astype(int) * 20)
-            others.append(evolve(aside, near, vector, RETIMING_GENERATIONS, QUICK))
-    return _distinct(search, [best, space.start.astype(float), *others, *earlier])[:count]
+            found.append(evolve(aside, near, vector, RETIMING_GENERATIONS, QUICK))
+    return found
 
 
 def _distinct(search: Search, vectors: list[Floats]) -> list[Floats]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from blackbox.scenario.controllers import Plan
 from blackbox.signals.rings import PlanBatch
+from strategies.refine import at_other_cycles
 from strategies.search import Search
 from studies.evidence import GateCheck
 from studies.findings import changed_controllers
@@ -13,9 +14,11 @@ from studies.gate.easing import Easing
 from studies.gate.rules import Gate, Harm
 
 # A movement that is harmed gets more green so many times, before its controller goes back to the start's splits.
-GREEN_STEPS = 3
+GREEN_STEPS = 5
 # Earlier plans of the search are tried that had these shares of its gain.
 EARLIER = (0.9, 0.75, 0.5, 0.25)
+# A queue grows with the red time, so no split may mend what a long cycle does. These shares of the cycle are tried.
+SHORTER_CYCLES = (0.85, 0.7)
 MOST_TRIES, MOST_TRIES_OF_ONE = 24, 8
 
 
@@ -31,6 +34,7 @@ class Fallback:
         self._gate, self._search, self._rings = gate, search, search.full_space.rings
         self._easing = Easing(gate.scenario, self._rings.plan(search.full_space.seed))
         self._tries = 0
+        self._unmended: set[tuple[Harm, float]] = set()  # each with its controller's cycle
 
     def best_passing(self) -> Judged | None:
         for plan in self._candidates():
@@ -44,6 +48,8 @@ class Fallback:
         everywhere = range(len(self._rings.controllers))
         others = [self._easing.towards_start(best, dict.fromkeys(everywhere, share)) for share in (0.5, 1)]
         others += [self._easing.with_start_offsets(best), *self._easing.with_steady_ends(best)]
+        shorter = at_other_cycles(search, self._gate.simulator, SHORTER_CYCLES)
+        others += [search.space.decode([vector]) for vector in shorter]
         start_cost = search.kept[0].cost
         for share in EARLIER:
             enough = start_cost - share * (start_cost - search.best_cost)
@@ -68,6 +74,10 @@ class Fallback:
             checks, harms = self._until_failure(plan)
             if all(check.passed for check in checks):
                 return Judged(plan, checks)
+            cycles_s = {harm: plan.timings[self._rings.controllers[harm.controller].id][0].cycle_s for harm in harms}
+            if not times and self._unmended.intersection(cycles_s.items()):  # spare the tries for other plans
+                return None
+            self._unmended.update(pair for pair in cycles_s.items() if times[pair[0]] > GREEN_STEPS)
             before = batch
             for harm in dict.fromkeys(harms):
                 times[harm] += 1
