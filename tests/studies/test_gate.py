@@ -79,8 +79,8 @@ def test_a_gain_at_the_expense_of_the_neighbours_is_not_recommended():
 
 
 def test_a_bay_that_newly_overflows_is_listed_in_the_audit():
-    scenario = eight_phases("protected", False, {1: 24, 5: 24, 2: 36, 6: 36}, {"EB": (85, 100)})
-    found = evaluate(scenario, retimed(scenario, {5: 11, 6: 49})).audit
+    scenario = eight_phases("protected", False, {1: 24, 5: 24, 2: 36, 6: 36}, {"EB": (70, 100)})
+    found = evaluate(scenario, retimed(scenario, {5: 10, 6: 50})).audit
     assert [(one.rule, one.new, "EBL" in one.message) for one in found] == [("bay-overflow", True, True)]
 
 
@@ -104,6 +104,16 @@ def test_a_search_falls_back_to_a_plan_that_passes():
     result.save("out")
     assert (load_plan("out/plan.json"), load_plan("out/candidate.json")) == (result.plan, result.passed_over)
     assert all(check["passed"] for check in json.loads(Path("out/result.json").read_text())["gate"])
+
+
+def test_a_queue_that_a_long_cycle_makes_is_mended_by_a_shorter_one():
+    scenario = edited(
+        one_way(vph=1200, cross=200, cycle=50, green=34, simulation=SHORT),
+        lambda data: data["signals"][0]["approaches"]["NB"].update(length_m=45),
+    )
+    result = optimize(scenario, vary="splits,cycle", budget=1000, samples=8, storage="memory")
+    assert result.recommended == "plan" and not failures(scenario, result.plan)
+    assert result.plan.timings["1"][0].cycle_s < result.passed_over.timings["1"][0].cycle_s
 
 
 def test_the_verdict_says_when_locks_keep_the_gain_small():
