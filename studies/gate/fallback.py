@@ -19,6 +19,8 @@ GREEN_STEPS = 5
 EARLIER = (0.9, 0.75, 0.5, 0.25)
 # A queue grows with the red time, so no split may mend what a long cycle does. These shares of the cycle are tried.
 SHORTER_CYCLES = (0.85, 0.7)
+# Plans are ranked on fewer samples in a city, where each takes seconds: this many, over the number of controllers.
+RANKING_EFFORT, LEAST_SAMPLES = 400, 4
 MOST_TRIES, MOST_TRIES_OF_ONE = 24, 8
 
 
@@ -33,6 +35,7 @@ class Fallback:
     def __init__(self, gate: Gate, search: Search) -> None:
         self._gate, self._search, self._rings = gate, search, search.full_space.rings
         self._easing = Easing(gate.scenario, self._rings.plan(search.full_space.seed))
+        self._arrivals = search.arrivals[: max(RANKING_EFFORT // len(self._rings.controllers), LEAST_SAMPLES)]
         self._tries = 0
         self._unmended: set[tuple[Harm, float]] = set()  # each with its controller's cycle
 
@@ -59,7 +62,7 @@ class Fallback:
         # Our simulation ranks them, as another simulator may be slow.
         start = self._rings.batch([self._gate.start])
         plans = [start, *distinct.values()]
-        costs = [self._gate.simulator.costs(plan, search.arrivals).sum() for plan in plans]
+        costs = [self._gate.simulator.costs(plan, self._arrivals).sum() for plan in plans]
         yield from (
             plans[index] for index in sorted(range(len(plans)), key=costs.__getitem__) if costs[index] < costs[0]
         )
@@ -94,17 +97,17 @@ class Fallback:
         if phase is not None and times[harm] <= GREEN_STEPS and self._search.full_space.splittable[j]:
             kept = [index[other.controller, other.phase] for other in times if other.phase is not None]
             if ways := easing.with_more_green(plan, index[j, phase], times[harm], kept):
-                return ways[
-                    int(
-                        self._gate.simulator.costs(PlanBatch.join(ways), self._search.arrivals)
-                        .sum(axis=(1, 2))
-                        .argmin()
-                    )
-                ]
+                return self._cheapest(ways)
         if upstream is not None and (shifted := easing.in_step_as_before(plan, [(j, upstream)])).keys() != plan.keys():
             return shifted
         blamed = [j] if upstream is None or not controller.locked else [upstream]
         return easing.towards_start(plan, dict.fromkeys(blamed, 0.5 if times[harm] == 1 else 1))
+
+    def _cheapest(self, plans: list[PlanBatch]) -> PlanBatch:
+        if len(plans) == 1:
+            return plans[0]
+        costs = self._gate.simulator.costs(PlanBatch.join(plans), self._arrivals).sum(axis=(1, 2))
+        return plans[int(costs.argmin())]
 
     def _fitted_to_neighbours(self, plan: PlanBatch) -> PlanBatch:
         settings, around = self._gate.settings, self._gate.neighbourhood
