@@ -2,7 +2,6 @@
 
 import json
 import logging
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any
 import numpy as np
 from common import GRIDS, command, once, parser, scenario_named, seconds, table
 from kernel import SAMPLES, varied_plans, vehicle_steps
-from waiting import installed
 
 from blackbox import Plan, Scenario, load_plan, load_scenario
 from blackbox.formats.files import make_folder, write_file
@@ -26,21 +24,18 @@ from studies.estimates import Gain
 from studies.verifying import compared
 
 SUMO_SAMPLES, CITY_SEEDS = 10, 3
-# Its search of a city is the one to match in a third of the time.
-OLDER = "8ca191f"
+CITY_LIMIT_S = 200
 
 
-def retimed_city(file: Path, kept: Path, limit_s: int, commit: str | None, seed: int) -> dict[str, Any]:
-    """The command itself, from start to report. With `commit`, that of an older form of this project."""
-    title = f"Tempe, {limit_s} s" + (f" on {commit}" if commit else "") + f", seed {seed}"
+def retimed_city(file: Path, kept: Path, seed: int) -> dict[str, Any]:
+    """The command itself, from start to report."""
+    title = f"Tempe, {CITY_LIMIT_S} s, seed {seed}"
     out = kept / title
-    words = "optimize", file, "--signals", "all", "--time-limit", limit_s, "--seed", seed, "--out", out
+    words = "optimize", file, "--signals", "all", "--time-limit", CITY_LIMIT_S, "--seed", seed, "--out", out
 
     def measured() -> tuple[float, ...]:
-        with tempfile.TemporaryDirectory() as scratch:
-            python = installed(commit, Path(scratch, "older")) if commit else sys.executable
-            command("evaluate", "intersection-1", python=python, cwd=scratch)  # compiles
-            return command(*words, "--storage", "memory", python=python, cwd=scratch)[1:]
+        command("evaluate", "intersection-1")  # compiles
+        return command(*words, "--storage", "memory")[1:]
 
     wall_s, peak_mb = once(out / "measured.json", measured)
     scenario, plan = load_scenario(file, signals="all"), load_plan(out / "plan.json")
@@ -50,6 +45,7 @@ def retimed_city(file: Path, kept: Path, limit_s: int, commit: str | None, seed:
     return {
         "": title,
         "Signals, and variables": f"{len(scenario.signals)}, {result['variables']}",
+        "Recommended": result["recommended"],
         "Held-out gain in cost (%)": f"{gain.percent:.2f} ({gain.low:.2f} to {gain.high:.2f})",
         "Seconds, from start to report": f"{wall_s:.0f}",
         "Peak memory (MB)": f"{peak_mb:,.0f}",
@@ -58,9 +54,7 @@ def retimed_city(file: Path, kept: Path, limit_s: int, commit: str | None, seed:
 
 
 def city(folder: Path, kept: Path) -> None:
-    """The searches take turns, as a machine's speed drifts. One seed cannot tell close ones apart."""
-    file, searches = folder.resolve() / "tempe.csv", ((200, None), (600, OLDER))
-    table(retimed_city(file, kept.resolve(), *own, seed) for seed in range(CITY_SEEDS) for own in searches)
+    table(retimed_city(folder / "tempe.csv", kept, seed) for seed in range(CITY_SEEDS))
 
 
 def street_by_street(scenario: Scenario, storage: Path) -> Plan:
