@@ -31,7 +31,7 @@ def main() -> None:
         )
     assert not any(one.failures for one in found), [one.failures for one in found]
     cells = grouped((run for one in found for run in one.runs), lambda run: (run.scenario.name, run.settings.solver))
-    gains = {key: float(np.median([run.gain.percent for run in runs])) for key, runs in cells.items()}
+    gains = {key: float(np.median([run.evidence.objective.percent for run in runs])) for key, runs in cells.items()}
     table(
         {
             "Gain (%), and its share of auto's": name,

@@ -1,57 +1,36 @@
-"""How long a user waits: for the README's first run beside an older release's, and for a street beside SUMO's runs."""
+"""How long a user waits: for the README's first run, and for a street beside SUMO's runs."""
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import venv
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from common import REAL, command, parser, scenario_named, seconds, table
 
-from blackbox.formats.files import make_folder
 from blackbox.objective import Stream, samples
 from blackbox.scenario.overrides import with_control
 from evaluators.sumo.project import Project
 from strategies.baselines import start_of
 
-CHECKOUT = Path(__file__).resolve().parents[1]
 STREET, SEEDS, LONG_S = "University Drive", 5, 60
 
 
-def optimize(
-    *words: object, python: str | Path = sys.executable, cached: bool = True
-) -> tuple[float, dict[str, float]]:
+def optimize(*words: object, cached: bool = True) -> tuple[float, dict[str, float]]:
     """The command's seconds from start to report, and its result."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({} if cached else {"NUMBA_CACHE_DIR": f"{folder}/cache"})
-        time_s = command("optimize", *words, "--out", "results", python=python, cwd=folder, env=environment).seconds
+        time_s = command("optimize", *words, "--out", "results", cwd=folder, env=environment).seconds
         result = json.loads(Path(folder, "results", "result.json").read_text())
-    return time_s, {"gain": result["gain"]["percent"], "plans": result["evaluations"], "search_s": result["seconds"]}
+    gain = result["evidence"]["gains"]["objective"]["percent"]
+    return time_s, {"gain": gain, "plans": result["evaluations"], "search_s": result["seconds"]}
 
 
-def installed(commit: str, folder: Path) -> Path:
-    """The Python of a new virtual environment."""
-    source, python = make_folder(folder / "source"), folder / "bin" / "python"
-    archive = subprocess.run(["git", "archive", commit], cwd=CHECKOUT, check=True, capture_output=True).stdout
-    subprocess.run(["tar", "-x"], cwd=source, input=archive, check=True)
-    venv.create(folder, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True, capture_output=True)
-    return python
-
-
-def first_run(release: str) -> None:
+def first_run() -> None:
     """Installing is not timed, as that depends on the network."""
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
-        pythons = list(pool.map(installed, (release, "HEAD"), (Path(folder, "old"), Path(folder, "new"))))
-        pairs = [[optimize("arterial", python=own, cached=False)[0] for own in pythons] for _ in range(2)]
-    table(
-        {f"First run of {release} (s)": f"{old:.0f}", "Now (s)": f"{new:.0f}", "Ratio": f"{new / old:.2f}"}
-        for old, new in pairs
-    )
+    optimize("arterial", "--budget", 1)  # fills the cache
+    cold_s, warm_s = (optimize("arterial", cached=cached)[0] for cached in (False, True))
+    table([{"First run, which compiles (s)": f"{cold_s:.0f}", "A later run (s)": f"{warm_s:.0f}"}])
 
 
 def street(utdf: Path) -> None:
@@ -88,11 +67,10 @@ def street(utdf: Path) -> None:
 
 def main() -> None:
     own = parser(__doc__)
-    own.add_argument("--release", default="776c318", help="a commit of this repository")
     own.add_argument("--only", choices=("first-run", "street"))
     arguments = own.parse_args()
     if arguments.only != "street":
-        first_run(arguments.release)
+        first_run()
     if arguments.only != "first-run":
         street(arguments.utdf)
 
