@@ -36,6 +36,29 @@ def handled(handler: Callable[[int, Any], None], *numbers: int) -> Iterator[None
 
 
 @contextmanager
+def remembered() -> Iterator[Callable[[], None]]:
+    """SIGTERM interrupts as Ctrl-C does. Yields a check that raises either again.
+
+    Python drops an exception that is raised in a finalizer or in a callback of the garbage collector.
+    """
+    caught: list[int] = []
+
+    def interrupt(number: int, frame: Any) -> None:
+        caught.append(number)
+        raise KeyboardInterrupt
+
+    def check() -> None:
+        if caught:
+            raise KeyboardInterrupt
+
+    numbers = [signal.SIGTERM]
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a program's own handler stays
+        numbers.append(signal.SIGINT)
+    with handled(interrupt, *numbers):
+        yield check
+
+
+@contextmanager
 def deferred() -> Iterator[None]:
     caught: list[int] = []
     with handled(lambda number, frame: caught.append(number), signal.SIGINT, signal.SIGTERM):

@@ -1,7 +1,6 @@
 """Running one job: search, store as it goes, and judge the result."""
 
 import math
-import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,7 +19,7 @@ from strategies.search import Progress, Search
 from studies.estimates import Gain
 from studies.evidence import Evidence
 from studies.fingerprints import model_fingerprint
-from studies.interrupts import Interrupted, handled
+from studies.interrupts import Interrupted, remembered
 from studies.job import Job
 from studies.result import Result
 from studies.storage.backends import Backend
@@ -89,13 +88,14 @@ class Hooks:
 
 def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks: Hooks) -> Result:
     """A study that has ended is not run again, unless its model or its objective has changed."""
-    with handled(signal.default_int_handler, signal.SIGTERM), writing(backend, name, job, hooks.objective) as study:
+    with remembered() as check_interrupt, writing(backend, name, job, hooks.objective) as study:
         if study.result:
             return replace(Result.parse(study.result, job.scenario, name), storage=backend.label)
         saved_at = -math.inf
 
         def report(search: Search) -> None:
             nonlocal saved_at
+            check_interrupt()
             if search.keeps_all or time.monotonic() - saved_at > SAVE_EVERY_S:
                 study.save(search.progress())
                 saved_at = time.monotonic()

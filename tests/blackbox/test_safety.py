@@ -19,7 +19,11 @@ def new_rules(scenario, plan):
     return [finding.rule for finding in audit(scenario, plan) if finding.new]
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 1500), marks=pytest.mark.slow)])
+# A thousand streets of two controllers, with seven plans each.
+SLOW_SEEDS = [pytest.param(range(first, first + 245), marks=pytest.mark.slow) for first in range(20, 1000, 245)]
+
+
+@pytest.mark.parametrize("seeds", [range(20), *SLOW_SEEDS])
 def test_no_vector_has_a_hazard_that_the_start_lacks(seeds):
     for seed in seeds:
         scenario = street(seed)

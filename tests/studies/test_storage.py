@@ -9,6 +9,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from wsgiref.util import setup_testing_defaults
 
@@ -351,3 +352,14 @@ def test_a_named_study_keeps_its_samples_unless_others_are_given():
     assert (again.settings.samples, again.evaluations, again.start_cost) == (3, 9, begun.start_cost)
     with pytest.raises(InputError, match="another samples"):
         optimize(small(), solver="random", samples=4, study="one")
+
+
+def test_an_interrupt_that_a_library_swallows_still_stops_the_study():
+    def swallowing(search):
+        if search.evaluations == 1:
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt):
+        optimize(small(), solver="random", budget=500, samples=1, progress=swallowing)
+    assert not list_studies()[0].finished
