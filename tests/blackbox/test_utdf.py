@@ -97,6 +97,7 @@ SAVED = {
     "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "empty rows": lambda text: text.replace("\n", ",,\n,,,\n").encode(),
     "letter case": lambda text: text.replace("[Lanes]", "[LANES]").replace("Volume", "volume").encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\N{NO-BREAK SPACE}").encode(),
     "quoted": lambda text: "\n".join('"' + line.replace(",", '","') + '"' for line in text.split("\n")).encode(),
 }
 

@@ -30,7 +30,7 @@ class Row:
 
     def cell(self, column: str) -> str:
         place = self.columns.get(column, len(self.cells))
-        return self.cells[place].strip() if place < len(self.cells) else ""
+        return self.cells[place].replace("\N{NO-BREAK SPACE}", " ").strip() if place < len(self.cells) else ""
 
     @property
     def values(self) -> dict[str, str]:
