@@ -77,6 +77,7 @@ def trips_in_sumo(path):
     return ElementTree.parse("trips.xml").findall("tripinfo")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DEMANDS)
 def test_the_vehicles_are_those_that_sumo_runs(kind):
     demand, options, routes = DEMANDS[kind]

@@ -30,6 +30,7 @@ NETWORKS = {
 
 
 @pytest.mark.parametrize("kind", NETWORKS)
+@pytest.mark.slow
 def test_delay_is_near_sumos(kind):
     volumes = dict(FLOWS)
     if kind == "no internal lanes":  # a left turn then blocks its lane for too long, as docs/sumo.md says
@@ -40,6 +41,7 @@ def test_delay_is_near_sumos(kind):
     assert ours.delay_s == pytest.approx(verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s, rel=0.3)
 
 
+@pytest.mark.slow
 def test_plans_rank_as_in_sumo():
     scenario = load_scenario(write())
     space = Space(scenario, scenario.plan, ["offsets", "splits", "cycle"])

@@ -140,6 +140,7 @@ def test_the_plan_for_the_few_signals_saves_what_the_report_claims():
     assert cost(None).cost - cost(one.plan).cost > 0.9 * saving and result.recommended == "plan"
 
 
+@pytest.mark.slow
 def test_sumo_has_the_last_word_on_a_sumo_scenario(command):
     path = write(options='<mesosim value="true"/>')
     assert "The check in SUMO took" in command(f"optimize {path} --budget 600 --out out")
@@ -160,6 +161,7 @@ def test_a_check_that_cannot_end_in_time_recommends_nothing_yet(command):
     assert optimize(path, budget=600, check=False, storage="memory").sumo == ()
 
 
+@pytest.mark.slow
 def test_a_plan_that_only_our_model_likes_is_not_recommended():
     """A speed sign, which the search leaves out, makes the green wave that it finds the wrong one."""
     sign = '<variableSpeedSign id="slow" lanes="AB_0"><step time="0" speed="6"/></variableSpeedSign>'
@@ -170,6 +172,7 @@ def test_a_plan_that_only_our_model_likes_is_not_recommended():
     assert result.evidence.objective.is_shown and result.gain.is_loss and result.decision.status == "rejected"
 
 
+@pytest.mark.slow
 def test_vehicles_that_sumo_would_drop_are_charged():
     demand = '<flow id="side" from="nA" to="As" end="600" vehsPerHour="600"/>' + flows({("WA", "BE"): 600})
     logic = program("A", (42, "Gr"), (3, "yr"), (42, "rG"), (3, "ry"))
