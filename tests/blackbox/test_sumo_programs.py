@@ -81,7 +81,6 @@ def random_plan(scenario, rng):
     return space.plan(space.sample(rng, 1)[0])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 @pytest.mark.parametrize("kind", PROGRAMS)
 def test_switch_times_are_sumos(kind, seed):
