@@ -54,3 +54,13 @@ def made_up_city(rows=2, columns=3, changes=None):
     for section, lines in tables.items():
         nodes += [f"[{section}]", ",".join(["RECORDNAME", "INTID", *COLUMNS[section]]), *lines]
     return "\n".join(nodes) + "\n"
+
+
+def city_with_green_waves():
+    """Three by three signals. Its avenues have a green wave northbound, and its streets have none."""
+    changes = {}
+    for node in range(1, 10):
+        start_s = (node - 1) // 3 * 15
+        end_s = (start_s + 30) % 60
+        changes[node] = {"Start": [start_s, end_s] * 2, "End": [end_s, start_s] * 2, "Offset": [start_s]}
+    return made_up_city(3, 3, changes)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from hazardous import eight_phases, retimed
-from made_up_city import made_up_city
+from made_up_city import city_with_green_waves
 from made_up_utdf import made_up_utdf
 from streets import edited, one_way, small
 
@@ -66,12 +66,7 @@ def test_a_timetable_that_counts_on_the_traffic_ending_fails():
 
 
 def test_a_gain_at_the_expense_of_the_neighbours_is_not_recommended():
-    wave = {
-        n: {"Start": [s, (s + 30) % 60] * 2, "End": [(s + 30) % 60, s] * 2, "Offset": [s]}
-        for n in range(1, 10)
-        for s in [(n - 1) // 3 * 15]
-    }
-    Path("city.csv").write_text(made_up_city(3, 3, wave))
+    Path("city.csv").write_text(city_with_green_waves())
     scenario = load_scenario("city.csv", street="Street 1")
     alone = optimize(scenario.replace(neighbours=None), budget=600, samples=4, vary="offsets", storage="memory")
     assert alone.recommended == "plan"

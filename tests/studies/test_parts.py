@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_up_city import UNCOUNTED, made_up_city
+from made_up_city import UNCOUNTED, city_with_green_waves, made_up_city
 
 from blackbox import load_scenario
 from studies import optimize, plots, resume
@@ -35,13 +35,7 @@ def test_corridors_marks_missing_counts_lists_zones_and_fits_a_terminal(capsys):
 
 @pytest.fixture
 def progressed():
-    """Its avenues have a green wave northbound, and its streets have none."""
-    wave = {
-        n: {"Start": [s, (s + 30) % 60] * 2, "End": [(s + 30) % 60, s] * 2, "Offset": [s]}
-        for n in range(1, 10)
-        for s in [(n - 1) // 3 * 15]
-    }
-    Path("city.csv").write_text(made_up_city(3, 3, wave))
+    Path("city.csv").write_text(city_with_green_waves())
     return load_scenario("city.csv", street="Street 1")
 
 
