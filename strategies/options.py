@@ -16,11 +16,14 @@ class Options(Record):
     update_every: int | None = Field(default=None, ge=1)
     max_changes: int | None = Field(default=None, ge=1)  # controllers whose timing may differ from the start
     stops_early: bool = False  # whether `auto` may leave some of its limits unspent
+    keep: Literal["usual", "all"] = "usual"  # with "all", a fast solver stores every evaluation too
     cold_start: bool = False
     plain: bool = False
     start_from: Literal["baseline", "dp"] = "baseline"
     surrogate: Literal["auto", "gp", "forest"] = "auto"
     dp_cycle: Literal["branch", "exact", "free"] = "branch"
+    # Whether the DP's splits change every cycle, or at the update interval. By default, every cycle only without one.
+    dp_splits: Literal["cycle", "interval"] | None = None
     dp_tolerance_s: int = Field(default=5, ge=0, le=30)
     dp_weight: float = Field(default=1.0, ge=0)
     corridor_solver: Literal["nomad", "bayes", "tpe", "cmaes", "random", "auto"] = "nomad"

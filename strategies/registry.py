@@ -39,8 +39,8 @@ SOLVERS = {
     "random": Solver("random_search:random_search", 10_000),
     "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False),
     "maxband": Solver("baselines:maxband", 3, keeps_all=True, black_box=False),
-    "dp": Solver("dp.solver:dp", 1000, keeps_all=True, black_box=False, needs_model=True),
-    "two-level": Solver("two_level:two_level", 20_000, black_box=False, needs_model=True),
+    "dp": Solver("dp.solver:dp", 1000, samples=32, keeps_all=True, black_box=False, needs_model=True),
+    "two-level": Solver("two_level:two_level", 20_000, samples=32, black_box=False, needs_model=True),
 }
 CUSTOM = Solver("", 1000, keeps_all=True)
 CLOSED_LOOP = ("auto", "dp", "two-level")
@@ -69,7 +69,7 @@ def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None
     """Score the start, then search until the limits are reached or the strategy returns."""
     space, most = search.full_space, search.options.max_changes
     with search.stage():
-        search.keeps_all = solver.keeps_all
+        search.keeps_all = solver.keeps_all or search.options.keep == "all"
         search.evaluate_plans(space.rings.batch([start]))
         if search.best_cost == float("inf"):
             raise InputError(
@@ -85,7 +85,7 @@ def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None
 
 def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:
     space, options = search.full_space, search.options
-    search.keeps_all = solver.keeps_all
+    search.keeps_all = solver.keeps_all or search.options.keep == "all"
     with search.stage():
         search.evaluate([space.start])
         if not solver.black_box:

@@ -158,7 +158,7 @@ def _found(job: Job, search: Search) -> Result:
     progress = search.progress()
     details: dict[str, Any] = {
         key: progress.state[key]
-        for key in ("iterations", "cycle_scan", "dp", "live", "refine", "stopped_early")
+        for key in ("iterations", "iterations_ended", "cycle_scan", "dp", "live", "refine", "stopped_early")
         if key in progress.state
     }
     start, best = job.start, job.space.rings.plan(search.best_plan)

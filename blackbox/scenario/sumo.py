@@ -120,9 +120,7 @@ class SumoScenario(Scenario):
     def is_fit_of(self, other: Scenario) -> bool:
         """Whether it has been fitted to SUMO, and differs in nothing else."""
         fitted = {"notes", "edges", "connections", "fleet", "headway_shares"}
-        same = (
-            getattr(self, name) == getattr(other, name, None) for name in set(type(self).model_fields) - set(fitted)
-        )
+        same = (getattr(self, name) == getattr(other, name, None) for name in set(type(self).model_fields) - fitted)
         return bool(self.headway_shares) and all(same)
 
     def signals_along(self, route: tuple[int, ...]) -> list[tuple[int, int, float]]:

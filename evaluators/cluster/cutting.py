@@ -2,16 +2,18 @@
 
 import math
 
-# A task costs dask a few milliseconds, so each gets at least this much work.
-TASK_S = 0.05
-# Runs differ in length, so a worker that is done early should find another task.
-TASKS_EACH = 4
+# A task costs dask a few milliseconds, so a worker is used only for at least this much work.
+TASK_S = 0.02
+# Runs differ in length, so a worker that is done early should find another task, if each still lasts this long.
+TASKS_EACH, FURTHER_TASK_S = 4, 0.5
 
 
 def cut(n_plans: int, n_samples: int, width: int, workers: int, vector_s: float) -> list[tuple[slice, slice]]:
     """Each task's plans and samples. `width` runs fill a vector, which takes `vector_s` however few are in it."""
     vectors = math.ceil(n_plans * n_samples / width)
-    most = int(min(max(vectors * vector_s / TASK_S, 1), TASKS_EACH * workers, vectors))
+    work_s = vectors * vector_s
+    tasks_each = min(max(int(work_s / workers / FURTHER_TASK_S), 1), TASKS_EACH)
+    most = int(min(max(work_s / TASK_S, 1), tasks_each * workers, vectors))
 
     def rank(shape: tuple[int, int]) -> tuple[int, ...]:
         """The busiest worker's vectors come first. Plans that share a sample keep in step best."""

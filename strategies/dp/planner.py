@@ -27,6 +27,8 @@ LOOK_AHEAD_CYCLES = 3
 # Without the fixed cycle, it may be this share longer or shorter. The best lengths are simulated.
 FREEDOM, FREE_STEP_S = 0.35, 2
 FORECAST_SAMPLES = 4
+# Cycles that are planned beyond the scenario's period, while a jam clears.
+EXTRA_CYCLES = 8
 
 
 class _Group(NamedTuple):
@@ -35,6 +37,14 @@ class _Group(NamedTuple):
     rates: Rates  # by kind of vehicle
     spacing_s: float
     lost_s: float
+
+
+class Window(NamedTuple):
+    """One cycle of one sample. It begins at `begin` tenths, and a `later` cycle starts with no backlog."""
+
+    arrivals: Forecast
+    begin: int
+    later: bool
 
 
 class Planner:
@@ -56,33 +66,30 @@ class Planner:
 
         All are in tenths. Splits that are to be held for several cycles are costed on the arrivals of each.
         """
-        options, (own, following) = self.options, rows[:, self.phases]
-        barriers = [
-            [[p - self._first for p in sorted(ring, key=self._space.seed.position[0, 0].item)] for ring in barrier]
-            for barrier in self._space.rings.barriers[self.controller]
+        cycle_s, seen = self._cycle_s(rows[0], free), traffic[:FORECAST_SAMPLES]
+        until_s = min(begin // 10 + (hold + 1) * cycle_s, self.simulator.end_s)
+        windows = [
+            Window(arrivals, begin + 10 * cycle * cycle_s, later=cycle > 0)
+            for arrivals in forecast(self.simulator, signals, seen, until_s)
+            for cycle in range(hold)
         ]
-        # The DP works in whole seconds. What is left over stays where it is, and sums alike in both rings.
-        rest = own % 10
-        for ring in (ring for barrier in barriers for ring in barrier):
-            rest[max(ring, key=lambda p: (not self._skippable[p], own[p]))] -= rest[ring].sum() // 10 * 10
-        least = -((rest - self._space.floor[self.phases]) // 10)
         # The costs take a skipped phase to be served in the next cycle, which a long hold would not do.
-        problem = Problem(barriers, least, self._skippable * (hold <= 2), np.zeros(0))
+        return self.leaves(rows, windows, len(seen), free=free, may_skip=hold <= 2)
+
+    def leaves(self, rows: Ints, windows: Sequence[Window], n_samples: int, *, free: bool, may_skip: bool) -> Ints:
+        """The splits [leaf, phase] that cost least in these cycles, summed and then divided by `n_samples`."""
+        options, (own, following) = self.options, rows[:, self.phases]
+        problem, rest = self._problem(own, may_skip)
         usual = (self._space.seed.split[0, 0, self.phases] - rest) // 10 if free else (own - rest) // 10
         cycle_s = problem.length(usual)
         reach_s = round(FREEDOM * cycle_s) if free else options.dp_tolerance_s + 5
-        size, seen = cycle_s + reach_s + 1, traffic[:FORECAST_SAMPLES]
-        arrivals = forecast(
-            self.simulator, signals, seen, min(begin // 10 + (hold + 1) * cycle_s, self.simulator.end_s)
-        )
+        size = cycle_s + reach_s + 1
         following = np.where(following.all(), following, self._space.seed.split[0, 0, self.phases])
         spans = problem.spans(following) / 10
-        queues = [
-            q for one in arrivals for k in range(hold) for q in self.queues(one, begin + 10 * k * cycle_s, spans, k > 0)
-        ]
+        queues = [queue for arrivals, begin, later in windows for queue in self.queues(arrivals, begin, spans, later)]
         costs = np.zeros((len(own), size, size))
         for queue in queues:
-            costs[queue.phase] += queue.table(size) / len(seen)
+            costs[queue.phase] += queue.table(size) / n_samples
         problem = problem._replace(costs=costs)
         solution, lengths = Solution(problem), np.arange(size)
         if free:
@@ -95,7 +102,7 @@ class Planner:
             waiting = sum(
                 q.rates.standing[q.arrives_s + q.delays(*problem.spans(usual)[q.phase]) > cycle_s].sum() for q in queues
             )
-            values = solution.values + waiting / len(seen) * (lengths - cycle_s)
+            values = solution.values + waiting / n_samples * (lengths - cycle_s)
             values += end_stage_cost(lengths, cycle_s, options.dp_tolerance_s, options.dp_weight)
             splits = solution.splits(int(np.lexsort((np.abs(lengths - cycle_s), values))[0]))
             leaves = branch(problem, splits, cycle_s, _error_gains(problem, splits, queues))
@@ -108,7 +115,10 @@ class Planner:
         signals = unroll(self._space.rings, plan)
         starts = cycle_starts(self._space, signals, plan.n_periods, self.controller)
         standing = plan.split[0, rows.start : rows.start + 2]
-        splits = self.candidates(signals, standing, int(starts[rows.start]), traffic, free, rows.stop - rows.start)
+        hold = rows.stop - rows.start
+        if rows.stop == plan.n_periods:  # the last row repeats for ever, so it must serve every phase
+            hold = max(hold - EXTRA_CYCLES, 3)
+        splits = self.candidates(signals, standing, int(starts[rows.start]), traffic, free, hold)
         plans = plan.repeat(len(splits) + 1)
         plans.split[1:, rows, self.phases] = splits[:, None]
         until_s = min(starts[rows.stop] // 10 + round(LOOK_AHEAD_CYCLES * self._space.cycle_s), self.simulator.end_s)
@@ -130,6 +140,24 @@ class Planner:
             service = spacing_s, lost_s, unused_s, cycle_s + start_s, end_s - start_s, cycle_s
             queues += [Queue(phase, arrives_s[own], own_rates, *service)] * bool(len(own))
         return queues
+
+    def _problem(self, splits: Ints, may_skip: bool) -> tuple[Problem, Ints]:
+        """The controller's problem without its costs, and the tenths of each split that stay as they are."""
+        barriers = [
+            [[p - self._first for p in sorted(ring, key=self._space.seed.position[0, 0].item)] for ring in barrier]
+            for barrier in self._space.rings.barriers[self.controller]
+        ]
+        # The DP works in whole seconds. What is left over stays where it is, and sums alike in both rings.
+        rest = splits % 10
+        for ring in (ring for barrier in barriers for ring in barrier):
+            rest[max(ring, key=lambda p: (not self._skippable[p], splits[p]))] -= rest[ring].sum() // 10 * 10
+        least = -((rest - self._space.floor[self.phases]) // 10)
+        return Problem(barriers, least, self._skippable * may_skip, np.zeros(0)), rest
+
+    def _cycle_s(self, row: Ints, free: bool) -> int:
+        problem, rest = self._problem(row[self.phases], may_skip=False)
+        usual = self._space.seed.split[0, 0] if free else row
+        return problem.length((usual[self.phases] - rest) // 10)
 
     def _lane_groups(self) -> list[_Group]:
         """Movements of one approach and phase queue together. One that has two phases counts under each, by half."""
