@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ from blackbox import Plan
 from blackbox.formats.files import make_folder
 from blackbox.formats.plan_json import parse_plan, plan_document
 from studies import audit, evaluate, optimize
+from studies.estimates import Gain
 from studies.verifying import compared
 
 VARIED = {"plan": "offsets,splits", "wider": "offsets,splits,sequence,cycle"}
 # The file's timing jams if its queues keep vehicles out of the network for this long, on average over all vehicles.
 JAM_S = 5
+# Where the default plan's interval includes zero, it runs on so many times the samples.
+MORE_SAMPLES = 6
 
 
 def searched(name: str, folder: Path, key: str, kept: Path) -> dict[str, Any]:
@@ -43,12 +47,16 @@ def measure(name: str, folder: Path, samples: int, kept: Path) -> dict[str, Any]
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
     found = {key: once(kept / f"{name}, {key}.json", partial(searched, name, folder, key, kept)) for key in VARIED}
 
-    def in_sumo() -> dict[str, Any]:
-        plans = {key: parse_plan(own["plan"], name) for key, own in found.items()}
-        rows = compared(scenario_named(name, folder), plans, False, name not in UNSEEN, samples, 0, 1)
+    def in_sumo(keys: Iterable[str], count: int, rivals: bool) -> dict[str, Any]:
+        plans = {key: parse_plan(found[key]["plan"], name) for key in keys}
+        rows = compared(scenario_named(name, folder), plans, False, rivals, count, 0, 1)
         return {row.plan: row.document() for row in rows}
 
-    return {**once(kept / f"{name}, {samples} samples.json", in_sumo), "searched": found}
+    rows = once(kept / f"{name}, {samples} samples.json", partial(in_sumo, VARIED, samples, name not in UNSEEN))
+    gain, more = rows["plan"]["gain"], MORE_SAMPLES * samples
+    if gain["low"] is not None and gain["low"] < 0 < gain["high"]:
+        rows["more"] = once(kept / f"{name}, plan on {more} samples.json", partial(in_sumo, ["plan"], more, False))
+    return {**rows, "searched": found}
 
 
 def figures(found: dict[str, Any]) -> dict[str, float]:
@@ -76,6 +84,10 @@ def show(found: dict[str, dict[str, Any]]) -> None:
         means = {key: f"{np.mean([rows[name][key] for name in names]):.1f}" for key in rows[names[0]]} if names else {}
         lines.append({"": f"**Mean of {group}**", **means})
     table(lines)
+    table(
+        {"With more samples": name, "Samples": len(own["delays_s"]), "Saving": Gain(**own["gain"])}
+        for name, own in ((name, own["more"]["plan"]) for name, own in found.items() if "more" in own)
+    )
     columns = {"gate": "Gate", "hazards": "New hazards", "bays": "Bays that newly overflow"}
     table(
         {
