@@ -3,7 +3,11 @@
 import logging
 import os
 import re
+import shutil
 import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,21 +60,61 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:
-    target = Path(path)
-    if target.is_dir():
+    """For a file of our own. What a user asked for goes through `write_outputs`, which keeps the older one."""
+    with staged(Path(path), content) as put_in_place:
+        put_in_place()
+
+
+@contextmanager
+def staged(path: Path, content: str | bytes, mode_of: Path | None = None) -> Iterator[Callable[[], None]]:
+    """Write the content beside its file. Yields a function that puts it in the file's place, in one step.
+
+    A link stays a link, and the file keeps its mode, or takes that of `mode_of`. A pipe or a device gets the content
+    only from that function.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file")
-    scratch = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    make_folder(target.parent)
+    if is_stream(path):
+        yield partial(_pour, path, data)
+        return
+    target, older = Path(os.path.realpath(path)), mode_of or path
+    scratch = make_folder(target.parent) / f".{uuid.uuid4().hex}.tmp"
+
+    def put_in_place() -> None:
+        with explained_writing(path):
+            os.replace(scratch, target)
+
     try:
-        with open(scratch, "wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+        with explained_writing(path), open(scratch, "wb") as file:
+            if older.exists():
+                with suppress(PermissionError):  # a file system without modes
+                    shutil.copymode(older, scratch)
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(scratch, target)
+        yield put_in_place
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe or a device. /dev/stdout is one even where the shell has turned it to a file."""
+    return path.exists() and (not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd")))
+
+
+def _pour(path: Path, data: bytes) -> None:
+    with explained_writing(path), open(path, "ab") as stream:
+        stream.write(data)
+
+
+@contextmanager
+def explained_writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise OffsetlabError(f"{path}: cannot be written ({error.strerror}); free space or choose another") from None
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def make_folder(path: str | Path) -> Path:

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.files import line_of_huge_number, read_text, without_version, write_file
+from blackbox.formats.files import line_of_huge_number, read_text, without_version
+from blackbox.formats.outputs import write_outputs
 from blackbox.record import parse
 from blackbox.scenario.controllers import Plan
 
@@ -23,15 +24,20 @@ def parse_plan(data: Any, source: str) -> Plan:
     return parse(Plan, without_version(data, FORMAT_VERSION, source), source)
 
 
-def save_plan(plan: Plan, path: str | Path) -> None:
-    """Write a plan, one timing a line."""
+def save_plan(plan: Plan, path: str | Path, *, force: bool = False) -> None:
+    """Write a plan as JSON. An older file that differs is kept under a numbered name, unless `force` is given."""
+    write_outputs({Path(path): plan_text(plan)}, force=force)
+
+
+def plan_text(plan: Plan) -> str:
+    """With one timing a line."""
     document = plan_document(plan)
     timings = ",\n".join(
         f"    {json.dumps(id_)}: [\n" + ",\n".join(f"      {json.dumps(timing)}" for timing in own) + "\n    ]"
         for id_, own in document.pop("timings").items()
     )
     head = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in document.items())
-    write_file(path, f'{{\n{head}  "timings": {{\n{timings}\n  }}\n}}\n')
+    return f'{{\n{head}  "timings": {{\n{timings}\n  }}\n}}\n'
 
 
 def load_plan(path: str | Path) -> Plan:

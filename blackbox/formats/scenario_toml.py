@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.files import line_of_huge_number, without_version, write_file
+from blackbox.formats.files import line_of_huge_number, without_version
+from blackbox.formats.outputs import write_outputs
 from blackbox.record import Record, parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Controller
@@ -78,8 +79,8 @@ def read_toml(text: str, path: str | Path) -> Scenario:
     return scenario.replace(simulation=scenario.simulation.replace(**margins)) if margins else scenario
 
 
-def save_scenario(scenario: Scenario, path: str | Path) -> None:
-    """Write a scenario as commented TOML."""
+def save_scenario(scenario: Scenario, path: str | Path, *, force: bool = False) -> None:
+    """Write a scenario as TOML. An older file that differs is kept under a numbered name, unless `force` is given."""
     lines = [_HEADER, f"format_version = {FORMAT_VERSION}"]
     streets = ("edges", "connections", "fleet", "files") * isinstance(scenario, SumoScenario)
     lines += _pairs(scenario, *streets, *_COMMENTS, *["separate_groups"] * (not scenario.separate_groups))
@@ -98,7 +99,7 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
         ]
         lines += ["[fleet]", *_pairs(scenario.fleet), ""]
         lines += [line for name in ("edges", "connections", "files") for line in _tables(name, getattr(scenario, name))]
-    write_file(path, "\n".join(lines))
+    write_outputs({Path(path): "\n".join(lines)}, force=force)
 
 
 def _tables(name: str, records: Sequence[Record]) -> list[str]:

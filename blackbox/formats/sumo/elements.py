@@ -123,6 +123,10 @@ def as_bytes(root: Element) -> bytes:
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n")
 
 
-def write_xml(path: Path, root: Element) -> None:
+def indented(root: Element) -> bytes:
     ElementTree.indent(root)
-    write_file(path, as_bytes(root))
+    return as_bytes(root)
+
+
+def write_xml(path: Path, root: Element) -> None:
+    write_file(path, indented(root))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from blackbox.errors import InputError, raise_faults
-from blackbox.formats.files import write_file
+from blackbox.formats.outputs import write_outputs
 from blackbox.formats.utdf.edits import Edit, edits, write_control, write_edit
 from blackbox.formats.utdf.reader import read_again
 from blackbox.formats.utdf.tables import Utdf
@@ -17,7 +17,7 @@ from blackbox.signals.fielded import as_fielded, newly_coordinated
 _FOLLOWING = ("max_green_s", "min_split_s")
 
 
-def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | Path) -> list[str]:
+def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | Path, force: bool = False) -> list[str]:
     """Copy `source` to `path`, with the plan's timing and with the scenario's edits. Returns notes.
 
     The copy is read back before it is written, and an edit that did not arrive is refused.
@@ -43,7 +43,7 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
             notes.append(_coordinate(utdf, scenario, controller, new))
     if made:
         _require_kept(Utdf(source, utdf.edited()), scenario.model_copy(update={"controllers": tuple(fielded)}), made)
-    write_file(path, utdf.edited().to_bytes())
+    write_outputs({Path(path): utdf.edited().to_bytes()}, force=force)
     if otherwise := [c.id for c in scenario.controllers if c.actuation != "stated"]:
         notes.append(f"The file keeps its own actuation, which is not what was simulated, at {', '.join(otherwise)}.")
     return notes + ["The plan was made to command the signals, but the file runs them actuated."] * plan.commanded
