@@ -1,7 +1,6 @@
 """Compiling the kernel's steps into their callers, with numba's cache where that works."""
 
 import logging
-import pickle
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,18 +12,22 @@ from llvmlite.binding import (
     create_pass_builder,
     create_pipeline_tuning_options,
 )
-from numba import njit
+from numba import config, njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.typed_passes import InlineOverloads, IRLegalization
 from numba.core.untyped_passes import InlineClosureLikes
 
+from blackbox.errors import InputError
 from evaluators.kernel.rows import widened
 
 log = logging.getLogger("offsetlab")
 
+if config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, but the simulation runs only when it is compiled; unset that variable")
+
 PROGRESS_EVERY_S = 2.5
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
 # The kernel has no closures, and counts no references. The last of these marks where each variable is released.
 _NEEDLESS = InlineClosureLikes, InlineOverloads, IRLegalization
 _steps: list[Any] = []
@@ -87,14 +90,14 @@ class _StepCompiler(Compiler):
         return [pipeline]
 
 
-class _WholeCompiler(_StepCompiler):
+class WholeCompiler(_StepCompiler):
     library = _WholeLibrary
 
 
 def step(function: Callable[..., Any]) -> Any:
     """A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    own = njit(forceinline=True, pipeline_class=_StepCompiler, **_OPTIONS, **wrappers)(function)
+    own = njit(forceinline=True, pipeline_class=_StepCompiler, **OPTIONS, **wrappers)(function)
     template = own.get_call_template
     own.get_call_template = lambda kinds, named: template(tuple(map(widened, kinds)), named)
     _steps.append(own)
@@ -118,24 +121,3 @@ def showing_progress() -> Iterator[None]:
         yield
     finally:
         done.set()
-
-
-class Cache:
-    """numba's may be read-only, full, another user's or cut short. None of that should stop a run."""
-
-    works = True
-
-    def compiled(self, decorator: Callable[..., Any], function: Callable[..., Any], signature: Any, **own: Any) -> Any:
-        """With all its steps inlined. `decorator` is `njit` or `cfunc`."""
-        options = _OPTIONS | own | {"pipeline_class": _WholeCompiler}
-        if self.works:
-            try:
-                return decorator(signature, cache=True, **options)(function)
-            except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
-                self.works = False
-                log.warning(
-                    "The compiled simulation cannot be cached (%s), so each process compiles it again. Set "
-                    "NUMBA_CACHE_DIR to an empty folder that you can write.",
-                    getattr(error, "strerror", None) or "no folder for it can be used",
-                )
-        return decorator(signature, **options)(function)

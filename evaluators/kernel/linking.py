@@ -16,7 +16,8 @@ from numba import njit, typeof
 from numba.core import event
 
 from evaluators.cores import available_cores
-from evaluators.kernel.compiling import Cache, showing_progress
+from evaluators.kernel.caching import Cache
+from evaluators.kernel.compiling import showing_progress
 from evaluators.kernel.parts import PARTS, Kinds, link_parts
 
 # The longest wait for the other process.

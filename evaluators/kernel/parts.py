@@ -9,7 +9,7 @@ from llvmlite import binding, ir
 from numba import cfunc, types
 from numba.extending import intrinsic
 
-from evaluators.kernel.compiling import Cache
+from evaluators.kernel.caching import Cache
 from evaluators.kernel.references import ReferenceType
 from evaluators.kernel.rows import widened
 
