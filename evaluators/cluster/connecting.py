@@ -10,10 +10,12 @@ import dask
 import psutil
 from distributed import Client, LocalCluster
 
-from blackbox.errors import InputError
+from blackbox.errors import InputError, OffsetlabError
 from evaluators.cluster.jobs import batch_cluster
 
 CONNECT_S = 5
+# Dask serves these pages without asking for the key.
+_NO_PAGES: dict[str, list[str]] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
 
 
 @contextmanager
@@ -23,6 +25,7 @@ def connect(workers: int | None, scheduler: str | None, kind: str | None = None)
         if scheduler:
             yield stack.enter_context(_joined(scheduler))
         else:
+            stack.enter_context(dask.config.set(_NO_PAGES))
             cluster = stack.enter_context(batch_cluster(kind, workers or 1) if kind else _local_cluster(workers))
             yield stack.enter_context(Client(cluster, set_as_default=False))
 
@@ -42,9 +45,19 @@ def _local_cluster(workers: int | None) -> Iterator[LocalCluster]:
     # Without an address of their own, the status pages would listen on every interface.
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}}
+    # Other users of the machine can reach loopback, and whoever reaches an open scheduler can run programs as this one.
+    keyed = {"security": True, "protocol": "tls://"}
     with ExitStack() as stack:
-        with _children_deaf_to_ctrl_c():
-            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet))
+        try:
+            with _children_deaf_to_ctrl_c():
+                cluster = stack.enter_context(
+                    LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet, **keyed)
+                )
+        except RuntimeError as error:
+            raise OffsetlabError(
+                f"the dask workers could not be started ({error.__cause__ or error}); check the memory, and the folder "
+                "for temporary files (TMPDIR)"
+            ) from None
         try:
             yield cluster
         except BaseException:  # dask would wait for tasks that nobody wants now

@@ -18,22 +18,23 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
-from blackbox.errors import InputError, OffsetlabError
+from blackbox.errors import OffsetlabError
+from evaluators.cluster.roster import ClusterLost, Roster
 
 log = logging.getLogger("offsetlab")
 
 VERSION = importlib.metadata.version("offsetlab")
 RECOUNT_S = 1.0
-
-
-class ClusterLost(OffsetlabError):
-    """No task can run any more."""
+# Dask gives up on a task once a few workers have died with it, but jobs that reach their wall time together do that to
+# a sound one. So it is sent again after each of these waits, by when such a wave has passed.
+RESEND_AFTER_S = (1.0, 4.0, 16.0)
 
 
 @dataclass(eq=False)
 class Task:
     sealed: bytes
     future: Future = None
+    resends: int = 0
 
 
 def _opener(wanted: str) -> Callable[[bytes], tuple[str, str, Any]]:
@@ -59,11 +60,15 @@ class Crew:
 
     def __init__(self, client: Client) -> None:
         self.client, self.inbox, self._open = client, SimpleQueue[Any](), _opener(VERSION)
-        self.workers: dict[str, int] = {}  # threads by address, without those set aside
-        self._aside: dict[str, str] = {}
-        self._known: set[str] = set()
-        self._counted, self._is_waiting, self._has_strangers = -math.inf, False, False
+        self._roster, self._counted = Roster(), -math.inf
+        self._running: set[Task] = set()
+        self._due: dict[Task, float] = {}  # when each is to be sent again
         self.recount()
+
+    @property
+    def workers(self) -> dict[str, int]:
+        """Threads by address."""
+        return self._roster.workers
 
     @property
     def threads(self) -> int:
@@ -71,24 +76,17 @@ class Crew:
 
     @property
     def is_useless(self) -> bool:
-        """Whether every worker so far has had another release."""
-        return bool(self._known) and self._known <= self._aside.keys()
+        return self._roster.is_useless
 
     def recount(self, at_once: bool = False) -> None:
         if not at_once and time.monotonic() - self._counted < RECOUNT_S:
             return
         with self._explained():
-            present = self.client.nthreads()
-        for address in sorted(self.workers.keys() - present.keys()):
-            log.warning("The dask worker %s is gone. Any work that it had is done again.", address)
-        self.workers = {address: threads for address, threads in present.items() if address not in self._aside}
-        self._counted, self._has_strangers = time.monotonic(), len(present) > len(self.workers)
-        self._known.update(present)
-        if self.is_useless:
-            raise InputError(f"the dask worker {next(iter(self._aside.values()))}; install the same on all")
-        if not self.workers and not self._is_waiting:
-            log.warning("Waiting for a dask worker. If none comes, see the queue and the workers' logs.")
-        self._is_waiting = not self.workers
+            described = self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"]
+        self._counted = time.monotonic()
+        self._roster.update(described)
+        if self._roster.paused and self.workers:
+            self._take_from_paused()
 
     def submit(self, calls: Sequence[Callable[[], Any]], at: Collection[str] = ()) -> list[Task]:
         """`at` names the workers that are preferred."""
@@ -99,11 +97,18 @@ class Crew:
     def next_message(self) -> Any:
         while True:
             self.recount()
+            self._send([task for task, due_at in self._due.items() if due_at <= time.monotonic()])
             with suppress(Empty):
-                return self.inbox.get(timeout=RECOUNT_S)
+                message = self.inbox.get(timeout=RECOUNT_S)
+                self._roster.note_activity()
+                if not isinstance(message, Task) or self._has_ended(message):
+                    return message
 
     def collect(self, tasks: Sequence[Task]) -> dict[Task, Any]:
         """The results of tasks that have ended. One that a worker has refused is left out, and sent again."""
+        for task in tasks:
+            if task.future.status == "error":
+                self._raise_failure_of(task)
         with self._explained():
             answers = self.client.gather([task.future for task in tasks])
         results = {}
@@ -111,11 +116,9 @@ class Crew:
             task.future.release()  # or dask would work it out again if its worker died
             if found == VERSION:
                 results[task] = result
-            elif address not in self._aside:
-                self._aside[address] = f"{address} has {found} offsetlab, but this is {VERSION}"
-                self.workers.pop(address, None)
+            elif self._roster.set_aside(address, reason := f"has {found} offsetlab, but this is {VERSION}"):
                 self.recount(at_once=True)
-                log.warning("The dask worker %s. It is set aside.", self._aside[address])
+                log.warning("The dask worker %s %s. It is set aside.", address, reason)
         self._send([task for task in tasks if task not in results])
         return results
 
@@ -135,21 +138,56 @@ class Crew:
     def cancel(self, tasks: Collection[Task]) -> None:
         for task in tasks:
             task.future.release()
+            self._running.discard(task)
+            self._due.pop(task, None)
+
+    def _has_ended(self, task: Task) -> bool:
+        """False for word of an earlier sending, and for a task that is to be sent again."""
+        if task not in self._running or not task.future.done():
+            return False
+        self._running.remove(task)
+        is_killed = task.future.status == "error" and isinstance(task.future.exception(), KilledWorker)
+        if not is_killed or task.resends == len(RESEND_AFTER_S):
+            return True
+        task.future.release()
+        self._due[task] = time.monotonic() + RESEND_AFTER_S[task.resends]
+        task.resends += 1
+        return False
+
+    def _raise_failure_of(self, task: Task) -> None:
+        error = task.future.exception()
+        if isinstance(error, KilledWorker):
+            raise OffsetlabError("a task ended dask workers again and again; see their logs, and their memory")
+        if isinstance(error, OSError):
+            raise OffsetlabError(
+                f"a task failed on a dask worker ({error}); check the free space and the files on the workers' machines"
+            ) from error
+        raise error.with_traceback(task.future.traceback())
+
+    def _take_from_paused(self) -> None:
+        """A paused worker keeps the tasks that it has not begun."""
+        with self._explained():
+            held = {key for keys in self.client.processing(list(self._roster.paused)).values() for key in keys}
+        stuck = [task for task in self._running if task.future.key in held]
+        self.cancel(stuck)
+        self._send(stuck)
 
     def _send(self, tasks: Sequence[Task], at: Collection[str] = ()) -> None:
         if not tasks:
             return
-        while self._has_strangers and not self.workers:
+        while self._roster.has_unfit and not self.workers:
             time.sleep(RECOUNT_S)
             self.recount()
         # A preference, not a rule: a task that is tied to its workers would wait for ever once they were gone.
-        preferred = list(at or (self.workers if self._has_strangers else ()))
+        preferred = list(at or (self.workers if self._roster.has_unfit else ()))
         where = {"workers": preferred, "allow_other_workers": True} if preferred else {}
         keys = [f"offsetlab-{uuid.uuid4().hex}" for _ in tasks]
         with self._explained():
             futures = self.client.map(self._open, [task.sealed for task in tasks], key=keys, **where)
         for task, future in zip(tasks, futures):
             task.future = future
+            self._running.add(task)
+            self._due.pop(task, None)
             future.add_done_callback(lambda _, task=task: self.inbox.put(task))
 
     @contextmanager
@@ -159,11 +197,7 @@ class Crew:
             raise lost
         try:
             yield
-        except KilledWorker:
-            raise OffsetlabError(
-                "a task ended several dask workers in turn; see their logs, and their memory"
-            ) from None
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or self.client.status != "running":
-                raise lost from None
+                raise lost from error
             raise
