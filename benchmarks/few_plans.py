@@ -9,7 +9,7 @@ from common import REAL, parser, scenario_named, table
 from evaluators.cores import available_cores
 from strategies.registry import solver_named
 from studies import compare
-from studies.comparison.outcome import grouped
+from studies.comparison.tables import grouped
 
 PROBLEMS = [*(f"corridor-{case}" for case in range(1, 7)), *REAL]
 SOLVERS = ["nomad", "bayes", "tpe"]

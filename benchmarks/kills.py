@@ -7,7 +7,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
 from itertools import count
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,35 +17,29 @@ import optuna
 from common import parser, table
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
-from optuna.trial import FrozenTrial, TrialState
 
 from studies.storage.opening import open_backend
+from studies.trials import TrialRow
 
 FORK = get_context("fork")
 # A kill can tear only a write of several pages, and is more likely to if the writer does little else.
-PADDING, BATCH = "x" * 3000, 8
+PADDING, BATCH = "x" * 3000, 24
 LIFE_S = 0.03
 # Each journal takes this many kills, so that reading it whole stays quick.
 KILLS_A_JOURNAL = 50
 
 
-def trial(value: int) -> FrozenTrial:
-    now = datetime.now()
-    return FrozenTrial(-1, TrialState.COMPLETE, value, now, now, {}, {}, {"padding": PADDING}, {}, {}, -1)
-
-
 def ours(path: Path, finished: Any, started: Any) -> None:
-    """It stores 0, 1, 2 ..., and goes on from what it finds. A trial is finished once its study has been closed."""
+    """It stores 0, 1, 2 ..., and goes on from what it finds. A trial is finished once its write has returned."""
     with open_backend(path) as backend:
         while True:
-            with backend.ledger("ours") as ledger:
-                first = ledger.storage.get_n_trials(ledger.study_id)
+            with backend.writing("ours"):
+                first = backend.feed(study_id := backend.study_id("ours")).skip()
                 started.value = True
-                for batch in range(3):
-                    ledger.add_trials([trial(first + BATCH * batch + place) for place in range(BATCH)])
-                    ledger.flush()
-                    time.sleep(LIFE_S / 10)
-            finished.value = first + 3 * BATCH
+                notes = {"evaluation": 0, "padding": PADDING}
+                backend.add_trials(study_id, [TrialRow(first + place, notes, {}) for place in range(BATCH)], {})
+            finished.value = first + BATCH
+            time.sleep(LIFE_S / 10)
 
 
 def plain(path: Path, finished: Any, stop: Any) -> None:
@@ -92,8 +85,8 @@ def one_journal(path: Path, kills: int, aimed: bool, rng: np.random.Generator) -
             with open(path, "rb") as file:
                 file.seek(-1, os.SEEK_END)
                 locked, torn = locked + 1, torn + (file.read() != b"\n")
-    with open_backend(path) as backend, backend.ledger("ours") as ledger:  # as a resume would
-        ledger.flush()
+    with open_backend(path) as backend, backend.writing("ours"):  # as a resume would
+        pass
     stop.value = True
     beside.join()
     assert beside.exitcode == 0, "the plain writer failed"

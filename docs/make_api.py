@@ -10,7 +10,7 @@ from typing import Any
 PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots")
 # The methods and properties that are public. A class's fields all are.
 MEMBERS = {
-    "Result": "verdict decision gain recommended recommended_plan audit gate changed warnings save",
+    "Result": "verdict decision gain recommended recommended_plan audit gate changed warnings trials save",
     "Comparison": "save",
     "Scenario": "plan lock with_neighbours check replace",
     "Search": "evaluate",
@@ -37,7 +37,7 @@ def docstring(value: Any) -> str:
 
 def field_names(kind: type) -> list[str]:
     if dataclasses.is_dataclass(kind):
-        return [field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")]
+        return [field.name for field in dataclasses.fields(kind) if field.compare]
     return list(getattr(kind, "model_fields", ()))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from blackbox.errors import InputError
 from blackbox.scenario.controllers import Plan
-from blackbox.space import Space
+from blackbox.space import VARY, Space
 from strategies.search import Search
 
 Strategy = Callable[[Search], None]
@@ -25,22 +25,28 @@ class Solver(NamedTuple):
     black_box: bool = True
     needs_model: bool = False  # whether it looks inside our simulation
     plain_budget: int | None = None  # where the plain form slows down as its history grows
+    paces_itself: bool = False  # whether its limits shape its search, and do not merely end it
+    varies: tuple[str, ...] = VARY  # all that it can
 
     def budget_for(self, plain: bool) -> int:
         return self.plain_budget if plain and self.plain_budget else self.budget
 
 
 SOLVERS = {
-    "auto": Solver("auto.solver:auto", 25_000, samples=32),
-    "nomad": Solver("nomad:nomad", 10_000, samples=16, keeps_all=True),
+    "auto": Solver("auto.solver:auto", 25_000, samples=32, paces_itself=True),
+    "nomad": Solver("nomad:nomad", 10_000, samples=16, keeps_all=True, paces_itself=True),
     "bayes": Solver("bayes:bayes", 1500, samples=16, keeps_all=True, plain_budget=200),
     "tpe": Solver("tpe:tpe", 1500, samples=16, keeps_all=True, plain_budget=500),
     "cmaes": Solver("cma:cmaes", 10_000),
     "random": Solver("random_search:random_search", 10_000),
-    "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False),
-    "maxband": Solver("baselines:maxband", 3, keeps_all=True, black_box=False),
-    "dp": Solver("dp.solver:dp", 1000, samples=32, keeps_all=True, black_box=False, needs_model=True),
-    "two-level": Solver("two_level:two_level", 20_000, samples=32, black_box=False, needs_model=True),
+    "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False, varies=("splits",)),
+    "maxband": Solver("baselines:maxband", 3, keeps_all=True, black_box=False, varies=VARY[:2]),
+    "dp": Solver(
+        "dp.solver:dp", 1000, samples=32, keeps_all=True, black_box=False, needs_model=True, varies=("splits",)
+    ),
+    "two-level": Solver(
+        "two_level:two_level", 20_000, samples=32, black_box=False, needs_model=True, paces_itself=True, varies=VARY[:2]
+    ),
 }
 CUSTOM = Solver("", 1000, keeps_all=True)
 CLOSED_LOOP = ("auto", "dp", "two-level")

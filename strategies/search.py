@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from strategies.options import Options
 CHUNK_S = 0.8
 MAX_CACHED, MAX_CACHED_BY_JUNCTION = 500_000, 4
 MAX_IDLE_CALLS = 200
+DECODED_AT_ONCE = 2048
 FRESH_WINDOW, PLANS_PER_FRESH_SAMPLE = 96, 128
 
 
@@ -30,13 +32,17 @@ class StopSearch(BaseException):
 
 
 class Evaluation(NamedTuple):
-    """`cost` is infinite for a failure. `plan` is set only if `vector` is not exactly the plan."""
+    """`cost` is infinite for a failure. `plan` is set only if `vector` is not exactly the plan.
+
+    A run on other samples than the study's, or of a plan that it may not choose, has an `estimate` and no cost.
+    """
 
     number: int
     seconds: float
     cost: float
     vector: Ints
     plan: PlanBatch | None = None
+    estimate: float | None = None
 
 
 class Progress(NamedTuple):
@@ -108,7 +114,7 @@ class Search:
 
     def history(self) -> tuple[Ints, Floats]:
         """The vectors of the kept evaluations, and their costs."""
-        inside = [one for one in self.kept if one.plan is None]
+        inside = [one for one in self.kept if one.plan is None and one.estimate is None]
         vectors = np.array([one.vector for one in inside]).reshape(len(inside), -1)
         return self._in_current_space(vectors), np.array([one.cost for one in inside])
 
@@ -120,12 +126,30 @@ class Search:
 
     def restore(self, earlier: Progress) -> None:
         """Go on from stored work. A new random stream keeps solvers from proposing the same plans again."""
-        for one in earlier.kept:
-            plan = one.plan if one.plan is not None else self.full_space.decode([one.vector])
-            self._cache[self._keys(plan)[0]] = one.cost
-            self._keep(one, plan)
-        self.evaluations, self._earlier_s, self.state = earlier.evaluations, earlier.seconds, deepcopy(earlier.state)
+        self.adopt(earlier)
+        self._earlier_s, self.state = earlier.seconds, deepcopy(earlier.state)
         self._began, self.rng = time.perf_counter(), np.random.default_rng([self.options.seed, self.evaluations])
+
+    def adopt(self, shared: Progress) -> None:
+        """Take these evaluations for all that have been made, as when other processes have added theirs."""
+        known, space = set(map(id, self.kept)), self.full_space
+        scored = [one for one in shared.kept if one.estimate is None]
+        inside = [one for one in scored if one.plan is None]
+        unseen = [one for one in inside if id(one) not in known]
+        for first in range(0, len(unseen), DECODED_AT_ONCE):
+            part = unseen[first : first + DECODED_AT_ONCE]
+            plans = space.decode(np.array([one.vector for one in part]))
+            self._cache.update(zip(self._keys(plans), (one.cost for one in part)))
+        self._cache.update((self._keys(one.plan)[0], one.cost) for one in scored if one.plan is not None)
+        self.kept, self.evaluations = list(shared.kept), shared.evaluations
+        if (best := cheapest(scored)) is not None:
+            self.best_cost, self.best_plan = best.cost, plan_of(best, space)
+        if (best := cheapest(inside)) is not None:
+            self._best_in_space = best.cost, best.vector
+
+    def cost_of(self, plan: PlanBatch) -> float:
+        """On the study's arrivals, outside the budget and the history."""
+        return float(self._mean_costs(plan, self.arrivals).sum(axis=1)[0])
 
     def rescore(self, plans: Sequence[PlanBatch]) -> None:
         """Score plans that the budget has paid for already."""
@@ -159,22 +183,33 @@ class Search:
         It knows the start's cost. Its best vector is kept in `state`, and it goes on from that.
         """
 
+        n_seen = 1  # the start
+
         def report(own: Search) -> None:
+            nonlocal n_seen
             state["best_vector"] = own.best_vector.tolist()
+            for one in own.kept[n_seen:] if self.options.keep == "all" else ():
+                self.evaluations = one.number - 1
+                if adopts and one.estimate is None:
+                    self._record(plan_of(one, space), None, np.array([one.cost]))
+                else:
+                    self._note(plan_of(one, space), np.array([one.cost if one.estimate is None else one.estimate]))
             if adopts and own.best_cost < self.best_cost:
                 self.evaluations = own.evaluations - 1
                 self._record(own.best_plan, None, np.array([own.best_cost]))
-            self.evaluations = own.evaluations
+            self.evaluations, n_seen = own.evaluations, len(own.kept)
             self.report()
+            own.evaluations = self.evaluations  # other processes may have spent some
 
         own = Search(space, self.evaluator, self.arrivals, self._share(until), self.options, report)
         own.restore(Progress([], self.evaluations, self.seconds, {}))
         own.state, start = state, self.kept[0]
-        plan = self.full_space.decode([start.vector]) if start.plan is None else start.plan
+        plan = plan_of(start, self.full_space)
         own._cache[own._keys(plan)[0]] = start.cost
         own._keep(start._replace(vector=space.start, plan=plan), plan)
         if "best_vector" in state:
             own.rescore([space.decode([state["best_vector"]])])
+        n_seen = len(own.kept)
         return own
 
     def evaluate(self, vectors: Any) -> Floats:
@@ -235,7 +270,7 @@ class Search:
             if self.options.known_arrivals:
                 self._record(plans[part], snapped[part], costs.sum(axis=1))
             else:
-                self.evaluations += len(part)
+                self._note(plans[part], costs.sum(axis=1))
             found.append(costs)
         self.evaluations += int(min((charge - 1) * len(plans), self.remaining))
         return np.concatenate(found)
@@ -244,7 +279,7 @@ class Search:
         """Costs [plan, signal] on the first of the study's arrivals. None of these plans can become the best."""
         found = []
         for part, costs in self._score(plans, np.arange(len(plans)), self.arrivals[:n_samples]):
-            self.evaluations += len(part)
+            self._note(plans[part], costs.sum(axis=1))
             found.append(costs)
         return np.concatenate(found)
 
@@ -293,6 +328,17 @@ class Search:
                 self._keep(one, plan)
         self.evaluations += len(costs)
 
+    def _note(self, plans: PlanBatch, estimates: Floats) -> None:
+        if self.options.keep == "all":
+            vectors = self.full_space.encode(plans)
+            are_exact = np.equal(self._keys(self.full_space.decode(vectors)), self._keys(plans))
+            for index, (vector, estimate) in enumerate(zip(vectors, estimates.tolist())):
+                plan = None if are_exact[index] else plans[index : index + 1]
+                self.kept.append(
+                    Evaluation(self.evaluations + index + 1, self.seconds, math.inf, vector, plan, estimate)
+                )
+        self.evaluations += len(estimates)
+
     def _keep(self, one: Evaluation, plan: PlanBatch) -> None:
         if one.cost < self.best_cost:
             self.best_cost, self.best_plan = one.cost, plan
@@ -307,6 +353,16 @@ class Search:
 
     def _in_current_space(self, vectors: Ints) -> Ints:
         return vectors if self.space is self.full_space else self.space.encode(self.full_space.decode(vectors))
+
+
+def cheapest(evaluations: Sequence[Evaluation]) -> Evaluation | None:
+    """The first of least cost, if any has a cost."""
+    best = min(evaluations, key=attrgetter("cost"), default=None)
+    return best if best is not None and math.isfinite(best.cost) else None
+
+
+def plan_of(evaluation: Evaluation, space: Space) -> PlanBatch:
+    return space.decode([evaluation.vector]) if evaluation.plan is None else evaluation.plan
 
 
 def finite(costs: Floats) -> Floats:

@@ -4,13 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from studies.api import audit, evaluate, list_studies, optimize, resume
-    from studies.comparison.grid import compare
+    from studies.api import audit, evaluate, optimize
+    from studies.comparison.functions import compare, reproduce
     from studies.comparison.outcome import Comparison
-    from studies.comparison.presets import reproduce
     from studies.exporting import export
     from studies.interrupts import Interrupted
+    from studies.listing import list_studies
     from studies.result import Result
+    from studies.resuming import resume
     from studies.verifying import confirm, verify
 
 __all__ = [
@@ -33,10 +34,12 @@ _HOMES = {
     "Comparison": "comparison.outcome",
     "Interrupted": "interrupts",
     "Result": "result",
-    "compare": "comparison.grid",
+    "compare": "comparison.functions",
     "confirm": "verifying",
     "export": "exporting",
-    "reproduce": "comparison.presets",
+    "list_studies": "listing",
+    "reproduce": "comparison.functions",
+    "resume": "resuming",
     "verify": "verifying",
 }
 

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from blackbox.audit import Finding
 from blackbox.audit import audit as timing_hazards
@@ -17,16 +17,13 @@ from evaluators.measures.readings import Measures
 from strategies.registry import solver_named
 from strategies.search import Search
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
+from studies.machines import Machines
 from studies.result import Result
 from studies.settings import require_fitting, settings_among, settle, settle_for
-
-if TYPE_CHECKING:
-    from studies.running import Hooks
-    from studies.storage.study import StudySummary
+from studies.stored_keys import DEFAULT_STORAGE
 
 log = logging.getLogger("offsetlab")
 
-DEFAULT_STORAGE = "offsetlab.journal"
 EVALUATE_SAMPLES = 32
 Watcher = Callable[[Search], None]
 
@@ -57,9 +54,11 @@ def optimize(
     known_arrivals: bool | None = None,
     cold_start: bool | None = None,
     plain: bool | None = None,
+    keep: str | None = None,
     start_from: str | None = None,
     surrogate: str | None = None,
     dp_cycle: str | None = None,
+    dp_splits: str | None = None,
     dp_tolerance_s: int | None = None,
     dp_weight: float | None = None,
     corridor_solver: str | None = None,
@@ -79,7 +78,7 @@ def optimize(
         objective: "all", "main-street", or a function of a plan and a seed that returns a cost.
         vary: Any of "offsets", "splits", "sequence" and "cycle". The first two, and for a SUMO scenario the last too.
         storage: A journal file, a database URL or "memory".
-        study: Its name there. A study that already has this name is continued.
+        study: Its name there. A study that already has this name is continued, also while other processes work on it.
         threads: In this process, or in each dask task.
         workers: Start this many dask workers, here or as jobs of the batch scheduler `cluster`.
         scheduler: Or join the dask scheduler at this address.
@@ -96,9 +95,11 @@ def optimize(
         known_arrivals: Search and judge on one set, known in advance.
         cold_start: Do not begin an update interval from the best unchanging plan.
         plain: Let nomad, bayes or tpe search the whole space at once.
+        keep: "all" stores every evaluation, also of a solver that usually stores only its improvements.
         start_from: "baseline", or "dp" for the DP's plan.
         surrogate: The model of bayes: "auto", "gp" or "forest".
         dp_cycle: How the DP keeps the cycle: "branch", "exact" or "free".
+        dp_splits: On known arrivals, whether its splits change every "cycle" or at the update "interval".
         dp_tolerance_s: The tolerance of its end-stage cost.
         dp_weight: The weight of that cost, in dollars a second squared.
         corridor_solver: The solver for the offsets of two-level.
@@ -110,9 +111,9 @@ def optimize(
         check_limit: Seconds that those runs may take. If they need longer, the plan is not recommended yet.
     """
     given = settings_among(locals())
-    from studies.running import Machines, run_stored
+    from studies.running import Hooks, run_stored
+    from studies.storage.jobs import as_begun
     from studies.storage.opening import open_backend
-    from studies.storage.study import as_begun
 
     if not callable(solver):
         solver_named(solver)
@@ -122,7 +123,8 @@ def optimize(
     is_usual = settings.is_ours and not (known_arrivals or update_every) and penetration is None
     settings = settings.replace(stops_early=is_usual and solver == "auto" and budget is None and time_limit is None)
     job = Job.new(scenario, settings, plan)
-    machines, hooks = Machines(threads, workers, scheduler, client, cluster), _hooks(job, solver, objective, progress)
+    machines = Machines(threads, workers, scheduler, client, cluster)
+    hooks = Hooks.for_job(job, solver, objective, progress)
     is_named = study is not None
     if study is None:
         stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
@@ -130,59 +132,6 @@ def optimize(
     with open_backend(storage) as backend:
         job = as_begun(backend, study, job, samples is None) if is_named else job.fitted()
         return run_stored(job, backend, study, machines, hooks)
-
-
-def resume(
-    study: str,
-    storage: str | Path = DEFAULT_STORAGE,
-    *,
-    budget: int | None = None,
-    time_limit: float | None = None,
-    solver: Callable[[Search], None] | None = None,
-    objective: Objective | None = None,
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    cluster: str | None = None,
-    progress: Watcher | None = None,
-    control: str = "file",
-    check: bool | None = None,
-    check_limit: float | None = None,
-) -> Result:
-    """Continue a stored study, up to its stored limits, or else to a total `budget` and for `time_limit` more seconds.
-
-    Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
-    `control` can only confirm how the study's signals run. `check` and `check_limit` are as in `optimize`.
-    """
-    from studies.running import Machines, run_stored
-    from studies.storage.opening import open_backend
-    from studies.storage.study import PROGRESS, attributes, stored_job
-
-    machines = Machines(threads, workers, scheduler, client, cluster)
-    with open_backend(storage, create=False) as backend:
-        job = stored_job(backend, study)
-        if control != "file" and as_scenario(job.scenario, control) != job.scenario:
-            raise InputError(
-                f"{backend.label}, study {study}: its signals do not all run {control}, and its costs depend on that; "
-                "leave out --control, or begin a new study with optimize"
-            )
-        if budget is not None or time_limit is not None:
-            limits = job.settings.replace(budget=budget, time_limit=time_limit, stops_early=False)
-            spent_s = attributes(backend)[study].get(PROGRESS, {}).get("seconds", 0)
-            job = replace(job, settings=limits.replace(time_limit=time_limit and time_limit + spent_s))
-        judging = settings_among({"gate": True, "check": check, "check_limit": check_limit})
-        job = replace(job, settings=job.settings.replace(**judging))
-        return run_stored(job, backend, study, machines, _hooks(job, solver, objective, progress))
-
-
-def list_studies(storage: str | Path = DEFAULT_STORAGE) -> list["StudySummary"]:
-    """A summary of each study in the storage: its name, scenario, solver, evaluations, budget and best cost."""
-    from studies.storage.opening import open_backend
-    from studies.storage.study import summaries
-
-    with open_backend(storage, create=False) as backend:
-        return summaries(backend)
 
 
 def evaluate(
@@ -231,13 +180,3 @@ def audit(scenario: ScenarioLike, plan: PlanLike | None = None, *, control: str 
     """
     scenario = as_scenario(scenario, control)
     return timing_hazards(scenario, as_plan(scenario, plan), as_plan(scenario, None))
-
-
-def _hooks(job: Job, solver: Any, objective: Any, progress: Watcher | None) -> "Hooks":
-    from studies.running import Hooks
-
-    for name, function in (("solver", solver), ("objective", objective)):
-        if (getattr(job.settings, name) == "custom") != callable(function):
-            own = "runs a built-in" if callable(function) else "needs your own"
-            raise InputError(f"this study {own} {name}; from Python, pass {name}= just as when it was begun")
-    return Hooks(solver if callable(solver) else None, objective if callable(objective) else None, progress)

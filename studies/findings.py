@@ -15,6 +15,7 @@ from studies.estimates import Gain
 from studies.evidence import Evidence, GateCheck, SumoResult
 from studies.fingerprints import street_digest
 from studies.settings import Settings
+from studies.trials import Trials
 from studies.verdict import Decision, decide
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ class Findings:
     sumo: tuple[SumoResult, ...] = field(default=(), repr=False)
     passed_over: Plan | None = field(default=None, repr=False)
     fingerprint: str = field(default="", repr=False)
+    stored_trials: Trials = field(default=Trials(), repr=False, compare=False)
     _simulated: Simulated = field(default_factory=Simulated, init=False, repr=False, compare=False)
 
     def _with(self, **changes: Any) -> Self:
@@ -117,7 +119,7 @@ class Findings:
 
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
-        plain = {own.name: getattr(self, own.name) for own in fields(self) if own.init}
+        plain = {own.name: getattr(self, own.name) for own in fields(self) if own.compare}
         return {
             "format_version": FORMAT_VERSION,
             **plain,

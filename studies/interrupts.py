@@ -1,11 +1,11 @@
-"""Ctrl-C and SIGTERM: both stop a study, and neither may cut a write in two."""
+"""Ctrl-C and SIGTERM: both stop a study, which is stored as far as it came."""
 
 import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from blackbox.interrupts import handled
 from blackbox.scenario.controllers import Plan
 
 
@@ -23,16 +23,12 @@ class Interrupted(KeyboardInterrupt):
         self.best_cost, self.plan = best_cost, plan
 
 
-@contextmanager
-def handled(handler: Callable[[int, Any], None], *numbers: int) -> Iterator[None]:
-    """Only the main thread gets signals, and only it may set their handlers."""
-    in_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handler) for number in numbers if in_main}
-    try:
-        yield
-    finally:
-        for number, old in before.items():
-            signal.signal(number, signal.SIG_DFL if old is None else old)
+class ComparisonInterrupted(KeyboardInterrupt):
+    """A comparison was stopped. Every cell is stored as far as it came."""
+
+    def __init__(self, study: str, storage: str) -> None:
+        super().__init__(f"comparison {study} is saved in {storage}")
+        self.study, self.storage = study, storage
 
 
 @contextmanager
@@ -56,12 +52,3 @@ def remembered() -> Iterator[Callable[[], None]]:
         numbers.append(signal.SIGINT)
     with handled(interrupt, *numbers):
         yield check
-
-
-@contextmanager
-def deferred() -> Iterator[None]:
-    caught: list[int] = []
-    with handled(lambda number, frame: caught.append(number), signal.SIGINT, signal.SIGTERM):
-        yield
-    if caught:
-        signal.raise_signal(caught[0])

@@ -1,8 +1,6 @@
 """One study's problem: a scenario, settings and a start. It can be stored, and sent to a worker."""
 
-import hashlib
 import importlib.metadata
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.formats.files import without_version
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
@@ -26,14 +23,11 @@ from blackbox.scenario.overrides import CONTROLS, with_control
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.recipe import Recipe
-from strategies.baselines import as_safe_as, start_of
+from strategies.baselines import start_of
 from strategies.search import Search
-from studies.settings import JUDGING, Settings, require_fitting
+from studies.settings import Settings, require_fitting
+from studies.stored_keys import FORMAT_VERSION, digest_of
 
-# Up to version 2, vectors could make timing hazards, and costs did not name their model.
-FORMAT_VERSION = 3
-# Digests name the cells of comparisons, so they keep the version numbers that they were first made with.
-_DIGEST_VERSION = {"format_version": 2}
 ScenarioLike = Scenario | str | Path
 PlanLike = Plan | str | Path
 
@@ -80,7 +74,10 @@ def cautions(scenario: Scenario) -> list[str]:
 
 @dataclass(frozen=True)
 class Job:
-    """`start` is what results are compared with. The search space is built around `seed`."""
+    """`start` is what results are compared with. The search space is built around `seed`.
+
+    `read_by` is the format version of the release that read the scenario's files.
+    """
 
     scenario: Scenario
     settings: Settings
@@ -88,6 +85,8 @@ class Job:
     seed: Plan
     start_is_given: bool = False
     notes: tuple[str, ...] = ()
+    is_cell: bool = False  # of a comparison
+    read_by: int = FORMAT_VERSION
 
     @staticmethod
     def new(scenario: Scenario, settings: Settings, start: PlanLike | None = None) -> "Job":
@@ -127,11 +126,10 @@ class Job:
 
     @property
     def digest(self) -> str:
-        """The same in every release that reads its scenario alike."""
-        document: dict[str, Any] = self.document() | _DIGEST_VERSION | {"release": None}
-        document["scenario"] = scenario_document(self.scenario.simulated) | _DIGEST_VERSION
-        document["settings"] = {name: own for name, own in document["settings"].items() if name not in JUDGING}
-        return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:10]
+        """Equal for jobs that search alike."""
+        settings = self.settings.model_dump(mode="json", exclude_defaults=True)
+        plans = [plan_document(plan) for plan in (self.start, self.seed)]
+        return digest_of([scenario_document(self.scenario.simulated), settings, plans, self.start_is_given])
 
     def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
         settings = self.settings
@@ -158,16 +156,19 @@ class Job:
             "seed": plan_document(self.seed),
             "start_is_given": self.start_is_given,
             "notes": list(self.notes),
+            "is_cell": self.is_cell,
+            "read_by": self.read_by,
         }
 
     @staticmethod
     def parse(document: Any, source: str) -> "Job":
-        data = without_version(document, FORMAT_VERSION, source)
-        scenario, version = parse_scenario(data.get("scenario"), source), document.get("format_version", 1)
-        start, seed = (parse_plan(data.get(name), source) for name in ("start", "seed"))
-        if version == 1:  # it had no actuation
-            scenario = with_control(scenario, "file")
-        if version in (1, 2) and not any(own[1:] for own in start.timings.values()):
-            seed = as_safe_as(scenario, seed, start)
-        settings = parse(Settings, data.get("settings"), source)
-        return Job(scenario, settings, start, seed, bool(data.get("start_is_given")), tuple(data.get("notes", ())))
+        return Job(
+            scenario=parse_scenario(document["scenario"], source),
+            settings=parse(Settings, document["settings"], source),
+            start=parse_plan(document["start"], source),
+            seed=parse_plan(document["seed"], source),
+            start_is_given=document["start_is_given"],
+            notes=tuple(document["notes"]),
+            is_cell=document["is_cell"],
+            read_by=document["read_by"],
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.audit import audit
 from blackbox.errors import InputError
-from blackbox.objective import Evaluator
+from blackbox.objective import Evaluator, Sample
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.signals.rings import Rings
 from evaluators.measures.measuring import Detail
@@ -36,6 +36,8 @@ def judged(result: F, search: Search | None = None) -> F:
     if search is not None and isinstance(search.evaluator, Simulator):
         result._simulated.simulator = search.evaluator  # it has drawn the search's arrivals already
     if not settings.gate:
+        if search and settings.known_arrivals:
+            return _with_other_arrivals(result, search.evaluator)
         return _with_held_out(result, search.evaluator) if search and settings.held_out else result
     result = _with_neighbours_if_any(result)
     if not settings.held_out:
@@ -103,12 +105,25 @@ def _as_research(result: F) -> F:
     return _with_crossings(result)
 
 
+def _costs(result: Findings, evaluator: Evaluator, arrivals: list[Sample]) -> Floats:
+    """[start or plan, sample]"""
+    plans = (Rings(result.scenario).batch([plan]) for plan in (result.start_plan, result.plan))
+    return np.array([evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])
+
+
+def _with_other_arrivals(result: F, evaluator: Evaluator) -> F:
+    """What a plan for known arrivals costs on those that would be held out if they were not known."""
+    before, after = _costs(result, evaluator, result.settings.replace(known_arrivals=False).judging)
+    if not np.isfinite([before, after]).all():
+        return result
+    details = result.details | {"other_arrivals": {"start_cost": float(before.mean()), "cost": float(after.mean())}}
+    return _with_evidence(result._with(details=details), other_arrivals=Gain.between(before, after))
+
+
 def _with_held_out(result: F, evaluator: Evaluator) -> F:
     """A failure may be the very jam that a plan makes, so the other samples cannot stand for it."""
-    rings, arrivals = Rings(result.scenario), result.settings.judging
-    costs = np.array(
-        [evaluator.costs(rings.batch([own]), arrivals)[0].sum(axis=1) for own in (result.start_plan, result.plan)]
-    )
+    arrivals = result.settings.judging
+    costs = _costs(result, evaluator, arrivals)
     is_scored = np.isfinite(costs).all(axis=0)
     if not is_scored.all():
         failed = f"The objective failed on {(~is_scored).sum()} of the {len(arrivals)} held-out samples; find out why."

@@ -3,31 +3,23 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from blackbox.formats.files import make_folder, write_file
-from blackbox.formats.plan_json import save_plan
-from blackbox.formats.sumo.elements import write_xml
+from blackbox.formats.outputs import Outputs, write_outputs
+from blackbox.formats.plan_json import plan_text
+from blackbox.formats.sumo.elements import indented
 from blackbox.formats.sumo.writer import PROGRAMS, programs_of
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
 from studies.explaining.measuring import measured
 from studies.findings import Findings
+from studies.locks import alone_in
 from studies.report.doubts import doubts
 from studies.report.signature import signed
 
-PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT = (
-    "plan.json",
-    "candidate.json",
-    "few-signals.json",
-    "result.json",
-    "report.html",
-)
-
-
-def result_files(scenario: Scenario) -> tuple[str, ...]:
-    """Those that saving a result may write or remove."""
-    return (PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT, *[PROGRAMS] * isinstance(scenario, SumoScenario))
+PLAN, CANDIDATE, FEW_SIGNALS = "plan.json", "candidate.json", "few-signals.json"
+RESULT, REPORT = "result.json", "report.html"
+# Those that saving a result may write or remove.
+RESULT_FILES = PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT, PROGRAMS
 
 
 @dataclass(frozen=True)
@@ -44,30 +36,24 @@ class Result(Findings):
         """Reasons to look twice at the gain. This simulates both plans."""
         return doubts(self.scenario, *measured(self))
 
-    def save(self, folder: str | Path, command: str = "") -> None:
+    def trials(self) -> list[dict[str, Any]]:
+        """The stored evaluations as a table, a row for each, which `pandas.DataFrame` takes as it is.
+
+        The columns are `evaluation`, `seconds`, `cost`, `estimate` and the variables. `cost` is None where the
+        objective failed, and where the solver only took an `estimate` on other samples than the study's.
+        """
+        return self.stored_trials.table()
+
+    def save(self, folder: str | Path, command: str = "", *, force: bool = False) -> None:
         """Write plan.json, result.json and report.html, and for a SUMO scenario programs.add.xml.
 
         plan.json and programs.add.xml hold the recommended timing, or else the plan of a study that is not meant for
         the street. A plan that is not recommended goes to candidate.json, and the plan for the few signals that matter
-        to few-signals.json. `command` is shown as the way to repeat the run.
+        to few-signals.json. `command` is shown as the way to repeat the run. Older files that differ are kept under
+        numbered names, unless `force` is given.
         """
-        from studies.report.page import report
-
-        out = make_folder(folder)
-        kept = self.plan if self.decision.status == "research" else self.recommended_plan
-        rejected = self.plan if self.plan != kept and self.changed else self.passed_over
-        _save_or_remove(rejected, out / CANDIDATE)
-        save_plan(kept, out / PLAN)
-        if isinstance(self.scenario, SumoScenario):
-            write_xml(out / PROGRAMS, programs_of(self.scenario, kept))
-        document = {**self.document(), "command": command}
-        write_file(out / RESULT, json.dumps(document) + "\n")  # now, as a city's report takes a while
-        page, explanation = report(self, command)
-        few_signals = explanation.few_signals if explanation and self.decision.recommends_plan else None
-        _save_or_remove(few_signals, out / FEW_SIGNALS)
-        if explanation:
-            write_file(out / RESULT, json.dumps(document | {"explanation": explanation.document()}) + "\n")
-        write_file(out / REPORT, signed(page))
+        with alone_in(folder):
+            write_outputs(outputs_of(self, Path(folder), command), force=force)
 
     def _repr_html_(self) -> str:
         """The report, for a notebook."""
@@ -77,9 +63,25 @@ class Result(Findings):
         return framed(report(self)[0], self.scenario.name, [f"{self.scenario.name}: {self.verdict}"])
 
 
-def _save_or_remove(plan: Plan | None, path: Path) -> None:
-    """One from an earlier result must not pass for this one's."""
-    if plan is not None:
-        save_plan(plan, path)
-    elif path.is_file():
-        path.unlink()
+def outputs_of(result: Result, folder: Path, command: str) -> Outputs:
+    from studies.report.page import report
+
+    kept = result.plan if result.decision.status == "research" else result.recommended_plan
+    rejected = result.plan if result.plan != kept and result.changed else result.passed_over
+    page, explanation = report(result, command)
+    few_signals = explanation.few_signals if explanation and result.decision.recommends_plan else None
+    document = {**result.document(), "command": command}
+    if explanation:
+        document["explanation"] = explanation.document()
+    contents: dict[str, str | bytes | None] = {
+        PLAN: plan_text(kept),
+        CANDIDATE: plan_text(rejected) if rejected else None,
+        FEW_SIGNALS: plan_text(few_signals) if few_signals else None,
+        RESULT: json.dumps(document) + "\n",
+        REPORT: signed(page),
+    }
+    if isinstance(result.scenario, SumoScenario):
+        contents[PROGRAMS] = indented(programs_of(result.scenario, kept))
+    elif (folder / RESULT).exists():  # the programs of an earlier result must not pass for this one's
+        contents[PROGRAMS] = None
+    return {folder / name: content for name, content in contents.items()}

@@ -2,18 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from blackbox.audit import audit
-from blackbox.errors import InputError, OffsetlabError
+from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan
 from blackbox.objective import Evaluator, Objective
-from evaluators.recipe import Recipe
 from strategies import registry
 from strategies.search import Progress, Search
 from studies.estimates import Gain
@@ -21,60 +20,20 @@ from studies.evidence import Evidence
 from studies.fingerprints import model_fingerprint
 from studies.interrupts import Interrupted, remembered
 from studies.job import Job
+from studies.machines import Machines
 from studies.result import Result
-from studies.storage.backends import Backend
-from studies.storage.study import ENDED, writing
+from studies.storage.backends import Backend, StorageError
+from studies.storage.catalogue import reading, source_of
+from studies.storage.study import StoredStudy
+from studies.varied import varied
 
 # With chunks of under a second, a kill then loses less than two seconds of work.
 SAVE_EVERY_S = 0.5
-MAX_WORKERS = 1024
+# In a search's state: the limits within which it has ended, those of each time that it was run, and whether plans
+# have come from outside it.
+ENDED, LEGS, SHARED = "ended", "legs", "shared"
+_SHOWN_STATE = ("iterations", "iterations_ended", "cycle_scan", "dp", "live", "refine", "stopped_early", LEGS, SHARED)
 COMMANDED = "This plan commands the signals directly, so their detectors are not used."
-
-
-@dataclass(frozen=True)
-class Machines:
-    """Where the work runs. It never changes a result."""
-
-    threads: int | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    client: Any = None
-    cluster: str | None = None
-
-    def __post_init__(self) -> None:
-        if sum(one is not None for one in (self.workers, self.scheduler, self.client)) > 1:
-            raise InputError("give only one of --workers, --scheduler and a client")
-        if self.cluster is not None and self.workers is None:
-            raise InputError("--cluster starts workers of its own; say how many with --workers")
-        for name, count in (("threads", self.threads), ("workers", self.workers)):
-            if count is not None and not 1 <= count <= MAX_WORKERS:
-                raise InputError(f"{name} is {count}; give 1 to {MAX_WORKERS}")
-
-    @contextmanager
-    def connected(self) -> Iterator["Machines"]:
-        """The same with a client, if dask is wanted, and with the threads for each of its tasks."""
-        with ExitStack() as stack:
-            client = self.client
-            if self.workers or self.scheduler:
-                from evaluators.cluster.connecting import connect
-
-                client = stack.enter_context(connect(self.workers, self.scheduler, self.cluster))
-            yield Machines(self.threads or (1 if client else None), client=client)
-
-    @contextmanager
-    def evaluator(self, recipe: Recipe) -> Iterator[Evaluator]:
-        with self.connected() as machines:
-            recipe = recipe._replace(threads=machines.threads)
-            if machines.client is None:
-                yield recipe.build()
-                return
-            from evaluators.cluster.evaluator import ClusterEvaluator
-
-            evaluator = ClusterEvaluator(machines.client, recipe)
-            try:
-                yield evaluator
-            finally:
-                evaluator.close()
 
 
 @dataclass(frozen=True)
@@ -85,82 +44,128 @@ class Hooks:
     objective: Objective | None = None
     watch: Callable[[Search], None] | None = None
 
+    @staticmethod
+    def for_job(job: Job, solver: Any, objective: Any, watch: Callable[[Search], None] | None) -> "Hooks":
+        """`solver` and `objective` are what the user gave, which are functions only where the job has them custom."""
+        for name, function in (("solver", solver), ("objective", objective)):
+            if (getattr(job.settings, name) == "custom") != callable(function):
+                own = "runs a built-in" if callable(function) else "needs your own"
+                raise InputError(f"this study {own} {name}; from Python, pass {name}= just as when it was begun")
+        return Hooks(solver if callable(solver) else None, objective if callable(objective) else None, watch)
+
 
 def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks: Hooks) -> Result:
     """A study that has ended is not run again, unless its model or its objective has changed."""
-    with remembered() as check_interrupt, writing(backend, name, job, hooks.objective) as study:
-        if study.result:
-            return replace(Result.parse(study.result, job.scenario, name), storage=backend.label)
-        saved_at = -math.inf
+    with remembered() as check_interrupt:
+        study = StoredStudy(backend, name, job, hooks.objective)
+        try:
+            if stored := study.result:
+                with reading(source_of(backend, name)):
+                    result = Result.parse(stored, job.scenario, source_of(backend, name))
+            else:
+                result = _Run(job, study, hooks, check_interrupt).result(machines, name, backend.label)
+        finally:
+            if hooks.objective is not None:
+                study.remember(hooks.objective)
+        return result._with(study=name, storage=backend.label, stored_trials=study.trials)
 
-        def report(search: Search) -> None:
-            nonlocal saved_at
-            check_interrupt()
-            if search.keeps_all or time.monotonic() - saved_at > SAVE_EVERY_S:
-                study.save(search.progress())
-                saved_at = time.monotonic()
-            if hooks.watch:
-                hooks.watch(search)
 
+class _Run:
+    """A search that is stored as it goes."""
+
+    def __init__(self, job: Job, study: StoredStudy, hooks: Hooks, check_interrupt: Callable[[], None]) -> None:
+        self._job, self._study, self._hooks, self._check_interrupt = job, study, hooks, check_interrupt
+        self._saved_at = -math.inf
+
+    def result(self, machines: Machines, name: str, storage: str) -> Result:
+        job, study = self._job, self._study
         with ExitStack() as stack:
             connected, judging = stack.enter_context(machines.connected()), job.judge(None)
             judge = stack.enter_context(connected.evaluator(judging)) if judging else None
-            evaluator = stack.enter_context(connected.evaluator(job.recipe(None, hooks.objective)))
-            strategy = hooks.strategy or registry.strategy_named(job.settings.solver)
-            search = job.search(evaluator, report)
+            evaluator = stack.enter_context(connected.evaluator(job.recipe(None, self._hooks.objective)))
+            search = job.search(evaluator, self._report)
             search.restore(study.earlier)
-            named = {"study": name, "storage": backend.label}
             try:
                 if (older_best := study.older_best) is not None:
                     search.rescore([job.space.rings.batch([job.start]), older_best])
-                progress, result = solve(job, search, strategy, judge, machines.threads)
+                run_search(job, search, self._hooks.strategy or registry.strategy_named(job.settings.solver))
+                self._exchange(search)
+                result = conclude(job, search, judge, machines.threads)
             except KeyboardInterrupt:
-                study.save(search.progress())
+                self._save(search, is_last=True)
                 best = job.space.rings.plan(search.best_plan)
-                stop = Interrupted(name, backend.label, search.evaluations, search.best_cost, best)
-                stop.result = _unjudged(job, search)._with(**named) if search.kept else None
+                stop = Interrupted(name, storage, search.evaluations, search.best_cost, best)
+                if search.kept:
+                    stop.result = _unjudged(job, search)._with(study=name, storage=storage, stored_trials=study.trials)
                 raise stop from None
-            except OffsetlabError:  # such as a lost cluster
-                study.save(search.progress())
+            except StorageError:
                 raise
-        result = result._with(notes=(*result.notes, *study.notes), **named)
-        study.save(progress, result.document())
+            except Exception:  # such as a lost cluster, or a fault in a strategy of the user's
+                self._save(search, is_last=True)
+                raise
+        result = result._with(notes=(*result.notes, *study.notes), study=name, storage=storage)
+        self._save(search, is_last=True)
+        study.finish(result.document())
         return result
 
+    def _report(self, search: Search) -> None:
+        self._check_interrupt()
+        if time.monotonic() - self._saved_at > SAVE_EVERY_S:
+            self._exchange(search)
+        if self._hooks.watch:
+            self._hooks.watch(search)
 
-def solve(
-    job: Job, search: Search, strategy: registry.Strategy, judge: Evaluator | None = None, threads: int | None = None
-) -> tuple[Progress, Result]:
-    """`judge` is for the runs that refine the plan, and `threads` for those that judge it."""
-    from studies.judging import checked_in_sumo, judged
+    def _exchange(self, search: Search) -> None:
+        """The start is always a study's first evaluation, so enqueued plans wait for it."""
+        self._save(search)
+        if search.kept and self._study.score_waiting(search.cost_of):
+            self._save(search)
+        self._saved_at = time.monotonic()
 
+    def _save(self, search: Search, is_last: bool = False) -> None:
+        def adopt(shared: Progress) -> None:
+            search.adopt(shared)
+            search.state[SHARED] = True
+            # Processes with one seed would all propose the same plans.
+            search.rng.bit_generator.state = np.random.default_rng().bit_generator.state
+
+        self._study.save(search.progress(), adopt, is_last)
+
+
+def run_search(job: Job, search: Search, strategy: registry.Strategy) -> None:
     settings = job.settings
+    limits = [settings.budget, settings.time_limit]
+    if search.state.get(ENDED) == [*limits, settings.stops_early]:
+        return
+    search.state.setdefault(LEGS, []).append(limits)
     if settings.penetration is not None:
         from strategies.live.loop import closed_loop
 
         closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
     else:
-        if not search.state.get(ENDED):
-            registry.run(search, strategy, settings.entry, job.start)
-            search.state[ENDED] = True
-        if judge and len(job.space):
-            from strategies.refine import refine
+        registry.run(search, strategy, settings.entry, job.start)
+    search.state[ENDED] = [*limits, settings.stops_early]
 
-            refine(search, judge, settings.refine)
+
+def conclude(job: Job, search: Search, judge: Evaluator | None = None, threads: int | None = None) -> Result:
+    """`judge` is for the runs that refine the plan, and `threads` for those that judge it."""
+    from studies.judging import checked_in_sumo, judged
+
+    if judge and len(job.space):
+        from strategies.refine import refine
+
+        refine(search, judge, job.settings.refine)
     search.report()
     result = _found(job, search)
     result._simulated.threads = threads
-    return search.progress(), checked_in_sumo(judged(result, search))
+    return checked_in_sumo(judged(result, search))
 
 
 def _found(job: Job, search: Search) -> Result:
     """With the gain on the search's own arrivals."""
     progress = search.progress()
-    details: dict[str, Any] = {
-        key: progress.state[key]
-        for key in ("iterations", "iterations_ended", "cycle_scan", "dp", "live", "refine", "stopped_early")
-        if key in progress.state
-    }
+    details: dict[str, Any] = {key: progress.state[key] for key in _SHOWN_STATE if key in progress.state}
+    details["varied"], variables = varied(job)
     start, best = job.start, job.space.rings.plan(search.best_plan)
     start_cost, best_cost, over_actuated = progress.kept[0].cost, progress.best_cost, None
     if live := details.get("live"):  # the controller's result stands, even if it is worse
@@ -180,7 +185,7 @@ def _found(job: Job, search: Search) -> Result:
         evidence=Evidence(Gain.between([start_cost], [best_cost]), over_actuated=over_actuated),
         evaluations=progress.evaluations,
         seconds=progress.seconds,
-        variables=len(job.space),
+        variables=variables,
         notes=(*job.all_notes, *[COMMANDED] * best.commanded),
         convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
         details=details,

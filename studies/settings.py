@@ -48,10 +48,7 @@ class Settings(Options):
         return self.objective != "custom" and self.simulator != "sumo"
 
     def document(self) -> dict[str, Any]:
-        """Some are left out where unused, so that other studies keep their digests."""
-        rare = "simulator", "refine", "stops_early", "max_changes", *JUDGING
-        unused = {name for name in rare if getattr(self, name) == Settings.model_fields[name].default}
-        return self.model_dump(mode="json", exclude=unused)
+        return self.model_dump(mode="json")
 
     @property
     def entry(self) -> Solver:
@@ -148,6 +145,12 @@ def settle(**given: Any) -> Settings:
         )
     if settings.known_arrivals and settings.samples > 1:
         raise InputError("known arrivals are one sample; leave out --samples or --known-arrivals")
+    is_offline = not settings.known_arrivals and settings.penetration is None
+    if is_offline and (settings.dp_cycle == "free" or settings.dp_splits == "cycle"):
+        raise InputError(
+            "without --known-arrivals the DP gives one timing for all cycles; leave out --dp-cycle free and "
+            "--dp-splits cycle"
+        )
     if settings.penetration is not None:
         if settings.solver not in CLOSED_LOOP:
             raise InputError(f"{settings.solver} cannot run in a closed loop; use {', '.join(CLOSED_LOOP)}")

@@ -1,4 +1,6 @@
+import gc
 import os
+import uuid
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
+gc.set_threshold(20_000)  # as the command does: numba and SciPy leave many objects to look through
 
 
 @pytest.fixture(autouse=True)
@@ -34,3 +37,17 @@ def public_sumo():
             "the public SUMO scenarios are absent; set OFFSETLAB_SUMO to their folder (see docs/development.md)"
         )
     return folder
+
+
+@pytest.fixture
+def postgres():
+    """The URL of a new, empty database."""
+    import psycopg
+
+    if not (url := os.environ.get("OFFSETLAB_POSTGRES")):
+        pytest.skip("no PostgreSQL server: set OFFSETLAB_POSTGRES to the URL of one")
+    name = f"test_{uuid.uuid4().hex}"
+    with psycopg.connect(url, autocommit=True) as server:
+        server.execute(f"CREATE DATABASE {name}")
+        yield f"{url.rpartition('/')[0]}/{name}"
+        server.execute(f"DROP DATABASE {name} WITH (FORCE)")

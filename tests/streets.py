@@ -183,11 +183,3 @@ def mistimed(signal, fault="offset", **rest):
             controller["phases"]["2"]["split_s"], controller["phases"]["4"]["split_s"] = green, 60 - green
 
     return edited(one_way(5, cross=200, simulation={"warm_up_s": 150, "duration_s": 420}, **rest), change)
-
-
-def retimed(result):
-    return [
-        id_
-        for id_, own in result.plan.timings.items()
-        if set(map(repr, own)) != {repr(result.start_plan.timings[id_][0])}
-    ]

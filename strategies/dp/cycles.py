@@ -86,7 +86,7 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) ->
     space, evaluator, options = search.space, search.evaluator, search.options
     by_cycle = plan if plans_each_cycle(options) else every_cycle(space, plan)
     turns = math.ceil(len(controllers) / evaluator.parallel) or 1
-    common = by_cycle, space.rings.plan(space.seed), search.arrivals, options, _decisions(space, options, by_cycle)
+    common = by_cycle, space.rings.plan(space.seed), search.arrivals, options, decisions_for(space, options, by_cycle)
     outcomes = evaluator.map(
         plan_controller, [Task(j, *common, 0.8 * search.seconds_left / turns) for j in controllers]
     )
@@ -100,7 +100,7 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) ->
     return plans
 
 
-def _decisions(space: Space, options: Options, by_cycle: PlanBatch) -> list[slice]:
+def decisions_for(space: Space, options: Options, by_cycle: PlanBatch) -> list[slice]:
     """At an update interval, the last timing holds for good. Otherwise the last row is left as it is."""
     n_rows = by_cycle.n_periods
     if plans_each_cycle(options):

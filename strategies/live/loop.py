@@ -67,6 +67,7 @@ def _optimized(search: Search, fixed: Plan) -> Plan:
         best = [inner.best_cost, inner.best_vector.tolist()]
         search.state["first_search"], search.evaluations = {"best": best, "state": inner.state}, inner.evaluations
         search.report()
+        inner.evaluations = search.evaluations  # other processes may have spent some
 
     arrivals, search.keeps_all = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.arrivals)), False
     space = Space(search.space.scenario, fixed, search.space.vary)

@@ -7,6 +7,7 @@ from typing import Any
 
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.tables import Utdf
+from studies.shell import command_line, flag, is_windows
 
 WIDTH = 79
 
@@ -44,6 +45,9 @@ def _entry(title: str, one: dict[str, Any]) -> Iterator[str]:
     if missing := one["no_counts"]:
         title += "; no counts" if len(missing) == len(one["signals"]) else f"; no counts at {', '.join(missing)}"
     yield from textwrap.wrap(title, WIDTH, subsequent_indent="  ")
+    if is_windows():  # its shells have no common way to continue a line
+        yield f"  {command_line(flag('signals', ','.join(one['signals'])))}"
+        return
     *lines, last = textwrap.wrap("  --signals\0" + ", ".join(one["signals"]), WIDTH - 1, break_on_hyphens=False)
     for line, end in (*((line, "\\") for line in lines), (last, "")):
         yield line.replace(", ", ",").replace("\0", " ") + end

@@ -1,15 +1,22 @@
 """The entry point: exit statuses, and errors without tracebacks."""
 
 import gc
+import importlib
 import json
 import logging
 import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 
 from studies.cli import parser, text
+
+# Where each command is, if not in `commands`. Each imports only what it needs.
+_MODULES = {
+    **dict.fromkeys(("optimize", "compare", "resume"), "study_commands"),
+    **dict.fromkeys(("list", "repair"), "storage_commands"),
+}
 
 
 @contextmanager
@@ -29,20 +36,33 @@ def _stdout_to_stderr() -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.build().parse_args(argv)
     from blackbox.errors import InputError, OffsetlabError
-    from studies.cli import commands
 
     try:
         with _stdout_to_stderr() if arguments.json else nullcontext():
-            document, status = getattr(commands, f"{arguments.command}_command")(arguments)
+            module = importlib.import_module(f"studies.cli.{_MODULES.get(arguments.command, 'commands')}")
+            document, status = getattr(module, f"{arguments.command}_command")(arguments)
+        if arguments.json:
+            print(json.dumps(document))
+        sys.stdout.flush()
     except OffsetlabError as error:
-        print(f"offsetlab: {text.message(str(error))}", file=sys.stderr)
+        _fail(str(error))
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
-        print("offsetlab: out of memory; use fewer samples, signals or threads", file=sys.stderr)
+        _fail("out of memory; use fewer samples, signals or threads")
         return 1
-    if arguments.json:
-        print(json.dumps(document))
+    except BrokenPipeError:  # whoever read the output has had enough
+        return 1
+    except OSError as error:
+        place = error.filename or "the output or a temporary file"
+        remedy = "check the free space and the rights there, and in the folder for temporary files (TMPDIR)"
+        _fail(f"{place}: cannot be used ({error.strerror or error}); {remedy}")
+        return 1
     return status
+
+
+def _fail(message: str) -> None:
+    with suppress(OSError):
+        print(f"offsetlab: {text.message(message)}", file=sys.stderr)
 
 
 def run() -> None:
@@ -57,12 +77,13 @@ def run() -> None:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         status = main()
-        sys.stdout.flush()
     except KeyboardInterrupt:
-        print("offsetlab: interrupted", file=sys.stderr)
+        _fail("interrupted")
         status = 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        status = 1
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # or Python would try again as it leaves, and print a traceback
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # so that leaving does not go through them all
     sys.exit(status)

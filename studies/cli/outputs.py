@@ -1,19 +1,24 @@
-"""Where a command writes: checked before the work, and never at the cost of a file that was there."""
+"""Where a command writes: checked before the work, so that no work is lost to a bad path."""
 
-import filecmp
 import tempfile
-from collections.abc import Iterable, Iterator
+from argparse import Namespace
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 
 from blackbox.errors import InputError
-from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.files import make_folder
+from blackbox.formats.outputs import Outputs, numbered_names, write_outputs
 from studies.cli import terminal
-from studies.storage.locks import LockFile
+from studies.locks import alone_in
 
 
-def require_writable(folder: str | Path, names: Iterable[str] = ()) -> None:
+@contextmanager
+def reserved(folder: str | None, names: Iterable[str]) -> Iterator[None]:
+    """The folder `--out`, if there is one, for this command alone."""
+    if not folder:
+        yield
+        return
     try:
         tempfile.TemporaryFile(dir=make_folder(folder)).close()
     except OSError as error:
@@ -21,47 +26,26 @@ def require_writable(folder: str | Path, names: Iterable[str] = ()) -> None:
     for path in (Path(folder, name) for name in names):
         if path.is_dir():
             raise InputError(f"{path}: is a folder, but a result needs that name; choose another --out")
-
-
-@contextmanager
-def alone_in(folder: str | None) -> Iterator[None]:
-    """Two commands that wrote to one folder would leave the report of one beside the plan of the other."""
-    if not folder:
-        yield
-        return
-    lock = LockFile(Path(folder, ".offsetlab.lock"), Path(folder))
-    if not lock.acquire(patience_s=0):
-        raise InputError(
-            f"{folder}: another command is writing its results there; wait for it, or choose another --out"
-        )
-    with lock.kept():
+    with alone_in(folder):
         yield
 
 
-@contextmanager
-def keeping(paths: Iterable[Path], force: bool = False, inputs: Iterable[str | None] = ()) -> Iterator[dict[str, str]]:
-    """Files that the block changes are kept under numbered names. With `force`, only the inputs are.
-
-    Yields the inputs' new names. The copies are made first, so that a kill loses nothing.
-    """
-    given = [one for one in inputs if one and Path(one).exists()]
-    copies = {path: _copy(path) for path in paths if path.is_file() and (not force or any(map(path.samefile, given)))}
-    moved = {one: str(copy) for one in given for path, copy in copies.items() if path.samefile(one)}
-    try:
-        yield moved
-    finally:
-        for path, copy in copies.items():
-            if str(copy) not in moved.values() and path.is_file() and filecmp.cmp(path, copy, shallow=False):
-                copy.unlink()
-            else:
-                terminal.say(f"The older {path} is kept as {copy.name}")
+def moved_inputs(arguments: Namespace, paths: Collection[Path]) -> dict[str, str]:
+    """The new name of each of the command's inputs that one of these outputs will replace."""
+    names = numbered_names(paths)
+    return {given: str(names[path]) for given, path in _replaced_inputs(arguments, paths).items()}
 
 
-def _copy(path: Path) -> Path:
-    copy = next(own for number in count(1) if not (own := path.with_stem(f"{path.stem}.{number}")).exists())
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: exists, and cannot be kept ({error.strerror}); move it, or give --force") from None
-    write_file(copy, content)
-    return copy
+def write(arguments: Namespace, outputs: Outputs, superseded: Collection[Path] = ()) -> list[str]:
+    """Returns the names of the files that were written."""
+    inputs = _replaced_inputs(arguments, outputs).values()
+    write_outputs(outputs, force=arguments.force, superseded=superseded, inputs=list(inputs))
+    names = [path.name for path, content in outputs.items() if content is not None]
+    terminal.say(f"Wrote {', '.join(names[:-1])} and {names[-1]} in {arguments.out}")
+    return names
+
+
+def _replaced_inputs(arguments: Namespace, paths: Collection[Path]) -> dict[str, Path]:
+    named = [getattr(arguments, name, None) for name in ("scenario", "plan", "storage")]
+    inputs = [given for given in (*named, *getattr(arguments, "scenarios", ())) if given and Path(given).exists()]
+    return {given: path for given in inputs for path in paths if path.is_file() and path.samefile(given)}

@@ -11,7 +11,7 @@ SOLVERS = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webs
 SEARCH_OPTIONS = (
     *("budget", "time_limit", "samples", "seed", "known_arrivals", "cold_start", "plain", "start_from", "surrogate"),
     *("dp_cycle", "dp_tolerance_s", "dp_weight", "corridor_solver", "range_m", "vary", "objective", "simulator"),
-    *("refine", "max_changes"),
+    *("refine", "max_changes", "dp_splits", "keep"),
 )
 
 
@@ -36,6 +36,21 @@ def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
     values.__name__ = "list"
     return values
+
+
+def _interval(text: str) -> int | None:
+    return None if text.lower() == "none" else int(text)
+
+
+def _stage(text: str) -> tuple[float, int]:
+    limit, _, seeds = text.partition(":")
+    return int(limit) if limit.isdigit() else float(limit), int(seeds)
+
+
+def _seeds(command: argparse.ArgumentParser) -> None:
+    help_ = "of a comparison: how many, counted from --seed (default: 3)"
+    command.add_argument("--seeds", type=int, metavar="N", help=help_)
+    command.add_argument("--max-seeds", type=int, metavar="N", help="add seeds, up to N, until the leaders are clear")
 
 
 def _choice_of_signals(command: argparse.ArgumentParser) -> None:
@@ -76,6 +91,7 @@ def _running(command: argparse.ArgumentParser) -> None:
     add("--cluster", type=str.lower, metavar="KIND", help="or as jobs of slurm, pbs, sge, lsf, htcondor, moab or oar")
     add("--scheduler", metavar="ADDRESS", help="or join one")
     _storage(command)
+    add("--keep", type=str.lower, choices=["usual", "all"], help="all: store every evaluation of any solver")
     add("--out", metavar="DIR", help="a folder for the results")
     _force(command)
 
@@ -110,6 +126,7 @@ def _search(command: argparse.ArgumentParser) -> None:
     add("--start-from", choices=["baseline", "dp"], help="begin a black-box solver from the DP's plan")
     add("--surrogate", choices=["auto", "gp", "forest"], help="the model that bayes fits")
     add("--dp-cycle", choices=["branch", "exact", "free"], help="how the DP keeps the cycle, if at all")
+    add("--dp-splits", choices=["cycle", "interval"], help="how often the DP's splits change, on known arrivals")
     add("--dp-tolerance", dest="dp_tolerance_s", type=int, metavar="S", help="of its end-stage cost (default: 5)")
     add("--dp-weight", type=float, metavar="W", help="of its end-stage cost, in $/s^2 (default: 1)")
     add("--corridor-solver", metavar="NAME", help="for the offsets of two-level (default: nomad)")
@@ -151,21 +168,28 @@ def build() -> argparse.ArgumentParser:
     own.add_argument("-o", "--out", required=True, metavar="FILE.toml")
     _force(own)
 
-    own = command("resume", "go on with a stored study", scenario=False)
+    own = command("resume", "go on with a stored study or comparison", scenario=False)
     own.add_argument("study")
     _control(own)
     _running(own)
+    _seeds(own)
     _check(own)
-    _storage(command("list", "show the stored studies", scenario=False))
+    own = command("list", "show the stored studies and comparisons", scenario=False)
+    own.add_argument("--cells", action="store_true", help="also the cells of each comparison")
+    _storage(own)
+    _storage(command("repair", "save what is sound of a damaged journal, and keep a copy", scenario=False))
 
     own = command("compare", "run a grid of scenarios, solvers, update intervals and seeds", scenario=False)
     own.add_argument("scenarios", nargs="*", metavar="scenario", help=scenario_help)
     own.add_argument("--solvers", type=_listed(str.lower), metavar="A,B", help=SOLVERS)
-    own.add_argument("--update-every", type=_listed(int), metavar="1,2,5,10")
+    own.add_argument("--update-every", type=_listed(_interval), metavar="none,1,2,5,10", help="in cycles")
     own.add_argument("--penetration", type=_listed(float), metavar="0,0.5,1")
-    own.add_argument("--seeds", type=int, metavar="N", help="how many, counted from --seed (default: 3)")
+    _seeds(own)
+    own.add_argument("--study", metavar="NAME", help="the comparison's name in the storage")
+    help_ = "first run to these smaller limits, as a grown comparison did"
+    own.add_argument("--grown-from", type=_listed(_stage), metavar="LIMIT:SEEDS,...", help=help_)
     own.add_argument("--preset", help="table-3 to -6, or figure-9, -10, -11, -14, -16, -17 or -18 of Ban & Li (2018)")
-    own.add_argument("--size", choices=["quick", "full"], default="quick", help="of a preset")
+    own.add_argument("--size", choices=["quick", "full"], help="of a preset (default: quick)")
     _choice_of_signals(own)
     _search(own)
 

@@ -4,16 +4,18 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from blackbox.audit import Finding
-from strategies.search import Search
 from studies.cli.text import plain
+
+if TYPE_CHECKING:
+    from blackbox.audit import Finding
+    from strategies.search import Search
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> None:
@@ -40,7 +42,7 @@ def notes(lines: Iterable[str], kind: str = "Note") -> None:
         say(f"{kind}: {line}")
 
 
-def hazards(findings: Iterable[Finding]) -> None:
+def hazards(findings: Iterable["Finding"]) -> None:
     for finding in findings:
         say(finding.labelled)
 
@@ -51,8 +53,11 @@ class ProgressLine:
     def __init__(self) -> None:
         self._terminal, self._shown_at, self._open = sys.stderr.isatty(), -math.inf, False
 
-    def __call__(self, search: Search) -> None:
-        if time.monotonic() - self._shown_at > (0.2 if self._terminal else 5):
+    def __call__(self, search: "Search | str") -> None:
+        """A comparison reports in lines of text."""
+        if isinstance(search, str):
+            say(search)
+        elif time.monotonic() - self._shown_at > (0.2 if self._terminal else 5):
             self._shown_at, self._open = time.monotonic(), self._terminal
             line = f"{search.seconds:5.0f} s  {search.evaluations:8,} plans"
             line += f"  best ${search.best_cost:,.2f}" * math.isfinite(search.best_cost)

@@ -1,17 +1,23 @@
 """Running many jobs, each as a stored study, so that a second run takes up only what is left."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+import math
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from blackbox.errors import OffsetlabError
+from studies.comparison.design import Design
+from studies.comparison.stored import StoredComparison
+from studies.comparison.turns import Turns
+from studies.fingerprints import model_fingerprint
 from studies.job import Job
+from studies.machines import Machines
 from studies.result import Result
-from studies.running import Hooks, Machines, run_stored
-from studies.storage.backends import Backend, StorageError
-from studies.storage.opening import open_backend
-from studies.storage.study import RESULT, attributes, has_result_of
+from studies.running import LEGS, SHARED, Hooks, run_stored
+from studies.storage.backends import Attributes, StorageError
+from studies.storage.catalogue import reading, source_of
+from studies.storage.study import trials_up_to
+from studies.stored_keys import EARLIER_RESULT, PROGRESS, RESULT, SCORED_BY
 
 
 def name_of(job: Job) -> str:
@@ -25,51 +31,126 @@ def name_of(job: Job) -> str:
 
 @dataclass
 class Runner:
-    backend: Backend
+    """A cell is named by its job at its first limit, and keeps that name as it grows.
+
+    `off_course` gets the cells that did not run straight through the design's stages.
+    """
+
+    design: Design
+    stored: StoredComparison
     machines: Machines
     say: Callable[[str], None]
     failures: list[dict[str, str]] = field(default_factory=list)
+    off_course: list[str] = field(default_factory=list)
 
-    def run(self, jobs: Sequence[Job]) -> list[Result | None]:
-        """In the order of the jobs, with None for one that failed."""
-        jobs = [replace(job, settings=job.settings.replace(gate=False)) for job in jobs]
-        names, stored = [name_of(job) for job in jobs], attributes(self.backend)
-        wanted = dict(zip(names, jobs))
-        done = {
-            name: Result.parse(stored[name][RESULT], job.scenario, name)
-            for name, job in wanted.items()
-            if has_result_of(stored.get(name, {}), job)
-        }
+    def run(self, jobs: Sequence[Job], grows: bool = True) -> list[Result | None]:
+        """In the order of the jobs, with None for one that failed. Unless it `grows`, a cell skips earlier stages."""
+        courses = [self._course(job, grows) for job in jobs]
+        names = [self._name(course) for course in courses]
+        wanted = {name: course[-1] for name, course in zip(names, courses)}
+        self.stored.add_scenarios(job.scenario for job in jobs)
+        done = {name: result for name, job in wanted.items() if (result := self._stored_result(name, job))}
+        self.stored.add_cells(wanted, are_finished=len(done) == len(wanted))
         if done:
             self.say(f"{len(done)} of {len(wanted)} cells are finished already.")
-        left = {name: job for name, job in wanted.items() if name not in done}
-        with closing(self._outcomes(left)) as outcomes:
-            for count, (name, outcome) in enumerate(outcomes, 1):
-                if isinstance(outcome, Result):
-                    done[name] = outcome
-                    self.say(f"{count} of {len(left)}: {name} ${outcome.best_cost:,.2f}")
-                else:
-                    said = str(outcome) if isinstance(outcome, OffsetlabError) else repr(outcome)
-                    self.failures.append({"cell": name, "error": said})
-                    self.say(f"{count} of {len(left)}: {name} failed")
+        self._catch_up({name: course for name, course in zip(names, courses) if name not in done})
+        for name, outcome in self._run_all({name: job for name, job in wanted.items() if name not in done}).items():
+            if isinstance(outcome, Result):
+                done[name] = outcome
+            else:
+                said = str(outcome) if isinstance(outcome, OffsetlabError) else repr(outcome)
+                self.failures.append({"cell": name, "error": said})
+        for name, course in dict(zip(names, courses)).items():
+            if name in done and not _has_followed(done[name], course):
+                self.off_course.append(name)
         return [done.get(name) for name in names]
 
+    def _course(self, job: Job, grows: bool) -> list[Job]:
+        """The job at each limit that it runs to."""
+        last = replace(job, settings=job.settings.replace(gate=False), is_cell=True)
+        earlier = self.design.limits_of(job.settings.seed)[:-1] if grows else []
+        settings = [last.settings.replace(**{self.design.limit_name: limit}) for limit in earlier]
+        return [*(replace(last, settings=one) for one in settings), last]
+
+    def _name(self, course: list[Job]) -> str:
+        """A study that has gone beyond the limit cannot say what it would have found within it, so a new one runs."""
+        name, job = name_of(course[0]), course[-1]
+        while _is_beyond(attributes := self.stored.backend.attributes(name), job) and not _result(attributes, job):
+            name += "/again"
+        return name
+
+    def _catch_up(self, courses: dict[str, list[Job]]) -> None:
+        """Take new and unfinished cells through the earlier stages, so that all are compared on equal terms."""
+        backend, limit_name = self.stored.backend, self.design.limit_name
+        for stage in self.design.stages[:-1]:
+            behind = {
+                name: job
+                for name, course in courses.items()
+                for job in course[:-1]
+                if getattr(job.settings, limit_name) == stage.limit
+                and not (_result(attributes := backend.attributes(name), job) or _is_beyond(attributes, job))
+            }
+            if behind:
+                self.say(f"{len(behind)} cells first run to the earlier limit of {stage.limit:,g}.")
+                self._run_all(behind)
+
+    def _stored_result(self, name: str, job: Job) -> Result | None:
+        backend = self.stored.backend
+        if (document := _result(backend.attributes(name), job)) is None:
+            return None
+        with reading(source := source_of(backend, name)):
+            result = Result.parse(document, job.scenario, source)
+            trials = trials_up_to(backend, name, job, result.evaluations)
+        return replace(result, study=name, storage=backend.label, stored_trials=trials)
+
+    def _run_all(self, jobs: dict[str, Job]) -> dict[str, Result | Exception]:
+        found: dict[str, Result | Exception] = {}
+        with closing(self._outcomes(jobs)) as outcomes:
+            for name, outcome in outcomes:
+                found[name] = outcome
+                ending = f"{outcome.evaluations:,} plans" if isinstance(outcome, Result) else "failed"
+                self.say(f"{len(found)} of {len(jobs)}: {name} {ending}")
+        return found
+
     def _outcomes(self, jobs: dict[str, Job]) -> Generator[tuple[str, Result | Exception], None, None]:
+        backend = self.stored.backend
         if jobs and self.machines.client:
             from studies.comparison.spreading import Spread
 
-            yield from Spread(self.backend, self.machines.client, self.machines.threads).run(jobs)
+            yield from Spread(backend, self.machines.client, self.machines.threads).run(jobs)
             return
-        for name, job in jobs.items():
+        turns = Turns(backend, jobs)
+        while turns:
+            name = turns.take()
             try:
-                yield name, run_stored(job, self.backend, name, self.machines, Hooks())
+                yield name, run_stored(jobs[name], backend, name, self.machines, Hooks())
             except StorageError:
                 raise
             except Exception as error:  # whatever a solver raises, the other cells are still wanted
                 yield name, error
 
 
-@contextmanager
-def runner(storage: str | Path, machines: Machines, say: Callable[[str], None] | None) -> Iterator[Runner]:
-    with open_backend(storage) as backend, machines.connected() as connected:
-        yield Runner(backend, connected, say or (lambda line: None))
+def _result(attributes: Attributes, job: Job) -> Attributes | None:
+    """The result that today's model gave at the job's own limits."""
+    results = (
+        value for key, value in attributes.items() if value and (key == RESULT or key.startswith(EARLIER_RESULT))
+    )
+    wanted = job.settings.document(), model_fingerprint(job.settings)
+    return next((result for result in results if (result["settings"], result["fingerprint"]) == wanted), None)
+
+
+def _is_beyond(attributes: Attributes, job: Job) -> bool:
+    """Whether the study has been run with more than the job's limits."""
+    if attributes.get(SCORED_BY, {}).get("model") != model_fingerprint(job.settings):
+        return False  # it will begin anew
+    progress, limits = attributes.get(PROGRESS, {}), job.settings.limits
+    legs = progress.get("state", {}).get(LEGS, ())
+    has_spent_more = job.settings.penetration is None and progress.get("evaluations", 0) > limits.budget
+    return has_spent_more or any(
+        (budget or math.inf) > limits.budget or (seconds or math.inf) > limits.seconds for budget, seconds in legs
+    )
+
+
+def _has_followed(result: Result, course: list[Job]) -> bool:
+    limits = [[job.settings.budget, job.settings.time_limit] for job in course]
+    return result.details[LEGS] == limits and SHARED not in result.details

@@ -9,9 +9,12 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from studies.comparison.words import level
+from studies.estimates import Estimate, Gain
 
 # The chance of calling any lead real when none is.
 ALPHA = 0.05
+# The sequential test looks for leads of about so many standard deviations of the differences.
+EFFECT_SIZE = 2.0
 LEAST_POINTS = 0.1  # the least difference that a sentence can show
 _NAMES = {"update_every": "Update interval", "penetration": "Connected share"}
 
@@ -25,24 +28,62 @@ class Entry(NamedTuple):
     gain_percent: float
 
 
-def conclude(entries: Sequence[Entry]) -> list[str]:
-    """A few sentences. All pairs count in the correction, since the winner is picked after the fact."""
+class _Test(NamedTuple):
+    """For each axis with several levels: each level's gain [seed], and the corrected p of each pair."""
+
+    gains: dict[str, dict[Any, Floats]]
+    p_values: dict[tuple[str, frozenset[Any]], float]
+
+    def against_leader(self, factor: str) -> tuple[Any, dict[Any, float]]:
+        best, *others = sorted(self.gains[factor], key=lambda one: -self.gains[factor][one].mean())
+        return best, {other: self.p_values[factor, frozenset((best, other))] for other in others}
+
+
+def _tested(entries: Sequence[Entry], is_sequential: bool) -> _Test:
+    """All pairs count in the correction, since the winner is picked after the fact."""
     factors = [name for name in (entries[0].levels if entries else ()) if len({e.levels[name] for e in entries}) > 1]
     gains = {factor: own for factor in factors if (own := by_seed(entries, factor))}
-    if not gains:
-        return []
     pairs = [(factor, *pair) for factor, own in gains.items() for pair in combinations(own, 2)]
-    corrected = holm([paired_p(gains[factor][a] - gains[factor][b]) for factor, a, b in pairs])
-    p_values = {(factor, frozenset(pair)): p for (factor, *pair), p in zip(pairs, corrected)}
-    lines = []
-    for factor, own in gains.items():
-        best, *others = sorted(own, key=lambda one: -own[one].mean())
-        against = {other: p_values[factor, frozenset((best, other))] for other in others}
-        lines.append(_verdict(factor, best, own, against) + _exceptions(entries, factor, best))
+    p_of = sequential_p if is_sequential else paired_p
+    corrected = holm([p_of(gains[factor][a] - gains[factor][b]) for factor, a, b in pairs])
+    return _Test(gains, {(factor, frozenset(pair)): p for (factor, *pair), p in zip(pairs, corrected)})
+
+
+def is_clear(entries: Sequence[Entry]) -> bool:
+    """Whether each axis has a leader beyond noise, by the test that allows seeds to be added until it has."""
+    test = _tested(entries, is_sequential=True)
+    return all(max(test.against_leader(factor)[1].values()) < ALPHA for factor in test.gains)
+
+
+def conclude(entries: Sequence[Entry], is_sequential: bool = False) -> list[str]:
+    """A few sentences. A comparison `is_sequential` if its number of seeds may have depended on its results."""
+    test, lines = _tested(entries, is_sequential), []
+    if not test.gains:
+        return []
+    for factor, gains in test.gains.items():
+        best, against = test.against_leader(factor)
+        lines.append(_verdict(factor, best, gains, against) + _exceptions(entries, factor, best))
+        if factor == "update_every" and None in gains:
+            lines.append(_against_unchanging(test))
     if (seeds := len({entry.seed for entry in entries})) == 1:
         return [*lines, "One seed cannot tell a lead from noise. Run three or more."]
-    method = f"Gains are means over the rest of the grid. Each p is from a t-test, paired over {seeds} seeds"
-    return [*lines, method + (f", with Holm's correction for {len(pairs)} comparisons." if len(pairs) > 1 else ".")]
+    kind = "sequential t-test, which stays valid as seeds are added" if is_sequential else "t-test"
+    method = f"Gains are means over the rest of the grid. Each p is from a {kind}, paired over {seeds} seeds"
+    count = len(test.p_values)
+    return [*lines, method + (f", with Holm's correction for {count} comparisons." if count > 1 else ".")]
+
+
+def _against_unchanging(test: _Test) -> str:
+    gains = test.gains["update_every"]
+    leads = {interval: own.mean() - gains[None].mean() for interval, own in gains.items() if interval is not None}
+    ahead = sorted((interval for interval, lead in leads.items() if lead > 0), key=lambda interval: -leads[interval])
+    winners = [one for one in ahead if test.p_values["update_every", frozenset((one, None))] < ALPHA]
+    if winners:
+        listed = "; ".join(f"{level('update_every', one)} by {leads[one]:.1f} points" for one in winners)
+        return f"One unchanging plan is beaten beyond noise by updating {listed}."
+    best = max(leads, key=leads.__getitem__)
+    place = f"{abs(leads[best]):.1f} points {'ahead of it, within noise' if ahead else 'behind it'}"
+    return f"No update interval beats one unchanging plan. The best of them, {level('update_every', best)}, is {place}."
 
 
 def by_seed(entries: Sequence[Entry], factor: str) -> dict[Any, Floats]:
@@ -68,8 +109,22 @@ def paired_p(differences: Floats) -> float:
     return float(2 * stdtr(len(differences) - 1, -abs(differences.mean()) / error)) if error else 0.0
 
 
+def sequential_p(differences: Floats) -> float:
+    """A p-value that holds whenever the seeds end, even if they end because it is small.
+
+    It is one over the likelihood ratio of a t-test with a normal prior on the effect size: Wang & Ramdas (2025),
+    "Anytime-valid t-tests and confidence sequences for Gaussian means with unknown variance".
+    """
+    count, squares = len(differences), float(np.square(differences).sum())
+    if not squares:
+        return 1.0
+    weight = count + 1 / EFFECT_SIZE**2
+    unexplained = 1 - differences.sum() ** 2 / (weight * squares)
+    return float(min(EFFECT_SIZE * np.sqrt(weight) * unexplained ** (count / 2), 1))
+
+
 def holm(p_values: Sequence[float]) -> list[float]:
-    order = np.argsort(p_values)
+    order = np.argsort(p_values).astype(int)
     corrected = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
     return np.minimum(corrected, 1)[np.argsort(order)].tolist()
 
@@ -85,7 +140,8 @@ def _verdict(factor: str, best: Any, gains: dict[Any, Floats], p_values: dict[An
 
     wins = "wins" if max(p_values.values()) < ALPHA else "is ahead, but not clearly"
     leads = "; ".join(lead(other, p) for other, p in p_values.items())
-    return f"{name}: {level(factor, best)} {wins}, with a mean gain of {mean:.1f}%. It leads {leads}."
+    gain = Gain(*Estimate.of(gains[best]))
+    return f"{name}: {level(factor, best)} {wins}, with a mean gain of {gain}. It leads {leads}."
 
 
 def _exceptions(entries: Sequence[Entry], factor: str, best: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blackbox.arrays import Floats
-from studies.comparison.outcome import gain_of, grouped, is_starved
+from studies.comparison.tables import gain_of, grouped, is_starved
 from studies.comparison.words import heading, level
 from studies.estimates import Estimate
 from studies.report.charts import Chart, Panel, Series
@@ -54,7 +54,7 @@ def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label
 
     across = heading("update_every" if len(intervals) > 1 else "solver")
     across += "; hollow: starved of budget" * any(map(is_starved, runs))
-    ticks = [str(interval or "never") for interval in intervals] if len(intervals) > 1 else solvers
+    ticks = [str(interval or "none") for interval in intervals] if len(intervals) > 1 else solvers
     return Chart(
         [
             Panel([line(own, *one) for one in enumerate(solvers)], across, label, name, ticks)

@@ -1,36 +1,35 @@
-"""What a comparison gives: its runs, a table, figures and a conclusion."""
+"""What a comparison gives: its runs, two tables, figures and a conclusion."""
 
 import json
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.outputs import Outputs, write_outputs
 from blackbox.formats.sheet import to_csv
-from studies.comparison.conclusion import Entry, conclude
+from studies.comparison.tables import run_row
 from studies.comparison.words import in_words
+from studies.locks import alone_in
 from studies.report import summary
 from studies.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BULKY = ("format_version", "start_plan", "plan", "notes", "convergence", "sumo")
-# With fewer plans than this for each variable, a black-box solver has hardly begun.
-PLANS_A_VARIABLE = 10
-Key = TypeVar("Key")
+# The figures of a grid. Those that a comparison lacks must not be left over from an earlier one.
+_FIGURES = ("gain", "convergence-evaluations", "convergence-seconds", "data-profiles", "time-spent", "penetration")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `compare` and `reproduce` return.
+    """What `compare` and `reproduce` return, and `resume` for a comparison.
 
-    `figures` holds, by name, functions that each draw a figure. `references` are the runs behind reference lines.
+    `table` has the means over the seeds, and `run_table` a row for each of the `runs`. `figures` holds, by name,
+    functions that each draw a figure. `references` are the runs behind reference lines. `command` repeats the
+    comparison, and is empty if its scenarios were given as objects.
     """
 
     runs: list[Result] = field(repr=False)
@@ -39,98 +38,66 @@ class Comparison:
     failures: list[dict[str, str]] = field(default_factory=list)
     references: list[Result] = field(default_factory=list, repr=False)
     conclusion: list[str] = field(default_factory=list)
+    study: str = ""
+    storage: str = ""
+    command: str = ""
+
+    @property
+    def run_table(self) -> list[dict[str, Any]]:
+        """A row for each run, with the name of its study."""
+        return [run_row(run) for run in (*self.runs, *self.references)]
 
     def document(self) -> dict[str, Any]:
         runs, references = (
             [{key: value for key, value in run.document().items() if key not in _BULKY} for run in own]
             for own in (self.runs, self.references)
         )
-        parts = {"runs": runs, "references": references, "table": self.table, "failures": self.failures}
-        return {"format_version": FORMAT_VERSION, **parts, "conclusion": self.conclusion}
+        named = {"study": self.study, "storage": self.storage, "command": self.command}
+        parts = {"runs": runs, "references": references, "table": self.table, "run_table": self.run_table}
+        ending = {"failures": self.failures, "conclusion": self.conclusion}
+        return {"format_version": FORMAT_VERSION, **named, **parts, **ending}
 
-    @property
-    def file_names(self) -> list[str]:
-        return ["table.csv", "comparison.json", "report.html", *(f"{name}.png" for name in self.figures)]
+    def save(self, folder: str | Path, command: str = "", *, force: bool = False) -> list[str]:
+        """Write the report, both tables as CSV, everything as JSON, and the figures as PNG. Returns the files' names.
 
-    def save(self, folder: str | Path, command: str = "") -> list[str]:
-        """Write the report, the table as CSV, everything as JSON, and the figures as PNG. Returns the files' names."""
-        from studies.report.comparison import versions
-        from studies.report.pages import drawn
-
-        out = make_folder(folder)
-        write_file(out / "table.csv", "\ufeff" + to_csv(self.table))
-        write_file(out / "comparison.json", json.dumps(self.document() | {"versions": versions()}) + "\n")
-        images = {name: drawn(draw()) for name, draw in self.figures.items()}
-        for name, content in images.items():
-            write_file(out / f"{name}.png", content)
-        write_file(out / "report.html", self._page(command, images))
-        return self.file_names
+        Older files that differ are kept under numbered names, unless `force` is given.
+        """
+        with alone_in(folder):
+            write_outputs(outputs := comparison_outputs(self, Path(folder), command or self.command), force=force)
+        return [path.name for path, content in outputs.items() if content is not None]
 
     def _repr_html_(self) -> str:
         """The report, for a notebook."""
         from studies.report.pages import framed
 
-        return framed(self._page("", {}), "Comparison of solvers", self.conclusion)
-
-    def _page(self, command: str, images: dict[str, bytes]) -> str:
-        from studies.report.comparison import report
-
-        settings = [] if command else summary.settings(self.runs)
-        return report(self.conclusion, in_words(self.table), self.figures, images, self.failures, command, settings)
+        return framed(_page(self, self.command, {}), "Comparison of solvers", self.conclusion)
 
 
-def costs_of(run: Result) -> tuple[float, float]:
-    """Before and after: the held-out ones, where there are any."""
-    return run.held_out_start_cost or run.start_cost, run.held_out_best_cost or run.best_cost
+def comparison_outputs(comparison: Comparison, folder: Path, command: str) -> Outputs:
+    from studies.report.comparison import versions
+    from studies.report.pages import drawn
 
-
-def gain_of(run: Result) -> float:
-    before, after = costs_of(run)
-    return 100 * (1 - after / before) if before else 0.0
-
-
-def is_starved(run: Result) -> bool:
-    """Whether its limits, and not its solver, ended a search that had tried few plans for its variables."""
-    limits = run.settings.limits
-    is_spent = run.evaluations >= limits.budget or run.seconds >= limits.seconds
-    return is_spent and run.settings.entry.black_box and run.evaluations < PLANS_A_VARIABLE * run.variables
-
-
-def conclusion_of(runs: Iterable[tuple[Result, dict[str, Any]]], table: Sequence[dict[str, Any]]) -> list[str]:
-    """Each run comes with its place on the axes that are compared."""
-    lines = conclude([Entry(run.scenario.name, run.settings.seed, levels, gain_of(run)) for run, levels in runs])
-    if starved := sum(bool(row.get("starved")) for row in table):
-        lines.append(
-            f"{starved} of {len(table)} rows are marked as starved: they had under {PLANS_A_VARIABLE} plans for each "
-            "variable, so a larger budget may change the order."
-        )
-    return lines
-
-
-def grouped(runs: Iterable[Result], key: Callable[[Result], Key]) -> dict[Key, list[Result]]:
-    groups: dict[Key, list[Result]] = defaultdict(list)
-    for run in runs:
-        groups[key(run)].append(run)
-    return dict(groups)
-
-
-def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
-    """Means, and the standard deviation of the cost."""
-    before, after = np.array([costs_of(run) for run in runs]).T
-    return {
-        "variables": runs[0].variables,
-        "start_cost": float(before.mean()),
-        "cost": float(after.mean()),
-        "cost_sd": float(after.std(ddof=1)) if len(runs) > 1 else None,
-        "gain_percent": float(100 * (1 - after.mean() / before.mean())) if before.any() else 0.0,
-        "evaluations": round(np.mean([run.evaluations for run in runs])),
-        "seconds": float(np.mean([run.seconds for run in runs])),
-        "seeds": len(runs),
-        "starved": any(map(is_starved, runs)),
+    images = {name: drawn(draw()) for name, draw in comparison.figures.items()}
+    contents: dict[str, str | bytes | None] = {
+        "table.csv": "\ufeff" + to_csv(comparison.table),
+        "runs.csv": "\ufeff" + to_csv(comparison.run_table),
+        "comparison.json": json.dumps(comparison.document() | {"versions": versions()}) + "\n",
+        "report.html": _page(comparison, command, images),
+        **{f"{name}.png": images.get(name) for name in (*_FIGURES, *images)},
     }
+    return {folder / name: content for name, content in contents.items()}
 
 
-def against_actuated(runs: Sequence[Result], costs: Sequence[float]) -> dict[str, float]:
-    """`costs` are those of the actuated baseline on each run's arrivals."""
-    before, after = float(np.mean(costs)), float(np.mean([run.best_cost for run in runs]))
-    return {"actuated_cost": before, "actuated_gain_percent": 100 * (1 - after / before) if before else 0.0}
+def _page(comparison: Comparison, command: str, images: dict[str, bytes]) -> str:
+    from studies.report.comparison import report
+
+    return report(
+        comparison.figures,
+        images,
+        conclusion=comparison.conclusion,
+        rows=in_words(comparison.table),
+        run_rows=in_words(comparison.run_table),
+        failures=comparison.failures,
+        command=command,
+        settings=[] if command else summary.settings(comparison.runs),
+    )

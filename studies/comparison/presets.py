@@ -1,10 +1,9 @@
 """The tables and figures of Ban & Li (2018), one preset each. All use known arrivals, as the paper does."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,15 @@ from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import with_control
 from strategies.baselines import start_of
 from studies import plots
-from studies.api import DEFAULT_STORAGE
 from studies.comparison import figures, published
-from studies.comparison.cells import Runner, runner
-from studies.comparison.grid import jobs_of, seed_range
-from studies.comparison.outcome import Comparison, against_actuated, conclusion_of, over_seeds
+from studies.comparison.cells import Runner
+from studies.comparison.conclusion import conclude
+from studies.comparison.design import Design, require_size
+from studies.comparison.grid import jobs_of
+from studies.comparison.outcome import Comparison
+from studies.comparison.remarks import entries_of
+from studies.comparison.tables import against_actuated, over_seeds
 from studies.result import Result
-from studies.running import Machines
 from studies.settings import settle
 
 # Seeds, and plans for each run.
@@ -31,12 +32,14 @@ CASES = range(1, 7)
 METHODS: dict[str, dict[str, Any]] = {
     **{f"nomad, every {n}, cold": {"solver": "nomad", "update_every": n, "cold_start": True} for n in (1, 2, 5)},
     **{f"nomad, every {n}": {"solver": "nomad", "update_every": n} for n in (1, 2, 5, 10)},
-    "nomad from dp": {"solver": "nomad", "update_every": 1, "start_from": "dp"},
+    "nomad from dp": {"solver": "nomad", "update_every": 10, "start_from": "dp"},
     "dp": {"solver": "dp"},
     "dp, exact": {"solver": "dp", "dp_cycle": "exact"},
     "dp, free cycle": {"solver": "dp", "dp_cycle": "free"},
 }
-CORRIDOR_METHODS = {"centralized": METHODS["nomad, every 10"], "two-level": {"solver": "two-level"}}
+# The paper's two-level method plans the splits of each cycle, whatever the interval of its offsets.
+TWO_LEVEL = {"solver": "two-level", "dp_splits": "cycle"}
+CORRIDOR_METHODS = {"centralized": METHODS["nomad, every 10"], "two-level": TWO_LEVEL | {"update_every": 10}}
 COMPARED = {name: METHODS[name] for name in ("nomad, every 10", "dp", "dp, free cycle")}
 Cells = dict[tuple[int, Any], list[Result]]
 
@@ -85,7 +88,8 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
         table.append({"scenario": f"{kind}-{case}", "method": method, **ours, **beside})
     draw = figures.bars(table, "gain_percent", "actuated_gain_percent") if plot and table else None
     placed = [(run, {"method": method}) for (_, method), runs in cells.items() for run in runs]
-    return replace(_comparison(cells, table, draw), conclusion=conclusion_of(placed, table))
+    # Users go from the quick size to the full one once they have seen its results.
+    return replace(_comparison(cells, table, draw), conclusion=conclude(entries_of(placed), is_sequential=True))
 
 
 def _actuated_cost(run: Result) -> float:
@@ -161,7 +165,7 @@ def _figure_14(lab: _Lab) -> Comparison:
 
 
 def _figure_17(lab: _Lab) -> Comparison:
-    cells = replace(lab, seeds=lab.seeds[:1]).run("corridor", [1], CORRIDOR_METHODS)
+    cells = lab.run("corridor", [1], CORRIDOR_METHODS)
     plans = {published.BASELINE: start_of(builtin("corridor-1")).plan}
     plans |= {method: runs[0].plan for (_, method), runs in cells.items()}
     table = [{"method": method, **over_seeds(runs)} for (_, method), runs in cells.items()]
@@ -177,8 +181,8 @@ def _figure_17(lab: _Lab) -> Comparison:
 
 
 def _figure_18(lab: _Lab) -> Comparison:
-    methods = {n: {"solver": "two-level", "update_every": n} for n in (1, 2, 5, 10)}
-    cells = replace(lab, seeds=lab.seeds[:1]).run("corridor", [1], methods)
+    methods = {n: TWO_LEVEL | {"update_every": n} for n in (1, 2, 5, 10)}
+    cells = lab.run("corridor", [1], methods)
     table = [
         {"update_every": interval, "iteration": number, "cost": cost}
         for (_, interval), (run,) in cells.items()
@@ -187,46 +191,42 @@ def _figure_18(lab: _Lab) -> Comparison:
     return _comparison(cells, table, figures.lines(table, "iteration", "update_every", "cost"))
 
 
-PRESETS: dict[str, Callable[[_Lab], Comparison]] = {
-    "table-3": lambda lab: _costs(lab, "intersection", CASES[:3], METHODS),
-    "table-4": lambda lab: _costs(lab, "intersection", CASES[3:], METHODS),
-    "table-5": lambda lab: _costs(lab, "corridor", CASES, CORRIDOR_METHODS),
-    "table-6": _table_6,
-    "figure-9": _figure_9,
-    "figure-10": lambda lab: _costs(lab, "intersection", CASES, COMPARED, plot=True),
-    "figure-11": _figure_11,
-    "figure-14": _figure_14,
-    "figure-16": lambda lab: _costs(lab, "corridor", CASES, CORRIDOR_METHODS, plot=True),
-    "figure-17": _figure_17,
-    "figure-18": _figure_18,
+class Preset(NamedTuple):
+    """`unused` names the keywords of `reproduce` that would change nothing in it."""
+
+    run: Callable[[_Lab], Comparison]
+    unused: tuple[str, ...] = ()
+
+
+PRESETS = {
+    "table-3": Preset(lambda lab: _costs(lab, "intersection", CASES[:3], METHODS)),
+    "table-4": Preset(lambda lab: _costs(lab, "intersection", CASES[3:], METHODS)),
+    "table-5": Preset(lambda lab: _costs(lab, "corridor", CASES, CORRIDOR_METHODS)),
+    "table-6": Preset(_table_6),
+    "figure-9": Preset(_figure_9, ("size", "seeds", "seed", "budget", "grown_from", "control")),
+    "figure-10": Preset(lambda lab: _costs(lab, "intersection", CASES, COMPARED, plot=True)),
+    "figure-11": Preset(_figure_11),
+    "figure-14": Preset(_figure_14, ("budget", "grown_from")),
+    "figure-16": Preset(lambda lab: _costs(lab, "corridor", CASES, CORRIDOR_METHODS, plot=True)),
+    "figure-17": Preset(_figure_17, ("seeds",)),
+    "figure-18": Preset(_figure_18, ("seeds",)),
 }
 
 
-def reproduce(
-    preset: str,
-    *,
-    size: str = "quick",
-    seeds: int | None = None,
-    seed: int = 0,
-    budget: int | None = None,
-    storage: str | Path = DEFAULT_STORAGE,
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    cluster: str | None = None,
-    progress: Callable[[str], None] | None = None,
-    control: str = "file",
-) -> Comparison:
-    """Run the experiment behind a table or a figure of Ban & Li (2018).
+def require_preset(name: str, given: Mapping[str, Any], design: Design | None = None) -> Preset:
+    """`given` holds a user's keywords, with None for those that were left out."""
+    if name not in PRESETS:
+        raise InputError(f"there is no preset {name!r}; use {', '.join(PRESETS)}")
+    for keyword in (*PRESETS[name].unused, "max_seeds"):
+        if given.get(keyword) is not None:
+            raise InputError(f"the preset {name} has no use for --{keyword.replace('_', '-')}; leave it out")
+    for stage in design.stages if design else ():
+        require_size(stage.seeds, len(CASES) * len(METHODS))
+        settle(budget=stage.limit, seed=design and design.seed)
+    return PRESETS[name]
 
-    Presets share their runs through the storage. `seeds` and `budget` override those of the size.
-    """
-    name = preset.lower().replace("-", "").replace("table", "table-").replace("figure", "figure-")
-    if name not in PRESETS or size not in SIZES:
-        raise InputError(f"there is no preset {preset!r} of size {size!r}; use {', '.join(PRESETS)}, quick or full")
-    count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
-    numbers = seed_range(seed, count, len(CASES) * len(METHODS))
-    with runner(storage, Machines(threads, workers, scheduler, client, cluster), progress) as cells:
-        found = PRESETS[name](_Lab(cells, numbers, plans, control))
-    return replace(found, figures=dict(zip([name], found.figures.values())), failures=cells.failures)
+
+def run_preset(cells: Runner) -> Comparison:
+    design, name = cells.design, str(cells.design.preset)
+    found = PRESETS[name].run(_Lab(cells, design.seeds, int(design.limit), design.options.get("control", "file")))
+    return replace(found, figures=dict(zip([name], found.figures.values())))

@@ -2,7 +2,6 @@
 
 import time
 import uuid
-from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -10,14 +9,16 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from evaluators.cluster import news
-from evaluators.cluster.crew import ClusterLost, Crew, Task
+from evaluators.cluster.crew import Crew, Task
+from evaluators.cluster.roster import ClusterLost
 from strategies import registry
 from strategies.search import Progress, Search
+from studies.comparison.turns import Turns
 from studies.job import Job
 from studies.result import Result
-from studies.running import solve
+from studies.running import conclude, run_search
 from studies.storage.backends import Backend, StorageError
-from studies.storage.study import StoredStudy, writing
+from studies.storage.study import StoredStudy
 
 TELL_EVERY_S = 1.0
 # Cells sent beyond the workers' threads: enough that none idles, and that an adaptive cluster sees a need to grow.
@@ -49,7 +50,9 @@ def _solve_on_worker(
         search = job.search(job.recipe(threads).build(), report)
         search.restore(earlier)
         judge = judging.build() if (judging := job.judge(threads)) else None
-        return solve(job, search, registry.strategy_named(job.settings.solver), judge, threads)
+        run_search(job, search, registry.strategy_named(job.settings.solver))
+        result = conclude(job, search, judge, threads)
+        return search.progress(), result
     except news.Unwanted:
         return None
 
@@ -59,7 +62,6 @@ class _Cell:
     name: str
     job: Job
     study: StoredStudy
-    held: ExitStack
     progress: Progress
     attempt: str | None = None
 
@@ -72,13 +74,13 @@ class Spread:
 
     def run(self, jobs: dict[str, Job]) -> Iterator[tuple[str, Result | Exception]]:
         """Each cell as it ends. The largest go first, so that no worker is left with one at the end."""
-        waiting = deque(sorted(jobs, key=lambda name: -len(jobs[name].space)))
+        waiting = self._waiting = Turns(self._backend, sorted(jobs, key=lambda name: -len(jobs[name].space)))
         with ExitStack() as stack:
             self._channel = stack.enter_context(news.listening(self._crew))
             stack.callback(self._drop_all)
             while waiting or self._cells:
                 if waiting and len(self._cells) < (1 + SPARE_SHARE) * self._crew.threads + SPARE_CELLS:
-                    name = waiting.popleft()
+                    name = waiting.take()
                     step = partial(self._begin, name, jobs[name])
                 elif isinstance(message := self._crew.next_message(), _Step):
                     self._store(message)
@@ -100,12 +102,10 @@ class Spread:
             self._crew.recount(at_once=True)
 
     def _begin(self, name: str, job: Job) -> Result | None:
-        with ExitStack() as held:
-            study = held.enter_context(writing(self._backend, name, job))
-            if study.result:  # another process has done it meanwhile
-                return Result.parse(study.result, job.scenario, name)
-            self._send(cell := _Cell(name, job, study, held, study.earlier))
-            cell.held = held.pop_all()
+        study = StoredStudy(self._backend, name, job)
+        if study.result:  # another process has done it meanwhile
+            return self._named(Result.parse(study.result, job.scenario, name), name, study)
+        self._send(_Cell(name, job, study, study.earlier))
         return None
 
     def _send(self, cell: _Cell) -> None:
@@ -126,7 +126,8 @@ class Spread:
         cell.attempt = step.attempt
         if step.progress.best_plan is not None:
             cell.progress = step.progress._replace(kept=cell.progress.kept + step.progress.kept)
-            cell.study.save(cell.progress)
+            if not self._saved_alone(cell, cell.progress):
+                self._drop(task)
 
     def _finish(self, task: Task) -> Result | None:
         cell, is_over = self._cells[task], True
@@ -135,13 +136,25 @@ class Spread:
                 is_over = False
                 return None
             progress, result = found[task]
-            result = replace(result, study=cell.name, storage=self._backend.label)
-            cell.study.save(progress, result.document())
+            if not self._saved_alone(cell, progress, is_last=True):
+                return None
+            result = self._named(result, cell.name, cell.study)
+            cell.study.finish(result.document())
             return result
         finally:
             if is_over:
                 self._drop(task)
-                cell.held.close()
+
+    def _saved_alone(self, cell: _Cell, progress: Progress, is_last: bool = False) -> bool:
+        """A worker cannot take in what another process has added to its cell, so that cell waits for a new turn."""
+        shared: list[Progress] = []
+        cell.study.save(progress, shared.append, is_last)
+        if shared:
+            self._waiting.put_back(cell.name)
+        return not shared
+
+    def _named(self, result: Result, name: str, study: StoredStudy) -> Result:
+        return replace(result, study=name, storage=self._backend.label, stored_trials=study.trials)
 
     def _drop(self, task: Task) -> None:
         self._crew.cancel([task])
@@ -149,7 +162,5 @@ class Spread:
         self._tickets = {ticket: other for ticket, other in self._tickets.items() if other is not task}
 
     def _drop_all(self) -> None:
-        with ExitStack() as stack:
-            for task, cell in list(self._cells.items()):
-                stack.push(cell.held)
-                self._drop(task)
+        for task in list(self._cells):
+            self._drop(task)

@@ -8,8 +8,11 @@ HEADINGS = {
     "penetration": "Connected share",
     "start_cost": "Cost before ($)",
     "cost": "Cost ($)",
-    "cost_sd": "Its standard deviation ($)",
     "gain_percent": "Gain (%)",
+    "other_cost": "On other arrivals ($)",
+    "other_gain_percent": "Gain there (%)",
+    "search_cost": "In the search ($)",
+    "ended": "Iterations ended",
     "evaluations": "Plans scored",
     "seconds": "Search time (s)",
     "starved": "Budget",
@@ -29,6 +32,8 @@ HEADINGS = {
     "approximate_mps": "Approximate speed (m/s)",
     "tolerance_s": "Tolerance (s)",
 }
+# These are for programs. The ends of an interval are shown beside their gain.
+_UNSHOWN = ("cost_sd", "gain_low", "gain_high", "arrivals")
 
 
 def heading(key: str) -> str:
@@ -37,14 +42,24 @@ def heading(key: str) -> str:
 
 def in_words(table: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
     """Without the columns that are empty in every row."""
-    keys = list(dict.fromkeys(key for row in table for key, value in row.items() if _cell(key, value)))
-    return [{heading(key): _cell(key, row.get(key)) for key in keys} for row in table]
+    keys = dict.fromkeys(
+        key for row in table for key, value in row.items() if _cell(key, value) and key not in _UNSHOWN
+    )
+    return [{heading(key): _shown(key, row) for key in keys} for row in table]
+
+
+def _shown(key: str, row: dict[str, Any]) -> str:
+    if key == "update_every" and row.get(key) is None:
+        return "none"
+    if key == "gain_percent" and row.get("gain_low") is not None:
+        return f"{row[key]:,.1f} ({row['gain_low']:,.1f} to {row['gain_high']:,.1f})"
+    return _cell(key, row.get(key))
 
 
 def level(factor: str, value: Any) -> str:
     """One value of a grid's axis, as it reads in a sentence."""
     if factor == "update_every":
-        return {None: "no update", 1: "every cycle"}.get(value, f"every {value} cycles")
+        return {None: "none", 1: "every cycle"}.get(value, f"every {value} cycles")
     return f"{100 * value:g}% connected" if factor == "penetration" else str(value)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from blackbox.scenario.controllers import Plan
 from blackbox.signals.rings import PlanBatch
 from strategies.refine import at_other_cycles
-from strategies.search import Search
+from strategies.search import Search, plan_of
 from studies.evidence import GateCheck
 from studies.findings import changed_controllers
 from studies.gate.easing import Easing
@@ -57,7 +57,7 @@ class Fallback:
         for share in EARLIER:
             enough = start_cost - share * (start_cost - search.best_cost)
             if (one := next((one for one in search.kept if one.cost <= enough), None)) is not None:
-                others.append(search.full_space.decode([one.vector]) if one.plan is None else one.plan)
+                others.append(plan_of(one, search.full_space))
         distinct = {(plan.keys()[0], plan.commanded): plan for plan in others if plan.keys() != best.keys()}
         # Our simulation ranks them, as another simulator may be slow.
         start = self._rings.batch([self._gate.start])

@@ -1,7 +1,7 @@
 """The report of a comparison."""
 
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -29,15 +29,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def report(
-    conclusion: Sequence[str],
-    rows: Sequence[dict[str, str]],
-    figures: Mapping[str, Callable[[], Any]],
-    images: dict[str, bytes],
-    failures: Sequence[dict[str, str]],
-    command: str,
-    settings: Sequence[dict[str, Any]],
-) -> str:
+def report(figures: Mapping[str, Callable[[], Any]], images: dict[str, bytes], **parts: Any) -> str:
     """A figure that is no chart is shown as a picture. `images` has the PNG files that are drawn already."""
     charts = {name: one for name, one in figures.items() if isinstance(one, Chart)}
     pictures = {
@@ -47,11 +39,4 @@ def report(
         name: CAPTIONS.get(name, (f"After {name.replace('-', ' ').capitalize()} of Ban & Li (2018)", ""))
         for name in figures
     }
-    parts: dict[str, Any] = {
-        "conclusion": conclusion,
-        "rows": rows,
-        "captions": captions,
-        "pictures": pictures,
-        "failures": failures,
-    }
-    return render("comparison.html", charts, **parts, command=command, settings=settings, versions=versions())
+    return render("comparison.html", charts, captions=captions, pictures=pictures, versions=versions(), **parts)

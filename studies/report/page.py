@@ -65,6 +65,8 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         sheets=sheets(result, before, after),
         retimed=retimed,
         stopping=summary.stopping(result),
+        iterations=summary.iterations(result),
+        iterating=summary.iterating(result),
         refining=summary.refining(result),
         settings=summary.settings([result]),
     )

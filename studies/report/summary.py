@@ -22,6 +22,12 @@ SUMO_CONTROLLERS = {
     "actuated": "SUMO's actuated controller",
     "fixed": "fixed times",
 }
+ENDINGS = {
+    "converged": "converged",
+    "budget": "out of budget",
+    "time": "out of time",
+    "iterations": "at the limit on iterations",
+}
 SUMO_PLANS = {
     "start": "The timing before",
     "plan": "This plan",
@@ -184,6 +190,30 @@ def settings(results: Sequence[Findings]) -> Rows:
 def stopping(result: Findings) -> str:
     reason = "More search no longer paid on fresh arrivals, so it stopped. Give a budget or a time limit to go on."
     return reason * ("stopped_early" in result.details)
+
+
+def iterations(result: Findings) -> Rows:
+    """Of the two-level method. Its costs are on the search's own arrivals."""
+    return [
+        {
+            "Iteration": str(count),
+            "After the offsets ($)": number(one["after_offsets"]),
+            "After the splits ($)": number(one["cost"]),
+            "Saved ($)": number(one["change"]),
+            "Plans so far": f"{one['evaluations']:,}",
+        }
+        for count, one in enumerate(result.details.get("iterations", ()), 1)
+    ]
+
+
+def iterating(result: Findings) -> str:
+    if not (ending := result.details.get("iterations_ended")):
+        return ""
+    count = len(result.details["iterations"])
+    if ending == "converged":
+        return f"The two-level method converged in iteration {count}."
+    remedy = "" if ending == "iterations" else " Resume the study with a larger limit to go on."
+    return f"The two-level method ended {ENDINGS[ending]} in iteration {count}, before it had converged.{remedy}"
 
 
 def refining(result: Findings) -> str:

@@ -1,98 +1,123 @@
-"""What every storage offers, and the two that need no database: memory and a journal file."""
+"""What every storage offers. The plainest one is in memory."""
 
-import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import optuna
-from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage
+from optuna.distributions import BaseDistribution
+from optuna.storages import BaseStorage, InMemoryStorage
 from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import make_folder
-from studies.interrupts import deferred
+from blackbox.interrupts import deferred
 from studies.secrets import masked, without_password_of
-from studies.storage.appender import Appender
-from studies.storage.journal import Journal
-from studies.storage.locks import LockFile, lock_folder
+from studies.trials import TrialRow
 
-# A writer that was killed a moment ago may not have let go yet.
-LOCK_WAIT_S = 2
+Attributes = dict[str, Any]
+Distributions = Mapping[str, BaseDistribution]
 
 
 class StorageError(OffsetlabError):
     """Nothing more can be stored, so no further work should begin."""
 
 
-class Ledger:
-    """One study's attributes and trials, for its only writer."""
+class TrialFeed:
+    """A study's evaluations, each given once, as they appear."""
 
-    def __init__(self, storage: BaseStorage, study_id: int, require_lock: Callable[[], None]) -> None:
-        self.storage, self.study_id, self._require_lock = storage, study_id, require_lock
+    def __init__(self, storage: BaseStorage, study_id: int) -> None:
+        self._storage, self._study_id = storage, study_id
+        self._seen: set[int] = set()
 
-    def add_trials(self, trials: Sequence[FrozenTrial]) -> None:
-        self._require_lock()
-        for trial in trials:
-            self.storage.create_new_trial(self.study_id, trial)
+    def new_rows(self) -> list[TrialRow]:
+        trials = self._storage.get_all_trials(self._study_id, deepcopy=False)
+        finished = [trial for trial in trials if trial.number not in self._seen and trial.state.is_finished()]
+        self._seen.update(trial.number for trial in finished)
+        return [_row(trial) for trial in finished if "evaluation" in trial.user_attrs]
 
-    def flush(self) -> None:
-        """Make what was written so far last."""
+    def skip(self) -> int:
+        """Pass over the new ones, and count them."""
+        return len(self.new_rows())
 
 
-class _JournalLedger(Ledger):
-    def __init__(self, journal: Journal, study_id: int, require_lock: Callable[[], None]) -> None:
-        super().__init__(JournalStorage(journal), study_id, require_lock)
-        self._journal, journal.buffered = journal, True
+def _row(trial: FrozenTrial) -> TrialRow:
+    if trial.state == TrialState.COMPLETE and trial.value is None:
+        raise ValueError(f"trial {trial.number} has no cost")
+    return TrialRow(trial.value, trial.user_attrs, trial.params)
 
-    def add_trials(self, trials: Sequence[FrozenTrial]) -> None:
-        self._require_lock()
-        self._journal.append_trials(trials)
 
-    def flush(self) -> None:
-        self._journal.flush()
+def state_of(row: TrialRow) -> TrialState:
+    """An estimate is no cost, so Optuna must not rank it."""
+    if row.cost is not None:
+        return TrialState.COMPLETE
+    return TrialState.PRUNED if "estimate" in row.notes else TrialState.FAIL
 
 
 class Backend:
-    """In memory. `catalogue` need not show trials; a study's ledger does."""
+    """`storage` holds the studies' attributes and any trials that others have put in. Ours come through `feed`."""
 
-    catalogue: BaseStorage
+    storage: BaseStorage
     faults: tuple[type[Exception], ...] = OSError, optuna.exceptions.StorageInternalError
 
     def __init__(self, location: str) -> None:
         self._location, self.label = location, masked(location)
-        self.catalogue = InMemoryStorage()
+        self.storage = InMemoryStorage()
+
+    def studies(self) -> dict[str, Attributes]:
+        with self.explained():
+            return {study.study_name: study.user_attrs for study in self.storage.get_all_studies()}
+
+    def attributes(self, study: str) -> Attributes:
+        """Empty if there is no such study."""
+        with self.explained():
+            try:
+                return dict(self.storage.get_study_user_attrs(self.storage.get_study_id_from_name(study)))
+            except KeyError:
+                return {}
+
+    def study_id(self, study: str) -> int:
+        """While writing. The study is created if need be."""
+        try:
+            return self.storage.get_study_id_from_name(study)
+        except KeyError:
+            return self.storage.create_new_study([StudyDirection.MINIMIZE], study)
+
+    def count_evaluations(self, study: str) -> int:
+        return self.feed(self.storage.get_study_id_from_name(study)).skip()
+
+    def has_finished_trials(self, study: str) -> bool:
+        try:
+            trials = self.storage.get_all_trials(self.storage.get_study_id_from_name(study), deepcopy=False)
+        except KeyError:
+            return False
+        return any(trial.state.is_finished() for trial in trials)
+
+    def feed(self, study_id: int) -> TrialFeed:
+        return TrialFeed(self.storage, study_id)
+
+    def add_trials(self, study_id: int, rows: Sequence[TrialRow], distributions: Distributions) -> None:
+        for row in rows:
+            used = {name: distributions[name] for name in row.params}
+            trial = create_trial(
+                state=state_of(row), value=row.cost, params=row.params, distributions=used, user_attrs=row.notes
+            )
+            self.storage.create_new_trial(study_id, trial)
 
     @contextmanager
-    def ledger(self, study: str) -> Iterator[Ledger]:
-        """The study of that name, which is created if need be, for this process alone."""
-        with self._only_writer(study) as require_lock:
-            with self.explained():
-                try:
-                    study_id = self.catalogue.get_study_id_from_name(study)
-                except KeyError:
-                    study_id = self.catalogue.create_new_study([StudyDirection.MINIMIZE], study)
-                ledger = self._ledger(study_id, study, require_lock)
-            try:
-                yield ledger
-            finally:
-                with deferred(), self.explained():
-                    self._finish_writing()
+    def writing(self, study: str) -> Iterator[None]:
+        """No other process of ours writes to the study meanwhile, and Ctrl-C waits for the end."""
+        with self.explained(), self._exclusive(study), deferred():
+            yield
 
     def close(self) -> None:
-        """Let go of any connection or thread."""
-
-    def _ledger(self, study_id: int, study: str, require_lock: Callable[[], None]) -> Ledger:
-        return Ledger(self.catalogue, study_id, require_lock)
-
-    def _finish_writing(self) -> None:
-        """Wait for what is being written in the background."""
+        """Let go of any connection."""
 
     @contextmanager
-    def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
-        """Yields a function that raises if the lock has been lost."""
-        yield lambda: None
+    def _exclusive(self, study: str) -> Iterator[None]:
+        yield
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -100,62 +125,27 @@ class Backend:
             yield
         except self.faults as error:
             cause = error.__cause__ if isinstance(error, optuna.exceptions.StorageInternalError) else error
-            said = getattr(cause, "strerror", None) or str(getattr(cause, "orig", cause)).strip().split("\n")[0]
-            raise StorageError(
-                f"{self.label}: the storage failed ({without_password_of(self._location, said)}). What it holds is "
-                "intact; check the free space, the rights or the server, and run again or resume"
-            ) from None
+            raise self._failure(getattr(cause, "orig", None) or cause or error) from None
 
-    def _busy(self, study: str) -> InputError:
-        return InputError(f"{self.label}: another process is running study {study}; stop it, or use another name")
+    def _failure(self, cause: BaseException) -> OffsetlabError:
+        said = getattr(cause, "strerror", None) or str(cause).strip().split("\n")[0]
+        return StorageError(
+            f"{self.label}: the storage failed ({without_password_of(self._location, said)}); check the free space, "
+            "the rights or the server, and run again or resume"
+        )
 
 
-class FileBackend(Backend):
-    def __init__(self, location: str, path: Path, create: bool) -> None:
-        super().__init__(location)
-        self._path = path
-        if path.is_dir():
-            raise InputError(f"{self.label}: is a folder; name a file as the storage")
-        if not create and not path.exists():
-            raise InputError(f"{self.label}: there is no such storage; check the path, or give --storage")
+def require_file(path: Path, create: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file as the storage")
+    if create:
         make_folder(path.parent)
-        self._locks = lock_folder(path)
-
-    @contextmanager
-    def _only_writer(self, study: str) -> Iterator[Callable[[], None]]:
-        lock = LockFile(self._locks / f"{digest(study).hex()}.study", self._locks)
-
-        def require_lock() -> None:
-            if not lock.is_held:
-                raise StorageError(
-                    f"{self.label}: this process has lost its lock on study {study}, and another may have taken it "
-                    "over. What was stored is intact; see `offsetlab list`, and resume"
-                )
-
-        with self.explained():
-            if not lock.acquire(LOCK_WAIT_S):
-                raise self._busy(study)
-        with lock.kept():
-            yield require_lock
+    elif not path.exists():
+        raise InputError(f"{path}: there is no such storage; check the path, or give --storage")
 
 
-class JournalFile(FileBackend):
-    def __init__(self, location: str, create: bool) -> None:
-        super().__init__(location, Path(location), create)
-        self._appender = Appender(self._path)
-        with self.explained():
-            self._whole = Journal(self._path, self._appender)
-            self.catalogue = JournalStorage(self._whole)
-
-    def close(self) -> None:
-        self._appender.close()
-
-    def _ledger(self, study_id: int, study: str, require_lock: Callable[[], None]) -> Ledger:
-        return _JournalLedger(self._whole.of_study(study_id, study), study_id, require_lock)
-
-    def _finish_writing(self) -> None:
-        self._appender.wait()
-
-
-def digest(study: str) -> bytes:
-    return hashlib.sha256(study.encode()).digest()[:8]
+def gone(path: Path) -> StorageError:
+    return StorageError(
+        f"{path}: was deleted or replaced while it was in use, so this work is not stored; run again, and leave the "
+        "file in place"
+    )

@@ -152,7 +152,11 @@ def test_the_call_that_began_an_older_study_still_goes_on_with_it():
     read_anew = with_control(stored.scenario, "actuated")  # as a Synchro file is read now
     settings = stored.settings.model_dump(exclude_defaults=True) | {"budget": stored.evaluations + 1}
     later = optimize(read_anew, study="stored", storage="study.journal", **settings)
-    assert (later.scenario, later.evaluations) == (stored.scenario, stored.evaluations + 1)
+    assert (later.scenario, later.evaluations) == (read_anew, stored.evaluations + 1)
+    same = {"samples": later.settings.samples, "seed": later.settings.seed}
+    assert later.start_cost == pytest.approx(evaluate(read_anew, later.start_plan, **same).cost) != stored.start_cost
+    with pytest.raises(InputError, match="another scenario"):
+        optimize(stored.scenario, study="stored", storage="study.journal", **settings)
 
 
 def test_letter_case_and_a_quoted_version_change_nothing():

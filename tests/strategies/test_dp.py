@@ -1,19 +1,27 @@
 """The dynamic program against exhaustive search, and the two-level iteration."""
 
+import shlex
 from itertools import pairwise, product
+from pathlib import Path
 
 import numpy as np
 import pytest
-from streets import generated, space_of
+from streets import generated, one_way, small, space_of
 
-from blackbox import load_scenario
+from blackbox import load_scenario, save_scenario
+from blackbox.objective import Stream, samples
+from blackbox.scenario.overrides import with_control
+from evaluators.simulator import Simulator
 from strategies.dp.branching import branch
 from strategies.dp.platoon import platoon_speeds
 from strategies.dp.queues import Queue
 from strategies.dp.recursion import Problem, Solution, end_stage_cost
 from strategies.dp.speeds import Rates
+from strategies.dp.steady import Task, propose_splits
+from strategies.options import Options
 from strategies.search import Search
 from studies import optimize
+from studies.cli.main import main
 
 SIZE = 13
 # Places of phases 2, 1, 6, 5 and 4, 3, 8, 7, and the paper's eight stages in those terms.
@@ -96,7 +104,32 @@ def test_the_dp_plans_each_cycle_and_beats_the_baseline(cycle):
 def test_the_dp_holds_a_decision_for_its_interval():
     result = optimize("intersection-2", solver="dp", update_every=2, known_arrivals=True, storage="memory")
     timings = result.plan.timings["1"]
-    assert timings[0:8:2] == timings[1:8:2] and timings[0] != timings[2]
+    assert (result.plan.update_every, len(timings)) == (2, 5) and timings[0] != timings[1]
+
+
+@pytest.mark.parametrize("solver", ["dp", "two-level"])
+def test_without_known_arrivals_the_dp_gives_one_timing_that_gains_and_keeps_the_actuation(solver):
+    street = with_control(small(), "actuated")
+    result = optimize(street, solver=solver, corridor_solver="cmaes", update_every=1, samples=8, storage="memory")
+    assert all(len(set(map(repr, timings))) == 1 for timings in result.plan.timings.values())
+    assert not result.plan.commanded and result.gain.is_shown and result.recommended == "plan"
+
+
+def test_the_dp_alone_moves_green_to_the_street_that_needs_it():
+    scenario = one_way(vph=900, cross=100)
+    space = space_of(scenario, ["splits"])
+    task = Task([0], space.seed, scenario.plan, samples(0, Stream.SEARCH, 8), Options())
+    (leaves,) = propose_splits(Simulator(scenario, 1), task)
+    assert space.rings.plan(leaves).timings["1"][0].splits_s[2] >= 38
+
+
+def test_the_iterations_are_shown_with_why_they_ended(capsys):
+    save_scenario(small(), "s.toml")
+    main(shlex.split("optimize s.toml --solver two-level --corridor-solver cmaes --samples 2 --budget 30 --study s"))
+    assert "ended out of budget in iteration 1" in capsys.readouterr().out
+    main(["resume", "s", "--budget", "5000", "--out", "out"])
+    for shown in (capsys.readouterr().out, Path("out/report.html").read_text()):
+        assert "converged in iteration" in shown and "After the offsets ($)" in shown
 
 
 @pytest.mark.parametrize(("name", "interval"), [("corridor-1", None), ("corridor-1", 2), ("tenths", None)])

@@ -2,7 +2,7 @@
 
 import pytest
 from made_up_sumo import write
-from streets import edited, mistimed, one_way, retimed
+from streets import edited, mistimed, one_way
 
 from blackbox import InputError
 from studies import evaluate, optimize, resume
@@ -17,7 +17,7 @@ def solve(scenario, **options):
 def test_one_change_goes_to_the_mistimed_signal(signal, fault):
     """The first signal is the one whose offset a search of all holds."""
     result = solve(mistimed(signal, fault), max_changes=1)
-    assert retimed(result) == [str(signal)] and result.gain.is_shown and result.evaluations <= 2500
+    assert result.changed == [str(signal)] and result.gain.is_shown and result.evaluations <= 2500
     mended = evaluate(mistimed(None), samples=8).cost
     assert result.best_cost == pytest.approx(evaluate(result.scenario, result.plan, samples=8).cost)
     assert result.best_cost < 1.005 * mended
@@ -37,7 +37,7 @@ def test_one_change_goes_to_the_mistimed_signal(signal, fault):
 def test_no_more_are_changed(options):
     locked = set() if "vary" in options else {"2"}
     result = solve(mistimed(3).lock(locked), max_changes=2, **options)
-    assert len(retimed(result)) <= 2 and not locked & {*retimed(result)} and result.evaluations <= options["budget"]
+    assert len(result.changed) <= 2 and not locked & {*result.changed} and result.evaluations <= options["budget"]
     assert result.best_cost < result.start_cost or options["budget"] < 10
 
 
@@ -48,7 +48,7 @@ def test_the_others_keep_their_own_cycles():
             controller["cycle_s"], controller["phases"]["4"]["split_s"] = cycle, cycle - 30
 
     result = solve(edited(one_way(3, cross=100), change), max_changes=1, budget=1200)
-    assert retimed(result) == ["3"] and result.gain.is_shown
+    assert result.changed == ["3"] and result.gain.is_shown
 
 
 @pytest.mark.slow
@@ -62,12 +62,12 @@ def test_a_large_network_picks_several_at_once_and_searches_them_in_areas(monkey
     monkeypatch.setattr("strategies.auto.areas.LARGE", 10)
     monkeypatch.setattr("strategies.auto.areas.AREA", 6)
     street = edited(one_way(18, distance=150, cross=100, simulation={"warm_up_s": 180, "duration_s": 240}), change)
-    assert retimed(solve(street, max_changes=2, budget=2500)) == ["4", "15"]
+    assert solve(street, max_changes=2, budget=2500).changed == ["4", "15"]
 
 
 def test_a_sumo_scenario():
     result = solve(write(), max_changes=1, budget=600)
-    assert len(retimed(result)) == 1 and result.gain.is_shown
+    assert len(result.changed) == 1 and result.gain.is_shown
 
 
 @pytest.mark.parametrize("stop_at", [100, 1020, 1900])
@@ -80,7 +80,7 @@ def test_a_study_goes_on_from_any_stage(stop_at):
     with pytest.raises(KeyboardInterrupt):
         solve(mistimed(3), max_changes=1, storage="s.journal", study="few", progress=stop)
     result = resume("few", "s.journal")
-    assert retimed(result) == ["3"] and result.gain.is_shown and stop_at < result.evaluations <= 2500
+    assert result.changed == ["3"] and result.gain.is_shown and stop_at < result.evaluations <= 2500
 
 
 @pytest.mark.parametrize("options", [{"solver": "dp"}, {"refine": 5}, {"penetration": 0.5}, {"max_changes": 0}])

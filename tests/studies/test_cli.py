@@ -101,7 +101,12 @@ def test_the_main_street_objective_leaves_out_the_side_streets(capsys):
         ("compare corridor-1 --seeds 0", "seeds"),
         ("compare --preset table-9", "no preset"),
         ("compare --preset table-3 --update-every 2", "leave out --update-every"),
-        ("compare --preset table-9 --dp-tolerance 3", "--dp-tolerance has no effect"),
+        ("compare --preset table-3 --dp-tolerance 3", "leave out --dp-tolerance"),
+        ("compare --preset figure-9 --budget 3", "no use for --budget"),
+        ("compare corridor-1 --size full", "--size is that of a preset"),
+        ("compare corridor-1 --budget 9 --grown-from 10:1", "rising limits"),
+        ("optimize corridor-1 --solver dp --dp-cycle free", "without --known-arrivals"),
+        ("repair --storage s.db", "is not a journal"),
         ("export corridor-1 --format utdf --out x.csv", "copy of your own file"),
     ],
 )
@@ -127,11 +132,13 @@ def test_every_preset_runs(monkeypatch):
 
     monkeypatch.setattr(presets, "builtin", brief)
     monkeypatch.setattr("strategies.two_level.MAX_ITERATIONS", 2)
-    for name in PRESETS:
-        found = reproduce(name, budget=40)
+    monkeypatch.setattr(presets, "CASES", range(1, 5))
+    for name, preset in PRESETS.items():
+        found = reproduce(name, budget=None if "budget" in preset.unused else 40)
         assert found.table and not found.failures
         assert (f"{name}.png" in found.save(name)) == name.startswith("figure")
         if name == "table-3":
+            assert all(row["timings"] == 1 for row in found.table if row["method"] == "nomad from dp")
             light = next(row for row in found.table if row["method"] == "dp")
             assert light["actuated_cost"] < 0.95 * light["start_cost"]
             assert light["actuated_gain_percent"] == pytest.approx(100 * (1 - light["cost"] / light["actuated_cost"]))

@@ -8,6 +8,7 @@ import socket
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import optuna
 import pytest
@@ -20,6 +21,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from streets import small
 
 from evaluators.cluster import evaluator
+from evaluators.cluster.connecting import connect
 from evaluators.cluster.cutting import cut
 from evaluators.recipe import Recipe
 from studies import compare, list_studies, optimize
@@ -64,6 +66,7 @@ def test_tasks_cover_a_batch_once_and_do_not_cut_up_a_vector(n_plans, n_samples,
 def test_tasks_fill_the_vectors_of_all_workers():
     assert [np.zeros((12, 8))[part].size for part in cut(12, 8, 16, 2, 0.1)] in ([48] * 2, [16] * 6)
     assert len(cut(4, 5, 1, 20, 10.0)) == 20
+    assert len(cut(7, 32, 16, 2, 0.03)) == 2
 
 
 def test_a_worker_keeps_its_evaluator_through_a_long_task_and_no_longer(monkeypatch):
@@ -109,7 +112,7 @@ def test_a_cell_goes_on_after_the_client_a_worker_and_the_scheduler_are_killed()
         return start("compare", *grid, "--scheduler", own.address, "--json")
 
     def stored_s():
-        if not Path("offsetlab.journal").exists() or not (found := list_studies()):
+        if not Path("offsetlab.journal").exists() or not (found := list_studies(cells=True)[1:]):
             return 0
         storage = JournalStorage(JournalFileBackend("offsetlab.journal"))
         return optuna.load_study(study_name=found[0].study, storage=storage).user_attrs.get("progress", {"seconds": 0})[
@@ -142,7 +145,7 @@ def test_a_cell_goes_on_after_the_client_a_worker_and_the_scheduler_are_killed()
         own.worker()
         printed = go_on().communicate(timeout=120)[0]
     assert seen == sorted(seen) and json.loads(printed)["runs"][0]["seconds"] >= 12
-    (study,) = optuna.get_all_study_names(storage := JournalStorage(JournalFileBackend("offsetlab.journal")))
+    (_, study) = optuna.get_all_study_names(storage := JournalStorage(JournalFileBackend("offsetlab.journal")))
     numbers = [trial.user_attrs["evaluation"] for trial in optuna.load_study(study_name=study, storage=storage).trials]
     assert numbers == sorted(set(numbers))
 
@@ -151,7 +154,7 @@ def test_a_cell_goes_on_after_the_client_a_worker_and_the_scheduler_are_killed()
 def test_ctrl_c_in_a_terminal_stops_the_workers_quietly():
     import psutil
 
-    process = start("optimize", "corridor-3", "--workers", 2, "--samples", 2000, start_new_session=True)
+    process = start("optimize", "corridor-3", "--workers", 2, "--samples", 200, start_new_session=True)
     wait_for(lambda: Path("offsetlab.journal").exists() and any(one.evaluations for one in list_studies()), process)
     children = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, signal.SIGINT)
@@ -168,28 +171,32 @@ def test_an_unreachable_scheduler_is_a_clear_error():
         assert "no dask scheduler answers" in run("optimize", "corridor-1", "--scheduler", address, status=2).stderr
 
 
-def test_a_local_cluster_listens_on_loopback_only():
+@pytest.mark.slow
+def test_a_local_cluster_listens_on_loopback_only_and_turns_away_a_client_with_no_key():
     import psutil
 
-    listening = set()
-
-    def look(search):
-        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
-            listening.update(c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN)
-
-    optimize(small(), budget=5, workers=1, storage="memory", progress=look)
-    assert listening == {"127.0.0.1"}
+    with connect(1, None) as client:
+        processes = psutil.Process(), *psutil.Process().children(recursive=True)
+        listening = {c.laddr.ip for one in processes for c in one.net_connections() if c.status == psutil.CONN_LISTEN}
+        assert listening == {"127.0.0.1"} and client.submit(sum, [1, 2]).result() == 3
+        address = client.scheduler.address
+        with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+            for stranger in ({"address": address.replace("tls:", "tcp:")}, {"address": address, "security": True}):
+                with pytest.raises(OSError):
+                    Client(**stranger, timeout=1, set_as_default=False)
 
 
 @pytest.mark.slow
 def test_compare_survives_a_kill():
     words = "compare intersection-2 --solvers cmaes,random --update-every 1,10 --seeds 2 --known-arrivals --budget 2000"
     process = start(*words.split(), "--workers", 2)
-    wait_for(lambda: Path("offsetlab.journal").exists() and any(one.finished for one in list_studies()), process)
+    wait_for(
+        lambda: Path("offsetlab.journal").exists() and any(one.finished for one in list_studies(cells=True)), process
+    )
     process.kill()
     process.communicate()
-    finished = [one.study for one in list_studies() if one.finished]
-    cut_off = [one.study for one in list_studies() if one.evaluations and not one.finished]
+    finished = [one.study for one in list_studies(cells=True) if one.finished]
+    cut_off = [one.study for one in list_studies(cells=True) if one.evaluations and not one.finished]
     assert len(finished) < 8
     again = run(*words.split(), "--json", "--out", "out")
     assert all(name not in again.stderr for name in finished)

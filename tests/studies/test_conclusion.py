@@ -12,7 +12,7 @@ from scipy.stats import ttest_rel
 from streets import small
 
 from studies import compare
-from studies.comparison.conclusion import Entry, conclude, holm, paired_p
+from studies.comparison.conclusion import Entry, conclude, holm, paired_p, sequential_p
 
 
 def grid(rng, lead=0.0, seeds=3):
@@ -37,6 +37,26 @@ def test_a_real_lead_is_found_and_luck_is_not():
     assert solver.startswith("Solver: b wins") and "not clearly" in interval and "9 comparisons" in method
     # Without the correction, one grid in three would show a lead.
     assert sum("beyond noise" in " ".join(conclude(grid(rng))) for _ in range(300)) <= 0.05 * 300
+
+
+def test_the_sequential_test_holds_its_level_however_long_one_looks_and_the_plain_one_does_not():
+    noise = np.random.default_rng(0).normal(size=(200, 30))
+
+    def share_ever_clear(p_of, lead=0):
+        return np.mean([any(p_of(row[:seeds] + lead) < 0.05 for seeds in range(2, 31)) for row in noise])
+
+    assert share_ever_clear(sequential_p) <= 0.05 < 0.2 < share_ever_clear(paired_p)
+    assert share_ever_clear(sequential_p, lead=1) > 0.9
+
+
+@pytest.mark.parametrize(("lead", "said"), [(5, "is beaten beyond noise by updating every 2"), (-5, "No update")])
+def test_the_conclusion_says_whether_an_interval_beats_an_unchanging_plan(lead, said):
+    rng = np.random.default_rng(0)
+    gains = {None: 0, 1: -9, 2: lead}
+    runs = [
+        Entry("x", s, {"update_every": n}, gain + rng.normal(0, 0.1)) for s in range(3) for n, gain in gains.items()
+    ]
+    assert said in conclude(runs)[1]
 
 
 def test_a_failed_cell_does_not_tilt_the_means():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from made_up_sumo import write
 from playwright.sync_api import expect, sync_playwright
-from streets import edited, mistimed, one_way, retimed, small
+from streets import edited, mistimed, one_way, small
 
 from blackbox.scenario.overrides import with_control
 from evaluators.measures.trajectories import trajectories
@@ -137,10 +137,10 @@ def test_an_engineer_explores_and_prints_the_report(browser):
         page.set_viewport_size({"width": 1000, "height": 720})
         assert page.locator("#winners .wide").evaluate("box => box.scrollWidth <= box.clientWidth")
 
-        assert page.pdf().count(b"/Type /Page\n") > len(retimed(result)) > 0
+        assert page.pdf().count(b"/Type /Page\n") > len(result.changed) > 0
         page.emulate_media(media="print")
-        assert page.locator(".sheet:visible h3 bdi:first-of-type").all_inner_texts() == retimed(result)
-        assert page.locator(".sheet:visible .js-plotly-plot").count() == len(retimed(result))
+        assert page.locator(".sheet:visible h3 bdi:first-of-type").all_inner_texts() == result.changed
+        assert page.locator(".sheet:visible .js-plotly-plot").count() == len(result.changed)
 
 
 @pytest.mark.slow

@@ -1,51 +1,22 @@
-"""Studies survive kills, full disks and other writers."""
+"""Studies are stored as they go, and go on from there."""
 
-import errno
-import json
 import os
 import re
-import resource
 import shlex
 import signal
-import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 from wsgiref.util import setup_testing_defaults
 
 import optuna
 import pytest
-import sqlalchemy
-from commands import as_json, run, start, wait_for
-from conftest import ROOT
+from commands import as_json, start, wait_for
+from journals import JOURNAL, distance, done, opened, plain_study, trials
 from marks import needs_nomad
-from optuna.storages.journal import JournalFileBackend, JournalFileSymlinkLock
 from streets import one_way, small
 
-from blackbox import InputError, OffsetlabError, save_scenario
+from blackbox import InputError
 from studies import list_studies, optimize, resume
-from studies.storage.locks import LockFile
-
-JOURNAL = "offsetlab.journal"
-
-
-def opened(location):
-    return location if "://" in location else optuna.storages.JournalStorage(JournalFileBackend(location))
-
-
-def trials(location=JOURNAL, study="s"):
-    return [(t.params, t.value) for t in optuna.load_study(study_name=study, storage=opened(location)).trials]
-
-
-def done(location=JOURNAL):
-    return sum(one.evaluations for one in list_studies(location)) if Path(location).exists() else 0
-
-
-@pytest.fixture
-def postgres():
-    if not (url := os.environ.get("OFFSETLAB_POSTGRES")):
-        pytest.skip("no PostgreSQL server: set OFFSETLAB_POSTGRES to the URL of one")
-    return url
 
 
 @pytest.mark.parametrize(
@@ -78,7 +49,8 @@ def test_a_killed_study_resumes_to_its_budget(solver, budget, samples):
     after = trials()
     assert result["evaluations"] == budget and after[: len(before)] == before
     assert result["best_cost"] == min(value for _, value in after)
-    assert len({json.dumps(params) for params, _ in after}) == len(after)
+    vectors = {tuple(row.values())[4:] for row in resume("s").trials()}
+    assert len(vectors) == len(after)
     assert len(after) == budget or solver == "auto"
 
 
@@ -87,7 +59,6 @@ def test_a_killed_study_resumes_to_its_budget(solver, budget, samples):
 def test_a_signal_saves_and_prints_the_resume_command(number):
     process = start("optimize", "corridor-2", "--solver", "cmaes", "--budget", 10**6, "--study", "my study")
     wait_for(lambda: done() > 20, process)
-    assert "another process is running study my study" in run("resume", "my study", status=2).stderr
     process.send_signal(number)
     out, err = process.communicate()
     assert process.returncode == 130 and "Traceback" not in err
@@ -147,99 +118,6 @@ def test_a_changed_study_is_refused_and_an_unchanged_one_continued():
         optimize(small(), budget=20, study="s", seed=1)
 
 
-def test_a_torn_line_and_a_stale_lock_mend_themselves():
-    optimize(small(), solver="tpe", budget=12, study="s")
-    before = trials()
-    with open(JOURNAL, "a") as file:
-        file.write('{"op_code":4,"worker_id":"cut of')
-    os.symlink(JOURNAL, f"{JOURNAL}.lock")
-    os.utime(f"{JOURNAL}.lock", (0, 0), follow_symlinks=False)
-    assert resume("s", budget=16).evaluations == 16
-    assert trials()[:12] == before and len(trials()) == 16
-
-
-def test_a_torn_line_that_optuna_has_added_to_mends_itself():
-    optimize(small(), solver="tpe", budget=12, study="s")
-    before, head = trials(), '{"op_code":4,"worker_id":"offsetlab","study_id":0,"user_attrs":{"op_code":1'
-    for number, torn in enumerate([head, head[:4], head[:49]]):
-        with open(JOURNAL, "a") as file:
-            file.write(torn)
-        log = {"op_code": 0, "worker_id": "plain", "study_name": f"plain{number}", "directions": [1]}
-        JournalFileBackend(JOURNAL).append_logs([log])
-        assert done() == 12
-        assert trials() == before and trials(study=f"plain{number}") == []
-
-
-def test_a_search_goes_on_while_optuna_holds_its_lock():
-    lock, sizes = JournalFileSymlinkLock(JOURNAL), []
-
-    def hold(search):
-        if not sizes:
-            lock.acquire()
-        if sizes[-1:] != [None]:
-            sizes.append(os.path.getsize(JOURNAL))
-            if search.evaluations >= 25:
-                lock.release()
-                sizes.append(None)
-
-    optimize(small(), solver="tpe", budget=30, study="s", progress=hold)
-    assert len(sizes) > 3 and len(set(sizes[:-1])) == 1 and len(trials()) == 30
-
-
-@pytest.mark.slow
-def test_killed_writers_beside_a_plain_one_lose_nothing():
-    benchmark = [sys.executable, ROOT / "benchmarks" / "kills.py", "--kills", "25"]
-    subprocess.run(benchmark, check=True, timeout=200)
-
-
-@pytest.mark.parametrize("links", [True, False])
-def test_locks_need_neither_flock_nor_links(monkeypatch, links):
-    def unsupported(*unused):
-        raise OSError(errno.ENOSYS, "Function not implemented")
-
-    monkeypatch.setattr("fcntl.flock", unsupported)
-    monkeypatch.setattr("studies.storage.backends.LOCK_WAIT_S", 0)
-    if not links:
-        monkeypatch.setattr("os.link", unsupported)
-
-    def second_writer(search):
-        with pytest.raises(InputError, match="another process is running"):
-            resume("s")
-
-    optimize(small(), solver="tpe", budget=5, study="s", progress=second_writer)
-    assert len(trials()) == 5 and not os.listdir(f".{JOURNAL}.locks")
-
-
-def test_a_writer_on_another_machine_is_waited_out_only_if_it_is_silent(monkeypatch):
-    monkeypatch.setattr("studies.storage.locks.REFRESH_S", 0.02)
-    monkeypatch.setattr("studies.storage.locks.STALE_S", 1)
-    with monkeypatch.context() as elsewhere:
-        elsewhere.setattr("studies.storage.locks._machine", lambda: "elsewhere")
-        theirs = LockFile(Path("lock"), Path("."))
-    ours = LockFile(Path("lock"), Path("."))
-    theirs.acquire()
-    with theirs.kept():
-        assert not ours.acquire(0)
-    theirs.acquire()
-    assert ours.acquire(0) and ours.is_held and not theirs.is_held
-
-
-def test_a_writer_that_has_lost_its_lock_stops():
-    def take_over(search):
-        for lock in Path(f".{JOURNAL}.locks").glob("*.study"):
-            lock.write_text("another")
-
-    with pytest.raises(OffsetlabError, match="lost its lock"):
-        optimize(small(), solver="tpe", budget=20, study="s", progress=take_over)
-
-
-@pytest.mark.parametrize("location", ["a%41 #?.db", "sqlite:///100%25.db", "SEC_SINCE_EPOCH.db"])
-def test_a_sqlite_path_is_taken_as_it_stands(location):
-    optimize(small(), budget=3, storage=location, study="s")
-    assert [path.name for path in Path().iterdir() if path.is_file()] == [location.removeprefix("sqlite:///")]
-    assert list_studies(location)[0].evaluations == 3
-
-
 def test_a_plan_of_many_variables_resumes():
     first = optimize("corridor-1", solver="random", update_every=1, known_arrivals=True, budget=20, study="s")
     assert len(trials()[0][0]) == 29 < first.variables
@@ -251,99 +129,6 @@ def test_studies_share_a_journal():
     resume("s0", budget=9)
     assert [len(trials(study=f"s{seed}")) for seed in range(3)] == [9, 6, 7]
     assert list_studies()[1].best_cost == results[1].best_cost
-
-
-@pytest.mark.slow
-def test_a_full_disk_is_a_clear_error_and_loses_nothing():
-    save_scenario(small(), "small.toml")
-    run("optimize", "small.toml", "--solver", "tpe", "--budget", 12, "--study", "s")
-    before, limit = trials(), os.path.getsize(JOURNAL) + 20_000
-    full = run(
-        "resume",
-        "s",
-        "--budget",
-        500,
-        status=1,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
-    )
-    assert "the storage failed (File too large)" in full.stderr
-    assert trials()[:12] == before
-    assert resume("s", budget=60).evaluations == 60
-
-
-def test_another_file_is_not_taken_for_a_journal():
-    Path("counts.csv").write_text("a,b\n1,2")
-    with pytest.raises(InputError, match="not an Optuna journal"):
-        optimize(small(), storage="counts.csv")
-    assert Path("counts.csv").read_text() == "a,b\n1,2"
-
-
-def test_postgresql(postgres, tmp_path):
-    name, password = tmp_path.name + os.urandom(4).hex(), sqlalchemy.make_url(postgres).password
-    first = run(
-        "optimize",
-        "intersection-1",
-        "--solver",
-        "tpe",
-        "--budget",
-        12,
-        "--storage",
-        postgres,
-        "--study",
-        name,
-        "--out",
-        "out",
-    )
-
-    def second_writer(search):
-        with pytest.raises(InputError, match="another process is running"):
-            resume(name, postgres)
-
-    assert resume(name, postgres, budget=13, progress=second_writer).evaluations == 13
-    study = optuna.load_study(study_name=name, storage=postgres.replace("postgresql:", "postgresql+psycopg:"))
-    assert len(study.trials) == 13
-    shown = [
-        first.stdout,
-        first.stderr,
-        json.dumps(study.user_attrs),
-        *(path.read_text() for path in Path("out").iterdir()),
-    ]
-    assert not password or all(password not in text for text in shown)
-
-
-def test_a_lost_database_is_a_clear_error_and_loses_nothing(postgres, tmp_path):
-    name, url = tmp_path.name + os.urandom(4).hex(), f"{postgres}?application_name=doomed"
-    admin = sqlalchemy.create_engine(postgres.replace("postgresql:", "postgresql+psycopg:"))
-
-    def cut_off(search):
-        if search.evaluations >= 9:
-            with admin.connect() as connection:
-                connection.execute(
-                    sqlalchemy.text(
-                        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'doomed'"
-                    )
-                )
-
-    with pytest.raises(OffsetlabError, match="the storage failed"):
-        optimize(small(), solver="tpe", budget=40, storage=url, study=name, progress=cut_off)
-    assert next(one for one in list_studies(postgres) if one.study == name).evaluations >= 9
-    assert resume(name, postgres).evaluations == 40
-
-
-@pytest.mark.parametrize(
-    "url",
-    [
-        "postgresql://me:s3cret@/db?host={}",
-        "postgresql://me:s3@cret@/db?host={}",
-        "postgresql:///db?host={}&password=s3cret",
-        "redis://me:s3cret@/{}",
-    ],
-)
-def test_a_password_is_never_shown(url, tmp_path):
-    """The host is an empty folder, where no server has its socket."""
-    with pytest.raises(OffsetlabError) as caught:
-        list_studies(url.format(tmp_path))
-    assert "cret" not in str(caught.value) and "***" in str(caught.value)
 
 
 def test_a_named_study_keeps_its_samples_unless_others_are_given():
@@ -363,3 +148,42 @@ def test_an_interrupt_that_a_library_swallows_still_stops_the_study():
     with pytest.raises(KeyboardInterrupt):
         optimize(small(), solver="random", budget=500, samples=1, progress=swallowing)
     assert not list_studies()[0].finished
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"solver": "cmaes"},
+        {"solver": "two-level", "corridor_solver": "cmaes", "known_arrivals": True, "samples": None},
+        {"solver": "random", "max_changes": 1},
+    ],
+)
+def test_keep_all_stores_every_evaluation(options, monkeypatch):
+    monkeypatch.setattr("studies.storage.study.FULL_TRIALS", 10)
+    result = optimize(small(), **{"budget": 60, "samples": 2, "keep": "all", "study": "s"} | options)
+    table = result.trials()
+    assert [row["evaluation"] for row in table] == list(range(1, 61)) and resume("s").trials() == table
+    best = min((row for row in table if row["cost"] is not None), key=lambda row: row["cost"])
+    assert best["cost"] == plain_study().best_value and plain_study().best_params.items() <= best.items()
+    assert sum(not params for params, _ in trials()) > 20
+    assert resume("s", budget=61).best_cost <= result.best_cost
+
+
+def test_an_estimate_is_stored_as_no_cost():
+    result = optimize(small(), budget=1000, samples=2, keep="all", study="s")
+    estimates = [row for row in result.trials() if row["estimate"] is not None]
+    assert len(estimates) > 300 and all(row["cost"] is None for row in estimates)
+    assert sum(trial.state == optuna.trial.TrialState.PRUNED for trial in plain_study().trials) == len(estimates)
+    assert optimize(small(), budget=1000, samples=2, storage="memory").convergence[-1][2] == result.convergence[-1][2]
+
+
+def test_list_shows_the_held_out_cost():
+    result = optimize(small(), solver="random", budget=5, samples=1)
+    (listed,) = list_studies()
+    assert listed.held_out_cost == result.held_out_best_cost != listed.best_cost
+
+
+def test_the_scenario_is_stored_once_however_often_the_limits_change():
+    optimize(small(), solver="random", objective=distance, budget=5, study="s")
+    resume("s", budget=9, objective=distance)
+    assert Path(JOURNAL).read_text().count('"drivers"') == 1

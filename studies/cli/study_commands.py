@@ -1,0 +1,160 @@
+"""The commands that search: optimize, compare and resume."""
+
+import math
+from argparse import Namespace
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import studies
+from blackbox import InputError
+from blackbox.formats.load import is_sumo
+from blackbox.formats.sumo.writer import PROGRAMS
+from blackbox.formats.utdf.rows import is_utdf
+from blackbox.formats.workbook import read_table
+from evaluators.measures.readings import Measures
+from studies.cli import outputs, parser, terminal
+from studies.cli.given import picked, scenario_of, source_of
+from studies.comparison.outcome import Comparison, comparison_outputs
+from studies.comparison.words import in_words
+from studies.explaining.measuring import measured
+from studies.exporting import refuse_own_files
+from studies.interrupts import ComparisonInterrupted, Interrupted
+from studies.job import cautions
+from studies.repeat import all_flag_words, flag_words, study_command
+from studies.report import summary
+from studies.report.doubts import doubts
+from studies.result import CANDIDATE, PLAN, RESULT_FILES, Result, outputs_of
+from studies.shell import as_argument, command_line
+
+Outcome = tuple[Any, int]
+_MACHINES = "threads", "workers", "scheduler", "cluster"
+_COMPARISON_FILES = "table.csv", "runs.csv", "comparison.json", "report.html"
+_PRESET_OPTIONS = "size", "seeds", "seed", "budget", "control", "study", "grown_from"
+
+
+def optimize_command(arguments: Namespace) -> Outcome:
+    scenario = scenario_of(arguments)
+    refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)] if arguments.out else [])
+    names = "solver", "update_every", "penetration", "plan", "study", "control", "check", "check_limit"
+    run = partial(studies.optimize, scenario, **picked(arguments, *parser.SEARCH_OPTIONS, *names))
+    return _searched(arguments, run, shown=[*scenario.notes, *cautions(scenario)])
+
+
+def resume_command(arguments: Namespace) -> Outcome:
+    names = "budget", "time_limit", "seeds", "max_seeds", "keep", "control", "check", "check_limit"
+    return _searched(arguments, partial(studies.resume, arguments.study, **picked(arguments, *names)))
+
+
+def compare_command(arguments: Namespace) -> Outcome:
+    if bool(arguments.preset) == bool(arguments.scenarios):
+        raise InputError("give either scenarios or --preset")
+    if arguments.preset:
+        _refuse_unused_by_preset(arguments)
+        return _searched(arguments, partial(studies.reproduce, arguments.preset, **picked(arguments, *_PRESET_OPTIONS)))
+    if arguments.size:
+        raise InputError("--size is that of a preset; give --budget and --seeds instead")
+    files = [Path(one).is_file() and not is_sumo(one) and is_utdf(read_table(one).text) for one in arguments.scenarios]
+    scenarios = [scenario_of(arguments, one, own or not any(files)) for one, own in zip(arguments.scenarios, files)]
+    names = "solvers", "update_every", "penetration", "seeds", "max_seeds", "study", "grown_from"
+    grid = picked(arguments, *parser.SEARCH_OPTIONS, *names)
+    return _searched(arguments, partial(studies.compare, scenarios, source=source_of(arguments, {}), **grid))
+
+
+def _refuse_unused_by_preset(arguments: Namespace) -> None:
+    usual = vars(parser.build().parse_args(["compare"]))
+    used = {*_PRESET_OPTIONS, *_MACHINES, "preset", "storage", "out", "force", "json"}
+    for name, value in vars(arguments).items():
+        if value != usual[name] and name not in used:
+            raise InputError(f"a preset has its own settings; leave out {flag_words(name, value)[0].partition('=')[0]}")
+
+
+def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], shown: Collection[str] = ()) -> Outcome:
+    """`shown` holds the notes that were printed already."""
+    with outputs.reserved(arguments.out, (*RESULT_FILES, *_COMPARISON_FILES)):
+        try:
+            with terminal.ProgressLine() as progress:
+                found = run(progress=progress, **picked(arguments, "storage", *_MACHINES))
+        except Interrupted as stop:
+            return _interrupted(stop, arguments), 130
+        except ComparisonInterrupted as stop:
+            _say_how_to_go_on("Interrupted.", stop.study, stop.storage, arguments)
+            return {"interrupted": True, "study": stop.study}, 130
+        if isinstance(found, Comparison):
+            return _compared(found, arguments)
+        terminal.notes(note for note in found.notes if note not in shown)
+        measures = measured(found, arguments.threads)
+        terminal.notes(warnings := doubts(found.scenario, *measures), "Warning")
+        terminal.hazards(found.audit)
+        if not arguments.json:
+            _show(found, *measures)
+        if arguments.out:
+            moved = outputs.moved_inputs(arguments, [Path(arguments.out, name) for name in RESULT_FILES])
+            is_repeatable = arguments.command == "optimize"
+            save_result(found, arguments, study_command(found, source_of(arguments, moved)) if is_repeatable else "")
+    return {**found.document(), "warnings": warnings}, 0
+
+
+def _compared(comparison: Comparison, arguments: Namespace) -> Outcome:
+    if not arguments.json:
+        terminal.table(in_words(comparison.table))
+        for line in comparison.conclusion:
+            terminal.show(line)
+        terminal.show(_kept(comparison.study, comparison.storage))
+    for failure in comparison.failures:
+        terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
+    if arguments.out:
+        outputs.write(arguments, comparison_outputs(comparison, Path(arguments.out), comparison.command))
+    return comparison.document(), int(bool(comparison.failures))
+
+
+def _show(result: Result, before: Measures, after: Measures) -> None:
+    tables = [summary.iterations(result), summary.before_and_after(result, before, after), summary.crossings(result)]
+    for rows in filter(None, [*tables, summary.sumo(result.sumo)]):
+        terminal.table(rows)
+    terminal.show(result.verdict)
+    if any(remarks := [summary.crossings_verdict(result), summary.refining(result), summary.iterating(result)]):
+        terminal.show(*remarks)
+    check = f"The check in SUMO took {result.evidence.sumo_seconds:.1f} s." if result.evidence.sumo_seconds else ""
+    terminal.show(f"{result.evaluations:,} plans in {result.seconds:.1f} s.", summary.stopping(result), check)
+    terminal.show(_kept(result.study, result.storage))
+
+
+def save_result(result: Result, arguments: Namespace, command: str, superseded: Collection[Path] = ()) -> None:
+    names = outputs.write(arguments, outputs_of(result, Path(arguments.out), command), superseded)
+    if CANDIDATE in names and result.recommended == "start":
+        terminal.say(f"{PLAN} holds the starting plan. The plan that is not recommended is in {CANDIDATE}.")
+    if PROGRAMS in names:  # -a would replace the configuration's own additional files, and +a adds to them
+        source = arguments.scenario if is_sumo(getattr(arguments, "scenario", "")) else "SCENARIO.sumocfg"
+        programs = as_argument(str(Path(arguments.out, PROGRAMS)))
+        terminal.say(f"Run it with: {command_line(['sumo', '-c', as_argument(source), '+a', programs])}")
+
+
+def _kept(study: str, storage: str) -> str:
+    return "The study was not stored." if storage == "memory" else f"Study {study} is stored in {storage}."
+
+
+def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
+    best_cost = stop.best_cost if math.isfinite(stop.best_cost) else None
+    best = f", with a best cost of ${best_cost:,.2f}" if best_cost is not None else ""
+    _say_how_to_go_on(f"Interrupted after {stop.evaluations:,} plans{best}.", stop.study, stop.storage, arguments)
+    if stop.result is not None:
+        terminal.show(stop.result.verdict)
+        if arguments.out:
+            save_result(stop.result, arguments, "")
+    stopped = {"interrupted": True, "study": stop.study, "evaluations": stop.evaluations, "best_cost": best_cost}
+    return (stop.result.document() if stop.result else {}) | stopped
+
+
+def _say_how_to_go_on(what: str, study: str, storage: str, arguments: Namespace) -> None:
+    terminal.show(what, _kept(study, storage))
+    if storage != "memory":
+        terminal.show("Go on with:", resume_command_for(study, storage, vars(arguments)))
+
+
+def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:
+    """It goes on where the stopped command ran, and writes where that would have. `given` holds that one's flags."""
+    flags = {name: given.get(name) for name in (*_MACHINES, "max_seeds", "out", "force", "json")}
+    words = all_flag_words({"storage": storage, **flags})
+    return command_line(["offsetlab", "resume", *([*words, "--", study] if study.startswith("-") else [study, *words])])

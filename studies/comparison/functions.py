@@ -1,0 +1,190 @@
+"""`compare` and `reproduce`: from a user's keywords to a design, and from that to a stored comparison."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from blackbox.errors import InputError
+from blackbox.scenario import Scenario
+from strategies.registry import CLOSED_LOOP, solver_named
+from studies.comparison.design import Design, Stage, stages_of
+from studies.comparison.growing import Teller, run_comparison
+from studies.comparison.outcome import Comparison
+from studies.comparison.presets import SIZES, require_preset
+from studies.comparison.stored import StoredComparison, scenario_digest
+from studies.job import ScenarioLike, as_scenario, as_simulated
+from studies.machines import Machines
+from studies.repeat import source_words
+from studies.settings import CUSTOM_BUDGET, Settings, settings_among, settle, settle_for
+from studies.storage.opening import open_backend
+from studies.stored_keys import DEFAULT_STORAGE
+
+SEEDS, SAMPLES = 3, 8
+SOLVERS = ("auto", "cmaes", "random")
+
+
+def compare(
+    scenarios: ScenarioLike | Sequence[ScenarioLike],
+    *,
+    solvers: Sequence[str] | None = None,
+    update_every: Sequence[int | str | None] | None = None,
+    penetration: Sequence[float] | None = None,
+    seeds: int | None = None,
+    max_seeds: int | None = None,
+    seed: int = 0,
+    storage: str | Path = DEFAULT_STORAGE,
+    study: str | None = None,
+    grown_from: Sequence[tuple[float, int]] | None = None,
+    source: Sequence[str] | None = None,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    cluster: str | None = None,
+    progress: Teller | None = None,
+    control: str = "file",
+    exact_counts: bool = False,
+    objective: str | None = None,
+    vary: str | Sequence[str] | None = None,
+    budget: int | None = None,
+    time_limit: float | None = None,
+    samples: int | None = None,
+    known_arrivals: bool | None = None,
+    cold_start: bool | None = None,
+    plain: bool | None = None,
+    keep: str | None = None,
+    start_from: str | None = None,
+    surrogate: str | None = None,
+    dp_cycle: str | None = None,
+    dp_splits: str | None = None,
+    dp_tolerance_s: int | None = None,
+    dp_weight: float | None = None,
+    corridor_solver: str | None = None,
+    range_m: float | None = None,
+    simulator: str | None = None,
+    refine: int | None = None,
+    max_changes: int | None = None,
+) -> Comparison:
+    """Run a grid of scenarios, solvers, update intervals and seeds, as one stored study.
+
+    Run again with a larger budget or more seeds, or given to `resume` by its name, it goes on from where each cell is.
+    The keywords that are not listed here are those of `optimize`. The default budget is the least of the solvers' own.
+
+    Args:
+        solvers: An axis of the grid.
+        update_every: Another, in cycles. None or "none" stands for one unchanging plan.
+        penetration: Another, for closed loops.
+        seeds: How many seeds, counted from `seed`.
+        max_seeds: Add seeds, up to this many, until each axis has a clear leader.
+        study: The comparison's name in the storage. By default it is made from the grid.
+        grown_from: Earlier limits, each with its number of seeds, to run through first. It repeats a grown comparison.
+        source: The words that name the scenarios in the command that repeats the comparison.
+        progress: Is called with a line of text as cells end.
+    """
+    options = settings_among(locals(), but=("update_every", "penetration", "seed"))
+    machines = Machines(threads, workers, scheduler, client, cluster)
+    given = [scenarios] if isinstance(scenarios, ScenarioLike) else scenarios
+    listed = _distinct([as_scenario(one, control, exact_counts) for one in given])
+    names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
+    intervals: Any = tuple(dict.fromkeys(None if one == "none" else one for one in update_every or ()))
+    options = _with_defaults(options, listed, names, intervals, are_loops=bool(penetration))
+    if not penetration and settle(**options).is_ours:
+        listed = [as_simulated(scenario) for scenario in listed]
+    limit_name: Any = "budget" if "budget" in options else "time_limit"
+    design = Design(
+        stages=stages_of(grown_from, Stage(options.pop(limit_name), SEEDS if seeds is None else seeds)),
+        limit_name=limit_name,
+        seed=seed,
+        scenarios=tuple(map(scenario_digest, listed)),
+        scenario_names=tuple(scenario.name for scenario in listed),
+        solvers=tuple(dict.fromkeys(names)),
+        update_every=intervals,
+        penetration=tuple(dict.fromkeys(penetration or ())),
+        options=options,
+        source=tuple(source_words(given, control, exact_counts) if source is None else source),
+    )
+    with open_backend(storage) as backend:
+        stored = StoredComparison(backend, design.default_name if study is None else study)
+        if study is None:  # a default that is left out means the same whatever the storage holds
+            design = stored.continued_by(design, *design.stages[-1])
+        else:
+            design = stored.continued_by(design, budget if limit_name == "budget" else time_limit, seeds)
+        return run_comparison(stored, design, listed, machines, max_seeds=max_seeds, progress=progress)
+
+
+def reproduce(
+    preset: str,
+    *,
+    size: str | None = None,
+    seeds: int | None = None,
+    seed: int = 0,
+    budget: int | None = None,
+    storage: str | Path = DEFAULT_STORAGE,
+    study: str | None = None,
+    grown_from: Sequence[tuple[float, int]] | None = None,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    cluster: str | None = None,
+    progress: Teller | None = None,
+    control: str = "file",
+) -> Comparison:
+    """Run the experiment behind a table or a figure of Ban & Li (2018), as a stored comparison.
+
+    `size` is "quick", the default, or "full", and `seeds` and `budget` override its own. Presets share their runs
+    through the storage. A keyword that the preset has no use for is refused.
+    """
+    name = preset.lower().replace("-", "").replace("table", "table-").replace("figure", "figure-")
+    stated = {"size": size, "seeds": seeds, "seed": seed or None, "budget": budget, "grown_from": grown_from}
+    unused = require_preset(name, stated | {"control": None if control == "file" else control}).unused
+    if (size := size or "quick") not in SIZES:
+        raise InputError(f"there is no size {size!r}; use quick or full")
+    count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
+    last = Stage(SIZES["quick"][1] if "budget" in unused else plans, 1 if "seeds" in unused else count)
+    options = {} if control == "file" else {"control": control}
+    design = Design(stages_of(grown_from, last), seed=seed, preset=name, options=options)
+    with open_backend(storage) as backend:
+        stored = StoredComparison(backend, design.default_name if study is None else study)
+        design = stored.continued_by(design, *last)
+        machines = Machines(threads, workers, scheduler, client, cluster)
+        return run_comparison(stored, design, [], machines, progress=progress)
+
+
+def _with_defaults(
+    given: dict[str, Any],
+    scenarios: Sequence[Scenario],
+    solvers: Sequence[str],
+    intervals: Sequence[Any],
+    are_loops: bool,
+) -> dict[str, Any]:
+    """The options that all cells share, as JSON values, and without those that only state a usual default."""
+    options, entries = dict(given), [solver_named(name) for name in solvers]
+    in_sumo = settle(simulator=options.get("simulator")).simulator == "sumo"
+    if are_loops:
+        entries = [solver_named("auto")]  # the limits are those of the search for the fixed plan
+    else:
+        options.setdefault("vary", (settle() if any(intervals) else settle_for(scenarios)).vary)
+        if intervals and options.get("known_arrivals"):
+            options.setdefault("dp_splits", "interval")
+        if not (options.get("known_arrivals") or in_sumo):
+            options.setdefault("samples", SAMPLES)
+    if "time_limit" not in options:
+        budgets = [entry.budget_for(bool(options.get("plain"))) for entry in entries if entry.black_box]
+        budgets += [CUSTOM_BUDGET] * in_sumo
+        options.setdefault("budget", min(budgets or [max(entry.budget for entry in entries)]))
+    settings = settle(**options, penetration=1 if are_loops else None)
+    stated = {name for name in options if getattr(settings, name) != Settings.model_fields[name].default}
+    return settings.model_dump(mode="json", include=stated | (options.keys() & {"samples", "vary"}))
+
+
+def _distinct(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """Tables go by name, so two scenarios may not share one."""
+    found: list[Scenario] = []
+    for scenario in scenarios:
+        if scenario not in found:
+            taken = any(other.name == scenario.name for other in found)
+            found.append(scenario.replace(name=f"{scenario.name} ({len(found) + 1})") if taken else scenario)
+    if not found:
+        raise InputError("there is nothing to compare; name a scenario")
+    return found

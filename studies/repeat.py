@@ -1,0 +1,50 @@
+"""The commands that repeat a run. Where the work ran and was stored changes nothing, and is left out."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from blackbox.scenario.sumo import SumoScenario
+from studies.findings import Findings
+from studies.settings import Settings
+from studies.shell import as_argument, command_line, flag
+
+_FLAGS = {"dp_tolerance_s": "dp-tolerance", "range_m": "range"}
+
+
+def flag_words(name: str, value: Any) -> list[str]:
+    """For a keyword of the Python functions."""
+    if name == "check":
+        return ["--no-check"]
+    if name == "street":
+        return [word for street in value for word in flag(name, street)]
+    name = _FLAGS.get(name, name.replace("_", "-"))
+    if value is True:
+        return [f"--{name}"]
+    if isinstance(value, tuple | list):
+        value = ",".join("none" if one is None else str(one) for one in value)
+    return flag(name, value)
+
+
+def all_flag_words(given: Mapping[str, Any]) -> list[str]:
+    """None, False and an empty list stand for a flag that is not given."""
+    stated = {name: value for name, value in given.items() if value is not False and value not in (None, (), [])}
+    return [word for name, value in stated.items() for word in flag_words(name, value)]
+
+
+def source_words(scenarios: Sequence[Any], control: str, exact_counts: bool) -> list[str]:
+    """Empty if any scenario is an object, which no command can name."""
+    if not all(isinstance(scenario, str | Path) for scenario in scenarios):
+        return []
+    flags = all_flag_words({"control": control != "file" and control, "exact_counts": exact_counts})
+    return [*(as_argument(str(scenario)) for scenario in scenarios), *flags]
+
+
+def study_command(result: Findings, source: Sequence[str]) -> str:
+    words = ["offsetlab", "optimize", *source]
+    always = ["samples"] * (not result.settings.known_arrivals) + ["vary"] * isinstance(result.scenario, SumoScenario)
+    implied = ("gate", "stops_early", "budget") if result.settings.stops_early else ("gate",)
+    for name, value in result.settings:
+        if name not in implied and (value != Settings.model_fields[name].default or name in always):
+            words += flag_words(name, value)
+    return command_line(words)

@@ -1,0 +1,65 @@
+"""What must be written to a study before a job can begin it, or go on with it."""
+
+from blackbox.errors import InputError
+from blackbox.objective import Objective
+from studies.fingerprints import model_fingerprint, objective_fingerprint
+from studies.job import Job
+from studies.storage.backends import Attributes, Backend
+from studies.storage.catalogue import source_of
+from studies.storage.jobs import job_attributes, require_same, stored_job
+from studies.storage.migrations import migrated
+from studies.stored_keys import (
+    BEST_PLAN,
+    COMPARISON,
+    EARLIER_RESULT,
+    JOB,
+    NAME,
+    OLDER_MODEL,
+    PROGRESS,
+    RESULT,
+    SCORED_BY,
+    current_result,
+)
+
+
+def changes_to_begin(backend: Backend, name: str, job: Job, objective: Objective | None) -> Attributes:
+    """In the order of writing, which lets a study that is killed between two writes come to the same end."""
+    source, stored = source_of(backend, name), backend.attributes(name)
+    attributes, wanted = migrated(stored, source), job_attributes(job)
+    objectives = [objective_fingerprint(objective)] if objective else []
+    scored_by = {"model": model_fingerprint(job.settings), "objectives": objectives, "scoring": 0}
+    changes: Attributes = {NAME: name}
+    if JOB in attributes:
+        changes |= _to_go_on(backend, name, job, stored, scored_by)
+    elif COMPARISON in attributes:
+        raise InputError(f"{source}: is a comparison; choose another name")
+    elif set(attributes) - {NAME, SCORED_BY, *wanted} or backend.has_finished_trials(name):
+        raise InputError(f"{source}: was not made by offsetlab; choose another name")
+    else:
+        changes[SCORED_BY] = scored_by
+    return {key: value for key, value in (changes | wanted).items() if stored.get(key) != value}
+
+
+def _to_go_on(backend: Backend, name: str, job: Job, stored: Attributes, scored_by: Attributes) -> Attributes:
+    attributes = migrated(stored, source := source_of(backend, name))
+    old, before = stored_job(backend, name, attributes), attributes[SCORED_BY]
+    is_other_model = before["model"] != scored_by["model"]
+    is_other_objective = bool(before["objectives"]) and not set(before["objectives"]) & set(scored_by["objectives"])
+    is_read_anew = require_same(old, job, source, is_other_model)
+    if is_other_model or is_other_objective or is_read_anew:
+        # A new objective, a closed loop and a comparison's cell each need a search of their own.
+        begins_anew = is_other_objective or job.settings.penetration is not None or job.is_cell
+        older = {
+            "trials": backend.count_evaluations(name),
+            JOB: stored[JOB],
+            BEST_PLAN: None if begins_anew else stored.get(BEST_PLAN),
+            RESULT: stored.get(RESULT) or stored.get(OLDER_MODEL, {}).get(RESULT),
+        }
+        progress = {} if begins_anew else attributes.get(PROGRESS, {}) | {"state": {}, "best_cost": None}
+        scored_by = scored_by | {"scoring": before["scoring"] + 1}
+        return {OLDER_MODEL: older, RESULT: None, PROGRESS: progress, SCORED_BY: scored_by}
+    if old.settings == job.settings or not (result := current_result(attributes)):
+        return {}
+    if old.is_cell and not old.settings.gate:  # its comparison may be asked for at those limits again
+        return {f"{EARLIER_RESULT}{old.settings.budget}, {old.settings.time_limit}": result, RESULT: None}
+    return {RESULT: None}

@@ -1,0 +1,78 @@
+"""A search's evaluations as trials, and back."""
+
+import base64
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, IntDistribution
+
+from blackbox.formats.plan_json import parse_plan, plan_document
+from blackbox.signals.rings import PlanBatch
+from blackbox.space import Space
+from strategies.search import Evaluation
+from studies.trials import TrialRow, packed, vector_of
+
+# Optuna spends about 130 bytes on each parameter of each trial. Beyond this many variables, only the first
+# interval's are parameters.
+MAX_PARAMETERS = 60
+
+
+class RowFormat:
+    """A full row has Optuna's parameters and any plan as JSON. A small one has both packed."""
+
+    def __init__(self, space: Space, scoring: int, source: str) -> None:
+        self._space, self._scoring, self._source = space, scoring, source
+        self.names = [variable.name for variable in space.variables]
+        named = [one for one in space.variables if one.period == 0 or len(space) <= MAX_PARAMETERS]
+        self.distributions: dict[str, BaseDistribution] = {one.name: IntDistribution(0, one.size - 1) for one in named}
+
+    def row(self, evaluation: Evaluation, in_full: bool) -> TrialRow:
+        notes: dict[str, Any] = {"evaluation": evaluation.number, "seconds": round(evaluation.seconds, 3)}
+        if self._scoring:
+            notes["scoring"] = self._scoring
+        if evaluation.estimate is not None:
+            notes["estimate"] = min(evaluation.estimate, 1e300)
+        cost, plan, values = evaluation.cost if math.isfinite(evaluation.cost) else None, evaluation.plan, []
+        if in_full:
+            values = evaluation.vector.tolist()
+            if len(self.distributions) < len(values):
+                notes["vector"] = " ".join(map(str, values))
+            if plan is not None:
+                notes["plan"] = plan_document(self._space.rings.plan(plan))
+        else:
+            notes["packed"] = packed(evaluation.vector)
+            if plan is not None:
+                notes["packed_plan"] = _packed_plan(plan)
+        return TrialRow(cost, notes, dict(zip(self.distributions, values)))
+
+    def current(self, rows: Sequence[TrialRow]) -> list[TrialRow]:
+        """Those that the present model and objective scored."""
+        return [row for row in rows if row.notes.get("scoring", 0) == self._scoring]
+
+    def evaluation(self, row: TrialRow) -> Evaluation:
+        notes, plan = row.notes, None
+        if "plan" in notes:
+            plan = self._space.rings.batch([parse_plan(notes["plan"], self._source)])
+        elif "packed_plan" in notes:
+            plan = self._unpacked_plan(*notes["packed_plan"])
+        cost = math.inf if row.cost is None else float(row.cost)
+        number, seconds = int(notes["evaluation"]), float(notes["seconds"])
+        return Evaluation(number, seconds, cost, vector_of(row, self.names), plan, notes.get("estimate"))
+
+    def _unpacked_plan(self, update_every: int, commanded: bool, text: str) -> PlanBatch:
+        n_controllers, n_phases = len(self._space.rings.controllers), len(self._space.rings.index)
+        try:
+            numbers = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i2").astype(int)
+        except zlib.error as error:
+            raise ValueError(error) from None
+        periods = numbers.reshape(1, -1, n_controllers + 2 * n_phases)
+        start, split, position = np.split(periods, [n_controllers, n_controllers + n_phases], axis=2)
+        return PlanBatch(start, split, position, update_every, commanded)
+
+
+def _packed_plan(plan: PlanBatch) -> list[Any]:
+    numbers = np.concatenate([plan.start, plan.split, plan.position], axis=2).astype("<i2")
+    return [plan.update_every, plan.commanded, base64.b64encode(zlib.compress(numbers.tobytes())).decode()]
