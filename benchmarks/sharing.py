@@ -19,7 +19,7 @@ from strategies import Search
 from studies import list_studies, optimize
 
 FORK, PROCESSES = get_context("fork"), 4
-LIFE_S, LAST_PLANS = 0.3, 200
+LIFE_S, LAST_PLANS = 0.3, 50
 
 
 def distance(plan: Plan, seed: int) -> float:

@@ -21,8 +21,9 @@ TOLERANCE = 1e-5
 MAX_ITERATIONS = 20
 # The corridor level's budget for each offset, in the first iteration and in later ones.
 FIRST_PLANS, LATER_PLANS = 400, 40
-# The same where each plan is scored on many samples.
-FIRST_SAMPLED_PLANS, LATER_SAMPLED_PLANS = 50, 25
+# The same where each plan is scored on many samples. Below 30, NOMAD looks round the whole cycle on each link of a long
+# street. That must come before the splits deepen the valley that the start happens to lie in.
+FIRST_SAMPLED_PLANS, LATER_SAMPLED_PLANS = 29, 25
 
 
 def two_level(search: Search) -> None:

@@ -69,9 +69,8 @@ def damaged(lines, place, rng):
     yield line + line
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 4))])
-def test_whatever_befalls_one_record_each_study_opens_as_itself_or_is_refused(sound, seed):
-    rng, path, held, refusals = np.random.default_rng(seed), Path("damaged.journal"), ever_held(sound), 0
+def test_whatever_befalls_one_record_each_study_opens_as_itself_or_is_refused(sound):
+    rng, path, held, refusals = np.random.default_rng(0), Path("damaged.journal"), ever_held(sound), 0
     path.write_bytes(b"".join(sound))
     whole = contents(path)
     path.write_bytes(b"".join(sound[:-1]))

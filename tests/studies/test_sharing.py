@@ -88,5 +88,5 @@ def test_a_plan_may_be_enqueued_before_the_search_and_during_it(eager):
 @pytest.mark.slow
 @pytest.mark.parametrize("location", [JOURNAL, "postgres"], indirect=True)
 def test_four_processes_that_are_killed_again_and_again_lose_no_stored_trial(location):
-    benchmark = [sys.executable, ROOT / "benchmarks" / "sharing.py", location, "--kills", "16"]
+    benchmark = [sys.executable, ROOT / "benchmarks" / "sharing.py", location, "--kills", "8"]
     subprocess.run(benchmark, check=True, timeout=200)

@@ -66,12 +66,15 @@ def test_a_paused_worker_hands_on_its_tasks_and_a_study_with_only_such_stops(das
         dask.client.run(use_up_memory, workers=[address])
         wait_for(lambda: dask.client.run(lambda dask_worker: dask_worker.status.name)[address] == "paused")
 
+    async def stop_stealing(dask_scheduler):
+        await dask_scheduler.extensions["stealing"].stop()
+
     def where():
         time.sleep(0.3)
         return get_worker().address
 
     with_workers(dask, 2)
-    dask.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.extensions["stealing"].stop())
+    dask.client.run_on_scheduler(stop_stealing)
     crew = Crew(dask.client)
     first, second = crew.workers
     tasks = crew.submit([where] * 4, at=[first])
