@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -54,22 +53,13 @@ def random_search_share(plans: int = 4096) -> float:
     return result.evaluations / result.seconds / (plans / alone_s)
 
 
-def two_level_speed_up(folder: Path) -> float:
-    scenario = load_scenario(folder / "grand_ave.csv", street="Grand Ave")
-    study: dict[str, Any] = {"solver": "two-level", "budget": 1000, "storage": "memory", "threads": 1}
-    one, two = (optimize(scenario, workers=count, **study) for count in (1, 2))
-    assert one.plan == two.plan
-    return one.seconds / two.seconds
-
-
 def main() -> None:
-    scenario = scenario_named("University Drive", folder := parser(__doc__).parse_args().utdf)
+    scenario = scenario_named("University Drive", parser(__doc__).parse_args().utdf)
     study: dict[str, Any] = {"solver": "cmaes", "samples": 32, "budget": 600, "storage": "memory", "threads": 1}
     one, two = (optimize(scenario, workers=count, **study).seconds for count in (1, 2))
     waited_ms, each_ms = task_overhead_ms(scenario)
     found = {
         "Two single-threaded workers over one (cmaes, 32 samples)": f"{one / two:.2f}",
-        "The same for two-level, 1,000 plans on Grand Avenue's 20 signals": f"{two_level_speed_up(folder):.2f}",
         "Round trip of one task (ms)": f"{waited_ms:.1f}",
         "Each further task (ms)": f"{each_ms:.1f}",
         "Time spent storing, default run": storage_share(scenario),

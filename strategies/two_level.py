@@ -41,7 +41,7 @@ def two_level(search: Search) -> None:
 def _iterate(search: Search, iterations: list[dict[str, float]]) -> str:
     space, options = search.space, search.options
     steady = steady_space(space) if is_steady(space, options) else None
-    began = search.best_plan if iterations else space.seed
+    began = search.best_plan if iterations and search.best_cost < search.kept[0].cost else space.seed
     plan = as_planned(space, options, began) if steady is None else began.respaced(1, 1)
     cost = search.evaluate_plans(plan)[0]
     while len(iterations) < MAX_ITERATIONS:

@@ -51,3 +51,9 @@ def postgres():
         server.execute(f"CREATE DATABASE {name}")
         yield f"{url.rpartition('/')[0]}/{name}"
         server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def brief_judging(monkeypatch):
+    """For tests that are not about the verdict, which would take most of their time."""
+    monkeypatch.setattr("studies.settings.HELD_OUT", 12)

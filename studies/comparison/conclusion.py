@@ -112,8 +112,8 @@ def paired_p(differences: Floats) -> float:
 def sequential_p(differences: Floats) -> float:
     """A p-value that holds whenever the seeds end, even if they end because it is small.
 
-    It is one over the likelihood ratio of a t-test with a normal prior on the effect size: Wang & Ramdas (2025),
-    "Anytime-valid t-tests and confidence sequences for Gaussian means with unknown variance".
+    It is one over the t statistic's likelihood ratio, averaged over a normal prior on the effect size. Without a lead,
+    that ratio is a martingale, so by Ville's inequality it ever reaches 1 / p with a chance of at most p.
     """
     count, squares = len(differences), float(np.square(differences).sum())
     if not squares:

@@ -22,7 +22,9 @@ from studies.stored_keys import (
 )
 
 
-def changes_to_begin(backend: Backend, name: str, job: Job, objective: Objective | None) -> Attributes:
+def changes_to_begin(
+    backend: Backend, name: str, job: Job, objective: Objective | None, start_is_lost: bool = False
+) -> Attributes:
     """In the order of writing, which lets a study that is killed between two writes come to the same end."""
     source, stored = source_of(backend, name), backend.attributes(name)
     attributes, wanted = migrated(stored, source), job_attributes(job)
@@ -30,7 +32,7 @@ def changes_to_begin(backend: Backend, name: str, job: Job, objective: Objective
     scored_by = {"model": model_fingerprint(job.settings), "objectives": objectives, "scoring": 0}
     changes: Attributes = {NAME: name}
     if JOB in attributes:
-        changes |= _to_go_on(backend, name, job, stored, scored_by)
+        changes |= _to_go_on(backend, name, job, scored_by, start_is_lost)
     elif COMPARISON in attributes:
         raise InputError(f"{source}: is a comparison; choose another name")
     elif set(attributes) - {NAME, SCORED_BY, *wanted} or backend.has_finished_trials(name):
@@ -40,17 +42,19 @@ def changes_to_begin(backend: Backend, name: str, job: Job, objective: Objective
     return {key: value for key, value in (changes | wanted).items() if stored.get(key) != value}
 
 
-def _to_go_on(backend: Backend, name: str, job: Job, stored: Attributes, scored_by: Attributes) -> Attributes:
+def _to_go_on(backend: Backend, name: str, job: Job, scored_by: Attributes, start_is_lost: bool) -> Attributes:
+    stored = backend.attributes(name)
     attributes = migrated(stored, source := source_of(backend, name))
     old, before = stored_job(backend, name, attributes), attributes[SCORED_BY]
     is_other_model = before["model"] != scored_by["model"]
     is_other_objective = bool(before["objectives"]) and not set(before["objectives"]) & set(scored_by["objectives"])
     is_read_anew = require_same(old, job, source, is_other_model)
-    if is_other_model or is_other_objective or is_read_anew:
+    if is_other_model or is_other_objective or is_read_anew or start_is_lost:
         # A new objective, a closed loop and a comparison's cell each need a search of their own.
         begins_anew = is_other_objective or job.settings.penetration is not None or job.is_cell
         older = {
             "trials": backend.count_evaluations(name),
+            "start_is_lost": start_is_lost,
             JOB: stored[JOB],
             BEST_PLAN: None if begins_anew else stored.get(BEST_PLAN),
             RESULT: stored.get(RESULT) or stored.get(OLDER_MODEL, {}).get(RESULT),

@@ -38,31 +38,48 @@ class StoredStudy:
         require_usable_name(name)
         self._backend, self._name, self._job, self._source = backend, name, job, source_of(backend, name)
         with reading(self._source), backend.explained():
-            self._feed = self._begin(objective)
-            self._id, self._attributes = backend.storage.get_study_id_from_name(name), backend.attributes(name)
-            self._scoring, self._older = self._attributes[SCORED_BY]["scoring"], self._attributes.get(OLDER_MODEL, {})
-            self._format = RowFormat(job.space, self._scoring, self._source)
-            self._rows: list[TrialRow] = []
-            stored, progress = self._read_new(0), self._attributes.get(PROGRESS, {})
-            seconds = max([progress.get("seconds", 0.0), *(one.seconds for one in stored.kept)])
-            self.earlier = Progress(stored.kept, stored.spent, seconds, progress.get("state", {}))
+            self._load(self._begin(objective))
+            if not (self.result or self._begins_with_start()):  # as after a repair
+                self._load(self._begin(objective, start_is_lost=True))
+
+    def _load(self, feed: TrialFeed) -> None:
+        self._feed, self._id = feed, self._backend.storage.get_study_id_from_name(self._name)
+        self._attributes = self._backend.attributes(self._name)
+        self._scoring, self._older = self._attributes[SCORED_BY]["scoring"], self._attributes.get(OLDER_MODEL, {})
+        self._format = RowFormat(self._job.space, self._scoring, self._source)
+        self._rows: list[TrialRow] = []
+        stored, progress = self._read_new(0), self._attributes.get(PROGRESS, {})
+        seconds = max([progress.get("seconds", 0.0), *(one.seconds for one in stored.kept)])
+        self.earlier = Progress(stored.kept, stored.spent, seconds, progress.get("state", {}))
         self._n_kept, self._spent = len(stored.kept), stored.spent
         self._least_stored = min((one.cost for one in stored.kept), default=math.inf)
         self._cost_of_best_plan = math.inf
 
-    def _begin(self, objective: Objective | None) -> TrialFeed:
+    def _begin(self, objective: Objective | None, start_is_lost: bool = False) -> TrialFeed:
         """A study that is only read is not written to."""
         backend, name = self._backend, self._name
-        if not changes_to_begin(backend, name, self._job, objective):
+        if not changes_to_begin(backend, name, self._job, objective, start_is_lost):
             return backend.feed(backend.storage.get_study_id_from_name(name))
         with backend.writing(name):
-            changes, study_id = changes_to_begin(backend, name, self._job, objective), backend.study_id(name)
+            changes, study_id = (
+                changes_to_begin(backend, name, self._job, objective, start_is_lost),
+                backend.study_id(name),
+            )
             for key, value in changes.items():
                 backend.storage.set_study_user_attr(study_id, key, value)
             feed = backend.feed(study_id)
             if OLDER_MODEL in changes:  # none of the trials counts any more, and they may be many
                 feed.skip()
         return feed
+
+    def _begins_with_start(self) -> bool:
+        """Every gain in the search is counted from its first evaluation."""
+        space = self._job.space
+        if not self.earlier.kept or self._job.settings.penetration is not None:
+            return True
+        plans = plan_of(self.earlier.kept[0], space), space.rings.batch([self._job.start])
+        first, start = (plan.respaced(space.update_every, space.n_periods).keys() for plan in plans)
+        return first == start
 
     @property
     def trials(self) -> Trials:
@@ -84,10 +101,10 @@ class StoredStudy:
     def notes(self) -> list[str]:
         if not (trials := self._older.get("trials")):
             return []
-        return [
-            f"The first {trials:,} trials were scored by an older model or another objective. They are kept in the "
-            "study, but no figure here rests on them."
-        ]
+        fault = "were scored by an older model or another objective"
+        if self._older.get("start_is_lost"):
+            fault = "have lost the record of their starting plan"
+        return [f"The first {trials:,} trials {fault}. They are kept in the study, but no figure here rests on them."]
 
     @property
     def result(self) -> dict[str, Any] | None:

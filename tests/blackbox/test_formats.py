@@ -14,7 +14,9 @@ from streets import generated, one_way, small, space_of
 from blackbox import InputError, load_plan, load_scenario, save_plan, save_scenario
 from blackbox.formats.builtin import NAMES
 from blackbox.scenario.overrides import with_control
-from studies import evaluate, export, optimize, resume
+from studies import evaluate, export, list_studies, optimize, resume
+
+pytestmark = pytest.mark.usefixtures("brief_judging")
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -188,3 +190,9 @@ def test_faults_are_told_in_our_own_words(old, new, said):
     with pytest.raises(InputError, match=re.escape(said)) as caught:
         load_scenario("s.toml")
     assert not re.search(r"should|valid|\[key\]|[Tt]uple|instance", str(caught.value))
+
+
+def test_a_stored_comparison_still_opens_and_grows():
+    shutil.copy(STORED / "version-4" / "study.journal", "study.journal")
+    assert [(one.study, one.cells) for one in list_studies("study.journal")] == [("stored", None), ("compared", 2)]
+    assert [run.evaluations for run in resume("compared", "study.journal", budget=5).runs] == [5, 5]

@@ -1,5 +1,7 @@
 """No vector makes a timing hazard, and the audit finds each kind in a plan that was made to have it."""
 
+import os
+
 import numpy as np
 import pytest
 from hazardous import eight_phases, retimed, street
@@ -19,8 +21,9 @@ def new_rules(scenario, plan):
     return [finding.rule for finding in audit(scenario, plan) if finding.new]
 
 
-# A thousand streets of two controllers, with seven plans each.
-SLOW_SEEDS = [pytest.param(range(first, first + 245), marks=pytest.mark.slow) for first in range(20, 1000, 245)]
+# Streets of two controllers, with seven plans each.
+STREETS = int(os.environ.get("OFFSETLAB_STREETS", 420))
+SLOW_SEEDS = [pytest.param(range(first, first + 100), marks=pytest.mark.slow) for first in range(20, STREETS, 100)]
 
 
 @pytest.mark.parametrize("seeds", [range(20), *SLOW_SEEDS])

@@ -11,6 +11,8 @@ from blackbox import InputError, load_scenario
 from blackbox.formats.sumo.binaries import run
 from studies import evaluate
 
+pytestmark = pytest.mark.slow  # each test starts SUMO
+
 EAST = 'from="WA" to="BE"'
 SIDE = '<flow id="side" from="nA" to="As" begin="{begin}" end="{end}" number="10"/>'
 ROUTE = '<route id="east" edges="WA AB BE"/>'
@@ -77,7 +79,6 @@ def trips_in_sumo(path):
     return ElementTree.parse("trips.xml").findall("tripinfo")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", DEMANDS)
 def test_the_vehicles_are_those_that_sumo_runs(kind):
     demand, options, routes = DEMANDS[kind]

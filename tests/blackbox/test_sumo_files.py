@@ -20,6 +20,8 @@ from evaluators.measures.measuring import measure
 from evaluators.simulator import Simulator
 from studies import evaluate, export, verify
 
+pytestmark = pytest.mark.slow  # each test starts SUMO
+
 VARY = ("offsets", "splits", "cycle")
 # It begins within a change of stages, and has a fixed green and a minimum of its own.
 ODD = (

@@ -17,6 +17,8 @@ from blackbox.signals.lights import Light, movement_lights
 from blackbox.signals.rings import Rings
 from blackbox.space import Space
 
+pytestmark = pytest.mark.slow  # each test starts SUMO
+
 LETTERS = {Light.RED: "r", Light.YELLOW: "y", Light.PROTECTED: "G"}
 # SUMO's NEMA controller needs some cycles to get into step.
 SETTLED_S, WATCHED_S = 400, 300

@@ -65,6 +65,7 @@ def test_an_assumption_is_named(old, new, note):
     assert re.search(note, " ".join(read(text.replace(old, new)).notes))
 
 
+@pytest.mark.slow
 def test_an_export_that_coordinates_free_signals_says_so():
     scenario = read(made_up_utdf(control_type=1))
     assert export(scenario, format="utdf", out="same.csv", utdf="city.csv") == []
@@ -146,6 +147,7 @@ def test_the_input_is_never_overwritten():
             export(scenario, format=kind, utdf="city.csv", out="link.csv")
 
 
+@pytest.mark.slow
 def test_university_drive(utdf):
     scenario = load_scenario(utdf / "tempe.csv", signals=UNIVERSITY)
     assert [c.offset_s for c in scenario.controllers] == [95, 49, 39, 29, 1, 38, 53, 29, 100]

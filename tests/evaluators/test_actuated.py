@@ -1,12 +1,12 @@
 """The actuated controller: what must hold in every run, and cases whose answer is known."""
 
+import json
 import math
 from functools import cache
 from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
-from commands import as_json, run
 from streets import actuated, arrivals, edited, one_way, side_street, space_of
 
 from blackbox import InputError, load_scenario, save_scenario
@@ -21,6 +21,7 @@ from evaluators.measures.trajectories import trajectories
 from evaluators.reference.run import Reference
 from evaluators.simulator import Simulator
 from studies import evaluate, optimize
+from studies.cli.main import main
 
 SEEDS = range(16)
 UNTIL_S = 900
@@ -143,13 +144,17 @@ def test_there_is_little_to_save_at_an_empty_side_street():
     assert gains[0] < 1 and gains[1] > 15
 
 
-def test_control_is_chosen_on_the_command_line():
+def test_control_is_chosen_on_the_command_line(capsys):
+    def said(words, status=0):
+        assert main(words.split()) == status
+        return capsys.readouterr()
+
     save_scenario(one_way(cross=20), "plain.toml")
-    assert {one["force_off"] for one in as_json("evaluate", "plain.toml")["phases"]} == {1}
-    assert as_json("evaluate", "plain.toml", "--control", "actuated")["phases"][1]["skipped"] > 0.5
-    assert "actuated in the street, but run pretimed" in run("evaluate", "arterial", "--control", "pretimed").stderr
-    run("optimize", "plain.toml", "--budget", 5, "--study", "fixed")
-    assert "begin a new study" in run("resume", "fixed", "--control", "actuated", status=2).stderr
+    assert {one["force_off"] for one in json.loads(said("evaluate plain.toml --json").out)["phases"]} == {1}
+    assert json.loads(said("evaluate plain.toml --control actuated --json").out)["phases"][1]["skipped"] > 0.5
+    assert "actuated in the street, but run pretimed" in said("evaluate arterial --samples 1 --control pretimed").err
+    said("optimize plain.toml --budget 5 --study fixed")
+    assert "begin a new study" in said("resume fixed --control actuated", status=2).err
 
 
 def test_the_papers_cases_stay_pretimed_and_exact():

@@ -13,6 +13,8 @@ from evaluators.sumo.fitting import fitted
 from evaluators.sumo.original import Original
 from studies import evaluate, optimize, resume, verify
 
+pytestmark = pytest.mark.slow  # each test starts SUMO
+
 # Our drivers know nothing of this.
 SLOW_TO_START = '<vType id="DEFAULT_VEHTYPE" startupDelay="1"/>'
 
@@ -21,7 +23,6 @@ def jammed(vph=1100):
     return load_scenario(write(demand=SLOW_TO_START + flows(FLOWS | {("WA", "BE"): vph}, end=900)))
 
 
-@pytest.mark.slow
 def test_the_fit_brings_a_jam_near_sumos_and_leaves_the_rest():
     scenario = jammed()
     theirs = verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s
@@ -38,7 +39,6 @@ def test_sumo_is_not_run_for_a_scenario_that_flows(monkeypatch):
     assert fitted(scenario) == scenario
 
 
-@pytest.mark.slow
 def test_a_study_keeps_its_fit(monkeypatch):
     scenario, settings = jammed(), {"solver": "random", "samples": 2, "study": "jam", "check": False}
     first = optimize(scenario, budget=4, **settings)

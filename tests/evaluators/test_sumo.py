@@ -19,8 +19,9 @@ from evaluators.sumo.project import Project
 from evaluators.sumo.tools import add_tool_plans
 from studies import evaluate, export, optimize, verify
 
+pytestmark = pytest.mark.slow  # each test starts SUMO
 
-@pytest.mark.slow
+
 def test_a_gain_holds_in_sumo_and_reaches_the_report():
     save_scenario(one_way(3, cross=200), "street.toml")
     optimize("street.toml", budget=1500, storage="memory").save("out")
@@ -77,7 +78,6 @@ def test_sumos_nema_controller_gives_the_greens_that_ours_does(control, tmp_path
     assert shown[1] == pytest.approx(side.green_s / (1 - side.skipped), abs=2.5)
 
 
-@pytest.mark.slow
 def test_pedestrians_need_the_reference_controller_and_verify_says_so():
     save_scenario(scenario := side_street(0, walk_s=7, dont_walk_s=13, ped_calls_per_h=20), "crossing.toml")
     save_plan(scenario.plan, "plan.json")
@@ -96,7 +96,6 @@ def test_sumo_has_the_lanes_that_a_wider_street_feeds(tmp_path):
     assert [len(edge.findall("lane")) for edge in edges if edge.get("id").startswith("2EB.")] == [3, 2]
 
 
-@pytest.mark.slow
 def test_sumos_tools_get_one_cycle_and_keep_the_all_red(tmp_path):
     plan = space_of("arterial").plan(space_of("arterial").start)
     for name in add_tool_plans(Project(load_scenario("arterial"), plan, tmp_path), plan, arrivals(1)[0]):

@@ -14,6 +14,8 @@ from strategies.live.observer import Observation, connected, observe
 from strategies.options import Options
 from studies import compare, optimize, resume
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 SOLVERS = ["auto", "dp", "two-level"]
 
 

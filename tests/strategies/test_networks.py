@@ -19,6 +19,8 @@ from strategies.neighbourhoods import Neighbourhoods
 from strategies.registry import SOLVERS
 from studies import evaluate, optimize, resume
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 def solve(scenario, **options):
     return optimize(scenario, **{"storage": "memory", "samples": 4, **options})

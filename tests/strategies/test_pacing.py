@@ -19,6 +19,8 @@ from strategies.options import Options
 from strategies.search import Limits
 from studies import optimize, resume
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 RUNS_PER_S = 1000
 
 
@@ -45,6 +47,7 @@ def test_a_brief_search_of_stage_programs_finds_the_short_cycle(clock, limit):
 
 
 @pytest.mark.parametrize("limit", [{"budget": 3000}, {"time_limit": 3}])
+@pytest.mark.slow
 def test_a_brief_search_compares_fewer_cycles_and_a_longer_resume_all(clock, limit):
     street = one_way(3, cycle=120, green=60, cross=200, simulation={"warm_up_s": 60, "duration_s": 240})
     brief = optimize(street, vary="offsets,splits,cycle", samples=4, storage="journal", study="brief", **limit)

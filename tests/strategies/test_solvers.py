@@ -26,6 +26,8 @@ from strategies.search import Limits
 from studies import evaluate, optimize, resume
 from studies.plots import cycle_scan
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 ALL = [pytest.param(name, marks=[needs_nomad] * (name in ("nomad", "two-level"))) for name in SOLVERS]
 BLACK_BOX = [one for one in ALL if SOLVERS[one.values[0]].black_box]
 
@@ -44,9 +46,13 @@ def test_starts_from_the_given_plan_keeps_the_budget_and_repeats(solver):
     assert (first.plan, first.best_cost) == (again.plan, again.best_cost)
 
 
+@pytest.fixture(scope="module")
+def good():
+    return solve(small(), "auto", budget=1500)
+
+
 @pytest.mark.parametrize("solver", ALL)
-def test_never_returns_a_worse_plan_than_a_good_start(solver):
-    good = solve(small(), "auto", budget=1500)
+def test_never_returns_a_worse_plan_than_a_good_start(solver, good):
     assert solve(small(), solver, budget=20, plan=good.plan).best_cost <= good.best_cost
     assert solve(small(), solver, budget=1, plan=good.plan).plan == good.plan
 

@@ -123,6 +123,7 @@ def test_help_imports_nothing_heavy():
 
 @needs_nomad
 @pytest.mark.slow
+@pytest.mark.usefixtures("brief_judging")
 def test_every_preset_runs(monkeypatch):
     def brief(name):
         """The DP plans each cycle of each signal, which would take most of this test's time."""

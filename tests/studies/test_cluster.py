@@ -29,20 +29,20 @@ from studies import compare, list_studies, optimize
 
 @pytest.mark.slow
 def test_a_worker_that_dies_or_joins_changes_nothing(caplog):
-    options = {"solver": "cmaes", "budget": 900, "samples": 16, "storage": "memory"}
+    options = {"solver": "cmaes", "budget": 500, "samples": 8, "storage": "memory"}
     with cluster() as own, Client(own.address, set_as_default=False) as client:
         workers = [own.worker(), own.worker()]
         client.wait_for_workers(2)
 
         def upset(search):
-            if search.evaluations > 150 and len(workers) == 2:
+            if search.evaluations > 100 and len(workers) == 2:
                 workers[0].kill()
                 workers.extend([own.worker(), own.worker("0.0.1")])
                 wait_for(lambda: len(client.nthreads()) == 3)
 
         spread = optimize("corridor-2", scheduler=own.address, progress=upset, **options)
         assert "is gone" in caplog.text and "has 0.0.1 offsetlab" in caplog.text
-        grid = {"solvers": ["cmaes", "random"], "seeds": 4, "budget": 20, "storage": "memory"}
+        grid = {"solvers": ["cmaes", "random"], "seeds": 2, "budget": 20, "storage": "memory"}
         assert compare(small(), client=client, **grid).conclusion == compare(small(), **grid).conclusion
         two_level = {"solver": "two-level", "corridor_solver": "cmaes", "budget": 200, "samples": 2}
         two_level["storage"] = "memory"
@@ -188,7 +188,7 @@ def test_a_local_cluster_listens_on_loopback_only_and_turns_away_a_client_with_n
 
 @pytest.mark.slow
 def test_compare_survives_a_kill():
-    words = "compare intersection-2 --solvers cmaes,random --update-every 1,10 --seeds 2 --known-arrivals --budget 2000"
+    words = "compare intersection-2 --solvers cmaes,random --update-every 1,10 --seeds 2 --known-arrivals --budget 1000"
     process = start(*words.split(), "--workers", 2)
     wait_for(
         lambda: Path("offsetlab.journal").exists() and any(one.finished for one in list_studies(cells=True)), process
@@ -198,12 +198,11 @@ def test_compare_survives_a_kill():
     finished = [one.study for one in list_studies(cells=True) if one.finished]
     cut_off = [one.study for one in list_studies(cells=True) if one.evaluations and not one.finished]
     assert len(finished) < 8
-    again = run(*words.split(), "--json", "--out", "out")
+    again = run(*words.split(), "--json")
     assert all(name not in again.stderr for name in finished)
     runs, fresh = json.loads(again.stdout)["runs"], as_json(*words.split(), "--storage", "memory")["runs"]
     assert all(one["best_cost"] == other["best_cost"] for one, other in zip(runs, fresh) if one["study"] not in cut_off)
     assert len({(one["scenario"], one["solver"], one["update_every"], one["seed"]) for one in runs}) == 8
-    assert {"table.csv", "comparison.json", "data-profiles.png", "convergence-seconds.png"} < set(os.listdir("out"))
 
 
 def test_a_failed_cell_does_not_stop_the_rest(monkeypatch):

@@ -85,6 +85,7 @@ def test_the_terminal_and_the_report_agree_and_the_command_repeats_it():
     assert "--threads" not in command and "8 of 8 cells are finished" in again.stderr and again.stdout == printed
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_report():
     named = [small().replace(name=name) for name in ("<script>$a$ 大街", "other")]
     compare(named, solvers=["webster", "random"], seeds=1, budget=5, storage="memory").save("out")

@@ -16,6 +16,8 @@ from studies import list_studies, optimize, resume
 from studies.cli.main import main
 from studies.storage.opening import open_backend
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 def sql(statement, path="s.db"):
     with closing(sqlite3.connect(path)) as connection, connection:

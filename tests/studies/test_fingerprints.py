@@ -8,6 +8,8 @@ from streets import small
 from studies import fingerprints, optimize, resume
 from studies.fingerprints import objective_fingerprint
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 def aiming_at(wanted_s):
     def objective(plan, seed):

@@ -15,6 +15,8 @@ from blackbox import InputError, save_scenario
 from studies import compare, list_studies, optimize, reproduce, resume
 from studies.cli.main import main
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 GRID = {"solvers": ["cmaes", "random"], "samples": 2, "keep": "all"}
 
 
@@ -141,4 +143,5 @@ def test_each_run_has_a_row_with_its_interval():
     assert len(rows) == 8 and all(
         float(r["gain_low"]) <= float(r["gain_percent"]) <= float(r["gain_high"]) for r in rows
     )
+    assert {"table.csv", "comparison.json", "data-profiles.png", "convergence-seconds.png"} < set(os.listdir("out"))
     assert "timetable" in Path("out/report.html").read_text()

@@ -27,6 +27,8 @@ from studies.locks import locked
 from studies.storage.opening import open_backend
 from studies.storage.repair import repair_journal
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 @pytest.fixture(scope="module")
 def sound(tmp_path_factory):
@@ -103,6 +105,14 @@ def test_a_journal_without_seals_is_refused_too_when_a_study_is_lost(sound, faul
     assert main(["list"]) == 2 and "line 1" in capsys.readouterr().err and Path(JOURNAL).read_bytes() == text
     assert main(["repair"]) == 0 and list_studies() == listed and Path("offsetlab.1.journal").read_bytes() == text
     assert main(["repair"]) == 0 and "is sound" in capsys.readouterr().out
+
+
+def test_a_study_that_has_lost_its_first_trial_scores_its_start_again(sound):
+    Path("sound.journal").write_bytes(b"".join(sound))
+    Path(JOURNAL).write_bytes(b"".join(line for line in sound if b'"evaluation":1,' not in line))
+    repair_journal(Path(JOURNAL))
+    mended, whole = resume("am", budget=7), resume("am", "sound.journal")
+    assert mended.start_cost == whole.start_cost and "lost the record" in mended.notes[-1]
 
 
 def test_other_line_ends_change_nothing(sound):

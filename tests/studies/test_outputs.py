@@ -27,6 +27,8 @@ from studies.exporting import sumo_files
 from studies.locks import alone_in
 from studies.shell import command_line
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 def run(words, status=0):
     assert main(shlex.split(words)) == status
@@ -76,6 +78,7 @@ def test_the_sumo_export_writes_only_the_files_that_are_guarded():
     assert sorted(os.listdir("out")) == sorted(sumo_files(load_scenario("arterial")))
 
 
+@pytest.mark.slow
 def test_verify_adds_to_its_own_report_and_keeps_an_edited_one():
     run("optimize s.toml --budget 20 --storage memory --out out")
     verify = "verify s.toml --plan out/plan.json --no-rivals --samples 3 --out out"

@@ -13,6 +13,8 @@ from streets import small
 from blackbox import OffsetlabError
 from studies import list_studies, optimize, resume
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 @pytest.fixture(params=[JOURNAL, "sqlite:///s.db", "postgres"])
 def location(request):

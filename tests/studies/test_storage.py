@@ -18,6 +18,8 @@ from streets import one_way, small
 from blackbox import InputError
 from studies import list_studies, optimize, resume
 
+pytestmark = pytest.mark.usefixtures("brief_judging")
+
 
 @pytest.mark.parametrize(
     ("solver", "budget", "samples"),

@@ -12,8 +12,9 @@ from blackbox import InputError, load_scenario
 from evaluators.sumo.original import Original
 from studies import compare, evaluate, optimize, resume
 
+pytestmark = pytest.mark.slow  # each test starts SUMO
 
-@pytest.mark.slow
+
 def test_from_a_configuration_to_checked_programs():
     path, before = write(), contents()
     done = run("optimize", path, "--budget", 2500, "--out", "results")
@@ -39,7 +40,6 @@ def test_from_a_configuration_to_checked_programs():
     assert "is an input file" in run("optimize", path, "--out", "results", "--force", status=2).stderr
 
 
-@pytest.mark.slow
 def test_a_study_in_sumo_resumes_on_workers_without_the_files():
     settings = {"simulator": "sumo", "solver": "random", "threads": 1}
     first = optimize(write(), budget=6, study="slow", **settings)
@@ -76,13 +76,11 @@ def test_refining_spends_its_runs_once_even_if_it_is_cut_off(monkeypatch):
     assert len(runs) == 2 * whole.details["refine"]["runs"] + 1
 
 
-@pytest.mark.slow
 def test_a_cell_is_refined_on_a_worker():
     (cell,) = compare(write(), solvers=["cmaes"], seeds=1, budget=100, refine=8, workers=1, storage="memory").runs
     assert 0 < cell.details["refine"]["runs"] <= 8
 
 
-@pytest.mark.slow
 def test_compare_and_control():
     path = write()
     runs = compare(path, solvers=["tpe", "maxband"], seeds=1, budget=60, samples=2, storage="memory").runs
