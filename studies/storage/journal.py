@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -42,7 +43,7 @@ log = logging.getLogger("offsetlab")
 # The line of one of our evaluations begins with these fields.
 _EVALUATION = re.compile(rb' *\{"op_code":\d+,"worker_id":"offsetlab","study_id":(\d+),"datetime_start"')
 _BEGINS = b'{"op_code"'
-_FIRST_BYTES, _TAIL_BYTES = 100_000, 64
+_FIRST_BYTES, _BUFFER_BYTES, _TAIL_BYTES = 100_000, 2**16, 64
 
 
 class DamagedJournal(InputError):
@@ -117,7 +118,7 @@ class Lines(BaseJournalBackend):
             return
         with ExitStack() as stack:
             try:
-                file = stack.enter_context(open(self.path, "rb"))
+                file = stack.enter_context(open(self.path, "rb", buffering=_BUFFER_BYTES))
             except FileNotFoundError:
                 raise gone(self.path) from None
             tail = self._tail[-_TAIL_BYTES:]
@@ -141,7 +142,7 @@ class Lines(BaseJournalBackend):
         if (number := sealed_number(line)) not in (None, self.n_lines + 1):
             raise Damage(f"was written as line {number}, and lines before it have been lost or added")
         if evaluation := _EVALUATION.match(line):
-            if number is None and (line.count(_BEGINS) > 1 or not line.rstrip().endswith(b"}}")):
+            if number is None and (line.count(_BEGINS) > 1 or not line.endswith((b"}}\n", b"}}\r\n"))):
                 raise Damage("is not a whole record")
             if (study_id := self._known(int(evaluation[1]))) in self.study_names:
                 self.evaluations[study_id].append((self._offset, self.n_lines + 1))
@@ -218,6 +219,7 @@ class Recorder(BaseJournalBackend):
         self.records += logs
 
 
+@cache
 def records_by_optuna() -> tuple[Record, Record]:
     """A record that creates a study and one that creates a trial, as the installed Optuna writes them."""
     storage = JournalStorage(recorder := Recorder([]))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import optuna
 from optuna.storages import JournalStorage
 
 from blackbox.formats.files import explained_writing, write_file
@@ -46,6 +47,7 @@ class Repair(NamedTuple):
 
 def repair_journal(path: Path) -> Repair:
     require_file(path, create=False)
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
     with explained_writing(path), locked_journal(path):
         require_journal(path)
         with suppress(DamagedJournal):
