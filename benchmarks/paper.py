@@ -1,6 +1,7 @@
 """The twelve cases of Ban & Li (2018) with known arrivals: Tables 3 to 6 at full size, and `auto` beside them."""
 
 import tempfile
+from itertools import product
 from typing import Any
 
 from common import parser, table
@@ -33,45 +34,57 @@ def against_both(rows: list[dict[str, Any]]) -> None:
     table({"": name, **cells} for name, cells in lines.items())
 
 
-def main() -> None:
-    own = parser(__doc__, utdf=False)
-    own.add_argument("--storage", help="keep the runs here (several GB), so that the benchmark can be resumed")
-    own.add_argument("--baselines-only", action="store_true", help="stop after the gains against both baselines")
-    arguments = own.parse_args()
-    seeds, budget = SIZES["full"]
-    with tempfile.TemporaryDirectory() as folder:
-        where: dict[str, Any] = {
-            "storage": arguments.storage or f"{folder}/paper.journal",
-            "workers": available_cores(),
-        }
-        for name in ("figure-10", "figure-16"):
-            against_both(reproduce(name, size="full", **where).table)
-        if arguments.baselines_only:
-            return
-        single, corridors = (
-            [reproduce(f"table-{n}", size="full", **where) for n in numbers] for numbers in ((3, 4), (5, 6))
-        )
-        grid: dict[str, Any] = {"solvers": ["auto", "nomad"], "update_every": [10, 1], "known_arrivals": True}
-        intervals = compare(PAPER_CASES, seeds=seeds, budget=budget, **grid, **where)
-    beside_published(single[0].table + single[1].table)
-    beside_published(corridors[0].table)
-    counts = [len(run.details["iterations"]) for run in corridors[0].runs if "iterations" in run.details]
-    ended = [run.details["iterations"][-1]["change"] < 1e-5 for run in corridors[0].runs if "iterations" in run.details]
-    print(f"two-level took {min(counts)} to {max(counts)} iterations; {sum(ended)} of {len(ended)} runs converged.\n")
+def intersections(where: dict[str, Any]) -> None:
+    beside_published([row for name in ("table-3", "table-4") for row in reproduce(name, size="full", **where).table])
+    against_both(reproduce("figure-10", size="full", **where).table)
+
+
+def corridors(where: dict[str, Any]) -> None:
+    found = reproduce("table-5", size="full", **where)
+    beside_published(found.table)
+    against_both(found.table)
+    details = [run.details for run in found.runs if "iterations" in run.details]
+    counts = [len(own["iterations"]) for own in details]
+    converged = sum(own["iterations_ended"] == "converged" for own in details)
+    print(f"two-level took {min(counts)} to {max(counts)} iterations; {converged} of {len(details)} runs converged.\n")
+
+
+def coordination(where: dict[str, Any]) -> None:
     lines: dict[str, dict[str, str]] = {}
-    for row, street in ((row, street) for row in corridors[1].table for street in ("main", "minor")):
+    for row, street in product(reproduce("table-6", size="full", **where).table, ("main", "minor")):
         cell = f"{row[f'{street}_percent']:.1f} / {row[f'published_{street}_percent']:.1f}"
         lines.setdefault(f"{row['method']}, {street} street (%)", {})[row["scenario"]] = cell
     table({"": name, **cells} for name, cells in lines.items())
 
+
+def intervals(where: dict[str, Any]) -> None:
+    seeds, budget = SIZES["full"]
+    grid: dict[str, Any] = {"solvers": ["auto", "nomad"], "update_every": [10, 1], "known_arrivals": True}
     rows = {name: {"Gain (%)": name} for name in PAPER_CASES}
-    for row in intervals.table:
+    for row in compare(PAPER_CASES, seeds=seeds, budget=budget, **grid, **where).table:
         rows[row["scenario"]][f"{row['solver']}, every {row['update_every']}"] = f"{row['gain_percent']:.1f}"
     for name, row in rows.items():
         printed, case = published.CORRIDORS if "corridor" in name else published.INTERSECTIONS, int(name[-1]) - 1
         least = min(costs[case] for method, costs in printed.items() if "free" not in method)
         row["The paper's best"] = f"{100 * (1 - least / printed[published.BASELINE][case]):.1f}"
     table(rows.values())
+
+
+PARTS = {part.__name__: part for part in (intersections, corridors, coordination, intervals)}
+
+
+def main() -> None:
+    own = parser(__doc__, utdf=False)
+    own.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
+    own.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    arguments = own.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        where: dict[str, Any] = {
+            "storage": arguments.storage or f"{folder}/paper.journal",
+            "workers": available_cores(),
+        }
+        for part in arguments.only:
+            PARTS[part](where)
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def optimize(
     control: str = "file",
     exact_counts: bool = False,
     seed: int | None = None,
-    update_every: int | None = None,
+    update_every: int | str | None = None,
     penetration: float | None = None,
     budget: int | None = None,
     time_limit: float | None = None,
@@ -87,7 +87,7 @@ def optimize(
         control: Run the signals as the "file" says, all "pretimed" or all "actuated".
         exact_counts: Give every sample the stated counts and flows.
         seed: Of the arrivals and the solver.
-        update_every: Let the plan change after this many cycles.
+        update_every: Let the plan change after this many cycles. With "none", even the DP gives one unchanging plan.
         penetration: Control live, seeing this share of the vehicles.
         budget: Plans to score. Without this or a time limit, auto stops once more search no longer pays.
         time_limit: Seconds to search.
@@ -115,12 +115,14 @@ def optimize(
     from studies.storage.jobs import as_begun
     from studies.storage.opening import open_backend
 
+    if update_every == "none":
+        given = {"dp_splits": "interval"} | given | {"update_every": None}
     if not callable(solver):
         solver_named(solver)
     names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
     scenario = as_scenario(scenario, control, exact_counts)
     settings = settle_for([scenario], **given | names)
-    is_usual = settings.is_ours and not (known_arrivals or update_every) and penetration is None
+    is_usual = settings.is_ours and not (known_arrivals or settings.update_every) and penetration is None
     settings = settings.replace(stops_early=is_usual and solver == "auto" and budget is None and time_limit is None)
     job = Job.new(scenario, settings, plan)
     machines = Machines(threads, workers, scheduler, client, cluster)

@@ -38,8 +38,8 @@ def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return values
 
 
-def _interval(text: str) -> int | None:
-    return None if text.lower() == "none" else int(text)
+def interval(text: str) -> int | str:
+    return "none" if text.lower() == "none" else int(text)
 
 
 def _stage(text: str) -> tuple[float, int]:
@@ -151,7 +151,7 @@ def build() -> argparse.ArgumentParser:
 
     own = command("optimize", "search for a better plan")
     own.add_argument("--solver", type=str.lower, default="auto", metavar="NAME", help=SOLVERS)
-    own.add_argument("--update-every", type=int, metavar="N", help="let the plan change every N cycles")
+    own.add_argument("--update-every", type=interval, metavar="N", help="let the plan change every N cycles, or none")
     own.add_argument("--penetration", type=float, metavar="P", help="control live, seeing this share of vehicles")
     own.add_argument("--plan", metavar="FILE", help="start from this plan")
     own.add_argument("--study", metavar="NAME", help="the study's name in the storage")
@@ -182,7 +182,7 @@ def build() -> argparse.ArgumentParser:
     own = command("compare", "run a grid of scenarios, solvers, update intervals and seeds", scenario=False)
     own.add_argument("scenarios", nargs="*", metavar="scenario", help=scenario_help)
     own.add_argument("--solvers", type=_listed(str.lower), metavar="A,B", help=SOLVERS)
-    own.add_argument("--update-every", type=_listed(_interval), metavar="none,1,2,5,10", help="in cycles")
+    own.add_argument("--update-every", type=_listed(interval), metavar="none,1,2,5,10", help="in cycles")
     own.add_argument("--penetration", type=_listed(float), metavar="0,0.5,1")
     _seeds(own)
     own.add_argument("--study", metavar="NAME", help="the comparison's name in the storage")

@@ -54,12 +54,18 @@ class Runner:
         if done:
             self.say(f"{len(done)} of {len(wanted)} cells are finished already.")
         self._catch_up({name: course for name, course in zip(names, courses) if name not in done})
-        for name, outcome in self._run_all({name: job for name, job in wanted.items() if name not in done}).items():
-            if isinstance(outcome, Result):
-                done[name] = outcome
-            else:
+        left = {name: job for name, job in wanted.items() if name not in done}
+        outcomes = self._run_all(left)
+        for name, job in left.items():
+            if isinstance(outcome := outcomes.get(name), Exception):
                 said = str(outcome) if isinstance(outcome, OffsetlabError) else repr(outcome)
                 self.failures.append({"cell": name, "error": said})
+            elif outcome and _is_within(outcome.evaluations, job):
+                done[name] = outcome
+            elif result := self._stored_result(name, job):
+                done[name] = result
+            else:
+                self.failures.append({"cell": name, "error": "another process took it beyond this budget; run again"})
         for name, course in dict(zip(names, courses)).items():
             if name in done and not _has_followed(done[name], course):
                 self.off_course.append(name)
@@ -113,15 +119,16 @@ class Runner:
         return found
 
     def _outcomes(self, jobs: dict[str, Job]) -> Generator[tuple[str, Result | Exception], None, None]:
-        backend = self.stored.backend
+        backend, names = self.stored.backend, list(jobs)
+        if self.machines.client:  # the largest go first, so that no worker is left with one at the end
+            names.sort(key=lambda name: -len(jobs[name].space))
+        turns = Turns(backend, names, lambda name, attributes: _is_beyond(attributes, jobs[name]))
         if jobs and self.machines.client:
             from studies.comparison.spreading import Spread
 
-            yield from Spread(backend, self.machines.client, self.machines.threads).run(jobs)
+            yield from Spread(backend, self.machines.client, self.machines.threads, turns).run(jobs)
             return
-        turns = Turns(backend, jobs)
-        while turns:
-            name = turns.take()
+        while name := turns.take():
             try:
                 yield name, run_stored(jobs[name], backend, name, self.machines, Hooks())
             except StorageError:
@@ -136,7 +143,13 @@ def _result(attributes: Attributes, job: Job) -> Attributes | None:
         value for key, value in attributes.items() if value and (key == RESULT or key.startswith(EARLIER_RESULT))
     )
     wanted = job.settings.document(), model_fingerprint(job.settings)
-    return next((result for result in results if (result["settings"], result["fingerprint"]) == wanted), None)
+    found = (result for result in results if (result["settings"], result["fingerprint"]) == wanted)
+    return next((result for result in found if _is_within(result["evaluations"], job)), None)
+
+
+def _is_within(evaluations: int, job: Job) -> bool:
+    """A closed loop scores its own run after the budget."""
+    return evaluations <= job.settings.limits.budget or job.settings.penetration is not None
 
 
 def _is_beyond(attributes: Attributes, job: Job) -> bool:
@@ -145,8 +158,7 @@ def _is_beyond(attributes: Attributes, job: Job) -> bool:
         return False  # it will begin anew
     progress, limits = attributes.get(PROGRESS, {}), job.settings.limits
     legs = progress.get("state", {}).get(LEGS, ())
-    has_spent_more = job.settings.penetration is None and progress.get("evaluations", 0) > limits.budget
-    return has_spent_more or any(
+    return not _is_within(progress.get("evaluations", 0), job) or any(
         (budget or math.inf) > limits.budget or (seconds or math.inf) > limits.seconds for budget, seconds in legs
     )
 

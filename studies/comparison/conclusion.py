@@ -1,8 +1,8 @@
 """Which solver and which interval win, from differences that are paired by seed."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ def _tested(entries: Sequence[Entry], is_sequential: bool) -> _Test:
     """All pairs count in the correction, since the winner is picked after the fact."""
     factors = [name for name in (entries[0].levels if entries else ()) if len({e.levels[name] for e in entries}) > 1]
     gains = {factor: own for factor in factors if (own := by_seed(entries, factor))}
-    pairs = [(factor, *pair) for factor, own in gains.items() for pair in combinations(own, 2)]
+    pairs = [(factor, *pair) for factor, own in gains.items() for pair in itertools.combinations(own, 2)]
     p_of = sequential_p if is_sequential else paired_p
     corrected = holm([p_of(gains[factor][a] - gains[factor][b]) for factor, a, b in pairs])
     return _Test(gains, {(factor, frozenset(pair)): p for (factor, *pair), p in zip(pairs, corrected)})
@@ -69,8 +69,16 @@ def conclude(entries: Sequence[Entry], is_sequential: bool = False) -> list[str]
         return [*lines, "One seed cannot tell a lead from noise. Run three or more."]
     kind = "sequential t-test, which stays valid as seeds are added" if is_sequential else "t-test"
     method = f"Gains are means over the rest of the grid. Each p is from a {kind}, paired over {seeds} seeds"
-    count = len(test.p_values)
-    return [*lines, method + (f", with Holm's correction for {count} comparisons." if count > 1 else ".")]
+    pairs = len(test.p_values)
+    method += f", with Holm's correction for {pairs} comparisons." if pairs > 1 else "."
+    if is_sequential and seeds < (least := _least_seeds(pairs)):
+        method += f" It cannot show any lead with fewer than {least} seeds."
+    return [*lines, method]
+
+
+def _least_seeds(pairs: int) -> int:
+    """With which the sequential test finds a lead that has no noise at all."""
+    return next(seeds for seeds in itertools.count(2) if pairs * sequential_p(np.ones(seeds)) < ALPHA)
 
 
 def _against_unchanging(test: _Test) -> str:

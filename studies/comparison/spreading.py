@@ -1,5 +1,6 @@
 """Cells on dask workers. Each tells the client how far it has come, so workers need no way to the storage."""
 
+import math
 import time
 import uuid
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ from studies.storage.study import StoredStudy
 TELL_EVERY_S = 1.0
 # Cells sent beyond the workers' threads: enough that none idles, and that an adaptive cluster sees a need to grow.
 SPARE_SHARE, SPARE_CELLS = 0.5, 2
+# With more messages than this waiting, the client stores a cell less often, so that it keeps up with many workers.
+MOST_BEHIND, LONGEST_UNSAVED_S = 20, 30.0
 
 
 class _Step(NamedTuple):
@@ -64,23 +67,24 @@ class _Cell:
     study: StoredStudy
     progress: Progress
     attempt: str | None = None
+    saved_at: float = -math.inf
 
 
 class Spread:
-    def __init__(self, backend: Backend, client: Any, threads: int | None) -> None:
-        self._backend, self._crew, self._threads = backend, Crew(client), threads
+    def __init__(self, backend: Backend, client: Any, threads: int | None, waiting: Turns) -> None:
+        self._backend, self._crew, self._threads, self._waiting = backend, Crew(client), threads, waiting
         self._cells: dict[Task, _Cell] = {}
         self._tickets: dict[str, Task] = {}
 
     def run(self, jobs: dict[str, Job]) -> Iterator[tuple[str, Result | Exception]]:
-        """Each cell as it ends. The largest go first, so that no worker is left with one at the end."""
-        waiting = self._waiting = Turns(self._backend, sorted(jobs, key=lambda name: -len(jobs[name].space)))
+        """Each cell as it ends."""
         with ExitStack() as stack:
             self._channel = stack.enter_context(news.listening(self._crew))
             stack.callback(self._drop_all)
-            while waiting or self._cells:
-                if waiting and len(self._cells) < (1 + SPARE_SHARE) * self._crew.threads + SPARE_CELLS:
-                    name = waiting.take()
+            while self._waiting or self._cells:
+                if self._waiting and len(self._cells) < (1 + SPARE_SHARE) * self._crew.threads + SPARE_CELLS:
+                    if (name := self._waiting.take()) is None:
+                        continue
                     step = partial(self._begin, name, jobs[name])
                 elif isinstance(message := self._crew.next_message(), _Step):
                     self._store(message)
@@ -126,7 +130,8 @@ class Spread:
         cell.attempt = step.attempt
         if step.progress.best_plan is not None:
             cell.progress = step.progress._replace(kept=cell.progress.kept + step.progress.kept)
-            if not self._saved_alone(cell, cell.progress):
+            is_behind = self._crew.inbox.qsize() > MOST_BEHIND and time.monotonic() - cell.saved_at < LONGEST_UNSAVED_S
+            if not is_behind and not self._saved_alone(cell, cell.progress):
                 self._drop(task)
 
     def _finish(self, task: Task) -> Result | None:
@@ -149,6 +154,7 @@ class Spread:
         """A worker cannot take in what another process has added to its cell, so that cell waits for a new turn."""
         shared: list[Progress] = []
         cell.study.save(progress, shared.append, is_last)
+        cell.saved_at = time.monotonic()
         if shared:
             self._waiting.put_back(cell.name)
         return not shared

@@ -24,7 +24,7 @@ class StoredComparison:
         require_usable_name(name)
         self.backend, self.name, self._source = backend, name, source_of(backend, name)
         self._cells: dict[str, None] = {}
-        self._is_current = True
+        self._design: Design | None = None
 
     def stored_design(self) -> Design | None:
         attributes = self.backend.attributes(self.name)
@@ -51,10 +51,9 @@ class StoredComparison:
         return [parse_scenario(document, self._source) for document in documents]
 
     def begin(self, design: Design, scenarios: Iterable[Scenario]) -> None:
-        stored = self.stored_design()
-        self._is_current, self._cells = stored is None or design.covers(stored), {}
+        self._design, self._cells = design, {}
         self.add_scenarios(scenarios)
-        if self._is_current and design != stored:
+        if (stored := self.stored_design()) is None or (design.covers(stored) and design != stored):
             progress = self.backend.attributes(self.name).get(PROGRESS, {})
             self._write({PROGRESS: progress | {"finished": False}, COMPARISON: design.document()})
 
@@ -64,12 +63,16 @@ class StoredComparison:
 
     def add_cells(self, names: Iterable[str], are_finished: bool) -> None:
         self._cells |= dict.fromkeys(names)
-        if self._is_current and not are_finished:
+        if self._is_current() and not are_finished:
             self._write({PROGRESS: {"cells": list(self._cells), "finished": False}})
 
     def finish(self, is_whole: bool, costs: Mapping[str, Any]) -> None:
-        if self._is_current:
+        if self._is_current():
             self._write({PROGRESS: {"cells": list(self._cells), "finished": is_whole, **costs}})
+
+    def _is_current(self) -> bool:
+        """Another process may have grown the comparison meanwhile."""
+        return self._design == self.stored_design()
 
     def _write(self, attributes: Attributes) -> None:
         """Only what has changed, so that a finished comparison can be shown from a file that is read-only."""

@@ -65,5 +65,6 @@ def _to_go_on(backend: Backend, name: str, job: Job, scored_by: Attributes, star
     if old.settings == job.settings or not (result := current_result(attributes)):
         return {}
     if old.is_cell and not old.settings.gate:  # its comparison may be asked for at those limits again
-        return {f"{EARLIER_RESULT}{old.settings.budget}, {old.settings.time_limit}": result, RESULT: None}
+        key = f"{EARLIER_RESULT}{old.settings.budget}, {old.settings.time_limit}, scoring {before['scoring']}"
+        return {key: stored.get(key, result), RESULT: None}
     return {RESULT: None}

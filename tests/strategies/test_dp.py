@@ -105,6 +105,8 @@ def test_the_dp_holds_a_decision_for_its_interval():
     result = optimize("intersection-2", solver="dp", update_every=2, known_arrivals=True, storage="memory")
     timings = result.plan.timings["1"]
     assert (result.plan.update_every, len(timings)) == (2, 5) and timings[0] != timings[1]
+    unchanging = optimize("intersection-2", solver="dp", update_every="none", known_arrivals=True, storage="memory")
+    assert len(unchanging.plan.timings["1"]) == 1 and result.best_cost < unchanging.best_cost < result.start_cost
 
 
 @pytest.mark.parametrize("solver", ["dp", "two-level"])

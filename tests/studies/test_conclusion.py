@@ -47,6 +47,7 @@ def test_the_sequential_test_holds_its_level_however_long_one_looks_and_the_plai
 
     assert share_ever_clear(sequential_p) <= 0.05 < 0.2 < share_ever_clear(paired_p)
     assert share_ever_clear(sequential_p, lead=1) > 0.9
+    assert "fewer than 5 seeds" in conclude(grid(np.random.default_rng(0), lead=5), is_sequential=True)[-1]
 
 
 @pytest.mark.parametrize(("lead", "said"), [(5, "is beaten beyond noise by updating every 2"), (-5, "No update")])

@@ -92,6 +92,18 @@ def test_a_cell_that_was_cut_off_is_said_not_to_repeat(monkeypatch):
     assert resume("c").conclusion[-1].startswith("1 of the cells were cut off")
 
 
+def test_a_cell_that_another_process_grows_meanwhile_is_still_shown_at_the_budget_that_was_asked_for():
+    grown = []
+
+    def let_another_grow_it(line):
+        if not grown:
+            grown.append(resume("c", budget=30))
+
+    found = compare(small(), seeds=1, budget=10, study="c", progress=let_another_grow_it, **GRID)
+    assert [run.evaluations for run in (*found.runs, *grown[0].runs)] == [10, 10, 30, 30] and not found.failures
+    assert figures(resume("c")) == figures(grown[0])
+
+
 def test_names_and_flags_of_studies_and_comparisons_are_not_mixed_up():
     compare(small(), solvers=["random"], seeds=1, budget=2, study="c")
     optimize(small(), solver="random", budget=2, samples=1, study="s")

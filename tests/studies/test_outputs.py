@@ -7,6 +7,7 @@ import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import commands
 import pytest
@@ -247,6 +248,10 @@ def test_a_machine_that_is_at_fault_gets_a_message(monkeypatch, capsys):
     assert done.returncode == 1 and b"No space left" in done.stderr and b"Traceback" not in done.stderr
     said = commands.run("evaluate", "s.toml", status=2, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).stderr
     assert "unset that variable" in said
+    with monkeypatch.context() as patch:
+        patch.setattr("shutil.disk_usage", lambda folder: SimpleNamespace(free=0))
+        run("export s.toml --format sumo -o out", 1)
+        assert "no space left" in capsys.readouterr().err
     monkeypatch.setattr("tempfile.tempdir", str(Path("s.toml").absolute()))  # where no folder can be made
     run("export s.toml --format sumo -o out", 1)
     assert "TMPDIR" in capsys.readouterr().err

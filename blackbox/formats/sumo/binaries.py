@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from blackbox.errors import OffsetlabError
 
 CENSUS, DRIVING = "blackbox.formats.sumo.census", "evaluators.sumo.driving"
+FULL_BELOW_BYTES = 2**16
 
 
 class SumoError(OffsetlabError):
@@ -61,6 +63,10 @@ def run(program: str, folder: Path, *arguments: object, limit_s: float | None = 
         )
     except subprocess.TimeoutExpired:
         raise SumoError(f"SUMO's {program} had not ended after {limit_s:.0f} s, and was stopped") from None
+    if shutil.disk_usage(folder).free < FULL_BELOW_BYTES:  # SUMO cuts its files short, and still says that all is well
+        raise OffsetlabError(
+            f"{folder}: has no space left for SUMO's files; free some, or set TMPDIR to another folder"
+        )
     # SUMO takes Ctrl-C for the end of the run, and writes its results as if nothing had happened.
     if done.returncode or "Interrupt signal received" in done.stdout:
         lines = (done.stderr or done.stdout).strip().splitlines()
