@@ -1,5 +1,6 @@
 """Kill a writer again and again, beside a plain Optuna writer on the same journal, and count what is lost (POSIX)."""
 
+import logging
 import os
 import signal
 import stat
@@ -104,6 +105,7 @@ def main() -> None:
     own = parser(__doc__, utdf=False)
     own.add_argument("--kills", type=int, default=1000)
     kills, rng = own.parse_args().kills, np.random.default_rng(0)
+    logging.getLogger("offsetlab").setLevel(logging.ERROR)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     rows = {}
     with tempfile.TemporaryDirectory() as folder:

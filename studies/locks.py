@@ -1,11 +1,10 @@
 """Lock files, from `filelock`. They need no `flock`, which clusters' file systems often lack.
 
-The lock of a process that has died is taken over at once on its own machine, and from others once its lease has ended.
+The lock of a process that has died is taken over soon on its own machine, and from others once its lease has ended.
 """
 
 import logging
 import os
-import stat
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,7 +17,7 @@ log = logging.getLogger("offsetlab")
 
 # Optuna's own grace period.
 STALE_S = 30.0
-REFRESH_S, POLL_S, NOTICE_S = 1.0, 0.002, 3.0
+REFRESH_S, POLL_S, UNWRITTEN_S, NOTICE_S = 1.0, 0.002, 1.0, 4.0
 
 
 class Busy(Exception):
@@ -39,13 +38,13 @@ def locked(path: Path, waits_for_living: bool = True) -> Iterator[None]:
                 raise Busy
             seen, seen_at = marker, time.monotonic()
         waited_s = time.monotonic() - seen_at
-        # filelock would break Optuna's link after two seconds, and never the empty file of a kill at the wrong moment.
-        if not _names_no_holder(path):
+        if waited_s > UNWRITTEN_S and _marked_if_empty(path):
+            seen = None  # that is no sign of life
+        # filelock would take Optuna's link over after two seconds, which a slow disk may need.
+        if waited_s > STALE_S or not path.is_symlink():
             with suppress(Timeout):
                 lease.acquire(blocking=False)
                 break
-        elif waited_s > STALE_S:
-            path.unlink(missing_ok=True)
         if waited_s > NOTICE_S and not has_told:
             log.warning("Waiting up to %.0f s for the lock %s, whose holder may have died.", STALE_S, path)
             has_told = True
@@ -78,8 +77,10 @@ def _marker(path: Path) -> tuple[int, int] | None:
     return None
 
 
-def _names_no_holder(path: Path) -> bool:
-    with suppress(FileNotFoundError):
-        status = os.lstat(path)
-        return stat.S_ISLNK(status.st_mode) or not status.st_size
+def _marked_if_empty(path: Path) -> bool:
+    """A kill can come between making the file and naming its holder. filelock takes over any but an empty one."""
+    with suppress(OSError):
+        if not path.is_symlink():
+            with open(path, "r+b") as file:
+                return not file.read(1) and bool(file.write(b"abandoned"))
     return False

@@ -180,6 +180,7 @@ def test_we_and_optuna_wait_for_each_others_lock():
 def test_a_lock_that_names_no_holder_is_waited_out(leave, monkeypatch):
     monkeypatch.setattr("studies.locks.STALE_S", 0.1)
     monkeypatch.setattr("studies.locks.REFRESH_S", 0.02)
+    monkeypatch.setattr("studies.locks.UNWRITTEN_S", 0.1)
     leave()
     with locked(Path("lock")):
         assert str(os.getpid()) in Path("lock").read_text()
