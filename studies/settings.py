@@ -66,6 +66,11 @@ class Settings(Options):
         return HELD_OUT if self.is_ours else max(self.samples, CUSTOM_HELD_OUT)
 
     @property
+    def gate_arrivals(self) -> list[Sample]:
+        """The held-out arrivals on which the gate tries a plan, whatever scored the search."""
+        return samples(self.seed, Stream.HELD_OUT, HELD_OUT)
+
+    @property
     def judging(self) -> list[Sample]:
         """The arrivals that the gain refers to."""
         return samples(self.seed, *((Stream.HELD_OUT, self.held_out) if self.held_out else (Stream.SEARCH, 1)))

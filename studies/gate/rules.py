@@ -10,7 +10,6 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.audit import Finding, audit
 from blackbox.network.links import Move
-from blackbox.objective import Stream, samples
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
@@ -22,7 +21,7 @@ from studies.estimates import Gain
 from studies.evidence import GateCheck
 from studies.gate import movements
 from studies.gate.neighbours import Neighbourhood
-from studies.settings import HELD_OUT, Settings
+from studies.settings import Settings
 
 # With failed detectors, a plan may have this many times the delay that the start then has.
 MOST_WITH_FAILED_DETECTORS = 1.2
@@ -53,7 +52,7 @@ class Gate:
 
     def __init__(self, scenario: Scenario, settings: Settings, start: Plan, simulator: Simulator) -> None:
         self.scenario, self.settings, self.start, self.simulator = scenario, settings, start, simulator
-        self.arrivals = samples(settings.seed, Stream.HELD_OUT, HELD_OUT)
+        self.arrivals = settings.gate_arrivals
         self._start_detail: Detail | None = None
         self._last: tuple[Plan, Detail] | None = None
 
