@@ -16,7 +16,7 @@ from blackbox import load_plan, load_scenario, save_plan, save_scenario
 from studies import evaluate, optimize, verify
 from studies.cli.main import main
 from studies.cli.outputs import alone_in
-from studies.result import Result, outputs_of
+from studies.result import outputs_of
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +39,8 @@ def saved(monkeypatch):
     """The Python results that the commands have saved."""
     results = []
     monkeypatch.setattr(
-        "studies.cli.study_commands.outputs_of", lambda result, *rest: results.append(result) or outputs_of(result, *rest)
+        "studies.cli.study_commands.outputs_of",
+        lambda result, *rest: results.append(result) or outputs_of(result, *rest),
     )
     return results
 
