@@ -7,11 +7,11 @@ from unittest.mock import patch
 import numpy as np
 from common import parser, scenario_named, table
 
-from blackbox.objective import Stream, samples
-from evaluators.simulator import Simulator
-from strategies.dp.planner import Planner
-from strategies.live.loop import Task, run_loop
+from blackbox.demand.samples import Stream, samples
+from evaluators.native.simulator import Simulator
+from strategies.controllers.loop import Task, run_loop
 from strategies.options import Options
+from strategies.solvers.dp.planner import Planner
 from studies import optimize
 
 

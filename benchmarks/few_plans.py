@@ -7,7 +7,7 @@ import numpy as np
 from common import REAL, parser, scenario_named, table
 
 from evaluators.cores import available_cores
-from strategies.registry import solver_named
+from strategies.solvers.registry import solver_named
 from studies import compare
 from studies.comparison.tables import grouped
 

@@ -14,18 +14,18 @@ from common import parser, scenario_named, seconds, table
 from numba import njit
 
 from blackbox import Scenario, load_scenario
-from blackbox.objective import Stream, samples
+from blackbox.control.rings import PlanBatch
+from blackbox.demand.samples import Stream, samples
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
-from evaluators.kernel import layout
-from evaluators.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed
-from evaluators.kernel.rows import at
-from evaluators.kernel.simd import WIDTH, fused, load, splat, store
-from evaluators.simulator import Simulator, new_watch
+from evaluators.native.compiler.rows import at
+from evaluators.native.compiler.simd import WIDTH, fused, load, splat, store
+from evaluators.native.kernel import layout
+from evaluators.native.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed
+from evaluators.native.simulator import Simulator, new_watch
 from evaluators.sumo.original import Original
 from evaluators.sumo.project import Project
-from strategies.baselines import start_of
+from strategies.solvers.baselines import start_of
 from studies.job import as_scenario
 
 SAMPLES = samples(0, Stream.SEARCH, WIDTH)

@@ -17,8 +17,8 @@ from blackbox.network.routes import streets
 from blackbox.scenario import UNSIGNALIZED
 from blackbox.scenario.parts import part_of
 from blackbox.space import Space
-from evaluators.simulator import Simulator
-from strategies.baselines import start_of
+from evaluators.native.simulator import Simulator
+from strategies.solvers.baselines import start_of
 from studies import evaluate, export, optimize
 from studies.estimates import Gain
 from studies.verifying import compared

@@ -9,7 +9,7 @@ import numpy as np
 from common import parser, scenario_named, seconds, table
 
 from blackbox import Scenario, load_scenario
-from blackbox.objective import Stream, samples
+from blackbox.demand.samples import Stream, samples
 from evaluators.cluster.connecting import connect
 from evaluators.cluster.evaluator import ClusterEvaluator
 from studies import optimize

@@ -10,8 +10,8 @@ from kernel import SAMPLES, varied_plans, vehicle_steps
 
 from blackbox import Scenario, load_scenario, save_scenario
 from blackbox.space import Space
-from evaluators.simulator import Simulator
-from strategies.baselines import start_of
+from evaluators.native.simulator import Simulator
+from strategies.solvers.baselines import start_of
 
 
 def variants() -> dict[str, Scenario]:

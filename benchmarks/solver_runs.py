@@ -9,9 +9,9 @@ from solver_record import Outcome, Run, Setup, read, write
 from sumo_scenarios import configuration
 
 from blackbox import Scenario, load_scenario, save_scenario
+from blackbox.demand.samples import Stream, samples
 from blackbox.formats.files import make_folder
-from blackbox.objective import Stream, samples
-from strategies import registry
+from strategies.solvers import registry
 from studies.job import Job, as_simulated
 from studies.settings import settle_for
 

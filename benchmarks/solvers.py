@@ -9,7 +9,7 @@ from solver_record import Run
 from solver_runs import BRIEF, BRIEF_S, IN_SUMO, LIMIT_S, MARKS_S, RIVALS, held_out, parser_for
 from solver_samples import best_samples
 
-from strategies.registry import SOLVERS
+from strategies.solvers.registry import SOLVERS
 
 PROBLEMS = {
     "corridors": (*(f"corridor-{case}" for case in range(1, 7)), *REAL),

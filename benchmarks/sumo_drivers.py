@@ -10,7 +10,7 @@ from common import parser, table
 
 from blackbox import load_scenario
 from blackbox.formats.sumo.binaries import run
-from evaluators.simulator import Simulator, new_watch
+from evaluators.native.simulator import Simulator, new_watch
 
 FROM_S, TO_S = 300, 1500
 ARMS = {"W": (-300, 0), "E": (300, 0), "S": (0, -300), "N": (0, 300)}

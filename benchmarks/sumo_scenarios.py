@@ -22,7 +22,7 @@ from blackbox.formats.sumo.binaries import run
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.cores import available_cores
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from evaluators.sumo.original import Original
 from studies import evaluate, optimize, verify
 from studies.estimates import Gain

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from common import REAL, command, parser, scenario_named, seconds, table
 
-from blackbox.objective import Stream, samples
+from blackbox.demand.samples import Stream, samples
 from blackbox.scenario.overrides import with_control
 from evaluators.sumo.project import Project
-from strategies.baselines import start_of
+from strategies.solvers.baselines import start_of
 
 STREET, SEEDS, LONG_S = "University Drive", 5, 60
 

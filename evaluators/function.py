@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.objective import Objective, Sample, Serial
+from blackbox.control.rings import PlanBatch, Rings
+from blackbox.demand.samples import Sample
 from blackbox.scenario import Scenario
-from blackbox.signals.rings import PlanBatch, Rings
+from evaluators.protocol import Objective, Serial
 
 log = logging.getLogger("offsetlab")
 

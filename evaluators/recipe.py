@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from blackbox.objective import Evaluator, Objective
 from blackbox.scenario import Scenario
+from evaluators.protocol import Evaluator, Objective
 
 
 class Recipe(NamedTuple):
@@ -27,7 +27,7 @@ class Recipe(NamedTuple):
             from evaluators.sumo.objective import SumoEvaluator
 
             return SumoEvaluator(self.scenario, self.threads)
-        from evaluators.simulator import Simulator
+        from evaluators.native.simulator import Simulator
 
         simulator = Simulator(self.scenario, self.threads, self.main_street)
         simulator.compile()

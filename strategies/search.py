@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
+from blackbox.control.rings import PlanBatch
+from blackbox.demand.samples import Sample, Stream
 from blackbox.errors import OffsetlabError
-from blackbox.objective import Evaluator, Sample, Stream
-from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
+from evaluators.protocol import Evaluator
 from strategies.options import Options
 
 # Large batches are cut to about this much work, so that limits hold and results are stored in time.

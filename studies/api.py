@@ -8,14 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from blackbox.audit import Finding
-from blackbox.audit import audit as timing_hazards
+from blackbox.control.audit import Finding
+from blackbox.control.audit import audit as timing_hazards
+from blackbox.demand.samples import Stream
+from blackbox.demand.samples import samples as numbered_samples
 from blackbox.errors import InputError
-from blackbox.objective import Objective, Stream
-from blackbox.objective import samples as numbered_samples
 from evaluators.measures.readings import Measures
-from strategies.registry import solver_named
+from evaluators.protocol import Objective
 from strategies.search import Search
+from strategies.solvers.registry import solver_named
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
 from studies.machines import Machines
 from studies.result import Result
@@ -160,7 +161,7 @@ def evaluate(
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}; give 1 or more")
     from evaluators.measures.measuring import measure
-    from evaluators.simulator import Simulator
+    from evaluators.native.simulator import Simulator
     from studies.gate.movements import overflowing_bays
 
     simulator = Simulator(as_simulated(scenario), threads, settings.objective == "main-street")

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from blackbox.audit import Finding
+from blackbox.control.audit import Finding
 from studies.estimates import Estimate, Gain
 
 # The US Environmental Protection Agency's figure for gasoline (EPA-420-F-11-041).

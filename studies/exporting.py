@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
-from blackbox.audit import audit
+from blackbox.control.audit import audit
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.load import is_sumo
 from blackbox.formats.outputs import write_outputs
@@ -14,7 +15,6 @@ from blackbox.formats.sumo.configuration import read_configuration
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import CONFIGURATION, PROGRAMS, file_names, programs_of, unpack
 from blackbox.formats.utdf.writer import write_utdf
-from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario

@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Self
 
-from blackbox.audit import Finding
+from blackbox.control.audit import Finding
 from blackbox.formats.files import without_version
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.record import parse
@@ -20,7 +20,7 @@ from studies.verdict import Decision, decide
 
 if TYPE_CHECKING:
     from evaluators.measures.measuring import Detail
-    from evaluators.simulator import Simulator
+    from evaluators.native.simulator import Simulator
 
 FORMAT_VERSION = 3
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from blackbox.formats.scenario_toml import scenario_document
-from blackbox.objective import Objective
 from blackbox.scenario import Scenario
+from evaluators.protocol import Objective
 from studies.settings import Settings
 
 # The code that turns a vector into a plan, a plan into a cost, and costs into a verdict.

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.files import read_text
 from blackbox.formats.plan_json import parse_plan
-from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from studies.estimates import Gain

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
@@ -14,7 +15,6 @@ from blackbox.formats.scenario_toml import parse_scenario, scenario_document
 from blackbox.formats.sumo.control import retyped
 from blackbox.network.building import build_links
 from blackbox.network.capacity import warnings
-from blackbox.objective import Evaluator, Objective, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Plan
@@ -22,9 +22,10 @@ from blackbox.scenario.graph import named
 from blackbox.scenario.overrides import CONTROLS, with_control
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
+from evaluators.protocol import Evaluator, Objective
 from evaluators.recipe import Recipe
-from strategies.baselines import start_of
 from strategies.search import Search
+from strategies.solvers.baselines import start_of
 from studies.settings import Settings, require_fitting
 from studies.stored_keys import FORMAT_VERSION, digest_of
 

@@ -6,13 +6,14 @@ from typing import TypeVar
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.audit import audit
+from blackbox.control.audit import audit
+from blackbox.control.rings import Rings
+from blackbox.demand.samples import Sample
 from blackbox.errors import InputError
-from blackbox.objective import Evaluator, Sample
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.rings import Rings
 from evaluators.measures.measuring import Detail
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
+from evaluators.protocol import Evaluator
 from strategies.search import Search
 from studies.estimates import Gain
 from studies.findings import Findings

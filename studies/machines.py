@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.objective import Evaluator
+from evaluators.protocol import Evaluator
 from evaluators.recipe import Recipe
 
 MAX_WORKERS = 1024

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.objective import Objective
+from evaluators.protocol import Objective
 from strategies.search import Search
 from studies.job import Job, as_scenario
 from studies.machines import Machines

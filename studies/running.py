@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.audit import audit
+from blackbox.control.audit import audit
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan
-from blackbox.objective import Evaluator, Objective
-from strategies import registry
+from evaluators.protocol import Evaluator, Objective
 from strategies.search import Progress, Search
+from strategies.solvers import registry
 from studies.estimates import Gain
 from studies.evidence import Evidence
 from studies.fingerprints import model_fingerprint
@@ -139,7 +139,7 @@ def run_search(job: Job, search: Search, strategy: registry.Strategy) -> None:
         return
     search.state.setdefault(LEGS, []).append(limits)
     if settings.penetration is not None:
-        from strategies.live.loop import closed_loop
+        from strategies.controllers.loop import closed_loop
 
         closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
     else:
@@ -152,7 +152,7 @@ def conclude(job: Job, search: Search, judge: Evaluator | None = None, threads: 
     from studies.judging import checked_in_sumo, judged
 
     if judge and len(job.space):
-        from strategies.refine import refine
+        from strategies.solvers.refine import refine
 
         refine(search, judge, job.settings.refine)
     search.report()

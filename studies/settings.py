@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.errors import InputError
-from blackbox.objective import Sample, Stream, samples
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import VARY
 from strategies.options import Options
-from strategies.registry import CLOSED_LOOP, CUSTOM, Solver, solver_named
 from strategies.search import Limits
+from strategies.solvers.registry import CLOSED_LOOP, CUSTOM, Solver, solver_named
 
 MAX_SAMPLES = 10_000
 HELD_OUT = 64

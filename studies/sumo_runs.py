@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
-from blackbox.objective import Stream, samples
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
 from evaluators.cores import available_cores

@@ -46,8 +46,8 @@ def _pace(job: Job, setting: str) -> _Pace:
         return at_interval
     if not settings.entry.needs_model:
         return _Pace(1, 1)
-    from strategies.dp.cycles import decisions_for, every_cycle, plans_each_cycle
-    from strategies.dp.solver import is_steady
+    from strategies.solvers.dp.cycles import decisions_for, every_cycle, plans_each_cycle
+    from strategies.solvers.dp.solver import is_steady
 
     if is_steady(space, settings):
         return _Pace(1, 1)

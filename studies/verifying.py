@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.sumo.binaries import sumo_home
-from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import with_control
@@ -22,7 +22,7 @@ from evaluators.sumo.project import Project
 from evaluators.sumo.rivals import add_actuated, add_script_plans
 from evaluators.sumo.runs import SumoRun
 from evaluators.sumo.tools import add_tool_plans
-from strategies.baselines import classical_plan, start_of
+from strategies.solvers.baselines import classical_plan, start_of
 from studies.evidence import SumoResult
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 from studies.result import Result

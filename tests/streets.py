@@ -3,13 +3,13 @@
 import numpy as np
 
 from blackbox import Scenario, load_scenario
+from blackbox.demand.samples import Stream, samples
 from blackbox.network.building import build_links
 from blackbox.network.capacity import phase_loads, webster_splits
-from blackbox.objective import Stream, samples
 from blackbox.record import parse
 from blackbox.scenario.overrides import with_control
 from blackbox.space import Space
-from strategies.baselines import start_of
+from strategies.solvers.baselines import start_of
 
 UNIVERSITY = [38, 39, 40, 41, 43, 44, 45, 46, 47]
 

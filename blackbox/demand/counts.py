@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
+from blackbox.control.rings import Rings
 from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Trips
 from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import TURNS, Lane, is_left
 from blackbox.scenario.vehicles import VEHICLE_TYPES
-from blackbox.signals.rings import Rings
 
 MAX_LEGS = 2000
 # Pedestrians go on calling for this long after the last vehicle has arrived.

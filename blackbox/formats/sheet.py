@@ -5,10 +5,10 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Controller, Plan, Timing, phase_starts_s
 from blackbox.scenario.stages import StageController
-from blackbox.signals.fielded import as_fielded, newly_coordinated
 
 
 def to_csv(rows: Iterable[Mapping[str, Any]]) -> str:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
+from blackbox.control.rings import PlanBatch, Rings
 from blackbox.errors import InputError
 from blackbox.network.building import build_links
 from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.rings import PlanBatch, Rings
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits, needed_shares

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from blackbox.arrays import Ints
+from blackbox.control.rings import PlanBatch, Rings
 from blackbox.scenario import Scenario
-from blackbox.signals.rings import PlanBatch, Rings
 from blackbox.space.cycles import Cycles, Zone
 from blackbox.space.variables import Columns
 

@@ -15,11 +15,12 @@ import numpy as np
 from distributed import Client, get_worker
 
 from blackbox.arrays import Floats
+from blackbox.control.rings import PlanBatch
+from blackbox.demand.samples import Sample
 from blackbox.errors import OffsetlabError
-from blackbox.objective import Evaluator, Sample
-from blackbox.signals.rings import PlanBatch
-from evaluators.cluster.crew import Crew
 from evaluators.cluster.cutting import TASK_S, cut
+from evaluators.cluster.worker_pool import WorkerPool
+from evaluators.protocol import Evaluator
 from evaluators.recipe import Recipe
 
 # A worker keeps an evaluator until it has not been used for this long, since a client may die without a word.
@@ -76,19 +77,19 @@ class ClusterEvaluator:
     """Costs do not depend on how a batch is cut, so neither do they on the workers."""
 
     def __init__(self, client: Client, recipe: Recipe) -> None:
-        self._crew, self._recipe, self._name = Crew(client), recipe, uuid.uuid4().hex
+        self._pool, self._recipe, self._name = WorkerPool(client), recipe, uuid.uuid4().hex
         self.is_ours, self._vector_s = recipe.is_ours, TASK_S
         # No search is charged for the start. With no worker yet, the task is what makes an adaptive cluster grow.
-        places = [[address] for address in self._crew.workers] or [[]]
+        places = [[address] for address in self._pool.workers] or [[]]
         self.width: int = self._with_recipe([attrgetter("width")] * len(places), places)[0][0]
 
     @property
     def parallel(self) -> int:
-        return self._crew.threads
+        return self._pool.threads
 
     def close(self) -> None:
         with suppress(OffsetlabError):
-            self._crew.recount(at_once=True)  # to tell of a worker that was lost at the very end
+            self._pool.recount(at_once=True)  # to tell of a worker that was lost at the very end
 
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """`function(simulator, argument)` for each argument, on the workers."""
@@ -106,7 +107,7 @@ class ClusterEvaluator:
 
     def _timed(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[tuple[Any, float]]:
         works = [partial(_apply, function, argument) for argument in arguments]
-        results = self._crew.results(self._crew.submit([partial(_call, self._name, None, work) for work in works]))
+        results = self._pool.results(self._pool.submit([partial(_call, self._name, None, work) for work in works]))
         missed = [index for index, result in enumerate(results) if isinstance(result, str)]
         again = self._with_recipe([works[index] for index in missed], [[results[index]] for index in missed])
         for index, result in zip(missed, again):
@@ -115,4 +116,4 @@ class ClusterEvaluator:
 
     def _with_recipe(self, works: Sequence[Callable[[Any], Any]], places: Sequence[list[str]]) -> list[Any]:
         calls = [partial(_call, self._name, self._recipe, work) for work in works]
-        return self._crew.results([self._crew.submit([call], at)[0] for call, at in zip(calls, places)])
+        return self._pool.results([self._pool.submit([call], at)[0] for call, at in zip(calls, places)])

@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import get_worker
 
-from evaluators.cluster.crew import Crew
+from evaluators.cluster.worker_pool import WorkerPool
 
 # A scheduler keeps the last events of each topic for good, so all clients share one.
 TOPIC = "offsetlab"
@@ -31,11 +31,11 @@ def send(channel: str, message: Any) -> None:
 
 
 @contextmanager
-def listening(crew: Crew) -> Iterator[str]:
-    """Yields a channel, whose messages go to the crew's inbox."""
+def listening(pool: WorkerPool) -> Iterator[str]:
+    """Yields a channel, whose messages go to the pool's inbox."""
     channel = uuid.uuid4().hex
-    _inboxes[channel] = crew.inbox
-    crew.client.subscribe_topic(TOPIC, _deliver)
+    _inboxes[channel] = pool.inbox
+    pool.client.subscribe_topic(TOPIC, _deliver)
     try:
         yield channel
     finally:

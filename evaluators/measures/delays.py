@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.objective import Sample
-from blackbox.signals.rings import PlanBatch
-from evaluators.kernel.layout import CHARGED
-from evaluators.simulator import Simulator, new_watch
+from blackbox.control.rings import PlanBatch
+from blackbox.demand.samples import Sample
+from evaluators.native.kernel.layout import CHARGED
+from evaluators.native.simulator import Simulator, new_watch
 
 
 class LinkDelays(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.signals.schedule import Schedule
-from evaluators.model.traffic import Traffic
-from evaluators.simulator import Simulator, new_watch
+from blackbox.control.schedule import Schedule
+from evaluators.native.simulator import Simulator, new_watch
+from evaluators.native.tables.traffic import Traffic
 
 
 class Forecast(NamedTuple):

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Ints
+from blackbox.control.actuated import NEVER, Ending, cycles
+from blackbox.control.lights import lights_from
+from blackbox.control.rings import PRETIMED, PlanBatch
+from blackbox.control.schedule import unroll
 from blackbox.network.links import Move
-from blackbox.signals.actuated import NEVER, Ending, cycles
-from blackbox.signals.lights import lights_from
-from blackbox.signals.rings import PRETIMED, PlanBatch
-from blackbox.signals.schedule import unroll
-from evaluators.kernel import layout
-from evaluators.kernel.layout import Table, Watch
 from evaluators.measures.readings import PhaseMeasures
-from evaluators.model.tables import StreetModel
+from evaluators.native.kernel import layout
+from evaluators.native.kernel.layout import Table, Watch
+from evaluators.native.tables.street import StreetModel
 
 
 class Shown(NamedTuple):

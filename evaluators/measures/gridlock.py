@@ -3,8 +3,8 @@
 import numpy as np
 
 from blackbox.demand.trips import Trips
-from evaluators.kernel.layout import Table
-from evaluators.model.tables import StreetModel
+from evaluators.native.kernel.layout import Table
+from evaluators.native.tables.street import StreetModel
 
 # A link stands still if nobody has left it at its stop line for this long, which is more than any red.
 STILL_S = 600

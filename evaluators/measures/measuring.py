@@ -6,28 +6,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
+from blackbox.control.bands import green_bands, is_green, progressions
+from blackbox.control.rings import FREE, PlanBatch
+from blackbox.demand.samples import Sample
 from blackbox.demand.trips import LEAVES, Trips
 from blackbox.network.edges import EdgeLink
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 from blackbox.network.links import Move
 from blackbox.network.routes import streets
-from blackbox.objective import Sample
 from blackbox.scenario import UNSIGNALIZED
 from blackbox.scenario.controllers import length_s
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.bands import green_bands, is_green, progressions
-from blackbox.signals.rings import FREE, PlanBatch
 from blackbox.units import MAX_CYCLE_S
-from evaluators.kernel import layout
-from evaluators.kernel.layout import Table
-from evaluators.kernel.simd import WIDTH
 from evaluators.measures.greens import Shown, phase_measures, shown
 from evaluators.measures.gridlock import gridlocked
 from evaluators.measures.queues import reaches_m
 from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
-from evaluators.model.tables import StreetModel
-from evaluators.model.traffic import Traffic
-from evaluators.simulator import Simulator, new_watch
+from evaluators.native.compiler.simd import WIDTH
+from evaluators.native.kernel import layout
+from evaluators.native.kernel.layout import Table
+from evaluators.native.simulator import Simulator, new_watch
+from evaluators.native.tables.street import StreetModel
+from evaluators.native.tables.traffic import Traffic
 
 # For the formulas at a junction that has no signal.
 NOMINAL_CYCLE_S = 60

@@ -5,7 +5,7 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.demand.trips import Trips
 from blackbox.network.links import Link
-from evaluators.kernel.layout import Table
+from evaluators.native.kernel.layout import Table
 
 # The Highway Capacity Manual's 25 ft for each queued vehicle.
 SPACING_M = 7.62

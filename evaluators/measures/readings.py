@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blackbox.audit import Finding
+from blackbox.control.audit import Finding
 
 
 @dataclass(frozen=True)

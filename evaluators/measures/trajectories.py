@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.signals.rings import PlanBatch
-from evaluators.kernel import layout
-from evaluators.model.traffic import Traffic
-from evaluators.simulator import Simulator, new_watch
+from blackbox.control.rings import PlanBatch
+from evaluators.native.kernel import layout
+from evaluators.native.simulator import Simulator, new_watch
+from evaluators.native.tables.traffic import Traffic
 
 # A run that leaves more marks than this is made again, with room for all.
 USUAL_MARKS = 6_000_000

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from blackbox.control.actuated import Actuated
+from blackbox.control.lights import light_of
+from blackbox.control.rings import Rings
+from blackbox.control.schedule import unroll
 from blackbox.formats.plan_json import parse_plan
 from blackbox.formats.scenario_toml import parse_scenario
-from blackbox.signals.actuated import Actuated
-from blackbox.signals.lights import light_of
-from blackbox.signals.rings import Rings
-from blackbox.signals.schedule import unroll
 
 
 def wire(sumo: Any, wiring: dict[str, Any]) -> Callable[[int], None]:

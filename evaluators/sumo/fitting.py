@@ -15,17 +15,17 @@ from pathlib import Path
 import numpy as np
 
 from blackbox.arrays import Floats
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
 from blackbox.formats.sumo.rerouting import rerouted
 from blackbox.network.approaches import NO_LINE, approaches
-from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.sumo import MAX_HEADWAY_SHARE, SumoScenario
 from evaluators.function import seed_of
-from evaluators.kernel.layout import PACE_SHIFT
-from evaluators.kernel.simd import WIDTH
-from evaluators.model.edges import EdgeModel
-from evaluators.simulator import Simulator
+from evaluators.native.compiler.simd import WIDTH
+from evaluators.native.kernel.layout import PACE_SHIFT
+from evaluators.native.simulator import Simulator
+from evaluators.native.tables.edges import EdgeModel
 from evaluators.sumo.original import Original
 from evaluators.sumo.runs import SumoRun
 

@@ -15,15 +15,16 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from blackbox.arrays import Floats
+from blackbox.control.rings import PlanBatch, Rings
+from blackbox.demand.samples import Sample
 from blackbox.formats.sumo.binaries import SumoError, sumo_home
 from blackbox.network.building import build_links
-from blackbox.objective import Sample, Serial
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.rings import PlanBatch, Rings
 from evaluators.cores import available_cores
 from evaluators.function import seed_of
+from evaluators.protocol import Serial
 from evaluators.sumo.original import Original
 from evaluators.sumo.project import Project
 from evaluators.sumo.runs import SumoRun

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from blackbox.control.rings import FREE, PRETIMED, Rings
 from blackbox.demand.counts import Demand
+from blackbox.demand.samples import Sample
 from blackbox.formats.files import write_file
 from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
 from blackbox.formats.sumo.binaries import DRIVING, run, sumo_home
 from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.network.building import build_links
-from blackbox.objective import Sample
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.junctions import Lane
-from blackbox.signals.rings import FREE, PRETIMED, Rings
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name

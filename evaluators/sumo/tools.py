@@ -5,9 +5,9 @@ from statistics import mean
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from blackbox.demand.samples import Sample
 from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.elements import add
-from blackbox.objective import Sample
 from blackbox.scenario.controllers import Plan, Sequence
 from evaluators.sumo.network import Connection, signal_name
 from evaluators.sumo.project import Project

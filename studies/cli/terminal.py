@@ -14,7 +14,7 @@ from rich.text import Text
 from studies.cli.text import plain
 
 if TYPE_CHECKING:
-    from blackbox.audit import Finding
+    from blackbox.control.audit import Finding
     from strategies.search import Search
 
 

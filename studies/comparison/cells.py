@@ -124,7 +124,7 @@ class Runner:
             names.sort(key=lambda name: -len(jobs[name].space))
         turns = Turns(backend, names, lambda name, attributes: _is_beyond(attributes, jobs[name]))
         if jobs and self.machines.client:
-            from studies.comparison.spreading import Spread
+            from studies.comparison.dispatch import Spread
 
             yield from Spread(backend, self.machines.client, self.machines.threads, turns).run(jobs)
             return

@@ -6,7 +6,7 @@ from typing import Any
 
 from blackbox.errors import InputError
 from blackbox.scenario import Scenario
-from strategies.registry import CLOSED_LOOP, solver_named
+from strategies.solvers.registry import CLOSED_LOOP, solver_named
 from studies.comparison.design import Design, Stage, stages_of
 from studies.comparison.growing import Teller, run_comparison
 from studies.comparison.outcome import Comparison

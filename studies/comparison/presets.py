@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
+from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.builtin import builtin
-from blackbox.objective import Stream, samples
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import with_control
-from strategies.baselines import start_of
+from strategies.solvers.baselines import start_of
 from studies import plots
 from studies.comparison import figures, published
 from studies.comparison.cells import Runner
@@ -94,8 +94,8 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
 
 def _actuated_cost(run: Result) -> float:
     """Of the starting plan on the run's arrivals: coordinated or free, whichever is less."""
-    from evaluators.simulator import Simulator
-    from strategies.actuated import cost_of, ways_to_run
+    from evaluators.native.simulator import Simulator
+    from strategies.controllers.actuated import cost_of, ways_to_run
 
     arrivals = samples(run.settings.seed, Stream.SEARCH, 1)
     return min(cost_of(way, arrivals) for way in ways_to_run(Simulator(run.scenario, 1), run.start_plan))
@@ -103,7 +103,7 @@ def _actuated_cost(run: Result) -> float:
 
 def _parts(runs: Sequence[Result], of_start: bool = False) -> Floats:
     """Dollars [main or minor street, time or fuel], as a mean over the runs."""
-    from evaluators.simulator import Simulator
+    from evaluators.native.simulator import Simulator
 
     simulator, parts = Simulator(runs[0].scenario, 1), []
     for run in runs:
@@ -125,7 +125,7 @@ def _table_6(lab: _Lab) -> Comparison:
 
 
 def _figure_9(lab: _Lab) -> Comparison:
-    from strategies.dp.platoon import platoon_speeds
+    from strategies.solvers.dp.platoon import platoon_speeds
 
     idm, approximate = platoon_speeds(builtin("intersection-1"))
     table = [

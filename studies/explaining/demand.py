@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from blackbox.demand.samples import Sample
 from blackbox.demand.scaling import scaled
-from blackbox.objective import Sample
 from blackbox.scenario.controllers import Plan
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies.estimates import Gain
 
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.objective import Stream, samples
+from blackbox.control.rings import PlanBatch
+from blackbox.demand.samples import Stream, samples
 from blackbox.scenario.controllers import Plan
-from blackbox.signals.rings import PlanBatch
 from evaluators.measures.measuring import Detail
-from evaluators.simulator import Simulator
-from strategies.few.picking import MOST_ALONE, Pick, Picker
+from evaluators.native.simulator import Simulator
+from strategies.solvers.few.selection import MOST_ALONE, Pick, Picker
 from studies.estimates import Estimate, Gain
 from studies.evidence import savings
 from studies.explaining.demand import gains_by_demand

@@ -7,11 +7,11 @@ from studies.findings import Findings
 
 if TYPE_CHECKING:
     from evaluators.measures.measuring import Detail
-    from evaluators.simulator import Simulator
+    from evaluators.native.simulator import Simulator
 
 
 def simulator_for(result: Findings) -> "Simulator":
-    from evaluators.simulator import Simulator
+    from evaluators.native.simulator import Simulator
 
     kept = result._simulated
     return kept.simulator or Simulator(result.scenario, kept.threads, result.settings.objective == "main-street")

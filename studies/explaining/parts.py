@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from blackbox.control.rings import PlanBatch, Rings
 from blackbox.network.capacity import at_cycle
 from blackbox.scenario.controllers import Controller, Plan, Timing
-from blackbox.signals.rings import PlanBatch, Rings
 
 PARTS = ("offsets", "splits", "sequence", "cycle")
 

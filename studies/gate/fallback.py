@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from blackbox.control.rings import PlanBatch
 from blackbox.scenario.controllers import Plan
-from blackbox.signals.rings import PlanBatch
-from strategies.refine import at_other_cycles
 from strategies.search import Search, plan_of
+from strategies.solvers.refine import at_other_cycles
 from studies.evidence import GateCheck
 from studies.findings import changed_controllers
 from studies.gate.easing import Easing

@@ -1,6 +1,6 @@
 """The rules on single movements: queues and capacity, under a plan against the start."""
 
-from blackbox.audit import Finding
+from blackbox.control.audit import Finding
 from blackbox.scenario import Scenario
 from blackbox.units import FOOT_M
 from evaluators.measures.queues import SPACING_M

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.demand.samples import Sample
 from blackbox.network.links import Link
-from blackbox.objective import Sample
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import without_settings
 from evaluators.measures.delays import LinkDelays, link_delays
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies.estimates import Estimate, Gain
 from studies.evidence import savings
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.audit import Finding, audit
+from blackbox.control.audit import Finding, audit
 from blackbox.network.links import Move
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
@@ -16,7 +16,7 @@ from blackbox.scenario.sumo import SumoScenario
 from evaluators.measures.delays import link_delays
 from evaluators.measures.measuring import Detail, in_detail
 from evaluators.measures.readings import MovementMeasures
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies.estimates import Gain
 from studies.evidence import GateCheck
 from studies.gate import movements

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blackbox.signals.bands import is_green
-from blackbox.signals.lights import Light
-from blackbox.signals.rings import PlanBatch
+from blackbox.control.bands import is_green
+from blackbox.control.lights import Light
+from blackbox.control.rings import PlanBatch
 from evaluators.measures.measuring import Detail, signals_shown
 from evaluators.measures.trajectories import trajectories
-from evaluators.model.traffic import Traffic
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
+from evaluators.native.tables.traffic import Traffic
 
 # With more positions than this in a run, only those of every few seconds are kept.
 MOST_POSITIONS = 3_500_000

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.control.bands import Progression, bands_along, progressions
+from blackbox.control.rings import PlanBatch
 from blackbox.network.approaches import approaches
 from blackbox.network.links import Link
 from blackbox.network.routes import Route, streets
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.bands import Progression, bands_along, progressions
-from blackbox.signals.rings import PlanBatch
 from evaluators.measures.measuring import Detail
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies.explaining.measuring import detailed
 from studies.findings import Findings
 from studies.report.along import lines_m, window

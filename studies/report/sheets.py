@@ -3,10 +3,10 @@
 from collections import defaultdict
 from typing import Any
 
+from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.formats.sheet import keyed_settings
 from blackbox.scenario.controllers import Controller, Timing
 from blackbox.scenario.sumo import SumoScenario
-from blackbox.signals.fielded import as_fielded, newly_coordinated
 from evaluators.measures.readings import Measures
 from studies.findings import Findings
 from studies.report import summary

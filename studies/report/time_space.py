@@ -9,17 +9,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from blackbox.arrays import Ints
+from blackbox.control.bands import green_bands, is_green, progressions, runs
+from blackbox.control.lights import Light
+from blackbox.control.rings import PlanBatch
+from blackbox.demand.samples import Stream, samples
 from blackbox.network.links import Move
 from blackbox.network.routes import Route
-from blackbox.objective import Stream, samples
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.signals.bands import green_bands, is_green, progressions, runs
-from blackbox.signals.lights import Light
-from blackbox.signals.rings import PlanBatch
 from evaluators.measures.measuring import signals_shown
 from evaluators.measures.trajectories import Trajectories, trajectories
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies.report.along import lines_m, window
 from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.report.summary import length_unit

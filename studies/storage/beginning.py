@@ -1,7 +1,7 @@
 """What must be written to a study before a job can begin it, or go on with it."""
 
 from blackbox.errors import InputError
-from blackbox.objective import Objective
+from evaluators.protocol import Objective
 from studies.fingerprints import model_fingerprint, objective_fingerprint
 from studies.job import Job
 from studies.storage.backends import Attributes, Backend

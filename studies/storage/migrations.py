@@ -36,7 +36,7 @@ def _make_safe(attributes: Attributes, source: str) -> Attributes:
     """In version 2, the plan that the space is built around could have hazards, and costs did not name their model."""
     from blackbox.formats.plan_json import parse_plan, plan_document
     from blackbox.formats.scenario_toml import parse_scenario
-    from strategies.baselines import as_safe_as
+    from strategies.solvers.baselines import as_safe_as
 
     job = attributes[JOB]
     start, seed = (parse_plan(job[name], source) for name in ("start", "seed"))

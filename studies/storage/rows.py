@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, IntDistribution
 
+from blackbox.control.rings import PlanBatch
 from blackbox.formats.plan_json import parse_plan, plan_document
-from blackbox.signals.rings import PlanBatch
 from blackbox.space import Space
 from strategies.search import Evaluation
 from studies.trials import TrialRow, packed, vector_of

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from blackbox.control.rings import PlanBatch
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan, plan_document
-from blackbox.objective import Objective
-from blackbox.signals.rings import PlanBatch
+from evaluators.protocol import Objective
 from strategies.search import Evaluation, Progress, cheapest, plan_of
 from studies.fingerprints import objective_fingerprint
 from studies.job import Job

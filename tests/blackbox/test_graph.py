@@ -10,8 +10,8 @@ from blackbox.network.routes import route_named, streets
 from blackbox.scenario.parts import part_of
 from blackbox.space import VARY, Space
 from blackbox.units import MAX_SIGNALS
-from evaluators.simulator import Simulator
-from strategies.baselines import classical_plan
+from evaluators.native.simulator import Simulator
+from strategies.solvers.baselines import classical_plan
 
 
 @pytest.mark.parametrize("network", [block, merge_and_split, lambda: load_scenario("grid")])

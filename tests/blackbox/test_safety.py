@@ -7,12 +7,12 @@ import pytest
 from hazardous import eight_phases, retimed, street
 from streets import edited, one_way, space_of
 
-from blackbox.audit import audit
+from blackbox.control.audit import audit
+from blackbox.control.lights import Light, movement_lights
 from blackbox.network.building import build_links
 from blackbox.scenario.scenario import Surroundings
-from blackbox.signals.lights import Light, movement_lights
 from blackbox.space import VARY, Space
-from strategies.baselines import classical_plan, start_of
+from strategies.solvers.baselines import classical_plan, start_of
 
 SPACES = [(VARY[:2], None), (VARY, None, True), (VARY[:3], 1), (VARY[:2], 2)]
 

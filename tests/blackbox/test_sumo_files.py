@@ -11,13 +11,13 @@ import pytest
 from made_up_sumo import FLOWS, contents, flows, network, program, states_in_sumo, write
 
 from blackbox import InputError, OffsetlabError, load_scenario, save_scenario
+from blackbox.control.lights import Light, movement_lights
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import programs_of
 from blackbox.network.building import build_links
-from blackbox.signals.lights import Light, movement_lights
 from blackbox.space import Space
 from evaluators.measures.measuring import measure
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import evaluate, export, verify
 
 pytestmark = pytest.mark.slow  # each test starts SUMO

@@ -13,7 +13,7 @@ from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import read_controller, write_timing
 from blackbox.formats.utdf.writer import write_utdf
 from blackbox.space import VARY
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import evaluate, export, optimize
 from studies.job import cautions
 

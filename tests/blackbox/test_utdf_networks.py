@@ -16,7 +16,7 @@ from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.scenario.controllers import overlap
 from blackbox.space import VARY
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import evaluate, export
 
 

@@ -10,16 +10,16 @@ import pytest
 from streets import actuated, arrivals, edited, one_way, side_street, space_of
 
 from blackbox import InputError, load_scenario, save_scenario
+from blackbox.control.actuated import Ending
+from blackbox.control.lights import Light
+from blackbox.control.rings import COORDINATED
 from blackbox.scenario.junctions import paths_cross
 from blackbox.scenario.overrides import with_control
-from blackbox.signals.actuated import Ending
-from blackbox.signals.lights import Light
-from blackbox.signals.rings import COORDINATED
 from blackbox.units import tenths
 from evaluators.measures.measuring import signals_shown
 from evaluators.measures.trajectories import trajectories
-from evaluators.reference.run import Reference
-from evaluators.simulator import Simulator
+from evaluators.native.reference.run import Reference
+from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize
 from studies.cli.main import main
 

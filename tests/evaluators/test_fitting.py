@@ -7,7 +7,7 @@ from streets import arrivals
 
 from blackbox import load_scenario, save_scenario
 from evaluators.measures.measuring import measure
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from evaluators.sumo import fitting
 from evaluators.sumo.fitting import fitted
 from evaluators.sumo.original import Original

@@ -13,13 +13,13 @@ import pytest
 from streets import actuated, arrivals, generated, space_of
 
 from blackbox import load_scenario
+from blackbox.control.lights import Light, movement_lights
 from blackbox.scenario.junctions import paths_cross
 from blackbox.scenario.vehicles import VEHICLE_TYPES
-from blackbox.signals.lights import Light, movement_lights
 from evaluators.cores import available_cores
 from evaluators.measures.trajectories import trajectories
-from evaluators.reference.run import Reference
-from evaluators.simulator import Simulator
+from evaluators.native.reference.run import Reference
+from evaluators.native.simulator import Simulator
 from studies import evaluate
 
 SEEDS = range(8)
@@ -115,7 +115,7 @@ def test_a_dropped_simulator_frees_its_arrivals_at_once():
 
 FIRST_RUN = """
 from blackbox import load_scenario
-from evaluators.kernel import timers
+from evaluators.native.kernel import timers
 from studies import evaluate
 print([evaluate(load_scenario("arterial"), samples=1).cost, len(timers.begin.overloads)])
 """

@@ -8,8 +8,8 @@ from networks import block, merge_and_split, one_way_grid
 from streets import arrivals, space_of
 
 from blackbox import load_scenario
-from evaluators.reference.run import Reference
-from evaluators.simulator import Simulator
+from evaluators.native.reference.run import Reference
+from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize, verify
 from studies.report.doubts import doubts
 

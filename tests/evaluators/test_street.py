@@ -5,8 +5,8 @@ import pytest
 from streets import arrivals, edited, narrowing, one_way, space_of
 
 from blackbox.network.capacity import crosswalk_hold_s
-from evaluators.reference.run import Reference
-from evaluators.simulator import Simulator
+from evaluators.native.reference.run import Reference
+from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize
 from studies.job import as_scenario
 from studies.report.doubts import doubts

@@ -9,7 +9,7 @@ from streets import arrivals
 from blackbox import load_scenario
 from blackbox.space import Space
 from evaluators.measures.trajectories import trajectories
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from evaluators.sumo import objective
 from evaluators.sumo.objective import SumoEvaluator
 from studies import evaluate, verify

@@ -11,7 +11,7 @@ from blackbox.scenario.overrides import with_control
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from blackbox.units import MPH_MPS
 from evaluators.measures.trajectories import trajectories
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import evaluate
 
 

@@ -9,17 +9,17 @@ import pytest
 from streets import generated, one_way, small, space_of
 
 from blackbox import load_scenario, save_scenario
-from blackbox.objective import Stream, samples
+from blackbox.demand.samples import Stream, samples
 from blackbox.scenario.overrides import with_control
-from evaluators.simulator import Simulator
-from strategies.dp.branching import branch
-from strategies.dp.platoon import platoon_speeds
-from strategies.dp.queues import Queue
-from strategies.dp.recursion import Problem, Solution, end_stage_cost
-from strategies.dp.speeds import Rates
-from strategies.dp.steady import Task, propose_splits
+from evaluators.native.simulator import Simulator
 from strategies.options import Options
 from strategies.search import Search
+from strategies.solvers.dp.branching import branch
+from strategies.solvers.dp.platoon import platoon_speeds
+from strategies.solvers.dp.queues import Queue
+from strategies.solvers.dp.recursion import Problem, Solution, end_stage_cost
+from strategies.solvers.dp.speeds import Rates
+from strategies.solvers.dp.steady import Task, propose_splits
 from studies import optimize
 from studies.cli.main import main
 

@@ -59,8 +59,8 @@ def test_a_large_network_picks_several_at_once_and_searches_them_in_areas(monkey
             controller["offset_s"] = 10 * place % 60
             controller["phases"]["2"]["split_s"], controller["phases"]["4"]["split_s"] = green, 60 - green
 
-    monkeypatch.setattr("strategies.auto.areas.LARGE", 10)
-    monkeypatch.setattr("strategies.auto.areas.AREA", 6)
+    monkeypatch.setattr("strategies.solvers.auto.areas.LARGE", 10)
+    monkeypatch.setattr("strategies.solvers.auto.areas.AREA", 6)
     street = edited(one_way(18, distance=150, cross=100, simulation={"warm_up_s": 180, "duration_s": 240}), change)
     assert solve(street, max_changes=2, budget=2500).changed == ["4", "15"]
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from streets import arrivals, generated, space_of
 
-from evaluators.simulator import Simulator
-from strategies.live.belief import Belief
-from strategies.live.controller import Controller
-from strategies.live.loop import Task, run_loop
-from strategies.live.observer import Observation, connected, observe
+from evaluators.native.simulator import Simulator
+from strategies.controllers.belief import Belief
+from strategies.controllers.controller import Controller
+from strategies.controllers.loop import Task, run_loop
+from strategies.controllers.observer import Observation, connected, observe
 from strategies.options import Options
 from studies import compare, optimize, resume
 

@@ -8,15 +8,15 @@ from marks import needs_nomad
 from networks import merge_and_split, one_way_grid
 from streets import edited, one_way, space_of
 
-from blackbox.objective import Stream
-from blackbox.objective import samples as arrivals
+from blackbox.demand.samples import Stream
+from blackbox.demand.samples import samples as arrivals
 from blackbox.scenario.parts import next_controllers
-from evaluators.simulator import Simulator
-from strategies.auto import areas
-from strategies.auto.evolve import SETTLING
-from strategies.auto.partition import partition
-from strategies.neighbourhoods import Neighbourhoods
-from strategies.registry import SOLVERS
+from evaluators.native.simulator import Simulator
+from strategies.solvers.auto import areas
+from strategies.solvers.auto.evolve import SETTLING
+from strategies.solvers.auto.partition import partition
+from strategies.solvers.neighbourhoods import Neighbourhoods
+from strategies.solvers.registry import SOLVERS
 from studies import evaluate, optimize, resume
 
 pytestmark = pytest.mark.usefixtures("brief_judging")

@@ -9,14 +9,14 @@ from streets import arrivals, one_way, small, space_of
 
 from blackbox import load_scenario
 from evaluators.function import FunctionEvaluator
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from strategies import Search
-from strategies.auto.evolve import SETTLING, evolve
-from strategies.auto.pacing import in_time
-from strategies.auto.stages import try_near_cycles
-from strategies.neighbourhoods import Neighbourhoods
 from strategies.options import Options
 from strategies.search import Limits
+from strategies.solvers.auto.evolve import SETTLING, evolve
+from strategies.solvers.auto.pacing import in_time
+from strategies.solvers.auto.stages import try_near_cycles
+from strategies.solvers.neighbourhoods import Neighbourhoods
 from studies import optimize, resume
 
 pytestmark = pytest.mark.usefixtures("brief_judging")

@@ -14,15 +14,16 @@ from marks import needs_nomad
 from streets import arrivals, one_way, small, space_of
 
 from blackbox import InputError
-from evaluators.simulator import Simulator
-from strategies import Search, bayes, tpe
-from strategies.auto.evolve import _signs
-from strategies.auto.starts import best_start
-from strategies.baselines import classical_plan
-from strategies.neighbourhoods import Neighbourhoods
+from evaluators.native.simulator import Simulator
+from strategies import Search
 from strategies.options import Options
-from strategies.registry import SOLVERS
 from strategies.search import Limits
+from strategies.solvers import bayes, tpe
+from strategies.solvers.auto.evolve import _signs
+from strategies.solvers.auto.starts import best_start
+from strategies.solvers.baselines import classical_plan
+from strategies.solvers.neighbourhoods import Neighbourhoods
+from strategies.solvers.registry import SOLVERS
 from studies import evaluate, optimize, resume
 from studies.plots import cycle_scan
 

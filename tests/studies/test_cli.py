@@ -16,9 +16,9 @@ from marks import needs_nomad
 from streets import UNIVERSITY, small
 
 from blackbox import load_plan, load_scenario, save_scenario
+from blackbox.demand.samples import Stream
 from blackbox.formats.builtin import builtin
-from blackbox.objective import Stream
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import compare, optimize, reproduce
 from studies.cli.main import main
 from studies.comparison import presets
@@ -132,7 +132,7 @@ def test_every_preset_runs(monkeypatch):
         return scenario.replace(simulation=simulation) if name.startswith("corridor") else scenario
 
     monkeypatch.setattr(presets, "builtin", brief)
-    monkeypatch.setattr("strategies.two_level.MAX_ITERATIONS", 2)
+    monkeypatch.setattr("strategies.solvers.two_level.MAX_ITERATIONS", 2)
     monkeypatch.setattr(presets, "CASES", range(1, 5))
     for name, preset in PRESETS.items():
         found = reproduce(name, budget=None if "budget" in preset.unused else 40)

@@ -206,7 +206,7 @@ def test_compare_survives_a_kill():
 
 
 def test_a_failed_cell_does_not_stop_the_rest(monkeypatch):
-    monkeypatch.setattr("strategies.cma.cmaes", lambda search: 1 / 0)
+    monkeypatch.setattr("strategies.solvers.cma.cmaes", lambda search: 1 / 0)
     found = compare(small(), solvers=["cmaes", "random"], seeds=1, budget=20)
     assert [one.settings.solver for one in found.runs] == ["random"]
     assert "ZeroDivisionError" in found.failures[0]["error"]

@@ -10,10 +10,10 @@ from made_up_sumo import write
 from streets import actuated, arrivals, mistimed, small, space_of
 
 from blackbox import load_scenario
+from blackbox.control.rings import Rings
 from blackbox.demand.scaling import scaled
-from blackbox.signals.rings import Rings
 from blackbox.space import VARY
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import optimize
 from studies.estimates import Gain
 from studies.evidence import SumoResult

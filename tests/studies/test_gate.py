@@ -10,7 +10,7 @@ from made_up_utdf import made_up_utdf
 from streets import edited, one_way, small
 
 from blackbox import load_plan, load_scenario
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize
 from studies.gate.rules import Gate
 from studies.settings import settle

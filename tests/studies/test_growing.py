@@ -86,7 +86,7 @@ def test_a_cell_that_was_cut_off_is_said_not_to_repeat(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="comparison c is saved"):
-        patch.setattr("strategies.cma.cmaes", cut_off)
+        patch.setattr("strategies.solvers.cma.cmaes", cut_off)
         compare(small(), seeds=1, budget=10, study="c", **GRID)
     assert (list_studies()[0].evaluations, list_studies()[0].finished) == (5, False)
     assert resume("c").conclusion[-1].startswith("1 of the cells were cut off")

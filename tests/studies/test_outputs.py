@@ -18,7 +18,7 @@ from streets import small
 
 from blackbox import OffsetlabError, load_plan, load_scenario, save_plan, save_scenario
 from blackbox.formats.outputs import write_outputs
-from evaluators.kernel.caching import Cache
+from evaluators.native.compiler.caching import Cache
 from studies import export, optimize
 from studies.cli import parser
 from studies.cli.given import source_of

@@ -14,7 +14,7 @@ from streets import edited, mistimed, one_way, small
 
 from blackbox.scenario.overrides import with_control
 from evaluators.measures.trajectories import trajectories
-from evaluators.simulator import Simulator
+from evaluators.native.simulator import Simulator
 from studies import compare, optimize
 
 NAME = "<b>大街</b> &amp; $x^$ %{x} </script><script>document.title='run'</script> شارع"

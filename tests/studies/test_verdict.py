@@ -15,7 +15,7 @@ import studies
 from blackbox import load_plan, load_scenario, save_plan, save_scenario
 from studies import evaluate, optimize, verify
 from studies.cli.main import main
-from studies.cli.outputs import alone_in
+from studies.locks import alone_in
 from studies.result import outputs_of
 
 

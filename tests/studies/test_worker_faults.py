@@ -13,7 +13,7 @@ from distributed import Client, get_worker
 from streets import small
 
 from blackbox import OffsetlabError
-from evaluators.cluster.crew import Crew
+from evaluators.cluster.worker_pool import WorkerPool
 from studies import list_studies, optimize
 
 pytestmark = pytest.mark.slow
@@ -41,19 +41,19 @@ def test_eight_workers_that_end_one_after_the_other_do_not_end_the_task(dask):
             os.kill(os.getpid(), signal.SIGKILL)
         return "done"
 
-    crew = Crew(dask.client)
-    (task,) = crew.submit([outlast])
+    pool = WorkerPool(dask.client)
+    (task,) = pool.submit([outlast])
     threading.Thread(target=lambda: wait_for(lambda: not dask.client.nthreads()) and dask.worker()).start()
-    assert crew.results([task]) == ["done"] and task.resends == 2
+    assert pool.results([task]) == ["done"] and task.resends == 2
 
 
 def test_a_task_that_ends_every_worker_is_given_up(dask, monkeypatch):
-    monkeypatch.setattr("evaluators.cluster.crew.RESEND_AFTER_S", (0,))
+    monkeypatch.setattr("evaluators.cluster.worker_pool.RESEND_AFTER_S", (0,))
     dask.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
     with_workers(dask, 3)
-    crew = Crew(dask.client)
+    pool = WorkerPool(dask.client)
     with pytest.raises(OffsetlabError, match="again and again"):
-        crew.results(crew.submit([partial(os._exit, 1)]))
+        pool.results(pool.submit([partial(os._exit, 1)]))
     assert len(dask.client.nthreads()) == 1
 
 
@@ -75,11 +75,11 @@ def test_a_paused_worker_hands_on_its_tasks_and_a_study_with_only_such_stops(das
 
     with_workers(dask, 2)
     dask.client.run_on_scheduler(stop_stealing)
-    crew = Crew(dask.client)
-    first, second = crew.workers
-    tasks = crew.submit([where] * 4, at=[first])
+    pool = WorkerPool(dask.client)
+    first, second = pool.workers
+    tasks = pool.submit([where] * 4, at=[first])
     pause(first)
-    assert crew.results(tasks)[-1] == second and "short of memory" in caplog.text
+    assert pool.results(tasks)[-1] == second and "short of memory" in caplog.text
     monkeypatch.setattr("evaluators.cluster.roster.PAUSED_S", 1)
     options = {"solver": "random", "objective": lambda plan, seed: 1.0, "time_limit": 3600, "client": dask.client}
     with pytest.raises(OffsetlabError, match=r"paused every worker.*more memory"):
@@ -89,8 +89,8 @@ def test_a_paused_worker_hands_on_its_tasks_and_a_study_with_only_such_stops(das
 
 def test_an_error_of_the_system_in_a_task_keeps_its_cause(dask):
     with_workers(dask, 1)
-    crew = Crew(dask.client)
+    pool = WorkerPool(dask.client)
     with pytest.raises(OffsetlabError, match=r"failed on a dask worker.*No such file.*absent\.txt") as caught:
-        crew.results(crew.submit([partial(open, "absent.txt")]))
+        pool.results(pool.submit([partial(open, "absent.txt")]))
     assert isinstance(caught.value.__cause__, FileNotFoundError)
-    assert crew.results(crew.submit([partial(sum, [1, 2])])) == [3]
+    assert pool.results(pool.submit([partial(sum, [1, 2])])) == [3]

@@ -7,6 +7,8 @@ from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import fromstring
 
+from blackbox.control.rings import Rings
+from blackbox.control.schedule import unroll
 from blackbox.errors import InputError
 from blackbox.formats.files import write_file
 from blackbox.formats.sumo.elements import add, seconds, write_xml
@@ -14,8 +16,6 @@ from blackbox.formats.sumo.programs import ADAPTIVE
 from blackbox.scenario.controllers import Plan, Timing
 from blackbox.scenario.stages import StageController
 from blackbox.scenario.sumo import PackedFile, SumoScenario
-from blackbox.signals.rings import Rings
-from blackbox.signals.schedule import unroll
 
 PROGRAMS, CONFIGURATION = "programs.add.xml", "run.sumocfg"
 _KINDS = {"net-file": "net", "route-files": "rou", "additional-files": "add"}

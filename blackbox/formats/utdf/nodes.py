@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from blackbox.control.zones import find_zones
 from blackbox.errors import InputError
 from blackbox.formats.utdf.rows import node_id
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.scenario.graph import straight_chains
 from blackbox.scenario.junctions import HEADINGS, opposite, turned
-from blackbox.signals.zones import find_zones
 from blackbox.units import FOOT_M
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.errors import InputError, raise_faults
 from blackbox.formats.outputs import write_outputs
 from blackbox.formats.utdf.edits import Edit, edits, write_control, write_edit
@@ -11,7 +12,6 @@ from blackbox.formats.utdf.timing import write_timing
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Controller, Plan
 from blackbox.scenario.overrides import run_like
-from blackbox.signals.fielded import as_fielded, newly_coordinated
 
 # The file may give these otherwise than the scenario, as they follow from other settings.
 _FOLLOWING = ("max_green_s", "min_split_s")

@@ -1,0 +1,56 @@
+"""A check of a plan's timing for hazards. It shares no code with the search space, whose work it checks."""
+
+from blackbox.control.audit.hazards import Finding, Hazard
+from blackbox.control.audit.intervals import broken_coordination, short_intervals
+from blackbox.control.audit.traps import actuated_traps, programmed_traps
+from blackbox.control.rings import Rings
+from blackbox.control.schedule import phase_times, unroll
+from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan
+
+__all__ = ["Finding", "audit"]
+
+# Times are in tenths of a second, so anything less is rounding.
+ROUNDING_S = 0.05
+
+
+def audit(scenario: Scenario, plan: Plan, start: Plan | None = None) -> list[Finding]:
+    """The plan's timing hazards, the new ones first. One is new if `start` lacks it, or has it less badly.
+
+    `start` is the scenario's own timing unless it is given.
+    """
+    start = start or scenario.plan
+    hazards = _hazards(scenario, plan)
+    before: dict[tuple[str, ...], float] = {}
+    if start is not None:
+        old = hazards if start == plan else _hazards(scenario, start.replace(commanded=plan.commanded))
+        before = {hazard.key: hazard.severity_s for hazard in old}
+        hazards += broken_coordination(scenario, plan, start)
+    findings = [
+        Finding(
+            one.rule, one.signal, one.message, one.key not in before or one.severity_s > before[one.key] + ROUNDING_S
+        )
+        for one in hazards
+    ]
+    return sorted(findings, key=lambda finding: not finding.new)
+
+
+def _hazards(scenario: Scenario, plan: Plan) -> list[Hazard]:
+    """The worst instance of each, in all the cycles that the plan runs, transitions included."""
+    rings = Rings(scenario)
+    schedule = unroll(rings, rings.batch([plan]))
+    times = phase_times(rings, schedule, until_s=schedule.length.max() / 10)
+    found: list[Hazard] = []
+    for j, controller in enumerate(scenario.controllers):
+        services = {number: times[rings.index[j, number]] for number in controller.phases}
+        timings = plan.timings[controller.id]
+        found += short_intervals(controller, services)
+        for left in scenario.permitted_lefts(j):
+            found += programmed_traps(left, services, timings)
+            if controller.is_actuated and not plan.commanded:
+                found += actuated_traps(left, controller, timings)
+    worst: dict[tuple[str, ...], Hazard] = {}
+    for hazard in found:
+        if hazard.key not in worst or hazard.severity_s > worst[hazard.key].severity_s:
+            worst[hazard.key] = hazard
+    return list(worst.values())

@@ -1,0 +1,28 @@
+"""Controllers with the settings that a plan takes in the street, so that they run as it was simulated."""
+
+from blackbox.control.rings import Rings
+from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
+
+
+def newly_coordinated(scenario: Scenario, plan: Plan) -> list[str]:
+    """The controllers that run free, and that the plan puts on another's cycle."""
+    rings = Rings(scenario)
+    return [c.id for c, joins in zip(scenario.controllers, rings.joins_cycle(rings.batch([plan]))[0]) if joins]
+
+
+def as_fielded(controller: Controller, timing: Timing, joins: bool) -> Controller:
+    """A maximum green follows its split. One that `joins` a cycle serves its coordinated phases in every cycle."""
+    phases = {}
+    for number, phase in controller.phases.items():
+        changes: dict[str, float] = {"split_s": (split_s := timing.splits_s[number])}
+        if controller.is_actuated and split_s != phase.split_s:
+            changes["max_green_s"] = round(max(split_s - phase.clearance_s, 0), 1)
+        phases[number] = phase.model_copy(update=changes)
+    times = {"cycle_s": timing.cycle_s, "offset_s": timing.offset_s or 0, "sequence": timing.sequence}
+    fielded = controller.model_copy(update=times | {"phases": phases})
+    if not joins:
+        return fielded
+    return fielded.model_copy(
+        update={"control": "actuated", "phases": recalled(fielded, dict.fromkeys(fielded.coordinated, "max"))}
+    )

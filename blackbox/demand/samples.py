@@ -1,0 +1,22 @@
+"""The names of samples. A sample is one set of arrivals, which every plan meets alike."""
+
+from enum import IntEnum
+
+# The study's seed, a stream and a number: these name one set of arrivals on any machine.
+Sample = tuple[int, int, int]
+
+
+class Stream(IntEnum):
+    """Separate streams keep the arrivals that judge a plan apart from those that shaped it."""
+
+    SEARCH = 0
+    HELD_OUT = 1
+    FRESH = 2
+    SUMO = 3
+    REFINING = 4
+    FITTING = 5
+    CHECK = 6
+
+
+def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:
+    return [(seed, int(stream), number) for number in range(first, first + count)]

@@ -1,0 +1,220 @@
+"""Actuated controllers: rings and barriers. The rules are those of blackbox.control.actuated.
+
+Detectors are read for all columns at once. A column is then looked at only when it has something to decide.
+"""
+
+from blackbox.control.actuated import JUST_NOW
+from blackbox.control.rings import FREE, PRETIMED
+from blackbox.control.schedule import Schedule
+from evaluators.native.compiler.compiling import step
+from evaluators.native.compiler.parts import part
+from evaluators.native.compiler.rows import at
+from evaluators.native.compiler.simd import columns, load, lowest, store
+from evaluators.native.kernel.detecting import gapped
+from evaluators.native.kernel.layout import NEVER, Jobs, Load, Row, State, Street, Watch
+from evaluators.native.kernel.timers import (
+    NONE,
+    SKIPPED,
+    Moment,
+    begin,
+    finish,
+    force_off,
+    has_call,
+    log,
+    next_phase,
+    time_green,
+)
+
+# In place of a ring's phase, until the controller first crosses a barrier.
+UNSTARTED = -2
+IN_TURN = -NEVER
+
+
+@part
+def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> int:
+    """Put each controller where its running cycle began. Returns the earliest such second."""
+    earliest = jobs.from_s
+    for j in street.actuated:
+        controller, unit = at(street.controllers, j), at(state.units, j)
+        store(unit.look, NEVER)
+        for p in range(controller.first_phase, controller.end_phase):
+            phase, timer = at(state.phases, p), at(state.timers, p)
+            for times in (phase.green, phase.yellow, phase.end, phase.next_green, timer.detected):
+                store(times, -NEVER)
+            store(timer.gap_from, NEVER)
+            store(timer.served, 0)
+        for column in range(len(jobs.totals)):
+            plan = jobs.plan[column]
+            if schedule.mode[plan, j] == PRETIMED:
+                continue
+            began = schedule.begin[plan, j]
+            earliest, at(state.clocks, j).cycle_end[column] = min(earliest, began // 10), NEVER
+            unit.look[column], unit.entered[column] = began // 10 * 10, began
+            unit.barrier[column], unit.free[column] = controller.end_barrier - 1, schedule.mode[plan, j] == FREE
+            for p in range(controller.first_phase, controller.end_phase):
+                timer = at(state.timers, p)
+                timer.split[column] = schedule.split[plan, 0, p]
+                timer.ped_cursor[column] = traffic.ped_cursors[jobs.sample[column], p]
+                timer.ped_due[column] = traffic.ped_calls[timer.ped_cursor[column]]
+            for b in range(controller.first_barrier, controller.end_barrier):
+                barrier, clock = at(street.barriers, b), at(state.barriers, b)
+                clock.row[column], clock.cycle_end[column] = -1, began
+                for r in range(barrier.first_ring, barrier.end_ring):
+                    at(state.currents, r).phase[column] = UNSTARTED
+                if b < controller.end_barrier - 1:
+                    _load(street, state, schedule, j, b, plan, column)
+    return earliest
+
+
+@part
+def actuate(
+    street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch, now: int
+) -> None:
+    for j in street.actuated:
+        unit = at(state.units, j)
+        due = gapped(street, state, at(street.controllers, j), now) | columns(load(unit.look) <= now)
+        while due:
+            column = lowest(due)
+            due &= due - 1
+            when = Moment(column, now, unit.free[column] != 0, jobs.plan[column], jobs.sample[column])
+            _advance_rings(street, state, traffic, watch, unit, when)
+            for crossed in range(2):
+                end, unit.look[column] = _outlook(street, state, unit, when)
+                if end == NEVER or crossed:
+                    break
+                _cross(street, state, traffic, schedule, watch, j, end, when)
+
+
+@step
+def _advance_rings(street: Street, state: State, traffic: Load, watch: Watch, unit: Row, when: Moment) -> None:
+    column = when.column
+    barrier = at(street.barriers, unit.barrier[column])
+    for r in range(barrier.first_ring, barrier.end_ring):
+        p, ready, clearance = at(state.currents, r).phase[column], unit.entered[column], 0
+        if p >= 0:
+            timer = at(state.timers, p)
+            if not timer.ending[column]:
+                time_green(street, state, p, when)
+            ready, clearance = timer.ready[column], at(street.settings, p).clearance
+        if p == NONE or (p >= 0 and at(state.timers, p).ending[column]):
+            yellow = max(ready, when.now - JUST_NOW)
+            start = yellow + clearance
+            following = next_phase(street, state, at(street.rings, r), p, start if yellow > ready else IN_TURN, when)
+            if following >= 0:
+                if p >= 0:
+                    finish(state, watch, p, yellow, start, False, when)
+                begin(street, state, traffic, following, start, False, when)
+                at(state.currents, r).phase[column], at(state.phases, following).since[column] = following, start
+
+
+@step
+def _outlook(street: Street, state: State, unit: Row, when: Moment) -> tuple[int, int]:
+    """When the clearances end if the barrier can be crossed now, or else NEVER; and when to look again."""
+    column, now = when.column, when.now
+    barrier, end, longest, look = at(street.barriers, unit.barrier[column]), unit.entered[column], -NEVER, NEVER
+    for r in range(barrier.first_ring, barrier.end_ring):
+        p, ring, passed, waits = at(state.currents, r).phase[column], at(street.rings, r), -NEVER, True
+        if p >= 0:
+            timer, clearance = at(state.timers, p), at(street.settings, p).clearance
+            passed, waits = timer.start[column], timer.ending[column] != 0
+            end = max(end, (timer.ready[column] if waits else timer.limit[column]) + clearance)
+            longest, look = max(longest, clearance), look if waits else min(look, timer.limit[column])
+        for later in range(ring.first_phase, ring.end_phase if waits else 0):
+            may_fit = when.free or now + at(street.settings, later).min_green <= force_off(street, state, later, column)
+            if at(state.timers, later).start[column] > passed and (may_fit or now <= unit.entered[column]):
+                look = now + 1
+    if longest >= 0 and end - longest > now:
+        return NEVER, min(look, end - longest)
+    for r in range(barrier.first_ring, barrier.end_ring):
+        p = at(state.currents, r).phase[column]
+        running = p >= 0 and not at(state.timers, p).ending[column]
+        if running and next_phase(street, state, at(street.rings, r), p, IN_TURN, when) >= 0:
+            return NEVER, now + 1
+    return max(end, now - JUST_NOW + max(longest, 0)), now + 1
+
+
+@step
+def _cross(
+    street: Street, state: State, traffic: Load, schedule: Schedule, watch: Watch, j: int, end: int, when: Moment
+) -> None:
+    """Go on to the next barrier that has a call."""
+    controller, unit, column, now = at(street.controllers, j), at(state.units, j), when.column, when.now
+    before = unit.barrier[column]
+    target, called = before, False
+    for _ in range(controller.end_barrier - controller.first_barrier):
+        target = target + 1 if target + 1 < controller.end_barrier else controller.first_barrier
+        for p in range(at(street.barriers, target).first_phase, at(street.barriers, target).end_phase):
+            called = called or (at(state.phases, p).yellow[column] != NEVER and has_call(street, state, p, when))
+        if called:
+            break
+    rests, b = when.free and not called, before
+    while not rests:
+        _leave(street, state, schedule, watch, j, b, when)
+        b = b + 1 if b + 1 < controller.end_barrier else controller.first_barrier
+        if b == target:
+            unit.barrier[column], unit.entered[column] = target, end
+            break
+    for r in range(at(street.barriers, before).first_ring, at(street.barriers, before).end_ring * (target != before)):
+        p = at(state.currents, r).phase[column]
+        if p >= 0:
+            finish(state, watch, p, end - at(street.settings, p).clearance, end, False, when)
+    for r in range(at(street.barriers, target).first_ring, at(street.barriers, target).end_ring):
+        p = at(state.currents, r).phase[column] if target == before else NONE
+        following = p if rests else _first(street, state, at(street.rings, r), p, when)
+        stays = following == p
+        if p >= 0 and not rests:
+            yellow = now if stays else end - at(street.settings, p).clearance
+            finish(state, watch, p, yellow, now if stays else end, stays, when)
+        if following >= 0:
+            begin(street, state, traffic, following, now if stays else end, stays, when)
+            if not rests:
+                at(state.phases, following).since[column] = now if stays else end
+        at(state.currents, r).phase[column] = following
+
+
+@step
+def _first(street: Street, state: State, ring: Row, showing: int, when: Moment) -> int:
+    """The ring's first call; or else the phase that is green, or its dual-entry phase."""
+    found = next_phase(street, state, ring, NONE, IN_TURN, when)
+    if found < 0:
+        found = max(showing, NONE)
+    for p in range(ring.first_phase, ring.end_phase):
+        if found < 0 and at(street.settings, p).dual_entry and at(state.timers, p).split[when.column]:
+            found = p
+    return found
+
+
+@step
+def _leave(street: Street, state: State, schedule: Schedule, watch: Watch, j: int, b: int, when: Moment) -> None:
+    barrier, column, now = at(street.barriers, b), when.column, when.now
+    for p in range(barrier.first_phase, barrier.end_phase):
+        if not at(state.timers, p).served[column]:
+            log(watch, when.sample, p, now, now, now, SKIPPED)
+        at(state.timers, p).served[column] = 0
+    while not when.free or at(state.barriers, b).cycle_end[column] <= max(now, at(state.units, j).entered[column]):
+        _load(street, state, schedule, j, b, when.plan, column)
+        if not when.free:
+            break
+
+
+@step
+def _load(street: Street, state: State, schedule: Schedule, j: int, b: int, plan: int, column: int) -> None:
+    """Give a barrier's phases their slots of the next cycle."""
+    clock, barrier = at(state.barriers, b), at(street.barriers, b)
+    row, began = min(clock.row[column] + 1, schedule.length.shape[1] - 1), clock.cycle_end[column]
+    length = schedule.length[plan, row, j]
+    clock.row[column], clock.cycle_end[column] = row, began + length
+    for p in range(barrier.first_phase, barrier.end_phase):
+        timer, phase, split = at(state.timers, p), at(state.phases, p), schedule.split[plan, row, p]
+        timer.start[column], timer.split[column] = began + schedule.phase_start[plan, row, p], split
+        phase.programmed[column], phase.cycle[column] = split - at(street.settings, p).clearance, length
+
+
+@part
+def log_showing(street: Street, state: State, jobs: Jobs, watch: Watch) -> None:
+    """The greens that are still on when a run ends."""
+    for p in range(len(state.phases) if watch.services.size else 0):
+        phase = at(state.phases, p)
+        for column in range(len(jobs.totals)):
+            if phase.yellow[column] == NEVER:
+                log(watch, jobs.sample[column], p, phase.since[column], NEVER, NEVER, 0)

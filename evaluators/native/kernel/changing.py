@@ -1,0 +1,98 @@
+"""Lane changes along a link: into a lane that the route needs, or out of a long queue into one that will do as well."""
+
+from evaluators.native.compiler.compiling import step
+from evaluators.native.compiler.parts import part
+from evaluators.native.compiler.rows import at
+from evaluators.native.compiler.simd import columns, load, lowest, splat, store, where
+from evaluators.native.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
+from evaluators.native.kernel.layout import (
+    DIVERGES,
+    FOR_LANE,
+    MOVE_BITS,
+    TO_LEFT_BAY,
+    TO_RIGHT_BAY,
+    Load,
+    State,
+    Street,
+)
+
+# Drivers look at the next lane this often, and want it if it has this many fewer vehicles.
+LOOKING_S, FEWER = 4, 3
+
+
+@step
+def side_towards(wanted: int, lane: int) -> int:
+    """For a tag. Lanes are counted from the kerb, which is taken to be on the right."""
+    return 0 if wanted >> lane & 1 else TO_LEFT_BAY if wanted >> lane else TO_RIGHT_BAY
+
+
+@part
+def compare_queues(street: Street, state: State, traffic: Load, index: int) -> None:
+    """Crawling drivers at the back make for a shorter queue beside them, until the two would be about even."""
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    link = at(street.links, lane.link)
+    for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+        is_there = link.first_lane <= to < link.end_lane
+        todo = columns(load(queue.count) >= load(at(state.queues, to).count) + FEWER) if is_there else 0
+        while todo:
+            column = lowest(todo)
+            todo &= todo - 1
+            theirs = at(state.queues, to).count[column]
+            going = (queue.count[column] - theirs) // 2
+            for place in range(queue.count[column] - 1, theirs, -1):
+                slot = at(state.slots, lane.first_slot + place)
+                if slot.tag[column] & DIVERGES:
+                    going -= 1
+                elif (
+                    slot.v[column] < CRAWLING_MPS
+                    and at(traffic.legs, slot.leg[column]).wanted >> (to - link.first_lane) & 1
+                ):
+                    slot.tag[column] |= side
+                    queue.diverging[column] += 1
+                    going -= 1
+                if not going:
+                    break
+
+
+@part
+def change_lanes(street: Street, state: State, traffic: Load, index: int) -> None:
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    first_lane = at(street.links, lane.link).first_lane
+    for place in range(queue.depth - 1, -1, -1):
+        slot = at(state.slots, lane.first_slot + place)
+        for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+            tag, v = load(slot.tag), load(slot.v)
+            seeking = (load(queue.count) > place) & ((tag & side) != 0)
+            if not columns(seeking):
+                continue
+            fits, between = gap_beside(street, state, to, load(slot.x), v, tag)
+            fits &= load(at(state.queues, to).count) < at(street.lanes, to).slots
+            todo = columns(seeking & fits)
+            while todo:
+                column = lowest(todo)
+                todo &= todo - 1
+                if not side_towards(at(traffic.legs, slot.leg[column]).wanted, to - first_lane):
+                    slot.tag[column] &= ~DIVERGES
+                    queue.diverging[column] -= 1
+            if columns(seeking & fits):
+                leave(street, state, index, seeking & fits, splat(place), splat(to), between)
+    _bar(street, state, index)
+
+
+@step
+def _bar(street: Street, state: State, index: int) -> None:
+    """One whose lane does not lead on waits at the line to be let in, while the lane beside it is on its way."""
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    tag, barred = load(at(state.slots, lane.first_slot).tag), splat(0)
+    for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+        stray = (load(queue.count) > 0) & ((tag & side) != 0)
+        if columns(stray):
+            head = at(state.slots, at(street.lanes, to).first_slot)
+            leads = (
+                (load(at(state.queues, to).count) > 0)
+                & ((load(head.tag) & DIVERGES) == 0)
+                & (load(head.x) > -AT_LINE_M)
+            )
+            barred |= where(stray & leads, tag & MOVE_BITS & ~lane.serves, 0)
+    store(at(state.holds, index).barred, barred)
+    queue.holding |= FOR_LANE

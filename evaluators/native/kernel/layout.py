@@ -1,0 +1,223 @@
+"""The kernel's records.
+
+Positions are those of front bumpers, in metres from the stop line, so negative on the way to it.
+Signal times are in tenths of a second. A set of movements is a bit mask: bits 0 to 5 for the moves
+of one link, or up to 31 bits for those of one signal.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blackbox.control.actuated import NEVER as NEVER
+from evaluators.native.compiler.simd import WIDTH
+
+Table = NDArray[Any]
+Row = Any  # one record of a table
+
+FAR = 1e6  # where the leader is if there is none
+MAX_LANES = 24
+
+# A vehicle's tag holds all that is fixed while it is on one link.
+MOVE_BITS = 63
+TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK = 64, 128, 256
+DIVERGES = TO_LEFT_BAY | TO_RIGHT_BAY | TO_SINK
+CHARGED = 512
+KIND_SHIFT, KIND_BITS = 10, 7
+PACE_SHIFT, MAX_PACE = 16, 2**15 - 1
+
+# What a lane's `holding` is for.
+FOR_BAY, FOR_MERGE, FOR_LANE = 1, 2, 4
+
+_FLOATS, _INTS = (np.float32, WIDTH), (np.int32, WIDTH)
+
+
+def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
+    fields = [(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in others.items()]
+    return np.dtype(
+        fields + [(n, np.int32) for n in ints.split()] + [(n, np.float32) for n in floats.split()], align=True
+    )
+
+
+# What never changes. `first_x` and `end_x` bound a range of rows in table x.
+DRIVERS = _record("usual_kind", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
+KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
+LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
+    # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
+    "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
+    # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
+    # that will do takes another only if that has over `reluctance` fewer vehicles. Its crawling queue lets
+    # others in until it `holds` so many. As that pushes it back beyond its start, its `slots` must be checked.
+    "changes reluctance holds holds_at_line slots",
+    # A driver stops for a closed line if the squared speed is within `braking` times the distance.
+    "storage headway inverse_speed departure_x departure_headway end_x braking",
+)
+LINK = _record("first_lane end_lane first_move account", "length source")
+# `fan` has, for each lane, a bit for each lane of the next link that it leads into, where the network says so.
+MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(np.int32, MAX_LANES))
+# One move as seen from one lane. If `room` is not 0, a driver waits at the line while so many stand in lane `beyond`.
+# The line is passed at `speed` or less, and at `looking` or less while the move filters.
+TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
+# One that is slower than `moving` is no threat, unless it is the head and waits for the same lane, on a `joining` move.
+FOE = _record("lane bit joining", "moving")
+SIGNAL = _record(
+    "first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk first_window end_window "
+    "always free on_red"
+)
+# The moves that a phase sends on, from `delay` into its green to `overrun` into its yellow, or lets seek a gap.
+GREEN = _record("phase go filter delay overrun")
+# The same in a stage program, for a span from the end of a phase's green. None opens before that green does.
+WINDOW = _record("phase opens closes go filter")
+CROSSWALK = _record("phase bit", "peds_per_h")
+OVERLAP = _record("phase following go filter")
+CONTROLLER = _record("first_phase end_phase first_barrier end_barrier")
+BARRIER = _record("first_phase end_phase first_ring end_ring")
+RING = _record("first_phase end_phase")
+SETTING = _record(  # of one phase. `max_green` holds while the split is `own_split`
+    "clearance min_green walk ped_green extension own_split max_green coordinated recalled ped_recall max_recall "
+    "floating dual_entry first_call end_call first_zone end_zone"
+)
+CALL = _record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
+ZONE = _record("lane", "from_x to_x")  # a detector that extends
+SOURCE = _record("link first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
+
+# One sample of traffic.
+LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
+ARRIVAL = _record("time leg lanes")  # it enters in one of `lanes`
+VEHICLE = _record("lane leg", "x v")
+OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
+MARK = _record("second lane leg", "x v")
+TRACING = _record("from_s every_s count")  # the count goes on when the trace is full
+SERVICE = _record("phase green yellow end ending")
+
+# The state of sixteen runs.
+SLOT = _record(x=_FLOATS, v=_FLOATS, tag=_INTS, leg=_INTS)
+QUEUE = _record(
+    "depth holding passed",
+    count=_INTS,
+    diverging=_INTS,
+    has_gap=_INTS,  # the movement that may go although it yields
+    tail_x=_FLOATS,  # the last vehicle's rear bumper
+    tail_v=_FLOATS,
+    headway=_FLOATS,
+    padding=(np.int32, WIDTH - 3),
+)
+HOLD = _record(  # read only while the queue is `holding`
+    barred=_INTS,  # the movement that may not go, as its driver is in the wrong lane
+    left_x=_FLOATS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
+    left_speed=_FLOATS,
+    right_x=_FLOATS,
+    right_speed=_FLOATS,
+    merge_x=_FLOATS,  # the one that makes room for a vehicle whose lane ends
+    merge_speed=_FLOATS,
+)
+CLOCK = _record(row=_INTS, cycle_end=_INTS)  # of a pretimed controller, or of an actuated one's barrier
+PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS, since=_INTS, programmed=_INTS, cycle=_INTS)
+# An actuated controller, ring and phase, as in blackbox.control.actuated. `look` is when there may next be something to
+# decide, and `gap_from` when the phase may first gap out, if it still can.
+UNIT = _record(look=_INTS, barrier=_INTS, entered=_INTS, free=_INTS)
+CURRENT = _record(phase=_INTS)
+TIMER = _record(
+    gap_from=_INTS,
+    detected=_INTS,
+    start=_INTS,
+    split=_INTS,
+    limit=_INTS,
+    ending=_INTS,
+    ready=_INTS,
+    served=_INTS,
+    ped_due=_INTS,
+    ped_cursor=_INTS,
+)
+LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
+ENTRY = _record(due=_INTS, cursor=_INTS, lanes=_INTS, tag=_INTS, leg=_INTS)  # the first of a line that waits to enter
+GATE = _record(due=_INTS)  # the earliest of a source's entries
+SIGHT = _record(crowded=_FLOATS, free_v=_FLOATS, limit=_FLOATS, length=_FLOATS)  # `limit` bounds the next x
+ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
+
+
+class Street(NamedTuple):
+    drivers: Table
+    kinds: Table
+    lanes: Table
+    links: Table
+    moves: Table
+    turns: Table
+    foes: Table
+    signals: Table
+    greens: Table
+    overlaps: Table
+    windows: Table
+    controllers: Table
+    barriers: Table
+    rings: Table
+    settings: Table
+    calls: Table
+    zones: Table
+    crosswalks: Table
+    sources: Table
+    yielding: Table  # the lanes in which a driver may have to seek a gap
+    abreast: Table  # the lanes with `changes` that have another beside them
+    dropped: Table  # the lanes that end
+    mirrored: Table  # the lanes that move before one that feeds them, as some must in a loop
+    actuated: Table  # the controllers that have actuation settings
+
+
+class State(NamedTuple):
+    slots: Table  # each lane's vehicles, the head first
+    queues: Table  # one a lane, and then one for the tail of each mirrored lane before it moved
+    holds: Table
+    clocks: Table
+    phases: Table
+    units: Table
+    barriers: Table
+    currents: Table
+    timers: Table
+    lights: Table
+    gates: Table
+    entries: Table
+    accounts: Table  # two a junction: main street and side street
+    sights: Table  # scratch: one for each place of the lane that is moving
+    crossing: Table  # scratch: the lanes that have vehicles, and then those whose head has passed the line
+
+
+class Load(NamedTuple):
+    """Samples of traffic, end to end."""
+
+    legs: Table
+    arrivals: Table  # by entry, then time; each entry ends with one at NEVER
+    cursors: Table  # [sample, entry] the next arrival
+    vehicles: Table  # those on the street at the start, by lane, the head first
+    first_vehicle: Table  # [sample + 1]
+    headways: Table  # [sample, lane] seconds
+    ped_calls: Table  # by phase, then time in tenths; each phase's end with NEVER
+    ped_cursors: Table  # [sample, phase] the first call
+
+
+class Jobs(NamedTuple):
+    """Up to sixteen runs."""
+
+    plan: Table
+    sample: Table
+    totals: Table  # [column, account, 2] seconds and gallons
+    from_s: int
+    to_s: int
+    settle: bool  # whether to charge what is left of unfinished trips
+
+
+class Watch(NamedTuple):
+    """Optional detail. Empty tables turn it off."""
+
+    legs: Table  # OBSERVED, one for each leg of the load
+    trace: Table  # MARK, of the first column, in order of time
+    tracing: Table  # one TRACING
+    services: Table  # [sample, row] SERVICE, of the actuated controllers
+    n_services: Table  # [sample]
+
+
+def aligned(count: int, dtype: np.dtype[Any]) -> Table:
+    """Zeros that begin on a cache line."""
+    raw = np.zeros(count * dtype.itemsize + 64, dtype=np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + count * dtype.itemsize].view(dtype)

@@ -1,0 +1,60 @@
+"""Detail for reports: what each vehicle goes through on each link, and where it is."""
+
+from evaluators.native.compiler.compiling import step
+from evaluators.native.compiler.parts import part
+from evaluators.native.compiler.rows import at
+from evaluators.native.kernel.following import IDLE_BELOW_MPS
+from evaluators.native.kernel.lanes import length_of
+from evaluators.native.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
+from evaluators.native.kernel.prefetching import before_observing
+
+# Creeping up in a queue is not a new stop until a vehicle has been this fast.
+MOVING_MPS = 5.0
+# One that is still slow from the signal before is not in this link's queue, unless it halts.
+HALTED_MPS = 0.3
+# A longer gap than this breaks a queue.
+QUEUE_GAP_M = 20.0
+MOVING, STANDING, PULLING_AWAY = 0, 1, 2
+
+
+@step
+def _joins_queue(street: Street, state: State, watch: Watch, link: int, column: int, x: float) -> bool:
+    """A queue is unbroken from the stop line. It may run on from a bay, or a lane that ends, into the next lane."""
+    if x > -QUEUE_GAP_M:
+        return True
+    for index in range(at(street.links, link).first_lane, at(street.links, link).end_lane):
+        for place in range(at(state.queues, index).count[column]):
+            slot = at(state.slots, at(street.lanes, index).first_slot + place)
+            near = 0 < slot.x[column] - x < QUEUE_GAP_M + length_of(street, slot.tag[column])
+            if near and at(watch.legs, slot.leg[column]).queue_m:
+                return True
+    return False
+
+
+@part
+def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) -> None:
+    tracing = at(watch.tracing, 0)
+    is_traced = now >= tracing.from_s and (now - tracing.from_s) % tracing.every_s == 0
+    for index in range(len(street.lanes)):
+        before_observing(street, state, watch, index)
+        lane, queue = at(street.lanes, index), at(state.queues, index)
+        for column in range(len(jobs.totals) if queue.depth else 0):
+            for place in range(queue.count[column]):
+                slot = at(state.slots, lane.first_slot + place)
+                seen, x, v = at(watch.legs, slot.leg[column]), slot.x[column], slot.v[column]
+                if seen.entered_s < 0:
+                    seen.entered_s, seen.standing = now, PULLING_AWAY
+                seen.left_s = now + 1
+                seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
+                if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
+                    seen.stops += seen.standing != STANDING
+                    seen.standing = STANDING
+                    if seen.queue_m == 0 and _joins_queue(street, state, watch, lane.link, column, x):
+                        seen.queue_m = max(-x, 0.1)
+                elif v > MOVING_MPS:
+                    seen.standing = MOVING
+                if is_traced and column == 0:
+                    if tracing.count < len(watch.trace):
+                        mark = at(watch.trace, tracing.count)
+                        mark.second, mark.lane, mark.leg, mark.x, mark.v = now, index, slot.leg[column], x, v
+                    tracing.count += 1

@@ -1,0 +1,202 @@
+"""The time loop, and its compilation."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+from blackbox.control.schedule import Schedule
+from blackbox.demand.trips import SINKS
+from evaluators.native.compiler.compiling import step
+from evaluators.native.compiler.linking import Linked
+from evaluators.native.compiler.references import by_reference
+from evaluators.native.compiler.rows import at
+from evaluators.native.compiler.simd import WIDTH, columns, load, store
+from evaluators.native.kernel.actuating import actuate, log_showing, reset
+from evaluators.native.kernel.changing import FEWER, LOOKING_S, change_lanes, compare_queues
+from evaluators.native.kernel.crossing import cross
+from evaluators.native.kernel.diverging import diverge
+from evaluators.native.kernel.entering import admit, call_next, charge_wait
+from evaluators.native.kernel.following import IDLE_BELOW_MPS, follow, idm_of, kind_of
+from evaluators.native.kernel.lanes import append
+from evaluators.native.kernel.layout import (
+    CHARGED,
+    FAR,
+    KIND_BITS,
+    KIND_SHIFT,
+    NEVER,
+    PACE_SHIFT,
+    Jobs,
+    Load,
+    State,
+    Street,
+    Watch,
+)
+from evaluators.native.kernel.merging import merge
+from evaluators.native.kernel.prefetching import before_crossing, before_diverging, before_following, before_yielding
+from evaluators.native.kernel.recorder import observe
+from evaluators.native.kernel.signals import show_lights, turn_cycles
+from evaluators.native.kernel.yielding import seek_gap
+
+# Sums move from single to double precision this often, before rounding can matter.
+BOOKING_S = 64
+
+
+@step
+def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> None:
+    for index in range(len(state.queues)):
+        queue = at(state.queues, index)
+        queue.depth = queue.holding = 0
+        store(queue.count, 0)
+        store(queue.diverging, 0)
+        store(queue.has_gap, 0)
+        store(queue.tail_x, FAR)
+    for index in range(len(state.gates)):
+        store(at(state.gates, index).due, 0)
+    for column in range(WIDTH):
+        used, sample = column < len(jobs.totals), jobs.sample[column]
+        for index in range(len(street.lanes)):
+            at(state.queues, index).headway[column] = traffic.headways[sample, index]
+        for j in range(len(state.clocks)):
+            at(state.clocks, j).row[column] = -1
+            at(state.clocks, j).cycle_end[column] = schedule.begin[jobs.plan[column], j] if used else NEVER
+        for source in range(len(state.entries)):
+            entry = at(state.entries, source)
+            call_next(traffic, entry, column, traffic.cursors[sample, source])
+            entry.due[column] = entry.due[column] if used else NEVER
+        for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + used]):
+            vehicle = at(traffic.vehicles, row)
+            tag = at(traffic.legs, vehicle.leg).tag
+            append(street, state, vehicle.lane, column, vehicle.x, vehicle.v, tag, vehicle.leg)
+
+
+@step
+def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
+    """Move every vehicle by one second. Each sees its leader unmoved: in a lane that moves later, or in a mirror."""
+    busy, n_moving, n_crossing = False, 0, 0
+    for index in street.abreast[: len(street.abreast) * (now % LOOKING_S == 0)]:
+        if at(state.queues, index).depth >= FEWER:
+            compare_queues(street, state, traffic, index)
+    for index in range(len(street.lanes)):
+        queue = at(state.queues, index)
+        busy, queue.holding = busy | (queue.depth != 0), 0
+        before_diverging(street, state, index)
+        if columns(load(queue.diverging) > 0):
+            if at(street.lanes, index).changes:
+                change_lanes(street, state, traffic, index)
+            else:
+                diverge(street, state, index)
+    for index in street.dropped:
+        if at(state.queues, index).depth:
+            merge(street, state, index)
+    for row, index in enumerate(street.yielding):
+        before_yielding(street, state, row)
+        if at(state.queues, index).depth:
+            seek_gap(street, state, at(street.lanes, index), at(state.queues, index))
+    for row in range(len(street.mirrored)):
+        queue, mirror = at(state.queues, street.mirrored[row]), at(state.queues, len(street.lanes) + row)
+        store(mirror.tail_x, load(queue.tail_x))
+        store(mirror.tail_v, load(queue.tail_v))
+    # Lanes with vehicles are listed first, as a branch for each lane would be hard to foresee.
+    for index in range(len(street.lanes)):
+        state.crossing[n_moving] = index
+        n_moving += at(state.queues, index).depth != 0
+    drivers, kind = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind)
+    for row in range(n_moving):
+        before_following(street, state, row, n_moving)
+        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row], drivers, kind)
+    # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
+    for row in range(n_moving):
+        index = state.crossing[row]
+        state.crossing[n_crossing] = index
+        n_crossing += at(state.queues, index).passed != 0
+    for row in range(n_crossing):
+        before_crossing(street, state, traffic, row, n_crossing)
+        cross(street, state, traffic, state.crossing[row])
+    return busy
+
+
+@step
+def _book(state: State, jobs: Jobs) -> None:
+    for index in range(len(state.accounts)):
+        account = at(state.accounts, index)
+        for column in range(len(jobs.totals)):
+            jobs.totals[column, index, 0] += account.seconds[column]
+            jobs.totals[column, index, 1] += account.fuel[column] / 3600.0
+        store(account.seconds, 0)
+        store(account.fuel, 0.0)
+
+
+@step
+def _charge_rest(street: Street, traffic: Load, jobs: Jobs, column: int, index: int, x: float) -> None:
+    """What is left of a trip, at its free speed. Without this, a plan would gain by holding vehicles back."""
+    while at(traffic.legs, index).tag & CHARGED:
+        leg = at(traffic.legs, index)
+        link, kind = at(street.links, leg.link), at(street.kinds, leg.tag >> KIND_SHIFT & KIND_BITS)
+        v = 1.0 / (at(street.lanes, link.first_lane).inverse_speed * (leg.tag >> PACE_SHIFT))
+        seconds = max(-x - (link.source if leg.move == SINKS else 0.0), 0.0) / v
+        fuel = kind.idle if v < IDLE_BELOW_MPS else kind.a + v * (kind.b + v * (kind.c + v * kind.d))
+        jobs.totals[column, link.account, 0] += seconds
+        jobs.totals[column, link.account, 1] += seconds * fuel / 3600
+        if leg.move < 0:
+            break
+        index += 1
+        x = -float(at(street.links, at(traffic.legs, index).link).length)
+
+
+@step
+def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
+    for column in range(len(jobs.totals)):
+        for source in range(len(state.entries)):
+            row = at(state.entries, source).cursor[column]
+            while at(traffic.arrivals, row).time < jobs.to_s:
+                arrival = at(traffic.arrivals, row)
+                leg = at(traffic.legs, arrival.leg)
+                charge_wait(street, state, leg, column, jobs.to_s - max(arrival.time, jobs.from_s))
+                if jobs.settle:
+                    _charge_rest(street, traffic, jobs, column, arrival.leg, -float(at(street.links, leg.link).source))
+                row += 1
+        for index in range(len(street.lanes) if jobs.settle else 0):
+            for place in range(at(state.queues, index).count[column]):
+                slot = at(state.slots, at(street.lanes, index).first_slot + place)
+                _charge_rest(street, traffic, jobs, column, slot.leg[column], float(slot.x[column]))
+    _book(state, jobs)
+
+
+@step
+def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> None:
+    _start(street, state, traffic, schedule, jobs)
+    for now in range(reset(street, state, traffic, schedule, jobs), jobs.to_s):
+        actuate(street, state, traffic, schedule, jobs, watch, 10 * now)
+        if now < jobs.from_s:  # actuated controllers catch up from the start of their cycle
+            continue
+        turn_cycles(street, state, schedule, jobs, 10 * now)
+        show_lights(street, state, 10 * now)
+        admit(street, state, traffic, jobs, now)
+        if len(watch.legs):
+            observe(street, state, jobs, watch, now)
+        busy = _drive(street, state, traffic, now)
+        if now % BOOKING_S == 0:
+            _book(state, jobs)
+        if not busy and not watch.services.size:
+            for index in range(len(state.gates)):
+                busy |= columns(load(at(state.gates, index).due) < NEVER) != 0
+            if not busy:
+                break
+    _finish(street, state, traffic, jobs)
+    log_showing(street, state, jobs, watch)
+
+
+def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
+    # numba's cache watches only this file. A value in the closure makes it watch the inlined ones too.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    digest = int(hashlib.sha256(sources + str(IDLE_BELOW_MPS).encode()).hexdigest()[:12], 16)
+
+    def simulate(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> int:
+        tables = by_reference(street), by_reference(state), by_reference(traffic), by_reference(schedule)
+        _run(*tables, by_reference(jobs), by_reference(watch))
+        return digest
+
+    return Linked(simulate, digest)
+
+
+simulate = _compile()

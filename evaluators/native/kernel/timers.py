@@ -1,0 +1,114 @@
+"""One actuated phase in one column: its calls, and the start and end of its green. See blackbox.control.actuated."""
+
+from typing import NamedTuple
+
+from blackbox.control.actuated import Ending
+from evaluators.native.compiler.compiling import step
+from evaluators.native.compiler.rows import at
+from evaluators.native.kernel.detecting import vehicle_calls
+from evaluators.native.kernel.layout import NEVER, Load, Row, State, Street, Watch
+
+RUNNING, GAP_OUT, FORCE_OFF, SKIPPED = map(int, Ending)
+NONE = -1
+
+
+class Moment(NamedTuple):
+    """The column that is deciding, and when."""
+
+    column: int
+    now: int
+    free: bool
+    plan: int
+    sample: int
+
+
+@step
+def force_off(street: Street, state: State, p: int, column: int) -> int:
+    timer = at(state.timers, p)
+    return timer.start[column] + timer.split[column] - at(street.settings, p).clearance
+
+
+@step
+def least_green(street: Street, state: State, p: int, column: int, start: int) -> int:
+    setting = at(street.settings, p)
+    return (
+        setting.ped_green if setting.ped_recall or at(state.timers, p).ped_due[column] <= start else setting.min_green
+    )
+
+
+@step
+def has_call(street: Street, state: State, p: int, when: Moment) -> bool:
+    setting, timer = at(street.settings, p), at(state.timers, p)
+    if not timer.split[when.column]:
+        return False
+    if setting.recalled or (setting.coordinated and not when.free) or timer.ped_due[when.column] <= when.now:
+        return True
+    return vehicle_calls(street, state, setting, when.column)
+
+
+@step
+def next_phase(street: Street, state: State, ring: Row, after: int, late_start: int, when: Moment) -> int:
+    """The ring's next phase that has a call. Given a `late_start`, it must fit before its force-off."""
+    column, found, earliest = when.column, NONE, NEVER
+    passed = at(state.timers, after).start[column] if after >= 0 else -NEVER
+    for p in range(ring.first_phase, ring.end_phase):
+        start = at(state.timers, p).start[column]
+        if passed < start < earliest and has_call(street, state, p, when):
+            needed = late_start + least_green(street, state, p, column, late_start)
+            if when.free or needed <= force_off(street, state, p, column):
+                found, earliest = p, start
+    return found
+
+
+@step
+def time_green(street: Street, state: State, p: int, when: Moment) -> None:
+    """Note if a running green has gapped out or reached its limit."""
+    timer, column = at(state.timers, p), when.column
+    gap, limit = (
+        max(timer.gap_from[column], timer.detected[column] + at(street.settings, p).extension),
+        timer.limit[column],
+    )
+    if min(gap, limit) <= when.now:
+        timer.ending[column], timer.ready[column] = GAP_OUT if gap <= limit else FORCE_OFF, min(gap, limit)
+        timer.gap_from[column] = NEVER
+
+
+@step
+def begin(street: Street, state: State, traffic: Load, p: int, start: int, stays: bool, when: Moment) -> None:
+    """Start a green or, if it `stays`, time anew one that is showing."""
+    setting, timer, phase, column = at(street.settings, p), at(state.timers, p), at(state.phases, p), when.column
+    least_end, walks = start + least_green(street, state, p, column, start), timer.ped_due[column] <= start
+    split = timer.split[column]
+    longest = setting.max_green if split == setting.own_split else split - setting.clearance
+    coordinated = setting.coordinated != 0 and not when.free
+    if stays:
+        least_end = least_end if walks else when.now + 1
+        longest *= not (when.free and setting.max_recall != 0)
+    else:
+        phase.green[column], phase.yellow[column], phase.end[column] = start, NEVER, NEVER
+        walks |= setting.ped_recall != 0
+    while walks and timer.ped_due[column] <= start + setting.walk:
+        timer.ped_cursor[column] += 1
+        timer.ped_due[column] = traffic.ped_calls[timer.ped_cursor[column]]
+    limit = start + longest if when.free or (setting.floating and not coordinated) else NEVER
+    if not when.free:
+        limit = min(limit, force_off(street, state, p, column))
+    timer.limit[column], timer.ending[column], timer.served[column] = max(limit, least_end), RUNNING, 1
+    timer.gap_from[column] = NEVER if coordinated or setting.max_recall else least_end
+
+
+@step
+def finish(state: State, watch: Watch, p: int, yellow: int, end: int, stays: bool, when: Moment) -> None:
+    phase, timer, column = at(state.phases, p), at(state.timers, p), when.column
+    log(watch, when.sample, p, phase.since[column], yellow, end, timer.ending[column] or FORCE_OFF)
+    timer.gap_from[column] = NEVER
+    if not stays:
+        phase.yellow[column], phase.end[column] = yellow, end
+
+
+@step
+def log(watch: Watch, sample: int, p: int, green: int, yellow: int, end: int, ending: int) -> None:
+    if len(watch.services) and watch.n_services[sample] < watch.services.shape[1]:
+        row = watch.services[sample, watch.n_services[sample]]
+        row.phase, row.green, row.yellow, row.end, row.ending = p, green, yellow, end, ending
+        watch.n_services[sample] += 1

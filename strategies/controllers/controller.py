@@ -1,0 +1,145 @@
+"""The controller. It is given observations, and never the street."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blackbox.arrays import Floats, Ints
+from blackbox.control.rings import PlanBatch
+from blackbox.control.schedule import Schedule, transition
+from blackbox.demand.samples import Sample
+from blackbox.space import Space
+from evaluators.native.simulator import Simulator
+from evaluators.protocol import Serial
+from strategies.controllers.belief import Belief
+from strategies.controllers.moves import Moves
+from strategies.controllers.observer import Observation
+from strategies.controllers.timeline import Timeline
+from strategies.options import Options
+from strategies.search import Limits, Search
+from strategies.solvers import registry
+from strategies.solvers.dp.planner import Planner
+
+INTERVAL_S = 5
+HORIZON_CYCLES = 2
+# Moves are sifted on a few states, and the best for each controller go on to all of them.
+CANDIDATES, SIFTING_STATES, FINALISTS = 31, 4, 31
+# A change is made only if it saves this many standard errors, so little information means few changes.
+LEAST_T = 1.0
+# A new offset lasts, and its first cycle is a transition, so it is judged over many more.
+OFFSET_CYCLES, OFFSET_HORIZON_CYCLES, PLANS_PER_OFFSET = 2, 7, 10
+
+
+class Controller:
+    def __init__(self, simulator: Simulator, space: Space, solver: str, options: Options) -> None:
+        self._simulator, self._space, self._solver, self._options = simulator, space, solver, options
+        self._rng = np.random.default_rng([options.seed, 8])
+        horizon_s = round((OFFSET_HORIZON_CYCLES if solver == "two-level" else HORIZON_CYCLES) * space.cycle_s)
+        self.timeline = Timeline(space)
+        self._belief = Belief(simulator, options.penetration or 0, options.range_m, horizon_s, options.seed)
+        scenario, adapting = space.scenario, np.flatnonzero(self.timeline.adapts).tolist()
+        self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.nodes])
+        self._moves = Moves(space, self.timeline)
+        self._planners = {j: Planner(simulator, space, j, options) for j in adapting if solver != "auto"}
+        self._offsets_due_s = 0.0
+
+    @property
+    def signals(self) -> Schedule:
+        return self.timeline.schedule(self.timeline.window[None])
+
+    def next_decision_s(self, now_s: int) -> int:
+        """Every few seconds for `auto`; for the DP, at the start of each controller's cycle."""
+        if not self._planners:
+            return now_s + INTERVAL_S
+        starts = (self.timeline.begin + np.cumsum(self.signals.length[0], axis=0))[:, list(self._planners)] // 10
+        return int(starts[starts > now_s].min())
+
+    def decide(self, observation: Observation) -> None:
+        now_s, timeline = observation.time_s, self.timeline
+        self._belief.update(observation, self.signals)
+        timeline.move_to(now_s)
+        signals = self._simulator.model.tables.lanes["signal"][observation.lane]
+        informed = np.isin(np.arange(len(timeline.adapts)), self._of_signal[signals]) & timeline.adapts
+        if not informed.any():
+            return
+        if self._solver == "auto":
+            self._adopt(self._sifted(now_s, informed), now_s)
+            return
+        if self._solver == "two-level" and now_s >= self._offsets_due_s:
+            self._offsets_due_s = now_s + (self._options.update_every or OFFSET_CYCLES) * self._space.cycle_s
+            self._adopt([self._new_offsets(now_s)], now_s, OFFSET_HORIZON_CYCLES)
+        starts = timeline.begin + np.cumsum(self.signals.length[0], axis=0) - self.signals.length[0]
+        for row, j in np.argwhere((starts[:2] // 10 == now_s) & informed).tolist():
+            self._adopt([self._leaves(j, row, int(starts[row, j]))], now_s)
+
+    def costs(self, changes: Ints, now_s: int, cycles: int, states: slice = slice(None)) -> Floats:
+        """Dollars [change, state, signal] over the next cycles."""
+        schedule, simulator = self.timeline.schedule(self.timeline.window + changes), self._simulator
+        until_s = now_s + round(cycles * self._space.cycle_s)
+        return simulator.dollars(simulator.totals(schedule, self._belief.states[states], until_s))
+
+    def _adopt(self, groups: list[Ints], now_s: int, cycles: int = HORIZON_CYCLES) -> None:
+        """Of each group of changes, the best, if it is clearly better than none."""
+        window = self.timeline.window
+        groups = [group[self.timeline.legal(window + group, now_s).all(axis=1)] for group in groups]
+        if not sum(map(len, groups)):
+            return
+        costs = self.costs(np.concatenate([0 * window[None], *groups]), now_s, cycles).sum(axis=2)
+        saved = costs[0] - costs[1:]
+        margin = saved.mean(axis=1) - LEAST_T * saved.std(axis=1, ddof=1) / saved.shape[1] ** 0.5
+        for group, own in zip(groups, np.split(margin, np.cumsum([len(group) for group in groups]))):
+            if len(group) and own.max() > 0:
+                window += group[own.argmax()]
+        self.timeline.commit(window)
+
+    def _sifted(self, now_s: int, informed: NDArray[np.bool_]) -> list[Ints]:
+        """Every plan carries a move for each controller, which is blamed for the cost at its own signals."""
+        owner = self._space.rings.controller
+        changes = self._moves.draw(self._rng, now_s, CANDIDATES) * informed[owner]
+        costs = self.costs(
+            np.concatenate([0 * changes[:1], changes]), now_s, HORIZON_CYCLES, slice(SIFTING_STATES)
+        ).mean(axis=1)
+        groups, most = [], int(np.clip(FINALISTS // informed.sum(), 2, 7))
+        for j in np.flatnonzero(informed):
+            own = costs[:, self._of_signal == j].sum(axis=1)
+            best = np.argsort(own[1:], kind="stable")[:most]
+            groups.append(changes[best[own[1:][best] < own[0]]] * (owner == j))
+        return groups
+
+    def _leaves(self, j: int, row: int, begin: int) -> Ints:
+        planner, window = self._planners[j], self.timeline.window
+        free = self._options.dp_cycle == "free"
+        splits = planner.candidates(self.signals, window[row : row + 2], begin, self._belief.states, free)
+        changes = np.zeros((len(splits), *window.shape), dtype=int)
+        changes[:, row, planner.phases] = splits - window[row, planner.phases]
+        return changes
+
+    def _new_offsets(self, now_s: int) -> Ints:
+        """The corridor level: shifts from the offsets as they run now, each made in its controller's next cycle."""
+        whole, options = self._space, self._options
+        space = Space(whole.scenario, whole.rings.plan(whole.seed), whole.vary & {"offsets"})
+        scorer = _Shifts(self, space, now_s)
+        own = Options(seed=int(self._rng.integers(2**31)), known_arrivals=True)
+        search = Search(space, scorer, [(0, 0, 0)], Limits(1 + PLANS_PER_OFFSET * len(space)), own)
+        name = options.corridor_solver
+        registry.run(search, registry.strategy_named(name), registry.solver_named(name), space.rings.plan(space.seed))
+        return scorer.changes(search.best_plan)
+
+
+class _Shifts(Serial):
+    def __init__(self, controller: Controller, space: Space, now_s: int) -> None:
+        self._controller, self._space, self._now_s = controller, space, now_s
+
+    def changes(self, plans: PlanBatch) -> Ints:
+        space, timeline = self._space, self._controller.timeline
+        late = (plans.start[:, 0] - space.seed.start[0, 0]) % space.rings.cycle(space.seed.split)[0, 0]
+        windows = np.tile(timeline.window, (len(plans), 1, 1))
+        for j in np.flatnonzero(timeline.adapts).tolist():
+            windows[:, 1] = transition(space.rings, j, windows[:, 1], plans.position[:, 0], late[:, j])
+        return (windows - timeline.window) * timeline.legal(windows, self._now_s)[:, None, space.rings.controller]
+
+    def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        return self._controller.costs(
+            self.changes(plans), self._now_s, OFFSET_HORIZON_CYCLES, slice(SIFTING_STATES)
+        ).mean(axis=1)[:, None]

@@ -1,0 +1,1 @@
+"""The solvers, one module or folder each. The registry names them."""

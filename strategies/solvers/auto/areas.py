@@ -1,0 +1,165 @@
+"""A large network, in rounds: its areas are retimed apart, and what they propose is judged on the whole."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from blackbox.arrays import Bools, Floats
+from blackbox.scenario.controllers import Plan
+from blackbox.scenario.parts import next_controllers, part_of
+from blackbox.scenario.sumo import SumoScenario
+from blackbox.space import Space
+from evaluators.native.simulator import Simulator
+from strategies.options import Options
+from strategies.search import Limits, Search, StopSearch
+from strategies.solvers.auto.evolve import FINE, SETTLING, Pace, evolve, race
+from strategies.solvers.auto.pacing import RUNS
+from strategies.solvers.auto.partition import Area, partition
+from strategies.solvers.auto.survey import survey
+from strategies.solvers.neighbourhoods import Neighbourhoods
+
+# A network with more controllers than this is searched in areas, of up to about that many. Smaller ones gain less, as
+# more controllers are held on their borders.
+LARGE, AREA = 40, 50
+# The steps shrink over all the rounds together. There are this many, unless an area's plans in one would leave a range.
+AREA_ROUNDS, PLANS = 4, (640, 2560)
+# What an area gets in a round if no limit was given, and at least.
+USUAL_PLANS, LEAST_PLANS = 1536, 128
+# Under a time limit, a round leaves the time to score this many plans on the whole network.
+RESERVE = 2
+# An area that loses less than this share of a round's gain is not worth scoring the network again without it.
+SLIGHT = 0.01
+
+
+class Work(NamedTuple):
+    """What each area gets in a round. `deadline` is by the wall clock, as a task may wait."""
+
+    plans: int
+    surveys: bool
+    pace: Pace
+    deadline: float
+
+
+class Task(NamedTuple):
+    """`seed` and `start` time the area's controllers."""
+
+    area: Area
+    seed: Plan
+    start: Plan
+    vary: frozenset[str]
+    variables: list[str]
+    options: Options
+    work: Work
+
+
+def is_large(search: Search) -> bool:
+    """Given routes cannot be cut at the edge of an area, so a SUMO scenario is always searched whole."""
+    return (
+        len(search.space.beats) > LARGE
+        and search.evaluator.is_ours
+        and not isinstance(search.space.scenario, SumoScenario)
+    )
+
+
+def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int) -> Floats:
+    """One round. A plan of an area counts towards the budget by the area's share of the controllers."""
+    space = search.space
+    before = search.by_junction(best)
+    areas = partition(next_controllers(space.scenario), min(AREA, math.ceil(len(space.beats) / 2)), search.rng)
+    columns = {tuple(area.core): np.isin(near.controller, area.core) & (near.kind != "half") for area in areas}
+    areas = [area for area in areas if columns[tuple(area.core)].any() and _volume_vph(space, area.core)]
+    # Busiest first, so that the round ends on short tasks, and no core waits long for another.
+    areas.sort(key=lambda area: -_volume_vph(space, area.core + area.border))
+    shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
+    plans_per_s = search.state.get("area_plans_per_s", 2 * search.runs_per_s)  # alike plans fill vectors better
+    left_s = search.seconds_left - RESERVE * len(search.arrivals) / search.runs_per_s
+    affordable = min(search.remaining - 2, left_s * plans_per_s) / (sum(shares) or np.inf)
+    if not affordable >= LEAST_PLANS:
+        return evolve(search, near, best, 3, FINE)
+    done = search.state.get("area_plans", 0) if number else 0
+    plans, pace = allotted(done, affordable, search.options.stops_early)
+    work = Work(plans, not number and plans >= PLANS[0], pace, time.time() + left_s)
+    current = space.plan(best)
+    tasks = [_task(search, current, area, columns[tuple(area.core)], work) for area in areas]
+    batches = [tasks] if search.evaluator.parallel == 1 else [[task] for task in tasks]
+    began, spent = search.seconds, search.evaluations
+    outcomes = [outcome for batch in search.evaluator.map(_retime_all, batches) for outcome in batch]
+    search.evaluations += int(sum(share * count for share, (_, count) in zip(shares, outcomes)))
+    search.state["area_plans_per_s"] = (search.evaluations - spent) / (search.seconds - began)
+    search.state["area_plans"] = done + plans
+
+    timings = {id_: own for plan, _ in outcomes for id_, own in plan.timings.items()}
+    proposed = space.encode(space.rings.batch([current.replace(timings=current.timings | timings)]))[0]
+    merged = np.where(np.any([columns[tuple(area.core)] for area in areas], axis=0), proposed, best)
+    rise = search.by_junction(merged) - before
+    for area in areas:
+        if rise[np.isin(near.owner, area.core + area.border)].sum() > max(-SLIGHT * rise.sum(), 0):
+            merged = np.where(columns[tuple(area.core)], best, merged)
+    return merged
+
+
+def allotted(done: int, affordable: float, stops_early: bool) -> tuple[int, Pace]:
+    """An area's plans in this round, and their stretch of the way from long steps to short ones."""
+    total = min(done + affordable, AREA_ROUNDS * USUAL_PLANS if stops_early else math.inf)
+    usual = np.clip(total / AREA_ROUNDS, *PLANS)
+    plans = int(affordable if affordable < 1.5 * usual else usual)
+    return plans, SETTLING.between(min(done / total, 1), min((done + plans) / total, 1))
+
+
+def _volume_vph(space: Space, controllers: list[int]) -> float:
+    signals = (signal for j in controllers for signal in space.scenario.signals_of(space.scenario.controllers[j]))
+    return sum(movement.volume_vph for signal in signals for *_, movement in signal.movements())
+
+
+def _task(search: Search, current: Plan, area: Area, columns: Bools, work: Work) -> Task:
+    """Least splits follow from the seed, so an area keeps the network's wherever it can."""
+    space = search.space
+    start = current.of(space.scenario.controllers[j] for j in area.core + area.border)
+    first = space.rings.plan(space.seed).of(space.scenario.controllers[j] for j in area.core).timings
+    unchanged = {id_: own for id_, own in first.items() if own[0].cycle_s == start.timings[id_][0].cycle_s}
+    return Task(
+        area,
+        start.replace(timings=start.timings | unchanged),
+        start,
+        space.vary - {"cycle"},
+        [space.variables[index].name for index in np.flatnonzero(columns)],
+        Options(seed=int(search.rng.integers(2**62))),
+        work,
+    )
+
+
+def _retime_all(simulator: Simulator, tasks: list[Task]) -> list[tuple[Plan, int]]:
+    """One area on each of the simulator's threads. The last areas share those that are left."""
+    limits = [Limits(task.work.plans) for task in tasks]
+
+    def threads() -> int:
+        return max(simulator.threads // max(sum(own.budget > 0 for own in limits), 1), 1)
+
+    with threadpool_limits(1), ThreadPoolExecutor(simulator.threads) as pool:
+        try:
+            return list(pool.map(partial(_retime, simulator, threads), tasks, limits))
+        finally:
+            for own in limits:  # after an interrupt, stop those that are under way
+                own.budget = 0
+
+
+def _retime(whole: Simulator, threads: Callable[[], int], task: Task, limits: Limits) -> tuple[Plan, int]:
+    """The timings of the core, and how many plans that took."""
+    part = part_of(whole.scenario, task.area.core + task.area.border)
+    simulator, space = Simulator(part, 1), Space(part, task.seed, task.vary, only=set(task.variables))
+    simulator.prices, limits.seconds = whole.prices, task.work.deadline - time.time()
+    search = Search(space, simulator, [], limits, task.options, lambda _: simulator.use_threads(threads()))
+    near, best = Neighbourhoods(space), space.encode(space.rings.batch([task.start]))[0].astype(float)
+    with suppress(StopSearch):
+        if task.work.surveys:
+            best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8)[0]
+        best = evolve(search, near, best, int(search.remaining) // RUNS, task.work.pace)
+    limits.budget = 0
+    return space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core), search.evaluations

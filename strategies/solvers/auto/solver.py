@@ -1,0 +1,120 @@
+"""Rounds of survey, evolution and racing, each longer than the last; on fixed arrivals, a polish."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from blackbox.arrays import Floats, Ints
+from blackbox.space.stage_cycles import StageCycles
+from strategies.search import Search
+from strategies.solvers.auto.areas import AREA_ROUNDS, is_large, search_areas
+from strategies.solvers.auto.cycles import scan_cycles, try_halves
+from strategies.solvers.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
+from strategies.solvers.auto.pacing import affordable, can_afford_more
+from strategies.solvers.auto.polish import polish
+from strategies.solvers.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
+from strategies.solvers.auto.starts import best_start
+from strategies.solvers.auto.survey import survey
+from strategies.solvers.baselines import classical_plan
+from strategies.solvers.dp.solver import dp
+from strategies.solvers.neighbourhoods import Neighbourhoods
+
+# With fewer plans than this to spend, or fewer variables, local search alone does better.
+LEAST_BUDGET = 1000
+FEW_VARIABLES = 4
+# Up to this update interval, the DP's plan is a better start than any unchanging one.
+DP_UP_TO = 2
+# The generations of each round's evolution. With time for fewer than the least, it takes only small steps.
+ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
+# Another round is worth its time if the last added this share of the gain. Rounds in areas do not grow longer.
+WORTH, WORTH_AREAS = 0.04, 0.02
+# The fresh samples on which the results of rounds meet.
+SAMPLES = 32
+
+
+def auto(search: Search) -> None:
+    space, near = search.space, Neighbourhoods(search.space)
+    search.state.pop("stopped_early", None)  # of a study that now goes on
+    classical = space.encode(space.rings.batch([classical_plan(space)]))[0]
+    search.evaluate([classical])
+    fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
+    if search.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
+        with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
+            _rounds(search, near, classical.astype(float))
+        if fixed_arrivals:  # the polish is still to come
+            search.state.pop("stopped_early", None)
+        elif "stopped_early" in search.state:
+            return
+    changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
+    if changes_often and search.options.known_arrivals and search.evaluator.is_ours:
+        dp(search)
+        search.evaluate(space.encode(search.best_plan))
+    search.check()
+    polish(search, near)
+
+
+def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
+    state = search.state.setdefault(f"auto_{len(search.space)}", {"round": 0})
+    best, is_steady = np.array(state.get("vector", search.best_vector), dtype=float), search.space.n_periods == 1
+    in_areas = is_steady and is_large(search)
+    varies_stages = isinstance(search.space.cycles, StageCycles) and "cycle" in near.kind
+
+    def keep(vector: Floats) -> Floats:
+        state["vector"] = vector.tolist()
+        search.evaluate([vector])
+        return vector
+
+    for number in itertools.count(0 if can_afford_more(search) else state["round"]):
+        before = search.best_vector
+        if number == 0 and is_steady:
+            best = best_start(search, near, classical)
+            if varies_stages:
+                best = keep(choose_cycles(search, near, best))
+            elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
+                best = keep(evolve(search, near, best, affordable(search, GENERATIONS // 2), BOLD))
+                best = keep(scan_cycles(search, near, best)) if "cycle" in near.kind else best
+            if "half" in near.kind:
+                best = keep(try_halves(search, near, best))
+        if varies_stages:
+            best = keep(try_near_cycles(search, best))
+        if "own_cycle" in near.kind:
+            best = keep(try_own_cycles(search, near, best))
+        best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
+        state["round"] = number + 1
+        may_stop = search.options.stops_early and number >= (AREA_ROUNDS - 1 if in_areas else 1)
+        if may_stop and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):
+            search.state["stopped_early"] = True
+            return
+
+
+def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep: Callable[[Floats], Floats]) -> Floats:
+    space, start = search.space, best
+    if space.n_periods > 1:  # long steps in every cycle at once would only lose the unchanging plan's gain
+        for pace in (QUICK, FINE, FINE):
+            best = keep(evolve(search, near, best, affordable(search, GENERATIONS * min(2**number, 8)), pace))
+        return best
+    wanted = ROUNDS[min(number, len(ROUNDS) - 1)]
+    if affordable(search, wanted) < LEAST_GENERATIONS:
+        return keep(evolve(search, near, best, affordable(search, wanted), FINE))
+    if number % 2 == 0 and affordable(search, wanted) >= wanted:  # later, this is a second start beside the best
+        rivals = survey(search, near, best, 512 if number > 2 else 256, 8)
+        start = race(search, rivals if number and rivals else [best, *rivals], 1, 16)[0]
+        start = start if number else keep(start)
+    found = evolve(search, near, start, affordable(search, wanted), SETTLING, after=4 * SAMPLES * bool(number))
+    if not number:
+        return keep(found)
+    # Two plans from one valley have their own errors, which partly cancel.
+    half = space.sizes / 2 * space.periodic
+    between = best + np.where(space.periodic, (found - best + half) % space.sizes - half, found - best) / 2
+    best = keep(race(search, [best, found, between], 1, SAMPLES)[0])
+    return keep(evolve(search, near, best, affordable(search, wanted // 4), FINE)) if number > 2 else best
+
+
+def _saving(search: Search, before: Ints) -> float:
+    """Of the best plan over this one, on fresh arrivals, as a share of all that the search has gained."""
+    if (before == search.best_vector).all():
+        return 0
+    old, new = search.probe(np.array([before, search.best_vector]), SAMPLES).sum(axis=1)
+    return float((old - new) / max(search.kept[0].cost - search.best_cost, 1e-9))

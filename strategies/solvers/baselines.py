@@ -1,0 +1,161 @@
+"""The classical plan: Webster's splits with MAXBAND's offsets. It is also where searches begin."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blackbox.control.rings import Rings
+from blackbox.control.zones import find_zones, shared_cycle_s
+from blackbox.network.building import build_links
+from blackbox.network.capacity import phase_loads, propose_cycle_s, stretched, webster_splits
+from blackbox.network.links import Link
+from blackbox.scenario import Scenario
+from blackbox.scenario.controllers import Plan, Timing
+from blackbox.scenario.parts import next_controllers
+from blackbox.scenario.sumo import SumoScenario
+from blackbox.space import Space
+from blackbox.space.bounds import Bounds
+from blackbox.space.cycles import partners_of
+from strategies.search import Search
+from strategies.solvers.maxband import maxband_starts
+
+
+class Start(NamedTuple):
+    """`plan` is what results are compared with. `seed` is the same, unless it first needs a common cycle."""
+
+    plan: Plan
+    seed: Plan
+    notes: list[str]
+
+
+def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
+    """From the scenario's own timing, or from a given plan's last one, which it keeps to the end."""
+    if isinstance(scenario, SumoScenario):  # its programs keep their cycles
+        programs = given or scenario.own_plan
+        return Start(programs, Plan(timings={id_: (_lasting(own),) for id_, own in programs.timings.items()}), [])
+    links, own, controllers = build_links(scenario), given or scenario.plan, scenario.controllers
+    timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}
+    cycle_of = {c.id: timing.cycle_s if (timing := timing_of[c.id]) else c.cycle_s for c in controllers}
+    cycles = [
+        cycle
+        for c in controllers
+        if (cycle := cycle_of[c.id]) and (c.control != "free" or len(controllers) == 1 or given)
+    ]
+    shared, zoned_s = shared_cycle_s(cycles), _largest_zone_s(scenario, cycle_of)
+    shared = shared if scenario.is_corridor else zoned_s
+    keeping = [c.id for c in controllers if c.locked or partners_of(scenario, c, cycle_of[c.id] or 0)]
+    cycle_s = shared or next((cycle_of[id_] for id_ in keeping), None) or propose_cycle_s(scenario, links)
+    notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
+    timings: dict[str, tuple[Timing, ...]] = {}
+    joined, apart = [], []
+    for controller, loads, least_s in zip(controllers, phase_loads(scenario, links), _least_cycles_s(scenario, own)):
+        timing, own_cycle, cycle = timing_of[controller.id], cycle_of[controller.id], cycle_s
+        if zoned_s and own_cycle:  # a network's zones and free signals stay as they are
+            cycle = own_cycle
+        elif own_cycle == cycle_s / 2 and shared:
+            cycle = cycle_s / 2
+        elif own_cycle != cycle_s and (least_s > cycle_s or controller.id in keeping):
+            cycle = own_cycle or controller.min_cycle_s
+            apart.append(controller.id)
+        if timing is None or timing.cycle_s != cycle:
+            cycle = max(cycle, controller.min_cycle_s)
+            keeps_shares = timing and (shared or controller.hold_splits)
+            splits = (
+                stretched(controller, timing, cycle)
+                if timing and keeps_shares
+                else webster_splits(controller, loads, cycle)
+            )
+            joined += [controller.id] * bool(timing and shared)
+            timing = Timing(
+                cycle_s=cycle, offset_s=controller.offset_s % cycle, splits_s=splits, sequence=controller.sequence
+            )
+        timings[controller.id] = (timing,)
+    if joined:
+        notes.append(f"New plans put these controllers on the common {cycle_s:g} s cycle: {', '.join(joined)}.")
+    if apart:
+        notes.append(
+            f"These controllers keep their cycle, as they are locked, cannot fit {cycle_s:g} s, or are coordinated "
+            f"with a signal that was not selected: {', '.join(apart)}."
+        )
+    seed = Plan(timings=timings)
+    if own is not None:
+        seed = as_safe_as(scenario, seed, Plan(timings={id_: (_lasting(old),) for id_, old in own.timings.items()}))
+    if own is None or not shared:
+        seed = with_maxband(Space(scenario, seed), links, seed)
+    if own is None:
+        notes.append("The scenario has no complete timing, so the start is Webster's splits with MAXBAND's offsets.")
+    return Start(own or seed, seed, notes)
+
+
+def as_safe_as(scenario: Scenario, plan: Plan, base: Plan) -> Plan:
+    """The nearest plan that has no timing hazard which the base lacks."""
+    rings = Rings(scenario)
+    batch = rings.batch([plan])
+    safe = Bounds(rings, rings.batch([base])).safe(batch)
+    return plan if safe.keys() == batch.keys() else rings.plan(safe)
+
+
+def _least_cycles_s(scenario: Scenario, own: Plan | None) -> list[float]:
+    """For each controller, the shortest cycle on which it is as safe as under its own timing."""
+    if own is None:
+        return [controller.min_cycle_s for controller in scenario.controllers]
+    rings = Rings(scenario)
+    bounds = Bounds(rings, rings.batch([own]))
+    return [
+        max(bounds.least_cycles(j, bounds.floor[None])[0] / 10, c.min_cycle_s) for j, c in enumerate(rings.controllers)
+    ]
+
+
+def _largest_zone_s(scenario: Scenario, cycle_of: dict[str, float | None]) -> float | None:
+    """The cycle of a network's largest zone, if any two of its neighbours share one or it has no neighbours."""
+    if scenario.is_corridor:
+        return None
+    cycles = {j: cycle for j, c in enumerate(scenario.controllers) if (cycle := cycle_of[c.id]) and c.control != "free"}
+    beside = next_controllers(scenario)
+    zones = [zone for zone in find_zones(cycles, beside.__getitem__) if len(zone) > 1 or not any(beside)]
+    return max(cycles[j] for j in zones[0]) if zones else None
+
+
+def _lasting(timings: tuple[Timing, ...]) -> Timing:
+    last = timings[-1]
+    return last if last.offset_s is not None else last.replace(offset_s=(timings[0].offset_s or 0) % last.cycle_s)
+
+
+def with_webster(space: Space, links: list[Link], plan: Plan) -> Plan:
+    """The plan with Webster's splits wherever the space lets them change."""
+    timings = dict(plan.timings)
+    for controller, loads, free in zip(
+        space.scenario.controllers, phase_loads(space.scenario, links), space.splittable
+    ):
+        timing = timings[controller.id][0]
+        if free and controller.min_cycle_s <= timing.cycle_s:
+            timings[controller.id] = (timing.replace(splits_s=webster_splits(controller, loads, timing.cycle_s)),)
+    return space.rings.plan(space.bounds.safe(space.rings.batch([Plan(timings=timings)])))
+
+
+def with_maxband(space: Space, links: list[Link], plan: Plan) -> Plan:
+    """The plan with MAXBAND's offsets wherever the space lets them change."""
+    if not space.movable.any():
+        return plan
+    batch = space.rings.batch([plan])
+    return space.rings.plan(replace(batch, start=np.array([[maxband_starts(space, links, batch)]])))
+
+
+def classical_plan(space: Space) -> Plan:
+    """Webster with MAXBAND, at the space's cycle."""
+    links = build_links(space.scenario)
+    return with_maxband(space, links, with_webster(space, links, space.rings.plan(space.seed)))
+
+
+def webster(search: Search) -> None:
+    """Webster's splits, with the offsets as they are."""
+    space = search.space
+    search.evaluate_plans(
+        space.rings.batch([with_webster(space, build_links(space.scenario), space.rings.plan(space.seed))])
+    )
+
+
+def maxband(search: Search) -> None:
+    """Webster's splits with MAXBAND's offsets; with `vary` set to offsets, the offsets alone."""
+    search.evaluate_plans(search.space.rings.batch([classical_plan(search.space)]))

@@ -1,0 +1,110 @@
+"""The DP on known arrivals: a controller plans cycle after cycle, from the simulated street at that cycle's start."""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+from blackbox.arrays import Ints
+from blackbox.control.rings import FOLLOWS_ON, PlanBatch
+from blackbox.control.schedule import unroll
+from blackbox.demand.samples import Sample
+from blackbox.scenario.controllers import Plan
+from blackbox.space import Space
+from evaluators.native.simulator import Simulator
+from strategies.options import Options
+from strategies.search import Search
+from strategies.solvers.dp.planner import EXTRA_CYCLES, FREEDOM, Planner, cycle_starts
+
+
+class Task(NamedTuple):
+    """One controller's splits are to be planned, while the others run `plan`. A decision sets a slice of its rows."""
+
+    controller: int
+    plan: PlanBatch
+    seed: Plan
+    arrivals: list[Sample]
+    options: Options
+    decisions: list[slice]
+    seconds: float
+
+
+class Outcome(NamedTuple):
+    splits: Ints  # [row, the controller's phases]
+    decisions: int
+    leaves: int
+
+
+def plans_each_cycle(options: Options) -> bool:
+    """Whether the DP's plan has a timing for every cycle, rather than one for each update interval."""
+    if not options.known_arrivals:
+        return False
+    if options.dp_cycle == "free" or options.dp_splits == "cycle":
+        return True
+    return options.dp_splits is None and options.update_every is None
+
+
+def every_cycle(space: Space, plan: PlanBatch, free: bool = False) -> PlanBatch:
+    """The plan with a row for each cycle. The last row repeats."""
+    rows = math.ceil(space.scenario.simulation.planned_s / space.cycle_s / (1 - FREEDOM * free)) + EXTRA_CYCLES
+    spread = space.rings.commanding(plan).respaced(1, max(rows, (plan.n_periods - 1) * plan.update_every + 2))
+    if free:
+        spread.start[:, 1:] = FOLLOWS_ON
+    return spread
+
+
+def as_planned(space: Space, options: Options, plan: PlanBatch, free: bool = False) -> PlanBatch:
+    """The plan with the rows that the DP sets, commanding the signals."""
+    if plans_each_cycle(options):
+        return every_cycle(space, plan, free)
+    return space.rings.commanding(plan).respaced(space.update_every, space.n_periods)
+
+
+def plan_controller(simulator: Simulator, task: Task) -> Outcome:
+    space, options, plan = Space(simulator.scenario, task.seed), task.options, task.plan
+    planner, deadline = Planner(simulator, space, task.controller, options), time.monotonic() + task.seconds
+    traffic, decisions, leaves = [simulator.traffic(sample) for sample in task.arrivals], 0, 0
+    for rows in task.decisions:
+        signals = unroll(space.rings, plan)
+        begin = int(cycle_starts(space, signals, plan.n_periods, task.controller)[rows.start])
+        if begin >= 10 * simulator.end_s or time.monotonic() > deadline:
+            break
+        if begin // 10 > traffic[0].time_s:
+            traffic = [simulator.advance(signals, one, begin // 10)[0] for one in traffic]
+        if not any(len(one.vehicles) or len(one.waiting) for one in traffic):
+            break
+        # The first cycle's length says where in it the run begins, and which signals run half cycles.
+        free = options.dp_cycle == "free" and (rows.start > 0 or (begin == 0 and len(space.beats) == 1))
+        plan, count = planner.decide(plan, rows, traffic, free)
+        decisions, leaves = decisions + 1, leaves + count
+    return Outcome(plan.split[0][:, planner.phases], decisions, leaves)
+
+
+def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) -> list[PlanBatch]:
+    """For each controller, the plan with its own splits planned anew. With dask, they are planned side by side."""
+    search.check()
+    space, evaluator, options = search.space, search.evaluator, search.options
+    by_cycle = plan if plans_each_cycle(options) else every_cycle(space, plan)
+    turns = math.ceil(len(controllers) / evaluator.parallel) or 1
+    common = by_cycle, space.rings.plan(space.seed), search.arrivals, options, decisions_for(space, options, by_cycle)
+    outcomes = evaluator.map(
+        plan_controller, [Task(j, *common, 0.8 * search.seconds_left / turns) for j in controllers]
+    )
+    counts, plans = search.state.setdefault("dp", {"decisions": 0, "leaves": 0}), []
+    for j, outcome in zip(controllers, outcomes):
+        planned = replace(by_cycle, split=by_cycle.split.copy())
+        planned.split[0][:, space.rings.controller == j] = outcome.splits
+        plans.append(planned.respaced(plan.update_every, plan.n_periods))
+        counts["decisions"] += outcome.decisions
+        counts["leaves"] += outcome.leaves
+    return plans
+
+
+def decisions_for(space: Space, options: Options, by_cycle: PlanBatch) -> list[slice]:
+    """At an update interval, the last timing holds for good. Otherwise the last row is left as it is."""
+    n_rows = by_cycle.n_periods
+    if plans_each_cycle(options):
+        hold = 1 if options.dp_splits == "cycle" else options.update_every or 1
+        return [slice(row, min(row + hold, n_rows - 1)) for row in range(0, n_rows - 1, hold)]
+    firsts = [period * space.update_every for period in range(space.n_periods)]
+    return [slice(first, end) for first, end in zip(firsts, [*firsts[1:], n_rows])]

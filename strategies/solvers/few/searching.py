@@ -1,0 +1,75 @@
+"""The best plan that changes at most so many controllers: search them all, pick the few, and search those alone."""
+
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from blackbox.formats.plan_json import parse_plan, plan_document
+from blackbox.scenario.controllers import Plan
+from blackbox.space import Space
+from strategies.search import Search
+from strategies.solvers.few.selection import Picker
+
+# The shares of the limits by which the search of all controllers ends, and then the picking.
+SEARCHED, PICKED = 0.4, 0.75
+SAMPLES = 32
+
+
+def change_few(search: Search, run: Callable[[Search], None], start: Plan, most: int) -> None:
+    """`run` is any solver's whole search. Only plans that change the few reach `search`."""
+    state, rings = search.state.setdefault("few", {}), search.space.rings
+    if "picked" not in state:
+        picked, plan = _pick(search, start, _best_of_all(search, run), most)
+        state |= {"picked": picked, "plan": plan_document(plan)}
+    plan = parse_plan(state["plan"], "the study")
+    own = search.aside(_space_of(search.space, start, plan, state["picked"]), state.setdefault("few", {}), adopts=True)
+    with own.stage():
+        own.evaluate(own.space.encode(rings.batch([plan])))
+        run(own)
+    own.report()
+    search.state.pop("stopped_early", None)
+    search.state |= {"stopped_early": True} if "stopped_early" in own.state else {}
+
+
+def _best_of_all(search: Search, run: Callable[[Search], None]) -> Plan:
+    space, state = search.space, search.state["few"]
+    if "best_of_all" not in state:
+        steady = Space(space.scenario, space.rings.plan(space.seed), space.vary)
+        own = search.aside(steady, state.setdefault("all", {}), SEARCHED)
+        with own.stage():
+            run(own)
+        own.report()
+        state["best_of_all"] = plan_document(space.rings.plan(own.best_plan))
+        del state["all"]
+    return parse_plan(state["best_of_all"], "the study")
+
+
+def _pick(search: Search, start: Plan, target: Plan, most: int) -> tuple[list[int], Plan]:
+    """If the limits cut it short, the rest are those whose junctions gain the most from the target."""
+    space, picked, plan = search.space, list[int](), start
+    picker = Picker(space.scenario, start, target, "offsets" in space.vary, search.evaluator.is_ours)
+    with search.stage(PICKED):
+        for pick in islice(picker.picks(search.probe_plans, SAMPLES), most):
+            picked, plan = [*picked, pick.controller], space.rings.plan(pick.plan)
+    if len(picked) < most:
+        gains: Any = np.zeros(len(space.beats))
+        with search.stage():
+            costs = search.probe_plans(space.rings.batch([start, target]), len(search.arrivals))
+            gains = np.bincount(picker.owner[: costs.shape[1]], costs[0] - costs[1], len(gains))
+        left = (j for j in np.argsort(-gains, kind="stable").tolist() if j not in picked)
+        picked += islice((j for j in left if not space.scenario.controllers[j].locked), most - len(picked))
+    return picked, plan
+
+
+def _space_of(whole: Space, start: Plan, plan: Plan, picked: list[int]) -> Space:
+    """The others are locked. Least splits follow from the seed, so it is the start wherever the cycle allows."""
+    controllers = [
+        c if j in picked else c.model_copy(update={"locked": True}) for j, c in enumerate(whole.scenario.controllers)
+    ]
+    scenario = whole.scenario.model_copy(update={"controllers": tuple(controllers)})
+    kept = {id_: own for id_, own in start.timings.items() if own[0].cycle_s == plan.timings[id_][0].cycle_s}
+    seed, every = plan.replace(timings=plan.timings | kept), whole.update_every if whole.n_periods > 1 else None
+    space = Space(scenario, seed, whole.vary - {"cycle"}, every)
+    return Space(scenario, seed, whole.vary, every) if "cycle" in whole.vary and space.cycles.can_vary else space

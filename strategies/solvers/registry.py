@@ -1,0 +1,109 @@
+"""The solvers by name, and how any of them is run. A module is imported only when its solver runs."""
+
+import difflib
+import importlib
+import importlib.util
+import platform
+from collections.abc import Callable
+from typing import NamedTuple
+
+from blackbox.errors import InputError
+from blackbox.scenario.controllers import Plan
+from blackbox.space import VARY, Space
+from strategies.search import Search
+
+Strategy = Callable[[Search], None]
+# The share of the budget that finds the best unchanging plan, before it may change every few cycles.
+COARSE_SHARE = 0.3
+
+
+class Solver(NamedTuple):
+    function: str
+    budget: int
+    samples: int = 8
+    keeps_all: bool = False  # whether every evaluation is stored, or only the improvements
+    black_box: bool = True
+    needs_model: bool = False  # whether it looks inside our simulation
+    plain_budget: int | None = None  # where the plain form slows down as its history grows
+    paces_itself: bool = False  # whether its limits shape its search, and do not merely end it
+    varies: tuple[str, ...] = VARY  # all that it can
+
+    def budget_for(self, plain: bool) -> int:
+        return self.plain_budget if plain and self.plain_budget else self.budget
+
+
+SOLVERS = {
+    "auto": Solver("auto.solver:auto", 25_000, samples=32, paces_itself=True),
+    "nomad": Solver("nomad:nomad", 10_000, samples=16, keeps_all=True, paces_itself=True),
+    "bayes": Solver("bayes:bayes", 1500, samples=16, keeps_all=True, plain_budget=200),
+    "tpe": Solver("tpe:tpe", 1500, samples=16, keeps_all=True, plain_budget=500),
+    "cmaes": Solver("cma:cmaes", 10_000),
+    "random": Solver("random_search:random_search", 10_000),
+    "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False, varies=("splits",)),
+    "maxband": Solver("baselines:maxband", 3, keeps_all=True, black_box=False, varies=VARY[:2]),
+    "dp": Solver(
+        "dp.solver:dp", 1000, samples=32, keeps_all=True, black_box=False, needs_model=True, varies=("splits",)
+    ),
+    "two-level": Solver(
+        "two_level:two_level", 20_000, samples=32, black_box=False, needs_model=True, paces_itself=True, varies=VARY[:2]
+    ),
+}
+CUSTOM = Solver("", 1000, keeps_all=True)
+CLOSED_LOOP = ("auto", "dp", "two-level")
+
+
+def solver_named(name: str) -> Solver:
+    if name not in SOLVERS:
+        close = difflib.get_close_matches(name, SOLVERS, n=1)
+        raise InputError(
+            f"unknown solver {name!r}; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(SOLVERS)}")
+        )
+    if name == "nomad" and importlib.util.find_spec("PyNomad") is None:
+        raise InputError(
+            f"NOMAD is not installed: its package, PyNomadBBO, has no build for Linux or Windows on ARM (this is "
+            f"{platform.system()} on {platform.machine()}); choose another solver, such as auto"
+        )
+    return SOLVERS[name]
+
+
+def strategy_named(name: str) -> Strategy:
+    module, function = solver_named(name).function.split(":")
+    return getattr(importlib.import_module(f"strategies.solvers.{module}"), function)
+
+
+def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None:
+    """Score the start, then search until the limits are reached or the strategy returns."""
+    space, most = search.full_space, search.options.max_changes
+    with search.stage():
+        search.keeps_all = solver.keeps_all or search.options.keep == "all"
+        search.evaluate_plans(space.rings.batch([start]))
+        if search.best_cost == float("inf"):
+            raise InputError(
+                "the objective failed on the starting plan, so nothing can be compared with it; mend that first"
+            )
+        if most is not None and most < sum(not c.locked for c in space.scenario.controllers):
+            from strategies.solvers.few.searching import change_few
+
+            change_few(search, lambda own: _solve(own, strategy, solver), start, most)
+        else:
+            _solve(search, strategy, solver)
+
+
+def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:
+    space, options = search.full_space, search.options
+    search.keeps_all = solver.keeps_all or search.options.keep == "all"
+    with search.stage():
+        search.evaluate([space.start])
+        if not solver.black_box:
+            strategy(search)
+        elif len(space):
+            if options.start_from == "dp":
+                with search.stage(COARSE_SHARE):
+                    strategy_named("dp" if len(space.scenario.controllers) == 1 else "two-level")(search)
+                search.evaluate(space.encode(search.best_plan))
+            elif space.n_periods > 1 and not options.cold_start:
+                coarse = Space(space.scenario, space.rings.plan(space.seed), space.vary)
+                with search.stage(COARSE_SHARE * bool(len(coarse)), coarse):
+                    search.check()
+                    strategy(search)
+            strategy(search)
