@@ -4,7 +4,6 @@ SUMO is timed on pretimed signals, since a controller of ours would slow it down
 """
 
 import re
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,15 +15,16 @@ from numba import njit
 from blackbox import Scenario, load_scenario
 from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Stream, samples
-from blackbox.scenario.sumo import SumoScenario
+from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.space import Space
 from evaluators.native.compiler.rows import at
 from evaluators.native.compiler.simd import WIDTH, fused, load, splat, store
+from evaluators.native.engine import new_watch
 from evaluators.native.kernel import layout
 from evaluators.native.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed
-from evaluators.native.simulator import Simulator, new_watch
-from evaluators.sumo.original import Original
-from evaluators.sumo.project import Project
+from evaluators.native.simulator import Simulator
+from evaluators.sumo.project import Project, name_of
+from evaluators.sumo.simulator import SumoSimulator
 from strategies.solvers.baselines import start_of
 from studies.job import as_scenario
 
@@ -54,7 +54,7 @@ def platoon(street: Any, slots: Any, accounts: Any) -> None:
 def run_platoon(simulator: Simulator) -> None:
     slots = layout.aligned(PLATOON, layout.SLOT)
     slots["x"], slots["v"] = -40.0 * np.arange(PLATOON)[:, None], 10
-    platoon(simulator.model.tables, slots, layout.aligned(1, layout.ACCOUNT))
+    platoon(simulator.tables.street, slots, layout.aligned(1, layout.ACCOUNT))
 
 
 def varied_plans(space: Space, count: int, any_offsets: bool) -> PlanBatch:
@@ -79,18 +79,13 @@ def vehicle_steps(simulator: Simulator, plans: PlanBatch) -> float:
 
 def sumo_seconds(space: Space, plans: PlanBatch) -> float:
     """SUMO's own clock, which leaves out loading. It writes no trip records."""
-    with tempfile.TemporaryDirectory() as folder:
-        if isinstance(space.scenario, SumoScenario):
-            files: Original | Project = Original(space.scenario, Path(folder))
-            run = partial(files.run, "plan", 0, trips=False)
-        else:
-            files = Project(space.scenario, space.rings.plan(space.seed), Path(folder))
-            files.add_arrivals("same", SAMPLES[0], our_drivers=True)
-            run = partial(files.run, "plan", "same", 0, trips=False)
-        times = []
-        for index in range(SUMO_PLANS):
-            files.add_plan("plan", space.rings.plan(plans, index))
-            times.append(min(run().seconds for _ in range(2)))
+    sumo, times = SumoSimulator(space.scenario), []
+    files = sumo.files(space.rings.plan(space.seed))
+    if isinstance(files, Project):
+        files.add_arrivals(name_of(SAMPLES[0]), SAMPLES[0], our_drivers=True)
+    for index in range(SUMO_PLANS):
+        files.add_plans({"plan": space.rings.plan(plans, index)})
+        times.append(min(files.run("plan", SAMPLES[0], None).seconds for _ in range(2)))
     return float(np.mean(times))
 
 

@@ -13,7 +13,7 @@ from kernel import SAMPLES, varied_plans, vehicle_steps
 
 from blackbox import Plan, Scenario, load_plan, load_scenario
 from blackbox.formats.files import make_folder, write_file
-from blackbox.network.routes import streets
+from blackbox.network.building import lane_graph
 from blackbox.scenario import UNSIGNALIZED
 from blackbox.scenario.parts import part_of
 from blackbox.space import Space
@@ -60,7 +60,7 @@ def city(folder: Path, kept: Path) -> None:
 def street_by_street(scenario: Scenario, storage: Path) -> Plan:
     """Busiest first, each with the default budget. A signal that has been retimed is locked for the later streets."""
     plan, done = start_of(scenario).plan, set[str]()
-    for number, route in enumerate(streets(scenario)):
+    for number, route in enumerate(lane_graph(scenario).streets):
         part = part_of(
             scenario, {scenario.controller_index(scenario.nodes[i]) for i in route.junctions} - {UNSIGNALIZED}
         )

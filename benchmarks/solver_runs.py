@@ -72,9 +72,9 @@ def _costs(run: Run, arguments: argparse.Namespace) -> dict[int, float]:
     strategy, simulator = registry.strategy_named(solver), job.recipe(1).build()
     search = job.search(simulator)
     registry.run(search, strategy, settings.entry, job.start)
-    start, costs = search.kept[0], dict[int, float]()
+    start, costs = search.history.kept[0], dict[int, float]()
     best = {
-        mark: min((one for one in search.kept if one.seconds <= mark), key=lambda one: one.cost, default=start)
+        mark: min((one for one in search.history.kept if one.seconds <= mark), key=lambda one: one.cost, default=start)
         for mark in (0, *marks_s)
     }
     for one in best.values():

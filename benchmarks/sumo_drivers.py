@@ -10,7 +10,8 @@ from common import parser, table
 
 from blackbox import load_scenario
 from blackbox.formats.sumo.binaries import run
-from evaluators.native.simulator import Simulator, new_watch
+from evaluators.native.engine import new_watch
+from evaluators.native.simulator import Simulator
 
 FROM_S, TO_S = 300, 1500
 ARMS = {"W": (-300, 0), "E": (300, 0), "S": (0, -300), "N": (0, 300)}
@@ -116,7 +117,7 @@ def in_sumo(case: Case, path: Path) -> float:
 def in_ours(case: Case, path: Path) -> float:
     scenario = load_scenario(path)
     simulator, counts = Simulator(scenario, 1), []
-    names = np.array([link.heading for link in simulator.model.links])
+    names = np.array([link.heading for link in simulator.graph.links])
     for traffic in (simulator.traffic((0, 0, number)) for number in range(3)):
         trips, watch = traffic.trips, new_watch(len(traffic.legs))
         simulator.advance(simulator.rings.batch([scenario.plan]), traffic, TO_S + 1, watch)

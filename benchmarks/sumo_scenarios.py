@@ -16,14 +16,15 @@ from common import command, once, parser, table
 from scipy.stats import spearmanr
 
 from blackbox import Plan, load_scenario
+from blackbox.demand.samples import Stream
 from blackbox.formats.files import make_folder, write_file
 from blackbox.formats.plan_json import parse_plan
 from blackbox.formats.sumo.binaries import run
-from blackbox.scenario.sumo import SumoScenario
+from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.space import Space
 from evaluators.cores import available_cores
 from evaluators.native.simulator import Simulator
-from evaluators.sumo.original import Original
+from evaluators.sumo.simulator import SumoSimulator
 from studies import evaluate, optimize, verify
 from studies.estimates import Gain
 from studies.evidence import SumoResult
@@ -102,11 +103,11 @@ def default_run(path: Path, out: Path) -> DefaultRun:
 
 def delays_s(scenario: SumoScenario, plans: Sequence[Plan], seeds: Sequence[int]) -> list[float]:
     """In SUMO, with each plan on its seed."""
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(available_cores()) as pool:
-        original, names = Original(scenario, Path(folder)), [f"plan{number}" for number in range(len(plans))]
-        for name, plan in zip(names, plans):
-            original.add_plan(name, plan)
-        return [one.delay_s for one in pool.map(original.run, names, seeds)]
+    sumo = SumoSimulator(scenario)
+    with ThreadPoolExecutor(available_cores()) as pool:
+        names = [program.name for program in sumo.add_plans({f"plan{n}": plan for n, plan in enumerate(plans)})]
+        arrivals = [(0, Stream.SUMO, seed) for seed in seeds]  # whose seeds in SUMO are these very numbers
+        return [run.delay_s for run in pool.map(sumo.files(plans[0]).run, names, arrivals)]
 
 
 def verified(path: Path, plan: Plan) -> list[dict[str, Any]]:

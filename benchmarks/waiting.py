@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from common import REAL, command, parser, scenario_named, seconds, table
 
-from blackbox.demand.samples import Stream, samples
+from blackbox.demand.samples import Stream
 from blackbox.scenario.overrides import with_control
 from evaluators.sumo.project import Project
 from strategies.solvers.baselines import start_of
@@ -43,10 +43,9 @@ def street(utdf: Path) -> None:
             for own in (scenario, with_control(scenario, "pretimed"))
         ]
         for project in projects:
-            project.add_arrivals("same", samples(0, Stream.SEARCH, 1)[0])
             project.add_plan("plan", start_of(project.scenario).plan)
         for seed in range(SEEDS):
-            sumo_s = seconds(*(lambda own=own: own.run("plan", "same", 0) for own in projects), rounds=3)
+            sumo_s = seconds(*(lambda own=own: own.run("plan", (0, Stream.SEARCH, 0)) for own in projects), rounds=3)
             time_s, found = optimize(*words, "--seed", seed)
             longer = optimize(*words, "--seed", seed, "--time-limit", LONG_S)[1]["gain"]
             ratios = *(time_s / own for own in sumo_s), found["gain"], longer, 100 * found["gain"] / longer

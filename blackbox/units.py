@@ -13,6 +13,9 @@ MAX_COORDINATE_M = 1e9
 MAX_VOLUME_VPH = 20_000
 MAX_VEHICLES = 5_000_000
 
+# A time that no run reaches, in seconds or in tenths.
+NEVER = 2**30
+
 
 def tenths(seconds: float) -> int:
     """Signal times are whole tenths of a second, so that their sums are exact."""

@@ -10,7 +10,7 @@ from typing import Any
 PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots")
 # The methods and properties that are public. A class's fields all are.
 MEMBERS = {
-    "Result": "verdict decision gain recommended recommended_plan audit gate changed warnings trials save",
+    "Result": "verdict decision gain recommended recommended_plan audit gate changed trials save",
     "Comparison": "save",
     "Scenario": "plan lock with_neighbours check replace",
     "Search": "evaluate",

@@ -1,5 +1,5 @@
 """Plans in, costs out. Only these names are public; `studies.evaluate` returns them."""
 
-from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
+from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures
 
 __all__ = ["Measures", "MovementMeasures", "PhaseMeasures"]

@@ -8,16 +8,11 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.control.rings import PlanBatch, Rings
-from blackbox.demand.samples import Sample
+from blackbox.demand.samples import Sample, seed_of
 from blackbox.scenario import Scenario
 from evaluators.protocol import Objective, Serial
 
 log = logging.getLogger("offsetlab")
-
-
-def seed_of(sample: Sample) -> int:
-    """A sample as the one number that other simulators take, below 2**31."""
-    return int(np.random.SeedSequence(sample).generate_state(1)[0] >> 1)
 
 
 class FunctionEvaluator(Serial):

@@ -1,11 +1,16 @@
 """The contract between a simulator and all that uses one."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from blackbox.arrays import Floats
+from blackbox.control.live import Control
 from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Sample
+from blackbox.features import Feature
+from blackbox.objective.costs import Cost
+from blackbox.objective.readings import Readings, Request
 from blackbox.scenario.controllers import Plan
 
 # A user's own simulator: the cost of a plan on the arrivals that a whole number stands for.
@@ -13,6 +18,8 @@ Objective = Callable[[Plan, int], float]
 
 
 class Evaluator(Protocol):
+    """What a search needs: costs, wherever they are worked out."""
+
     @property
     def parallel(self) -> int:
         """How many threads or workers take tasks side by side."""
@@ -24,8 +31,8 @@ class Evaluator(Protocol):
         ...
 
     @property
-    def is_ours(self) -> bool:
-        """Whether it is our simulation, which a solver may look inside through `map`."""
+    def offers(self) -> frozenset[Feature]:
+        """With STATE, the evaluator that `map` passes on is our own simulator."""
         ...
 
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
@@ -40,7 +47,20 @@ class Evaluator(Protocol):
 class Serial:
     """What an evaluator has that does one run after another, in this process."""
 
-    parallel, width, is_ours = 1, 1, False
+    parallel, width, offers = 1, 1, frozenset[Feature]()
 
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return [function(self, argument) for argument in arguments]
+
+
+class Simulation(Serial, ABC):
+    """A simulator of one scenario's lane graph and demand. Its cost is an `objective` of what a run measures."""
+
+    objective: Cost
+
+    @abstractmethod
+    def run(self, control: Control, samples: Sequence[Sample], request: Request) -> Readings:
+        """Each plan of a batch, or a copy of a controller, on each sample. No result depends on any other run."""
+
+    def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        return self.objective(self.run(plans, samples, self.objective.request))

@@ -2,20 +2,17 @@
 
 from typing import NamedTuple
 
+from blackbox.objective.costs import TravelCost
 from blackbox.scenario import Scenario
 from evaluators.protocol import Evaluator, Objective
 
 
 class Recipe(NamedTuple):
     scenario: Scenario
-    main_street: bool = False
+    cost: TravelCost | None = None
     threads: int | None = None
     objective: Objective | None = None
-    in_sumo: bool = False
-
-    @property
-    def is_ours(self) -> bool:
-        return not (self.objective or self.in_sumo)
+    simulator: str = "offsetlab"
 
     def build(self) -> Evaluator:
         """Our simulator comes compiled, so that no search is charged for that."""
@@ -23,12 +20,12 @@ class Recipe(NamedTuple):
             from evaluators.function import FunctionEvaluator
 
             return FunctionEvaluator(self.scenario, self.objective)
-        if self.in_sumo:
-            from evaluators.sumo.objective import SumoEvaluator
+        if self.simulator == "sumo":
+            from evaluators.sumo.simulator import SumoSimulator
 
-            return SumoEvaluator(self.scenario, self.threads)
+            return SumoSimulator(self.scenario, self.threads)
         from evaluators.native.simulator import Simulator
 
-        simulator = Simulator(self.scenario, self.threads, self.main_street)
+        simulator = Simulator(self.scenario, self.threads, self.cost)
         simulator.compile()
         return simulator

@@ -6,28 +6,19 @@ from itertools import product
 from pathlib import Path
 
 from blackbox.control.audit import audit
-from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
+from blackbox.features import Provider, require
 from blackbox.formats.load import is_sumo
 from blackbox.formats.outputs import write_outputs
 from blackbox.formats.sheet import timing_sheet, to_csv
 from blackbox.formats.sumo.configuration import read_configuration
-from blackbox.formats.sumo.elements import write_xml
-from blackbox.formats.sumo.writer import CONFIGURATION, PROGRAMS, file_names, programs_of, unpack
 from blackbox.formats.utdf.writer import write_utdf
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.sumo import SumoScenario
+from evaluators.sumo.folder import sumo_files, write_sumo
+from studies.capabilities import UTDF_EXPORT
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 from studies.locks import alone_in
-
-
-def sumo_files(scenario: Scenario) -> list[str]:
-    """Those of the folder that the format "sumo" is."""
-    if isinstance(scenario, SumoScenario):
-        return [*file_names(scenario.files), PROGRAMS, CONFIGURATION]
-    network = [f"corridor.{kind}.xml" for kind in ("nod", "edg", "con", "tll", "net")]
-    return [*network, "plan.add.xml", "arrivals.rou.xml", CONFIGURATION]
 
 
 def export(
@@ -64,35 +55,15 @@ def _write(scenario: Scenario, plan: Plan, format: str, out: Path, utdf: str | P
         return []
     if format == "sumo":
         with tempfile.TemporaryDirectory(prefix="offsetlab-") as scratch, alone_in(out):
-            notes = _write_sumo(scenario, plan, Path(scratch))
+            notes = write_sumo(scenario, plan, Path(scratch))
             write_outputs({out / name: Path(scratch, name).read_bytes() for name in sumo_files(scenario)}, force=force)
         return notes
     if format != "utdf":
         raise InputError(f"unknown format {format!r}; use utdf, sumo or csv")
-    if isinstance(scenario, SumoScenario):
-        raise InputError(f"{scenario.name}: stage programs do not fit UTDF's rings; export them as sumo or csv")
+    require(UTDF_EXPORT.name, UTDF_EXPORT.needs, Provider("scenario", scenario.name, scenario.offers))
     if utdf is None:
         raise InputError("UTDF is written as a copy of your own file; give that as the scenario, or with --utdf")
     return write_utdf(utdf, scenario, plan, out, force)
-
-
-def _write_sumo(scenario: Scenario, plan: Plan, out: Path) -> list[str]:
-    from blackbox.formats.sumo.binaries import sumo_home
-    from evaluators.sumo.project import Project
-
-    if isinstance(scenario, SumoScenario):
-        write_xml(out / PROGRAMS, programs_of(scenario, plan))
-        unpack(scenario.files, scenario.options, out, PROGRAMS)
-        return []
-    sumo_home()
-    project = Project(scenario, plan, out)
-    project.add_plan("plan", plan)
-    project.add_arrivals("arrivals", samples(0, Stream.SUMO, 1)[0])
-    project.write_configuration("plan", "arrivals")
-    return [
-        f"Signal {id_} is written with its programmed splits. SUMO's NEMA controller cannot run it: {reason}."
-        for id_, reason in project.nema_obstacles([plan]).items()
-    ]
 
 
 def refuse_own_files(source: str | Path, paths: Iterable[Path]) -> None:

@@ -1,9 +1,9 @@
 """What a study found, and whether that holds on arrivals that it has not seen. It is plain data."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from blackbox.control.audit import Finding
 from blackbox.formats.files import without_version
@@ -18,25 +18,7 @@ from studies.settings import Settings
 from studies.trials import Trials
 from studies.verdict import Decision, decide
 
-if TYPE_CHECKING:
-    from evaluators.measures.measuring import Detail
-    from evaluators.native.simulator import Simulator
-
 FORMAT_VERSION = 3
-
-
-class Simulated:
-    """What has been simulated in order to show a result. It is neither stored nor copied."""
-
-    def __init__(self) -> None:
-        self.threads: int | None = None
-        self.simulator: Simulator | None = None  # the search's own, with the held-out arrivals already drawn
-        self.details: tuple[Detail, Detail] | None = None
-        self.explanation: Any = None
-        self.gate: Any = None
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Simulated, ()
 
 
 @dataclass(frozen=True)
@@ -67,15 +49,9 @@ class Findings:
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     sumo: tuple[SumoResult, ...] = field(default=(), repr=False)
     passed_over: Plan | None = field(default=None, repr=False)
+    warnings: list[str] = field(default_factory=list, repr=False)
     fingerprint: str = field(default="", repr=False)
     stored_trials: Trials = field(default=Trials(), repr=False, compare=False)
-    _simulated: Simulated = field(default_factory=Simulated, init=False, repr=False, compare=False)
-
-    def _with(self, **changes: Any) -> Self:
-        """Like `replace`, for changes that leave what was simulated true."""
-        changed = replace(self, **changes)
-        vars(changed._simulated).update(vars(self._simulated))
-        return changed
 
     @cached_property
     def decision(self) -> Decision:

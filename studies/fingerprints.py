@@ -18,7 +18,7 @@ from evaluators.protocol import Objective
 from studies.settings import Settings
 
 # The code that turns a vector into a plan, a plan into a cost, and costs into a verdict.
-_SCORING = ("blackbox/**/*.py", "evaluators/**/*.py", "studies/gate/*.py", "studies/judging.py")
+_SCORING = ("blackbox/**/*.py", "evaluators/**/*.py", "studies/gate/*.py", "studies/judging.py", "studies/doubts.py")
 # What a fit to SUMO changes in a scenario, and what only names it or draws it.
 _NOT_THE_STREET = ("format_version", "name", "notes", "edges", "connections", "fleet", "headway_shares")
 MAX_DEPTH = 12

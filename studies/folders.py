@@ -13,9 +13,10 @@ from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from studies.estimates import Gain
 from studies.evidence import Evidence
+from studies.examination import examination_of
 from studies.fingerprints import model_fingerprint, street_digest
 from studies.job import Job, as_plan, as_simulated, cautions
-from studies.judging import gate_of, judged
+from studies.judging import judged
 from studies.result import Result
 from studies.settings import settle
 from studies.verifying import CLOSED_LOOP
@@ -44,7 +45,7 @@ def result_in(folder: str | Path, scenario: Scenario, plan: Plan, threads: int |
     is_current = result.fingerprint == model_fingerprint(result.settings) and "interrupted" not in result.details
     if is_current and result.settings.gate:
         result = replace(result, scenario=as_simulated(scenario) if result.settings.is_ours else scenario)
-        result._simulated.threads = threads
+        examination_of(result, threads)  # for the report that follows
     else:
         again = "The start and the plan were scored again, by today's model."
         result = _judged_anew(result, [*scenario.notes, *cautions(scenario), again], threads)
@@ -97,12 +98,14 @@ def _judged_anew(result: Result, notes: list[str], threads: int | None) -> Resul
         details=details,
         fingerprint=model_fingerprint(settings),
     )
-    result._simulated.threads = threads
     if settings.is_ours:
-        simulator, arrivals = gate_of(result).simulator, samples(settings.seed, Stream.SEARCH, settings.samples)
+        simulator, arrivals = (
+            examination_of(result, threads).simulator,
+            samples(settings.seed, Stream.SEARCH, settings.samples),
+        )
         plans = (simulator.rings.batch([own]) for own in (result.start_plan, result.plan))
         before, after = (float(simulator.costs(plan, arrivals).sum(axis=2).mean()) for plan in plans)
-        result = result._with(start_cost=before, best_cost=after, evidence=Evidence(Gain.between([before], [after])))
+        result = replace(result, start_cost=before, best_cost=after, evidence=Evidence(Gain.between([before], [after])))
     elif is_interrupted:
-        result = result._with(evidence=replace(result.evidence, unfinished="The study was interrupted; resume it."))
-    return judged(result)
+        result = replace(result, evidence=replace(result.evidence, unfinished="The study was interrupted; resume it."))
+    return judged(result, threads=threads)

@@ -9,24 +9,24 @@ from typing import Any
 
 from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
+from blackbox.features import Feature, Provider
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
-from blackbox.formats.sumo.control import retyped
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.network.capacity import warnings
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.graph import named
-from blackbox.scenario.overrides import CONTROLS, with_control
-from blackbox.scenario.sumo import SumoScenario
+from blackbox.scenario.overrides import with_control
 from blackbox.space import Space
 from evaluators.protocol import Evaluator, Objective
 from evaluators.recipe import Recipe
-from strategies.search import Search
+from strategies.search.search import Search
 from strategies.solvers.baselines import start_of
-from studies.settings import Settings, require_fitting
+from studies.capabilities import require_offered
+from studies.settings import Settings
 from studies.stored_keys import FORMAT_VERSION, digest_of
 
 ScenarioLike = Scenario | str | Path
@@ -35,10 +35,7 @@ PlanLike = Plan | str | Path
 
 def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: bool = False) -> Scenario:
     loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    if isinstance(loaded, SumoScenario) and control in CONTROLS[1:]:
-        loaded = retyped(loaded, control)
-    else:
-        loaded = with_control(loaded, control)
+    loaded = with_control(loaded, control)
     if not exact_counts:
         return loaded
     return loaded.replace(simulation=loaded.simulation.replace(**dict.fromkeys(USUAL_MARGINS, 0)))
@@ -46,7 +43,7 @@ def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: boo
 
 def as_simulated(scenario: Scenario) -> Scenario:
     """As our simulation runs it: a SUMO scenario that jams is first fitted to SUMO."""
-    if not isinstance(scenario, SumoScenario):
+    if Feature.SUMO_FILES not in scenario.offers:
         return scenario
     from evaluators.sumo.fitting import fitted
 
@@ -64,7 +61,7 @@ def as_plan(scenario: Scenario, plan: PlanLike | None) -> Plan:
 
 def cautions(scenario: Scenario) -> list[str]:
     """What a reader of any result on this scenario should know."""
-    found = warnings(scenario, build_links(scenario))
+    found = warnings(scenario, lane_graph(scenario).links)
     if bare := [c.id for c in scenario.controllers if c.control != "pretimed" and not c.is_actuated]:
         found.append(
             f"These controllers are actuated in the street, but run pretimed here: "
@@ -118,7 +115,7 @@ class Job:
 
     @cached_property
     def space(self) -> Space:
-        require_fitting(self.scenario, self.settings)
+        require_offered(self.settings, Provider("scenario", self.scenario.name, self.scenario.offers))
         return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every, halving=True)
 
     @property
@@ -134,13 +131,11 @@ class Job:
 
     def recipe(self, threads: int | None, objective: Objective | None = None) -> Recipe:
         settings = self.settings
-        return Recipe(
-            self.scenario, settings.objective == "main-street", threads, objective, settings.simulator == "sumo"
-        )
+        return Recipe(self.scenario, settings.travel_cost(self.scenario), threads, objective, settings.scored_by)
 
     def judge(self, threads: int | None) -> Recipe | None:
         """For the runs that refine the plan, if there are any."""
-        return self.recipe(threads)._replace(in_sumo=True) if self.settings.refine else None
+        return self.recipe(threads)._replace(simulator="sumo") if self.settings.refine else None
 
     def search(self, evaluator: Evaluator, report: Callable[[Search], None] = lambda search: None) -> Search:
         settings = self.settings

@@ -3,25 +3,17 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from blackbox.errors import InputError
 from evaluators.protocol import Evaluator
 from evaluators.recipe import Recipe
+from studies.keywords import Hardware
 
 MAX_WORKERS = 1024
 
 
 @dataclass(frozen=True)
-class Machines:
-    """Where the work runs. It never changes a result."""
-
-    threads: int | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    client: Any = None
-    cluster: str | None = None
-
+class Machines(Hardware):
     def __post_init__(self) -> None:
         if sum(one is not None for one in (self.workers, self.scheduler, self.client)) > 1:
             raise InputError("give only one of --workers, --scheduler and a client")

@@ -4,22 +4,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from blackbox.scenario.sumo import SumoScenario
 from studies.findings import Findings
+from studies.keywords import flag_name
 from studies.settings import Settings
 from studies.shell import as_argument, command_line, flag
-
-_FLAGS = {"dp_tolerance_s": "dp-tolerance", "range_m": "range"}
 
 
 def flag_words(name: str, value: Any) -> list[str]:
     """For a keyword of the Python functions."""
-    if name == "check":
-        return ["--no-check"]
     if name == "street":
         return [word for street in value for word in flag(name, street)]
-    name = _FLAGS.get(name, name.replace("_", "-"))
-    if value is True:
+    name = flag_name(name)
+    if isinstance(value, bool):
         return [f"--{name}"]
     if isinstance(value, tuple | list):
         value = ",".join("none" if one is None else str(one) for one in value)
@@ -42,9 +38,9 @@ def source_words(scenarios: Sequence[Any], control: str, exact_counts: bool) -> 
 
 def study_command(result: Findings, source: Sequence[str]) -> str:
     words = ["offsetlab", "optimize", *source]
-    always = ["samples"] * (not result.settings.known_arrivals) + ["vary"] * isinstance(result.scenario, SumoScenario)
+    always = {"samples": not result.settings.known_arrivals, "vary": result.scenario.keeps_own_cycles}
     implied = ("gate", "stops_early", "budget") if result.settings.stops_early else ("gate",)
     for name, value in result.settings:
-        if name not in implied and (value != Settings.model_fields[name].default or name in always):
+        if name not in implied and (value != Settings.model_fields[name].default or always.get(name)):
             words += flag_words(name, value)
     return command_line(words)

@@ -7,13 +7,10 @@ from typing import Any
 
 from blackbox.formats.outputs import Outputs, write_outputs
 from blackbox.formats.plan_json import plan_text
-from blackbox.formats.sumo.elements import indented
-from blackbox.formats.sumo.writer import PROGRAMS, programs_of
-from blackbox.scenario.sumo import SumoScenario
-from studies.explaining.measuring import measured
+from blackbox.formats.sumo.writer import PROGRAMS
+from evaluators.sumo.folder import programs_file
 from studies.findings import Findings
 from studies.locks import alone_in
-from studies.report.doubts import doubts
 from studies.report.signature import signed
 
 PLAN, CANDIDATE, FEW_SIGNALS = "plan.json", "candidate.json", "few-signals.json"
@@ -29,12 +26,8 @@ class Result(Findings):
     `plan` is the best plan found that passes the gate, or else the best of all. Field `recommended_plan`, not `plan`.
     `start_cost` and `best_cost` are on the search's own arrivals, and the `held_out_` costs on others.
     `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals.
+    `warnings` has reasons to look twice at the gain. A run of a comparison has none, as it is not examined.
     """
-
-    @property
-    def warnings(self) -> list[str]:
-        """Reasons to look twice at the gain. This simulates both plans."""
-        return doubts(self.scenario, *measured(self))
 
     def trials(self) -> list[dict[str, Any]]:
         """The stored evaluations as a table, a row for each, which `pandas.DataFrame` takes as it is.
@@ -80,8 +73,7 @@ def outputs_of(result: Result, folder: Path, command: str) -> Outputs:
         RESULT: json.dumps(document) + "\n",
         REPORT: signed(page),
     }
-    if isinstance(result.scenario, SumoScenario):
-        contents[PROGRAMS] = indented(programs_of(result.scenario, kept))
-    elif (folder / RESULT).exists():  # the programs of an earlier result must not pass for this one's
-        contents[PROGRAMS] = None
+    # The programs of an earlier result must not pass for this one's.
+    if (programs := programs_file(result.scenario, kept)) or (folder / RESULT).exists():
+        contents[PROGRAMS] = programs
     return {folder / name: content for name, content in contents.items()}

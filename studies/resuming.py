@@ -7,11 +7,11 @@ from typing import Any
 
 from blackbox.errors import InputError
 from evaluators.protocol import Objective
-from strategies.search import Search
+from strategies.search.search import Search
 from studies.job import Job, as_scenario
+from studies.keywords import OF_RESUME, Hardware, flag_name, stated, takes
 from studies.machines import Machines
 from studies.running import Hooks, run_stored
-from studies.settings import settings_among
 from studies.storage.backends import Attributes, Backend
 from studies.storage.catalogue import require_study, source_of
 from studies.storage.jobs import stored_job
@@ -19,26 +19,18 @@ from studies.storage.opening import open_backend
 from studies.stored_keys import COMPARISON, DEFAULT_STORAGE, PROGRESS
 
 
+@takes(*OF_RESUME, Hardware)
 def resume(
     study: str,
     storage: str | Path = DEFAULT_STORAGE,
     *,
-    budget: int | None = None,
-    time_limit: float | None = None,
     seeds: int | None = None,
     max_seeds: int | None = None,
-    keep: str | None = None,
     solver: Callable[[Search], None] | None = None,
     objective: Objective | None = None,
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    cluster: str | None = None,
     progress: Callable[[Any], None] | None = None,
     control: str = "file",
-    check: bool | None = None,
-    check_limit: float | None = None,
+    **keywords: Any,
 ) -> Any:
     """Continue a stored study, up to its stored limits, or else to a total `budget` and for `time_limit` more seconds.
 
@@ -46,10 +38,12 @@ def resume(
     `max_seeds` are as in `compare`.
 
     Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
-    `control` can only confirm how the study's signals run. The other keywords are as in `optimize`.
+
+    Args:
+        control: can only confirm how the study's signals run.
     """
-    machines = Machines(threads, workers, scheduler, client, cluster)
-    changes = settings_among({"keep": keep, "check": check, "check_limit": check_limit})
+    machines, changes = Machines(**stated(keywords, Hardware)), stated(keywords, *OF_RESUME)
+    budget, time_limit = changes.pop("budget", None), changes.pop("time_limit", None)
     with open_backend(storage, create=False) as backend:
         attributes, source = require_study(backend, study), source_of(backend, study)
         if COMPARISON in attributes:
@@ -68,9 +62,8 @@ def resume(
 
 
 def _refuse(source: str, kind: str, given: dict[str, Any]) -> None:
-    if stated := [name for name, value in given.items() if value is not None]:
-        name = "no-check" if stated[0] == "check" else stated[0].replace("_", "-")
-        raise InputError(f"{source}: is {kind}, which takes no --{name}; leave it out")
+    if unused := [name for name, value in given.items() if value is not None]:
+        raise InputError(f"{source}: is {kind}, which takes no --{flag_name(unused[0])}; leave it out")
 
 
 def _with_limits(job: Job, attributes: Attributes, budget: int | None, time_limit: float | None) -> Job:

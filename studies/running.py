@@ -13,7 +13,8 @@ from blackbox.control.audit import audit
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan
 from evaluators.protocol import Evaluator, Objective
-from strategies.search import Progress, Search
+from strategies.search.history import Progress
+from strategies.search.search import Search
 from strategies.solvers import registry
 from studies.estimates import Gain
 from studies.evidence import Evidence
@@ -67,7 +68,7 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
         finally:
             if hooks.objective is not None:
                 study.remember(hooks.objective)
-        return result._with(study=name, storage=backend.label, stored_trials=study.trials)
+        return replace(result, study=name, storage=backend.label, stored_trials=study.trials)
 
 
 class _Run:
@@ -87,23 +88,26 @@ class _Run:
             search.restore(study.earlier)
             try:
                 if (older_best := study.older_best) is not None:
-                    search.rescore([job.space.rings.batch([job.start]), older_best])
+                    search.rescore(job.space.rings.batch([job.start]))
+                    search.rescore(older_best)
                 run_search(job, search, self._hooks.strategy or registry.strategy_named(job.settings.solver))
                 self._exchange(search)
                 result = conclude(job, search, judge, machines.threads)
             except KeyboardInterrupt:
                 self._save(search, is_last=True)
-                best = job.space.rings.plan(search.best_plan)
+                best = job.space.rings.plan(search.history.best_plan)
                 stop = Interrupted(name, storage, search.evaluations, search.best_cost, best)
-                if search.kept:
-                    stop.result = _unjudged(job, search)._with(study=name, storage=storage, stored_trials=study.trials)
+                if search.history.kept:
+                    stop.result = replace(
+                        _unjudged(job, search), study=name, storage=storage, stored_trials=study.trials
+                    )
                 raise stop from None
             except StorageError:
                 raise
             except Exception:  # such as a lost cluster, or a fault in a strategy of the user's
                 self._save(search, is_last=True)
                 raise
-        result = result._with(notes=(*result.notes, *study.notes), study=name, storage=storage)
+        result = replace(result, notes=(*result.notes, *study.notes), study=name, storage=storage)
         self._save(search, is_last=True)
         study.finish(result.document())
         return result
@@ -118,7 +122,7 @@ class _Run:
     def _exchange(self, search: Search) -> None:
         """The start is always a study's first evaluation, so enqueued plans wait for it."""
         self._save(search)
-        if search.kept and self._study.score_waiting(search.cost_of):
+        if search.history.kept and self._study.score_waiting(lambda plan: float(search.scorer.mean_costs(plan).sum())):
             self._save(search)
         self._saved_at = time.monotonic()
 
@@ -156,9 +160,7 @@ def conclude(job: Job, search: Search, judge: Evaluator | None = None, threads: 
 
         refine(search, judge, job.settings.refine)
     search.report()
-    result = _found(job, search)
-    result._simulated.threads = threads
-    return checked_in_sumo(judged(result, search))
+    return checked_in_sumo(judged(_found(job, search), search, threads), threads)
 
 
 def _found(job: Job, search: Search) -> Result:
@@ -166,7 +168,7 @@ def _found(job: Job, search: Search) -> Result:
     progress = search.progress()
     details: dict[str, Any] = {key: progress.state[key] for key in _SHOWN_STATE if key in progress.state}
     details["varied"], variables = varied(job)
-    start, best = job.start, job.space.rings.plan(search.best_plan)
+    start, best = job.start, job.space.rings.plan(search.history.best_plan)
     start_cost, best_cost, over_actuated = progress.kept[0].cost, progress.best_cost, None
     if live := details.get("live"):  # the controller's result stands, even if it is worse
         start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
@@ -198,4 +200,4 @@ def _unjudged(job: Job, search: Search) -> Result:
     result = _found(job, search)
     hazards = tuple(audit(job.scenario, result.plan, result.start_plan))
     evidence = replace(result.evidence, audit=hazards, unfinished="The study was interrupted; resume it for a verdict.")
-    return result._with(evidence=evidence, details=result.details | {"interrupted": True})
+    return replace(result, evidence=evidence, details=result.details | {"interrupted": True})

@@ -1,11 +1,8 @@
-"""Paired runs in SUMO, side by side, and the check that judges a plan for a SUMO scenario."""
+"""What paired runs in SUMO show, and the check that judges a plan for a SUMO scenario."""
 
 import logging
-import tempfile
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +10,9 @@ import numpy as np
 from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.sumo import SumoScenario
-from evaluators.cores import available_cores
-from evaluators.function import seed_of
-from evaluators.sumo.original import Original
-from evaluators.sumo.runs import SumoRun
+from blackbox.scenario.scenario import Scenario
+from evaluators.sumo.runs import Program, SumoRun
+from evaluators.sumo.simulator import SumoSimulator
 from studies.estimates import Estimate, Gain
 from studies.evidence import SumoResult
 from studies.settings import Settings
@@ -29,13 +24,6 @@ LOOKS = (3, 5, 8, 12, 20)
 EARLY_CONFIDENCE = 0.99
 
 
-class Row(NamedTuple):
-    plan: str
-    actuated: bool
-    program: str
-    controllers: dict[str, str]
-
-
 class Check(NamedTuple):
     """`unfinished` says why the runs do not decide, if they were cut short."""
 
@@ -44,24 +32,12 @@ class Check(NamedTuple):
     unfinished: str = ""
 
 
-def in_turn(
-    run: Callable[[str, int], SumoRun], programs: list[str], numbers: Iterable[int], threads: int | None
-) -> list[list[SumoRun]]:
-    """[program][number]"""
-    pool = ThreadPoolExecutor(threads or available_cores())
-    try:
-        running = [[pool.submit(run, program, number) for number in numbers] for program in programs]
-        return [[one.result() for one in own] for own in running]
-    finally:
-        pool.shutdown(cancel_futures=True)
+def summaries(programs: list[Program], runs: list[list[SumoRun]]) -> tuple[SumoResult, ...]:
+    before = {program.actuated: of_program for program, of_program in zip(programs, runs) if program.plan == "start"}
+    return tuple(_summary(program, of_program, before[program.actuated]) for program, of_program in zip(programs, runs))
 
 
-def summaries(rows: list[Row], runs: dict[str, list[SumoRun]]) -> tuple[SumoResult, ...]:
-    before = {row.actuated: runs[row.program] for row in rows if row.plan == "start"}
-    return tuple(_summary(row, runs[row.program], before[row.actuated]) for row in rows)
-
-
-def _summary(row: Row, runs: list[SumoRun], before: list[SumoRun]) -> SumoResult:
+def _summary(row: Program, runs: list[SumoRun], before: list[SumoRun]) -> SumoResult:
     delays_s = tuple(run.delay_s for run in runs)
     return SumoResult(
         plan=row.plan,
@@ -78,41 +54,24 @@ def _summary(row: Row, runs: list[SumoRun], before: list[SumoRun]) -> SumoResult
     )
 
 
-def own_controllers(scenario: SumoScenario) -> dict[str, str]:
-    return {c.id: "actuated" if c.is_actuated else "fixed" for c in scenario.controllers}
-
-
-def check_in_sumo(scenario: SumoScenario, start: Plan, plan: Plan, settings: Settings, threads: int | None) -> Check:
-    """As few paired runs of the scenario's own files as it takes to tell a gain from a loss."""
-    began, plans = time.monotonic(), {"start": start, "plan": plan}
-    rows = [Row(name, False, name, own_controllers(scenario)) for name in plans]
-    runs: dict[str, list[SumoRun]] = {name: [] for name in plans}
-    seeds, fault = [seed_of(sample) for sample in samples(settings.seed, Stream.CHECK, LOOKS[-1])], ""
-
-    def left_s() -> float:
-        return settings.check_limit - (time.monotonic() - began)
-
+def check_in_sumo(scenario: Scenario, start: Plan, plan: Plan, settings: Settings, threads: int | None) -> Check:
+    """As few paired runs as it takes to tell a gain from a loss."""
+    began, arrivals, fault = time.monotonic(), samples(settings.seed, Stream.CHECK, LOOKS[-1]), ""
+    programs, before, after, until_s = [], list[SumoRun](), list[SumoRun](), began + settings.check_limit
     log.info("Checking the plan in SUMO, for at most %g s.", settings.check_limit)
     try:
-        with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
-            original = Original(scenario, Path(folder))
-            for name, own in plans.items():
-                original.add_plan(name, own)
+        with closing(SumoSimulator(scenario, threads)) as sumo:
+            programs = sumo.add_plans({"start": start, "plan": plan})
             for count in LOOKS:
-                new = in_turn(
-                    lambda name, seed: original.run(name, seed, max(left_s(), 0)),
-                    list(plans),
-                    seeds[len(runs["plan"]) : count],
-                    threads,
-                )
-                runs = {name: runs[name] + own_runs for name, own_runs in zip(plans, new)}
-                saved = Estimate.of([old.delay_s - new.delay_s for old, new in zip(*runs.values())], EARLY_CONFIDENCE)
+                of_start, of_plan = sumo.runs(programs, arrivals[len(after) : count], until_s=until_s)
+                before, after = before + of_start, after + of_plan
+                saved = Estimate.of([old.delay_s - new.delay_s for old, new in zip(before, after)], EARLY_CONFIDENCE)
                 if abs(saved.mean) >= saved.margin:
                     break
     except OffsetlabError as error:
-        why = f"did not end within {settings.check_limit:g} s" if left_s() <= 0 else f"failed ({error})"
+        why = f"did not end within {settings.check_limit:g} s" if time.monotonic() >= until_s else f"failed ({error})"
         fault = (
             f"The check in SUMO {why}. Run it with offsetlab verify SCENARIO --plan FOLDER/candidate.json --no-rivals "
             "--out FOLDER, or with offsetlab resume and a longer --check-limit."
         )
-    return Check(summaries(rows, runs) if runs["plan"] else (), time.monotonic() - began, fault)
+    return Check(summaries(programs, [before, after]) if after else (), time.monotonic() - began, fault)

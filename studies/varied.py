@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from typing import NamedTuple
 
+from blackbox.features import Feature
 from blackbox.scenario.controllers import Plan
 from studies.job import Job
 
@@ -44,7 +45,7 @@ def _pace(job: Job, setting: str) -> _Pace:
     at_interval = _Pace(space.n_periods, space.update_every)
     if settings.entry.black_box:
         return at_interval
-    if not settings.entry.needs_model:
+    if Feature.STATE not in settings.entry.needs:
         return _Pace(1, 1)
     from strategies.solvers.dp.cycles import decisions_for, every_cycle, plans_each_cycle
     from strategies.solvers.dp.solver import is_steady

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+from blackbox.features import Feature
 from blackbox.scenario import Scenario
-from blackbox.scenario.sumo import SumoScenario
 from studies.estimates import Gain
 from studies.evidence import Evidence, SumoResult
 from studies.settings import Settings
@@ -40,7 +40,7 @@ def decide(
     rows = _deciding_rows(scenario, sumo)
     basis: Basis = "objective"
     gain = evidence.objective
-    if rows and isinstance(scenario, SumoScenario) and settings.objective == "all" and settings.held_out:
+    if rows and Feature.SUMO_FILES in scenario.offers and settings.objective == "all" and settings.held_out:
         basis, gain = "sumo", rows[0].gain
     elif evidence.with_neighbours and settings.objective == "all":
         basis, gain = "with_neighbours", evidence.with_neighbours

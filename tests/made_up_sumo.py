@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
 from blackbox.formats.sumo.binaries import run
+from blackbox.formats.sumo.links import is_waiting_place
 
 PLACES = {
     "W": (-250, 0),
@@ -102,3 +103,9 @@ def states_in_sumo(configuration, *options, seconds=300, signal="A"):
     Path("log.add.xml").write_text(f"<additional>{event}</additional>")
     run("sumo", Path(), "-c", configuration, "+a", ",".join([*map(str, options), "log.add.xml"]), "--end", seconds)
     return {float(one.get("time")): one.get("state") for one in ElementTree.parse("states.xml").getroot()}
+
+
+def letter_index(scenario, move):
+    """The place of a movement's letter in its signal's states."""
+    edge = move.to.moves[0].to if is_waiting_place(move.to) else move.to
+    return scenario.connections_between[move.link.index, edge.index][0].index

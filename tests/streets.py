@@ -4,7 +4,7 @@ import numpy as np
 
 from blackbox import Scenario, load_scenario
 from blackbox.demand.samples import Stream, samples
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.network.capacity import phase_loads, webster_splits
 from blackbox.record import parse
 from blackbox.scenario.overrides import with_control
@@ -138,7 +138,7 @@ def actuated(seed):
     scenario = parse(Scenario, data, "actuated")
     timed = [
         c.replace(phases={n: c.phases[n].replace(split_s=s) for n, s in webster_splits(c, loads, c.cycle_s).items()})
-        for c, loads in zip(scenario.controllers, phase_loads(scenario, build_links(scenario)))
+        for c, loads in zip(scenario.controllers, phase_loads(scenario, lane_graph(scenario).links))
     ]
     return scenario.replace(controllers=timed)
 

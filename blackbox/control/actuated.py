@@ -14,9 +14,8 @@ from typing import NamedTuple
 from blackbox.control.rings import FREE, Rings
 from blackbox.control.schedule import Schedule
 from blackbox.scenario.controllers import Phase
-from blackbox.units import tenths
+from blackbox.units import NEVER, tenths
 
-NEVER = 2**30
 # The earliest that a change can be dated back to lies this far before now.
 JUST_NOW = 9
 

@@ -2,14 +2,16 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
 from blackbox.control.rings import Rings
-from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Trips
-from blackbox.network.links import Link
+from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Demand, Trips
+from blackbox.network.building import lane_graph
+from blackbox.network.links import TO_DRIVEWAY, TO_LEFT, Link, Move, bits
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import TURNS, Lane, is_left
 from blackbox.scenario.vehicles import VEHICLE_TYPES
@@ -20,26 +22,35 @@ LATE_CALLS_S = 900
 _NO_CALLS = np.zeros(0, dtype=int)
 
 
-class Demand:
+@singledispatch
+def demand_of(scenario: Scenario) -> Demand:
+    """From the turning counts, unless a format registers another way."""
+    return CountedDemand(scenario)
+
+
+class CountedDemand:
     """Draws trips whose flows match the turning counts on average."""
 
-    def __init__(self, scenario: Scenario, links: list[Link]) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        links = lane_graph(scenario).links
         self._speed_spread = scenario.drivers.speed_spread
         self._period, self._end_s = scenario.simulation, scenario.simulation.demand_end_s
         self._ped_calls_per_h = [scenario.controllers[j].phases[n].ped_calls_per_h for j, n in Rings(scenario).index]
-        self.kinds = sorted({name for link in links for name in link.vehicles})
-        self.types = [VEHICLE_TYPES[name] for name in self.kinds]
-        shares = [sum(link.volume_vph * link.vehicles.get(name, 0) for link in links) for name in self.kinds]
+        self.classes = sorted({name for link in links for name in link.vehicles})
+        self.types = [VEHICLE_TYPES[name] for name in self.classes]
+        shares = [sum(link.volume_vph * link.vehicles.get(name, 0) for link in links) for name in self.classes]
         self.usual_kind = int(np.argmax(shares))
         self.source_vph = np.array([link.source_vph for link in links])
+        self.starts = [(link.index, place) for link in links if link.source_vph for place in range(len(link.moves))]
+        self._lay_choices(links)
         self._sink_share = np.array([link.sink_share for link in links])
         self._lanes = np.array([(link.index, _side(lane)) for link in links for lane in link.lanes])
         self._is_exit = np.array([link.kind == "exit" for link in links])
         self.turn_share = np.zeros((len(links), len(TURNS)))
         self._next_link = np.zeros((len(links), len(TURNS)), dtype=int)
-        self._kind_share = np.zeros((len(links), len(self.kinds)))
+        self._kind_share = np.zeros((len(links), len(self.classes)))
         for link in links:
-            self._kind_share[link.index] = [link.vehicles.get(name, 0) for name in self.kinds]
+            self._kind_share[link.index] = [link.vehicles.get(name, 0) for name in self.classes]
             for index, move in enumerate(link.moves):
                 self.turn_share[link.index, index] = move.volume_vph / link.volume_vph
                 self._next_link[link.index, index] = move.to.index
@@ -47,6 +58,17 @@ class Demand:
             for move in link.moves:
                 if move.to.kind == "exit":
                     self._kind_share[move.to.index] = self._kind_share[link.index]
+
+    def _lay_choices(self, links: list[Link]) -> None:
+        """The ways to make each move, by link and move, with SINKS and LEAVES as the last two."""
+        shape = len(links), len(TURNS) + 2
+        self._n_choices = np.ones(shape, dtype=int)
+        self._choices = np.zeros((*shape, max(len(link.lanes) for link in links), 2), dtype=np.int32)
+        for link in links:
+            self._choices[link.index, SINKS, 0] = TO_DRIVEWAY, bits(link.core)
+            for place, move in enumerate(link.moves):
+                self._n_choices[link.index, place] = len(move.lanes)
+                self._choices[link.index, place, : len(move.lanes)] = [_lane_choice(move, i) for i in move.lanes]
 
     def sample(self, seed: tuple[int, ...]) -> Trips:
         """Poisson arrivals over the warm-up and the duration, on a day with its own counts and saturation flows."""
@@ -107,16 +129,20 @@ class Demand:
                 break
         vehicles, links, moves = (np.concatenate(part) for part in zip(*legs))
         order = np.argsort(vehicles, kind="stable")
-        return Trips(
-            time_s,
-            drawn_kind if kind is None else np.where(kind == UNDECIDED, drawn_kind, kind),
-            np.rint(PACE_UNIT / factor).astype(int),
-            np.searchsorted(vehicles[order], np.arange(count)),
-            vehicles[order],
-            links[order],
-            moves[order],
-            rng.random(len(order)),
-        )
+        vehicles, links, moves = vehicles[order], links[order], moves[order]
+        first_leg = np.searchsorted(vehicles, np.arange(count))
+        choice = (rng.random(len(order)) * self._n_choices[links, moves]).astype(int)
+        side, lanes = self._choices[links, moves, choice].T
+        kind = drawn_kind if kind is None else np.where(kind == UNDECIDED, drawn_kind, kind)
+        pace = np.rint(PACE_UNIT / factor).astype(int)[vehicles]
+        return Trips(time_s, kind, lanes[first_leg], first_leg, vehicles, links, moves, lanes, side, pace)
+
+
+def _lane_choice(move: Move, lane: int) -> tuple[int, int]:
+    """For a driver who means to turn from this lane: the side of its bay, if any, and the lanes to head for."""
+    link, side = move.link, move.link.side_of(lane)
+    full = [other for other in move.lanes if link.side_of(other) == side and link.storage_m(other) == link.length_m]
+    return side, bits(full or [link.core[0 if side == TO_LEFT else -1]])
 
 
 def _side(lane: Lane) -> int:

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 # The study's seed, a stream and a number: these name one set of arrivals on any machine.
 Sample = tuple[int, int, int]
 
@@ -20,3 +22,8 @@ class Stream(IntEnum):
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:
     return [(seed, int(stream), number) for number in range(first, first + count)]
+
+
+def seed_of(sample: Sample) -> int:
+    """A sample as the one number that other simulators take, below 2**31."""
+    return int(np.random.SeedSequence(sample).generate_state(1)[0] >> 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from blackbox.demand.trips import Trips
 
-_BY_VEHICLE, _BY_LEG = ("time_s", "kind", "pace", "first_lanes"), ("link", "move", "lane_draw", "lanes", "slower")
+_BY_VEHICLE, _BY_LEG = ("time_s", "kind", "first_lanes"), ("link", "move", "lanes", "side", "pace")
 
 
 def scaled(trips: Trips, spare: Trips, factor: float, rng: np.random.Generator) -> Trips:
@@ -20,7 +20,6 @@ def scaled(trips: Trips, spare: Trips, factor: float, rng: np.random.Generator) 
     legs, fields = wanted[vehicle], dict[str, Any]()
     for names, mask in ((_BY_VEHICLE, wanted), (_BY_LEG, legs)):
         for name in names:
-            if (own := getattr(trips, name)) is not None and len(joined := np.concatenate([own, getattr(spare, name)])):
-                fields[name] = joined[mask]
+            fields[name] = np.concatenate([getattr(trips, name), getattr(spare, name)])[mask]
     vehicle = (np.cumsum(wanted) - 1)[vehicle[legs]]
     return replace(trips, **fields, vehicle=vehicle, first_leg=np.searchsorted(vehicle, np.arange(wanted.sum())))

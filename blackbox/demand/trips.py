@@ -1,8 +1,10 @@
 """One sample of traffic: each vehicle with its whole route."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from blackbox.arrays import Floats, Ints
+from blackbox.scenario.vehicles import VehicleType
 
 # Legs that do not end at a stop line.
 LEAVES, SINKS = -1, -2
@@ -16,17 +18,27 @@ class Trips:
 
     time_s: Ints  # [N] when it arrives at its first link
     kind: Ints  # [N] index into the demand's `types`
-    pace: Ints  # [N] speed limit over desired speed, in thousandths
+    first_lanes: Ints  # [N] a bit for each lane in which it may enter
     first_leg: Ints  # [N]
     vehicle: Ints  # [L]
     link: Ints  # [L]
     move: Ints  # [L] index into the link's moves, or LEAVES or SINKS
-    lane_draw: Floats  # [L] in [0, 1): decides between a bay and a full lane that serve the same turn
+    lanes: Ints  # [L] a bit for each lane to head for
+    side: Ints  # [L] where it leaves the trunk lanes to, if it does
+    pace: Ints  # [L] speed limit over desired speed, in thousandths
     saturation: Floats | None = None  # [lane] this sample's saturation flow over the stated one
     ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
-    lanes: Ints | None = None  # [L] a bit for each lane to head for, where the route says so and no draw is needed
-    first_lanes: Ints | None = None  # [N] likewise, those in which it may enter, if they are fewer
-    slower: Ints | None = None  # [L] what a stop on the link adds to the pace
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+
+class Demand(Protocol):
+    """A scenario's traffic. `starts` has each link and move with which a trip may begin, in order."""
+
+    classes: list[str]
+    types: list[VehicleType]  # by class
+    usual_kind: int
+    starts: list[tuple[int, int]]
+
+    def sample(self, seed: tuple[int, ...]) -> Trips: ...

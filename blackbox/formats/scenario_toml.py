@@ -10,11 +10,11 @@ from typing import Any
 from blackbox.errors import InputError
 from blackbox.formats.files import line_of_huge_number, without_version
 from blackbox.formats.outputs import write_outputs
+from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.record import Record, parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
 from blackbox.scenario.controllers import Controller
 from blackbox.scenario.junctions import Junction
-from blackbox.scenario.sumo import SumoScenario
 
 FORMAT_VERSION = 3
 # In these versions, a file that states no margins on its counts has none.

@@ -1,1 +1,1 @@
-"""What is built from a scenario: links, lanes, movements, routes through them, and their capacity."""
+"""The lane graph that every scenario becomes, how counts become one, and hand calculations on it."""

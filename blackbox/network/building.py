@@ -1,17 +1,51 @@
-"""The links and lanes that a scenario implies. Every simulator builds on this one reading of it."""
+"""A scenario's lane graph. Here it is laid out from turning counts, and a format may register another way."""
 
-from blackbox.network.edges import edge_links
-from blackbox.network.links import Link, Move, moves_by_junction
+import weakref
+from functools import singledispatch
+
+from blackbox.network.calibration import calibrate
+from blackbox.network.lane_graph import LaneGraph
+from blackbox.network.links import NO_LINE, Link, Move
 from blackbox.network.priority import give_way_at_signal, give_way_by_priority
-from blackbox.scenario import UNSIGNALIZED, Scenario
-from blackbox.scenario.junctions import TURNS, Lane, is_right, opposite
-from blackbox.scenario.sumo import SumoScenario
+from blackbox.network.routes import straight_streets
+from blackbox.network.wiring import wire
+from blackbox.scenario.junctions import TURNS, Lane, is_left, is_right, opposite
+from blackbox.scenario.scenario import UNSIGNALIZED, Scenario
+from blackbox.scenario.vehicles import VEHICLE_TYPES
+
+# How long a jam may take to clear, before a run is cut off.
+CLEARING_S = 900
+
+_laid_out: dict[int, LaneGraph] = {}
 
 
-def build_links(scenario: Scenario) -> list[Link]:
-    """Links that carry traffic, in the order of travel along a corridor."""
-    if isinstance(scenario, SumoScenario):
-        return [*edge_links(scenario)]
+def lane_graph(scenario: Scenario) -> LaneGraph:
+    """It is laid out once, and kept for as long as the scenario is."""
+    if id(scenario) not in _laid_out:
+        _laid_out.setdefault(id(scenario), lay_out(scenario))
+        weakref.finalize(scenario, _laid_out.pop, id(scenario), None)
+    return _laid_out[id(scenario)]
+
+
+@singledispatch
+def lay_out(scenario: Scenario) -> LaneGraph:
+    links = _links(scenario)
+    for move in (move for link in links for move in link.moves if move.to.kind == "inner"):
+        _receive(move.to, len(move.lanes))
+    at_junction: list[list[Move]] = [[] for _ in scenario.nodes]
+    for link in links:
+        at_junction[link.junction] += link.moves
+        _add_source(link)
+    for index, (junction, moves) in enumerate(zip(scenario.nodes, at_junction)):
+        _connect(moves)
+        (give_way_at_signal if index < len(scenario.signals) else give_way_by_priority)(junction, moves)
+    calibrate(scenario.drivers, links)
+    wire(scenario, links)
+    return LaneGraph(links, straight_streets(scenario, links), CLEARING_S)
+
+
+def _links(scenario: Scenario) -> list[Link]:
+    """Those that carry traffic, in the order of travel along a corridor."""
     approaches: dict[tuple[int, str] | None, Link] = {
         (index, heading): link
         for index, junction in enumerate(scenario.nodes)
@@ -31,9 +65,11 @@ def build_links(scenario: Scenario) -> list[Link]:
                 )
                 to.inflow_vph += movement.volume_vph
                 lanes = [i for i, lane in enumerate(link.lanes) if turn in lane.turns]
-                phases = movement.protected, movement.permitted
-                on_red = "free" if link.controller == UNSIGNALIZED else movement.on_red
-                link.moves.append(Move(link, turn, to, movement.volume_vph, *phases, on_red, lanes, movement))
+                move = Move(link, turn, heading + turn, to, lanes, movement, may_yield=is_left(turn))
+                if link.controller != UNSIGNALIZED:
+                    move.on_red = movement.on_red
+                move.protected, move.permitted = movement.protected, movement.permitted
+                link.moves.append(move)
 
     def upstream_first(link: Link) -> tuple[int, int]:
         if link.origin is None:
@@ -43,11 +79,7 @@ def build_links(scenario: Scenario) -> list[Link]:
     links = sorted(approaches.values(), key=upstream_first) + list(exits.values())
     for index, link in enumerate(links):
         link.index = index
-    for move in (move for link in links for move in link.moves if move.to.kind == "inner"):
-        _receive(move.to, len(move.lanes))
-    for index, moves in moves_by_junction(links).items():
-        _connect(moves)
-        (give_way_at_signal if index < len(scenario.signals) else give_way_by_priority)(scenario.nodes[index], moves)
+        link.line = NO_LINE if link.kind == "exit" else index
     return links
 
 
@@ -65,11 +97,11 @@ def _approach(scenario: Scenario, index: int, heading: str) -> Link | None:
     if all(lane.bay_m for lane in lanes):
         lanes[0] = lanes[0].model_copy(update={"bay_m": None})
     total = sum(approach.vehicles.values())
-    vehicles = {name: share / total for name, share in approach.vehicles.items() if share}
-    where, is_main = (index, scenario.controller_index(junction), heading), heading in junction.arterial
-    link = Link(
-        "entry", *where, approach.length_m, approach.speed_mps, is_main, lanes, vehicles, approach.midblock_share
-    )
+    where = index, scenario.controller_index(junction), heading
+    link = Link("entry", *where, approach.length_m, approach.speed_mps, lanes, heading in junction.arterial)
+    link.vehicles = {name: share / total for name, share in approach.vehicles.items() if share}
+    link.vehicle_m = sum(VEHICLE_TYPES[name].length_m * share for name, share in link.vehicles.items())
+    link.midblock_share = approach.midblock_share
     link.road_m = approach.road_m or approach.length_m
     if arc := scenario.graph.arriving.get((index, heading)):
         link.kind, link.length_m, link.road_m, link.origin = "inner", arc.length_m, arc.length_m, arc.origin
@@ -90,16 +122,17 @@ def _exit(scenario: Scenario, index: int, out: str, feeder: Link) -> Link:
     junction = scenario.nodes[index]
     road = junction.approaches.get(out) or junction.approaches.get(opposite(out))
     speed_mps = road.speed_mps if road else feeder.speed_mps
-    return Link(
-        "exit",
-        index,
-        feeder.controller,
-        out,
-        scenario.simulation.exit_length_m,
-        speed_mps,
-        opposite(out) in junction.arterial,
-        [],
-    )
+    length_m, is_main = scenario.simulation.exit_length_m, opposite(out) in junction.arterial
+    # Speeding up on an exit is owed to the signal before it.
+    return Link("exit", index, feeder.controller, out, length_m, speed_mps, [], is_main, owed="behind")
+
+
+def _add_source(link: Link) -> None:
+    """All of an entry's traffic starts on it. On an inner link, what the counts upstream lack starts at mid-block."""
+    link.source_vph = max(link.volume_vph - link.inflow_vph, link.volume_vph * link.midblock_share)
+    link.source_m = link.length_m
+    if link.kind == "inner":
+        link.source_m = min(max([link.length_m / 2] + [bay_m + 20 for bay_m in link.bays_m]), 0.8 * link.length_m)
 
 
 def _connect(moves: list[Move]) -> None:

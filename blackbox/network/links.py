@@ -1,42 +1,93 @@
-"""Links with their lanes, and the movements between them."""
+"""Links with their lanes, and the movements between them. Lanes are numbered from the road's centre to the kerb.
 
-from collections import defaultdict
+A position is that of a front bumper, in metres from the stop line, so it is negative on the way there.
+"""
+
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from blackbox.scenario.junctions import Lane, Movement, is_left, is_right
+from blackbox.network.heads import Head
+from blackbox.scenario.junctions import Lane, Movement, is_right
 from blackbox.scenario.stages import Window
 
 MIN_BAY_M = 8.0
 # A lane that drops ends this far before the stop line, or where the longest bay begins.
 DROP_M = 30.0
+# A waiting driver stands this near the line, and is seen by even the shortest detector there.
+WAITING_M = 8.0
+# Where a driver leaves the trunk lanes to: a bay on either side, or a driveway.
+STAYS, TO_LEFT, TO_RIGHT, TO_DRIVEWAY = 0, 1, 2, 4
+NO_LINE = -1
+
+
+class Way(NamedTuple):
+    """A movement as it is made from one lane."""
+
+    head: Head
+    foes: list[tuple["Move", int]]  # each movement and lane that it gives way to
+    gap_s: float
+    looking_mps: float  # the most at the line while it filters
+    least_foe_mps: float = 0.0  # a slower foe is no threat, unless it is the first to wait for the same lane
+    room: int = 0  # if not 0, a driver waits at the line while so many stand in the lane ahead
+    fan: int = 0  # a bit for each lane of the next link that this one leads into, if the network says so
+
+
+class Weaving(NamedTuple):
+    """How drivers change lanes all along a link, for their routes. Among equal lanes, they keep to the kerb."""
+
+    reluctance: int  # one who enters in a lane that will do takes another only if it has so many fewer vehicles
+    holds: int  # a crawling queue lets others in until it has so many
+    holds_at_line: int
+    compares_queues: bool
+
+
+class Call(NamedTuple):
+    """A lane's first vehicle calls a phase once it is beyond `from_x`, if it makes one of the `moves`, a bit each."""
+
+    phase: int
+    lane: int
+    moves: int
+    from_x: float
+
+
+class Zone(NamedTuple):
+    """A vehicle in it extends a phase."""
+
+    phase: int
+    lane: int
+    from_x: float
+    to_x: float
 
 
 @dataclass(eq=False)
 class Move:
-    """A movement that carries traffic."""
+    """A movement that carries traffic. `targets` and `ways` have an entry for every lane of its link."""
 
     link: "Link"
     turn: str
+    name: str
     to: "Link"
-    volume_vph: float
-    protected: tuple[int, ...]
-    permitted: tuple[int, ...]
-    on_red: str
     lanes: list[int]  # the lanes of `link` that drivers use for it
     stated: Movement
-    targets: list[int] = field(default_factory=list)  # for every lane of `link`, the lane of `to` ahead
-    foes: list[tuple["Move", int]] = field(default_factory=list)  # movement and lane that it yields to
+    on_red: str = "free"
+    protected: tuple[int, ...] = ()
+    permitted: tuple[int, ...] = ()
+    may_yield: bool = True  # to its foes on a green, and not only on red
+    turn_speed_mps: float = math.inf  # the most at the line
+    targets: list[int] = field(default_factory=list)  # the lane of `to` ahead
+    ways: list[Way] = field(default_factory=list)
+    foes: list[tuple["Move", int]] = field(default_factory=list)  # of all its lanes together
     windows: tuple[Window, ...] = ()  # what it is shown, if a stage program says so
 
     @property
-    def name(self) -> str:
-        return self.link.heading + self.turn
+    def volume_vph(self) -> float:
+        return self.stated.volume_vph
 
     @property
     def yields_on_green(self) -> bool:
-        return is_left(self.turn) and bool(self.foes)
+        return self.may_yield and bool(self.foes)
 
     @property
     def crosswalk_phases(self) -> tuple[int, ...]:
@@ -49,7 +100,11 @@ class Move:
 
 @dataclass(eq=False)
 class Link:
-    """A one-way road up to a junction's stop line, or an exit away from it. Lanes run left to right."""
+    """A one-way road up to a stop line, or an exit away from one. `heading` names it at its junction.
+
+    A queue at a signal may span several links. `owed` says whether the delay on this one is owed to its own stop line,
+    to the next signal ahead, or to the line behind. `line` is the link at whose end its traffic next has to wait.
+    """
 
     kind: Literal["entry", "inner", "exit"]
     junction: int  # index into the scenario's nodes
@@ -57,25 +112,44 @@ class Link:
     heading: str
     length_m: float
     speed_mps: float
-    main_street: bool
     lanes: list[Lane]
-    vehicles: dict[str, float] = field(default_factory=dict)
-    midblock_share: float = 0.0
-    moves: list[Move] = field(default_factory=list)
-    dropped: list[int] = field(default_factory=list)  # lanes that end before the stop line, right of the core
+    main_street: bool = False
+    index: int = 0
     origin: int | None = None  # the junction that an inner link comes from
     road_m: float | None = None  # how far its queue may reach in the street, if that is known
+    owed: Literal["own", "ahead", "behind"] = "own"
+    line: int = NO_LINE
+    before_line_m: float = 0.0
+    moves: list[Move] = field(default_factory=list)
+    dropped: list[int] = field(default_factory=list)  # lanes that end before the stop line, right of the core
+
+    # Its traffic.
+    vehicles: dict[str, float] = field(default_factory=dict)  # the share of each type, where counts give the demand
+    vehicle_m: float = 0.0  # their mean length
     inflow_vph: float = 0.0
-    index: int = 0
+    midblock_share: float = 0.0
+    source_vph: float = 0.0  # that starts on it
+    source_m: float = 0.0  # how far before the stop line that starts, or leaves at mid-block
+
+    # Its drivers.
+    headways_s: list[float] = field(default_factory=list)  # by lane
+    departure_m: float = -math.inf  # up to this far into the link, they keep `departure_headway_s` instead
+    departure_headway_s: float = 0.0
+    stopping_mps2: float = math.inf  # the hardest braking with which they stop for a closed line
+    weaving: Weaving | None = None  # without it, they pick a lane as they enter, and leave it only for a bay
+
+    # Its detectors.
+    calls: list[Call] = field(default_factory=list)
+    zones: list[Zone] = field(default_factory=list)
 
     @property
     def volume_vph(self) -> float:
         return sum(move.volume_vph for move in self.moves)
 
     @property
-    def source_vph(self) -> float:
-        """Traffic that starts on this link: all of an entry's, or what the counts upstream lack."""
-        return max(self.volume_vph - self.inflow_vph, self.volume_vph * self.midblock_share)
+    def street(self) -> int:
+        """Each junction has two: its main street, and then its side street."""
+        return 2 * self.junction + (0 if self.main_street else 1)
 
     @property
     def sink_share(self) -> float:
@@ -93,23 +167,34 @@ class Link:
         """The trunk lanes that reach the stop line."""
         full = [i for i in range(len(self.lanes)) if self.storage_m(i) == self.length_m and i not in self.dropped]
         through = [i for i in full if "T" in self.lanes[i].turns]
-        return through if through and self.kind == "inner" else full
+        return through if through and self.kind == "inner" and not self.weaving else full
 
     @property
-    def source_m(self) -> float:
-        """How far before the stop line traffic starts, or leaves at mid-block."""
-        if self.kind != "inner":
-            return self.length_m
-        return min(max([self.length_m / 2] + [bay + 20 for bay in self._bays_m]), 0.8 * self.length_m)
+    def lane_order(self) -> range:
+        """Its lanes in the order in which they get their way, when two want the same gap."""
+        return range(len(self.lanes))[::-1] if self.weaving else range(len(self.lanes))
 
     @property
     def drop_m(self) -> float:
         """How far before the stop line the dropped lanes end."""
-        return min(max([DROP_M, *self._bays_m]), self.length_m / 2)
+        return min(max([DROP_M, *self.bays_m]), self.length_m / 2)
 
     @property
-    def _bays_m(self) -> list[float]:
+    def bays_m(self) -> list[float]:
         return [self.storage_m(i) for i in range(len(self.lanes)) if self.storage_m(i) < self.length_m]
+
+    def side_of(self, lane: int) -> int:
+        """The side on which a lane lies off the trunk, or STAYS for the trunk itself."""
+        if lane in (trunk := self.trunk):
+            return STAYS
+        return TO_LEFT if lane < trunk[-1] else TO_RIGHT
+
+    def moves_from(self, lane: int) -> list[Move]:
+        """Those that may pass the line in a lane. A driver who found no gap to change lanes turns all the same."""
+        core = set(self.core)
+        if lane in core and (self.kind == "inner" or self.weaving):
+            return self.moves
+        return [move for move in self.moves if lane in move.lanes or (lane in core and set(move.lanes) - core)]
 
     def storage_m(self, lane: int) -> float:
         return min(max(self.lanes[lane].bay_m or self.length_m, MIN_BAY_M), self.length_m)
@@ -119,8 +204,6 @@ class Link:
         return (self.road_m or self.length_m) if self.storage_m(lane) == self.length_m else self.storage_m(lane)
 
 
-def moves_by_junction(links: Iterable[Link]) -> dict[int, list[Move]]:
-    found: dict[int, list[Move]] = defaultdict(list)
-    for link in links:
-        found[link.junction] += link.moves
-    return found
+def bits(places: Iterable[int]) -> int:
+    """Lanes, or a link's moves, as a number with a bit for each."""
+    return sum(1 << place for place in set(places))

@@ -1,6 +1,7 @@
 """Signals run otherwise than their scenario says: without their actuation settings, or with default ones."""
 
 from collections.abc import Callable, Sequence
+from functools import singledispatch
 from typing import Any
 
 from blackbox.errors import InputError
@@ -13,6 +14,7 @@ CONTROLS = ("file", "pretimed", "actuated")
 Choice = Callable[[Controller], bool]
 
 
+@singledispatch
 def with_control(scenario: Scenario, control: str) -> Scenario:
     """Under "file", a controller that is actuated and has no settings gets the usual ones."""
     if control not in CONTROLS:

@@ -1,6 +1,7 @@
 """A part of a scenario as a scenario of its own."""
 
 from collections.abc import Collection
+from functools import singledispatch
 
 from blackbox.scenario.graph import StatedLink, within
 from blackbox.scenario.scenario import UNSIGNALIZED, Scenario
@@ -15,6 +16,7 @@ def next_controllers(scenario: Scenario) -> list[set[int]]:
     return found
 
 
+@singledispatch
 def part_of(scenario: Scenario, controllers: Collection[int]) -> Scenario:
     """These controllers' signals, and the unsignalized junctions next to them. Where a link is cut, traffic enters."""
     nodes, n_signals = scenario.nodes, len(scenario.signals)

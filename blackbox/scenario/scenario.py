@@ -8,6 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from blackbox.errors import InputError, raise_faults
+from blackbox.features import Feature
 from blackbox.record import Record
 from blackbox.scenario.calls import uncalled_phases
 from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
@@ -90,6 +91,34 @@ class Scenario(Record):
     @property
     def is_corridor(self) -> bool:
         return not (self.links or self.junctions or self.separate_groups)
+
+    @property
+    def offers(self) -> frozenset[Feature]:
+        return frozenset({Feature.COUNTS, Feature.RINGS, Feature.TIMETABLES})
+
+    @property
+    def keeps_own_cycles(self) -> bool:
+        """Whether its controllers need no common cycle, so that a search starts from theirs and varies each."""
+        return not any(controller.joins_cycles for controller in self.controllers)
+
+    @property
+    def departures_s(self) -> tuple[int, ...]:
+        """Of the vehicles that it lists. Traffic from counts has none."""
+        return ()
+
+    @property
+    def vehicle_km(self) -> float:
+        """That those vehicles drive."""
+        return 0.0
+
+    @property
+    def offset_clock(self) -> str:
+        """Words for when the offsets count from, if that is not the master clock's zero."""
+        return ""
+
+    def is_fit_of(self, other: "Scenario") -> bool:
+        """Whether it is the other one with its capacities fitted to SUMO."""
+        return False
 
     @property
     def flows(self) -> list[Flow]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
+from blackbox.arrays import Floats
 from blackbox.record import Record
 
 IDLE_BELOW_MPH = 5.0
@@ -50,3 +51,6 @@ class Drivers(Record):
 class Prices(Record):
     time_usd_per_s: float = Field(default=0.005, ge=0, le=100)
     fuel_usd_per_gal: float = Field(default=3.0, ge=0, le=1000)
+
+    def dollars(self, seconds: Floats, gallons: Floats) -> Floats:
+        return seconds * self.time_usd_per_s + gallons * self.fuel_usd_per_gal

@@ -14,11 +14,10 @@ import numpy as np
 from blackbox.arrays import Bools, Floats, Ints
 from blackbox.control.rings import PlanBatch, Rings
 from blackbox.errors import InputError
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.sumo import SumoScenario
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits, needed_shares
@@ -52,9 +51,7 @@ class Space:
             raise InputError(f"cannot vary {unknown[0]!r}; choose from {', '.join(VARY)}")
         self.scenario, self.rings, self.vary = scenario, Rings(scenario), frozenset(vary)
         self.seed = self.rings.batch([seed]).respaced(1, 1)
-        self.cycles = cycles = (StageCycles if isinstance(scenario, SumoScenario) else Cycles)(
-            scenario, self.rings, self.seed
-        )
+        self.cycles = cycles = (StageCycles if scenario.keeps_own_cycles else Cycles)(scenario, self.rings, self.seed)
         self.beats = cycles.beats
         self.cycle_s = float(cycles.own[cycles.zones[0].leader] if cycles.zones else cycles.own.max()) / 10
         n_cycles = math.ceil(scenario.simulation.planned_s / self.cycle_s)
@@ -154,7 +151,7 @@ class Space:
 
     @cached_property
     def _links(self) -> list[Link]:
-        return build_links(self.scenario)
+        return lane_graph(self.scenario).links
 
     @cached_property
     def _loads(self) -> Floats:

@@ -18,6 +18,7 @@ from blackbox.arrays import Floats
 from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.errors import OffsetlabError
+from blackbox.features import SIMULATORS
 from evaluators.cluster.cutting import TASK_S, cut
 from evaluators.cluster.worker_pool import WorkerPool
 from evaluators.protocol import Evaluator
@@ -78,7 +79,7 @@ class ClusterEvaluator:
 
     def __init__(self, client: Client, recipe: Recipe) -> None:
         self._pool, self._recipe, self._name = WorkerPool(client), recipe, uuid.uuid4().hex
-        self.is_ours, self._vector_s = recipe.is_ours, TASK_S
+        self.offers, self._vector_s = SIMULATORS[recipe.simulator], TASK_S
         # No search is charged for the start. With no worker yet, the task is what makes an adaptive cluster grow.
         places = [[address] for address in self._pool.workers] or [[]]
         self.width: int = self._with_recipe([attrgetter("width")] * len(places), places)[0][0]

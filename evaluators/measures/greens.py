@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Ints
-from blackbox.control.actuated import NEVER, Ending, cycles
+from blackbox.control.actuated import Ending, cycles
 from blackbox.control.lights import lights_from
-from blackbox.control.rings import PRETIMED, PlanBatch
+from blackbox.control.rings import PRETIMED, PlanBatch, Rings
 from blackbox.control.schedule import unroll
 from blackbox.network.links import Move
-from evaluators.measures.readings import PhaseMeasures
+from blackbox.units import MAX_CYCLE_S, NEVER
+from evaluators.measures.figures import PhaseMeasures
+from evaluators.native.engine import Engine, Recording
 from evaluators.native.kernel import layout
-from evaluators.native.kernel.layout import Table, Watch
-from evaluators.native.tables.street import StreetModel
+from evaluators.native.kernel.layout import Table
+from evaluators.native.tables.traffic import Traffic
 
 
 class Shown(NamedTuple):
@@ -24,24 +26,38 @@ class Shown(NamedTuple):
     lights: dict[Move, Ints]
 
 
-def shown(model: StreetModel, plan: PlanBatch, watch: Watch, until_s: int, per_second: int = 1) -> list[Shown]:
-    """For each sample of a watched run."""
-    programmed, found = _pretimed_services(model, plan, until_s), list[Shown]()
-    for logged, count in zip(watch.services, watch.n_services):
-        if found and not count:  # pretimed signals show every sample the same
+def service_rows(engine: Engine, until_s: int) -> int:
+    """Each actuated phase has one a cycle, and no cycle is shorter than its shortest split."""
+    return sum(
+        len(c.phases)
+        * int((until_s + MAX_CYCLE_S) / min(p.least_green_s + p.clearance_s for p in c.phases.values()) + 2)
+        for c in engine.scenario.controllers
+        if c.is_actuated
+    )
+
+
+def signals_shown(engine: Engine, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:
+    (recorded,) = engine.record(plan, [traffic], until_s, services=service_rows(engine, until_s))
+    return shown(engine, plan, [recorded], until_s, per_second)[0]
+
+
+def shown(engine: Engine, plan: PlanBatch, runs: list[Recording], until_s: int, per_second: int = 1) -> list[Shown]:
+    programmed, found = _pretimed_services(engine.rings, plan, until_s), list[Shown]()
+    for logged in (recorded.services for recorded in runs):
+        if found and not len(logged):  # pretimed signals show every sample the same
             found.append(found[0])
             continue
-        services = np.concatenate([programmed, logged[:count]])
+        services = np.concatenate([programmed, logged])
         served = services[services["ending"] != Ending.SKIPPED]
         served = served[np.argsort(served["phase"], kind="stable")]
         rows = np.column_stack([served[name] for name in ("green", "yellow", "end")])
-        times = np.split(rows, np.searchsorted(served["phase"], np.arange(1, len(model.rings.index))))
-        found.append(Shown(services, lights_from(model.links, model.rings, times, until_s, per_second)))
+        times = np.split(rows, np.searchsorted(served["phase"], np.arange(1, len(engine.rings.index))))
+        found.append(Shown(services, lights_from(engine.graph.links, engine.rings, times, until_s, per_second)))
     return found
 
 
-def _pretimed_services(model: StreetModel, plan: PlanBatch, until_s: int) -> Table:
-    rings, schedule, rows = model.rings, unroll(model.rings, plan), []
+def _pretimed_services(rings: Rings, plan: PlanBatch, until_s: int) -> Table:
+    schedule, rows = unroll(rings, plan), []
     for j in np.flatnonzero(schedule.mode[0] == PRETIMED).tolist():
         for slots in takewhile(lambda own: min(own.values()).start <= 10 * until_s, cycles(rings, schedule, j)):
             for p, (start, split, _) in slots.items():
@@ -50,9 +66,9 @@ def _pretimed_services(model: StreetModel, plan: PlanBatch, until_s: int) -> Tab
     return np.array(rows, dtype=layout.SERVICE)
 
 
-def phase_measures(model: StreetModel, plan: PlanBatch, services: Table, until_s: int) -> dict[int, PhaseMeasures]:
+def phase_measures(engine: Engine, plan: PlanBatch, services: Table, until_s: int) -> dict[int, PhaseMeasures]:
     """By flat phase, over the cycles of the charged period. A phase that has none there is taken over the whole run."""
-    period, rings, found = model.scenario.simulation, model.rings, {}
+    period, rings, found = engine.scenario.simulation, engine.rings, {}
     charged = (services["yellow"] >= 10 * period.warm_up_s) & (services["yellow"] < 10 * period.demand_end_s)
     order = np.argsort(services["phase"], kind="stable")
     by_phase = np.split(order, np.searchsorted(services["phase"][order], np.arange(1, len(rings.index))))

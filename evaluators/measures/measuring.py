@@ -4,63 +4,71 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from blackbox.arrays import Floats, Ints
-from blackbox.control.bands import green_bands, is_green, progressions
+from blackbox.arrays import Bools, Floats, Ints
+from blackbox.control.bands import green_bands, is_green
 from blackbox.control.rings import FREE, PlanBatch
 from blackbox.demand.samples import Sample
-from blackbox.demand.trips import LEAVES, Trips
-from blackbox.network.edges import EdgeLink
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 from blackbox.network.links import Move
-from blackbox.network.routes import streets
+from blackbox.objective.costs import TravelCost
+from blackbox.objective.readings import Quantity, Readings, Request, owed_to, queues_for, tally
 from blackbox.scenario import UNSIGNALIZED
-from blackbox.scenario.controllers import length_s
-from blackbox.scenario.sumo import SumoScenario
-from blackbox.units import MAX_CYCLE_S
-from evaluators.measures.greens import Shown, phase_measures, shown
+from blackbox.scenario.controllers import Plan, length_s
+from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures
+from evaluators.measures.greens import phase_measures, service_rows, shown
 from evaluators.measures.gridlock import gridlocked
-from evaluators.measures.queues import reaches_m
-from evaluators.measures.readings import Measures, MovementMeasures, PhaseMeasures
-from evaluators.native.compiler.simd import WIDTH
-from evaluators.native.kernel import layout
-from evaluators.native.kernel.layout import Table
-from evaluators.native.simulator import Simulator, new_watch
-from evaluators.native.tables.street import StreetModel
-from evaluators.native.tables.traffic import Traffic
+from evaluators.native.engine import Recording
+from evaluators.native.journeys import journeys_of
+from evaluators.native.simulator import Simulator
 
 # For the formulas at a junction that has no signal.
 NOMINAL_CYCLE_S = 60
+_BY_MOVEMENT = Request((Quantity.VEHICLES, Quantity.DELAY, Quantity.STOPS))
 
 
 class Detail(NamedTuple):
     """A plan's measures, with each sample's part in them. Movements are in the order of the measures."""
 
     measures: Measures
-    moves: list[int]  # [movement] index into the model's moves
+    moves: list[int]  # [movement] index into the lane graph's moves
     junction_costs: Floats  # [sample, junction] dollars
     travel_time_h: Floats  # [sample]
     fuel_gal: Floats  # [sample]
     stops: Floats  # [sample] of all vehicles together
     lost_s: Floats  # [sample, movement] of all its vehicles together
     served: Floats  # [sample, movement]
-    greens: Ints  # [move of the model, second] in how many samples it is green
+    greens: Ints  # [move of the lane graph, second] in how many samples it is green
 
 
-def _service_rows(simulator: Simulator, until_s: int) -> int:
-    """Each actuated phase has one a cycle, and no cycle is shorter than its shortest split."""
-    return sum(
-        len(c.phases)
-        * int((until_s + MAX_CYCLE_S) / min(p.least_green_s + p.clearance_s for p in c.phases.values()) + 2)
-        for c in simulator.scenario.controllers
-        if c.is_actuated
-    )
+class _Sums(NamedTuple):
+    """Of the charged vehicles of one sample, or of several along a first axis. The last place is for no move."""
+
+    vehicles: Floats
+    unfinished: Floats
+    served: Floats  # [place]
+    lost_s: Floats  # [place]
+    stops: Floats  # [place]
+    on_green: NDArray[Any]  # [place]
+    queues_m: Floats  # [place, cycle]
 
 
-def signals_shown(simulator: Simulator, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:
-    watch = new_watch(0, services=(1, _service_rows(simulator, until_s)))
-    simulator.advance(plan, traffic, until_s, watch)
-    return shown(simulator.model, plan, watch, until_s, per_second)[0]
+class Details:
+    """When called with a plan, it gives the start's detail and the plan's. It keeps the last two that it simulated."""
+
+    def __init__(self, simulator: Simulator, start: Plan, samples: Sequence[Sample]) -> None:
+        self._simulator, self._start, self._samples = simulator, start, samples
+        self._kept: list[tuple[Plan, Detail]] = []
+
+    def __call__(self, plan: Plan) -> tuple[Detail, Detail]:
+        self._kept = [(self._start, self._of(self._start)), *self._kept[-1:]]
+        self._kept = [self._kept[0], (plan, self._of(plan))]
+        return self._kept[0][1], self._kept[1][1]
+
+    def _of(self, plan: Plan) -> Detail:
+        known = next((detail for kept, detail in self._kept if kept == plan), None)
+        return known or in_detail(self._simulator, self._simulator.rings.batch([plan]), self._samples)
 
 
 def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Measures:
@@ -68,86 +76,79 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
 
 
 def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Detail:
-    scenario, model = simulator.scenario, simulator.model
+    scenario, graph, end_s = simulator.scenario, simulator.graph, simulator.end_s
     cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
-    totals, sums, queues, services = [], [], [], []
-    rings: list[set[int]] = []
-    greens = np.zeros((len(model.moves), simulator.end_s), dtype=np.uint16)
-    at_once = min(WIDTH * simulator.threads, simulator.samples_at_once)
-    for first in range(0, len(samples), at_once):
-        group = [simulator.traffic(sample) for sample in samples[first : first + at_once]]
-        ends = np.cumsum([len(traffic.legs) for traffic in group])
-        watch = new_watch(ends[-1], services=(len(group), _service_rows(simulator, simulator.end_s)))
-        totals.append(simulator.totals(plan, group, watch=watch)[0])
-        signals = shown(model, plan, watch, simulator.end_s)
-        for traffic, seen, (own_services, lights) in zip(group, np.split(watch.legs, ends[:-1]), signals):
-            green = np.array([is_green(move, lights[move]) for move in model.moves])
+    totals, by_sample, services, gridlocks = [], [], [], []
+    greens = np.zeros((len(graph.moves), end_s), dtype=np.uint16)
+    for traffic in simulator.in_groups(samples, simulator.width):
+        runs = simulator.record(plan, traffic, services=service_rows(simulator, end_s))
+        for run, signals in zip(runs, shown(simulator, plan, runs, end_s)):
+            green = np.array([is_green(move, signals.lights[move]) for move in graph.moves])
             greens += green
-            own_sums, own_queues = _tally(simulator, traffic, seen, green, cycle_s)
-            sums.append(own_sums)
-            services.append(own_services)
-            queues.append(own_queues)
-            rings.append(gridlocked(model, traffic.trips, seen, simulator.end_s))
-    total = np.concatenate(totals)
-    mean = {name: np.mean([one[name] for one in sums], axis=0) for name in sums[0]}
-    queue_m = np.percentile(np.concatenate(queues, axis=1), 95, axis=1)
-    served = np.maximum(mean["served"], 1e-9)
-    delay_s, vehicles = mean["lost_s"] / served, max(float(mean["vehicles"]), 1e-9)
-    phases, loads = phase_measures(model, plan, np.concatenate(services), simulator.end_s), all_loads(model.links)
-    cycles_s = _cycles_s(simulator, plan, phases)
-    manual = [ratio_and_delay(move, _greens(simulator, move, cycles_s, phases), loads) for move in model.moves]
-    listed = [
-        (i, move)
-        for i, move in sorted(enumerate(model.moves), key=lambda pair: pair[1].link.junction)
-        if move.windows or not isinstance(scenario, SumoScenario)
-    ]
-    movements = [
-        MovementMeasures(
+            totals.append(run.totals)
+            by_sample.append(_sums(simulator, run, green, cycle_s))
+            services.append(signals.services)
+            gridlocks.append(gridlocked(graph, run.traffic.trips, run.legs, end_s))
+    readings = Readings(TravelCost.request, np.array(totals)[None, :, :, None])
+    costs, sums = simulator.objective(readings)[0], _Sums(*map(np.array, zip(*by_sample)))
+    hours, gallons = readings.of(Quantity.TIME)[0].sum(axis=1) / 3600, readings.of(Quantity.FUEL)[0].sum(axis=1)
+    time_cost, fuel_cost = simulator.objective.parts(readings)[0].mean(axis=0).sum(axis=(0, 1))
+    phases, vehicles = phase_measures(simulator, plan, np.concatenate(services), end_s), max(sums.vehicles.mean(), 1e-9)
+    by_move = _movements(simulator, plan, sums, phases)
+    listed = sorted(
+        (i for i, move in enumerate(graph.moves) if move.link.owed == "own"), key=lambda i: graph.moves[i].link.junction
+    )
+    courses = graph.streets[0].courses
+    bands = green_bands(scenario, courses, plan, int(3 * cycle_s))
+    measures = Measures(
+        cost=float(costs.sum(axis=1).mean()),
+        time_cost=float(time_cost),
+        fuel_cost=float(fuel_cost),
+        vehicles=float(sums.vehicles.mean()),
+        unfinished=float(sums.unfinished.mean()),
+        delay_s=float(sums.lost_s.sum(axis=1).mean() / vehicles),
+        stops=float(sums.stops.sum(axis=1).mean() / vehicles),
+        travel_time_h=float(hours.mean()),
+        fuel_gal=float(gallons.mean()),
+        corridor_time_s=tuple(
+            float(sum(course.times_s[-1:]) + sum(by_move[move].delay_s for move in course.moves)) for course in courses
+        ),
+        bandwidth_s=tuple(max((width for _, width in of_course), default=0.0) for of_course in bands),
+        sample_costs=tuple(costs.sum(axis=1).tolist()),
+        movements=tuple(by_move[graph.moves[index]] for index in listed),
+        phases=tuple(phases.values()),
+        gridlock=float(np.mean([bool(junctions) for junctions in gridlocks])),
+        gridlocked_at=tuple(scenario.nodes[index].id for index in sorted(set().union(*gridlocks))),
+    )
+    stops, lost_s, served = sums.stops.sum(axis=1), sums.lost_s[:, listed], sums.served[:, listed]
+    return Detail(measures, listed, costs, hours, gallons, stops, lost_s, served, greens)
+
+
+def _movements(
+    simulator: Simulator, plan: PlanBatch, sums: _Sums, phases: dict[int, PhaseMeasures]
+) -> dict[Move, MovementMeasures]:
+    scenario, mean = simulator.scenario, _Sums(*(values.mean(axis=0) for values in sums))
+    queue_m, served = np.percentile(sums.queues_m, 95, axis=(0, 2)), np.maximum(mean.served, 1e-9)
+    cycles_s, loads, found = _cycles_s(simulator, plan, phases), all_loads(simulator.graph.links), {}
+    for index, move in enumerate(simulator.graph.moves):
+        ratio, hcm_delay_s = ratio_and_delay(move, _greens(simulator, move, cycles_s, phases), loads)
+        delay_s = float(mean.lost_s[index] / served[index])
+        found[move] = MovementMeasures(
             signal=scenario.nodes[move.link.junction].id,
             movement=move.name,
             count_vph=move.volume_vph,
-            volume_vph=float(mean["served"][i] * 3600 / scenario.simulation.duration_s),
-            delay_s=float(delay_s[i]),
-            level_of_service=level_of_service(delay_s[i], manual[i][0], move.link.controller != UNSIGNALIZED),
-            stops=float(mean["stops"][i] / served[i]),
-            queue_m=float(queue_m[i]),
+            volume_vph=float(mean.served[index] * 3600 / scenario.simulation.duration_s),
+            delay_s=delay_s,
+            level_of_service=level_of_service(delay_s, ratio, move.link.controller != UNSIGNALIZED),
+            stops=float(mean.stops[index] / served[index]),
+            queue_m=float(queue_m[index]),
             storage_m=max(move.link.room_m(lane) for lane in move.lanes),
             road_m=move.link.road_m,
-            arrivals_on_green=float(mean["on_green"][i] / served[i]),
-            volume_to_capacity=manual[i][0],
-            hcm_delay_s=manual[i][1],
+            arrivals_on_green=float(mean.on_green[index] / served[index]),
+            volume_to_capacity=ratio,
+            hcm_delay_s=hcm_delay_s,
         )
-        for i, move in listed
-    ]
-    time_cost, fuel_cost = (total.mean(axis=0) * simulator.prices).sum(axis=(0, 1))
-    costs = simulator.dollars(total).sum(axis=1)
-    route = streets(scenario)[0]
-    bands = green_bands(scenario, model.links, route, plan, int(3 * cycle_s))
-    measures = Measures(
-        cost=float(costs.mean()),
-        time_cost=float(time_cost),
-        fuel_cost=float(fuel_cost),
-        vehicles=float(mean["vehicles"]),
-        unfinished=float(mean["unfinished"]),
-        delay_s=float(mean["all_lost_s"] / vehicles),
-        stops=float(mean["all_stops"] / vehicles),
-        travel_time_h=float(total[..., 0].sum() / len(total) / 3600),
-        fuel_gal=float(total[..., 1].sum() / len(total)),
-        corridor_time_s=tuple(
-            float(sum(times_s[-1:]) + sum(delay_s[model.moves.index(move)] for move in moves))
-            for moves, _, times_s in progressions(scenario, model.links, route)
-        ),
-        bandwidth_s=tuple(max((width for _, width in own), default=0.0) for own in bands),
-        sample_costs=tuple(costs.tolist()),
-        movements=tuple(movements),
-        phases=tuple(phases.values()),
-        gridlock=float(np.mean([bool(ring) for ring in rings])),
-        gridlocked_at=tuple(scenario.nodes[index].id for index in sorted(set().union(*rings))),
-    )
-    moves, (seconds, gallons) = [i for i, _ in listed], total.sum(axis=(1, 2)).T
-    stops, lost_s, counts = (np.array([one[name] for one in sums]) for name in ("all_stops", "lost_s", "served"))
-    by_sample = simulator.dollars(total), seconds / 3600, gallons, stops, lost_s[:, moves], counts[:, moves]
-    return Detail(measures, moves, *by_sample, greens)
+    return found
 
 
 def _cycles_s(simulator: Simulator, plan: PlanBatch, phases: dict[int, PhaseMeasures]) -> list[float]:
@@ -177,49 +178,25 @@ def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dic
     return Greens(cycles_s[j], protected_s, permitted_s, served)
 
 
-def _tally(
-    simulator: Simulator, traffic: Traffic, seen: Table, green: Any, cycle_s: float
-) -> tuple[dict[str, Any], Floats]:
-    """One sample's sums over charged vehicles, by movement, and each movement's queue in each cycle."""
-    trips, model, end_s = traffic.trips, simulator.model, simulator.end_s
-    charged, entered = (traffic.legs["tag"] & layout.CHARGED) != 0, seen["entered_s"] >= 0
-    lost_s, stops = seen["lost_s"].astype(float), seen["stops"].astype(float)
-    first, last = trips.first_leg, np.flatnonzero(trips.move < 0)
-    lost_s[first] += np.where(entered[first], seen["entered_s"][first], end_s) - trips.time_s
-    sums: dict[str, Any] = {
-        "vehicles": charged[first].sum(),
-        "unfinished": (charged[last] & (~entered[last] | (seen["left_s"][last] >= end_s))).sum(),
-        "all_lost_s": lost_s[charged].sum(),
-        "all_stops": stops[charged].sum(),
-    }
-    if isinstance(model.scenario, SumoScenario):
-        lost_s, stops = (_at_signals(model, trips, own) for own in (lost_s, stops))
-    else:
-        leaving = np.flatnonzero(trips.move == LEAVES)
-        lost_s[leaving - 1] += lost_s[leaving]  # speeding up on an exit is owed to the signal before it
-    counted = np.flatnonzero(charged & (trips.move >= 0) & (entered | np.isin(np.arange(len(seen)), first)))
-    link = trips.link[counted]
-    move = np.array(model.first_move)[link] + trips.move[counted]
-    metres = np.where(np.isin(counted, first), *(model.tables.links[name][link] for name in ("source", "length")))
-    at_line_s = seen["entered_s"][counted] + metres / np.array([one.speed_mps for one in model.links])[link]
-    on_green = green[move, np.clip(at_line_s.astype(int), 0, end_s - 1)]
-    for name, values in (
-        ("served", None),
-        ("lost_s", lost_s[counted]),
-        ("stops", stops[counted]),
-        ("on_green", on_green),
-    ):
-        sums[name] = np.bincount(move, values, minlength=len(model.moves))
-    period = simulator.scenario.simulation
-    queues = np.zeros((len(model.moves), max(int(period.duration_s // cycle_s), 1)))
-    cycle = np.clip((seen["left_s"][counted] - period.warm_up_s) // cycle_s, 0, queues.shape[1] - 1).astype(int)
-    np.maximum.at(queues, (move, cycle), reaches_m(model.links, trips, seen, end_s)[counted])
-    return sums, queues
+def _sums(simulator: Simulator, run: Recording, green: Bools, cycle_s: float) -> _Sums:
+    """`green` is [move, second]."""
+    graph, period, end_s = simulator.graph, simulator.scenario.simulation, simulator.end_s
+    trips, seen, journeys = run.traffic.trips, run.legs, journeys_of(simulator, run.traffic, run.legs)
+    served, lost_s, stops = tally(simulator.scenario, 1, journeys, _BY_MOVEMENT)[:, 0].T
+    (owed, place), is_counted = owed_to(graph, journeys), journeys.measured[Quantity.VEHICLES] > 0
+    is_charged, last = is_counted[trips.first_leg], np.flatnonzero(trips.move < 0)
+    is_unfinished = (seen["entered_s"][last] < 0) | (seen["left_s"][last] >= end_s)
 
+    metres = graph.column("length_m")[trips.link]
+    metres[trips.first_leg] = graph.column("source_m")[trips.link[trips.first_leg]]
+    at_line_s = (seen["entered_s"] + metres / graph.column("speed_mps")[trips.link]).astype(int).clip(0, end_s - 1)
+    at_line = is_counted & (trips.move >= 0) & (owed == np.arange(len(owed)))
+    on_green = np.bincount(place[at_line], green[place[at_line], at_line_s[at_line]], len(served))
 
-def _at_signals(model: StreetModel, trips: Trips, values: Floats) -> Floats:
-    """A queue may span many edges, so a signal is owed all since the one before, and any wait within its junction."""
-    legs, at_signal = np.arange(len(values)), np.array([link.controller != UNSIGNALIZED for link in model.links])
-    ends = np.flatnonzero(at_signal[trips.link] | (trips.move < 0))
-    waits = np.array([isinstance(link, EdgeLink) and link.is_waiting_place for link in model.links])[trips.link]
-    return np.bincount(np.where(waits, legs - 1, ends[np.searchsorted(ends, legs)]), values, len(legs)).astype(float)
+    queues_m, in_queue = (
+        np.zeros((len(served), max(int(period.duration_s // cycle_s), 1))),
+        queues_for(graph, journeys, owed),
+    )
+    cycle = np.clip((seen["left_s"][owed] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
+    np.maximum.at(queues_m, (place, cycle), in_queue)
+    return _Sums(is_charged.sum(), (is_charged & is_unfinished).sum(), served, lost_s, stops, on_green, queues_m)

@@ -6,8 +6,9 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.control.rings import PlanBatch
+from evaluators.native.engine import new_watch
 from evaluators.native.kernel import layout
-from evaluators.native.simulator import Simulator, new_watch
+from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
 
 # A run that leaves more marks than this is made again, with room for all.
@@ -28,10 +29,10 @@ class Trajectories(NamedTuple):
 def trajectories(
     simulator: Simulator, plan: PlanBatch, traffic: Traffic, from_s: int, to_s: int, every_s: int = 1
 ) -> Trajectories:
-    room, count = -1, min((to_s - from_s) * simulator.model.n_slots, USUAL_MARKS)
+    room, count = -1, min((to_s - from_s) * simulator.tables.n_slots, USUAL_MARKS)
     while count > room:
         watch = new_watch(len(traffic.legs))._replace(trace=np.empty(room := count, dtype=layout.MARK))
-        watch.tracing[0] = from_s, every_s, 0
+        watch.tracing[0] = from_s, every_s, 0, False
         simulator.advance(plan, traffic, to_s, watch)
         count = int(watch.tracing["count"][0])
     marks, trips = watch.trace[:count], traffic.trips

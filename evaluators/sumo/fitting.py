@@ -7,10 +7,10 @@ None is shortened: where we are slower than SUMO, gaps are the usual cause, and 
 
 import logging
 import math
-import tempfile
+import time
 from collections import deque
+from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -18,16 +18,16 @@ from blackbox.arrays import Floats
 from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
 from blackbox.formats.sumo.rerouting import rerouted
-from blackbox.network.approaches import NO_LINE, approaches
+from blackbox.formats.sumo.scenario import MAX_HEADWAY_SHARE, SumoScenario
+from blackbox.network.building import lane_graph
+from blackbox.network.links import NO_LINE
+from blackbox.objective.readings import Quantity, Request
 from blackbox.scenario import Scenario
-from blackbox.scenario.sumo import MAX_HEADWAY_SHARE, SumoScenario
-from evaluators.function import seed_of
 from evaluators.native.compiler.simd import WIDTH
 from evaluators.native.kernel.layout import PACE_SHIFT
 from evaluators.native.simulator import Simulator
-from evaluators.native.tables.edges import EdgeModel
-from evaluators.sumo.original import Original
 from evaluators.sumo.runs import SumoRun
+from evaluators.sumo.simulator import SumoSimulator
 
 log = logging.getLogger("offsetlab")
 
@@ -66,13 +66,15 @@ class _Lines:
     """Our simulation of the scenario's own programs, with delay counted by line."""
 
     def __init__(self, scenario: SumoScenario) -> None:
-        line, before_m = approaches(scenario)
-        self._lines, self.of_edge = np.unique(line, return_inverse=True)
-        self._near = (np.array(before_m) < NEAR_M) & [not edge.in_roundabout for edge in scenario.edges]
-        self._simulator = Simulator(scenario, 1)
-        assert isinstance(self._simulator.model, EdgeModel)
-        self._model, self._plan = self._simulator.model, self._simulator.rings.batch([scenario.own_plan])
-        self._model.charge_to(self.of_edge)
+        self._simulator, graph = Simulator(scenario, 1), lane_graph(scenario)
+        self._lines, self.of_edge = np.unique(graph.column("line")[: len(scenario.edges)], return_inverse=True)
+        self._near = (graph.column("before_line_m")[: len(scenario.edges)] < NEAR_M) & [
+            not e.in_roundabout for e in scenario.edges
+        ]
+        index = {edge.id: place for place, edge in enumerate(scenario.edges)}
+        self._edge_of_link = np.array([index[link.heading] for link in graph.links])
+        self._headways_s = np.concatenate([link.headways_s for link in graph.links])
+        self._plan = self._simulator.rings.batch([scenario.own_plan])
         self._simulator.compile()
         trips = self._simulator.traffic(samples(0, Stream.FITTING, 1)[0]).trips
         passing = np.bincount(trips.link)[self._lines.clip(0)]
@@ -88,17 +90,20 @@ class _Lines:
 
     def delays_s(self, logs: Floats, trials: Floats, number: int) -> Floats:
         """[trial, line] on one sample of arrivals, which must be a new one if `logs` are."""
-        model, links = self._model, self._model.tables.links
-        model.scale_headways(self.shares(logs))
-        traffic = self._simulator.traffic(samples(0, Stream.FITTING, 1, number)[0])
-        scales = (self.shares(logs + trial) / self.shares(logs) for trial in trials)
-        tried = [replace(traffic, headways=traffic.headways * np.float32(own[model.edge_of_lane])) for own in scales]
+        simulator = self._simulator
+        lanes, links = simulator.tables.street.lanes, simulator.tables.street.links
+        edge_of_lane, line_of_link = self._edge_of_link[lanes["link"]], self.of_edge[self._edge_of_link]
+        lanes["headway"] = self._headways_s * self.shares(logs)[edge_of_lane]
+        traffic = simulator.traffic(samples(0, Stream.FITTING, 1, number)[0])
+        scales = ((self.shares(logs + trial) / self.shares(logs)).astype(np.float32) for trial in trials)
+        tried = [replace(traffic, headways=traffic.headways * scale[edge_of_lane]) for scale in scales]
         link, first = traffic.trips.link, traffic.trips.first_leg
         metres = links["length"][link]
         metres[first] = links["source"][link[first]]
-        pace = model.tables.lanes["inverse_speed"][links["first_lane"][link]] * (traffic.legs["tag"] >> PACE_SHIFT)
-        free_s = np.bincount(links["account"][link] // 2, metres * pace)
-        return np.maximum(self._simulator.totals(self._plan, tried)[0, :, :, 0, 0] - free_s, 0)
+        pace = lanes["inverse_speed"][links["first_lane"][link]] * (traffic.legs["tag"] >> PACE_SHIFT)
+        free_s = np.bincount(line_of_link[link], metres * pace)
+        by_link_s = simulator.run_on(self._plan, tried, Request((Quantity.TIME,), "link")).of(Quantity.TIME)[0]
+        return np.maximum([np.bincount(line_of_link, time_s) for time_s in by_link_s] - free_s, 0)
 
 
 def _fit(scenario: SumoScenario) -> SumoScenario:
@@ -110,12 +115,16 @@ def _fit(scenario: SumoScenario) -> SumoScenario:
     try:
         run = _in_sumo(scenario)
         spreads = plain_s.sum() > SPREADING * run.delay_s * len(scenario.fleet.route)
-        moved = rerouted(scenario, run.routes or ()) if spreads else scenario
+        moved = (
+            rerouted(scenario, [(trip.vehicle_type, trip.edges) for trip in run.trips if trip.edges])
+            if spreads
+            else scenario
+        )
     except OffsetlabError as error:
         log.warning("The simulation could not be fitted: %s.", str(error).rstrip("."))
         return scenario
     lines = lines if moved is scenario else _Lines(moved)
-    theirs_s = np.bincount(lines.of_edge, [(run.by_edge_s or {}).get(edge.id, 0) for edge in moved.edges])
+    theirs_s = np.bincount(lines.of_edge, [run.by_edge_s.get(edge.id, 0) for edge in moved.edges])
     shares, ours_s = _solve(lines, theirs_s.astype(float))
     notes = [
         f"The scenario's own programs jam, so our {'' if moved is scenario else 'routes and '}capacities were fitted "
@@ -148,7 +157,6 @@ def _solve(lines: _Lines, theirs_s: Floats) -> tuple[Floats, float]:
 
 def _in_sumo(scenario: SumoScenario) -> SumoRun:
     """On a seed that no check uses."""
-    with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:
-        original = Original(scenario, Path(folder))
-        original.add_plan("own", scenario.own_plan)
-        return original.run("own", seed_of(samples(0, Stream.FITTING, 1)[0]), LIMIT_S, by_edge=True, routes=True)
+    with closing(SumoSimulator(scenario, 1)) as sumo:
+        programs = sumo.add_plans({"own": scenario.own_plan})
+        return sumo.runs(programs, samples(0, Stream.FITTING, 1), "routes", time.monotonic() + LIMIT_S)[0][0]

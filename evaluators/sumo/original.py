@@ -1,14 +1,21 @@
 """A SUMO scenario's own files in a folder, and runs of them with other programs loaded last."""
 
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, tostring
 
-from blackbox.formats.sumo.binaries import run, sumo_home
+from blackbox.demand.samples import Sample
+from blackbox.formats.sumo.binaries import run
+from blackbox.formats.sumo.control import as_actuated
 from blackbox.formats.sumo.elements import write_xml
+from blackbox.formats.sumo.rerouting import vehicle_classes
+from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.formats.sumo.trips import vehicle_groups
 from blackbox.formats.sumo.writer import CLEARING_S, file_names, programs_of, unpack
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.sumo import SumoScenario
-from evaluators.sumo.runs import SumoRun, outputs, read_run
+from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed
 
 KEEPING_ALL = {"max-depart-delay": "-1", "time-to-teleport.remove": "false", "mesosim": "false"}
 
@@ -17,61 +24,68 @@ class Original:
     """Programs are added under names. A run ends when every vehicle has arrived, or an hour after the last set out."""
 
     def __init__(self, scenario: SumoScenario, folder: Path) -> None:
-        sumo_home()
         self.scenario, self.folder, self._added = scenario, folder, set[str]()
         self._configuration = unpack(scenario.files, scenario.options, folder)
         self.names = {one.option: list[str]() for one in scenario.files}
         for name, one in zip(file_names(scenario.files), scenario.files):
             self.names[one.option].append(name)
 
-    def add_plan(self, name: str, plan: Plan) -> None:
-        """The scenario's own plan adds nothing, so that it runs exactly as its files say."""
-        if plan != self.scenario.plan or any(controller.retyped for controller in self.scenario.controllers):
-            self.add_programs(name, programs_of(self.scenario, plan))
+    @property
+    def edges(self) -> dict[str, tuple[int, float]]:
+        """By id, each edge's link, and the metres from its start to the end of that link."""
+        return {edge.id: (index, edge.length_m) for index, edge in enumerate(self.scenario.edges)}
+
+    @cached_property
+    def kinds(self) -> dict[str, int]:
+        """By the id of a vType, the class that most vehicles of its vClass are in."""
+        fleet, groups = self.scenario.fleet, vehicle_groups(self.scenario).of_vehicle.tolist()
+        counts = Counter((fleet.kinds[kind].vehicle_class, group) for kind, group in zip(fleet.kind, groups))
+        usual = dict(pair for pair, _ in reversed(counts.most_common()))
+        return {id_: usual[name] for id_, name in vehicle_classes(self.scenario).items() if name in usual}
+
+    def add_plans(self, plans: Mapping[str, Plan], actuated: bool = False) -> list[Program]:
+        """With `actuated`, each program that is not locked is so within its own bounds."""
+        scenario, programs = self.scenario, []
+        kinds = {
+            c.id: "actuated" if c.is_actuated or (actuated and not c.locked) else "fixed" for c in scenario.controllers
+        }
+        for name, plan in plans.items():
+            programs.append(Program(name, actuated, f"{name}-actuated" if actuated else name, kinds))
+            if actuated:
+                self.add_programs(programs[-1].name, _all_actuated(scenario, plan))
+            elif plan != scenario.plan or any(controller.retyped for controller in scenario.controllers):
+                self.add_programs(name, programs_of(scenario, plan))  # the scenario's own runs just as its files say
+        return programs
 
     def add_programs(self, name: str, programs: Element) -> None:
         write_xml(self.folder / f"{name}.add.xml", programs)
         self._added.add(name)
 
-    def run(
-        self,
-        name: str,
-        seed: int,
-        limit_s: float | None = None,
-        by_edge: bool = False,
-        routes: bool = False,
-        trips: bool = True,
-    ) -> SumoRun:
-        """Without `trips`, SUMO writes no records, ends once it is empty, and only `seconds` is meaningful.
-
-        Where the scenario's options drop vehicles, a plan could gain by starving them. So the delay is that of a run
+    def run(self, name: str, sample: Sample, detail: Detail | None = "totals", limit_s: float | None = None) -> SumoRun:
+        """Where the scenario's options drop vehicles, a plan could gain by starving them. So the delay is that of a run
         which drops none, and a second run with those options counts the dropped.
         """
-        whole = self._run(name, seed, KEEPING_ALL, limit_s, by_edge, routes, trips)
-        if not (trips and any(KEEPING_ALL.get(option, value) != value for option, value in self.scenario.options)):
+        whole = self._run(name, sumo_seed(sample), KEEPING_ALL, detail, limit_s)
+        if not (detail and any(KEEPING_ALL.get(option, value) != value for option, value in self.scenario.options)):
             return whole
-        own = self._run(name, seed, {"mesosim": "false"}, limit_s, False, False, True)
-        return whole._replace(dropped=max(whole.vehicles - own.vehicles, 0) + own.dropped)
+        as_stated = self._run(name, sumo_seed(sample), {"mesosim": "false"}, "totals", limit_s)
+        return whole._replace(dropped=max(whole.vehicles - as_stated.vehicles, 0) + as_stated.dropped)
 
     def _run(
-        self,
-        name: str,
-        seed: int,
-        overrides: dict[str, str],
-        limit_s: float | None,
-        by_edge: bool,
-        routes: bool,
-        trips: bool,
+        self, name: str, seed: int, overrides: dict[str, str], detail: Detail | None, limit_s: float | None
     ) -> SumoRun:
         stem, scenario = f"{name}.{seed}", self.scenario
-        options = ["-c", self._configuration, "--seed", seed, *outputs(stem, trips)]
+        options = ["-c", self._configuration, "--seed", seed, *outputs(stem, detail)]
         options += [f"--{option}={value}" for option, value in overrides.items()]
-        options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S if trips else -1]
-        options += ["--edgedata-output", f"{stem}.edges.xml"] * by_edge
-        if routes:
-            options += ["--vehroute-output", f"{stem}.routes.xml"]
-            options += [f"--vehroute-output.{own}" for own in ("last-route", "write-unfinished", "sorted")]
+        options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S if detail else -1]
         if name in self._added:
             options += ["-a", ",".join([*self.names.get("additional-files", ()), f"{name}.add.xml"])]
-        run("sumo", self.folder, *options, "--no-step-log", "--no-warnings", limit_s=limit_s)
+        run("sumo", self.folder, *options, limit_s=limit_s)
         return read_run(self.folder, stem)
+
+
+def _all_actuated(scenario: SumoScenario, plan: Plan) -> Element:
+    root, written = Element("additional"), {logic.get("id"): logic for logic in programs_of(scenario, plan)}
+    for controller in (controller for controller in scenario.controllers if not controller.locked):
+        root.append(as_actuated(controller.replace(program=tostring(written[controller.id], "unicode"))))
+    return root

@@ -1,6 +1,8 @@
 """A folder of SUMO files for one scenario, and runs in it."""
 
 import json
+import logging
+import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,24 +10,27 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from blackbox.control.rings import FREE, PRETIMED, Rings
-from blackbox.demand.counts import Demand
+from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
 from blackbox.formats.files import write_file
 from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
-from blackbox.formats.sumo.binaries import DRIVING, run, sumo_home
+from blackbox.formats.sumo.binaries import DRIVING, run
 from blackbox.formats.sumo.elements import add, write_xml
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.junctions import Lane
+from blackbox.scenario.overrides import with_control
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name
 from evaluators.sumo.roads import roads_of
-from evaluators.sumo.routes import WARM_UP_PREFIX, routes
-from evaluators.sumo.runs import SumoRun, outputs, read_run
+from evaluators.sumo.routes import WARM_UP_PREFIX, roads_of_links, routes
+from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed
 from evaluators.sumo.signals import fixed_programs, letters
+
+log = logging.getLogger("offsetlab")
 
 CLEARING_S = 1800
 
@@ -37,15 +42,43 @@ class Project:
     """
 
     def __init__(self, scenario: Scenario, plan: Plan, folder: Path) -> None:
-        sumo_home()
         self.scenario, self.folder, self.network = scenario, folder, Network(scenario, folder)
         self.end_s = scenario.simulation.planned_s + CLEARING_S
-        self._links = build_links(scenario)  # for the demand and the programmed lights, not for lanes
+        self._links = lane_graph(scenario).links  # for the demand and the programmed lights, not for lanes
         self._wirings: dict[str, dict[str, Any]] = {}
         self._ped_calls_s: dict[str, list[list[int]]] = {}
+        self._programs: dict[str, Program] = {}
+        self._adding = threading.Lock()
+        self.kinds = {name: kind for kind, name in enumerate(demand_of(scenario).classes)}
         programs = Element("additional")
         programs.extend(fixed_programs(self.network, self._links, plan, self.end_s, "0").values())
         self.network.write(programs)
+
+    @property
+    def edges(self) -> dict[str, tuple[int, float]]:
+        """By id, each edge's link, and the metres from its start to the end of that link."""
+        roads = enumerate(roads_of_links(self.network, self._links))
+        return {
+            edge.id: (link, self.network.length_m[edge.id] + edge.to_m) for link, road in roads for edge in road.edges
+        }
+
+    def add_plans(self, plans: Mapping[str, Plan], actuated: bool = False) -> list[Program]:
+        """They must differ in their timing alone, so a signal has the same controller under all of them.
+
+        With `actuated`, the signals that are not so get default actuation.
+        """
+        run_as = with_control(self.scenario, "actuated") if actuated else self.scenario
+        if actuated and run_as == self.scenario:
+            return [self._programs[name]._replace(actuated=True) for name in plans]
+        unfit, programs = self.nema_obstacles(list(plans.values()), run_as), []
+        for name, plan in plans.items():
+            program = f"{name}-actuated" if actuated else name
+            self._programs[program] = Program(name, actuated, program, self.add_plan(program, plan, run_as, unfit))
+            programs.append(self._programs[program])
+        for reason in dict.fromkeys(unfit.values()):
+            ids = ", ".join(id_ for id_ in unfit if unfit[id_] == reason)
+            log.info("SUMO's NEMA controller cannot run %s: %s.", ids, reason)
+        return programs
 
     def nema_obstacles(self, plans: Sequence[Plan], run_as: Scenario | None = None) -> dict[str, str]:
         """By signal, why SUMO's NEMA controller cannot run it under all of these plans."""
@@ -105,9 +138,11 @@ class Project:
         scenario = self.scenario
         if duration_s:
             scenario = scenario.replace(simulation=scenario.simulation.replace(duration_s=duration_s, count_spread=0))
-        demand = Demand(scenario, self._links)
+        demand = demand_of(scenario)
         trips = demand.sample(sample)
-        write_xml(self.folder / f"{name}.rou.xml", routes(self.network, self._links, demand.kinds, trips, our_drivers))
+        write_xml(
+            self.folder / f"{name}.rou.xml", routes(self.network, self._links, demand.classes, trips, our_drivers)
+        )
         self._ped_calls_s[name] = [own.tolist() for own in trips.ped_calls_s]
 
     def write_configuration(self, plan: str, arrivals: str) -> None:
@@ -118,16 +153,16 @@ class Project:
             add(root, option, value=value)
         write_xml(self.folder / "run.sumocfg", root)
 
-    def run(
-        self, plan: str, arrivals: str, seed: int, *options: object, trips: bool = True, limit_s: float | None = None
-    ) -> SumoRun:
-        """Without `trips`, SUMO writes no trip records and only `seconds` is meaningful."""
+    def run(self, plan: str, sample: Sample, detail: Detail | None = "totals", limit_s: float | None = None) -> SumoRun:
+        with self._adding:
+            if (arrivals := name_of(sample)) not in self._ped_calls_s:
+                self.add_arrivals(arrivals, sample)
         stem = f"{plan}.{arrivals}"
-        options += (*outputs(stem, trips), *("--end", self.end_s) * trips)
+        options = [*outputs(stem, detail), "--end", self.end_s if detail else -1]
         options += ("-n", NETWORK, "-r", f"{arrivals}.rou.xml", "-a", f"{plan}.add.xml")
-        options += ("--no-step-log", "--no-warnings", "--xml-validation", "never", "--xml-validation.routes", "never")
+        options += ("--xml-validation", "never", "--xml-validation.routes", "never")
         # Every vehicle gets its try at entering, as in our model, rather than only the first of an edge.
-        options += ("--seed", seed, "--route-steps", 0, "--eager-insert")
+        options += ("--seed", sumo_seed(sample), "--route-steps", 0, "--eager-insert")
         if self._wirings:  # for every plan, because libsumo may be of another release than the program
             wiring = self._wirings.get(plan, {"end_s": self.end_s}) | {"ped_calls_s": self._ped_calls_s[arrivals]}
             write_file(self.folder / f"{stem}.json", json.dumps(wiring))
@@ -140,3 +175,8 @@ class Project:
         """For each signal, the lane of each connection, with the detectors that it has in this scenario."""
         lanes = {(road.junction, road.heading): road.lanes for road in roads_of(scenario) if road.turns}
         return [[lanes[c.road.junction, c.road.heading][c.lane] for c in own] for own in self.network.connections]
+
+
+def name_of(sample: Sample) -> str:
+    """That of the arrivals which a run on this sample takes."""
+    return "-".join(map(str, sample))

@@ -6,22 +6,11 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from blackbox.formats.sumo.binaries import run
-from blackbox.formats.sumo.control import as_actuated
 from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.formats.sumo.writer import programs_of
-from blackbox.scenario.controllers import Plan
 from evaluators.sumo.original import Original
 
 MIN_GREENS_S = (4, 10)
-
-
-def add_actuated(original: Original, name: str, plan: Plan) -> None:
-    """The plan's programs, each actuated within its own bounds."""
-    scenario, root = original.scenario, Element("additional")
-    written = {logic.get("id"): logic for logic in programs_of(scenario, plan)}
-    for controller in (one for one in scenario.controllers if not one.locked):
-        root.append(as_actuated(controller.replace(program=ElementTree.tostring(written[controller.id], "unicode"))))
-    original.add_programs(name, root)
 
 
 def add_script_plans(original: Original) -> list[str]:

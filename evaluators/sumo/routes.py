@@ -9,15 +9,20 @@ from blackbox.formats.sumo.elements import add
 from blackbox.network.links import Link
 from blackbox.scenario.vehicles import VEHICLE_TYPES
 from evaluators.sumo.network import Network
+from evaluators.sumo.roads import Road
 
 WARM_UP_PREFIX = "warm"
+
+
+def roads_of_links(network: Network, links: list[Link]) -> list[Road]:
+    named = {(road.junction, road.heading, road.is_exit): road for road in network.roads}
+    return [named[link.junction, link.heading, link.kind == "exit"] for link in links]
 
 
 def routes(network: Network, links: list[Link], kinds: list[str], trips: Trips, our_drivers: bool = False) -> Element:
     """SUMO's default drivers, or, to compare speed on equal work, the IDM as we run it."""
     root, scenario = Element("routes"), network.scenario
-    named = {(road.junction, road.heading, road.is_exit): road for road in network.roads}
-    roads = [named[link.junction, link.heading, link.kind == "exit"] for link in links]
+    roads = roads_of_links(network, links)
     drivers = scenario.drivers
     for kind in kinds:
         vehicle_type = add(root, "vType", id=kind, vClass="bus" if kind == "bus" else "passenger")

@@ -1,10 +1,37 @@
 """What a SUMO run is asked to write, and what that says."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
-Route = tuple[str, ...]
+from blackbox.demand.samples import Sample, Stream, seed_of
+from blackbox.formats.sumo.binaries import SumoError
+
+MAX_SEEDS = 1000
+# What a run may write beyond its totals.
+Detail = Literal["totals", "edges", "routes", "traces"]
+
+
+class Program(NamedTuple):
+    """A plan as it has been added to a folder, under `name`. `controllers` says what runs each signal."""
+
+    plan: str
+    actuated: bool
+    name: str
+    controllers: dict[str, str]
+
+
+class Trip(NamedTuple):
+    """`seconds` has its edge, its metres into that and its speed in each second, if they were asked for."""
+
+    vehicle_type: str
+    waited_s: float
+    lost_s: float
+    edges: tuple[str, ...]
+    seconds: list[tuple[str, float, float]]
 
 
 class SumoRun(NamedTuple):
@@ -16,53 +43,86 @@ class SumoRun(NamedTuple):
     teleports: int
     unfinished: int
     seconds: float  # spent simulating, without loading
-    by_edge_s: dict[str, float] | None = None  # if asked for: the delay on each edge, and in waiting to enter it
-    routes: list[tuple[str, Route]] | None = None  # if asked for: each vehicle's type and edges, in order of departure
+    by_edge_s: dict[str, float]  # the delay on each edge, and in waiting to enter it
+    trips: list[Trip]  # in order of departure, and then those that never left
     dropped: int = 0  # vehicles that SUMO's options keep from entering, or remove on their way
 
 
-def outputs(stem: str, trips: bool = True) -> list[object]:
+def sumo_seed(sample: Sample) -> int:
+    """The runs of `verify` have plain seeds, so that a user can repeat them."""
+    seed, stream, number = sample
+    return (seed * MAX_SEEDS + number) % 2**31 if stream == Stream.SUMO else seed_of(sample)
+
+
+def outputs(stem: str, detail: Detail | None) -> list[object]:
+    """Each detail takes in those before it. With none, SUMO writes no records, and only `seconds` is meaningful."""
     options: list[object] = ["--precision", 3, "--statistic-output", f"{stem}.statistics.xml"]
-    unfinished = ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
-    return options + ["--tripinfo-output", f"{stem}.trips.xml", *unfinished] * trips
+    options += ["--no-step-log", "--no-warnings"]
+    if detail:
+        options += ["--tripinfo-output", f"{stem}.trips.xml"]
+        options += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
+    if detail in ("edges", "routes", "traces"):
+        options += ["--edgedata-output", f"{stem}.edges.xml"]
+    if detail in ("routes", "traces"):
+        options += ["--vehroute-output", f"{stem}.routes.xml"]
+        options += [f"--vehroute-output.{option}" for option in ("last-route", "write-unfinished", "sorted")]
+    if detail == "traces":
+        options += [
+            "--fcd-output",
+            f"{stem}.fcd.xml",
+            "--fcd-output.attributes=lane,pos,speed",
+            "--device.fcd.period=1",
+        ]
+    return options
 
 
 def read_run(folder: Path, stem: str, uncharged: str | None = None) -> SumoRun:
     """The files are removed. Vehicles whose id begins with `uncharged` do not count."""
-    statistics, records = folder / f"{stem}.statistics.xml", folder / f"{stem}.trips.xml"
-    summary = {part.tag: part.attrib for part in ElementTree.parse(statistics).getroot()}
-    rows = [row.attrib for row in ElementTree.parse(records).iter("tripinfo")] if records.exists() else []
+    if not (folder / f"{stem}.statistics.xml").exists():
+        raise SumoError("SUMO ended without writing its results")
+    summary = {part.tag: part.attrib for part in _taken(folder / f"{stem}.statistics.xml", "teleports", "performance")}
+    rows = [row.attrib for row in _taken(folder / f"{stem}.trips.xml", "tripinfo")]
     rows = [row for row in rows if not (uncharged and row["id"].startswith(uncharged))]
-    for path in (statistics, records):
-        path.unlink(missing_ok=True)
     waiting_s, lost_s = (
         sum(float(row[key]) for row in rows) / max(len(rows), 1) for key in ("departDelay", "timeLoss")
     )
     unfinished = sum(float(row["arrival"]) < 0 for row in rows)
     removed = sum(row.get("vaporized", "") not in ("", "end") and float(row["arrival"]) >= 0 for row in rows)
     teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])
-    detail = _by_edge_s(folder, stem, rows), _routes(folder, stem)
+    detail = _by_edge_s(folder, stem, rows), _trips(folder, stem, rows)
     return SumoRun(lost_s + waiting_s, waiting_s, len(rows), teleports, unfinished, seconds, *detail, removed)
 
 
-def _routes(folder: Path, stem: str) -> list[tuple[str, Route]] | None:
-    if not (path := folder / f"{stem}.routes.xml").exists():
-        return None
-    vehicles = ElementTree.parse(path).findall("vehicle")
-    path.unlink()
-    return [
-        (one.get("type", ""), tuple(route.attrib["edges"].split()))
-        for one in vehicles
-        for route in one.findall("route")
-    ]
+def _taken(path: Path, *tags: str) -> Iterator[Element]:
+    """These elements of a file, if it was asked for. It is then removed."""
+    if path.exists():
+        yield from (element for _, element in ElementTree.iterparse(path) if element.tag in tags)
+        path.unlink()
 
 
-def _by_edge_s(folder: Path, stem: str, trips: list[dict[str, str]]) -> dict[str, float] | None:
-    if not (path := folder / f"{stem}.edges.xml").exists():
-        return None
-    found = {one.attrib["id"]: float(one.get("timeLoss", 0)) for one in ElementTree.parse(path).iter("edge")}
-    path.unlink()
-    for trip in trips:
+def _by_edge_s(folder: Path, stem: str, trips: list[dict[str, str]]) -> dict[str, float]:
+    found = {edge.attrib["id"]: float(edge.get("timeLoss", 0)) for edge in _taken(folder / f"{stem}.edges.xml", "edge")}
+    for trip in trips if found else ():
         edge = trip["departLane"].rpartition("_")[0]
         found[edge] = found.get(edge, 0) + float(trip["departDelay"])
     return found
+
+
+def _trips(folder: Path, stem: str, rows: list[dict[str, str]]) -> list[Trip]:
+    vehicles, seconds = _taken(folder / f"{stem}.routes.xml", "vehicle"), defaultdict(list)
+    routes = {vehicle.attrib["id"]: vehicle.findall("route")[-1].attrib["edges"].split() for vehicle in vehicles}
+    for step in _taken(folder / f"{stem}.fcd.xml", "timestep"):
+        for seen in (vehicle.attrib for vehicle in step.iter("vehicle")):
+            seconds[seen["id"]].append((seen["lane"].rpartition("_")[0], float(seen["pos"]), float(seen["speed"])))
+        step.clear()
+    order = {id_: place for place, id_ in enumerate(routes)}
+    return [
+        Trip(
+            row["vType"],
+            float(row["departDelay"]),
+            float(row["timeLoss"]),
+            tuple(routes.get(row["id"], ())),
+            seconds[row["id"]],
+        )
+        for row in sorted(rows if routes else (), key=lambda row: order.get(row["id"], len(order)))
+    ]

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Sample, Stream, samples
-from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import running_free, with_control
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
-from strategies.options import FIXED_PLAN_SEED, Options
-from strategies.search import Limits, Search
+from strategies.search.budget import Limits
+from strategies.search.options import FIXED_PLAN_SEED, Options
+from strategies.search.search import Search
 from strategies.solvers import registry
 
 Baseline = tuple[Simulator, PlanBatch]
@@ -22,7 +22,10 @@ def ways_to_run(like: Simulator, plan: Plan) -> list[Baseline]:
     """A plan under actuated control: coordinated, and free."""
     coordinated, free = with_control(like.scenario, "actuated"), running_free(like.scenario, plan)
     ways = [(coordinated, plan.replace(commanded=False)), (free, free.plan or plan)]
-    return [(simulator := _simulator(like, scenario), simulator.rings.batch([own])) for scenario, own in ways]
+    return [
+        (simulator := Simulator(scenario, like.threads, like.objective), simulator.rings.batch([own]))
+        for scenario, own in ways
+    ]
 
 
 def cost_of(baseline: Baseline, arrivals: Sequence[Sample]) -> float:
@@ -32,21 +35,15 @@ def cost_of(baseline: Baseline, arrivals: Sequence[Sample]) -> float:
 
 def optimized(like: Simulator, fixed: Plan, vary: frozenset[str], limits: Limits, n_samples: int) -> Baseline:
     """The best way to run the signals actuated that a search from the fixed plan finds."""
-    key = repr((like.scenario, like.prices, like.threads, fixed, sorted(vary), limits, n_samples))
+    key = repr((like.scenario, like.objective, like.threads, fixed, sorted(vary), limits, n_samples))
     if (found := _LATEST.get(key)) is None:
         start, arrivals = fixed.replace(commanded=False), samples(FIXED_PLAN_SEED, Stream.SEARCH, n_samples)
-        simulator = _simulator(like, with_control(like.scenario, "actuated"))
+        simulator = Simulator(with_control(like.scenario, "actuated"), like.threads, like.objective)
         space = Space(simulator.scenario, start, vary)
         search = Search(space, simulator, arrivals, limits, Options(seed=FIXED_PLAN_SEED))
         registry.run(search, registry.strategy_named("auto"), registry.solver_named("auto"), start)
-        ways = [way for plan in (start, space.rings.plan(search.best_plan)) for way in ways_to_run(like, plan)]
+        ways = [way for plan in (start, space.rings.plan(search.history.best_plan)) for way in ways_to_run(like, plan)]
         found = min(ways, key=lambda way: cost_of(way, arrivals))
         _LATEST.clear()
         _LATEST[key] = found
     return found
-
-
-def _simulator(like: Simulator, scenario: Scenario) -> Simulator:
-    simulator = Simulator(scenario, like.threads)
-    simulator.prices = like.prices
-    return simulator

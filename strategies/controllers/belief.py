@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
+from blackbox.control.live import Observation
 from blackbox.control.schedule import Schedule
-from blackbox.demand.counts import pick
+from blackbox.demand.counts import CountedDemand, pick
 from blackbox.demand.trips import LEAVES, SINKS, UNDECIDED
 from blackbox.scenario.junctions import TURNS
 from evaluators.native.kernel import layout
+from evaluators.native.runs import in_range
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
-from strategies.controllers.observer import Observation, in_range
 
 STATES = 16
 STOPPED_MPS = 0.5
@@ -28,11 +29,11 @@ Guesses = NDArray[Any]
 
 class Belief:
     def __init__(self, simulator: Simulator, penetration: float, range_m: float, horizon_s: int, seed: int) -> None:
-        self._simulator, self._model = simulator, simulator.model
+        self._simulator, self._graph, self._demand = simulator, simulator.graph, CountedDemand(simulator.scenario)
         self._penetration, self._range_m, self._horizon_s = penetration, range_m, horizon_s
         self._rng = np.random.default_rng([seed, 7])
-        self._length_m = self._model.tables.kinds["length"].astype(float)
-        self._link = self._model.tables.lanes["link"]
+        self._length_m = np.array([kind.length_m for kind in self._demand.types])
+        self._link = self._graph.link_of_lane
         self._lay_turns()
         nobody, none = np.zeros(0, dtype=_GUESS), np.zeros(0, dtype=int)
         self._states = [self._build(0, nobody, none, none) for _ in range(STATES)]
@@ -62,9 +63,9 @@ class Belief:
         """For each lane, how likely each movement is (the last is a driveway), and up to where it is still open."""
         self._turn_share = np.zeros((len(self._link), len(TURNS) + 1))
         self._turn_until = np.full(self._turn_share.shape, np.inf)
-        for link in self._model.links:
+        for link in self._graph.links:
             for lane in range(len(link.lanes)):
-                row, in_trunk = self._model.first_lane[link.index] + lane, lane in link.trunk
+                row, in_trunk = self._graph.first_lane[link.index] + lane, lane in link.trunk
                 for place, move in enumerate(link.moves):
                     if lane in move.lanes:
                         self._turn_share[row, place] = move.volume_vph / len(move.lanes)
@@ -73,7 +74,7 @@ class Belief:
                         self._turn_until[row, place] = -max(link.storage_m(other) for other in move.lanes)
                 self._turn_share[row, -1] = in_trunk * link.sink_share * link.inflow_vph / len(link.trunk)
                 self._turn_until[row, -1] = -link.source_m
-        self._is_exit = np.array([link.kind == "exit" for link in self._model.links])[self._link]
+        self._is_exit = np.array([link.kind == "exit" for link in self._graph.links])[self._link]
 
     def _turn_weights(self, vehicles: Guesses) -> Floats:
         lane = vehicles["lane"]
@@ -92,7 +93,7 @@ class Belief:
             trips.move[vehicles["leg"]],
             labels[number],
         )
-        return guesses[~(guesses["connected"] & in_range(self._model, guesses["lane"], guesses["x"], self._range_m))]
+        return guesses[~(guesses["connected"] & in_range(self._graph, guesses["lane"], guesses["x"], self._range_m))]
 
     def _fits(self, guessed: Guesses, seen: Guesses) -> NDArray[np.bool_]:
         """Whether each guessed vehicle leaves room for the seen ones before and behind it."""
@@ -105,7 +106,7 @@ class Belief:
 
     def _apart(self, leader: Guesses, follower: Guesses) -> NDArray[np.bool_]:
         braking_m = np.maximum(follower["v"] ** 2 - leader["v"] ** 2, 0) / (
-            4 * self._model.scenario.drivers.deceleration_mps2
+            4 * self._simulator.scenario.drivers.deceleration_mps2
         )
         gap_m = leader["x"] - self._length_m[leader["kind"]] - follower["x"]
         return (leader["lane"] != follower["lane"]) | (gap_m > braking_m)
@@ -114,7 +115,7 @@ class Belief:
         """A connected vehicle that stands far from the one ahead, or from the line, has unseen ones before it."""
         first = np.diff(everyone["lane"], prepend=-1) != 0
         rear_ahead = np.where(first, 0.0, np.roll(everyone["x"] - self._length_m[everyone["kind"]], 1))
-        spacing_m = self._length_m[everyone["kind"]] + self._model.scenario.drivers.jam_gap_m
+        spacing_m = self._length_m[everyone["kind"]] + self._simulator.scenario.drivers.jam_gap_m
         standing = everyone["connected"] & (everyone["v"] < STOPPED_MPS) & ~self._is_exit[everyone["lane"]]
         counts = (np.maximum(rear_ahead - everyone["x"], 0) // spacing_m).astype(int) * standing
         added = np.repeat(everyone, counts)
@@ -129,7 +130,7 @@ class Belief:
         self, now: int, placed: Guesses, waiting_link: Ints, waiting_move: Ints
     ) -> tuple[Traffic, NDArray[np.bool_]]:
         """Traffic from vehicles on the street, those outside it, and newly drawn future arrivals and turns."""
-        demand, rng = self._model.counts, self._rng
+        demand, rng = self._demand, self._rng
         times, links = demand.arrivals(rng, now, now + self._horizon_s)
         trips = demand.route(
             rng,
@@ -142,6 +143,7 @@ class Belief:
         vehicles["leg"] = trips.first_leg[: len(placed)]
         for name in ("lane", "x", "v"):
             vehicles[name] = placed[name]
+        vehicles["rear_x"] = placed["x"] - self._length_m[placed["kind"]]
         traffic = self._simulator.builder.build(trips, now, vehicles)
         legs = traffic.legs.copy()
         legs["tag"] |= layout.CHARGED  # a controller knows nothing of a warm-up

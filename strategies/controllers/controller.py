@@ -1,11 +1,14 @@
 """The controller. It is given observations, and never the street."""
 
+import time
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
+from blackbox.control.live import Command, Observation
 from blackbox.control.rings import PlanBatch
 from blackbox.control.schedule import Schedule, transition
 from blackbox.demand.samples import Sample
@@ -14,15 +17,17 @@ from evaluators.native.simulator import Simulator
 from evaluators.protocol import Serial
 from strategies.controllers.belief import Belief
 from strategies.controllers.moves import Moves
-from strategies.controllers.observer import Observation
 from strategies.controllers.timeline import Timeline
-from strategies.options import Options
-from strategies.search import Limits, Search
+from strategies.search.budget import Limits
+from strategies.search.options import Options
+from strategies.search.search import Search
 from strategies.solvers import registry
 from strategies.solvers.dp.planner import Planner
 
 INTERVAL_S = 5
 HORIZON_CYCLES = 2
+# It goes on for this many cycles after the last arrival.
+CLEARING_CYCLES = 5
 # Moves are sifted on a few states, and the best for each controller go on to all of them.
 CANDIDATES, SIFTING_STATES, FINALISTS = 31, 4, 31
 # A change is made only if it saves this many standard errors, so little information means few changes.
@@ -31,13 +36,17 @@ LEAST_T = 1.0
 OFFSET_CYCLES, OFFSET_HORIZON_CYCLES, PLANS_PER_OFFSET = 2, 7, 10
 
 
-class Controller:
+class PlanningController:
+    """A live controller. `decision_s` has how long each of its decisions took."""
+
     def __init__(self, simulator: Simulator, space: Space, solver: str, options: Options) -> None:
         self._simulator, self._space, self._solver, self._options = simulator, space, solver, options
         self._rng = np.random.default_rng([options.seed, 8])
         horizon_s = round((OFFSET_HORIZON_CYCLES if solver == "two-level" else HORIZON_CYCLES) * space.cycle_s)
         self.timeline = Timeline(space)
-        self._belief = Belief(simulator, options.penetration or 0, options.range_m, horizon_s, options.seed)
+        self.penetration, self.range_m, self.decision_s = options.penetration or 0, options.range_m, list[float]()
+        self._last_s = min(space.scenario.simulation.demand_end_s + CLEARING_CYCLES * space.cycle_s, simulator.end_s)
+        self._belief = Belief(simulator, self.penetration, self.range_m, horizon_s, options.seed)
         scenario, adapting = space.scenario, np.flatnonzero(self.timeline.adapts).tolist()
         self._of_signal = np.array([scenario.controller_index(signal) for signal in scenario.nodes])
         self._moves = Moves(space, self.timeline)
@@ -48,18 +57,31 @@ class Controller:
     def signals(self) -> Schedule:
         return self.timeline.schedule(self.timeline.window[None])
 
-    def next_decision_s(self, now_s: int) -> int:
+    def copy(self) -> "PlanningController":
+        unchanging = self._simulator, self._simulator.graph, self._space, self._space.rings, self._planners
+        return deepcopy(self, {id(shared): shared for shared in unchanging})
+
+    def decide(self, observation: Observation) -> Command:
+        if not self.penetration:
+            return Command(self.signals)
+        began = time.perf_counter()
+        self._replan(observation)
+        self.decision_s.append(time.perf_counter() - began)
+        until_s = self._next_decision_s(observation.time_s)
+        return Command(self.signals, until_s if until_s < self._last_s else None)
+
+    def _next_decision_s(self, now_s: int) -> int:
         """Every few seconds for `auto`; for the DP, at the start of each controller's cycle."""
         if not self._planners:
             return now_s + INTERVAL_S
         starts = (self.timeline.begin + np.cumsum(self.signals.length[0], axis=0))[:, list(self._planners)] // 10
         return int(starts[starts > now_s].min())
 
-    def decide(self, observation: Observation) -> None:
+    def _replan(self, observation: Observation) -> None:
         now_s, timeline = observation.time_s, self.timeline
         self._belief.update(observation, self.signals)
         timeline.move_to(now_s)
-        signals = self._simulator.model.tables.lanes["signal"][observation.lane]
+        signals = self._simulator.graph.column("junction")[self._simulator.graph.link_of_lane[observation.lane]]
         informed = np.isin(np.arange(len(timeline.adapts)), self._of_signal[signals]) & timeline.adapts
         if not informed.any():
             return
@@ -77,7 +99,7 @@ class Controller:
         """Dollars [change, state, signal] over the next cycles."""
         schedule, simulator = self.timeline.schedule(self.timeline.window + changes), self._simulator
         until_s = now_s + round(cycles * self._space.cycle_s)
-        return simulator.dollars(simulator.totals(schedule, self._belief.states[states], until_s))
+        return simulator.costs_from(schedule, self._belief.states[states], until_s)
 
     def _adopt(self, groups: list[Ints], now_s: int, cycles: int = HORIZON_CYCLES) -> None:
         """Of each group of changes, the best, if it is clearly better than none."""
@@ -124,11 +146,11 @@ class Controller:
         search = Search(space, scorer, [(0, 0, 0)], Limits(1 + PLANS_PER_OFFSET * len(space)), own)
         name = options.corridor_solver
         registry.run(search, registry.strategy_named(name), registry.solver_named(name), space.rings.plan(space.seed))
-        return scorer.changes(search.best_plan)
+        return scorer.changes(search.history.best_plan)
 
 
 class _Shifts(Serial):
-    def __init__(self, controller: Controller, space: Space, now_s: int) -> None:
+    def __init__(self, controller: PlanningController, space: Space, now_s: int) -> None:
         self._controller, self._space, self._now_s = controller, space, now_s
 
     def changes(self, plans: PlanBatch) -> Ints:

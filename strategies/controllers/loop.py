@@ -1,7 +1,6 @@
 """The closed loop: the controller plans on what it sees, and the street runs on with all its vehicles."""
 
-import time
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +9,16 @@ from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.scenario.controllers import Plan
 from blackbox.space import Space
+from evaluators.native.runs import Run
 from evaluators.native.simulator import Simulator
 from strategies.controllers import actuated
-from strategies.controllers.controller import Controller
-from strategies.controllers.observer import connected, observe
-from strategies.options import FIXED_PLAN_SEED, Options
-from strategies.search import Evaluation, Limits, Progress, Search
+from strategies.controllers.controller import PlanningController
+from strategies.search.budget import Limits
+from strategies.search.history import Evaluation, Progress
+from strategies.search.options import FIXED_PLAN_SEED, Options
+from strategies.search.search import Search, report_through
 from strategies.solvers import registry
 
-# The controller goes on for this many cycles after the last arrival.
-CLEARING_CYCLES = 5
 # The actuated baseline begins from the optimized fixed plan, and gets this share of its limits.
 ACTUATED_SHARE = 0.5
 
@@ -40,20 +39,9 @@ class Outcome(NamedTuple):
 
 def run_loop(simulator: Simulator, task: Task) -> Outcome:
     space, options = Space(simulator.scenario, task.fixed, task.vary - {"cycle"}), task.options
-    controller, street = Controller(simulator, space, task.solver, options), simulator.traffic(task.sample)
-    is_connected = connected(street, task.sample, options.penetration or 0)
-    last_s = min(simulator.scenario.simulation.demand_end_s + CLEARING_CYCLES * space.cycle_s, simulator.end_s)
-    totals, decision_s = np.zeros(1), []
-    while is_connected.any() and (len(street.vehicles) or len(street.waiting)):
-        began = time.perf_counter()
-        controller.decide(observe(simulator.model, street, is_connected, options.range_m))
-        decision_s.append(time.perf_counter() - began)
-        if (until_s := controller.next_decision_s(street.time_s)) >= last_s:
-            break
-        street, spent = simulator.advance(controller.signals, street, until_s)
-        totals = totals + spent
-    totals = totals + simulator.totals(controller.signals, [street])[0, 0]
-    return Outcome(controller.timeline.plan(), float(simulator.dollars(totals).sum()), decision_s)
+    controller = PlanningController(simulator, space, task.solver, options)
+    readings = Run(simulator, controller, task.sample, simulator.objective.request).finish()
+    return Outcome(controller.timeline.plan(), float(simulator.objective(readings).sum()), controller.decision_s)
 
 
 def actuated_cost(simulator: Simulator, task: tuple[Task, Limits, int]) -> float:
@@ -66,21 +54,22 @@ def _optimized(search: Search, fixed: Plan) -> Plan:
 
     def report(inner: Search) -> None:
         best = [inner.best_cost, inner.best_vector.tolist()]
-        search.state["first_search"], search.evaluations = {"best": best, "state": inner.state}, inner.evaluations
-        search.report()
-        inner.evaluations = search.evaluations  # other processes may have spent some
+        search.state["first_search"] = {"best": best, "state": inner.state}
+        report_through(search, inner)
 
-    arrivals, search.keeps_all = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.arrivals)), False
+    arrivals = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.scorer.arrivals))
     space = Space(search.space.scenario, fixed, search.space.vary)
-    inner = Search(space, search.evaluator, arrivals, search.limits, Options(seed=FIXED_PLAN_SEED), report)
+    inner = Search(
+        space, search.scorer.evaluator, arrivals, search.budget.limits, Options(seed=FIXED_PLAN_SEED), report
+    )
     if earlier := search.state.get("first_search"):
         cost, vector = earlier["best"]
         best = Evaluation(search.evaluations, search.seconds, cost, np.array(vector, dtype=int))
         inner.restore(Progress([best], search.evaluations, search.seconds, earlier["state"]))
     registry.run(inner, registry.strategy_named("auto"), registry.solver_named("auto"), fixed)
     search.state.pop("first_search", None)
-    search.evaluations = inner.evaluations
-    return space.rings.plan(inner.best_plan)
+    search.budget.resume(inner.evaluations)
+    return space.rings.plan(inner.history.best_plan)
 
 
 def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) -> None:
@@ -93,17 +82,20 @@ def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) 
         state["fixed_plan"] = plan_document(fixed)
         search.report()
     fixed = parse_plan(state["fixed_plan"], "the fixed plan")
-    task, evaluator = Task(fixed, whole.vary, solver, options, search.arrivals[0]), cast(Any, search.evaluator)
-    limits = Limits(ACTUATED_SHARE * search.limits.budget, ACTUATED_SHARE * search.limits.seconds)
-    (baseline_cost,) = evaluator.map(actuated_cost, [(task, limits, len(search.arrivals))])
-    search.arrivals, search.limits, search.keeps_all = search.arrivals[:1], Limits(), True
-    fixed_cost = search.evaluate_plans(whole.rings.batch([fixed]))[0]
+    task, evaluator = Task(fixed, whole.vary, solver, options, search.scorer.arrivals[0]), search.scorer.evaluator
+    limits = search.budget.share(ACTUATED_SHARE)
+    (baseline_cost,) = evaluator.map(actuated_cost, [(task, limits, len(search.scorer.arrivals))])
     (outcome,) = evaluator.map(run_loop, [task])
+    costs = []
+    for plan in (whole.rings.batch([fixed]), outcome.plan):
+        costs.append(search.scorer.mean_costs(plan, [task.sample]).sum(axis=1))
+        search.history.record(plan, costs[-1], search.evaluations)
+        search.budget.charge(1)
     state["live_plan"] = plan_document(whole.rings.plan(outcome.plan))
     state["live"] = {
-        "fixed_cost": float(fixed_cost),
+        "fixed_cost": costs[0].item(),
         "actuated_cost": baseline_cost,
-        "cost": float(search.evaluate_plans(outcome.plan)[0]),
+        "cost": costs[1].item(),
         "decisions": len(outcome.decision_s),
         "slowest_decision_s": float(np.max(outcome.decision_s, initial=0)),
     }

@@ -7,17 +7,16 @@ import numpy as np
 
 from blackbox.control.rings import Rings
 from blackbox.control.zones import find_zones, shared_cycle_s
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.network.capacity import phase_loads, propose_cycle_s, stretched, webster_splits
 from blackbox.network.links import Link
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan, Timing
 from blackbox.scenario.parts import next_controllers
-from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import partners_of
-from strategies.search import Search
+from strategies.search.search import Search
 from strategies.solvers.maxband import maxband_starts
 
 
@@ -31,10 +30,9 @@ class Start(NamedTuple):
 
 def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     """From the scenario's own timing, or from a given plan's last one, which it keeps to the end."""
-    if isinstance(scenario, SumoScenario):  # its programs keep their cycles
-        programs = given or scenario.own_plan
+    if scenario.keeps_own_cycles and (programs := given or scenario.plan):
         return Start(programs, Plan(timings={id_: (_lasting(own),) for id_, own in programs.timings.items()}), [])
-    links, own, controllers = build_links(scenario), given or scenario.plan, scenario.controllers
+    links, own, controllers = lane_graph(scenario).links, given or scenario.plan, scenario.controllers
     timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}
     cycle_of = {c.id: timing.cycle_s if (timing := timing_of[c.id]) else c.cycle_s for c in controllers}
     cycles = [
@@ -144,7 +142,7 @@ def with_maxband(space: Space, links: list[Link], plan: Plan) -> Plan:
 
 def classical_plan(space: Space) -> Plan:
     """Webster with MAXBAND, at the space's cycle."""
-    links = build_links(space.scenario)
+    links = lane_graph(space.scenario).links
     return with_maxband(space, links, with_webster(space, links, space.rings.plan(space.seed)))
 
 
@@ -152,7 +150,7 @@ def webster(search: Search) -> None:
     """Webster's splits, with the offsets as they are."""
     space = search.space
     search.evaluate_plans(
-        space.rings.batch([with_webster(space, build_links(space.scenario), space.rings.plan(space.seed))])
+        space.rings.batch([with_webster(space, lane_graph(space.scenario).links, space.rings.plan(space.seed))])
     )
 
 

@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
-from strategies.search import Search, finite
+from strategies.search.scorer import finite
+from strategies.search.search import Search
 from strategies.solvers.regions import Proposals, Region, search_regions
 
 BATCH = 8
@@ -62,13 +63,13 @@ def _in_region(search: Search, region: Region) -> Proposals:
 
 def _in_whole_space(search: Search) -> None:
     while True:
-        vectors, costs = search.history()
+        vectors, costs = search.tried()
         if len(costs) < FIRST_POINTS:
             search.evaluate(_around_best(search, FIRST_POINTS - len(costs), 0.15))
             continue
         values, encode = _values(costs), partial(features, search.space)
         model = _surrogate(search, len(costs)).fit(encode(vectors), values)
-        search.check()
+        search.budget.check()
         groups = (_around_best(search, CANDIDATES, reach) for reach in np.geomspace(0.02, 0.5, BATCH))
         if not (chosen := _most_promising(model, values, vectors, groups, encode)):
             return

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.control.bands import Progression, is_green, progressions, runs
+from blackbox.control.bands import is_green, runs
 from blackbox.control.lights import movement_lights
 from blackbox.control.rings import PlanBatch
+from blackbox.network.building import lane_graph
+from blackbox.network.lane_graph import Course
 from blackbox.network.links import Link, Move
-from blackbox.network.routes import streets
 from blackbox.space import Space
 
 # A limit on work, rather than on time, keeps the answer the same on every machine.
@@ -41,7 +42,7 @@ def maxband_starts(space: Space, links: list[Link], plan: PlanBatch) -> Ints:
     """
     scenario, cycles, starts = space.scenario, space.rings.cycle(plan.split)[0, 0], plan.start[0, 0].copy()
     lights = movement_lights(scenario, links, replace(plan, start=0 * plan.start), cycles.max() // 5 + 1, 10)
-    along = [progressions(scenario, links, route) for route in streets(scenario)]
+    along = [route.courses for route in lane_graph(scenario).streets]
     for members, leader in space.cycles.zones:
         left = [own for ways in along if (own := _street(ways, lights, cycles, set(members))).windows]
         movable, done = space.movable.copy(), set[int]()
@@ -56,10 +57,10 @@ def maxband_starts(space: Space, links: list[Link], plan: PlanBatch) -> Ints:
     return starts
 
 
-def _street(ways: list[Progression], lights: dict[Move, Ints], cycles: Ints, members: set[int]) -> _Street:
+def _street(ways: list[Course], lights: dict[Move, Ints], cycles: Ints, members: set[int]) -> _Street:
     windows = []
-    for direction, (moves, _, times_s) in enumerate(ways):
-        for move, time_s in ((m, t) for m, t in zip(moves, times_s) if m.link.controller in members):
+    for direction, course in enumerate(ways):
+        for move, time_s in ((m, t) for m, t in zip(course.moves, course.times_s) if m.link.controller in members):
             j = move.link.controller
             opens, length = max(runs(is_green(move, lights[move])), key=lambda run: run[1], default=(0, 0))
             if 0 < length < cycles[j]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from blackbox.arrays import Ints
 from blackbox.errors import OffsetlabError
-from strategies.search import Search
+from strategies.search.search import Search
 from strategies.solvers.regions import VARIABLES, Proposals, Region, search_regions
 
 # Beyond a few variables, NOMAD's models cost far more than our simulation, and gain little on it.
@@ -94,7 +94,7 @@ class _Processes:
 
 def nomad(search: Search) -> None:
     crashes, stalled, n = 0, False, len(search.space)
-    is_short = n > VARIABLES and search.limits.budget < 2 * n * LEAST_POLLS and search.space.n_periods == 1
+    is_short = n > VARIABLES and search.budget.limits.budget < 2 * n * LEAST_POLLS and search.space.n_periods == 1
     while crashes < MAX_CRASHES:
         with closing(_Processes()) as processes, suppress(_Crashed):
             if is_short and not search.options.plain:

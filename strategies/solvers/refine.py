@@ -13,7 +13,9 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.demand.samples import Stream, samples
 from evaluators.protocol import Evaluator
-from strategies.search import Limits, Search, StopSearch, finite
+from strategies.search.budget import Limits, StopSearch
+from strategies.search.scorer import finite
+from strategies.search.search import Search
 from strategies.solvers.auto.evolve import QUICK, evolve
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
@@ -70,15 +72,15 @@ def refine(search: Search, evaluator: Evaluator, runs: int) -> None:
             "searched_cost": min(costs[0], 1e300),
         }
     if winner:
-        search.best_plan = space.decode([rivals[winner]])
-        search.best_cost = float(search.evaluator.costs(search.best_plan, search.arrivals).sum(axis=2).mean())
+        plan = space.decode([rivals[winner]])
+        search.history.choose(plan, float(search.scorer.mean_costs(plan).sum()))
 
 
 def _rivals(search: Search, best: Floats, count: int) -> list[Floats]:
     """The best plan, the start, and then the best at other cycles and earlier bests in turn."""
-    space, (vectors, costs) = search.space, search.history()
+    space, (vectors, costs) = search.space, search.tried()
     earlier = [vectors[index].astype(float) for index in np.argsort(costs, kind="stable")[:count]]
-    others = at_other_cycles(search, search.evaluator, CYCLE_FACTORS[: max(count - 2, 0)])
+    others = at_other_cycles(search, search.scorer.evaluator, CYCLE_FACTORS[: max(count - 2, 0)])
     return _distinct(search, [best, space.start.astype(float), *others, *earlier])[:count]
 
 
@@ -86,7 +88,7 @@ def at_other_cycles(search: Search, evaluator: Evaluator, factors: Sequence[floa
     """The best vector, briefly retimed at each multiple of its cycles. There are none unless the cycle varies."""
     space, best, found = search.space, search.best_vector.astype(float), []
     near, cycles = Neighbourhoods(space), space.rings.cycle(space.decode([best]).split)[0, 0]
-    aside = Search(space, evaluator, search.arrivals, Limits(), search.options)
+    aside = Search(space, evaluator, search.scorer.arrivals, Limits(), search.options)
     for factor in factors if "cycle" in near.kind else ():
         with suppress(StopSearch):
             vector = space.with_cycles(best, np.rint(cycles * factor / 20).astype(int) * 20)

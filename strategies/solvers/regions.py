@@ -9,7 +9,7 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Kind
-from strategies.search import Search
+from strategies.search.search import Search
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 VARIABLES = 4
@@ -118,6 +118,6 @@ def _rounds(search: Search, near: Neighbourhoods) -> Iterator[tuple[list[Ints], 
             for first in search.rng.permutation(min(apart, len(parts))):
                 left = [parts[index] for index in search.rng.permutation(np.arange(first, len(parts), apart))]
                 while left:  # a round that the budget cut off would lose all but one region's gain
-                    count = int(np.clip(min(search.remaining, 10**6) // (sweep.points + 1), 1, len(left)))
+                    count = int(np.clip(min(search.budget.remaining, 10**6) // (sweep.points + 1), 1, len(left)))
                     yield left[:count], sweep
                     left = left[count:]

@@ -5,12 +5,13 @@ import importlib
 import importlib.util
 import platform
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from blackbox.errors import InputError
+from blackbox.features import Feature
 from blackbox.scenario.controllers import Plan
 from blackbox.space import VARY, Space
-from strategies.search import Search
+from strategies.search.search import Search
 
 Strategy = Callable[[Search], None]
 # The share of the budget that finds the best unchanging plan, before it may change every few cycles.
@@ -22,34 +23,46 @@ class Solver(NamedTuple):
     budget: int
     samples: int = 8
     keeps_all: bool = False  # whether every evaluation is stored, or only the improvements
-    black_box: bool = True
-    needs_model: bool = False  # whether it looks inside our simulation
+    offers: frozenset[Feature] = frozenset({Feature.BLACK_BOX})
+    needs: frozenset[Feature] = frozenset()
     plain_budget: int | None = None  # where the plain form slows down as its history grows
     paces_itself: bool = False  # whether its limits shape its search, and do not merely end it
     varies: tuple[str, ...] = VARY  # all that it can
+
+    @property
+    def black_box(self) -> bool:
+        return Feature.BLACK_BOX in self.offers
 
     def budget_for(self, plain: bool) -> int:
         return self.plain_budget if plain and self.plain_budget else self.budget
 
 
+_BY_HAND: dict[str, Any] = {"budget": 3, "keeps_all": True, "offers": frozenset()}
+_PAPERS: dict[str, Any] = {
+    "samples": 32,
+    "offers": frozenset({Feature.CLOSED_LOOP}),
+    "needs": frozenset({Feature.STATE}),
+}
 SOLVERS = {
-    "auto": Solver("auto.solver:auto", 25_000, samples=32, paces_itself=True),
+    "auto": Solver(
+        "auto.solver:auto",
+        25_000,
+        samples=32,
+        paces_itself=True,
+        offers=frozenset({Feature.BLACK_BOX, Feature.CLOSED_LOOP}),
+    ),
     "nomad": Solver("nomad:nomad", 10_000, samples=16, keeps_all=True, paces_itself=True),
     "bayes": Solver("bayes:bayes", 1500, samples=16, keeps_all=True, plain_budget=200),
     "tpe": Solver("tpe:tpe", 1500, samples=16, keeps_all=True, plain_budget=500),
     "cmaes": Solver("cma:cmaes", 10_000),
     "random": Solver("random_search:random_search", 10_000),
-    "webster": Solver("baselines:webster", 3, keeps_all=True, black_box=False, varies=("splits",)),
-    "maxband": Solver("baselines:maxband", 3, keeps_all=True, black_box=False, varies=VARY[:2]),
-    "dp": Solver(
-        "dp.solver:dp", 1000, samples=32, keeps_all=True, black_box=False, needs_model=True, varies=("splits",)
-    ),
-    "two-level": Solver(
-        "two_level:two_level", 20_000, samples=32, black_box=False, needs_model=True, paces_itself=True, varies=VARY[:2]
-    ),
+    "webster": Solver("baselines:webster", varies=("splits",), **_BY_HAND),
+    "maxband": Solver("baselines:maxband", varies=VARY[:2], **_BY_HAND),
+    "dp": Solver("dp.solver:dp", 1000, keeps_all=True, varies=("splits",), **_PAPERS),
+    "two-level": Solver("two_level:two_level", 20_000, paces_itself=True, varies=VARY[:2], **_PAPERS),
 }
 CUSTOM = Solver("", 1000, keeps_all=True)
-CLOSED_LOOP = ("auto", "dp", "two-level")
+CLOSED_LOOP = tuple(name for name, solver in SOLVERS.items() if Feature.CLOSED_LOOP in solver.offers)
 
 
 def solver_named(name: str) -> Solver:
@@ -73,9 +86,9 @@ def strategy_named(name: str) -> Strategy:
 
 def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None:
     """Score the start, then search until the limits are reached or the strategy returns."""
-    space, most = search.full_space, search.options.max_changes
+    space, most = search.history.space, search.options.max_changes
     with search.stage():
-        search.keeps_all = solver.keeps_all or search.options.keep == "all"
+        search.history.keep_all(solver.keeps_all)
         search.evaluate_plans(space.rings.batch([start]))
         if search.best_cost == float("inf"):
             raise InputError(
@@ -90,8 +103,8 @@ def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None
 
 
 def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:
-    space, options = search.full_space, search.options
-    search.keeps_all = solver.keeps_all or search.options.keep == "all"
+    space, options = search.history.space, search.options
+    search.history.keep_all(solver.keeps_all)
     with search.stage():
         search.evaluate([space.start])
         if not solver.black_box:
@@ -100,10 +113,10 @@ def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:
             if options.start_from == "dp":
                 with search.stage(COARSE_SHARE):
                     strategy_named("dp" if len(space.scenario.controllers) == 1 else "two-level")(search)
-                search.evaluate(space.encode(search.best_plan))
+                search.evaluate(space.encode(search.history.best_plan))
             elif space.n_periods > 1 and not options.cold_start:
                 coarse = Space(space.scenario, space.rings.plan(space.seed), space.vary)
                 with search.stage(COARSE_SHARE * bool(len(coarse)), coarse):
-                    search.check()
+                    search.budget.check()
                     strategy(search)
             strategy(search)

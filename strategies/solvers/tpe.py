@@ -8,7 +8,8 @@ from optuna.distributions import BaseDistribution, FloatDistribution, IntDistrib
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
-from strategies.search import Search, finite
+from strategies.search.scorer import finite
+from strategies.search.search import Search
 from strategies.solvers.regions import Proposals, Region, search_regions
 
 BATCH = 4
@@ -52,7 +53,7 @@ def _in_whole_space(search: Search) -> None:
         else:
             distributions[str(index)] = IntDistribution(0, variable.size - 1)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=int(search.rng.integers(2**31))))
-    vectors, costs = search.history()
+    vectors, costs = search.tried()
     for vector, cost in zip(vectors, finite(costs)):
         study.add_trial(
             optuna.trial.create_trial(params=to_params(space, vector), distributions=distributions, value=cost)
@@ -60,7 +61,7 @@ def _in_whole_space(search: Search) -> None:
     while stale < MAX_STALE:
         trials, before = [], search.evaluations
         for _ in range(BATCH):
-            search.check()
+            search.budget.check()
             trials.append(study.ask(distributions))
         for trial, cost in zip(trials, search.evaluate([from_params(space, trial.params) for trial in trials])):
             study.tell(trial, float(cost))

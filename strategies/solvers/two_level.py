@@ -11,7 +11,8 @@ from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.space import Space
 from evaluators.protocol import Serial
-from strategies.search import Limits, Search, StopSearch
+from strategies.search.budget import Limits, StopSearch
+from strategies.search.search import Search
 from strategies.solvers import registry
 from strategies.solvers.dp.cycles import as_planned, plan_controllers
 from strategies.solvers.dp.solver import SETTLED, is_steady
@@ -35,18 +36,18 @@ def two_level(search: Search) -> None:
     try:
         search.state["iterations_ended"] = _iterate(search, iterations)
     except StopSearch:
-        search.state["iterations_ended"] = "budget" if search.remaining <= 0 else "time"
+        search.state["iterations_ended"] = "budget" if search.budget.remaining <= 0 else "time"
         raise
 
 
 def _iterate(search: Search, iterations: list[dict[str, float]]) -> str:
     space, options = search.space, search.options
     steady = steady_space(space) if is_steady(space, options) else None
-    began = search.best_plan if iterations and search.best_cost < search.kept[0].cost else space.seed
+    began = search.history.best_plan if iterations and search.best_cost < search.history.kept[0].cost else space.seed
     plan = as_planned(space, options, began) if steady is None else began.respaced(1, 1)
     cost = search.evaluate_plans(plan)[0]
     while len(iterations) < MAX_ITERATIONS:
-        search.check()
+        search.budget.check()
         before = after_offsets = cost
         try:
             plan, after_offsets = _corridor_level(search, plan, cost, len(iterations))
@@ -81,7 +82,7 @@ class _OnSplits(Serial):
 
     def __init__(self, search: Search, plan: PlanBatch, cost: float) -> None:
         self._search, self.best_plan, self.best_cost = search, plan, cost
-        self.parallel = search.least_batch
+        self.parallel = search.scorer.filling(len(search.scorer.arrivals))
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         starts = plans.respaced(self.best_plan.update_every, self.best_plan.n_periods).start
@@ -89,7 +90,7 @@ class _OnSplits(Serial):
         try:
             return self._search.evaluate_plans(joined)[:, None, None]
         finally:  # a batch that is cut short counts as far as it came, as its size depends on the clock and the workers
-            costs = self._search.known_costs(joined)
+            costs = self._search.scorer.known(self._search.history.keys(joined))
             if costs.min() < self.best_cost:
                 self.best_plan, self.best_cost = joined[[int(costs.argmin())]], float(costs.min())
 
@@ -108,7 +109,9 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
     first, later = (FIRST_PLANS, LATER_PLANS) if options.known_arrivals else (FIRST_SAMPLED_PLANS, LATER_SAMPLED_PLANS)
     budget = (later if iteration else first) * int(whole.movable.sum()) * math.sqrt(space.n_periods)
     solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan, cost)
-    inner = Search(space, scorer, search.arrivals[:1], Limits(min(budget, solver.budget_for(options.plain)) // 1), own)
+    inner = Search(
+        space, scorer, search.scorer.arrivals[:1], Limits(min(budget, solver.budget_for(options.plain)) // 1), own
+    )
     start = space.decode(space.encode(replace(timed.respaced(plan.update_every, plan.n_periods), start=plan.start)))
     with inner.stage():
         inner.evaluate(space.encode(start))
@@ -119,4 +122,6 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
 
 def _share(search: Search) -> float:
     """Offsets take at most half of what is left, so that the signals always get their turn."""
-    return (1 + max(search.evaluations / search.limits.budget, search.seconds / search.limits.seconds)) / 2
+    return (
+        1 + max(search.evaluations / search.budget.limits.budget, search.seconds / search.budget.limits.seconds)
+    ) / 2

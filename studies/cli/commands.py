@@ -9,14 +9,15 @@ import studies
 from blackbox import InputError, Plan, Scenario, save_scenario
 from blackbox.formats.load import is_sumo
 from blackbox.formats.sumo.writer import PROGRAMS
+from evaluators.sumo.folder import sumo_files
 from studies.cli import outputs, terminal
 from studies.cli.given import picked, scenario_of, source_of
 from studies.cli.listing import listing, listing_lines
 from studies.cli.study_commands import Outcome, save_result
-from studies.exporting import refuse_overwrite, refuse_own_files, sumo_files
+from studies.doubts import doubts
+from studies.exporting import refuse_overwrite, refuse_own_files
 from studies.job import as_plan
 from studies.report import summary
-from studies.report.doubts import doubts
 from studies.report.signature import is_untouched
 from studies.result import CANDIDATE, REPORT, RESULT, RESULT_FILES, Result
 from studies.shell import command_line

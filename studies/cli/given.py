@@ -12,7 +12,8 @@ from studies.shell import as_argument
 
 
 def picked(arguments: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names}
+    """Those that were given."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def scenario_of(arguments: Namespace, source: str | None = None, pick: bool = True) -> Scenario:

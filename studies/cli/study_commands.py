@@ -13,23 +13,23 @@ from blackbox.formats.load import is_sumo
 from blackbox.formats.sumo.writer import PROGRAMS
 from blackbox.formats.utdf.rows import is_utdf
 from blackbox.formats.workbook import read_table
-from evaluators.measures.readings import Measures
+from evaluators.measures.figures import Measures
 from studies.cli import outputs, parser, terminal
 from studies.cli.given import picked, scenario_of, source_of
 from studies.comparison.outcome import Comparison, comparison_outputs
 from studies.comparison.words import in_words
-from studies.explaining.measuring import measured
+from studies.examination import examination_of
 from studies.exporting import refuse_own_files
 from studies.interrupts import ComparisonInterrupted, Interrupted
 from studies.job import cautions
+from studies.keywords import OF_COMPARE, OF_OPTIMIZE, OF_RESUME, Hardware, stated
 from studies.repeat import all_flag_words, flag_words, study_command
 from studies.report import summary
-from studies.report.doubts import doubts
 from studies.result import CANDIDATE, PLAN, RESULT_FILES, Result, outputs_of
+from studies.settings import Settings
 from studies.shell import as_argument, command_line
 
 Outcome = tuple[Any, int]
-_MACHINES = "threads", "workers", "scheduler", "cluster"
 _COMPARISON_FILES = "table.csv", "runs.csv", "comparison.json", "report.html"
 _PRESET_OPTIONS = "size", "seeds", "seed", "budget", "control", "study", "grown_from"
 
@@ -37,14 +37,14 @@ _PRESET_OPTIONS = "size", "seeds", "seed", "budget", "control", "study", "grown_
 def optimize_command(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
     refuse_own_files(arguments.scenario, [Path(arguments.out, PROGRAMS)] if arguments.out else [])
-    names = "solver", "update_every", "penetration", "plan", "study", "control", "check", "check_limit"
-    run = partial(studies.optimize, scenario, **picked(arguments, *parser.SEARCH_OPTIONS, *names))
+    given = stated(vars(arguments), *OF_OPTIMIZE) | picked(arguments, "plan", "study", "control")
+    run = partial(studies.optimize, scenario, **given)
     return _searched(arguments, run, shown=[*scenario.notes, *cautions(scenario)])
 
 
 def resume_command(arguments: Namespace) -> Outcome:
-    names = "budget", "time_limit", "seeds", "max_seeds", "keep", "control", "check", "check_limit"
-    return _searched(arguments, partial(studies.resume, arguments.study, **picked(arguments, *names)))
+    given = stated(vars(arguments), *OF_RESUME) | picked(arguments, "seeds", "max_seeds", "control")
+    return _searched(arguments, partial(studies.resume, arguments.study, **given))
 
 
 def compare_command(arguments: Namespace) -> Outcome:
@@ -58,15 +58,15 @@ def compare_command(arguments: Namespace) -> Outcome:
     files = [Path(one).is_file() and not is_sumo(one) and is_utdf(read_table(one).text) for one in arguments.scenarios]
     scenarios = [scenario_of(arguments, one, own or not any(files)) for one, own in zip(arguments.scenarios, files)]
     names = "solvers", "update_every", "penetration", "seeds", "max_seeds", "study", "grown_from"
-    grid = picked(arguments, *parser.SEARCH_OPTIONS, *names)
+    grid = stated(vars(arguments), *OF_COMPARE) | picked(arguments, *names)
     return _searched(arguments, partial(studies.compare, scenarios, source=source_of(arguments, {}), **grid))
 
 
 def _refuse_unused_by_preset(arguments: Namespace) -> None:
     usual = vars(parser.build().parse_args(["compare"]))
-    used = {*_PRESET_OPTIONS, *_MACHINES, "preset", "storage", "out", "force", "json"}
+    used = {*_PRESET_OPTIONS, *stated(vars(arguments), Hardware), "preset", "storage", "out", "force", "json"}
     for name, value in vars(arguments).items():
-        if value != usual[name] and name not in used:
+        if value not in (usual[name], getattr(Settings(), name, None)) and name not in used:
             raise InputError(f"a preset has its own settings; leave out {flag_words(name, value)[0].partition('=')[0]}")
 
 
@@ -75,7 +75,7 @@ def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], sho
     with outputs.reserved(arguments.out, (*RESULT_FILES, *_COMPARISON_FILES)):
         try:
             with terminal.ProgressLine() as progress:
-                found = run(progress=progress, **picked(arguments, "storage", *_MACHINES))
+                found = run(progress=progress, storage=arguments.storage, **stated(vars(arguments), Hardware))
         except Interrupted as stop:
             return _interrupted(stop, arguments), 130
         except ComparisonInterrupted as stop:
@@ -84,16 +84,16 @@ def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], sho
         if isinstance(found, Comparison):
             return _compared(found, arguments)
         terminal.notes(note for note in found.notes if note not in shown)
-        measures = measured(found, arguments.threads)
-        terminal.notes(warnings := doubts(found.scenario, *measures), "Warning")
+        examination = examination_of(found, arguments.threads)
+        terminal.notes(found.warnings, "Warning")
         terminal.hazards(found.audit)
         if not arguments.json:
-            _show(found, *measures)
+            _show(found, *(detail.measures for detail in examination.details(found.plan)))
         if arguments.out:
             moved = outputs.moved_inputs(arguments, [Path(arguments.out, name) for name in RESULT_FILES])
             is_repeatable = arguments.command == "optimize"
             save_result(found, arguments, study_command(found, source_of(arguments, moved)) if is_repeatable else "")
-    return {**found.document(), "warnings": warnings}, 0
+    return found.document(), 0
 
 
 def _compared(comparison: Comparison, arguments: Namespace) -> Outcome:
@@ -155,6 +155,6 @@ def _say_how_to_go_on(what: str, study: str, storage: str, arguments: Namespace)
 
 def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:
     """It goes on where the stopped command ran, and writes where that would have. `given` holds that one's flags."""
-    flags = {name: given.get(name) for name in (*_MACHINES, "max_seeds", "out", "force", "json")}
+    flags = stated(given, Hardware) | {name: given.get(name) for name in ("max_seeds", "out", "force", "json")}
     words = all_flag_words({"storage": storage, **flags})
     return command_line(["offsetlab", "resume", *([*words, "--", study] if study.startswith("-") else [study, *words])])

@@ -15,7 +15,7 @@ from studies.cli.text import plain
 
 if TYPE_CHECKING:
     from blackbox.control.audit import Finding
-    from strategies.search import Search
+    from strategies.search.search import Search
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> None:

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from evaluators.cluster import news
 from evaluators.cluster.roster import ClusterLost
 from evaluators.cluster.worker_pool import Task, WorkerPool
-from strategies.search import Progress, Search
+from strategies.search.history import Progress
+from strategies.search.search import Search
 from strategies.solvers import registry
 from studies.comparison.turns import Turns
 from studies.job import Job
@@ -45,8 +46,8 @@ def _solve_on_worker(
     def report(search: Search) -> None:
         nonlocal told, told_at
         if time.monotonic() - told_at > TELL_EVERY_S:
-            news.send(channel, _Step(ticket, attempt, search.progress()._replace(kept=search.kept[told:])))
-            told, told_at = len(search.kept), time.monotonic()
+            news.send(channel, _Step(ticket, attempt, search.progress()._replace(kept=search.history.kept[told:])))
+            told, told_at = len(search.history.kept), time.monotonic()
 
     try:
         news.send(channel, _Step(ticket, attempt, earlier._replace(kept=[])))

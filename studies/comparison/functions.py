@@ -13,9 +13,10 @@ from studies.comparison.outcome import Comparison
 from studies.comparison.presets import SIZES, require_preset
 from studies.comparison.stored import StoredComparison, scenario_digest
 from studies.job import ScenarioLike, as_scenario, as_simulated
+from studies.keywords import OF_COMPARE, Hardware, stated, takes
 from studies.machines import Machines
 from studies.repeat import source_words
-from studies.settings import CUSTOM_BUDGET, Settings, settings_among, settle, settle_for
+from studies.settings import CUSTOM_BUDGET, Settings, settle, settle_for
 from studies.storage.opening import open_backend
 from studies.stored_keys import DEFAULT_STORAGE
 
@@ -23,6 +24,7 @@ SEEDS, SAMPLES = 3, 8
 SOLVERS = ("auto", "cmaes", "random")
 
 
+@takes(*OF_COMPARE, Hardware)
 def compare(
     scenarios: ScenarioLike | Sequence[ScenarioLike],
     *,
@@ -31,58 +33,34 @@ def compare(
     penetration: Sequence[float] | None = None,
     seeds: int | None = None,
     max_seeds: int | None = None,
-    seed: int = 0,
     storage: str | Path = DEFAULT_STORAGE,
     study: str | None = None,
     grown_from: Sequence[tuple[float, int]] | None = None,
     source: Sequence[str] | None = None,
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    cluster: str | None = None,
     progress: Teller | None = None,
     control: str = "file",
     exact_counts: bool = False,
-    objective: str | None = None,
-    vary: str | Sequence[str] | None = None,
-    budget: int | None = None,
-    time_limit: float | None = None,
-    samples: int | None = None,
-    known_arrivals: bool | None = None,
-    cold_start: bool | None = None,
-    plain: bool | None = None,
-    keep: str | None = None,
-    start_from: str | None = None,
-    surrogate: str | None = None,
-    dp_cycle: str | None = None,
-    dp_splits: str | None = None,
-    dp_tolerance_s: int | None = None,
-    dp_weight: float | None = None,
-    corridor_solver: str | None = None,
-    range_m: float | None = None,
-    simulator: str | None = None,
-    refine: int | None = None,
-    max_changes: int | None = None,
+    **keywords: Any,
 ) -> Comparison:
     """Run a grid of scenarios, solvers, update intervals and seeds, as one stored study.
 
     Run again with a larger budget or more seeds, or given to `resume` by its name, it goes on from where each cell is.
-    The keywords that are not listed here are those of `optimize`. The default budget is the least of the solvers' own.
+    The default budget is the least of the solvers' own.
 
     Args:
-        solvers: An axis of the grid.
-        update_every: Another, in cycles. None or "none" stands for one unchanging plan.
-        penetration: Another, for closed loops.
-        seeds: How many seeds, counted from `seed`.
-        max_seeds: Add seeds, up to this many, until each axis has a clear leader.
-        study: The comparison's name in the storage. By default it is made from the grid.
-        grown_from: Earlier limits, each with its number of seeds, to run through first. It repeats a grown comparison.
-        source: The words that name the scenarios in the command that repeats the comparison.
-        progress: Is called with a line of text as cells end.
+        solvers: an axis of the grid.
+        update_every: another, in cycles. None or "none" stands for one unchanging plan.
+        penetration: another, for closed loops.
+        seeds: how many seeds, counted from `seed`.
+        max_seeds: add seeds, up to this many, until each axis has a clear leader.
+        study: the comparison's name in the storage. By default it is made from the grid.
+        grown_from: earlier limits, each with its number of seeds, to run through first. It repeats a grown comparison.
+        source: the words that name the scenarios in the command that repeats the comparison.
+        progress: is called with a line of text as cells end.
     """
-    options = settings_among(locals(), but=("update_every", "penetration", "seed"))
-    machines = Machines(threads, workers, scheduler, client, cluster)
+    options = stated(keywords, *OF_COMPARE)
+    seed = options.pop("seed", 0)
+    machines = Machines(**stated(keywords, Hardware))
     given = [scenarios] if isinstance(scenarios, ScenarioLike) else scenarios
     listed = _distinct([as_scenario(one, control, exact_counts) for one in given])
     names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
@@ -108,10 +86,11 @@ def compare(
         if study is None:  # a default that is left out means the same whatever the storage holds
             design = stored.continued_by(design, *design.stages[-1])
         else:
-            design = stored.continued_by(design, budget if limit_name == "budget" else time_limit, seeds)
+            design = stored.continued_by(design, keywords.get(limit_name), seeds)
         return run_comparison(stored, design, listed, machines, max_seeds=max_seeds, progress=progress)
 
 
+@takes(Hardware)
 def reproduce(
     preset: str,
     *,
@@ -122,22 +101,21 @@ def reproduce(
     storage: str | Path = DEFAULT_STORAGE,
     study: str | None = None,
     grown_from: Sequence[tuple[float, int]] | None = None,
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    cluster: str | None = None,
     progress: Teller | None = None,
     control: str = "file",
+    **keywords: Any,
 ) -> Comparison:
     """Run the experiment behind a table or a figure of Ban & Li (2018), as a stored comparison.
 
     `size` is "quick", the default, or "full", and `seeds` and `budget` override its own. Presets share their runs
     through the storage. A keyword that the preset has no use for is refused.
+
+    Args:
+        preset: such as "table-3" or "figure-10".
     """
     name = preset.lower().replace("-", "").replace("table", "table-").replace("figure", "figure-")
-    stated = {"size": size, "seeds": seeds, "seed": seed or None, "budget": budget, "grown_from": grown_from}
-    unused = require_preset(name, stated | {"control": None if control == "file" else control}).unused
+    given = {"size": size, "seeds": seeds, "seed": seed or None, "budget": budget, "grown_from": grown_from}
+    unused = require_preset(name, given | {"control": None if control == "file" else control}).unused
     if (size := size or "quick") not in SIZES:
         raise InputError(f"there is no size {size!r}; use quick or full")
     count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
@@ -147,7 +125,7 @@ def reproduce(
     with open_backend(storage) as backend:
         stored = StoredComparison(backend, design.default_name if study is None else study)
         design = stored.continued_by(design, *last)
-        machines = Machines(threads, workers, scheduler, client, cluster)
+        machines = Machines(**stated(keywords, Hardware))
         return run_comparison(stored, design, [], machines, progress=progress)
 
 
@@ -174,8 +152,8 @@ def _with_defaults(
         budgets += [CUSTOM_BUDGET] * in_sumo
         options.setdefault("budget", min(budgets or [max(entry.budget for entry in entries)]))
     settings = settle(**options, penetration=1 if are_loops else None)
-    stated = {name for name in options if getattr(settings, name) != Settings.model_fields[name].default}
-    return settings.model_dump(mode="json", include=stated | (options.keys() & {"samples", "vary"}))
+    changed = {name for name in options if getattr(settings, name) != Settings.model_fields[name].default}
+    return settings.model_dump(mode="json", include=changed | (options.keys() & {"samples", "vary"}))
 
 
 def _distinct(scenarios: Sequence[Scenario]) -> list[Scenario]:

@@ -107,9 +107,9 @@ def _parts(runs: Sequence[Result], of_start: bool = False) -> Floats:
 
     simulator, parts = Simulator(runs[0].scenario, 1), []
     for run in runs:
-        traffic = simulator.traffic(samples(run.settings.seed, Stream.SEARCH, 1)[0])
         plan = simulator.rings.batch([run.start_plan if of_start else run.plan])
-        parts.append(simulator.totals(plan, [traffic])[0, 0].sum(axis=0) * simulator.prices)
+        readings = simulator.run(plan, samples(run.settings.seed, Stream.SEARCH, 1), simulator.objective.request)
+        parts.append(simulator.objective.parts(readings)[0, 0].sum(axis=0))
     return np.mean(parts, axis=0)
 
 

@@ -27,5 +27,5 @@ def gains_by_demand(
                 for sample, own, spare in group
             ]
             for batch, found in zip(batches, both):
-                found += simulator.dollars(simulator.totals(batch, traffic))[0].sum(axis=1).tolist()
+                found += simulator.costs_from(batch, traffic)[0].sum(axis=1).tolist()
     return {percent: Gain.between(*both) for percent, both in costs.items()}

@@ -14,12 +14,11 @@ from evaluators.native.simulator import Simulator
 from strategies.solvers.few.selection import MOST_ALONE, Pick, Picker
 from studies.estimates import Estimate, Gain
 from studies.evidence import savings
+from studies.examination import Examination
 from studies.explaining.demand import gains_by_demand
 from studies.explaining.losers import Loser, losers
-from studies.explaining.measuring import detailed
 from studies.explaining.parts import plans_apart
 from studies.findings import Findings
-from studies.judging import gate_of
 
 # The key signals are the fewest that give this share of the saving. Picking goes on until it seems to have the second.
 MOST_OF_IT, NEARLY_ALL = 0.75, 0.9
@@ -87,28 +86,22 @@ class Explanation(NamedTuple):
         }
 
 
-def explained(result: Findings, simulator: Simulator) -> Explanation:
-    if result._simulated.explanation is None:
-        result._simulated.explanation = _explain(result, simulator)
-    return result._simulated.explanation
-
-
-def _explain(result: Findings, simulator: Simulator) -> Explanation:
-    before, after = detailed(result, simulator)
+def explained(result: Findings, examination: Examination) -> Explanation:
+    before, after = examination.details(result.plan)
     saved = before.junction_costs - after.junction_costs
-    parts = _parts(result, simulator, saved.sum(axis=1))
+    parts = _parts(result, examination, saved.sum(axis=1))
     is_live = result.settings.penetration is not None
     explanation = Explanation(
         _savings(before, after),
         parts,
         {node.id: Estimate.of(own) for node, own in zip(result.scenario.nodes, saved.T)},
-        _steps(result, simulator, saved.sum(axis=1)) if result.evidence.objective.is_shown and not is_live else [],
+        _steps(result, examination, saved.sum(axis=1)) if result.evidence.objective.is_shown and not is_live else [],
         losers(before, after),
-        _demand(result, simulator) if parts and not is_live else {},
+        _demand(result, examination) if parts and not is_live else {},
     )
     if (step := explanation.key_step) is None or step.plan == result.plan:
         return explanation
-    faults = (check.rule for check, _ in gate_of(result).outcomes(step.plan) if not check.passed)
+    faults = (check.rule for check, _ in examination.gate.outcomes(step.plan) if not check.passed)
     return explanation._replace(few_faults=tuple(faults))
 
 
@@ -118,25 +111,28 @@ def _savings(before: Detail, after: Detail) -> dict[str, Estimate]:
     return savings(dollars, hours, stops, before.fuel_gal - after.fuel_gal)
 
 
-def _parts(result: Findings, simulator: Simulator, whole: Floats) -> dict[str, Estimate]:
-    apart = plans_apart(simulator.rings, result.start_plan, result.plan)
+def _parts(result: Findings, examination: Examination, whole: Floats) -> dict[str, Estimate]:
+    apart = plans_apart(examination.simulator.rings, result.start_plan, result.plan)
     if len(apart) < 2:
         return dict.fromkeys(apart, Estimate.of(whole))
-    saved = _saved(result, simulator, [simulator.rings.batch([own]) for own in apart.values()], len(whole))
+    saved = _saved(
+        result, examination, [examination.simulator.rings.batch([own]) for own in apart.values()], len(whole)
+    )
     return dict(zip([*apart, "interaction"], map(Estimate.of, [*saved, whole - saved.sum(axis=0)])))
 
 
-def _steps(result: Findings, simulator: Simulator, whole: Floats) -> list[Step]:
+def _steps(result: Findings, examination: Examination, whole: Floats) -> list[Step]:
     controllers, plans = result.scenario.controllers, (result.start_plan, result.plan)
     is_steady = not any(plan.commanded or len(own) > 1 for plan in plans for own in plan.timings.values())
     if len(controllers) == 1 or not is_steady or whole.sum() <= 0:
         return []
-    picks = _picks(result, simulator, float(whole.mean()))
+    picks = _picks(result, examination.simulator, float(whole.mean()))
     counts = [n for n in _effort(result).steps if n < len(picks)] + [len(picks)] * bool(picks)
-    saved = _saved(result, simulator, [picks[n - 1].plan for n in counts], len(whole))
+    saved = _saved(result, examination, [picks[n - 1].plan for n in counts], len(whole))
     ids = [controllers[pick.controller].id for pick in picks]
     return [
-        Step(tuple(ids[:n]), Estimate.of(own), simulator.rings.plan(picks[n - 1].plan)) for n, own in zip(counts, saved)
+        Step(tuple(ids[:n]), Estimate.of(own), examination.simulator.rings.plan(picks[n - 1].plan))
+        for n, own in zip(counts, saved)
     ]
 
 
@@ -157,23 +153,27 @@ def _picks(result: Findings, simulator: Simulator, whole: float) -> list[Pick]:
     return picks
 
 
-def _demand(result: Findings, simulator: Simulator) -> dict[int, Gain]:
+def _demand(result: Findings, examination: Examination) -> dict[int, Gain]:
     """The traffic as counted has been simulated, unless the arrivals were known."""
-    before, after = (own.measures.sample_costs for own in detailed(result))
+    before, after = (side.measures.sample_costs for side in examination.details(result.plan))
     known = {0: Gain.between(before, after)} if result.settings.held_out else {}
     wanted = [percent for percent in DEMAND_PERCENT if percent not in known]
     arrivals = samples(result.settings.seed, Stream.HELD_OUT, _effort(result).samples)
-    return dict(sorted((known | gains_by_demand(simulator, result.start_plan, result.plan, arrivals, wanted)).items()))
+    return dict(
+        sorted(
+            (known | gains_by_demand(examination.simulator, result.start_plan, result.plan, arrivals, wanted)).items()
+        )
+    )
 
 
 def _effort(result: Findings) -> Effort:
     return ON_NETWORK if len(result.scenario.controllers) > MOST_ALONE else ON_STREET
 
 
-def _saved(result: Findings, simulator: Simulator, plans: list[PlanBatch], count: int) -> Floats:
+def _saved(result: Findings, examination: Examination, plans: list[PlanBatch], count: int) -> Floats:
     """[plan, sample] on the first so many. Plans share a batch where they can, so that each sample is drawn once."""
     arrivals, costs = result.settings.judging[:count], np.zeros((len(plans), count))
     for commanded in {plan.commanded for plan in plans}:
         rows = [row for row, plan in enumerate(plans) if plan.commanded == commanded]
-        costs[rows] = simulator.costs(PlanBatch.join([plans[row] for row in rows]), arrivals).sum(axis=2)
-    return detailed(result)[0].junction_costs[:count].sum(axis=1) - costs
+        costs[rows] = examination.simulator.costs(PlanBatch.join([plans[row] for row in rows]), arrivals).sum(axis=2)
+    return examination.details(result.plan)[0].junction_costs[:count].sum(axis=1) - costs

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluators.measures.figures import MovementMeasures
 from evaluators.measures.measuring import Detail
-from evaluators.measures.readings import MovementMeasures
 from studies.estimates import Estimate
 
 # A loss matters from this many seconds a vehicle, if its vehicles together lose this many minutes an hour.

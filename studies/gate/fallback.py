@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from blackbox.control.rings import PlanBatch
 from blackbox.scenario.controllers import Plan
-from strategies.search import Search, plan_of
+from strategies.search.history import plan_of
+from strategies.search.search import Search
 from strategies.solvers.refine import at_other_cycles
 from studies.evidence import GateCheck
 from studies.findings import changed_controllers
@@ -33,9 +34,9 @@ class Fallback:
     """Plans are tried in the order of their cost in the search, so the held-out arrivals never pick among gains."""
 
     def __init__(self, gate: Gate, search: Search) -> None:
-        self._gate, self._search, self._rings = gate, search, search.full_space.rings
-        self._easing = Easing(gate.scenario, self._rings.plan(search.full_space.seed))
-        self._arrivals = search.arrivals[: max(RANKING_EFFORT // len(self._rings.controllers), LEAST_SAMPLES)]
+        self._gate, self._search, self._rings = gate, search, search.history.space.rings
+        self._easing = Easing(gate.scenario, self._rings.plan(search.history.space.seed))
+        self._arrivals = search.scorer.arrivals[: max(RANKING_EFFORT // len(self._rings.controllers), LEAST_SAMPLES)]
         self._tries = 0
         self._unmended: set[tuple[Harm, float]] = set()  # each with its controller's cycle
 
@@ -46,18 +47,18 @@ class Fallback:
         return None
 
     def _candidates(self) -> Iterator[PlanBatch]:
-        search, best = self._search, self._search.best_plan
+        search, best = self._search, self._search.history.best_plan
         yield best
         everywhere = range(len(self._rings.controllers))
         others = [self._easing.towards_start(best, dict.fromkeys(everywhere, share)) for share in (0.5, 1)]
         others += [self._easing.with_start_offsets(best), *self._easing.with_steady_ends(best)]
         shorter = at_other_cycles(search, self._gate.simulator, SHORTER_CYCLES)
         others += [search.space.decode([vector]) for vector in shorter]
-        start_cost = search.kept[0].cost
+        start_cost = search.history.kept[0].cost
         for share in EARLIER:
             enough = start_cost - share * (start_cost - search.best_cost)
-            if (one := next((one for one in search.kept if one.cost <= enough), None)) is not None:
-                others.append(plan_of(one, search.full_space))
+            if (one := next((one for one in search.history.kept if one.cost <= enough), None)) is not None:
+                others.append(plan_of(one, search.history.space))
         distinct = {(plan.keys()[0], plan.commanded): plan for plan in others if plan.keys() != best.keys()}
         # Our simulation ranks them, as another simulator may be slow.
         start = self._rings.batch([self._gate.start])
@@ -94,7 +95,7 @@ class Fallback:
     def _mended(self, plan: PlanBatch, harm: Harm, times: Counter[Harm]) -> PlanBatch:
         easing, index, (j, phase, upstream) = self._easing, self._rings.index, harm
         controller = self._rings.controllers[j]
-        if phase is not None and times[harm] <= GREEN_STEPS and self._search.full_space.splittable[j]:
+        if phase is not None and times[harm] <= GREEN_STEPS and self._search.history.space.splittable[j]:
             kept = [index[other.controller, other.phase] for other in times if other.phase is not None]
             if ways := easing.with_more_green(plan, index[j, phase], times[harm], kept):
                 return self._cheapest(ways)
@@ -114,7 +115,7 @@ class Fallback:
         if around is None or "offsets" not in settings.vary or settings.max_changes:
             return plan
         shifted = self._easing.shifted_together(plan)
-        return shifted[around.cheapest([self._rings.plan(one) for one in shifted], self._search.arrivals)]
+        return shifted[around.cheapest([self._rings.plan(one) for one in shifted], self._search.scorer.arrivals)]
 
     def _is_worth_trying(self, plan: Plan) -> bool:
         self._tries += 1

@@ -3,8 +3,8 @@
 from blackbox.control.audit import Finding
 from blackbox.scenario import Scenario
 from blackbox.units import FOOT_M
-from evaluators.measures.queues import SPACING_M
-from evaluators.measures.readings import Measures, MovementMeasures
+from evaluators.measures.figures import Measures, MovementMeasures
+from evaluators.native.journeys import SPACING_M
 
 # A ratio that passes 1 by less than this above the start's is chance.
 RATIO_NOISE = 0.02

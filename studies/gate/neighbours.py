@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.arrays import Floats
 from blackbox.demand.samples import Sample
 from blackbox.network.links import Link
+from blackbox.objective.readings import Quantity, Readings, Request
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.overrides import without_settings
-from evaluators.measures.delays import LinkDelays, link_delays
 from evaluators.native.simulator import Simulator
 from studies.estimates import Estimate, Gain
 from studies.evidence import savings
+
+_BY_LINK = Request((Quantity.TIME, Quantity.FUEL, Quantity.DELAY, Quantity.STOPS, Quantity.VEHICLES), "link")
 
 
 class Neighbourhood:
@@ -24,10 +27,10 @@ class Neighbourhood:
         self._whole, self._outer = scenario.with_neighbours(), {signal.id for signal in scenario.neighbours.signals}
         self.adds_signals = self._whole is not scenario
         self._start, self._arrivals, self._threads = start, arrivals, threads
-        self._before: dict[bool, tuple[Simulator, LinkDelays]] = {}
-        self._last: tuple[Plan, LinkDelays] | None = None
+        self._before: dict[bool, tuple[Simulator, Readings]] = {}
+        self._last: tuple[Plan, Readings] | None = None
 
-    def _runs(self, plan: Plan) -> tuple[Simulator, LinkDelays, LinkDelays]:
+    def _runs(self, plan: Plan) -> tuple[Simulator, Readings, Readings]:
         """The simulator, the start's delays and the plan's."""
         if plan.commanded not in self._before:
             whole = self._whole
@@ -46,8 +49,8 @@ class Neighbourhood:
             self._last = plan, self._delays(simulator, plan)
         return simulator, before, self._last[1]
 
-    def _delays(self, simulator: Simulator, plan: Plan) -> LinkDelays:
-        return link_delays(simulator, simulator.rings.batch([plan.of(self._whole.controllers)]), self._arrivals)
+    def _delays(self, simulator: Simulator, plan: Plan) -> Readings:
+        return simulator.run(simulator.rings.batch([plan.of(self._whole.controllers)]), self._arrivals, _BY_LINK)
 
     def cheapest(self, plans: list[Plan], arrivals: list[Sample]) -> int:
         """The place of the plan that costs least on these arrivals."""
@@ -56,26 +59,28 @@ class Neighbourhood:
         return int(simulator.costs(batch, arrivals).sum(axis=(1, 2)).argmin())
 
     def gain(self, plan: Plan) -> Gain:
-        _, before, after = self._runs(plan)
-        return Gain.between(before.costs, after.costs)
+        return Gain.between(*(self._totals(readings)[0] for readings in self._runs(plan)[1:]))
 
     def savings(self, plan: Plan) -> dict[str, Estimate]:
         _, old, new = self._runs(plan)
-        return savings(
-            old.costs - new.costs,
-            old.travel_time_h - new.travel_time_h,
-            old.stops - new.stops,
-            old.fuel_gal - new.fuel_gal,
+        return savings(*self._totals(old) - self._totals(new))
+
+    def _totals(self, readings: Readings) -> Floats:
+        """Dollars, hours, stops and gallons, each by sample."""
+        seconds, stops, gallons = (
+            readings.of(q)[0].sum(axis=1) for q in (Quantity.TIME, Quantity.STOPS, Quantity.FUEL)
         )
+        return np.array([self._whole.prices.dollars(seconds, gallons), seconds / 3600, stops, gallons])
 
     def crossings(self, plan: Plan) -> dict[str, Any]:
         """The coordinated streets that lead out. A street's delay is that of its links to the neighbours."""
         (simulator, *runs), whole, streets = self._runs(plan), self._whole, []
-        for (name, signal), links in _streets(whole, simulator.model.links, self._outer).items():
-            own = [link.index for link in links]
-            old, new = (
-                one.lost_s[:, own].sum(axis=1) / np.maximum(one.vehicles[:, own].sum(axis=1), 1) for one in runs
+        for (name, signal), links in _streets(whole, simulator.graph.links, self._outer).items():
+            by_link = (
+                [run.of(q)[0][:, [link.index for link in links]].sum(axis=1) for run in runs]
+                for q in (Quantity.DELAY, Quantity.VEHICLES)
             )
+            old, new = (delay_s / np.maximum(vehicles, 1) for delay_s, vehicles in zip(*by_link))
             ends = (whole.nodes[index].id for link in links for index in (link.junction, link.origin or 0))
             streets.append(
                 {

@@ -9,13 +9,14 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.control.audit import Finding, audit
+from blackbox.errors import InputError
+from blackbox.features import Feature
 from blackbox.network.links import Move
+from blackbox.objective.readings import Quantity, Request
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.sumo import SumoScenario
-from evaluators.measures.delays import link_delays
-from evaluators.measures.measuring import Detail, in_detail
-from evaluators.measures.readings import MovementMeasures
+from evaluators.measures.figures import MovementMeasures
+from evaluators.measures.measuring import Details
 from evaluators.native.simulator import Simulator
 from studies.estimates import Gain
 from studies.evidence import GateCheck
@@ -53,19 +54,7 @@ class Gate:
     def __init__(self, scenario: Scenario, settings: Settings, start: Plan, simulator: Simulator) -> None:
         self.scenario, self.settings, self.start, self.simulator = scenario, settings, start, simulator
         self.arrivals = settings.gate_arrivals
-        self._start_detail: Detail | None = None
-        self._last: tuple[Plan, Detail] | None = None
-
-    def details(self, plan: Plan) -> tuple[Detail, Detail]:
-        """The start's, and the plan's."""
-        if self._start_detail is None:
-            self._start_detail = self._detail(self.start)
-        if self._last is None or self._last[0] != plan:
-            self._last = plan, self._start_detail if plan == self.start else self._detail(plan)
-        return self._start_detail, self._last[1]
-
-    def _detail(self, plan: Plan) -> Detail:
-        return in_detail(self.simulator, self.simulator.rings.batch([plan]), self.arrivals)
+        self.details, self.notes = Details(simulator, start, self.arrivals), list[str]()
 
     def gain(self, plan: Plan) -> Gain:
         return Gain.between(*(detail.measures.sample_costs for detail in self.details(plan)))
@@ -79,14 +68,17 @@ class Gate:
     def neighbourhood(self) -> Neighbourhood | None:
         if self.scenario.neighbours is None:
             return None
-        return Neighbourhood(self.scenario, self.start, self.arrivals, self.simulator.threads)
+        try:
+            return Neighbourhood(self.scenario, self.start, self.arrivals, self.simulator.threads)
+        except InputError as error:  # the scenario was edited, and its neighbours no longer fit
+            self.notes.append(f"The neighbouring signals could not be simulated: {error}")
+            return None
 
     def outcomes(self, plan: Plan) -> Iterator[Outcome]:
         """Of the rules that apply. Those that can say where the harm lies come first."""
         yield self._timing(plan)
-        if any(link.road_m for link in self.simulator.model.links):
-            passing = "No queue newly outgrows its road."
-            yield self._by_movement(plan, "queues", movements.outgrows_road, movements.queue_words, passing)
+        passing = "No queue newly outgrows its road."
+        yield self._by_movement(plan, "queues", movements.outgrows_road, movements.queue_words, passing)
         passing = "No movement is newly taken beyond its capacity."
         yield self._by_movement(plan, "capacity", movements.exceeds_capacity, movements.capacity_words, passing)
         if any(controller.is_actuated for controller in self.scenario.controllers) and not plan.commanded:
@@ -94,7 +86,7 @@ class Gate:
         if self.settings.objective == "custom":  # the rest ask for a gain, and ours is not the one that counts
             return
         # SUMO's runs judge the gain of a SUMO scenario, and go on until it is empty. But a timetable can end badly.
-        if not isinstance(self.scenario, SumoScenario) or any(len(own) > 1 for own in plan.timings.values()):
+        if Feature.SUMO_FILES not in self.scenario.offers or any(len(own) > 1 for own in plan.timings.values()):
             yield self._longer_traffic(plan)
         if self.neighbourhood and self.neighbourhood.adds_signals and self.settings.objective == "all":
             gain = self.neighbourhood.gain(plan)
@@ -125,7 +117,7 @@ class Gate:
             return Outcome(GateCheck(rule, True, passing))
         said = "; ".join(words(self.scenario, old, new) for old, new, _ in harmed[:MOST_NAMED])
         more = f"; and so do {len(harmed) - MOST_NAMED} more" if harmed[MOST_NAMED:] else ""
-        harms = tuple(harm for *_, move in harmed for harm in self._blamed(self.simulator.model.moves[move]))
+        harms = tuple(harm for *_, move in harmed for harm in self._blamed(self.simulator.graph.moves[move]))
         return Outcome(GateCheck(rule, False, f"{said[0].upper()}{said[1:]}{more}."), harms)
 
     def _blamed(self, move: Move) -> list[Harm]:
@@ -150,7 +142,7 @@ class Gate:
         if ratio <= MOST_WITH_FAILED_DETECTORS:
             return Outcome(GateCheck("failed-detectors", True, message))
         owners = np.array(
-            [self.scenario.controller_index(self.scenario.nodes[link.junction]) for link in self.simulator.model.links]
+            [self.scenario.controller_index(self.scenario.nodes[link.junction]) for link in self.simulator.graph.links]
         )
         added_s = np.bincount(owners[owners >= 0], (after - before)[owners >= 0], len(self.scenario.controllers))
         worst = np.flatnonzero(added_s >= added_s.max() / 3).tolist()
@@ -163,8 +155,8 @@ class Gate:
     def _pretimed_delays_s(self, plan: Plan) -> Floats:
         """[link] of all its vehicles together."""
         batch = replace(self.simulator.rings.batch([plan]), commanded=True)
-        delays = link_delays(self.simulator, batch, self.arrivals[:SAMPLES])
-        return (delays.lost_s + delays.waiting_to_enter_s).mean(axis=0)
+        readings = self.simulator.run(batch, self.arrivals[:SAMPLES], Request((Quantity.DELAY,), "link"))
+        return readings.of(Quantity.DELAY)[0].mean(axis=0)
 
     def _longer_traffic(self, plan: Plan) -> Outcome:
         simulator, before = self._prolonged
@@ -179,7 +171,5 @@ class Gate:
     @cached_property
     def _prolonged(self) -> tuple[Simulator, Floats]:
         """With the start's costs."""
-        simulator = Simulator(
-            self.scenario.prolonged(), self.simulator.threads, self.settings.objective == "main-street"
-        )
+        simulator = Simulator(self.scenario.prolonged(), self.simulator.threads, self.simulator.objective)
         return simulator, simulator.costs(simulator.rings.batch([self.start]), self.arrivals[:SAMPLES])[0].sum(axis=1)

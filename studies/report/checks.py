@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from evaluators.measures.readings import Measures
+from evaluators.measures.figures import Measures
+from studies.doubts import of_gain, of_plans
 from studies.estimates import Gain
 from studies.explaining.explanation import Explanation
 from studies.findings import Findings
 from studies.report.answer import listed
-from studies.report.doubts import of_gain, of_plans
 from studies.report.summary import short
 
 COUNT = 3
@@ -25,7 +25,7 @@ def _checks(result: Findings, explanation: Explanation, before: Measures, after:
     if in_sumo and (added := in_sumo["plan"].teleports - in_sumo["start"].teleports) > 0:
         yield f"With this plan, SUMO teleports {added} more vehicles out of jams. Watch it run before trusting that."
     yield from [one for one in doubts if "gridlock" in one][-1:]
-    yield from of_gain(scenario, before, after)
+    yield from of_gain(before, after)
     if result.evidence.objective.is_shown and (
         lost := [percent for percent, gain in explanation.demand.items() if gain.is_loss]
     ):

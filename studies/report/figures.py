@@ -5,7 +5,8 @@ from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from blackbox.errors import InputError
-from blackbox.network.routes import route_named, streets
+from blackbox.network.building import lane_graph
+from blackbox.network.routes import route_named
 from studies.findings import Findings
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
 from studies.report import searching
@@ -35,8 +36,9 @@ def time_space(
     if not plans or not directions or set(directions) - {"forward", "backward"} or cycles < 1:
         raise InputError("give at least one plan and one cycle, and forward, backward or both as directions")
     chosen = {title: as_plan(scenario, plan) for title, plan in plans.items()}
-    along = streets(scenario)[0] if route is None else route_named(scenario, route)
-    return draw(as_simulated(scenario), along, chosen, [int(way == "backward") for way in directions], cycles, seed)
+    graph = lane_graph(scenario := as_simulated(scenario))
+    along = graph.streets[0] if route is None else route_named(scenario, graph, route)
+    return draw(scenario, along, chosen, [int(way == "backward") for way in directions], cycles, seed)
 
 
 def ring_barrier(scenario: ScenarioLike, plans: Mapping[str, PlanLike | None], controller: str) -> "Figure":

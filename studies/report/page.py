@@ -1,16 +1,15 @@
 """The report of a result: its parts, put together as a page."""
 
-from blackbox.scenario.sumo import SumoScenario
+from blackbox.features import Feature
+from blackbox.network.roads import has_coordinates
 from studies.evidence import CO2_KG_PER_GALLON
+from studies.examination import examination_of
 from studies.explaining import losers
 from studies.explaining.explanation import Explanation, explained
-from studies.explaining.measuring import detailed, simulator_for
 from studies.findings import Findings
 from studies.report import answer, searching, summary, why
 from studies.report.checks import first_checks, has_unseen_actuation
-from studies.report.doubts import doubts
 from studies.report.pages import render
-from studies.report.roads import has_coordinates
 from studies.report.scene import scene
 from studies.report.sheets import sheets
 
@@ -22,8 +21,8 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
     look = answer.LOOKS[result.decision.status]
     if "interrupted" in result.details:
         return render("brief.html", {}, result=result, scenario=result.scenario, look=look), None
-    scenario, simulator = result.scenario, simulator_for(result)
-    details, explanation = detailed(result, simulator), explained(result, simulator)
+    scenario, examination = result.scenario, examination_of(result)
+    details, explanation = examination.details(result.plan), explained(result, examination)
     before, after = (own.measures for own in details)
     charts, retimed, step = why.charts(result, explanation), result.changed, explanation.key_step
     if result.convergence and result.settings.penetration is None:
@@ -35,11 +34,11 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         "page.html",
         charts,
         SCRIPTS,
-        scene(result, simulator, ids.index((step.controllers if step else retimed or ids)[0])),
+        scene(result, examination.simulator, details, ids.index((step.controllers if step else retimed or ids)[0])),
         result=result,
         scenario=scenario,
         command=command,
-        from_sumo=isinstance(scenario, SumoScenario),
+        has_sumo_files=Feature.SUMO_FILES in scenario.offers,
         is_placed=has_coordinates(scenario),
         has_unseen_actuation=has_unseen_actuation(result),
         look=look,
@@ -56,7 +55,7 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         losers=why.losers(explanation),
         demand=why.demand(explanation),
         limits={"losers": losers, "co2_kg": CO2_KG_PER_GALLON},
-        warnings=doubts(scenario, before, after),
+        warnings=result.warnings,
         totals=summary.before_and_after(result, before, after),
         crossings=summary.crossings(result),
         crossings_verdict=summary.crossings_verdict(result),

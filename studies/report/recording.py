@@ -9,7 +9,8 @@ import numpy as np
 from blackbox.control.bands import is_green
 from blackbox.control.lights import Light
 from blackbox.control.rings import PlanBatch
-from evaluators.measures.measuring import Detail, signals_shown
+from evaluators.measures.greens import signals_shown
+from evaluators.measures.measuring import Detail
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
@@ -48,7 +49,7 @@ def _lights(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Det
     shown, seconds = signals_shown(simulator, plan, traffic, span.to_s).lights, slice(span.from_s, span.to_s)
     lights = [
         np.where(is_green(move, shown[move]), GREEN, YELLOW * (shown[move] >= Light.YELLOW))[seconds]
-        for move in simulator.model.moves
+        for move in simulator.graph.moves
     ]
     share = detail.greens[:, seconds] / len(detail.stops)
     return np.array(lights) + SOMETIMES * ((share > RARE) & (share < 1 - RARE))

@@ -9,39 +9,35 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.control.bands import Progression, bands_along, progressions
+from blackbox.control.bands import green_bands
 from blackbox.control.rings import PlanBatch
-from blackbox.network.approaches import approaches
-from blackbox.network.links import Link
-from blackbox.network.routes import Route, streets
+from blackbox.network.lane_graph import Course, LaneGraph, Route
+from blackbox.network.links import NO_LINE, Link, Move
+from blackbox.network.roads import places_of, roads_on_map
 from blackbox.scenario import UNSIGNALIZED, Scenario
-from blackbox.scenario.sumo import SumoScenario
 from evaluators.measures.measuring import Detail
 from evaluators.native.simulator import Simulator
-from studies.explaining.measuring import detailed
 from studies.findings import Findings
-from studies.report.along import lines_m, window
 from studies.report.charts import as_text
 from studies.report.recording import MOST_POSITIONS, STEPS_A_METRE, Span, record
 from studies.report.rings import boxes
-from studies.report.roads import places_of, roads_of
 from studies.report.summary import length_unit, short, signal_label
+from studies.report.window import window
 
 CYCLES, MOST_ROUTES = 3, 80
-# On a SUMO network, the edges this near to a signal's line take the colour of its approach.
+# The links that end this near to a signal's line take the colour of its approach.
 APPROACH_M = 120
 
 
-def scene(result: Findings, simulator: Simulator, chosen: int) -> dict[str, Any]:
+def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail], chosen: int) -> dict[str, Any]:
     """`chosen` is the controller that is open at first."""
-    scenario, model, details = result.scenario, simulator.model, detailed(result, simulator)
+    scenario, graph = result.scenario, simulator.graph
     plans = [simulator.rings.batch([plan]) for plan in (result.start_plan, result.plan)]
     span, traffic = _span(result, simulator, details[0]), simulator.traffic(result.settings.judging[0])
-    places, index = places_of(scenario), {move: place for place, move in enumerate(model.moves)}
+    places, index = places_of(scenario), {move: place for place, move in enumerate(graph.moves)}
     origin = complex(np.mean(places))
-    by_link = _delays(details, [model.moves[move].link.index for move in details[0].moves])
-    by_junction = _delays(details, [model.moves[move].link.junction for move in details[0].moves])
-    lines = _lines(scenario, model.links)
+    by_link = _delays(details, [graph.moves[move].link.index for move in details[0].moves])
+    by_junction = _delays(details, [graph.moves[move].link.junction for move in details[0].moves])
     return {
         **span._asdict(),
         "steps_a_metre": STEPS_A_METRE,
@@ -63,16 +59,16 @@ def scene(result: Findings, simulator: Simulator, chosen: int) -> dict[str, Any]
                 "length_m": round(link.length_m, 1),
                 "lanes_m": [round(one, 1) for one in road.lanes_m],
                 "lanes_from": [round(1 - link.storage_m(lane) / link.length_m, 2) for lane in range(len(link.lanes))],
-                "delay_s": by_link.get(lines[link.index]),
-                # Both directions of a street show, if each colours the half before its own line.
-                "coloured": 1 if isinstance(scenario, SumoScenario) else 0.45,
+                "delay_s": by_link.get(link.line) if _is_coloured(graph, link) else None,
+                # Where two directions share one line on the map, each colours the half before its own stop line.
+                "coloured": 1 if link.weaving else 0.45,
                 "heads": [
                     [index[move], move.lanes, as_text(move.name)] for move in link.moves if move.on_red != "free"
                 ],
             }
-            for link, road in zip(model.links, roads_of(scenario, model.links))
+            for link, road in zip(graph.links, roads_on_map(scenario, graph.links))
         ],
-        "routes": _routes(scenario, model.links, index, plans, span),
+        "routes": _routes(scenario, graph, index, plans, span),
         "rings": [
             [boxes(scenario, controller, plan.timings[controller.id][0]) for plan in (result.start_plan, result.plan)]
             for controller in scenario.controllers
@@ -102,52 +98,49 @@ def _delays(details: tuple[Detail, Detail], groups: list[int]) -> dict[int, list
     return found
 
 
-def _lines(scenario: Scenario, links: list[Link]) -> list[int]:
-    """For each link, the one whose delay it is coloured by, or -1."""
-    if not isinstance(scenario, SumoScenario):
-        return [link.index if link.controller != UNSIGNALIZED else -1 for link in links]
-    lines = [line if before_m < APPROACH_M else -1 for line, before_m in zip(*approaches(scenario))]
-    return lines + [-1] * (len(links) - len(lines))
+def _is_coloured(graph: LaneGraph, link: Link) -> bool:
+    return (
+        link.line != NO_LINE and graph.links[link.line].controller != UNSIGNALIZED and link.before_line_m < APPROACH_M
+    )
 
 
 def _routes(
-    scenario: Scenario, links: list[Link], index: dict[Any, int], plans: list[PlanBatch], span: Span
+    scenario: Scenario, graph: LaneGraph, index: dict[Move, int], plans: list[PlanBatch], span: Span
 ) -> list[dict[str, Any]]:
     """One for each direction in which traffic passes a signal, the busiest street first."""
     found = [
-        (route, direction, along)
-        for route in streets(scenario)[:MOST_ROUTES]
-        for direction, along in enumerate(progressions(scenario, links, route))
-        if any(move.link.controller != UNSIGNALIZED for move in along.moves)
+        (route, course)
+        for route in graph.streets[:MOST_ROUTES]
+        for course in route.courses
+        if any(move.link.controller != UNSIGNALIZED for move in course.moves)
     ]
-    directions = [along for _, _, along in found]
-    bands = [bands_along(scenario, directions, plan, span.to_s) for plan in plans] if found else []
+    bands = [green_bands(scenario, [course for _, course in found], plan, span.to_s) for plan in plans] if found else []
     return [
-        _route(scenario, links, route, direction, along, index) | {"bands": [_shown(one, along, span) for one in own]}
-        for (route, direction, along), *own in zip(found, *bands)
+        _route(scenario, route, course, index) | {"bands": [_shown(of_plan, course, span) for of_plan in of_course]}
+        for (route, course), *of_course in zip(found, *bands)
     ]
 
 
-def _shown(bands: list[tuple[float, float]], along: Progression, span: Span) -> list[tuple[float, float]]:
+def _shown(bands: list[tuple[float, float]], course: Course, span: Span) -> list[tuple[float, float]]:
     """A lone signal has no band, only its green."""
-    return [band for band in bands if sum(band) + along.times_s[-1] > span.from_s and len(along.moves) > 1]
+    driving_s = course.times_s[-1]
+    return [band for band in bands if sum(band) + driving_s > span.from_s and len(course.moves) > 1]
 
 
-def _route(
-    scenario: Scenario, links: list[Link], route: Route, direction: int, along: Progression, index: dict[Any, int]
-) -> dict[str, Any]:
+def _route(scenario: Scenario, route: Route, course: Course, index: dict[Move, int]) -> dict[str, Any]:
     signals = [
         (scenario.signals[i], at_m) for i, at_m in zip(route.junctions, route.positions_m) if i < len(scenario.signals)
     ]
-    ends = [short(signal.id, 16) for signal, _ in (signals[0], signals[-1])][:: 1 - 2 * direction]
-    name = f"{short(route.name, 40)}, " * (" to " not in route.name) + route.directions[direction]
-    at_m = lines_m(scenario, links, route, direction)
+    sign = 1 if course is route.courses[0] else -1
+    ends = [short(signal.id, 16) for signal, _ in (signals[0], signals[-1])][::sign]
+    name = course.name if " to " in route.name else f"{short(route.name, 40)}, {course.name}"
+    stops = zip(course.moves, course.positions_m, course.times_s)
     return {
         "plain": f"{name}, signal {' to '.join(dict.fromkeys(ends))}",
-        "sign": 1 - 2 * direction,
-        "links": [[int(link), round(at_m[link], 1)] for link in np.flatnonzero(np.isfinite(at_m))],
+        "sign": sign,
+        "links": [[link, round(end_m, 1)] for link, end_m in sorted(course.ends_m.items())],
         "signals": [
             [as_text(short(signal.id, 12)), as_text(signal_label(signal)), round(m, 1)] for signal, m in signals
         ],
-        "stops": [[index[move], round(m, 1), round(s, 1)] for move, m, s in zip(*along)],
+        "stops": [[index[move], round(m, 1), round(s, 1)] for move, m, s in stops],
     }

@@ -6,8 +6,7 @@ from typing import Any
 from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.formats.sheet import keyed_settings
 from blackbox.scenario.controllers import Controller, Timing
-from blackbox.scenario.sumo import SumoScenario
-from evaluators.measures.readings import Measures
+from evaluators.measures.figures import Measures
 from studies.findings import Findings
 from studies.report import summary
 
@@ -71,7 +70,7 @@ def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) ->
             rows.append({"Seconds": name, "Cycle": "", "Offset": "", **cells})
     control = _old_and_new(CONTROLS[was.control], CONTROLS[now.control])
     event, phases = EVENTS[controller.reference], " and ".join(map(str, controller.references))
-    clock = f", from SUMO's second {result.scenario.origin_s}" if isinstance(result.scenario, SumoScenario) else ""
+    clock = result.scenario.offset_clock
     return {
         "id": controller.id,
         "name": " / ".join(signal.name for signal in result.scenario.signals_of(controller) if signal.name),

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from blackbox.network.routes import streets
+from blackbox.network.building import lane_graph
 from blackbox.scenario import Scenario
 from blackbox.scenario.junctions import Junction
 from blackbox.units import FOOT_M
-from evaluators.measures.readings import Measures
+from evaluators.measures.figures import Measures
 from studies.estimates import Estimate, Gain
 from studies.evidence import SumoResult
 from studies.findings import Findings
@@ -58,11 +58,11 @@ def signal_label(signal: Junction, most: int = 48) -> str:
 def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
     """One column for each plan; with two, the change as well."""
     fuel, per_gallon = ("gal", 1.0) if scenario.units == "us" else ("l", LITRES_PER_GALLON)
-    route = streets(scenario)[0]
+    route = lane_graph(scenario).streets[0]
     times_s = next(iter(columns.values())).corridor_time_s
     ways = {  # those with through traffic
         index: way if scenario.is_corridor else f"{way}, {short(route.name)}"
-        for index, way in enumerate(route.directions)
+        for index, way in enumerate(course.name for course in route.courses)
         if times_s[index]
     }
     quantities: dict[str, list[float]] = {}

@@ -9,20 +9,20 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from blackbox.arrays import Ints
-from blackbox.control.bands import green_bands, is_green, progressions, runs
+from blackbox.control.bands import green_bands, is_green, runs
 from blackbox.control.lights import Light
 from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Stream, samples
+from blackbox.network.lane_graph import Course, Route
 from blackbox.network.links import Move
-from blackbox.network.routes import Route
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan
-from evaluators.measures.measuring import signals_shown
+from evaluators.measures.greens import signals_shown
 from evaluators.measures.trajectories import Trajectories, trajectories
 from evaluators.native.simulator import Simulator
-from studies.report.along import lines_m, window
 from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.report.summary import length_unit
+from studies.report.window import window
 
 MARGIN_M = 120
 PATH = "#33333399"
@@ -44,9 +44,9 @@ def draw(
         paths = trajectories(simulator, batch, traffic, from_s, from_s + span_s)
         lights = signals_shown(simulator, batch, traffic, from_s + span_s, per_second=10).lights
         for one, direction in zip(axes[column :: len(plans)], directions):
-            _paths(one, simulator, route, paths, direction)
-            _signals(one, simulator, route, batch, lights, direction, from_s + span_s)
-            one.set_title(f"{literal(title)}, {route.directions[direction]}", fontsize=10)
+            _paths(one, route.courses[direction], paths, sign=1 - 2 * direction)
+            _signals(one, scenario, route.courses[direction], batch, lights, from_s + span_s)
+            one.set_title(f"{literal(title)}, {route.courses[direction].name}", fontsize=10)
             one.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
     unit, per_metre = length_unit(scenario)
     shown = _spaced(places_m, (places_m[-1] + 2 * MARGIN_M) * 0.11 / height)
@@ -71,9 +71,8 @@ def _spaced(places_m: Any, least_m: float) -> list[int]:
     return shown
 
 
-def _paths(axes: Any, simulator: Simulator, route: Route, paths: Trajectories, direction: int) -> None:
-    line_m = lines_m(simulator.scenario, simulator.model.links, route, direction)
-    along_m = line_m[paths.link] + (1 - 2 * direction) * paths.position_m
+def _paths(axes: Any, course: Course, paths: Trajectories, sign: int) -> None:
+    along_m = np.array([course.ends_m.get(link, np.nan) for link in paths.link.tolist()]) + sign * paths.position_m
     on = np.isfinite(along_m)
     points = np.column_stack([paths.time_s, along_m])[on]
     breaks = np.flatnonzero((np.diff(paths.vehicle[on]) != 0) | (np.diff(points[:, 0]) != 1)) + 1
@@ -81,16 +80,9 @@ def _paths(axes: Any, simulator: Simulator, route: Route, paths: Trajectories, d
 
 
 def _signals(
-    axes: Any,
-    simulator: Simulator,
-    route: Route,
-    plan: PlanBatch,
-    lights: dict[Move, Ints],
-    direction: int,
-    until_s: int,
+    axes: Any, scenario: Scenario, course: Course, plan: PlanBatch, lights: dict[Move, Ints], until_s: int
 ) -> None:
-    scenario, links = simulator.scenario, simulator.model.links
-    moves, places_m, times_s = progressions(scenario, links, route)[direction]
+    moves, places_m, times_s = course.moves, course.positions_m, course.times_s
     for move, place_m in zip(moves, places_m):
         closed = ~is_green(move, lights[move])
         for colour, shown in (
@@ -99,6 +91,6 @@ def _signals(
         ):
             spans = [[(start / 10, place_m), ((start + length) / 10, place_m)] for start, length in runs(shown)]
             axes.add_collection(LineCollection(spans, colors=colour, linewidths=3.5, zorder=3))
-    for start_s, width_s in green_bands(scenario, links, route, plan, until_s)[direction] if len(moves) > 1 else ():
+    for start_s, width_s in green_bands(scenario, [course], plan, until_s)[0] if len(moves) > 1 else ():
         front = start_s + np.array(times_s)
         axes.fill_betweenx(places_m, front, front + width_s, color=SKY, alpha=0.4, linewidth=0, zorder=0)

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from blackbox.scenario import Scenario
+from evaluators.measures.figures import MovementMeasures
 from evaluators.measures.measuring import Detail
-from evaluators.measures.readings import MovementMeasures
 from studies.estimates import Estimate
 from studies.explaining.explanation import Explanation
 from studies.findings import Findings

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.scenario.sumo import SumoScenario
 from studies.job import Job
 from studies.settings import JUDGING
 from studies.storage.backends import Attributes, Backend
@@ -34,10 +33,8 @@ def as_begun(backend: Backend, name: str, job: Job, default_samples: bool) -> Jo
     if JOB not in (attributes := attributes_of(backend, name)):
         return job.fitted()
     old = stored_job(backend, name, attributes)
-    if isinstance(old.scenario, SumoScenario) and old.scenario.is_fit_of(job.scenario):
-        job = replace(job, scenario=old.scenario)  # another version of SUMO would give another fit
-    else:
-        job = job.fitted()
+    # Another version of SUMO would give another fit.
+    job = replace(job, scenario=old.scenario) if old.scenario.is_fit_of(job.scenario) else job.fitted()
     if job.settings.stops_early and old.settings.limits == job.settings.limits:
         job = replace(job, settings=job.settings.replace(stops_early=old.settings.stops_early))
     if default_samples and not job.settings.known_arrivals:

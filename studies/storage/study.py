@@ -13,7 +13,7 @@ from blackbox.control.rings import PlanBatch
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan, plan_document
 from evaluators.protocol import Objective
-from strategies.search import Evaluation, Progress, cheapest, plan_of
+from strategies.search.history import Evaluation, Progress, cheapest, plan_of
 from studies.fingerprints import objective_fingerprint
 from studies.job import Job
 from studies.storage import enqueued

@@ -6,7 +6,8 @@ from networks import block, merge_and_split, one_way_grid
 from streets import arrivals, edited, small, space_of
 
 from blackbox import InputError, load_scenario, save_scenario
-from blackbox.network.routes import route_named, streets
+from blackbox.network.building import lane_graph
+from blackbox.network.routes import route_named
 from blackbox.scenario.parts import part_of
 from blackbox.space import VARY, Space
 from blackbox.units import MAX_SIGNALS
@@ -52,14 +53,14 @@ def test_turns_that_trap_vehicles_are_refused():
 
 def test_streets_go_straight_on_and_a_route_may_turn():
     grid = load_scenario("grid")
-    found = streets(grid)
+    found = lane_graph(grid).streets
     assert [len(route.junctions) for route in found if "Street" in route.name] == [4] * 3
     assert (len(found), found[0].name, found[0].positions_m) == (7, "Cedar Street", [0, 340, 560, 1010])
-    turning = route_named(grid, [1, 2, 6])
-    assert (turning.ways, turning.positions_m) == ([("EB", "WB"), ("EB", "SB"), ("NB", "SB")], [0, 340, 600])
+    turning = route_named(grid, lane_graph(grid), [1, 2, 6])
+    assert (turning.approaches, turning.positions_m) == ([("EB", "WB"), ("EB", "SB"), ("NB", "SB")], [0, 340, 600])
     for wanted, message in (([1, 6], "no link joins 1 and 6"), ([1], "two or more"), ("Elm", "no street 'Elm'")):
         with pytest.raises(InputError, match=message):
-            route_named(grid, wanted)
+            route_named(grid, lane_graph(grid), wanted)
 
 
 def two_zones():

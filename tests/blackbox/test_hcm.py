@@ -3,12 +3,12 @@
 import pytest
 from hazardous import eight_phases
 
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 
 
 def test_a_left_turn_that_yields_waits_as_its_gaps_allow():
-    links = build_links(eight_phases(volumes={"EB": (130, 100), "WB": (60, 600)}))
+    links = lane_graph(eight_phases(volumes={"EB": (130, 100), "WB": (60, 600)})).links
     left = next(move for link in links for move in link.moves if (link.heading, move.turn) == ("EB", "L"))
     ratio, delay_s = ratio_and_delay(left, Greens(100, 0, 40, 1), all_loads(links))
     # The manual's uniform and overflow delays, over a quarter of an hour, at the capacity that the ratio implies.

@@ -9,7 +9,7 @@ from streets import edited, one_way, space_of
 
 from blackbox.control.audit import audit
 from blackbox.control.lights import Light, movement_lights
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.scenario.scenario import Surroundings
 from blackbox.space import VARY, Space
 from strategies.solvers.baselines import classical_plan, start_of
@@ -40,7 +40,7 @@ def test_no_vector_has_a_hazard_that_the_start_lacks(seeds):
 
 def test_the_lights_that_drivers_see_agree_with_the_audit():
     scenario, found = eight_phases(), set()
-    links, rings = build_links(scenario), space_of(scenario).rings
+    links, rings = lane_graph(scenario).links, space_of(scenario).rings
     for through_s in range(40, 51):
         plan = retimed(scenario, {2: through_s, 1: 60 - through_s})
         lights = {

@@ -8,13 +8,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from made_up_sumo import FLOWS, contents, flows, network, program, states_in_sumo, write
+from made_up_sumo import FLOWS, contents, flows, letter_index, network, program, states_in_sumo, write
 
 from blackbox import InputError, OffsetlabError, load_scenario, save_scenario
 from blackbox.control.lights import Light, movement_lights
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import programs_of
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.space import Space
 from evaluators.measures.measuring import measure
 from evaluators.native.simulator import Simulator
@@ -60,14 +60,16 @@ def test_sumo_shows_the_lights_that_we_simulate(options):
         demand=flows(begin=1013, end=1600), additional=program("A", *ODD, offset=11), options='<begin value="1000"/>'
     )
     scenario = load_scenario(path)
-    links = build_links(scenario)
+    links = lane_graph(scenario).links
     move = next(move for link in links for move in link.moves if move.name == "WA to AB")
     for plan in (scenario.plan, *random_plans(scenario, 2, **options)):
         write_xml(Path("new.add.xml"), programs_of(scenario, plan))
         shown = states_in_sumo(path, *["new.add.xml"] * (plan != scenario.plan), seconds=1700)
         ours = movement_lights(scenario, links, Space(scenario, scenario.plan).rings.batch([plan]), 500)[move]
         letters = {Light.RED: "r", Light.YELLOW: "y", Light.PROTECTED: "G"}
-        assert [shown[scenario.origin_s + t][move.ways[0].index] for t in range(500)] == [letters[one] for one in ours]
+        assert [shown[scenario.origin_s + t][letter_index(scenario, move)] for t in range(500)] == [
+            letters[one] for one in ours
+        ]
 
 
 def test_vehicles_trips_and_flows_between_begin_and_end():

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from hazardous import retimed
-from made_up_sumo import flows, network, program, states_in_sumo, write
+from made_up_sumo import flows, letter_index, network, program, states_in_sumo, write
 
 from blackbox import load_scenario
 from blackbox.control.audit import audit
@@ -14,7 +14,7 @@ from blackbox.control.lights import Light, movement_lights
 from blackbox.control.rings import Rings
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import programs_of
-from blackbox.network.building import build_links
+from blackbox.network.building import lane_graph
 from blackbox.space import Space
 
 pytestmark = pytest.mark.slow  # each test starts SUMO
@@ -91,14 +91,14 @@ def test_switch_times_are_sumos(kind, seed):
     demand = flows(begin=begin_s, end=begin_s + SETTLED_S + WATCHED_S)
     path = write(demand=demand, additional=PROGRAMS[kind](rng, offset_s), options=f'<begin value="{begin_s}"/>')
     scenario = load_scenario(path).lock(["B"])
-    links, seconds = build_links(scenario), range(SETTLED_S, SETTLED_S + WATCHED_S)
+    links, seconds = lane_graph(scenario).links, range(SETTLED_S, SETTLED_S + WATCHED_S)
     for plan in (scenario.plan, random_plan(scenario, rng)):
         write_xml(Path("new.add.xml"), programs_of(scenario, plan))
         written = [] if plan == scenario.plan else ["new.add.xml"]
         shown = states_in_sumo(path, *written, seconds=scenario.origin_s + seconds.stop)
         ours = movement_lights(scenario, links, Rings(scenario).batch([plan]), seconds.stop)
         for move in (move for move in ours if move.name in ("WA to AB", "nA to As")):
-            theirs = "".join(shown[scenario.origin_s + second][move.ways[0].index] for second in seconds)
+            theirs = "".join(shown[scenario.origin_s + second][letter_index(scenario, move)] for second in seconds)
             assert "".join(LETTERS[light] for light in ours[move][seconds.start :]) == theirs
 
 

@@ -16,7 +16,7 @@ from blackbox.control.rings import COORDINATED
 from blackbox.scenario.junctions import paths_cross
 from blackbox.scenario.overrides import with_control
 from blackbox.units import tenths
-from evaluators.measures.measuring import signals_shown
+from evaluators.measures.greens import signals_shown
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.reference.run import Reference
 from evaluators.native.simulator import Simulator
@@ -103,7 +103,7 @@ def test_coordinated_phases_are_green_up_to_their_yield_point(seed):
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_the_kernel_shows_the_greens_of_the_reference_controller(seed):
     simulator, plan, traffic, (services, _) = case(seed)
-    reference = Reference(simulator.model, plan, traffic)
+    reference = Reference(simulator.scenario, plan, traffic)
     for _ in range(160):
         reference.step()
     theirs = {tuple(one) for own in reference.signals.actuated.values() for one in own.services if 0 < one.end < 1500}

@@ -15,7 +15,6 @@ from streets import actuated, arrivals, generated, space_of
 from blackbox import load_scenario
 from blackbox.control.lights import Light, movement_lights
 from blackbox.scenario.junctions import paths_cross
-from blackbox.scenario.vehicles import VEHICLE_TYPES
 from evaluators.cores import available_cores
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.reference.run import Reference
@@ -38,7 +37,7 @@ def case(seed, street=generated):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_kernel_agrees_with_the_reference(seed, street):
     simulator, plan, traffic = case(seed, street)
-    reference = Reference(simulator.model, plan, traffic)
+    reference = Reference(simulator.scenario, plan, traffic)
     for _ in range(400):
         reference.step()
     totals = simulator.advance(plan, traffic, 400)[1].reshape(-1, 2).sum(axis=0)
@@ -49,24 +48,24 @@ def test_the_kernel_agrees_with_the_reference(seed, street):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_vehicle_is_lost_overlaps_or_runs_a_red_that_it_could_stop_for(seed):
     simulator, plan, traffic = case(seed)
-    model, trips = simulator.model, traffic.trips
+    graph, trips = simulator.graph, traffic.trips
     paths = trajectories(simulator, plan, traffic, 0, simulator.end_s)
     same = np.diff(paths.vehicle) == 0
     assert (np.diff(paths.time_s)[same] == 1).all()
     first_on_link = np.append(True, ~same | (np.diff(paths.link) != 0))
     assert paths.link[first_on_link].tolist() == trips.link.tolist()
 
-    length_m = np.array([VEHICLE_TYPES[kind].length_m for kind in model.demand.kinds])[trips.kind[paths.vehicle]]
+    length_m = np.array([kind.length_m for kind in simulator.demand.types])[trips.kind[paths.vehicle]]
     order = np.lexsort((-paths.position_m, paths.lane, paths.time_s))
     following = (np.diff(paths.lane[order]) == 0) & (np.diff(paths.time_s[order]) == 0)
     assert (-np.diff(paths.position_m[order]) - length_m[order][:-1])[following].min() > -1e-3
 
-    lights = movement_lights(simulator.scenario, model.links, plan, simulator.end_s)
+    lights = movement_lights(simulator.scenario, graph.links, plan, simulator.end_s)
     leg, braking = np.cumsum(first_on_link) - 1, 2 * simulator.scenario.drivers.deceleration_mps2
     crossings = np.flatnonzero(same & first_on_link[1:])
     assert len(crossings) > 30
     for row in crossings:
-        move = model.links[paths.link[row]].moves[trips.move[leg[row]]]
+        move = graph.links[paths.link[row]].moves[trips.move[leg[row]]]
         if lights[move][paths.time_s[row]] == Light.RED and move.on_red == "stop":
             assert paths.speed_mps[row] ** 2 > -braking * paths.position_m[row]
 
@@ -75,7 +74,7 @@ def test_no_vehicle_is_lost_overlaps_or_runs_a_red_that_it_could_stop_for(seed):
 def test_crossing_movements_are_never_protected_together(seed):
     simulator, plan, _ = case(seed)
     scenario = simulator.scenario
-    lights = movement_lights(scenario, simulator.model.links, plan, 600, per_second=10)
+    lights = movement_lights(scenario, simulator.graph.links, plan, 600, per_second=10)
     for one, other in combinations(lights, 2):
         signal = scenario.nodes[one.link.junction]
         paths = [signal.path(move.link.heading, move.turn) for move in (one, other)]

@@ -11,7 +11,7 @@ from blackbox import load_scenario
 from evaluators.native.reference.run import Reference
 from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize, verify
-from studies.report.doubts import doubts
+from studies.doubts import doubts
 
 NETWORKS = {"block": block, "merge": merge_and_split, "one-way": lambda: one_way_grid(3, 3)}
 
@@ -24,7 +24,7 @@ def test_the_kernel_agrees_with_the_reference_on_a_network(network, seconds):
     space = space_of(network())
     simulator = Simulator(space.scenario.replace(simulation={"warm_up_s": 0, "duration_s": 300}), 1)
     plan, traffic = space.decode(space.sample(np.random.default_rng(0), 1)), simulator.traffic(arrivals(1)[0])
-    reference = Reference(simulator.model, plan, traffic)
+    reference = Reference(simulator.scenario, plan, traffic)
     for _ in range(seconds):
         reference.step()
     later, totals = simulator.advance(plan, traffic, seconds)

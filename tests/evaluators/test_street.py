@@ -8,8 +8,8 @@ from blackbox.network.capacity import crosswalk_hold_s
 from evaluators.native.reference.run import Reference
 from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize
+from studies.doubts import doubts
 from studies.job import as_scenario
-from studies.report.doubts import doubts
 
 
 def movement(measures, signal="1", name="EBT"):
@@ -44,7 +44,7 @@ def test_a_link_receives_every_lane_that_feeds_it():
 
 def test_the_kernel_merges_as_the_reference_does():
     simulator, plan = Simulator(narrowing(2), 1), space_of(narrowing(2)).seed
-    reference = Reference(simulator.model, plan, traffic := simulator.traffic(arrivals(1)[0]))
+    reference = Reference(simulator.scenario, plan, traffic := simulator.traffic(arrivals(1)[0]))
     for _ in range(300):
         reference.step()
     totals = simulator.advance(plan, traffic, 300)[1].reshape(-1, 2).sum(axis=0)
@@ -96,7 +96,7 @@ def test_midblock_traffic_replaces_some_of_the_platoon():
 def test_counts_vary_between_samples_by_the_stated_amount_unless_exact():
     scenario = one_way(vph=1600, simulation={"count_spread": 0.1, "saturation_spread": 0.05})
     for exact, spread in ((False, 0.1), (True, 0)):
-        demand, mean = Simulator(as_scenario(scenario, exact_counts=exact)).model.demand, 1600 / 3
+        demand, mean = Simulator(as_scenario(scenario, exact_counts=exact)).demand, 1600 / 3
         trips = [demand.sample(sample) for sample in arrivals(300)]
         assert np.std([len(own) for own in trips]) == pytest.approx(np.hypot(mean**0.5, spread * mean), rel=0.12)
         assert (trips[0].saturation is None) == exact

@@ -45,7 +45,7 @@ def greens_in_sumo(project, program, approach):
     added = project.folder / f"{program}.add.xml"
     logging = f'<timedEvent type="SaveTLSStates" source="signal2" dest="{program}.states.xml"/></additional>'
     added.write_text(added.read_text().replace("</additional>", logging))
-    project.run(program, "cars", 0)
+    project.run(program, arrivals(1)[0])
     place = [one.road.heading for one in project.network.connections[1]].index(approach)
     states = ElementTree.parse(project.folder / f"{program}.states.xml").getroot()
     changes = np.flatnonzero(np.diff([0, *(row.get("state")[place] == "G" for row in states), 0]))
@@ -57,7 +57,6 @@ def test_sumo_ends_each_green_when_the_plan_says(kind, tmp_path):
     # So much traffic that the side street's phase is called in every cycle.
     space = space_of(with_control(one_way(2, cross=900), "file" if kind == "fixed" else "actuated"), ["offsets"])
     project = Project(space.scenario, space.plan([0]), tmp_path)
-    project.add_arrivals("cars", arrivals(1)[0])
     unfit = {"1": "", "2": ""} if kind == "reference" else None
     assert project.add_plan("plan", space.plan([17]), unfit=unfit) == {"1": kind, "2": kind}
     planned = phase_times(space.rings, unroll(space.rings, space.decode([[17]])), 1100)[2][:, 1] / 10
@@ -68,7 +67,6 @@ def test_sumo_ends_each_green_when_the_plan_says(kind, tmp_path):
 def test_sumos_nema_controller_gives_the_greens_that_ours_does(control, tmp_path):
     scenario = side_street(250, 2, control)
     project, shown = Project(scenario, scenario.plan, tmp_path), []
-    project.add_arrivals("cars", arrivals(1)[0])
     for kind, unfit in (("nema", None), ("reference", {"2": ""})):
         assert project.add_plan(kind, scenario.plan, unfit=unfit)["2"] == kind
         shown.append(np.diff(greens_in_sumo(project, kind, "NB")).mean())

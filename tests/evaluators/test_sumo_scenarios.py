@@ -7,11 +7,11 @@ from scipy.stats import spearmanr
 from streets import arrivals
 
 from blackbox import load_scenario
+from blackbox.formats.sumo.links import is_waiting_place
 from blackbox.space import Space
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
-from evaluators.sumo import objective
-from evaluators.sumo.objective import SumoEvaluator
+from evaluators.sumo.simulator import SumoSimulator
 from studies import evaluate, verify
 
 BUS_LANE = '<edge id="AB"><lane index="0" allow="bus"/></edge>'
@@ -47,7 +47,7 @@ def test_plans_rank_as_in_sumo():
     space = Space(scenario, scenario.plan, ["offsets", "splits", "cycle"])
     plans = space.decode(space.sample(np.random.default_rng(0), 12))
     ours, theirs = (
-        one.costs(plans, arrivals(2)).sum(axis=(1, 2)) for one in (Simulator(scenario), SumoEvaluator(scenario))
+        one.costs(plans, arrivals(2)).sum(axis=(1, 2)) for one in (Simulator(scenario), SumoSimulator(scenario))
     )
     assert spearmanr(ours, theirs)[0] > 0.85
 
@@ -64,7 +64,7 @@ def paths_of(scenario):
     simulator = Simulator(scenario, 1)
     traffic = simulator.traffic(arrivals(1)[0])
     return (
-        simulator.model,
+        simulator,
         traffic.trips,
         trajectories(simulator, simulator.rings.batch([scenario.plan]), traffic, 0, 900),
     )
@@ -72,9 +72,9 @@ def paths_of(scenario):
 
 def test_only_buses_use_a_bus_lane():
     buses = '<vType id="bus" vClass="bus"/><flow id="buses" type="bus" from="WA" to="BE" end="600" period="40"/>'
-    model, trips, paths = paths_of(load_scenario(write(network(lanes=2, more=BUS_LANE), buses + flows())))
-    kerb = next(model.first_lane[link.index] for link in model.links if link.heading == "AB")
-    lengths_m = [model.demand.types[kind].length_m for kind in trips.kind[paths.vehicle[paths.lane == kerb]]]
+    simulator, trips, paths = paths_of(load_scenario(write(network(lanes=2, more=BUS_LANE), buses + flows())))
+    kerb = next(simulator.graph.first_lane[link.index] + 1 for link in simulator.graph.links if link.heading == "AB")
+    lengths_m = [simulator.demand.types[kind].length_m for kind in trips.kind[paths.vehicle[paths.lane == kerb]]]
     assert lengths_m and set(lengths_m) == {12}
 
 
@@ -82,8 +82,8 @@ def test_nobody_runs_a_red_behind_a_short_edge():
     scenario = load_scenario(
         write(network(more=SHORT), flows({("WA", "BE"): 900}), program("B", (20, "Gr"), (3, "yr"), (40, "rG")))
     )
-    model, _, paths = paths_of(scenario)
-    beyond = paths.link == next(link.index for link in model.links if link.heading == "BE")
+    simulator, _, paths = paths_of(scenario)
+    beyond = paths.link == next(link.index for link in simulator.graph.links if link.heading == "BE")
     entering_s = paths.time_s[1:][beyond[1:] & ~beyond[:-1]] + scenario.origin_s
     assert len(entering_s) > 80 and (entering_s % 63).max() <= 23
 
@@ -100,12 +100,12 @@ def test_a_cost_depends_on_neither_the_batch_nor_the_threads():
 def test_a_run_that_hangs_or_fails_marks_its_plan(monkeypatch, caplog):
     scenario = load_scenario(write())
     plan = Space(scenario, scenario.plan).seed
-    assert np.isfinite(SumoEvaluator(scenario).costs(plan, arrivals(1))).all()
+    assert np.isfinite(SumoSimulator(scenario).costs(plan, arrivals(1))).all()
     failing = scenario.replace(options=[*scenario.options, ("step-length", "-1")])
-    assert np.isnan(SumoEvaluator(failing).costs(plan, arrivals(1))).all()
-    monkeypatch.setattr(objective, "LEAST_LIMIT_S", 0.001)
-    monkeypatch.setattr(objective, "LIMIT_S_A_CROSSING", 0)
-    assert np.isnan(SumoEvaluator(scenario).costs(plan, arrivals(1))).all()
+    assert np.isnan(SumoSimulator(failing).costs(plan, arrivals(1))).all()
+    monkeypatch.setattr("evaluators.sumo.simulator.LEAST_LIMIT_S", 0.001)
+    monkeypatch.setattr("evaluators.sumo.simulator.LIMIT_S_A_CROSSING", 0)
+    assert np.isnan(SumoSimulator(scenario).costs(plan, arrivals(1))).all()
     assert "failed with status" in caplog.text and "was stopped" in caplog.text
 
 
@@ -129,11 +129,11 @@ def test_a_driver_waits_for_a_full_lane_that_the_own_one_leads_into():
     widening = '<edge id="WA"><split pos="0" lanes="0"/><split pos="-40" id="M" lanes="0 1"/></edge>'
     demand = flows({("WA", "An"): 700, ("WA", "As"): 100, ("EB", "AW"): 1500})
     scenario = load_scenario(write(network(lanes=2, more=widening), demand))
-    model, trips, paths = paths_of(scenario)
-    wide = next(link for link in model.links if link.heading.startswith("WA.") and not link.is_waiting_place)
+    simulator, trips, paths = paths_of(scenario)
+    wide = next(link for link in simulator.graph.links if link.heading.startswith("WA.") and not is_waiting_place(link))
     left = next(place for place, move in enumerate(wide.moves) if move.turn == "L")
     turns_left = np.isin(paths.vehicle, trips.vehicle[(trips.link == wide.index) & (trips.move == left)])
-    assert set(paths.lane[turns_left & (paths.link == wide.index)]) == {model.first_lane[wide.index] + 1}
+    assert set(paths.lane[turns_left & (paths.link == wide.index)]) == {simulator.graph.first_lane[wide.index]}
 
 
 def test_a_connection_may_let_drivers_block_its_junction():
@@ -146,7 +146,7 @@ def test_a_queue_does_not_let_a_side_street_in():
     more = '<edge id="AB" priority="9"><split pos="-30" id="M" idAfter="MB"/></edge>'
     net = network(more=more + '<edge id="side" from="s" to="M" priority="1"/>')
     red = program("B", (20, "Gr"), (3, "yr"), (40, "rG"))
-    model, _, paths = paths_of(load_scenario(write(net, flows({("WA", "BE"): 1000, ("side", "BE"): 200}), red)))
-    on = {link.heading: paths.link == link.index for link in model.links}
+    simulator, _, paths = paths_of(load_scenario(write(net, flows({("WA", "BE"): 1000, ("side", "BE"): 200}), red)))
+    on = {link.heading: paths.link == link.index for link in simulator.graph.links}
     joining_s = paths.time_s[1:][on["MB"][1:] & on["side"][:-1]]
     assert on["side"][paths.time_s == 599].sum() > 10 and not ((joining_s > 200) & (joining_s < 600)).any()

@@ -53,7 +53,7 @@ def test_movement_volumes_match_counts_that_do_not_balance():
 def test_a_free_run_costs_its_time_and_its_fuel():
     scenario = one_way(green=590, cycle=600, drivers={"speed_spread": 0}, simulation={"warm_up_s": 0})
     simulator = Simulator(scenario)
-    alone = simulator.model.demand.route(np.random.default_rng(0), np.array([0]), np.array([0]))
+    alone = simulator.demand.route(np.random.default_rng(0), np.array([0]), np.array([0]))
     seconds, gallons = (
         simulator.totals(space_of(scenario).seed, [simulator.builder.build(alone)]).reshape(-1, 2).sum(axis=0)
     )

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from streets import arrivals, generated, space_of
 
+from blackbox.control.live import Observation
+from evaluators.native.runs import connected, observe
 from evaluators.native.simulator import Simulator
 from strategies.controllers.belief import Belief
-from strategies.controllers.controller import Controller
+from strategies.controllers.controller import PlanningController
 from strategies.controllers.loop import Task, run_loop
-from strategies.controllers.observer import Observation, connected, observe
-from strategies.options import Options
+from strategies.search.options import Options
 from studies import compare, optimize, resume
 
 pytestmark = pytest.mark.usefixtures("brief_judging")
@@ -43,12 +44,12 @@ def test_nothing_unseen_changes_a_decision(solver):
     street = simulator.traffic(sample)
     is_connected = connected(street, sample, 0.5)
     # The second controller gets its own simulator, and looks at a street that differs in all that it may not see.
-    honest, probed = (Controller(Simulator(space.scenario, 1), space, solver, options(0.5)) for _ in range(2))
+    honest, probed = (PlanningController(Simulator(space.scenario, 1), space, solver, options(0.5)) for _ in range(2))
     while street.time_s < 200:
-        honest.decide(observe(simulator.model, street, is_connected, 200))
-        probed.decide(observe(simulator.model, tampered(simulator, street, is_connected), is_connected, 200))
+        command = honest.decide(observe(simulator.graph, street, is_connected, 200))
+        probed.decide(observe(simulator.graph, tampered(simulator, street, is_connected), is_connected, 200))
         assert (honest.timeline.window == probed.timeline.window).all()
-        street, _ = simulator.advance(honest.signals, street, honest.next_decision_s(street.time_s))
+        street, _ = simulator.advance(command.signals, street, command.until_s)
     assert honest.timeline.plan().n_periods > 1
 
 
@@ -57,7 +58,7 @@ def test_the_loop_itself_does_not_look_ahead():
     task, plans = Task(space.plan(space.start), space.vary, "dp", options(1), arrivals(1)[0]), []
     for late_s in (0, 9):
         simulator = Simulator(space.scenario, 1)
-        trips = simulator.model.demand.sample(task.sample)
+        trips = simulator.demand.sample(task.sample)
         street = simulator.builder.build(replace(trips, time_s=trips.time_s + late_s * (trips.time_s > 260)))
         simulator.traffic = lambda sample, street=street: street
         plans.append(run_loop(simulator, task).plan.respaced(1, 12).split[0])
@@ -69,7 +70,7 @@ def test_only_connected_vehicles_within_range_are_seen():
     simulator, sample = Simulator(space.scenario, 1), arrivals(1)[0]
     street, _ = simulator.advance(space.seed, simulator.traffic(sample), 300)
     counts = [
-        len(observe(simulator.model, street, connected(street, sample, p), r).lane)
+        len(observe(simulator.graph, street, connected(street, sample, p), r).lane)
         for p, r in ((0, 400), (0.3, 400), (1, 100), (1, 400))
     ]
     assert counts[0] == 0 and counts[3] == len(street.vehicles) > counts[2]

@@ -11,8 +11,8 @@ from blackbox import load_scenario
 from evaluators.function import FunctionEvaluator
 from evaluators.native.simulator import Simulator
 from strategies import Search
-from strategies.options import Options
-from strategies.search import Limits
+from strategies.search.budget import Limits
+from strategies.search.options import Options
 from strategies.solvers.auto.evolve import SETTLING, evolve
 from strategies.solvers.auto.pacing import in_time
 from strategies.solvers.auto.stages import try_near_cycles
@@ -33,7 +33,7 @@ def clock(monkeypatch):
         return real(simulator, plans, samples)
 
     monkeypatch.setattr(Simulator, "costs", costs)
-    monkeypatch.setattr("strategies.search.time", SimpleNamespace(perf_counter=lambda: now.s))
+    monkeypatch.setattr("strategies.search.search.time", SimpleNamespace(perf_counter=lambda: now.s))
 
 
 def cycles_s(result):

@@ -16,8 +16,8 @@ from streets import arrivals, one_way, small, space_of
 from blackbox import InputError
 from evaluators.native.simulator import Simulator
 from strategies import Search
-from strategies.options import Options
-from strategies.search import Limits
+from strategies.search.budget import Limits
+from strategies.search.options import Options
 from strategies.solvers import bayes, tpe
 from strategies.solvers.auto.evolve import _signs
 from strategies.solvers.auto.starts import best_start

@@ -17,9 +17,9 @@ from evaluators.native.simulator import Simulator
 from studies import optimize
 from studies.estimates import Gain
 from studies.evidence import SumoResult
+from studies.examination import examination_of
 from studies.explaining.explanation import explained
 from studies.explaining.losers import losers
-from studies.explaining.measuring import detailed, simulator_for
 from studies.explaining.parts import plans_apart
 from studies.report import answer
 from studies.report.page import report
@@ -35,7 +35,7 @@ def result():
 
 
 def explanation_of(result):
-    return explained(result, simulator_for(result))
+    return explained(result, examination_of(result))
 
 
 @pytest.mark.parametrize(("signal", "fault"), [(1, "offset"), (3, "offset"), (4, "split")])
@@ -59,7 +59,7 @@ def test_the_parts_add_up_and_each_is_a_legal_plan_simulated_alone(scenario, opt
     if options.get("vary") == VARY:  # any plan that differs in every way
         space = space_of(result.scenario, VARY)
         result = replace(result, plan=space.plan(space.sample(np.random.default_rng(0), 1)[0]))
-    explanation, simulator = explanation_of(result), simulator_for(result)
+    explanation, simulator = explanation_of(result), examination_of(result).simulator
 
     def cost(plan):
         result.scenario.check(plan)
@@ -88,7 +88,7 @@ def test_a_part_takes_nothing_of_the_others():
 
 
 def test_the_savings_are_those_of_the_measures(result):
-    before, after = (own.measures for own in detailed(result))
+    before, after = (own.measures for own in examination_of(result).details(result.plan))
     saved = {name: one.mean for name, one in explanation_of(result).savings.items()}
     assert saved == pytest.approx(
         {
@@ -105,7 +105,7 @@ def test_the_savings_are_those_of_the_measures(result):
 
 
 def test_a_loser_is_beyond_noise_and_matters(result):
-    before, _ = detailed(result)
+    before, _ = examination_of(result).details(result.plan)
     rng, served = np.random.default_rng(0), before.served.mean(axis=0)
     noise = rng.normal(0, 60, len(before.served))
     added_s = np.zeros_like(before.lost_s)

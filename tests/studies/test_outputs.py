@@ -19,12 +19,12 @@ from streets import small
 from blackbox import OffsetlabError, load_plan, load_scenario, save_plan, save_scenario
 from blackbox.formats.outputs import write_outputs
 from evaluators.native.compiler.caching import Cache
+from evaluators.sumo.folder import sumo_files
 from studies import export, optimize
 from studies.cli import parser
 from studies.cli.given import source_of
 from studies.cli.main import main
 from studies.cli.study_commands import resume_command_for
-from studies.exporting import sumo_files
 from studies.locks import alone_in
 from studies.shell import command_line
 

@@ -106,7 +106,7 @@ def test_an_engineer_explores_and_prints_the_report(browser):
                 trajectories(simulator, simulator.rings.batch([plan]), traffic, 150, 330),
                 trace(traces, "vehicle"),
             )
-            link = next(link for link in simulator.model.links if (link.junction, link.heading) == (2, "EB"))
+            link = next(link for link in simulator.graph.links if (link.junction, link.heading) == (2, "EB"))
             shown = dict(zip(zip(drawn["customdata"], drawn["x"]), drawn["y"]))
             on = np.flatnonzero(paths.link == link.index)
             feet = [shown[paths.vehicle[i], paths.time_s[i]] for i in on]

@@ -1,1 +1,8 @@
-"""SUMO scenarios, read with sumolib and SUMO's own programs, and signal programs written for them."""
+"""SUMO's files as a scenario, and plans as SUMO's programs.
+
+These modules register how such a scenario gives its lane graph, its demand, its parts, its map and another control.
+"""
+
+from blackbox.formats.sumo import control, drivers, parts, shapes, trips
+
+__all__ = ["control", "drivers", "parts", "shapes", "trips"]

@@ -7,15 +7,20 @@ from defusedxml.ElementTree import fromstring
 from blackbox.errors import InputError
 from blackbox.formats.sumo.elements import seconds
 from blackbox.formats.sumo.programs import ADAPTIVE, MIN_GREEN_S, NotSimulated, read_program
+from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.scenario.overrides import CONTROLS, with_control
+from blackbox.scenario.scenario import Scenario
 from blackbox.scenario.stages import StageController
-from blackbox.scenario.sumo import SumoScenario
 
 # netconvert's own maxDur for an actuated program.
 USUAL_MAX_GREEN_S = 50
 
 
-def retyped(scenario: SumoScenario, control: str) -> SumoScenario:
+@with_control.register
+def _with_control(scenario: SumoScenario, control: str) -> Scenario:
     """All "pretimed" at their durations, or all "actuated". Locked controllers stay as they are."""
+    if control not in CONTROLS[1:]:
+        return with_control.dispatch(Scenario)(scenario, control)
     changing = [c for c in scenario.controllers if not c.locked and c.is_actuated != (control == "actuated")]
     new = {controller.id: _retyped(scenario, controller) for controller in changing}
     return scenario.replace(controllers=[new.get(c.id, c) for c in scenario.controllers]) if new else scenario

@@ -14,10 +14,10 @@ from blackbox.formats.sumo import census
 from blackbox.formats.sumo.binaries import CENSUS, SumoError, run
 from blackbox.formats.sumo.configuration import Configuration
 from blackbox.formats.sumo.copies import Copy
+from blackbox.formats.sumo.edges import VehicleKind
 from blackbox.formats.sumo.elements import Document, is_true
 from blackbox.formats.sumo.flows import about_how_many
 from blackbox.record import parse
-from blackbox.scenario.edges import VehicleKind
 from blackbox.units import KMH_MPS
 
 MAX_TRIPS = 1_000_000

@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element
 
 from blackbox.errors import InputError
 from blackbox.formats.sumo.demand import Vehicle
+from blackbox.formats.sumo.edges import MAX_EDGE_LANES, MAX_EDGE_MOVES, MAX_EDGES, Connection, Edge
 from blackbox.formats.sumo.elements import is_true
-from blackbox.scenario.edges import MAX_EDGE_LANES, MAX_EDGE_MOVES, MAX_EDGES, Connection, Edge
 
 
 class UsedNetwork:

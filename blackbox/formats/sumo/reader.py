@@ -21,11 +21,11 @@ from blackbox.formats.sumo.left_out import left_out
 from blackbox.formats.sumo.network import UsedNetwork
 from blackbox.formats.sumo.programs import MIN_GREEN_S, NotSimulated, read_program
 from blackbox.formats.sumo.running import as_run, loaded_programs
+from blackbox.formats.sumo.scenario import PackedFile, SumoScenario
 from blackbox.formats.sumo.writer import file_names, unpack
 from blackbox.record import parse
 from blackbox.scenario.graph import named
 from blackbox.scenario.stages import StageController
-from blackbox.scenario.sumo import PackedFile, SumoScenario
 from blackbox.units import MAX_DURATION_S
 
 

@@ -14,10 +14,21 @@ from defusedxml.ElementTree import fromstring
 from blackbox.formats.sumo.demand import Vehicle
 from blackbox.formats.sumo.network import UsedNetwork
 from blackbox.formats.sumo.running import loaded_programs
-from blackbox.scenario.sumo import SumoScenario
+from blackbox.formats.sumo.scenario import SumoScenario
 
 Route = tuple[str, ...]
-BUILT_IN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi", "DEFAULT_RAILTYPE": "rail"}
+BUILT_IN = {
+    "DEFAULT_VEHTYPE": "passenger",
+    "DEFAULT_BIKETYPE": "bicycle",
+    "DEFAULT_TAXITYPE": "taxi",
+    "DEFAULT_RAILTYPE": "rail",
+}
+
+
+def vehicle_classes(scenario: SumoScenario) -> dict[str, str]:
+    """The vClass of each vType, by its id."""
+    stated = (kind for file in scenario.files for kind in fromstring(gzip.decompress(file.gzipped)).iter("vType"))
+    return BUILT_IN | {kind.get("id"): kind.get("vClass", "passenger") for kind in stated}
 
 
 def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> SumoScenario:
@@ -27,9 +38,8 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
     """
     contents = [gzip.decompress(one.gzipped) for one in scenario.files]
     roots = [fromstring(content) for content in contents]
-    classes = BUILT_IN | {one.get("id"): one.get("vClass") for root in roots for one in root.iter("vType")}
-    before = _vehicles(scenario)
-    after = _matched(before, [(classes.get(kind or "DEFAULT_VEHTYPE") or "passenger", route) for kind, route in taken])
+    before, classes = _vehicles(scenario), vehicle_classes(scenario)
+    after = _matched(before, [(classes.get(kind, "passenger"), route) for kind, route in taken])
     if after == before:
         return scenario
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as folder:

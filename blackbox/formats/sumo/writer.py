@@ -13,9 +13,9 @@ from blackbox.errors import InputError
 from blackbox.formats.files import write_file
 from blackbox.formats.sumo.elements import add, seconds, write_xml
 from blackbox.formats.sumo.programs import ADAPTIVE
+from blackbox.formats.sumo.scenario import PackedFile, SumoScenario
 from blackbox.scenario.controllers import Plan, Timing
 from blackbox.scenario.stages import StageController
-from blackbox.scenario.sumo import PackedFile, SumoScenario
 
 PROGRAMS, CONFIGURATION = "programs.add.xml", "run.sumocfg"
 _KINDS = {"net-file": "net", "route-files": "rou", "additional-files": "add"}

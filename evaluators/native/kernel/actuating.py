@@ -6,12 +6,13 @@ Detectors are read for all columns at once. A column is then looked at only when
 from blackbox.control.actuated import JUST_NOW
 from blackbox.control.rings import FREE, PRETIMED
 from blackbox.control.schedule import Schedule
+from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import columns, load, lowest, store
+from evaluators.native.compiler.simd import WIDTH, columns, load, lowest
 from evaluators.native.kernel.detecting import gapped
-from evaluators.native.kernel.layout import NEVER, Jobs, Load, Row, State, Street, Watch
+from evaluators.native.kernel.layout import Jobs, Load, Row, State, Street, Watch
 from evaluators.native.kernel.timers import (
     NONE,
     SKIPPED,
@@ -32,38 +33,50 @@ IN_TURN = -NEVER
 
 @part
 def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> int:
-    """Put each controller where its running cycle began. Returns the earliest such second."""
+    """Put each controller where its running cycle began, unless it resumes. Returns the earliest such second."""
     earliest = jobs.from_s
     for j in street.actuated:
-        controller, unit = at(street.controllers, j), at(state.units, j)
-        store(unit.look, NEVER)
-        for p in range(controller.first_phase, controller.end_phase):
-            phase, timer = at(state.phases, p), at(state.timers, p)
-            for times in (phase.green, phase.yellow, phase.end, phase.next_green, timer.detected):
-                store(times, -NEVER)
-            store(timer.gap_from, NEVER)
-            store(timer.served, 0)
-        for column in range(len(jobs.totals)):
-            plan = jobs.plan[column]
-            if schedule.mode[plan, j] == PRETIMED:
+        for column in range(WIDTH):
+            plan, sample = jobs.plan[column], jobs.sample[column]
+            if column >= len(jobs.totals) or schedule.mode[plan, j] == PRETIMED:
+                _switch_off(street, state, j, column)
                 continue
-            began = schedule.begin[plan, j]
-            earliest, at(state.clocks, j).cycle_end[column] = min(earliest, began // 10), NEVER
-            unit.look[column], unit.entered[column] = began // 10 * 10, began
-            unit.barrier[column], unit.free[column] = controller.end_barrier - 1, schedule.mode[plan, j] == FREE
-            for p in range(controller.first_phase, controller.end_phase):
-                timer = at(state.timers, p)
-                timer.split[column] = schedule.split[plan, 0, p]
-                timer.ped_cursor[column] = traffic.ped_cursors[jobs.sample[column], p]
-                timer.ped_due[column] = traffic.ped_calls[timer.ped_cursor[column]]
-            for b in range(controller.first_barrier, controller.end_barrier):
-                barrier, clock = at(street.barriers, b), at(state.barriers, b)
-                clock.row[column], clock.cycle_end[column] = -1, began
-                for r in range(barrier.first_ring, barrier.end_ring):
-                    at(state.currents, r).phase[column] = UNSTARTED
-                if b < controller.end_barrier - 1:
-                    _load(street, state, schedule, j, b, plan, column)
+            at(state.clocks, j).cycle_end[column] = NEVER
+            if not traffic.resumes[sample]:
+                _switch_off(street, state, j, column)
+                _switch_on(street, state, traffic, schedule, jobs, j, column)
+                earliest = min(earliest, schedule.begin[plan, j] // 10)
     return earliest
+
+
+@step
+def _switch_off(street: Street, state: State, j: int, column: int) -> None:
+    at(state.units, j).look[column] = NEVER
+    for p in range(at(street.controllers, j).first_phase, at(street.controllers, j).end_phase):
+        phase, timer = at(state.phases, p), at(state.timers, p)
+        for times in (phase.green, phase.yellow, phase.end, phase.next_green, timer.detected):
+            times[column] = -NEVER
+        timer.gap_from[column], timer.served[column], timer.peds_served[column] = NEVER, 0, 0
+
+
+@step
+def _switch_on(
+    street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, j: int, column: int
+) -> None:
+    controller, unit, plan = at(street.controllers, j), at(state.units, j), jobs.plan[column]
+    began = schedule.begin[plan, j]
+    unit.look[column], unit.entered[column] = began // 10 * 10, began
+    unit.barrier[column], unit.free[column] = controller.end_barrier - 1, schedule.mode[plan, j] == FREE
+    for p in range(controller.first_phase, controller.end_phase):
+        at(state.timers, p).split[column] = schedule.split[plan, 0, p]
+        at(state.timers, p).ped_due[column] = traffic.ped_calls[traffic.ped_cursors[jobs.sample[column], p]]
+    for b in range(controller.first_barrier, controller.end_barrier):
+        barrier, clock = at(street.barriers, b), at(state.barriers, b)
+        clock.row[column], clock.cycle_end[column] = -1, began
+        for r in range(barrier.first_ring, barrier.end_ring):
+            at(state.currents, r).phase[column] = UNSTARTED
+        if b < controller.end_barrier - 1:
+            _load(street, state, schedule, j, b, plan, column)
 
 
 @part
@@ -154,9 +167,9 @@ def _cross(
         if b == target:
             unit.barrier[column], unit.entered[column] = target, end
             break
-    for r in range(at(street.barriers, before).first_ring, at(street.barriers, before).end_ring * (target != before)):
+    for r in range(at(street.barriers, before).first_ring, at(street.barriers, before).end_ring):
         p = at(state.currents, r).phase[column]
-        if p >= 0:
+        if p >= 0 and target != before:
             finish(state, watch, p, end - at(street.settings, p).clearance, end, False, when)
     for r in range(at(street.barriers, target).first_ring, at(street.barriers, target).end_ring):
         p = at(state.currents, r).phase[column] if target == before else NONE

@@ -22,8 +22,10 @@ LOOKING_S, FEWER = 4, 3
 
 @step
 def side_towards(wanted: int, lane: int) -> int:
-    """For a tag. Lanes are counted from the kerb, which is taken to be on the right."""
-    return 0 if wanted >> lane & 1 else TO_LEFT_BAY if wanted >> lane else TO_RIGHT_BAY
+    """For a tag. A driver who could go either way goes towards the centre."""
+    if wanted >> lane & 1:
+        return 0
+    return TO_LEFT_BAY if wanted & (1 << lane) - 1 else TO_RIGHT_BAY
 
 
 @part
@@ -31,9 +33,8 @@ def compare_queues(street: Street, state: State, traffic: Load, index: int) -> N
     """Crawling drivers at the back make for a shorter queue beside them, until the two would be about even."""
     lane, queue = at(street.lanes, index), at(state.queues, index)
     link = at(street.links, lane.link)
-    for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
-        is_there = link.first_lane <= to < link.end_lane
-        todo = columns(load(queue.count) >= load(at(state.queues, to).count) + FEWER) if is_there else 0
+    for side, to in ((TO_LEFT_BAY, lane.left), (TO_RIGHT_BAY, lane.right)):
+        todo = columns(load(queue.count) >= load(at(state.queues, to).count) + FEWER) if to >= 0 else 0
         while todo:
             column = lowest(todo)
             todo &= todo - 1
@@ -60,7 +61,7 @@ def change_lanes(street: Street, state: State, traffic: Load, index: int) -> Non
     first_lane = at(street.links, lane.link).first_lane
     for place in range(queue.depth - 1, -1, -1):
         slot = at(state.slots, lane.first_slot + place)
-        for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+        for side, to in ((TO_LEFT_BAY, lane.left), (TO_RIGHT_BAY, lane.right)):
             tag, v = load(slot.tag), load(slot.v)
             seeking = (load(queue.count) > place) & ((tag & side) != 0)
             if not columns(seeking):
@@ -84,7 +85,7 @@ def _bar(street: Street, state: State, index: int) -> None:
     """One whose lane does not lead on waits at the line to be let in, while the lane beside it is on its way."""
     lane, queue = at(street.lanes, index), at(state.queues, index)
     tag, barred = load(at(state.slots, lane.first_slot).tag), splat(0)
-    for side, to in ((TO_LEFT_BAY, index + 1), (TO_RIGHT_BAY, index - 1)):
+    for side, to in ((TO_LEFT_BAY, lane.left), (TO_RIGHT_BAY, lane.right)):
         stray = (load(queue.count) > 0) & ((tag & side) != 0)
         if columns(stray):
             head = at(state.slots, at(street.lanes, to).first_slot)

@@ -7,7 +7,7 @@ from evaluators.native.kernel.changing import side_towards
 from evaluators.native.kernel.diverging import CRAWLING_MPS
 from evaluators.native.kernel.following import TOUCHING_M
 from evaluators.native.kernel.lanes import append, find_tail, length_of, remove, safe_gap
-from evaluators.native.kernel.layout import DIVERGES, MOVE_BITS, Load, Row, State, Street
+from evaluators.native.kernel.layout import DIVERGES, MOVE_BITS, TO_LEFT_BAY, Load, Row, State, Street
 
 
 @step
@@ -44,7 +44,8 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     x, v = head.x[column] - float(link.length), float(head.v[column])
     straight, fan = move.target[index - own.first_lane], move.fan[index - own.first_lane] & leg.wanted
     if fan and not fan >> (straight - link.first_lane) & 1:
-        straight = link.first_lane + lowest(fan)
+        while fan:  # up to the one nearest the kerb
+            straight, fan = link.first_lane + lowest(fan), fan & fan - 1
     # The lane straight ahead, unless one that suits the next turn is emptier and safe to change to.
     best, fewest = straight, at(state.queues, straight).count[column] - at(street.lanes, straight).reluctance
     others = leg.wanted & ~(1 << (straight - link.first_lane))
@@ -56,7 +57,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
         other = link.first_lane + place
         count = at(state.queues, other).count[column]
         if count < fewest and _may_change(street, state, other, move.feeder[place], head, x, column):
-            best, fewest = other, count
+            best, fewest = other, count + at(street.lanes, other).changes  # then a tie goes to the kerb
     joined = _queue_to_join(street, state, leg, best, column)
     if joined != best:
         best, v = joined, min(v, float(at(state.queues, joined).tail_v[column]))
@@ -82,7 +83,7 @@ def _queue_to_join(street: Street, state: State, leg: Row, index: int, column: i
         return index
     other = index
     while not leg.wanted >> (other - first) & 1:
-        other += 1 if leg.wanted >> (other - first) else -1
+        other += -1 if side_towards(leg.wanted, other - first) == TO_LEFT_BAY else 1
     queue = at(state.queues, other)
     is_queue = queue.count[column] > 0 and queue.tail_v[column] < CRAWLING_MPS
     return other if is_queue and queue.count[column] < at(street.lanes, other).holds_at_line else index

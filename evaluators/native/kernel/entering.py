@@ -2,6 +2,7 @@
 
 import math
 
+from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.rows import at
 from evaluators.native.compiler.simd import (
@@ -24,7 +25,6 @@ from evaluators.native.kernel.layout import (
     FAR,
     KIND_BITS,
     KIND_SHIFT,
-    NEVER,
     PACE_SHIFT,
     Jobs,
     Load,
@@ -104,7 +104,7 @@ def _enter(street: Street, state: State, link: Row, lanes: Vector, tag: Vector, 
         if columns(emptier):
             fits, place, v = _gap_at(street, state, index, emptier, -link.source, tag, length)
             best, best_place = where(fits, index, best), where(fits, place, best_place)
-            best_v, fewest = where(fits, v, best_v), where(fits, count, fewest)
+            best_v, fewest = where(fits, v, best_v), where(fits, count + lane.changes, fewest)  # as in crossing
     insert(street, state, best, best_place, Vehicles(splat(-link.source), best_v, tag, leg))
     return best >= 0
 

@@ -105,6 +105,13 @@ def _fuel(kind: Kind, v: Vector) -> Vector:
 
 
 @step
+def fuel_of(street: Street, tag: int, v: float) -> float:
+    """Gal/h of one vehicle."""
+    kind = at(street.kinds, tag >> KIND_SHIFT & KIND_BITS)
+    return kind.idle if v < IDLE_BELOW_MPS else kind.a + v * (kind.b + v * (kind.c + v * kind.d))
+
+
+@step
 def length_and_fuel(street: Street, usual: Kind, tag: Vector, v: Vector) -> tuple[Vector, Vector]:
     """Columns share their arrivals, so a rare kind is in few slots, and the others need not work it out."""
     length, fuel, kinds = splat(usual.length), _fuel(usual, v), tag & (KIND_BITS << KIND_SHIFT)

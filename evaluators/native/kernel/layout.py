@@ -2,7 +2,7 @@
 
 Positions are those of front bumpers, in metres from the stop line, so negative on the way to it.
 Signal times are in tenths of a second. A set of movements is a bit mask: bits 0 to 5 for the moves
-of one link, or up to 31 bits for those of one signal.
+of one link, or up to 31 bits for the heads of one signal.
 """
 
 from typing import Any, NamedTuple
@@ -10,18 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.control.actuated import NEVER as NEVER
+from blackbox.network.links import TO_DRIVEWAY, TO_LEFT, TO_RIGHT
 from evaluators.native.compiler.simd import WIDTH
 
 Table = NDArray[Any]
 Row = Any  # one record of a table
 
 FAR = 1e6  # where the leader is if there is none
-MAX_LANES = 24
+MAX_LANES, MAX_HEADS = 24, 31
 
 # A vehicle's tag holds all that is fixed while it is on one link.
 MOVE_BITS = 63
-TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK = 64, 128, 256
+SIDE_SHIFT = 6
+TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK = (side << SIDE_SHIFT for side in (TO_LEFT, TO_RIGHT, TO_DRIVEWAY))
 DIVERGES = TO_LEFT_BAY | TO_RIGHT_BAY | TO_SINK
 CHARGED = 512
 KIND_SHIFT, KIND_BITS = 10, 7
@@ -61,14 +62,8 @@ MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(
 TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
 # One that is slower than `moving` is no threat, unless it is the head and waits for the same lane, on a `joining` move.
 FOE = _record("lane bit joining", "moving")
-SIGNAL = _record(
-    "first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk first_window end_window "
-    "always free on_red"
-)
-# The moves that a phase sends on, from `delay` into its green to `overrun` into its yellow, or lets seek a gap.
-GREEN = _record("phase go filter delay overrun")
-# The same in a stage program, for a span from the end of a phase's green. None opens before that green does.
-WINDOW = _record("phase opens closes go filter")
+SIGNAL = _record("first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk always free on_red")
+GREEN = _record("phase delay opens closes go filter clearing")  # as in blackbox.network.heads, with a bit for each head
 CROSSWALK = _record("phase bit", "peds_per_h")
 OVERLAP = _record("phase following go filter")
 CONTROLLER = _record("first_phase end_phase first_barrier end_barrier")
@@ -85,10 +80,12 @@ SOURCE = _record("link first_entry end_entry")  # a link on which traffic starts
 # One sample of traffic.
 LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
 ARRIVAL = _record("time leg lanes")  # it enters in one of `lanes`
-VEHICLE = _record("lane leg", "x v")
-OBSERVED = _record("entered_s left_s stops standing", "lost_s queue_m")
+VEHICLE = _record("lane leg side", "x v rear_x")  # `side` has bits for its tag, beyond those of its leg
+OBSERVED = _record(
+    "entered_s left_s stops standing", "lost_s queue_m fuel", seconds=np.float64
+)  # fuel in gal/h times s
 MARK = _record("second lane leg", "x v")
-TRACING = _record("from_s every_s count")  # the count goes on when the trace is full
+TRACING = _record("from_s every_s count burns")  # the count goes on when the trace is full; `burns` asks for fuel
 SERVICE = _record("phase green yellow end ending")
 
 # The state of sixteen runs.
@@ -128,7 +125,7 @@ TIMER = _record(
     ready=_INTS,
     served=_INTS,
     ped_due=_INTS,
-    ped_cursor=_INTS,
+    peds_served=_INTS,
 )
 LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
 ENTRY = _record(due=_INTS, cursor=_INTS, lanes=_INTS, tag=_INTS, leg=_INTS)  # the first of a line that waits to enter
@@ -148,7 +145,6 @@ class Street(NamedTuple):
     signals: Table
     greens: Table
     overlaps: Table
-    windows: Table
     controllers: Table
     barriers: Table
     rings: Table
@@ -157,6 +153,7 @@ class Street(NamedTuple):
     zones: Table
     crosswalks: Table
     sources: Table
+    order: Table  # all lanes, in the order in which they act
     yielding: Table  # the lanes in which a driver may have to seek a gap
     abreast: Table  # the lanes with `changes` that have another beside them
     dropped: Table  # the lanes that end
@@ -193,6 +190,7 @@ class Load(NamedTuple):
     headways: Table  # [sample, lane] seconds
     ped_calls: Table  # by phase, then time in tenths; each phase's end with NEVER
     ped_cursors: Table  # [sample, phase] the first call
+    resumes: Table  # [sample] whether its actuated controllers are in the state already
 
 
 class Jobs(NamedTuple):

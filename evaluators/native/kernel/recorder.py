@@ -3,7 +3,7 @@
 from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
-from evaluators.native.kernel.following import IDLE_BELOW_MPS
+from evaluators.native.kernel.following import IDLE_BELOW_MPS, fuel_of
 from evaluators.native.kernel.lanes import length_of
 from evaluators.native.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
 from evaluators.native.kernel.prefetching import before_observing
@@ -44,7 +44,9 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                 seen, x, v = at(watch.legs, slot.leg[column]), slot.x[column], slot.v[column]
                 if seen.entered_s < 0:
                     seen.entered_s, seen.standing = now, PULLING_AWAY
-                seen.left_s = now + 1
+                seen.left_s, seen.seconds = now + 1, seen.seconds + 1
+                if tracing.burns:
+                    seen.fuel += fuel_of(street, slot.tag[column], v)
                 seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
                 if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
                     seen.stops += seen.standing != STANDING

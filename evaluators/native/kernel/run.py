@@ -6,6 +6,7 @@ from pathlib import Path
 
 from blackbox.control.schedule import Schedule
 from blackbox.demand.trips import SINKS
+from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.linking import Linked
 from evaluators.native.compiler.references import by_reference
@@ -16,14 +17,11 @@ from evaluators.native.kernel.changing import FEWER, LOOKING_S, change_lanes, co
 from evaluators.native.kernel.crossing import cross
 from evaluators.native.kernel.diverging import diverge
 from evaluators.native.kernel.entering import admit, call_next, charge_wait
-from evaluators.native.kernel.following import IDLE_BELOW_MPS, follow, idm_of, kind_of
+from evaluators.native.kernel.following import IDLE_BELOW_MPS, follow, fuel_of, idm_of, kind_of
 from evaluators.native.kernel.lanes import append
 from evaluators.native.kernel.layout import (
     CHARGED,
     FAR,
-    KIND_BITS,
-    KIND_SHIFT,
-    NEVER,
     PACE_SHIFT,
     Jobs,
     Load,
@@ -65,18 +63,20 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
             entry.due[column] = entry.due[column] if used else NEVER
         for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + used]):
             vehicle = at(traffic.vehicles, row)
-            tag = at(traffic.legs, vehicle.leg).tag
+            tag = at(traffic.legs, vehicle.leg).tag | vehicle.side
             append(street, state, vehicle.lane, column, vehicle.x, vehicle.v, tag, vehicle.leg)
+            at(state.queues, vehicle.lane).tail_x[column] = vehicle.rear_x
 
 
 @step
 def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     """Move every vehicle by one second. Each sees its leader unmoved: in a lane that moves later, or in a mirror."""
     busy, n_moving, n_crossing = False, 0, 0
-    for index in street.abreast[: len(street.abreast) * (now % LOOKING_S == 0)]:
-        if at(state.queues, index).depth >= FEWER:
-            compare_queues(street, state, traffic, index)
-    for index in range(len(street.lanes)):
+    if now % LOOKING_S == 0:
+        for index in street.abreast:
+            if at(state.queues, index).depth >= FEWER:
+                compare_queues(street, state, traffic, index)
+    for index in street.order:
         queue = at(state.queues, index)
         busy, queue.holding = busy | (queue.depth != 0), 0
         before_diverging(street, state, index)
@@ -97,7 +97,7 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
         store(mirror.tail_x, load(queue.tail_x))
         store(mirror.tail_v, load(queue.tail_v))
     # Lanes with vehicles are listed first, as a branch for each lane would be hard to foresee.
-    for index in range(len(street.lanes)):
+    for index in street.order:
         state.crossing[n_moving] = index
         n_moving += at(state.queues, index).depth != 0
     drivers, kind = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind)
@@ -127,16 +127,19 @@ def _book(state: State, jobs: Jobs) -> None:
 
 
 @step
-def _charge_rest(street: Street, traffic: Load, jobs: Jobs, column: int, index: int, x: float) -> None:
+def _charge_rest(street: Street, traffic: Load, jobs: Jobs, watch: Watch, column: int, index: int, x: float) -> None:
     """What is left of a trip, at its free speed. Without this, a plan would gain by holding vehicles back."""
     while at(traffic.legs, index).tag & CHARGED:
         leg = at(traffic.legs, index)
-        link, kind = at(street.links, leg.link), at(street.kinds, leg.tag >> KIND_SHIFT & KIND_BITS)
+        link = at(street.links, leg.link)
         v = 1.0 / (at(street.lanes, link.first_lane).inverse_speed * (leg.tag >> PACE_SHIFT))
         seconds = max(-x - (link.source if leg.move == SINKS else 0.0), 0.0) / v
-        fuel = kind.idle if v < IDLE_BELOW_MPS else kind.a + v * (kind.b + v * (kind.c + v * kind.d))
+        fuel = fuel_of(street, leg.tag, v)
         jobs.totals[column, link.account, 0] += seconds
         jobs.totals[column, link.account, 1] += seconds * fuel / 3600
+        if len(watch.legs):
+            at(watch.legs, index).seconds += seconds
+            at(watch.legs, index).fuel += seconds * fuel
         if leg.move < 0:
             break
         index += 1
@@ -144,7 +147,7 @@ def _charge_rest(street: Street, traffic: Load, jobs: Jobs, column: int, index: 
 
 
 @step
-def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
+def _finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch) -> None:
     for column in range(len(jobs.totals)):
         for source in range(len(state.entries)):
             row = at(state.entries, source).cursor[column]
@@ -153,12 +156,14 @@ def _finish(street: Street, state: State, traffic: Load, jobs: Jobs) -> None:
                 leg = at(traffic.legs, arrival.leg)
                 charge_wait(street, state, leg, column, jobs.to_s - max(arrival.time, jobs.from_s))
                 if jobs.settle:
-                    _charge_rest(street, traffic, jobs, column, arrival.leg, -float(at(street.links, leg.link).source))
+                    _charge_rest(
+                        street, traffic, jobs, watch, column, arrival.leg, -float(at(street.links, leg.link).source)
+                    )
                 row += 1
         for index in range(len(street.lanes) if jobs.settle else 0):
             for place in range(at(state.queues, index).count[column]):
                 slot = at(state.slots, at(street.lanes, index).first_slot + place)
-                _charge_rest(street, traffic, jobs, column, slot.leg[column], float(slot.x[column]))
+                _charge_rest(street, traffic, jobs, watch, column, slot.leg[column], float(slot.x[column]))
     _book(state, jobs)
 
 
@@ -182,7 +187,7 @@ def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: 
                 busy |= columns(load(at(state.gates, index).due) < NEVER) != 0
             if not busy:
                 break
-    _finish(street, state, traffic, jobs)
+    _finish(street, state, traffic, jobs, watch)
     log_showing(street, state, jobs, watch)
 
 

@@ -1,6 +1,7 @@
 """Signals: which movements may go in this second (Ban & Li 2018, eq. 6-10 and 37-46)."""
 
 from blackbox.control.schedule import Schedule
+from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
@@ -16,7 +17,7 @@ from evaluators.native.compiler.simd import (
     to_floats,
     where,
 )
-from evaluators.native.kernel.layout import NEVER, Jobs, Row, State, Street
+from evaluators.native.kernel.layout import Jobs, Row, State, Street
 
 
 @part
@@ -51,18 +52,12 @@ def show_lights(street: Street, state: State, now: int) -> None:
         for row in range(signal.first_green, signal.end_green):
             served = at(street.greens, row)
             phase = at(state.phases, served.phase)
-            yellow = load(phase.yellow)
-            green = (load(phase.green) <= now - served.delay) & (yellow > now - served.overrun)
-            go |= where(green, served.go, 0)
-            if served.filter:
-                seek |= where(green, served.filter, 0)
-                clearing |= where((yellow <= now) & (load(phase.end) > now), served.filter, 0)
-        for row in range(signal.first_window, signal.end_window):
-            window = at(street.windows, row)
-            phase = at(state.phases, window.phase)
             since = now - load(phase.yellow)
-            shown = (load(phase.green) <= now) & (since >= window.opens) & (since < window.closes)
-            go, seek = go | where(shown, window.go, 0), seek | where(shown, window.filter, 0)
+            shown = (load(phase.green) <= now - served.delay) & (since >= served.opens) & (since < served.closes)
+            go |= where(shown, served.go, 0)
+            if served.filter:
+                seek |= where(shown, served.filter, 0)
+                clearing |= where((since >= 0) & (load(phase.end) > now), served.clearing, 0)
         for row in range(signal.first_overlap, signal.end_overlap):
             overlap = at(street.overlaps, row)
             phase, following = at(state.phases, overlap.phase), at(state.phases, overlap.following)

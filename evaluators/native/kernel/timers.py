@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from blackbox.control.actuated import Ending
+from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.rows import at
 from evaluators.native.kernel.detecting import vehicle_calls
-from evaluators.native.kernel.layout import NEVER, Load, Row, State, Street, Watch
+from evaluators.native.kernel.layout import Load, Row, State, Street, Watch
 
 RUNNING, GAP_OUT, FORCE_OFF, SKIPPED = map(int, Ending)
 NONE = -1
@@ -83,13 +84,13 @@ def begin(street: Street, state: State, traffic: Load, p: int, start: int, stays
     coordinated = setting.coordinated != 0 and not when.free
     if stays:
         least_end = least_end if walks else when.now + 1
-        longest *= not (when.free and setting.max_recall != 0)
+        longest = 0 if when.free and setting.max_recall != 0 else longest
     else:
         phase.green[column], phase.yellow[column], phase.end[column] = start, NEVER, NEVER
         walks |= setting.ped_recall != 0
     while walks and timer.ped_due[column] <= start + setting.walk:
-        timer.ped_cursor[column] += 1
-        timer.ped_due[column] = traffic.ped_calls[timer.ped_cursor[column]]
+        timer.peds_served[column] += 1
+        timer.ped_due[column] = traffic.ped_calls[traffic.ped_cursors[when.sample, p] + timer.peds_served[column]]
     limit = start + longest if when.free or (setting.floating and not coordinated) else NEVER
     if not when.free:
         limit = min(limit, force_off(street, state, p, column))

@@ -9,10 +9,11 @@ from evaluators.native.reference.lanes import Street, Vehicle
 def enter(street: Street, vehicle: Vehicle) -> bool:
     link, b = vehicle.legs[0].link, street.drivers.deceleration_mps2
     vehicle.x = -link.source_m
-    for lane in sorted(vehicle.legs[0].lanes, key=lambda lane: len(street.lanes[link, lane])):
-        others, headway_s = street.lanes[link, lane], street.model.headways[link.index][lane]
+    lanes = [lane for lane in link.lane_order if lane in vehicle.first_lanes and street.has_room(link, lane)]
+    for lane in sorted(lanes, key=lambda lane: len(street.lanes[link, lane])):
+        others, headway_s = street.lanes[link, lane], link.headways_s[lane]
         place = sum(other.x >= vehicle.x for other in others)
-        v = top = min(link.speed_mps * vehicle.speed_factor, math.sqrt(b * link.source_m))
+        v = top = min(vehicle.desired_mps, math.sqrt(b * link.source_m))
         if place:
             leader = others[place - 1]
             if (room := leader.rear - vehicle.x - street.drivers.jam_gap_m) < 0:

@@ -4,11 +4,15 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from blackbox.demand.counts import demand_of
+from blackbox.network.building import lane_graph
 from blackbox.network.links import Link, Move
+from blackbox.scenario.scenario import Scenario
 from blackbox.scenario.vehicles import VehicleType
 from blackbox.units import MPH_MPS
+from evaluators.native.kernel.layout import FAR
 from evaluators.native.reference.signals import Aspect, Signals
-from evaluators.native.tables.street import StreetModel
+from evaluators.native.tables.street import BEYOND_LINE_M, SPARE_SLOTS
 from evaluators.native.tables.traffic import Traffic
 
 
@@ -18,6 +22,7 @@ class Leg:
     move: Move | None
     side: int
     lanes: list[int]
+    speed_factor: float
 
 
 @dataclass(eq=False)
@@ -25,7 +30,7 @@ class Vehicle:
     number: int
     arrives_s: int
     kind: VehicleType
-    speed_factor: float
+    first_lanes: list[int]
     legs: deque[Leg]
     x: float = 0.0
     v: float = 0.0
@@ -36,6 +41,13 @@ class Vehicle:
         return self.x - self.kind.length_m
 
     @property
+    def desired_mps(self) -> float:
+        return self.legs[0].link.speed_mps * self.legs[0].speed_factor
+
+    def can_stop(self, braking_mps2: float) -> bool:
+        return self.v**2 <= -min(2 * braking_mps2, FAR) * self.x
+
+    @property
     def move(self) -> Move | None:
         return self.legs[0].move
 
@@ -44,18 +56,21 @@ class Street:
     """`lanes` holds each lane's vehicles, the head first."""
 
     signals: Signals
-    aspects: dict[Move, Aspect]
 
-    def __init__(self, model: StreetModel, traffic: Traffic) -> None:
-        self.model, self.drivers = model, model.scenario.drivers
+    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
+        self.scenario, self.drivers, self.graph = scenario, scenario.drivers, lane_graph(scenario)
+        self.types = demand_of(scenario).types
         self.lanes: dict[tuple[Link, int], list[Vehicle]] = {
-            (link, lane): [] for link in model.links for lane in range(len(link.lanes))
+            (link, lane): [] for link in self.graph.links for lane in link.lane_order
         }
-        self.headways = dict(zip(self.lanes, traffic.headways.tolist()))
+        # This sample's, with which drivers follow. They judge gaps by their link's own.
+        self.headways_s = {
+            (k, lane): float(traffic.headways[self.graph.first_lane[k.index] + lane]) for k, lane in self.lanes
+        }
         self.now, self.seconds, self.gallons = 0, 0, 0.0
 
     def charge(self, vehicle: Vehicle) -> None:
-        if vehicle.arrives_s >= self.model.scenario.simulation.warm_up_s:
+        if vehicle.arrives_s >= self.scenario.simulation.warm_up_s:
             self.seconds += 1
             self.gallons += vehicle.kind.fuel_gal_per_h(vehicle.v / MPH_MPS) / 3600
 
@@ -64,12 +79,14 @@ class Street:
             self.drivers.jam_gap_m + v * headway_s + max(v**2 - leader_v**2, 0) / (2 * self.drivers.deceleration_mps2)
         )
 
-    def can_stop(self, vehicle: Vehicle) -> bool:
-        return vehicle.v**2 <= -2 * self.drivers.deceleration_mps2 * vehicle.x
+    def has_room(self, link: Link, lane: int) -> bool:
+        """A lane that lets drivers in is pushed back beyond its start, but only so far."""
+        most = int((link.storage_m(lane) + BEYOND_LINE_M + link.speed_mps) / min(t.length_m for t in self.types))
+        return len(self.lanes[link, lane]) < most + SPARE_SLOTS
 
     def tail(self, link: Link, lane: int) -> tuple[float, float]:
         vehicles = self.lanes[link, lane]
         return (vehicles[-1].rear, vehicles[-1].v) if vehicles else (math.inf, 0.0)
 
-    def goes(self, move: Move) -> bool:
-        return self.aspects[move].goes
+    def aspect(self, move: Move, lane: int) -> Aspect:
+        return self.signals.aspect(move.ways[lane].head)

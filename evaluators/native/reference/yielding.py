@@ -1,28 +1,28 @@
 """Turns that give way."""
 
-from blackbox.control.lights import Light
 from blackbox.network.links import Link, Move
 from evaluators.native.kernel.yielding import FOES_WATCHED, ROLLING_M, STOPPED_M, THREAT_M
 from evaluators.native.reference.lanes import Street
-from evaluators.native.tables.street import gap_s
 
 
 def closed_moves(street: Street, link: Link, lane: int) -> set[Move]:
-    closed = {move for move in link.moves if not street.goes(move)}
-    head = next(iter(street.lanes[link, lane]), None)
-    if head and head.move and head.move in closed and not street.aspects[head.move].held and lane not in link.dropped:
-        move, light = head.move, street.aspects[head.move].light
-        filters = light == Light.PERMITTED and move.yields_on_green
-        rolling = (filters or move.on_red == "free") and head.x > -ROLLING_M
-        clearing = move.yields_on_green and light in (Light.PERMITTED_YELLOW, Light.ALL_RED)
-        if rolling or ((clearing or move.on_red == "turn") and head.x > -STOPPED_M):
-            threats = (
-                other.move is foe
-                and other.x + other.v * gap_s(move) > -THREAT_M
-                and (street.goes(foe) or not street.can_stop(other))
-                for foe, foe_lane in move.foes
-                for other in street.lanes[foe.link, foe_lane][:FOES_WATCHED]
-            )
-            if not any(threats):
-                closed.remove(move)
+    closed = {move for move in link.moves if not street.aspect(move, lane).goes}
+    for head in street.lanes[link, lane][:1]:
+        if head.move and head.move in closed and head.move in link.moves_from(lane):
+            aspect = street.aspect(head.move, lane)
+            may_seek = (aspect.filters and head.x > -ROLLING_M) or (aspect.clears and head.x > -STOPPED_M)
+            if may_seek and not _is_threatened(street, head.move, lane):
+                closed.remove(head.move)
     return closed
+
+
+def _is_threatened(street: Street, move: Move, lane: int) -> bool:
+    way = move.ways[lane]
+    for foe, foe_lane in way.foes:
+        joins = (foe.to, foe.targets[foe_lane]) == (move.to, move.targets[lane])
+        for place, other in enumerate(street.lanes[foe.link, foe_lane][:FOES_WATCHED]):
+            is_coming = street.aspect(foe, foe_lane).goes or not other.can_stop(street.drivers.deceleration_mps2)
+            is_eager = other.v >= way.least_foe_mps or (joins and place == 0)
+            if other.move is foe and is_coming and is_eager and other.x + other.v * way.gap_s > -THREAT_M:
+                return True
+    return False

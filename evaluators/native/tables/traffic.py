@@ -2,22 +2,44 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from blackbox.arrays import Ints
-from blackbox.demand.trips import SINKS, Trips
-from blackbox.network.links import Link, Move
+from blackbox.demand.trips import Demand, Trips
+from blackbox.network.building import lane_graph
+from blackbox.network.calibration import HEADWAYS_S
 from blackbox.scenario.junctions import TURNS
+from blackbox.scenario.scenario import Scenario
+from blackbox.units import NEVER
+from evaluators.native.compiler.simd import WIDTH
 from evaluators.native.kernel import layout
-from evaluators.native.kernel.layout import Load, State, Table
-from evaluators.native.tables.calibration import HEADWAYS_S
-from evaluators.native.tables.street import StreetModel, bay_side
+from evaluators.native.kernel.layout import Load, State, Street, Table
+
+# The tables of the state that hold an actuated controller: its timers, its detectors and its pedestrian calls.
+_CONTROLLERS = ("phases", "units", "barriers", "currents", "timers")
+
+
+class Controllers(NamedTuple):
+    """The actuated controllers at one instant."""
+
+    modes: Ints
+    columns: list[Ints]
+
+    def restore(self, state: State, column: int) -> None:
+        for fields, values in zip(_fields(state), self.columns):
+            fields[:, column] = values
+
+
+def _fields(state: State) -> list[Table]:
+    """Each [field, column]."""
+    return [getattr(state, name).view(np.int32).reshape(-1, WIDTH) for name in _CONTROLLERS]
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """A run can start from any of these, under any plan."""
+    """A run can go on from any of these, under any plan that leaves the same controllers actuated, or none."""
 
     time_s: int
     trips: Trips
@@ -28,73 +50,48 @@ class Traffic:
     headways: Table  # [lane] seconds
     ped_calls: Table  # in tenths, by phase; each phase's end with NEVER
     ped_cursors: Ints  # [phase] its first row of `ped_calls`
+    controllers: Controllers | None = None
 
     @property
     def waiting(self) -> Table:
         """The arrivals that have not entered yet, due or not."""
-        ends = np.flatnonzero(self.arrivals["time"] == layout.NEVER)
+        ends = np.flatnonzero(self.arrivals["time"] == NEVER)
         return np.concatenate([self.arrivals[cursor:end] for cursor, end in zip(self.cursors, ends)])
 
 
-def lane_choices(link: Link, move: Move | None) -> list[tuple[int, list[int]]]:
-    """The ways to make a movement, one for each of its lanes: the bay side, if any, and the lanes to head for."""
-    if move is None:
-        return [(layout.TO_SINK, link.core)]
-    choices = []
-    for lane in move.lanes:
-        side = bay_side(link, lane)
-        mates = [other for other in move.lanes if bay_side(link, other) == side]
-        full = [other for other in mates if link.storage_m(other) == link.length_m]
-        choices.append((side, full or [link.core[0 if side == layout.TO_LEFT_BAY else -1]]))
-    return choices
-
-
 class TrafficBuilder:
-    def __init__(self, model: StreetModel) -> None:
-        self._model = model
+    def __init__(self, scenario: Scenario, demand: Demand, street: Street) -> None:
+        links, self._street, self._warm_up_s = lane_graph(scenario).links, street, scenario.simulation.warm_up_s
+        self._spacing_s = np.array([3600 / lane.saturation_flow_vph for link in links for lane in link.lanes])
         # By link and move, with SINKS and LEAVES as the last two.
-        shape = len(model.links), len(TURNS) + 2
-        self._n_choices = np.ones(shape, dtype=int)
-        self._choices = np.zeros((*shape, layout.MAX_LANES, 2), dtype=np.int32)
-        for link in model.links:
-            moves: list[tuple[int, Move | None]] = [*enumerate(link.moves), (SINKS, None)]
-            for place, move in moves:
-                bit = 1 << place if move else 0
-                choices = [(side | bit, sum(1 << i for i in lanes)) for side, lanes in lane_choices(link, move)]
-                self._n_choices[link.index, place] = len(choices)
-                self._choices[link.index, place, : len(choices)] = choices
-        self._spacing_s = np.array([3600 / lane.saturation_flow_vph for link in model.links for lane in link.lanes])
+        self._entry_of, self._entries = np.full((len(links), len(TURNS) + 2), -1), np.arange(len(demand.starts))
+        self._entry_of[tuple(zip(*demand.starts))] = self._entries
 
     def build(self, trips: Trips, time_s: int = 0, vehicles: Table | None = None) -> Traffic:
         """`vehicles` places some of the trips on the street; the others wait for their time."""
-        link, move = trips.link, trips.move
-        if trips.lanes is None:
-            tag, wanted = self._choices[link, move, (trips.lane_draw * self._n_choices[link, move]).astype(int)].T
-        else:
-            tag, wanted = (move >= 0) << move.clip(0), trips.lanes
-        charged = layout.CHARGED * (trips.time_s >= self._model.scenario.simulation.warm_up_s)
-        legs = np.empty(len(link), dtype=layout.LEG)
-        pace = np.minimum(trips.pace[trips.vehicle] + (0 if trips.slower is None else trips.slower), layout.MAX_PACE)
-        legs["tag"] = tag | (charged | trips.kind << layout.KIND_SHIFT)[trips.vehicle] | pace << layout.PACE_SHIFT
-        legs["link"], legs["move"], legs["wanted"] = link, move, wanted
+        link, move, legs = trips.link, trips.move, np.empty(len(trips.link), dtype=layout.LEG)
+        of_vehicle = np.where(trips.time_s >= self._warm_up_s, layout.CHARGED, 0) | trips.kind << layout.KIND_SHIFT
+        of_leg = np.where(move >= 0, 1 << move.clip(0), 0) | trips.side << layout.SIDE_SHIFT
+        legs["tag"] = of_vehicle[trips.vehicle] | of_leg | np.minimum(trips.pace, layout.MAX_PACE) << layout.PACE_SHIFT
+        legs["link"], legs["move"], legs["wanted"] = link, move, trips.lanes
         if vehicles is None:
             vehicles = np.zeros(0, dtype=layout.VEHICLE)
         outside = np.ones(len(trips), dtype=bool)
         outside[trips.vehicle[vehicles["leg"]]] = False
-        first, every = trips.first_leg[outside], np.arange(self._model.n_entries)
-        source = np.concatenate([self._model.entry_of[link[first], move[first]], every])
-        times = np.concatenate([trips.time_s[outside], np.full(len(every), layout.NEVER)])
+        first, every = trips.first_leg[outside], self._entries
+        source = np.concatenate([self._entry_of[link[first], move[first]], every])
+        times = np.concatenate([trips.time_s[outside], np.full(len(every), NEVER)])
         order = np.lexsort((times, source))
         arrivals = np.empty(len(order), dtype=layout.ARRIVAL)
-        lanes = wanted[first] if trips.first_lanes is None else trips.first_lanes[outside]
         arrivals["time"] = times[order]
-        arrivals["leg"], arrivals["lanes"] = (np.concatenate([own, 0 * every])[order] for own in (first, lanes))
+        for name, values in (("leg", first), ("lanes", trips.first_lanes[outside])):
+            arrivals[name] = np.pad(values, (0, len(every)))[order]
         cursors = np.searchsorted(source[order], every)
         return Traffic(time_s, trips, legs, arrivals, cursors, vehicles, self._headways(trips), *self._ped_calls(trips))
 
     def _headways(self, trips: Trips) -> Table:
         """A queue's spacing grows by about as much as its drivers' headway does."""
-        lanes = self._model.tables.lanes
+        lanes = self._street.lanes
         if trips.saturation is None:
             return np.ascontiguousarray(lanes["headway"])
         longer_s = self._spacing_s * (1 / trips.saturation - 1)
@@ -102,11 +99,11 @@ class TrafficBuilder:
 
     def _ped_calls(self, trips: Trips) -> tuple[Table, Ints]:
         """Phases without calls share the first row."""
-        calls, cursors = [layout.NEVER], np.zeros(len(self._model.rings.index), dtype=int)
+        calls, cursors = [NEVER], np.zeros(len(self._street.settings), dtype=int)
         for phase, times_s in enumerate(trips.ped_calls_s):
             if len(times_s):
                 cursors[phase] = len(calls)
-                calls += [*(10 * times_s).tolist(), layout.NEVER]
+                calls += [*(10 * times_s).tolist(), NEVER]
         return np.array(calls, dtype=np.int32), cursors
 
 
@@ -133,16 +130,21 @@ def pack(traffic: Sequence[Traffic]) -> Load:
         np.array([one.headways for one in traffic]),
         np.concatenate([one.ped_calls for one in traffic]),
         np.array([one.ped_cursors for one in traffic]) + first_call[:-1, None],
+        np.array([one.controllers is not None for one in traffic]),
     )
 
 
-def snapshot(model: StreetModel, state: State, started: Traffic, time_s: int) -> Traffic:
+def snapshot(street: Street, state: State, started: Traffic, time_s: int, modes: Ints) -> Traffic:
     """The first column of a state that was loaded with `started` alone."""
-    counts = state.queues["count"][: len(model.tables.lanes), 0]
+    counts = state.queues["count"][: len(street.lanes), 0]
     lane = np.repeat(np.arange(len(counts)), counts)
-    rows = np.arange(len(lane)) + (model.tables.lanes["first_slot"] - np.cumsum(counts) + counts)[lane]
+    rows = np.arange(len(lane)) + (street.lanes["first_slot"] - np.cumsum(counts) + counts)[lane]
     vehicles = np.empty(len(lane), dtype=layout.VEHICLE)
     vehicles["lane"] = lane
     for name in ("leg", "x", "v"):
         vehicles[name] = state.slots[name][rows, 0]
-    return replace(started, time_s=time_s, cursors=state.entries["cursor"][:, 0].astype(int), vehicles=vehicles)
+    vehicles["side"] = state.slots["tag"][rows, 0] & layout.DIVERGES
+    vehicles["rear_x"] = state.queues["tail_x"][lane, 0]  # only that of a lane's last vehicle is read
+    controllers = Controllers(modes, [fields[:, 0].copy() for fields in _fields(state)]) if modes.any() else None
+    cursors = state.entries["cursor"][:, 0].astype(int)
+    return replace(started, time_s=time_s, cursors=cursors, vehicles=vehicles, controllers=controllers)

@@ -12,13 +12,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Bools, Floats
+from blackbox.features import Feature
+from blackbox.network.building import lane_graph
 from blackbox.scenario.controllers import Plan
 from blackbox.scenario.parts import next_controllers, part_of
-from blackbox.scenario.sumo import SumoScenario
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
-from strategies.options import Options
-from strategies.search import Limits, Search, StopSearch
+from strategies.search.budget import Limits, StopSearch
+from strategies.search.options import Options
+from strategies.search.search import Search
 from strategies.solvers.auto.evolve import FINE, SETTLING, Pace, evolve, race
 from strategies.solvers.auto.pacing import RUNS
 from strategies.solvers.auto.partition import Area, partition
@@ -60,12 +62,7 @@ class Task(NamedTuple):
 
 
 def is_large(search: Search) -> bool:
-    """Given routes cannot be cut at the edge of an area, so a SUMO scenario is always searched whole."""
-    return (
-        len(search.space.beats) > LARGE
-        and search.evaluator.is_ours
-        and not isinstance(search.space.scenario, SumoScenario)
-    )
+    return len(search.space.beats) > LARGE and Feature.STATE in search.scorer.evaluator.offers
 
 
 def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int) -> Floats:
@@ -73,14 +70,17 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     space = search.space
     before = search.by_junction(best)
     areas = partition(next_controllers(space.scenario), min(AREA, math.ceil(len(space.beats) / 2)), search.rng)
-    columns = {tuple(area.core): np.isin(near.controller, area.core) & (near.kind != "half") for area in areas}
+    columns = {
+        tuple(area.core): np.isin(near.controller, area.core) & ~np.isin(near.kind, ("half", "own_cycle"))
+        for area in areas
+    }
     areas = [area for area in areas if columns[tuple(area.core)].any() and _volume_vph(space, area.core)]
     # Busiest first, so that the round ends on short tasks, and no core waits long for another.
     areas.sort(key=lambda area: -_volume_vph(space, area.core + area.border))
     shares = [(len(area.core) + len(area.border)) / len(space.beats) for area in areas]
-    plans_per_s = search.state.get("area_plans_per_s", 2 * search.runs_per_s)  # alike plans fill vectors better
-    left_s = search.seconds_left - RESERVE * len(search.arrivals) / search.runs_per_s
-    affordable = min(search.remaining - 2, left_s * plans_per_s) / (sum(shares) or np.inf)
+    plans_per_s = search.state.get("area_plans_per_s", 2 * search.scorer.runs_per_s)  # alike plans fill vectors better
+    left_s = search.budget.seconds_left - RESERVE * len(search.scorer.arrivals) / search.scorer.runs_per_s
+    affordable = min(search.budget.remaining - 2, left_s * plans_per_s) / (sum(shares) or np.inf)
     if not affordable >= LEAST_PLANS:
         return evolve(search, near, best, 3, FINE)
     done = search.state.get("area_plans", 0) if number else 0
@@ -88,10 +88,10 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     work = Work(plans, not number and plans >= PLANS[0], pace, time.time() + left_s)
     current = space.plan(best)
     tasks = [_task(search, current, area, columns[tuple(area.core)], work) for area in areas]
-    batches = [tasks] if search.evaluator.parallel == 1 else [[task] for task in tasks]
+    batches = [tasks] if search.scorer.evaluator.parallel == 1 else [[task] for task in tasks]
     began, spent = search.seconds, search.evaluations
-    outcomes = [outcome for batch in search.evaluator.map(_retime_all, batches) for outcome in batch]
-    search.evaluations += int(sum(share * count for share, (_, count) in zip(shares, outcomes)))
+    outcomes = [outcome for batch in search.scorer.evaluator.map(_retime_all, batches) for outcome in batch]
+    search.budget.charge(int(sum(share * count for share, (_, count) in zip(shares, outcomes))))
     search.state["area_plans_per_s"] = (search.evaluations - spent) / (search.seconds - began)
     search.state["area_plans"] = done + plans
 
@@ -114,8 +114,7 @@ def allotted(done: int, affordable: float, stops_early: bool) -> tuple[int, Pace
 
 
 def _volume_vph(space: Space, controllers: list[int]) -> float:
-    signals = (signal for j in controllers for signal in space.scenario.signals_of(space.scenario.controllers[j]))
-    return sum(movement.volume_vph for signal in signals for *_, movement in signal.movements())
+    return sum(link.volume_vph for link in lane_graph(space.scenario).links if link.controller in controllers)
 
 
 def _task(search: Search, current: Plan, area: Area, columns: Bools, work: Work) -> Task:
@@ -153,13 +152,13 @@ def _retime_all(simulator: Simulator, tasks: list[Task]) -> list[tuple[Plan, int
 def _retime(whole: Simulator, threads: Callable[[], int], task: Task, limits: Limits) -> tuple[Plan, int]:
     """The timings of the core, and how many plans that took."""
     part = part_of(whole.scenario, task.area.core + task.area.border)
-    simulator, space = Simulator(part, 1), Space(part, task.seed, task.vary, only=set(task.variables))
-    simulator.prices, limits.seconds = whole.prices, task.work.deadline - time.time()
+    simulator, space = Simulator(part, 1, whole.objective), Space(part, task.seed, task.vary, only=set(task.variables))
+    limits.seconds = task.work.deadline - time.time()
     search = Search(space, simulator, [], limits, task.options, lambda _: simulator.use_threads(threads()))
     near, best = Neighbourhoods(space), space.encode(space.rings.batch([task.start]))[0].astype(float)
     with suppress(StopSearch):
         if task.work.surveys:
             best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8)[0]
-        best = evolve(search, near, best, int(search.remaining) // RUNS, task.work.pace)
+        best = evolve(search, near, best, int(search.budget.remaining) // RUNS, task.work.pace)
     limits.budget = 0
     return space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core), search.evaluations

@@ -7,7 +7,8 @@ from scipy.linalg import hadamard
 
 from blackbox.arrays import Floats, Ints
 from blackbox.control.rings import PRETIMED
-from strategies.search import Search, finite
+from strategies.search.scorer import finite
+from strategies.search.search import Search
 from strategies.solvers.auto.pacing import RUNS, in_time
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
@@ -51,7 +52,7 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     unit = space.sizes * [STEP[kind] * ACTUATED.get(kind, 1) ** own for kind, own in zip(near.kind, is_actuated)]
     signs, path, variance = _signs(near, pairs, rng), [], None
     paces = np.transpose([np.geomspace(*ends, generations) for ends in pace])
-    for number in in_time(search, generations, after + 2 * len(search.arrivals)):
+    for number in in_time(search, generations, after + 2 * len(search.scorer.arrivals)):
         step, rate, offsets, least = paces[number]
         sigma = np.minimum(unit * step * np.where(space.periodic, offsets, 1), MOST_STEP * space.sizes)
         sigma = np.maximum(sigma, np.where(is_actuated, max(least, 0.5), least) * space.grain(mean))

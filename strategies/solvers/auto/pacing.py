@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from strategies.search import Search
+from strategies.search.search import Search
 
 # A generation's runs: opposite pairs of plans, each on two samples, or twice as many on arrivals that are known.
 RUNS = 32
@@ -21,9 +21,11 @@ class Ration(NamedTuple):
 
 def plans_left(search: Search) -> float:
     """As the budget counts them."""
-    runs_each = len(search.arrivals) if search.options.known_arrivals else 1
-    in_time = search.seconds_left * search.runs_per_s / runs_each if search.runs_per_s else math.inf
-    return max(min(search.remaining, in_time), 0)
+    runs_each = len(search.scorer.arrivals) if search.options.known_arrivals else 1
+    in_time = (
+        search.budget.seconds_left * search.scorer.runs_per_s / runs_each if search.scorer.runs_per_s else math.inf
+    )
+    return max(min(search.budget.remaining, in_time), 0)
 
 
 def affordable(search: Search, generations: int) -> int:
@@ -43,7 +45,7 @@ def ration(search: Search, rivals: int, plans_each: int) -> Ration:
 
 def can_afford_more(search: Search) -> bool:
     """Whether a study that was rationed now goes on with over twice what it has spent."""
-    has_more = search.remaining > 2 * search.evaluations and search.seconds_left > 2 * search.seconds
+    has_more = search.budget.remaining > 2 * search.evaluations and search.budget.seconds_left > 2 * search.seconds
     return has_more and search.state.pop("rationed", False)
 
 
@@ -52,7 +54,7 @@ def in_time(search: Search, generations: int, runs_after: int) -> Iterator[int]:
     began_s, number = search.seconds, 0
     while number < generations:
         yield number
-        spare_s = search.limits.seconds - began_s - (RUNS + runs_after) / search.runs_per_s
+        spare_s = search.budget.limits.seconds - began_s - (RUNS + runs_after) / search.scorer.runs_per_s
         if spare_s <= 0:
             return
         number = max(number + 1, math.ceil((generations - 1) * (search.seconds - began_s) / spare_s))

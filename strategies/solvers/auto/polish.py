@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from strategies.search import Search
+from strategies.search.search import Search
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 PATIENCE, SHAKES = 12, 1
@@ -13,8 +13,8 @@ def polish(search: Search, near: Neighbourhoods) -> None:
     """Once stuck, it goes on from a shaken copy of the best plan, unless that has stopped paying and it may end."""
     space, rng = search.space, search.rng
     batch = (
-        int(np.clip(search.remaining // 160 * 16, 16, 128))
-        if search.evaluations < 2000 and search.limits.budget < 2000
+        int(np.clip(search.budget.remaining // 160 * 16, 16, 128))
+        if search.evaluations < 2000 and search.budget.limits.budget < 2000
         else 128
     )
     vector, idle = search.best_vector, 0

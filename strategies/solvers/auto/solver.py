@@ -7,8 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats, Ints
+from blackbox.features import Feature
 from blackbox.space.stage_cycles import StageCycles
-from strategies.search import Search
+from strategies.search.search import Search
 from strategies.solvers.auto.areas import AREA_ROUNDS, is_large, search_areas
 from strategies.solvers.auto.cycles import scan_cycles, try_halves
 from strategies.solvers.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
@@ -40,7 +41,7 @@ def auto(search: Search) -> None:
     classical = space.encode(space.rings.batch([classical_plan(space)]))[0]
     search.evaluate([classical])
     fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
-    if search.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
+    if search.budget.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, near, classical.astype(float))
         if fixed_arrivals:  # the polish is still to come
@@ -48,10 +49,10 @@ def auto(search: Search) -> None:
         elif "stopped_early" in search.state:
             return
     changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
-    if changes_often and search.options.known_arrivals and search.evaluator.is_ours:
+    if changes_often and search.options.known_arrivals and Feature.STATE in search.scorer.evaluator.offers:
         dp(search)
-        search.evaluate(space.encode(search.best_plan))
-    search.check()
+        search.evaluate(space.encode(search.history.best_plan))
+    search.budget.check()
     polish(search, near)
 
 
@@ -117,4 +118,4 @@ def _saving(search: Search, before: Ints) -> float:
     if (before == search.best_vector).all():
         return 0
     old, new = search.probe(np.array([before, search.best_vector]), SAMPLES).sum(axis=1)
-    return float((old - new) / max(search.kept[0].cost - search.best_cost, 1e-9))
+    return float((old - new) / max(search.history.kept[0].cost - search.best_cost, 1e-9))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from blackbox.arrays import Floats
-from strategies.search import Search
+from blackbox.features import Feature
+from strategies.search.search import Search
 from strategies.solvers.auto.evolve import race
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
@@ -12,7 +13,7 @@ SAMPLES = 8
 
 def best_start(search: Search, near: Neighbourhoods, classical: Floats) -> Floats:
     best, own, is_split = search.best_vector.astype(float), search.space.start, np.isin(near.kind, ("barrier", "split"))
-    if not search.evaluator.is_ours or (own == classical)[is_split].all():
+    if Feature.STATE not in search.scorer.evaluator.offers or (own == classical)[is_split].all():
         return race(search, [best, classical], 1, SAMPLES)[0]
     theirs, ours = (np.where(is_split, splits, best) for splits in (classical, own))
     by_junction = search.probe(np.array([theirs, ours]), SAMPLES)

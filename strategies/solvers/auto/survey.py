@@ -4,8 +4,9 @@ so a few hundred random plans fit a model whose best points can be found by tryi
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.network.routes import streets
-from strategies.search import Search, finite
+from blackbox.network.building import lane_graph
+from strategies.search.scorer import finite
+from strategies.search.search import Search
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 # Waves in the difference of two offsets, by how many signals apart they are on a street.
@@ -56,7 +57,7 @@ def _fit(near: Neighbourhoods, angles: Floats, costs: Floats) -> tuple[Ints, Int
     """The total cost as a sum of waves: two controllers, a harmonic and a complex weight for each."""
     space, terms, spans = near.space, [], []
     zone_of, beats = space.cycles.zone_of, space.beats
-    for route in streets(space.scenario):
+    for route in lane_graph(space.scenario).streets:
         signals = [index for index in route.junctions if index < len(space.scenario.signals)]
         for apart, most in HARMONICS.items():
             for place, (j, k) in enumerate(zip(near.owner[signals], near.owner[signals[apart:]])):

@@ -12,8 +12,8 @@ from blackbox.demand.samples import Sample
 from blackbox.scenario.controllers import Plan
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
-from strategies.options import Options
-from strategies.search import Search
+from strategies.search.options import Options
+from strategies.search.search import Search
 from strategies.solvers.dp.planner import EXTRA_CYCLES, FREEDOM, Planner, cycle_starts
 
 
@@ -82,13 +82,19 @@ def plan_controller(simulator: Simulator, task: Task) -> Outcome:
 
 def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) -> list[PlanBatch]:
     """For each controller, the plan with its own splits planned anew. With dask, they are planned side by side."""
-    search.check()
-    space, evaluator, options = search.space, search.evaluator, search.options
+    search.budget.check()
+    space, evaluator, options = search.space, search.scorer.evaluator, search.options
     by_cycle = plan if plans_each_cycle(options) else every_cycle(space, plan)
     turns = math.ceil(len(controllers) / evaluator.parallel) or 1
-    common = by_cycle, space.rings.plan(space.seed), search.arrivals, options, decisions_for(space, options, by_cycle)
+    common = (
+        by_cycle,
+        space.rings.plan(space.seed),
+        search.scorer.arrivals,
+        options,
+        decisions_for(space, options, by_cycle),
+    )
     outcomes = evaluator.map(
-        plan_controller, [Task(j, *common, 0.8 * search.seconds_left / turns) for j in controllers]
+        plan_controller, [Task(j, *common, 0.8 * search.budget.seconds_left / turns) for j in controllers]
     )
     counts, plans = search.state.setdefault("dp", {"decisions": 0, "leaves": 0}), []
     for j, outcome in zip(controllers, outcomes):

@@ -9,14 +9,14 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.control.rings import PlanBatch
 from blackbox.control.schedule import Schedule, cycles_in_one, unroll
+from blackbox.network.calibration import discharge, queue_case
 from blackbox.network.capacity import filter_flow_vph
 from blackbox.network.links import Move
 from blackbox.space import Space
 from evaluators.measures.forecast import Forecast, forecast
 from evaluators.native.simulator import Simulator
-from evaluators.native.tables.calibration import discharge, queue_case
 from evaluators.native.tables.traffic import Traffic
-from strategies.options import Options
+from strategies.search.options import Options
 from strategies.solvers.dp.branching import branch
 from strategies.solvers.dp.queues import Queue
 from strategies.solvers.dp.recursion import Problem, Solution, end_stage_cost
@@ -33,7 +33,7 @@ EXTRA_CYCLES = 8
 
 class _Group(NamedTuple):
     phase: int
-    moves: list[int]  # indices into the model's moves
+    moves: list[int]  # indices into the lane graph's moves
     rates: Rates  # by kind of vehicle
     spacing_s: float
     lost_s: float
@@ -122,7 +122,7 @@ class Planner:
         plans = plan.repeat(len(splits) + 1)
         plans.split[1:, rows, self.phases] = splits[:, None]
         until_s = min(starts[rows.stop] // 10 + round(LOOK_AHEAD_CYCLES * self._space.cycle_s), self.simulator.end_s)
-        costs = self.simulator.dollars(self.simulator.totals(plans, traffic, until_s)).sum(axis=(1, 2))
+        costs = self.simulator.costs_from(plans, traffic, until_s).sum(axis=(1, 2))
         return plans[[int(costs.argmin())]], len(splits)
 
     def queues(self, arrivals: Forecast, begin: int, following: Floats, later: bool = False) -> list[Queue]:
@@ -161,28 +161,27 @@ class Planner:
 
     def _lane_groups(self) -> list[_Group]:
         """Movements of one approach and phase queue together. One that has two phases counts under each, by half."""
-        model, scenario = self.simulator.model, self.simulator.scenario
-        kinds = model.demand.types
+        graph, scenario, kinds = self.simulator.graph, self.simulator.scenario, self.simulator.demand.types
         members: dict[tuple[int, int, bool], list[Move]] = defaultdict(list)
-        for move in model.moves:
+        for move in graph.moves:
             if move.link.controller == self.controller and move.on_red != "free":
                 for number in move.protected + move.permitted:
                     filters = number in move.permitted and move.yields_on_green
-                    members[move.link.index, model.rings.index[self.controller, number], filters].append(move)
+                    members[move.link.index, self.simulator.rings.index[self.controller, number], filters].append(move)
         if not members:
             return []
         firsts = [moves[0] for moves in members.values()]
-        headways = np.array([[model.headways[move.link.index][move.lanes[0]]] for move in firsts])
+        headways = np.array([[move.link.headways_s[move.lanes[0]]] for move in firsts])
         flows = discharge(scenario.drivers, np.array([queue_case(move) for move in firsts]), headways)
         groups = []
         for ((_, phase, filters), moves), move, (spacing_s,), (lost_s,) in zip(members.items(), firsts, *flows):
             lanes = len({lane for own in moves for lane in own.lanes})
             share = 1 / min(len(own.protected + own.permitted) for own in moves)
-            counted = share * self.simulator.prices[int(not move.link.main_street)].any()
+            counted = share if move.link.main_street or not self.simulator.objective.main_street else 0
             full = rates(kinds, scenario.prices, move.link.speed_mps, scenario.drivers.acceleration_mps2)
             spacing_s = 3600 / filter_flow_vph(move) if filters else float(spacing_s)
             by_kind = full._replace(slow=counted * full.slow, standing=counted * full.standing)
-            indices = [model.moves.index(own) for own in moves]
+            indices = [graph.moves.index(own) for own in moves]
             groups.append(_Group(phase - self._first, indices, by_kind, share * spacing_s / lanes, float(lost_s)))
         return groups
 

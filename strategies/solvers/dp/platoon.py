@@ -6,12 +6,13 @@ from blackbox.arrays import Floats
 from blackbox.control.bands import is_green
 from blackbox.control.lights import movement_lights
 from blackbox.control.schedule import unroll
+from blackbox.demand.counts import CountedDemand
 from blackbox.scenario import Scenario
 from blackbox.space import Space
 from evaluators.measures.forecast import forecast
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
-from strategies.options import Options
+from strategies.search.options import Options
 from strategies.solvers.baselines import start_of
 from strategies.solvers.dp.planner import Planner
 
@@ -21,13 +22,13 @@ VEHICLES, APART_S = 4, 3
 def platoon_speeds(scenario: Scenario) -> tuple[Floats, Floats]:
     """Both [second, vehicle] in m/s, on the first through movement. The IDM's are NaN off the street."""
     simulator, space = Simulator(scenario, 1), Space(scenario, start_of(scenario).seed)
-    model, until_s = simulator.model, round(2 * space.cycle_s)
-    move = next(move for move in model.moves if move.turn == "T")
-    red_s = int(np.argmin(is_green(move, movement_lights(scenario, model.links, space.seed, until_s)[move])))
+    graph, until_s = simulator.graph, round(2 * space.cycle_s)
+    move = next(move for move in graph.moves if move.turn == "T")
+    red_s = int(np.argmin(is_green(move, movement_lights(scenario, graph.links, space.seed, until_s)[move])))
     same = np.ones(VEHICLES, dtype=int)
     times, rng = red_s - 5 + APART_S * np.arange(VEHICLES), np.random.default_rng(0)
     traffic = simulator.builder.build(
-        model.counts.route(rng, times, same * move.link.index, same * move.link.moves.index(move))
+        CountedDemand(scenario).route(rng, times, same * move.link.index, same * move.link.moves.index(move))
     )
     paths, idm = trajectories(simulator, space.seed, traffic, 0, until_s), np.full((until_s, VEHICLES), np.nan)
     idm[paths.time_s, paths.vehicle] = paths.speed_mps

@@ -3,8 +3,8 @@
 import numpy as np
 
 from blackbox.space import Space
-from strategies.options import Options
-from strategies.search import Search
+from strategies.search.options import Options
+from strategies.search.search import Search
 from strategies.solvers.dp.cycles import as_planned, plan_controllers, plans_each_cycle
 from strategies.solvers.dp.steady import improve_splits, steady_space
 
@@ -35,7 +35,7 @@ def _until_settled(search: Search) -> None:
 
 def _controller_by_controller(search: Search) -> None:
     space, options = search.space, search.options
-    began = search.best_plan if search.state.get("dp_done") else space.decode([search.best_vector])
+    began = search.history.best_plan if search.state.get("dp_done") else space.decode([search.best_vector])
     plan = as_planned(space, options, began, free=options.dp_cycle == "free")
     cost = search.evaluate_plans(space.rings.commanding(began))[0]
     for j in np.flatnonzero(space.splittable).tolist():

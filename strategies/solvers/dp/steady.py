@@ -17,8 +17,8 @@ from blackbox.scenario.controllers import Plan
 from blackbox.space import Space
 from evaluators.measures.forecast import forecast
 from evaluators.native.simulator import Simulator
-from strategies.options import Options
-from strategies.search import Search
+from strategies.search.options import Options
+from strategies.search.search import Search
 from strategies.solvers.dp.planner import Planner, Window
 
 # The DP's costs are summed over about this many cycles, to which every sample gives its share.
@@ -92,14 +92,14 @@ def improve_splits(search: Search, space: Space, plan: PlanBatch, cost: float) -
 
 def _moves(search: Search, space: Space, plan: PlanBatch, vector: Ints) -> Floats:
     """Steps [leaf, variable] from the plan's vector. The DP's come first, in case the budget ends."""
-    search.check()
+    search.budget.check()
     owner = np.array([one.controller if one.kind in ("barrier", "split") else -1 for one in space.variables])
     controllers = sorted(set(owner.tolist()) - {-1})
     if not controllers:
         return np.zeros((0, len(space)))
-    shares = np.array_split(controllers, min(search.evaluator.parallel, len(controllers)))
-    common = plan, space.rings.plan(space.seed), search.arrivals, search.options
-    found = search.evaluator.map(propose_splits, [Task(share.tolist(), *common) for share in shares])
+    shares = np.array_split(controllers, min(search.scorer.evaluator.parallel, len(controllers)))
+    common = plan, space.rings.plan(space.seed), search.scorer.arrivals, search.options
+    found = search.scorer.evaluator.map(propose_splits, [Task(share.tolist(), *common) for share in shares])
     moves = [
         stride * (target - vector) * (owner == j)
         for j, leaves in zip(controllers, (leaves for share in found for leaves in share))

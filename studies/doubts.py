@@ -1,9 +1,9 @@
 """Warnings about figures that a reader should check in the street before trusting them."""
 
+from blackbox.network.building import lane_graph
 from blackbox.scenario import Scenario
 from blackbox.scenario.graph import named
-from blackbox.scenario.sumo import SumoScenario
-from evaluators.measures.readings import Measures, MovementMeasures
+from evaluators.measures.figures import Measures, MovementMeasures
 
 # Two delays disagree badly if one is this many times the other, and this many seconds more.
 FACTOR, MARGIN_S = 2, 30
@@ -17,13 +17,11 @@ LEAST_GAIN = 0.01
 
 def doubts(scenario: Scenario, *plans: Measures) -> list[str]:
     """For one plan, or for the start and the plan after it."""
-    return of_plans(scenario, *plans) + (of_gain(scenario, *plans) if len(plans) == 2 else [])
+    return of_plans(scenario, *plans) + (of_gain(*plans) if len(plans) == 2 else [])
 
 
-def of_gain(scenario: Scenario, before: Measures, after: Measures) -> list[str]:
-    if isinstance(scenario, SumoScenario):
-        return _jammed(before, after)
-    return _lopsided(before, after)
+def of_gain(before: Measures, after: Measures) -> list[str]:
+    return _jammed(before, after) + _lopsided(before, after)
 
 
 def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
@@ -35,7 +33,7 @@ def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
                 f"{measures.gridlock:.0%} of the samples. Every vehicle is charged until the run is cut off; check the "
                 "counts there, and the greens that empty those links."
             )
-        odd = [one for one in measures.movements if _disagrees(one) and not isinstance(scenario, SumoScenario)]
+        odd = [one for one in measures.movements if _disagrees(one)]
         odd.sort(key=lambda one: -one.count_vph * abs(one.delay_s - one.hcm_delay_s))
         for one in odd[:MOST_NAMED]:
             found.append(
@@ -52,7 +50,7 @@ def _jammed(before: Measures, after: Measures) -> list[str]:
     """A few percent of capacity then decide who waits, and ours is not that near SUMO's."""
     worst = max(before.movements + after.movements, key=lambda one: one.delay_s * (one.count_vph >= LEAST_VPH))
     warning = (
-        f"More vehicles come than signal {worst.signal} can pass: those from {worst.movement} wait "
+        f"More vehicles come than signal {worst.signal} can pass: those of {worst.movement} wait "
         f"{worst.delay_s:.0f} s. "
         "In such a jam a few percent of capacity decide the saving; SUMO's runs are the better guide."
     )
@@ -65,15 +63,18 @@ def _disagrees(one: MovementMeasures) -> bool:
 
 
 def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str:
-    heading = one.movement[:2]
-    approach = next(signal for signal in scenario.nodes if signal.id == one.signal).approaches[heading]
+    move = next(
+        m
+        for m in lane_graph(scenario).moves
+        if (scenario.nodes[m.link.junction].id, m.name) == (one.signal, one.movement)
+    )
     if one.delay_s < one.hcm_delay_s:
-        if approach.movements[one.movement[2:]].on_red == "turn":
+        if move.on_red == "turn":
             return "The formula counts no turns on red; check that drivers can make them."
         return "The formula takes every counted vehicle to arrive, and at random; check the count and the lanes."
-    beside = [other for other in measures.movements if (other.signal, other.movement[:2]) == (one.signal, heading)]
-    queue_m = max(other.queue_m for other in beside)
-    if any(lane.bay_m and lane.bay_m < queue_m for lane in approach.lanes):
+    beside = {(one.signal, other.name) for other in move.link.moves}
+    queue_m = max(other.queue_m for other in measures.movements if (other.signal, other.movement) in beside)
+    if any(lane.bay_m and lane.bay_m < queue_m for lane in move.link.lanes):
         return "Its approach queues past a turn bay, which the formula leaves out; check the lanes and the bays."
     return "The formula knows nothing of platoons or of queues from the next signal; check the count and the lanes."
 

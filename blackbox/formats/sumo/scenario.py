@@ -10,9 +10,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from blackbox.features import Feature
+from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet
 from blackbox.record import Record
 from blackbox.scenario.controllers import Plan
-from blackbox.scenario.edges import MAX_EDGES, Connection, Edge, Fleet
 from blackbox.scenario.graph import Flow, Graph
 from blackbox.scenario.lefts import PermittedLeft
 from blackbox.scenario.scenario import Scenario
@@ -59,6 +60,20 @@ class SumoScenario(Scenario):
     @property
     def is_corridor(self) -> bool:
         return False
+
+    @property
+    def offers(self) -> frozenset[Feature]:
+        """SUMO takes only one timing for an actuated program."""
+        is_actuated = any(controller.is_actuated for controller in self.controllers)
+        return frozenset({Feature.SUMO_FILES} if is_actuated else {Feature.SUMO_FILES, Feature.TIMETABLES})
+
+    @property
+    def departures_s(self) -> tuple[int, ...]:
+        return self.fleet.departures_s
+
+    @property
+    def offset_clock(self) -> str:
+        return f", from SUMO's second {self.origin_s}"
 
     @property
     def own_plan(self) -> Plan:
@@ -118,7 +133,6 @@ class SumoScenario(Scenario):
         return self.replace(simulation=longer.simulation, fleet=fleet.model_copy(update=twice))
 
     def is_fit_of(self, other: Scenario) -> bool:
-        """Whether it has been fitted to SUMO, and differs in nothing else."""
         fitted = {"notes", "edges", "connections", "fleet", "headway_shares"}
         same = (getattr(self, name) == getattr(other, name, None) for name in set(type(self).model_fields) - fitted)
         return bool(self.headway_shares) and all(same)
@@ -127,7 +141,7 @@ class SumoScenario(Scenario):
         """Each signal that a route meets, with the place of the edge in the route and the metres to its end."""
         found: list[tuple[int, int, float]] = []
         for place, (pair, end_m) in enumerate(zip(pairwise(route), self.ends_m(route))):
-            if (j := self._signal_at.get(pair)) is not None and not (found and found[-1][0] == j):
+            if (j := self.signal_between.get(pair)) is not None and not (found and found[-1][0] == j):
                 found.append((j, place, end_m))
         return found
 
@@ -146,7 +160,15 @@ class SumoScenario(Scenario):
         )
 
     @cached_property
-    def _signal_at(self) -> dict[tuple[int, int], int]:
+    def connections_between(self) -> dict[tuple[int, int], list[Connection]]:
+        """By the edges that they join."""
+        found = defaultdict(list)
+        for way in self.connections:
+            found[way.edge, way.to].append(way)
+        return dict(found)
+
+    @cached_property
+    def signal_between(self) -> dict[tuple[int, int], int]:
         return {(one.edge, one.to): one.signal for one in self.connections if one.signal is not None}
 
     @cached_property

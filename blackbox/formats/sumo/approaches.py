@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from blackbox.scenario.sumo import SumoScenario
-
-NO_LINE = -1
+from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.network.links import NO_LINE, Link
+from blackbox.scenario.scenario import UNSIGNALIZED
 
 
 class Approaches(NamedTuple):
@@ -31,3 +31,11 @@ def approaches(scenario: SumoScenario) -> Approaches:
             metres += scenario.edges[edge].length_m
     lines = [max(own, key=own.__getitem__, default=NO_LINE) for own in votes]
     return Approaches(lines, [before_m.get(pair, math.inf) for pair in enumerate(lines)])
+
+
+def mark_roads(scenario: SumoScenario, links: list[Link]) -> None:
+    """A queue at a signal has the edges that bring most of its traffic, back to the line before."""
+    for link in links[: len(scenario.edges)]:
+        line = links[link.line]
+        if link.line != NO_LINE and line.controller != UNSIGNALIZED and link.volume_vph >= line.volume_vph / 2:
+            line.road_m = max(line.road_m or 0, link.before_line_m + link.length_m)

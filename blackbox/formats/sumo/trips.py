@@ -1,47 +1,57 @@
 """A SUMO scenario's own vehicles on their own routes, with other departure times and drivers in each sample."""
 
 import math
-from collections import defaultdict
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from blackbox.arrays import Ints
+from blackbox.demand.counts import demand_of
 from blackbox.demand.trips import LEAVES, PACE_UNIT, Trips
-from blackbox.network.edges import leads_to
-from blackbox.network.links import Link
-from blackbox.scenario.edges import Connection
-from blackbox.scenario.sumo import SumoScenario
-from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.formats.sumo.links import is_waiting_place, mirrored, move_between
+from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.network.building import lane_graph
+from blackbox.network.links import STAYS, Link, bits
+from blackbox.scenario.vehicles import VEHICLE_TYPES, VehicleType
 
 # A driver is in lane for the turns within this distance beyond the end of an edge.
 LOOK_AHEAD_M = 150.0
 # One who enters is for all within this distance, as with SUMO's departLane "best".
 ENTERING_M = 3000.0
-# Vehicles are simulated in groups by their length, each with the fuel use of one of our types.
-GROUPS = {3.0: "ev", 7.0: "sedan", 30.0: "bus", math.inf: "bus"}
+# Vehicles are simulated in classes by their length, each with the fuel use of one of our types.
+CLASSES = {"small": (3.0, "ev"), "car": (7.0, "sedan"), "heavy": (30.0, "bus"), "train": (math.inf, "bus")}
 
 
+class Groups(NamedTuple):
+    """The classes that a fleet has. A type's length takes in what its gap exceeds the usual one by."""
+
+    names: list[str]
+    types: list[VehicleType]
+    of_vehicle: Ints
+    usual: int
+
+
+def vehicle_groups(scenario: SumoScenario) -> Groups:
+    kinds = [scenario.fleet.kinds[index] for index in scenario.fleet.kind]
+    places = np.searchsorted([longest_m for longest_m, _ in CLASSES.values()], [kind.length_m for kind in kinds])
+    used, of_vehicle = np.unique(places, return_inverse=True)
+    spaces_m = np.array([kind.length_m + kind.min_gap_m - scenario.drivers.jam_gap_m for kind in kinds])
+    names = [list(CLASSES)[place] for place in used]
+    types = [
+        VEHICLE_TYPES[CLASSES[name][1]]._replace(length_m=max(spaces_m[of_vehicle == group].mean(), 1))
+        for group, name in enumerate(names)
+    ]
+    return Groups(names, types, of_vehicle, int(np.bincount(of_vehicle).argmax()))
+
+
+@demand_of.register(SumoScenario)
 class RouteDemand:
-    """`types` has a vehicle for each group. Its length takes in what its gap exceeds the usual one by.
-
-    `starts` has each link and move with which a trip begins.
-    """
-
-    def __init__(self, scenario: SumoScenario, links: list[Link]) -> None:
-        fleet, self._scenario = scenario.fleet, scenario
-        self._ways: dict[tuple[int, int], list[Connection]] = defaultdict(list)
-        for way in scenario.connections:
-            self._ways[way.edge, way.to].append(way)
+    def __init__(self, scenario: SumoScenario) -> None:
+        fleet, self._scenario, graph = scenario.fleet, scenario, lane_graph(scenario)
+        links, self._ways = graph.links, scenario.connections_between
+        self.classes, self.types, self._kind, self.usual_kind = vehicle_groups(scenario)
         kinds = [fleet.kinds[index] for index in fleet.kind]
-        groups, self._kind = np.unique(
-            np.searchsorted(list(GROUPS), [one.length_m for one in kinds]), return_inverse=True
-        )
-        spaces_m = np.array([one.length_m + one.min_gap_m - scenario.drivers.jam_gap_m for one in kinds])
-        self.types = [
-            VEHICLE_TYPES[list(GROUPS.values())[group]]._replace(length_m=max(spaces_m[self._kind == place].mean(), 1))
-            for place, group in enumerate(groups)
-        ]
-        self.usual_kind = int(np.bincount(self._kind).argmax())
         self._factor, self._spread, top_mps = np.array(
             [(k.speed_factor, k.speed_spread, k.top_speed_mps) for k in kinds]
         ).T
@@ -52,7 +62,10 @@ class RouteDemand:
         counts = [len(legs[trip]) for trip in trips]
         self._first_leg, self._vehicle = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(trips)), counts)
         self._link, self._move, self._lanes = np.array([leg for trip in trips for leg in legs[trip]]).T
-        best = {trip: _lanes(self._reach_m(fleet.routes[trip[0]], trip[1])[0], ENTERING_M) for trip in legs}
+        best = {
+            trip: _lanes(links[legs[trip][0][0]], self._reach_m(fleet.routes[trip[0]], trip[1])[0], ENTERING_M)
+            for trip in legs
+        }
         self._first_lanes = np.array([best[trip] for trip in trips])
         self.starts = sorted({own[0][:2] for own in legs.values()})
         self._slower = np.zeros(len(self._link), dtype=int)
@@ -61,7 +74,8 @@ class RouteDemand:
                 self._link[self._first_leg[vehicle] :][: counts[vehicle]] == edge
             )
             self._slower[own[:1]] += round(PACE_UNIT * stop_s * links[edge].speed_mps / links[edge].length_m)
-        self._departures_s, self._n_lanes = np.array(fleet.departures_s), sum(len(link.lanes) for link in links)
+        self._departures_s = np.array(fleet.departures_s)
+        self._sumo_lanes = np.array([graph.first_lane[link.index] + lane for link in links for lane in link.lane_order])
 
     def sample(self, seed: tuple[int, ...]) -> Trips:
         rng, count = np.random.default_rng(seed), len(self._kind)
@@ -71,24 +85,23 @@ class RouteDemand:
         time_s = np.maximum(last_s - np.abs(last_s - time_s), 0)
         factor = np.maximum(self._factor + self._spread * np.clip(rng.standard_normal(count), -3, 3), 0.2)
         pace = np.rint(PACE_UNIT * np.maximum(1 / factor, self._least_pace)).astype(int)
-        saturation = 1 + self._scenario.simulation.saturation_spread * np.clip(
-            rng.standard_normal(self._n_lanes), -2, 2
-        )
-        legs = self._vehicle, self._link, self._move, np.zeros(0)
-        lanes = {"lanes": self._lanes, "first_lanes": self._first_lanes}
-        return Trips(time_s, self._kind, pace, self._first_leg, *legs, saturation, (), slower=self._slower, **lanes)
+        deviations = np.clip(rng.standard_normal(len(self._sumo_lanes)), -2, 2)[self._sumo_lanes]
+        saturation = 1 + self._scenario.simulation.saturation_spread * deviations
+        legs = self._vehicle, self._link, self._move, self._lanes, np.full(len(self._link), STAYS)
+        pace = pace[self._vehicle] + self._slower
+        return Trips(time_s, self._kind, self._first_lanes, self._first_leg, *legs, pace, saturation)
 
     def _legs(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[tuple[int, int, int]]:
         """The link, the move and the wanted lanes."""
-        legs, wanted = [], self._wanted(route, vehicle_class)
+        legs, wanted = [], self._wanted(links, route, vehicle_class)
         for (edge, following), lanes in zip(pairwise(route), wanted):
-            place, move = next(one for one in enumerate(links[edge].moves) if leads_to(one[1], following))
-            legs.append((edge, place, lanes))
-            if move.to.index != following:
-                legs.append((move.to.index, 0, (1 << len(move.to.lanes)) - 1))
+            move = move_between(links[edge], following)
+            legs.append((edge, move.link.moves.index(move), lanes))
+            if is_waiting_place(move.to):
+                legs.append((move.to.index, 0, bits(range(len(move.to.lanes)))))
         return [*legs, (route[-1], LEAVES, wanted[-1])]
 
-    def _wanted(self, route: tuple[int, ...], vehicle_class: str) -> list[int]:
+    def _wanted(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[int]:
         """For each edge, a bit for each lane from which the route goes on furthest without a change of lane.
 
         To give way, drivers spread over every lane that leads on.
@@ -96,8 +109,8 @@ class RouteDemand:
         ways = [self._ways[pair] for pair in pairwise(route)]
         gives_way = [all(way.signal is None and way.yields_to for way in own) for own in ways]
         return [
-            _lanes(reach_m, 0 if spreads else LOOK_AHEAD_M)
-            for reach_m, spreads in zip(self._reach_m(route, vehicle_class), [*gives_way, False])
+            _lanes(links[edge], reach_m, 0 if spreads else LOOK_AHEAD_M)
+            for edge, reach_m, spreads in zip(route, self._reach_m(route, vehicle_class), [*gives_way, False])
         ]
 
     def _reach_m(self, route: tuple[int, ...], vehicle_class: str) -> list[dict[int, float]]:
@@ -114,7 +127,7 @@ class RouteDemand:
         return found[::-1]
 
 
-def _lanes(reach_m: dict[int, float], enough_m: float) -> int:
+def _lanes(link: Link, reach_m: dict[int, float], enough_m: float) -> int:
     """A bit for each lane that goes on far enough, or else furthest."""
     least_m = min(max(reach_m.values()), enough_m)
-    return sum(1 << lane for lane, own_m in reach_m.items() if own_m >= least_m)
+    return bits(mirrored(link, lane) for lane, metres in reach_m.items() if metres >= least_m)

@@ -4,8 +4,7 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.network.links import Link, Move
-from blackbox.scenario import Scenario
-from blackbox.scenario.vehicles import VEHICLE_TYPES, Drivers
+from blackbox.scenario.vehicles import Drivers
 
 HEADWAYS_S = np.linspace(0.5, 4.5, 21)
 DEPARTURE_HEADWAY_S = 0.8
@@ -16,24 +15,23 @@ LEAST_FLOW_VPH = 600
 QUEUED_M = 7.5  # a car and the gap before it
 
 
-def departure_headways(drivers: Drivers, links: list[Link], headways: list[list[float]]) -> list[float]:
-    """By link. Drivers who pull away from a signal follow closely, so its queue does not feel the next one's flow."""
-    found = [drivers.headway_s or DEPARTURE_HEADWAY_S] * len(links)
-    for move in (move for link in links for move in link.moves):
-        found[move.to.index] = min(found[move.to.index], *(headways[move.link.index][i] for i in move.lanes))
-    return found
+def calibrate(drivers: Drivers, links: list[Link]) -> None:
+    """Give each link its drivers. Those who pull away from a signal follow closely, whatever the next one's flow."""
+    usual_s = drivers.headway_s or DEPARTURE_HEADWAY_S
+    moves = [move for link in links for move in link.moves]
+    for link in links:
+        link.headways_s, link.departure_headway_s = [usual_s] * len(link.lanes), usual_s
+        link.departure_m = {"entry": -1.0, "inner": min(100.0, link.length_m / 2), "exit": 2 * link.length_m}[link.kind]
+        link.stopping_mps2 = drivers.deceleration_mps2
+    for move in moves:
+        move.turn_speed_mps = _turn_speed_mps(move)
+    if drivers.headway_s is None:
+        _fit_headways(drivers, links)
+    for move in moves:
+        move.to.departure_headway_s = min(move.to.departure_headway_s, *(move.link.headways_s[i] for i in move.lanes))
 
 
-def departure_m(link: Link) -> float:
-    """How far into a link they do so."""
-    return {"entry": -1.0, "inner": min(100.0, link.length_m / 2), "exit": 2 * link.length_m}[link.kind]
-
-
-def lane_headways(scenario: Scenario, links: list[Link]) -> list[list[float]]:
-    """Seconds, by link and lane."""
-    headways = [[scenario.drivers.headway_s or DEPARTURE_HEADWAY_S] * len(link.lanes) for link in links]
-    if scenario.drivers.headway_s is not None:
-        return headways
+def _fit_headways(drivers: Drivers, links: list[Link]) -> None:
     lanes = [(link, i) for link in links if link.moves for i in range(len(link.lanes)) if i not in link.dropped]
     cases = []
     for link, i in lanes:
@@ -43,34 +41,34 @@ def lane_headways(scenario: Scenario, links: list[Link]) -> list[list[float]]:
             flow_vph = max(min(flow_vph, stated / len(move.lanes)), LEAST_FLOW_VPH)
         cases.append((flow_vph, *queue_case(move)))
     distinct, which = np.unique(cases, axis=0, return_inverse=True)
-    spacings_s, _ = discharge(scenario.drivers, distinct[:, 1:], HEADWAYS_S)
+    spacings_s, _ = discharge(drivers, distinct[:, 1:], HEADWAYS_S)
     fitted = []
     for flow_vph, row in zip(distinct[:, 0], spacings_s):
         # Very short headways make the queue surge and stall; a slow road may not carry the flow at all.
         best = row.argmin()
         fitted.append(np.interp(3600 / flow_vph, np.maximum.accumulate(row[best:]), HEADWAYS_S[best:]))
     for (link, i), case in zip(lanes, which.ravel()):
-        headways[link.index][i] = round(float(fitted[case]), 2)
+        link.headways_s[i] = round(float(fitted[case]), 2)
     for link in links:
         for i in link.dropped:
-            headways[link.index][i] = headways[link.index][i - 1]
-    return headways
+            link.headways_s[i] = link.headways_s[i - 1]
 
 
-def green_shifts_s(drivers: Drivers, links: list[Link], headways: list[list[float]]) -> dict[Move, int]:
+def green_shifts_s(drivers: Drivers, links: list[Link]) -> dict[Move, int]:
     """By how many seconds drivers must run on into yellow, or if negative start late, to lose the stated time."""
     moves = [move for link in links for move in link.moves if move.stated.lost_time_adjust_s is not None]
     if not moves:
         return {}
-    cases, own = np.array([queue_case(move) for move in moves]), [headways[m.link.index][m.lanes[0]] for m in moves]
-    spacing_s, first_s = (part[:, 0] for part in discharge(drivers, cases, np.array(own)[:, None]))
+    cases = np.array([queue_case(move) for move in moves])
+    headways_s = np.array([[move.link.headways_s[move.lanes[0]]] for move in moves])
+    spacing_s, first_s = (part[:, 0] for part in discharge(drivers, cases, headways_s))
     # At the end of green, those who cannot stop go on. In a queue they pass at about this speed.
     speed = np.minimum(np.minimum(cases[:, 1], cases[:, 3]), DISCHARGE_MPS)
     lost_s = first_s - spacing_s / 2 - speed / (2 * drivers.deceleration_mps2)
     return {move: round(lost - (move.stated.lost_time_adjust_s or 0)) for move, lost in zip(moves, lost_s.tolist())}
 
 
-def turn_speed_mps(move: Move) -> float:
+def _turn_speed_mps(move: Move) -> float:
     """Infinite if it need not slow down, and never so low that its lanes could not carry their saturation flow."""
     stated = move.stated.turn_speed_mps
     if not stated or move.turn == "T":
@@ -82,8 +80,7 @@ def turn_speed_mps(move: Move) -> float:
 
 def queue_case(move: Move) -> tuple[float, float, float, float]:
     """The mean length of a movement's vehicles, and the speed limits before, beyond and at the line."""
-    length_m = sum(VEHICLE_TYPES[name].length_m * share for name, share in move.link.vehicles.items())
-    return round(length_m, 1), move.link.speed_mps, move.to.speed_mps, turn_speed_mps(move)
+    return round(move.link.vehicle_m, 1), move.link.speed_mps, move.to.speed_mps, move.turn_speed_mps
 
 
 def discharge(drivers: Drivers, cases: Floats, headways_s: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ class MovementMeasures:
     """Means for each vehicle, except `queue_m`: the 95th percentile of each cycle's back of queue.
 
     `volume_to_capacity` and `hcm_delay_s` are by the Highway Capacity Manual's formulas, at the greens that were shown.
-    `storage_m` is the length of its bay, or else of its road. `road_m` is None where a queue may run over many edges.
+    `storage_m` is the length of its bay, or else of its road. `road_m` is how far a queue may reach in the street.
     """
 
     signal: str

@@ -1,0 +1,35 @@
+"""Where the links of a SUMO scenario lie on a map."""
+
+import gzip
+from collections import defaultdict
+
+from defusedxml.ElementTree import fromstring
+
+from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.network.drawing import Line
+from blackbox.network.links import Link
+from blackbox.network.roads import LANE_M, MapRoad, roads_on_map
+
+
+@roads_on_map.register
+def _of_edges(scenario: SumoScenario, links: list[Link]) -> list[MapRoad]:
+    """An edge's link takes in the way across the junction before it, which is drawn from its busiest feeder."""
+    net = fromstring(gzip.decompress(next(one for one in scenario.files if one.option == "net-file").gzipped))
+    shapes = {
+        edge.get("id"): edge.findall("lane")[-1].get("shape") for edge in net.iter("edge") if len(edge.findall("lane"))
+    }
+    lines = [[complex(*map(float, one.split(",")[:2])) for one in shapes[edge.id].split()] for edge in scenario.edges]
+    feeders = defaultdict(list)
+    for move in (move for link in links for move in link.moves):
+        feeders[move.to.index].append((move.volume_vph, move.link.index))
+    for place in links[len(lines) :]:  # where drivers wait within a junction
+        across = Line(lines[max(feeders[place.index])[1]][-1], lines[place.moves[0].to.index][0])
+        lines.append(across.stretch(across.length_m, max(across.length_m - place.length_m, across.length_m / 2)))
+    side_m = -LANE_M if net.get("lefthand") == "true" else LANE_M
+    return [
+        MapRoad(
+            [lines[max(feeders[link.index])[1]][-1], *line] if link.index in feeders else line,
+            [side_m * lane for lane in range(len(link.lanes))],
+        )
+        for link, line in zip(links, lines)
+    ]

@@ -1,0 +1,1 @@
+"""What a run measures, and the costs that are made of that."""

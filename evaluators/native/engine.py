@@ -1,0 +1,172 @@
+"""The kernel behind plain calls: it takes plans and traffic, and shares the runs among threads."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.control.rings import PRETIMED, PlanBatch, Rings
+from blackbox.control.schedule import Schedule, unroll
+from blackbox.demand.counts import demand_of
+from blackbox.demand.samples import Sample
+from blackbox.demand.trips import Demand
+from blackbox.network.building import lane_graph
+from blackbox.scenario.scenario import Scenario
+from blackbox.units import NEVER
+from evaluators.cores import available_cores
+from evaluators.native.compiler.simd import WIDTH
+from evaluators.native.kernel import layout
+from evaluators.native.kernel.layout import Jobs, Load, State, Table, Watch
+from evaluators.native.kernel.run import simulate
+from evaluators.native.likeness import alike_together
+from evaluators.native.tables.street import Tables
+from evaluators.native.tables.traffic import Traffic, TrafficBuilder, pack, snapshot
+
+# Samples are held up to this many legs; or, to fill vectors on a large network, up to that many.
+CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
+
+
+def new_watch(n_legs: int, services: tuple[int, int] = (0, 0), fuel: bool = False) -> Watch:
+    """`services` is the number of samples, and the rows for each."""
+    watch = Watch(
+        np.zeros(n_legs, dtype=layout.OBSERVED),
+        np.zeros(0, dtype=layout.MARK),
+        np.array([(NEVER, 1, 0, fuel)], dtype=layout.TRACING),
+        np.zeros(services, dtype=layout.SERVICE),
+        np.zeros(services[0], dtype=np.int32),
+    )
+    watch.legs["entered_s"] = -1
+    return watch
+
+
+UNWATCHED = new_watch(0)
+
+
+@lru_cache(maxsize=4)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits a pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="offsetlab")
+
+
+def _draw(demand: Demand, builder: TrafficBuilder, sample: Sample) -> Traffic:
+    return builder.build(demand.sample(sample))
+
+
+class Recording(NamedTuple):
+    """One watched run."""
+
+    traffic: Traffic
+    legs: Table  # OBSERVED
+    services: Table  # SERVICE, of the actuated controllers
+    totals: Floats
+
+
+class Engine:
+    """Totals are arrays [..., street, quantity] of seconds and gallons."""
+
+    def __init__(self, scenario: Scenario, threads: int | None = None) -> None:
+        self.scenario, self.graph, self.rings = scenario, lane_graph(scenario), Rings(scenario)
+        self.demand = demand_of(scenario)
+        self.tables = Tables(scenario, self.demand, self.rings)
+        self.builder = TrafficBuilder(scenario, self.demand, self.tables.street)
+        self.end_s = scenario.simulation.planned_s + self.graph.run_on_s
+        self.use_threads(threads or available_cores())
+        legs = 2 * sum(move.volume_vph for move in self.graph.moves) * scenario.simulation.demand_end_s / 3600
+        self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), min(MOST_LEGS // (legs + 1), 2 * WIDTH), 1))
+        # Not a method: the cache would then keep its engine, and all that it drew, until a full collection.
+        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(partial(_draw, self.demand, self.builder))
+        self._local = threading.local()
+
+    def use_threads(self, threads: int) -> None:
+        self.threads, self.width = threads, WIDTH * threads
+
+    def compile(self) -> None:
+        """Load the kernel from its cache, or compile it, by running no second of no plan."""
+        one = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
+        self.advance(Schedule(one[0], one, one, one, 0 * one[0]), self.traffic((0, 0, 0)), 0)
+
+    def in_groups(self, samples: Sequence[Sample], most: int | None = None) -> Iterator[list[Traffic]]:
+        """Their traffic, as much at a time as is worth holding."""
+        size = min(self.samples_at_once, most or len(samples))
+        return ([*map(self.traffic, samples[first : first + size])] for first in range(0, len(samples), size))
+
+    def totals(
+        self,
+        plans: PlanBatch | Schedule,
+        traffic: Sequence[Traffic],
+        until_s: int | None = None,
+        watch: Watch = UNWATCHED,
+    ) -> Floats:
+        """[plan, sample, ...] from the traffic's time on, with unfinished trips completed at their free speed."""
+        schedule = self.schedule(plans)
+        n_plans, load = len(schedule.begin), pack(traffic)
+        # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
+        sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
+        order = alike_together(self.rings, schedule, WIDTH)
+        sample[-WIDTH:], plan = 0, order[plan]
+        totals = np.zeros((n_plans * len(traffic), self.tables.n_accounts, 2))
+        groups = iter(range(0, len(totals), WIDTH))
+
+        def work() -> None:
+            for first in groups:
+                part = slice(first, first + WIDTH)
+                jobs = Jobs(
+                    plan[part], sample[part], totals[part], int(traffic[0].time_s), int(until_s or self.end_s), True
+                )
+                self._run(traffic, load, schedule, jobs, watch)
+
+        helpers = min(self.threads, -(-len(totals) // WIDTH)) - 1
+        running = [_pool(self.threads, os.getpid()).submit(work) for _ in range(helpers)]
+        try:
+            work()
+        finally:
+            list(groups)  # after an interrupt, leave the other threads nothing more to take
+        for helper in running:
+            helper.result()
+        return totals.reshape(len(traffic), n_plans, -1, 2).swapaxes(0, 1)[np.argsort(order)]
+
+    def record(
+        self,
+        plan: PlanBatch | Schedule,
+        traffic: Sequence[Traffic],
+        until_s: int | None = None,
+        *,
+        services: int = 0,
+        fuel: bool = False,
+    ) -> list[Recording]:
+        """One plan on each traffic, with what every vehicle went through, and up to so many services of phases."""
+        ends = np.cumsum([len(sample.legs) for sample in traffic])
+        watch = new_watch(ends[-1], (len(traffic), services), fuel)
+        totals = self.totals(plan, traffic, until_s, watch)[0]
+        logged = (rows[:count] for rows, count in zip(watch.services, watch.n_services))
+        return list(map(Recording, traffic, np.split(watch.legs, ends[:-1]), logged, totals))
+
+    def advance(
+        self, plan: PlanBatch | Schedule, traffic: Traffic, until_s: int, watch: Watch = UNWATCHED
+    ) -> tuple[Traffic, Floats]:
+        """Run one plan up to a second. Returns the traffic then, and the totals on the way."""
+        schedule, first = self.schedule(plan), np.zeros(WIDTH, dtype=int)
+        jobs = Jobs(first, first, np.zeros((1, self.tables.n_accounts, 2)), int(traffic.time_s), int(until_s), False)
+        state = self._run([traffic], pack([traffic]), schedule, jobs, watch)
+        return snapshot(self.tables.street, state, traffic, until_s, schedule.mode[0]), jobs.totals[0]
+
+    def schedule(self, plans: PlanBatch | Schedule) -> Schedule:
+        schedule = unroll(self.rings, plans) if isinstance(plans, PlanBatch) else plans
+        return Schedule(*(np.require(part, np.int32, ["C", "W"]) for part in schedule))  # the compiled types
+
+    def _run(self, traffic: Sequence[Traffic], load: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> State:
+        if not hasattr(self._local, "state"):
+            self._local.state = self.tables.new_state()
+        if (jobs.from_s or load.resumes.any()) and schedule.mode.any():
+            for column in range(len(jobs.totals)):
+                saved, modes = traffic[jobs.sample[column]].controllers, schedule.mode[jobs.plan[column]]
+                if saved is None or ((modes != saved.modes) & (modes != PRETIMED)).any():
+                    raise ValueError("a controller can go on actuated only in the mode in which it has run so far")
+                saved.restore(self._local.state, column)
+        simulate(self.tables.street, self._local.state, load, schedule, jobs, watch)
+        return self._local.state

@@ -1,0 +1,75 @@
+"""What SUMO's vehicles went through, second by second, as journeys on the lane graph."""
+
+import math
+from collections.abc import Mapping
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.demand.trips import LEAVES, Demand
+from blackbox.network.lane_graph import LaneGraph
+from blackbox.network.links import NO_LINE, Link
+from blackbox.objective.readings import Journeys, Quantity
+from blackbox.scenario.vehicles import IDLE_BELOW_MPH, VehicleType
+from blackbox.units import MPH_MPS
+from evaluators.sumo.runs import Trip
+
+# A vehicle stops when it starts to idle. Creeping up in a queue is no new stop until it has been this fast.
+MOVING_MPS = 5.0
+# A link may have several edges. One who was within this and a second's travel of its end has passed its line.
+AT_END_M = 5.0
+
+Edges = Mapping[str, tuple[int, float]]  # by id: the link, and the metres from the edge's start to that link's end
+
+
+def journeys_in_sumo(graph: LaneGraph, edges: Edges, trips: list[Trip], kinds: list[int], demand: Demand) -> Journeys:
+    """`kinds` has each trip's class. Fuel is by our own formulas, as SUMO's are for other vehicles."""
+    legs, measured = [], []
+    for trip, kind in zip(trips, kinds):
+        route = _route(graph, [link for link, _ in groupby(edges[edge][0] for edge in trip.edges if edge in edges)])
+        legs += [(link, move, kind) for link, move in route]
+        measured.append(_measured([graph.links[link] for link, _ in route], edges, trip, demand.types[kind]))
+    link, move, of_leg = np.array(legs).T
+    return Journeys(link, move, of_leg, {name: np.concatenate([trip[name] for trip in measured]) for name in Quantity})
+
+
+def _route(graph: LaneGraph, links: list[int]) -> list[tuple[int, int]]:
+    """Each link with its move. A vehicle that never left has no edges, and counts on the first link."""
+    route = []
+    for link, following in pairwise(links):
+        onward = [(link, LEAVES)]  # where SUMO took a turn that the lane graph lacks
+        for place, move in enumerate(graph.links[link].moves):
+            if move.to.index == following:
+                onward = [(link, place)]
+            elif move.to.owed == "behind" and any(beyond.to.index == following for beyond in move.to.moves):
+                onward = [(link, place), (move.to.index, 0)]
+        route += onward
+    return [*route, (links[-1] if links else 0, LEAVES)]
+
+
+def _measured(links: list[Link], edges: Edges, trip: Trip, vehicle: VehicleType) -> dict[Quantity, Floats]:
+    found: dict[Quantity, Floats] = {name: np.zeros(len(links)) for name in Quantity}
+    indices = [link.index for link in links]
+    leg, is_standing, is_at_end = 0, False, False
+    for edge, position_m, speed_mps in trip.seconds:
+        link, to_end_m = edges.get(edge, (None, math.inf))
+        is_across = edge.startswith(":")  # a link takes in the way across the junction before it
+        if link in indices[leg:]:
+            leg = indices.index(link, leg)
+        elif is_across and is_at_end:
+            leg = min(leg + 1, len(links) - 1)
+        is_at_end = to_end_m - position_m <= speed_mps + AT_END_M
+        found[Quantity.TIME][leg] += 1
+        found[Quantity.DELAY][leg] += max(1 - speed_mps / links[leg].speed_mps, 1e-6)
+        found[Quantity.FUEL][leg] += vehicle.fuel_gal_per_h(speed_mps / MPH_MPS) / 3600
+        if not is_standing and speed_mps < IDLE_BELOW_MPH * MPH_MPS:
+            found[Quantity.STOPS][leg], is_standing = found[Quantity.STOPS][leg] + 1, True
+            if link is not None and links[leg].line != NO_LINE and not found[Quantity.QUEUE][leg]:
+                found[Quantity.QUEUE][leg] = to_end_m - position_m + links[leg].before_line_m
+        is_standing &= speed_mps <= MOVING_MPS
+    found[Quantity.DELAY] *= trip.lost_s / (found[Quantity.DELAY].sum() or 1)  # SUMO knows each driver's own speed
+    found[Quantity.VEHICLES][: leg + 1] = 1
+    for name, rate in ((Quantity.TIME, 1), (Quantity.DELAY, 1), (Quantity.FUEL, vehicle.idle_gal_per_h / 3600)):
+        found[name][0] += rate * trip.waited_s
+    return found

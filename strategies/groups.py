@@ -1,0 +1,64 @@
+"""The settings of a search, each stated once. The keywords, the flags, their help and the stored form come from here.
+
+A setting is annotated with its type, its help and any bounds. This imports nothing heavy, so help is quick.
+"""
+
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Gt, Le, Lt
+
+MAX_SAMPLES = 10_000
+SOLVER_NAMES = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webster or maxband"
+
+
+class Method:
+    """What a comparison has as its axes."""
+
+    solver: Annotated[str, SOLVER_NAMES] = "auto"
+    update_every: Annotated[int | None, "let the plan change after so many cycles, or none", Ge(1)] = None
+    penetration: Annotated[float | None, "control live, seeing this share of the vehicles", Ge(0), Le(1)] = None
+
+
+class Sampling:
+    """What a plan is scored on."""
+
+    seed: Annotated[int, "of the arrivals and the solver (default: 0)", Ge(0), Lt(2**63)] = 0
+    samples: Annotated[int, "sets of random arrivals that score each plan", Ge(1), Le(MAX_SAMPLES)] = 1
+    known_arrivals: Annotated[bool, "one set, known in advance, as in the paper"] = False
+    objective: Annotated[Literal["all", "main-street", "custom"], "whose cost counts (default: all)"] = "all"
+
+
+class Effort:
+    """How long a search goes on. Without a budget or a time limit, auto stops once more search no longer pays."""
+
+    budget: Annotated[int | None, "plans to score in all", Ge(1)] = None
+    time_limit: Annotated[float | None, "seconds to search", Gt(0)] = None
+    keep: Annotated[Literal["usual", "all"], "with all, every evaluation of any solver is stored"] = "usual"
+
+
+class Scope:
+    """What may change, and what scores the plans."""
+
+    vary: Annotated[
+        tuple[str, ...], "any of offsets, splits, sequence and cycle (default: the first two, and cycle for a .sumocfg)"
+    ] = ("offsets", "splits")
+    max_changes: Annotated[int | None, "retime at most so many controllers", Ge(1)] = None
+    simulator: Annotated[Literal["offsetlab", "sumo"], "what scores the plans (default: offsetlab)"] = "offsetlab"
+    refine: Annotated[int, "SUMO runs to spend on the best plans after the search", Ge(0), Le(MAX_SAMPLES)] = 0
+
+
+class Tuning:
+    """Options of single solvers."""
+
+    cold_start: Annotated[bool, "do not begin an update interval from the best unchanging plan"] = False
+    plain: Annotated[bool, "let nomad, bayes or tpe search the whole space at once"] = False
+    start_from: Annotated[Literal["baseline", "dp"], "begin a black-box solver from the DP's plan"] = "baseline"
+    surrogate: Annotated[Literal["auto", "gp", "forest"], "the model that bayes fits"] = "auto"
+    dp_cycle: Annotated[Literal["branch", "exact", "free"], "how the DP keeps the cycle, if at all"] = "branch"
+    dp_splits: Annotated[Literal["cycle", "interval"] | None, "how often its splits change on known arrivals"] = None
+    dp_tolerance_s: Annotated[int, "of the DP's end-stage cost, in seconds (default: 5)", Ge(0), Le(30)] = 5
+    dp_weight: Annotated[float, "of that cost, in dollars a second squared (default: 1)", Ge(0)] = 1.0
+    corridor_solver: Annotated[
+        Literal["nomad", "bayes", "tpe", "cmaes", "random", "auto"], "for the offsets of two-level (default: nomad)"
+    ] = "nomad"
+    range_m: Annotated[float, "metres from a signal within which vehicles are seen (default: 400)", Gt(0)] = 400

@@ -1,0 +1,46 @@
+"""All that is simulated in order to judge a study's findings and to show them."""
+
+from collections import deque
+
+from evaluators.measures.measuring import Details
+from evaluators.native.simulator import Simulator
+from studies.findings import Findings
+from studies.gate.rules import Gate
+
+
+class Examination:
+    def __init__(self, findings: Findings, simulator: Simulator) -> None:
+        self.simulator, self.gate = (
+            simulator,
+            Gate(findings.scenario, findings.settings, findings.start_plan, simulator),
+        )
+        arrivals = findings.settings.judging
+        is_as_gate = arrivals == self.gate.arrivals
+        # Those of the start and of a plan, on the arrivals that the gain refers to.
+        self.details = self.gate.details if is_as_gate else Details(simulator, findings.start_plan, arrivals)
+
+    def is_of(self, findings: Findings) -> bool:
+        gate = self.gate
+        return gate.scenario is findings.scenario and (gate.settings, gate.start) == (
+            findings.settings,
+            findings.start_plan,
+        )
+
+
+# A report usually follows its study at once, and need not simulate again what judged that. This changes no result.
+_latest: deque[Examination] = deque(maxlen=1)
+
+
+def examination_of(findings: Findings, threads: int | None = None, simulator: Simulator | None = None) -> Examination:
+    """`simulator` is one that has drawn some of the arrivals already."""
+    examination = next((kept for kept in tuple(_latest) if kept.is_of(findings)), None)
+    if examination is None:
+        _latest.clear()
+        scenario = findings.scenario
+        examination = Examination(
+            findings, simulator or Simulator(scenario, threads, findings.settings.travel_cost(scenario))
+        )
+        _latest.append(examination)
+    elif threads:
+        examination.simulator.use_threads(threads)
+    return examination

@@ -1,0 +1,84 @@
+"""The groups of settings that each job takes, and their form as keywords and flags. This imports nothing heavy."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
+
+from annotated_types import Gt
+
+from strategies.groups import Effort, Method, Sampling, Scope, Tuning
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Checking:
+    """The runs in SUMO that give the verdict on a .sumocfg."""
+
+    check: Annotated[bool, "the runs in SUMO that give the verdict on a .sumocfg"] = True
+    check_limit: Annotated[float, "seconds that those runs may take (default: 900)", Gt(0)] = 900
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Where the work runs. It never changes a result."""
+
+    threads: Annotated[int | None, "in this process (default: all cores), or on each dask worker (default: 1)"] = None
+    workers: Annotated[int | None, "start so many dask workers on this machine"] = None
+    cluster: Annotated[str | None, "start those as jobs of slurm, pbs, sge, lsf, htcondor, moab or oar"] = None
+    scheduler: Annotated[str | None, "join the dask scheduler at this address"] = None
+    client: Annotated[Any, "use this dask client"] = None
+
+
+OF_COMPARE = Sampling, Effort, Scope, Tuning
+OF_OPTIMIZE = Method, *OF_COMPARE, Checking
+OF_RESUME = Effort, Checking
+
+
+class Setting(NamedTuple):
+    name: str
+    kind: Any
+    help: str
+    default: Any
+
+
+def settings_of(*groups: type) -> list[Setting]:
+    return [
+        Setting(name, get_args(annotation)[0], get_args(annotation)[1], getattr(group, name))
+        for group in groups
+        for name, annotation in inspect.get_annotations(group).items()
+    ]
+
+
+def stated(given: Mapping[str, Any], *groups: type) -> dict[str, Any]:
+    """Those of some keywords that belong to these groups. None stands for one that was left out."""
+    return {name: given[name] for name, *_ in settings_of(*groups) if given.get(name) is not None}
+
+
+def flag_name(keyword: str) -> str:
+    """A flag leaves out the unit. That of a setting which is on by default turns it off."""
+    return "no-check" if keyword == "check" else keyword.removesuffix("_s").removesuffix("_m").replace("_", "-")
+
+
+def takes(*groups: type) -> Callable[[Function], Function]:
+    """For a function with `**keywords`: it takes those of these groups, and its signature and docstring list them."""
+
+    def decorate(function: Any) -> Any:
+        *named, _ = (signature := inspect.signature(function)).parameters.values()
+        added = [setting for setting in settings_of(*groups) if setting.name not in signature.parameters]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        named += [inspect.Parameter(name, keyword, default=None, annotation=kind | None) for name, kind, *_ in added]
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            signature.replace(parameters=named).bind(*arguments, **keywords)
+            return function(*arguments, **keywords)
+
+        vars(checked)["__signature__"] = signature.replace(parameters=named)
+        checked.__doc__ = inspect.cleandoc(function.__doc__ or "") + "".join(
+            f"\n    {s.name}: {s.help}." for s in added
+        )
+        return checked
+
+    return decorate
