@@ -1,4 +1,4 @@
-"""Writes api.md from the docstrings of the public names. Run it with: python docs/make_api.py"""
+"""Writes api.md from the docstrings, and features.md from the declarations. Run it with: python docs/make_api.py"""
 
 import dataclasses
 import importlib
@@ -6,6 +6,13 @@ import inspect
 import re
 from pathlib import Path
 from typing import Any
+
+from blackbox import load_scenario
+from blackbox.features import SIMULATORS, Feature
+from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.scenario.overrides import with_control
+from strategies.solvers.registry import SOLVERS
+from studies.capabilities import USES
 
 PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots")
 # The methods and properties that are public. A class's fields all are.
@@ -19,6 +26,13 @@ INTRODUCTION = """# API reference
 
 These names are public, and keep working in later releases. [Python](python.md) has examples. This page is made from the
 docstrings by `python docs/make_api.py`.
+"""
+FEATURES = """# What works with what
+
+Scenarios, simulators, solvers and controllers declare what they offer and need. The table lists each use that needs
+something. Any other use works on every scenario, with every simulator and solver. A study that asks for what is not
+offered is refused before it starts. The simulator `custom` is [an objective of your own](python.md).
+`python docs/make_api.py` makes this page from the declarations.
 """
 
 
@@ -65,5 +79,30 @@ def page() -> str:
     return "\n\n".join(paragraphs) + "\n"
 
 
+def features() -> str:
+    """Each use, beside what can serve it."""
+    providers = {"scenario": scenario_kinds(), "simulator": SIMULATORS}
+    providers["solver"] = {name: solver.offers for name, solver in SOLVERS.items()}
+    lines = [FEATURES, "| Use | Needs | Scenarios | Simulators | Solvers |", "| --- | --- | --- | --- | --- |"]
+    for use in USES:
+        cells = [use.name, "; ".join(feature.description for feature in Feature if feature in use.needs)]
+        for kind, offers in providers.items():
+            needs = {feature for feature in use.needs if feature.provider == kind}
+            cells.append(", ".join(name for name in offers if needs <= offers[name]) if needs else "any")
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def scenario_kinds() -> dict[str, frozenset[Feature]]:
+    """What a scenario offers depends on its format, and on its signals' control."""
+    street = load_scenario("intersection-1")
+    signals = {"fixed": street.controllers, "actuated": with_control(street, "actuated").controllers}
+    of_sumo = {
+        f"{name} SUMO programs": SumoScenario.model_construct(controllers=signals[name]).offers for name in signals
+    }
+    return {"UTDF, TOML": street.offers, **of_sumo}
+
+
 if __name__ == "__main__":
     Path(__file__).with_name("api.md").write_text(page(), "utf-8")
+    Path(__file__).with_name("features.md").write_text(features(), "utf-8")

@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import uuid
 from pathlib import Path
 
@@ -11,6 +12,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with Ctrl-C ignored
 gc.set_threshold(20_000)  # as the command does: numba and SciPy leave many objects to look through
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
+import numpy as np
+
 from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.links import is_waiting_place
 
@@ -91,6 +93,26 @@ def write(net=None, demand=None, additional="", options="", folder="own"):
     }.items():
         Path(folder, name).write_text(text, "utf-8")
     return Path(folder, "street.sumocfg")
+
+
+def generated_sumo(seed):
+    """The configuration of a street with random lanes, right of way, programs, vehicles and demand."""
+    rng = np.random.default_rng(seed)
+    widening = '<edge id="WA"><split pos="0" lanes="0"/><split pos="-40" id="M" lanes="0 1"/></edge>'
+    net = [
+        lambda: network(lanes=2),
+        lambda: network("--tls.default-type", "actuated", lanes=2),
+        lambda: network("--tls.unset", "B", lanes=3),
+        lambda: network(lanes=2, more='<edge id="AB"><lane index="0" allow="bus"/></edge>'),
+        lambda: network("--lefthand", "--tls.default-type", "actuated", lanes=2, more=widening),
+        lambda: network("--no-internal-links", more='<edge id="AB"><split pos="-12" id="M"/></edge>'),
+        lambda: network("--tls.join", "--tls.join-dist", "400", lanes=2),
+        lambda: network("--tls.default-type", "NEMA", lanes=2),
+    ][seed % 8]()
+    turning = {("WA", "BN"): 80, ("WA", "BS"): 80, ("EB", "As"): 80, ("nA", "BE"): 80, ("sA", "BN"): 60}
+    volumes = {way: vph * rng.uniform(0.7, 2.2) for way, vph in (FLOWS | turning).items()}
+    buses = '<vType id="bus" vClass="bus"/><flow id="buses" type="bus" from="WA" to="BE" end="300" period="50"/>'
+    return write(net, buses + flows(volumes, end=300))
 
 
 def contents(folder="own"):

@@ -50,9 +50,10 @@ def test_the_tutorial_leads_to_a_sheet_that_can_be_signed(capsys):
     assert "<span>Signature</span>" in Path("results/report.html").read_text("utf-8")
 
 
-def test_the_api_reference_has_the_present_docstrings():
-    made = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    assert (ROOT / "docs" / "api.md").read_text("utf-8") == made, "run python docs/make_api.py"
+@pytest.mark.parametrize(("name", "maker"), [("api.md", "page"), ("features.md", "features")])
+def test_a_page_that_is_made_from_the_code_is_up_to_date(name, maker):
+    made = runpy.run_path(str(ROOT / "docs" / "make_api.py"))[maker]()
+    assert (ROOT / "docs" / name).read_text("utf-8") == made, "run python docs/make_api.py"
 
 
 def test_the_scenario_example():

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.arrays import Ints
+from blackbox.arrays import Bools, Ints
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Controller, Plan, Timing
 from blackbox.units import tenths
@@ -115,12 +115,9 @@ class Rings:
         self._barrier_first = np.array([b[0][0] for b in barriers for ring in b for _ in ring])
         width = max(map(len, rings))
         self._mates = np.array([ring + [p] * (width - len(ring)) for ring in rings for p in ring])
-        self._references = np.array(
-            [
-                np.resize([self.index[j, n] for n in c.references], max(len(c.references) for c in self.controllers))
-                for j, c in enumerate(self.controllers)
-            ]
-        )
+        references = [[self.index[j, n] for n in c.references] for j, c in enumerate(self.controllers)]
+        most = max(map(len, references))
+        self._references = np.array([np.resize(of_controller, most) for of_controller in references])
         events = np.array([[controller.reference] for controller in self.controllers])
         dont_walk = np.array([tenths(phase.dont_walk_s) for phase in phases])
         self._from_end = np.isin(events, ["yellow", "end", "dont_walk"])
@@ -154,30 +151,30 @@ class Rings:
 
     def joins_cycle(self, batch: PlanBatch) -> NDArray[np.bool_]:
         """[B, J] whether a free controller is coordinated: retimed, and on a cycle that another one keeps too."""
-        cycle = self.cycle(batch.split[:, 0])
-        joins = np.zeros(cycle.shape, dtype=bool)
-        for j, own in self._free.items():
-            joins[:, j] = self.shares_cycle(cycle, j)
-            if own is not None:
-                phases = self.controller == j
-                changed = (batch.split[..., phases] != own.split) | (batch.position[..., phases] != own.position)
-                joins[:, j] &= changed.any(axis=(1, 2)) | (batch.start[:, 0, j] != own.start.item())
-        return joins
+        free, stated, is_timed = self._free
+        changed = (batch.split != stated.split) | (batch.position != stated.position)
+        is_retimed = np.logical_or.reduceat(changed.any(axis=1), self._first_phase, axis=1)
+        is_retimed |= batch.start[:, 0] != stated.start[:, 0]
+        return free & (is_retimed | ~is_timed) & self.share_cycles(self.cycle(batch.split[:, 0]))
 
     @staticmethod
-    def shares_cycle(cycle: Ints, j: int) -> NDArray[np.bool_]:
-        """[B] whether another controller has the cycle of controller j, or half or twice it."""
-        others, mine = np.delete(cycle, j, axis=1), cycle[:, [j]]
-        return ((others == mine) | (others == 2 * mine) | (2 * others == mine)).any(axis=1)
+    def share_cycles(cycles: Ints) -> Bools:
+        """[B, J] whether another controller has the same cycle, or half or twice it."""
+        shares = []
+        for row in cycles:
+            _, place, counts = np.unique(row, return_inverse=True, return_counts=True)
+            shares.append((counts[place] > 1) | np.isin(2 * row, row) | np.isin(row, 2 * row))
+        return np.array(shares)
 
     @cached_property
-    def _free(self) -> dict[int, PlanBatch | None]:
-        """Each free controller's own timing."""
-        return {
-            j: Rings([c]).batch([Plan(timings={c.id: (c.timing,)})]) if c.timing else None
-            for j, c in enumerate(self.controllers)
-            if c.control == "free" and c.joins_cycles
+    def _free(self) -> tuple[Bools, PlanBatch, Bools]:
+        """[J] which controllers could join a cycle; the stated timings; and [J] which have one."""
+        stated: dict[str, tuple[Timing, ...]] = {
+            c.id: (c.timing or Timing(cycle_s=c.min_cycle_s, splits_s=c.least_splits_s, sequence=c.sequence),)
+            for c in self.controllers
         }
+        free = np.array([c.control == "free" and c.joins_cycles for c in self.controllers])
+        return free, self.batch([Plan(timings=stated)]), np.array([c.timing is not None for c in self.controllers])
 
     def local_start(self, split: Ints, position: Ints) -> Ints:
         """When each phase begins after the start of its controller's first barrier."""

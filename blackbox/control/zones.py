@@ -2,9 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 
-from blackbox.scenario.graph import Node, within
+from blackbox.scenario.graph import Node, groups
 
 
 def shared_cycle_s(cycles: list[float]) -> float | None:
@@ -17,13 +16,10 @@ def shared_cycle_s(cycles: list[float]) -> float | None:
 def find_zones(cycles_s: Mapping[Node, float], beside: Callable[[Node], Iterable[Node]]) -> list[list[Node]]:
     """Largest first, each in the order of `cycles_s`. One that shares its cycle with no neighbour is a zone alone."""
     left, places, zones = dict(cycles_s), {node: place for place, node in enumerate(cycles_s)}, []
-
-    def sharing(cycle_s: float, node: Node) -> list[Node]:
-        return [other for other in beside(node) if left.get(other) in (cycle_s, cycle_s / 2)]
-
-    for node in sorted(cycles_s, key=lambda node: -cycles_s[node]):
-        if node in left:
-            zones.append(sorted(within([node], partial(sharing, left[node])), key=places.__getitem__))
-            for member in zones[-1]:
-                del left[member]
+    for cycle_s in sorted(set(cycles_s.values()), reverse=True):
+        for group in groups([node for node in left if left[node] in (cycle_s, cycle_s / 2)], beside):
+            if any(left[node] == cycle_s for node in group):
+                zones.append(sorted(group, key=places.__getitem__))
+                for node in group:
+                    del left[node]
     return sorted(zones, key=len, reverse=True)

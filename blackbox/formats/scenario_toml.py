@@ -1,20 +1,19 @@
 """Scenarios as TOML that a person can read and edit."""
 
-import json
-import re
 import tomllib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from blackbox.errors import InputError
 from blackbox.formats.files import line_of_huge_number, without_version
 from blackbox.formats.outputs import write_outputs
+from blackbox.formats.sumo.edges import VehicleKind
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.record import Record, parse
 from blackbox.scenario import USUAL_MARGINS, Scenario
-from blackbox.scenario.controllers import Controller
-from blackbox.scenario.junctions import Junction
+from blackbox.scenario.controllers import Phase
+from blackbox.scenario.junctions import Lane, Movement
+from blackbox.scenario.stages import Stage
 
 FORMAT_VERSION = 3
 # In these versions, a file that states no margins on its counts has none.
@@ -37,7 +36,11 @@ _COMMENTS = {
     "junctions": "Junctions without a signal. The other approaches give way to `forward` and `backward`.",
     "links": "Traffic from the first junction arrives at the second on `heading`, and left the first on `leaving`.",
     "neighbours": "The signals one step away. A result says how they fare, and --neighbours searches with them.",
+    **dict.fromkeys(("edges", "connections", "fleet", "files"), "This was read from SUMO's files. Edit those instead."),
 }
+_SMALL = Lane | Movement | Phase | Stage | VehicleKind
+_DOTTED = ("movements", "phases", "stages")
+_RARE = ("actuation", "separate_groups")
 # These are left out where they have their defaults, so that a study keeps its digest when a release adds a key.
 _OPTIONAL = {"x_m", "y_m", "road_m", "apart", "junctions", "links", "separate_groups", "neighbours", "headway_shares"}
 
@@ -81,57 +84,43 @@ def read_toml(text: str, path: str | Path) -> Scenario:
 
 def save_scenario(scenario: Scenario, path: str | Path, *, force: bool = False) -> None:
     """Write a scenario as TOML. An older file that differs is kept under a numbered name, unless `force` is given."""
-    lines = [_HEADER, f"format_version = {FORMAT_VERSION}"]
-    streets = ("edges", "connections", "fleet", "files") * isinstance(scenario, SumoScenario)
-    lines += _pairs(scenario, *streets, *_COMMENTS, *["separate_groups"] * (not scenario.separate_groups))
-    for name in ("simulation", "drivers", "prices"):
-        lines += ["", f"# {_COMMENTS[name]}", f"[{name}]", *_pairs(getattr(scenario, name))]
-    lines.append("")
-    for name in ("signals", "junctions", "links", "controllers"):
-        if records := getattr(scenario, name):
-            lines += [f"# {_COMMENTS[name]}", *_tables(name, records)]
-    if scenario.neighbours:
-        lines += [f"# {_COMMENTS['neighbours']}"]
-        lines += [line for name, records in scenario.neighbours for line in _tables(f"neighbours.{name}", records)]
-    if isinstance(scenario, SumoScenario):
-        lines += [
-            "# The rest was read from SUMO's files, and SUMO runs the copies at the end. Edit those files instead."
-        ]
-        lines += ["[fleet]", *_pairs(scenario.fleet), ""]
-        lines += [line for name in ("edges", "connections", "files") for line in _tables(name, getattr(scenario, name))]
-    write_outputs({Path(path): "\n".join(lines)}, force=force)
+    import tomlkit
+
+    parts = [_HEADER, f"format_version = {FORMAT_VERSION}"]
+    # TOML wants plain keys before any table.
+    for key, value in sorted(_stated(scenario, False).items(), key=lambda pair: pair[0] in _COMMENTS):
+        parts += [f"\n# {_COMMENTS[key]}"] if key in _COMMENTS else []
+        parts.append(tomlkit.dumps({key: _as_toml(value)}).strip())
+    write_outputs({Path(path): "\n".join(parts) + "\n"}, force=force)
 
 
-def _tables(name: str, records: Sequence[Record]) -> list[str]:
-    lines = []
-    for record in records:
-        usual = ["actuation"] * (getattr(record, "actuation", None) == "stated")
-        lines += [f"[[{name}]]", *_pairs(record, "approaches", "phases", *usual)]
-        if isinstance(record, Controller):
-            lines += [f"phases.{number} = {_value(phase)}" for number, phase in record.phases.items()]
-        if isinstance(record, Junction):
-            lines += ["approaches = {}"] * (not record.approaches)
-            for heading, approach in record.approaches.items():
-                lines += ["", f"[{name}.approaches.{heading}]", *_pairs(approach, "movements")]
-                lines += [f"movements.{turn} = {_value(movement)}" for turn, movement in approach.movements.items()]
-        lines.append("")
-    return lines
+def _as_toml(value: Any, is_inline: bool = False) -> Any:
+    """A small record goes on one line, without its defaults."""
+    import tomlkit.items
 
-
-def _pairs(record: Record, *left_out: str) -> list[str]:
-    return [f"{key} = {_value(value)}" for key, value in record if key not in left_out and value not in (None, ())]
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Record):
-        fields = type(value).model_fields
-        stated = {k: v for k, v in value if v != fields[k].default or (type(v) is float and v)}
-        return _value(stated)
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, tuple):
-        items = [_value(item) for item in value]
-        long = sum(map(len, items)) > 80 and not isinstance(value[0], int)
-        return "[\n" + "".join(f"  {item},\n" for item in items) + "]" if long else f"[{', '.join(items)}]"
-    # JSON's strings, numbers and booleans are TOML's too, except that TOML forbids a raw DEL.
-    return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))
+        items = [_as_toml(item, is_inline) for item in value]
+        if not is_inline and any(isinstance(item, tomlkit.items.Table) for item in items):
+            return tomlkit.items.AoT(items)
+        (array := tomlkit.array()).extend(items)
+        return array.multiline(not is_inline and len(array.as_string()) > 80 and not isinstance(value[0], int))
+    if not isinstance(value, Record | dict):
+        return value
+    is_inline |= isinstance(value, _SMALL)
+    table = tomlkit.inline_table() if is_inline else tomlkit.table()
+    for key, item in _stated(value, is_inline).items():
+        if key in _DOTTED and not is_inline:
+            for name, record in item.items():
+                table.append(tomlkit.key([key, str(name)]), _as_toml(record))
+        else:
+            table.append(key, _as_toml(item, is_inline or key == "vehicles"))
+    return table
+
+
+def _stated(value: Record | dict[Any, Any], is_brief: bool) -> dict[Any, Any]:
+    if isinstance(value, dict):
+        return value
+    fields = type(value).model_fields
+    stated = {key: item for key, item in value if item not in (None, ()) or fields[key].is_required()}
+    usual = {key for key, item in stated.items() if item == fields[key].default and not (type(item) is float and item)}
+    return {key: item for key, item in stated.items() if key not in usual or not (is_brief or key in _RARE)}

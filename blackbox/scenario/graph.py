@@ -4,13 +4,16 @@ import cmath
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from pydantic import Field
 
 from blackbox.record import Record
 from blackbox.scenario.junctions import Heading, Junction, opposite, turned
 from blackbox.units import MAX_LINK_M
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MIN_LINK_M = 10
 MOST_NAMED = 12
@@ -87,7 +90,7 @@ class Graph:
         for index, heading, turn in moves:
             to = self.onward(index, self.nodes[index].path(heading, turn)[1])
             feeders.setdefault(to if to and to in used else outside, set()).add((index, heading))
-        free = set(within([outside], lambda approach: feeders.get(approach, ())))
+        free = set(within(graph_of([outside, *used], lambda approach: feeders.get(approach, ())), [outside]))
         return [approach for approach in used if approach not in free]
 
     def _arc(self, link: StatedLink) -> Arc | None:
@@ -122,26 +125,28 @@ class Graph:
         self.neighbours[arc.to].add(arc.origin)
 
 
-def within(starts: Iterable[Node], beside: Callable[[Node], Iterable[Node]], most: float = math.inf) -> dict[Node, int]:
-    """All that lies at most so many steps away, nearest first, with its number of steps."""
-    steps = dict.fromkeys(starts, 0)
-    queue = list(steps)
-    for node in queue:
-        for other in beside(node) if steps[node] < most else ():
-            if other not in steps:
-                steps[other] = steps[node] + 1
-                queue.append(other)
-    return steps
+def graph_of(nodes: Iterable[Node], beside: Callable[[Node], Iterable[Node]]) -> "nx.DiGraph":
+    """These nodes, with the steps from each to the others."""
+    import networkx as nx
+
+    known = dict.fromkeys(nodes)
+    return nx.DiGraph({node: [other for other in beside(node) if other in known] for node in known})
+
+
+def within(graph: "nx.DiGraph", starts: Iterable[Node]) -> list[Node]:
+    """All that can be reached from some nodes, nearest first."""
+    import networkx as nx
+
+    return [node for layer in nx.bfs_layers(graph, list(starts)) for node in layer]
 
 
 def groups(nodes: Iterable[Node], beside: Callable[[Node], Iterable[Node]]) -> list[list[Node]]:
-    """The connected sets among these, largest first."""
-    left = dict.fromkeys(nodes)
-    found = []
-    while left:
-        found.append(list(within([next(iter(left))], lambda node: (one for one in beside(node) if one in left))))
-        for node in found[-1]:
-            del left[node]
+    """The connected sets among these, largest first, each from its first node outwards."""
+    import networkx as nx
+
+    graph = graph_of(nodes, beside)
+    place = {node: index for index, node in enumerate(graph)}
+    found = (within(graph, [min(group, key=place.__getitem__)]) for group in nx.weakly_connected_components(graph))
     return sorted(found, key=len, reverse=True)
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection
 from functools import singledispatch
+from typing import Any
 
-from blackbox.scenario.graph import StatedLink, within
+from blackbox.scenario.graph import StatedLink, graph_of, within
 from blackbox.scenario.scenario import UNSIGNALIZED, Scenario
 
 
@@ -11,8 +12,9 @@ def next_controllers(scenario: Scenario) -> list[set[int]]:
     """For each controller, those that its signals are linked to, directly or through unsignalized junctions."""
     owner = [scenario.controller_index(node) for node in scenario.nodes]
     found: list[set[int]] = [set() for _ in scenario.controllers]
-    for index, j in enumerate(owner[: len(scenario.signals)]):
-        found[j] |= {owner[other] for other in _up_to_signals(scenario, [index])} - {j, UNSIGNALIZED}
+    onward = _up_to_signals(scenario)
+    for j, beside in zip(owner[: len(scenario.signals)], scenario.graph.neighbours):
+        found[j] |= {owner[other] for other in within(onward, beside)} - {j, UNSIGNALIZED}
     return found
 
 
@@ -21,7 +23,8 @@ def part_of(scenario: Scenario, controllers: Collection[int]) -> Scenario:
     """These controllers' signals, and the unsignalized junctions next to them. Where a link is cut, traffic enters."""
     nodes, n_signals = scenario.nodes, len(scenario.signals)
     signals = [index for index in range(n_signals) if scenario.controller_index(nodes[index]) in controllers]
-    others = sorted(index for index in _up_to_signals(scenario, signals) if index >= n_signals)
+    beside = {other for index in signals for other in scenario.graph.neighbours[index]}
+    others = sorted(index for index in within(_up_to_signals(scenario), beside) if index >= n_signals)
     kept = {*signals, *others}
     links = [
         StatedLink(
@@ -41,6 +44,7 @@ def part_of(scenario: Scenario, controllers: Collection[int]) -> Scenario:
     )
 
 
-def _up_to_signals(scenario: Scenario, starts: Collection[int]) -> Collection[int]:
+def _up_to_signals(scenario: Scenario) -> Any:
+    """The graph of junctions, in which no step leads on from a signal."""
     beside = scenario.graph.neighbours
-    return within(starts, lambda node: beside[node] if node in starts or node >= len(scenario.signals) else ())
+    return graph_of(range(len(beside)), lambda node: beside[node] if node >= len(scenario.signals) else ())

@@ -206,7 +206,6 @@ class Space:
         """Those whose phases may change. In a network, a free one stays as it is if a change would coordinate it."""
         is_open = np.array([not (c.locked or c.hold_splits) for c in self.scenario.controllers])
         if not self.scenario.is_corridor:
-            for j in np.flatnonzero(self.beats == 0).tolist():
-                joins = self.rings.controllers[j].joins_cycles
-                is_open[j] &= not (joins and self.rings.shares_cycle(self.cycles.own[None], j)[0])
+            may_join = np.array([controller.joins_cycles for controller in self.rings.controllers]) & (self.beats == 0)
+            is_open &= ~(may_join & self.rings.share_cycles(self.cycles.own[None])[0])
         return is_open

@@ -51,7 +51,7 @@ def _route(graph: LaneGraph, links: list[int]) -> list[tuple[int, int]]:
 def _measured(links: list[Link], edges: Edges, trip: Trip, vehicle: VehicleType) -> dict[Quantity, Floats]:
     found: dict[Quantity, Floats] = {name: np.zeros(len(links)) for name in Quantity}
     indices = [link.index for link in links]
-    leg, is_standing, is_at_end = 0, False, False
+    leg, is_standing, is_at_end = 0, True, False  # SUMO may start a vehicle from a standstill
     for edge, position_m, speed_mps in trip.seconds:
         link, to_end_m = edges.get(edge, (None, math.inf))
         is_across = edge.startswith(":")  # a link takes in the way across the junction before it

@@ -1,6 +1,5 @@
 """How a space's variables lie in the network: which offsets move together, and whose cost a step can change."""
 
-import heapq
 from collections import defaultdict
 from itertools import pairwise
 
@@ -8,11 +7,12 @@ import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
 from blackbox.scenario import Scenario
-from blackbox.scenario.graph import within
+from blackbox.scenario.graph import graph_of, within
 from blackbox.space import Space
 
 # A step that changes more links than this could not be told from the steps of other variables.
 MOST_CUT = 2
+HELD = -1
 
 
 class Neighbourhoods:
@@ -81,7 +81,7 @@ def owners(scenario: Scenario) -> Ints:
     """Each junction's controller. One without a signal goes with a signal that is nearest."""
     beside = scenario.graph.neighbours
     owner = {index: scenario.controller_index(signal) for index, signal in enumerate(scenario.signals)}
-    for index in within(owner, beside.__getitem__):
+    for index in within(graph_of(range(len(beside)), beside.__getitem__), owner):
         owner.setdefault(index, min((owner[other] for other in beside[index] if other in owner), default=0))
     return np.array([owner.get(index, 0) for index in range(len(beside))])
 
@@ -100,16 +100,10 @@ def _ties(space: Space, owner: Ints) -> dict[tuple[int, int], float]:
 
 
 def _tree(ties: dict[tuple[int, int], float], movable: set[int]) -> dict[int, int]:
-    """Each movable controller's parent, parents first, by Prim's method."""
-    onward: dict[int, list[tuple[float, int, int]]] = defaultdict(list)
-    for (j, k), strength in ties.items():
-        onward[j] += [(-strength, j, k)] * (k in movable)
-    frontier = sorted(tie for j, own in onward.items() if j not in movable for tie in own)
-    parents: dict[int, int] = {}
-    while frontier:
-        _, parent, j = heapq.heappop(frontier)
-        if j not in parents:
-            parents[j] = parent
-            for tie in onward[j]:
-                heapq.heappush(frontier, tie)
-    return parents
+    """Each movable controller's parent, parents first. All that are held count as one root."""
+    import networkx as nx
+
+    graph = nx.MultiGraph()
+    graph.add_node(HELD)
+    graph.add_weighted_edges_from((*(j if j in movable else HELD for j in pair), tie) for pair, tie in ties.items())
+    return dict(nx.bfs_predecessors(nx.maximum_spanning_tree(graph), HELD))

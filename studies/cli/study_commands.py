@@ -74,7 +74,7 @@ def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], sho
     """`shown` holds the notes that were printed already."""
     with outputs.reserved(arguments.out, (*RESULT_FILES, *_COMPARISON_FILES)):
         try:
-            with terminal.ProgressLine() as progress:
+            with terminal.showing_progress() as progress:
                 found = run(progress=progress, storage=arguments.storage, **stated(vars(arguments), Hardware))
         except Interrupted as stop:
             return _interrupted(stop, arguments), 130

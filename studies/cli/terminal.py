@@ -3,11 +3,13 @@
 import math
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
+from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
@@ -16,6 +18,8 @@ from studies.cli.text import plain
 if TYPE_CHECKING:
     from blackbox.control.audit import Finding
     from strategies.search.search import Search
+
+LOG_EVERY_S = 5
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> None:
@@ -47,25 +51,21 @@ def hazards(findings: Iterable["Finding"]) -> None:
         say(finding.labelled)
 
 
-class ProgressLine:
-    """One line that is rewritten in a terminal, and a line every few seconds in a log."""
+@contextmanager
+def showing_progress() -> Iterator[Callable[["Search | str"], None]]:
+    """One line that is rewritten in a terminal, and a line every few seconds in a log. A comparison reports in text."""
+    is_terminal, logged_at = sys.stderr.isatty(), -math.inf
 
-    def __init__(self) -> None:
-        self._terminal, self._shown_at, self._open = sys.stderr.isatty(), -math.inf, False
-
-    def __call__(self, search: "Search | str") -> None:
-        """A comparison reports in lines of text."""
+    def watch(search: "Search | str") -> None:
+        nonlocal logged_at
         if isinstance(search, str):
-            say(search)
-        elif time.monotonic() - self._shown_at > (0.2 if self._terminal else 5):
-            self._shown_at, self._open = time.monotonic(), self._terminal
-            line = f"{search.seconds:5.0f} s  {search.evaluations:8,} plans"
-            line += f"  best ${search.best_cost:,.2f}" * math.isfinite(search.best_cost)
-            print(f"\r{line}  " if self._terminal else line, end="" if self._terminal else "\n", file=sys.stderr)
+            return say(search)
+        best = f"  best ${search.best_cost:,.2f}" if math.isfinite(search.best_cost) else ""
+        live.update(Text(line := f"{search.seconds:5.0f} s  {search.evaluations:8,} plans{best}"))
+        if not is_terminal and time.monotonic() - logged_at > LOG_EVERY_S:
+            logged_at = time.monotonic()
+            say(line)
 
-    def __enter__(self) -> "ProgressLine":
-        return self
-
-    def __exit__(self, *unused: object) -> None:
-        if self._open:
-            print(file=sys.stderr)
+    live = Live("", console=Console(stderr=True), transient=True, redirect_stdout=False)
+    with live if is_terminal else nullcontext():
+        yield watch

@@ -109,12 +109,11 @@ def by_seed(entries: Sequence[Entry], factor: str) -> dict[Any, Floats]:
 
 
 def paired_p(differences: Floats) -> float:
-    from scipy.special import stdtr
+    from scipy.stats import ttest_1samp
 
     if len(differences) < 2 or not differences.any():
         return 1.0
-    error = differences.std(ddof=1) / np.sqrt(len(differences))
-    return float(2 * stdtr(len(differences) - 1, -abs(differences.mean()) / error)) if error else 0.0
+    return float(ttest_1samp(differences, 0).pvalue) if np.ptp(differences) > 1e-9 * abs(differences.mean()) else 0.0
 
 
 def sequential_p(differences: Floats) -> float:

@@ -12,7 +12,7 @@ from blackbox.control.rings import FOLLOWS_ON, PlanBatch, Rings
 from blackbox.network.capacity import at_cycle
 from blackbox.scenario import Scenario
 from blackbox.scenario.controllers import Plan, Timing
-from blackbox.scenario.graph import within
+from blackbox.scenario.graph import graph_of, within
 from blackbox.scenario.parts import next_controllers
 from blackbox.space.bounds import Bounds
 
@@ -134,5 +134,5 @@ class Easing:
 
 def _beyond(beside: list[set[int]], j: int, other: int) -> list[int]:
     """The controllers on j's side of its link to the other; or j alone, if a loop of streets joins the two."""
-    side = list(within([j], lambda k: beside[k] - {other} if k == j else beside[k]))
+    side = within(graph_of(range(len(beside)), lambda k: beside[k] - {other} if k == j else beside[k]), [j])
     return [j] if other in side else side

@@ -1,10 +1,6 @@
 """The kernel against the plain reference, and what must hold in every run."""
 
 import gc
-import json
-import os
-import subprocess
-import sys
 import weakref
 from itertools import combinations
 
@@ -12,14 +8,12 @@ import numpy as np
 import pytest
 from streets import actuated, arrivals, generated, space_of
 
-from blackbox import load_scenario
 from blackbox.control.lights import Light, movement_lights
 from blackbox.scenario.junctions import paths_cross
-from evaluators.cores import available_cores
 from evaluators.measures.trajectories import trajectories
+from evaluators.native.compiler.caching import digest_of
 from evaluators.native.reference.run import Reference
 from evaluators.native.simulator import Simulator
-from studies import evaluate
 
 SEEDS = range(8)
 
@@ -112,17 +106,11 @@ def test_a_dropped_simulator_frees_its_arrivals_at_once():
         gc.enable()
 
 
-FIRST_RUN = """
-from blackbox import load_scenario
-from evaluators.native.kernel import timers
-from studies import evaluate
-print([evaluate(load_scenario("arterial"), samples=1).cost, len(timers.begin.overloads)])
-"""
-
-
-@pytest.mark.skipif(available_cores() < 2, reason="the parts are compiled apart only on a second core")
-@pytest.mark.slow
-def test_a_first_run_leaves_the_controllers_to_another_process(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first = subprocess.run([sys.executable, "-c", FIRST_RUN], env=environment, capture_output=True, check=True)
-    assert json.loads(first.stdout) == [evaluate(load_scenario("arterial"), samples=1).cost, 0]
+@pytest.mark.parametrize(
+    "constant",
+    ["timers.NEVER", "run.SINKS", "actuating.JUST_NOW", "actuating.FREE", "timers.GAP_OUT", "following.IDLE_BELOW_MPS"],
+)
+def test_the_compile_cache_is_not_used_once_a_constant_has_changed(constant, monkeypatch):
+    before = digest_of("evaluators.native.kernel")
+    monkeypatch.setattr(f"evaluators.native.kernel.{constant}", 77)
+    assert digest_of("evaluators.native.kernel") != before

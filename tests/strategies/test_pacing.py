@@ -11,7 +11,7 @@ from blackbox import load_scenario
 from evaluators.function import FunctionEvaluator
 from evaluators.native.simulator import Simulator
 from strategies import Search
-from strategies.search.budget import Limits
+from strategies.search.budget import Budget, Limits
 from strategies.search.options import Options
 from strategies.solvers.auto.evolve import SETTLING, evolve
 from strategies.solvers.auto.pacing import in_time
@@ -33,7 +33,8 @@ def clock(monkeypatch):
         return real(simulator, plans, samples)
 
     monkeypatch.setattr(Simulator, "costs", costs)
-    monkeypatch.setattr("strategies.search.search.time", SimpleNamespace(perf_counter=lambda: now.s))
+    for module in ("budget", "scorer"):
+        monkeypatch.setattr(f"strategies.search.{module}.time", SimpleNamespace(perf_counter=lambda: now.s))
 
 
 def cycles_s(result):
@@ -66,7 +67,8 @@ def test_an_evolution_that_cannot_finish_in_time_still_gives_a_better_plan(clock
 
 @pytest.mark.parametrize(("limit_s", "count"), [(np.inf, 100), (200, 100), (21, 21)])
 def test_generations_are_left_out_evenly(limit_s, count):
-    search, numbers = SimpleNamespace(seconds=0, limits=Limits(seconds=limit_s), runs_per_s=32), []
+    budget, scorer = Budget(Limits(seconds=limit_s)), SimpleNamespace(runs_per_s=32)
+    search, numbers = SimpleNamespace(seconds=0, budget=budget, scorer=scorer), []
     for number in in_time(search, 100, 0):
         numbers.append(number)
         search.seconds += 1

@@ -13,12 +13,11 @@ import commands
 import pytest
 from commands import COMMAND
 from made_up_utdf import made_up_utdf
-from numba import njit
 from streets import small
 
 from blackbox import OffsetlabError, load_plan, load_scenario, save_plan, save_scenario
 from blackbox.formats.outputs import write_outputs
-from evaluators.native.compiler.caching import Cache
+from evaluators.native.compiler.caching import Compiled
 from evaluators.sumo.folder import sumo_files
 from studies import export, optimize
 from studies.cli import parser
@@ -137,20 +136,19 @@ def test_a_cache_that_fails_only_warns(fault, monkeypatch, caplog):
 
     monkeypatch.setattr("numba.core.config.CACHE_DIR", os.getcwd())
     monkeypatch.setattr(f"numba.core.caching.IndexDataCacheFile.{fault}", refuse)
-    cache = Cache()
-    first, second = (cache.compiled(njit, doubled, "int64(int64)") for _ in range(2))
-    assert (first(2), second(3)) == (4, 6) and caplog.text.count("NUMBA_CACHE_DIR") == 1
+    compiled = Compiled(doubled)
+    assert (compiled(2), compiled(3)) == (4, 6) and caplog.text.count("NUMBA_CACHE_DIR") == 1
 
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 def test_a_damaged_cache_is_compiled_again(ending, monkeypatch):
     monkeypatch.setattr("numba.core.config.CACHE_DIR", os.getcwd())
-    Cache().compiled(njit, doubled, "int64(int64)")
+    Compiled(doubled)(1)
     content = bytearray((path := next(Path().rglob(f"*.{ending}"))).read_bytes())
     content[len(content) // 8 : len(content) // 4] = bytes(len(content) // 4 - len(content) // 8)
     path.write_bytes(content)
-    again, mended = (Cache().compiled(njit, doubled, "int64(int64)") for _ in range(2))
-    assert again(2) == mended(2) == 4 and not again.stats.cache_hits and mended.stats.cache_hits
+    again, mended = Compiled(doubled), Compiled(doubled)
+    assert again(2) == mended(2) == 4 and not again._compiled.stats.cache_hits and mended._compiled.stats.cache_hits
 
 
 def folder():

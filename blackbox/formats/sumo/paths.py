@@ -9,7 +9,7 @@ from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.network.lane_graph import Course, Route
 from blackbox.network.links import NO_LINE, Link
 from blackbox.network.routes import route_through
-from blackbox.scenario.graph import named, within
+from blackbox.scenario.graph import graph_of, named, within
 
 Path = tuple[int, ...]  # edges
 Paths = dict[tuple[int, ...], Path]  # by the signals that they pass
@@ -59,7 +59,7 @@ def _mark_main_streets(scenario: SumoScenario, links: list[Link], paths: list[Pa
         """Beyond the last signal, the street goes straight on."""
         return [m.to for m in link.moves if m.to.line == NO_LINE and (m.turn == "T" or is_waiting_place(m.to))]
 
-    for link in within([link for link in links if link.line in lines], going_on):
+    for link in within(graph_of(links, going_on), [link for link in links if link.line in lines]):
         link.main_street = True
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from blackbox.errors import InputError
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.rows import node_id
-from blackbox.scenario.graph import groups, named, within
+from blackbox.scenario.graph import graph_of, groups, named, within
 from blackbox.units import MAX_SIGNALS
 
 Signals = Sequence[str | int] | str | None
@@ -42,21 +42,19 @@ def choose(graph: Nodes, signals: Signals, street: Streets) -> list[str]:
             raise InputError(f"{path}: signal {node} is listed twice; list each once")
     if not (real := [node for node in ids if node in graph.signals]):
         raise InputError(f"{path}: signal {named(ids)} has no phases and no counts; choose one that is timed")
-    if len(found := groups(real, lambda node: _next_signals(graph, node))) > 1:
+    onward = graph_of(graph.beside, lambda node: () if node in graph.signals else sorted(graph.beside[node]))
+
+    def next_signals(start: str) -> list[str]:
+        """By any turn at the unsignalized nodes between."""
+        return [node for node in within(onward, sorted(graph.beside[start])) if node in graph.signals and node != start]
+
+    if len(found := groups(real, next_signals)) > 1:
         raise InputError(
             f"{path}: signals {' and '.join(map(named, found[:4]))} are not neighbours, and no other chosen signal "
-            f"connects them ({found[-1][0]} is next to {named(_next_signals(graph, found[-1][0])) or 'no signal'}); "
+            f"connects them ({found[-1][0]} is next to {named(next_signals(found[-1][0])) or 'no signal'}); "
             "add the signals between them, or choose --signals all"
         )
     return real
-
-
-def _next_signals(graph: Nodes, start: str) -> list[str]:
-    """By any turn at the unsignalized nodes between."""
-    near = within(
-        [start], lambda node: sorted(graph.beside[node]) if node == start or node not in graph.signals else ()
-    )
-    return [node for node in near if node in graph.signals and node != start]
 
 
 def in_street_order(graph: Nodes, ids: Collection[str]) -> list[str] | None:
@@ -69,5 +67,5 @@ def in_street_order(graph: Nodes, ids: Collection[str]) -> list[str] | None:
         beside[second].append(first)
     if len(roads) != len(chosen) - 1 or any(len(own) > 2 for own in beside.values()):
         return None
-    order = list(within([next(node for node in chosen if len(beside[node]) < 2)], beside.__getitem__))
+    order = within(graph_of(beside, beside.__getitem__), [next(node for node in chosen if len(beside[node]) < 2)])
     return order if len(order) == len(chosen) else None

@@ -1,16 +1,20 @@
 """Numba's cache of machine code. It may be read-only, full, another user's or damaged, and none of that stops a run."""
 
+import gc
 import hashlib
 import io
 import logging
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from numba import njit, typeof
 from numba.core import caching
 
-from evaluators.native.compiler.compiling import OPTIONS, WholeCompiler
+from evaluators.native.compiler.compiling import OPTIONS, WholeCompiler, showing_progress
 
 log = logging.getLogger("offsetlab")
 
@@ -50,21 +54,54 @@ def _checked_files() -> Iterator[None]:
         caching.IndexDataCacheFile = usual
 
 
-class Cache:
-    works = True
+def digest_of(package: str) -> int:
+    """Of all that is compiled into a package's code: its sources, this folder's, and each number that they import.
 
-    def compiled(self, decorator: Callable[..., Any], function: Callable[..., Any], signature: Any, **own: Any) -> Any:
-        """With all its steps inlined. `decorator` is `njit` or `cfunc`."""
-        options = OPTIONS | own | {"pipeline_class": WholeCompiler}
-        if self.works:
-            try:
-                with _checked_files():
-                    return decorator(signature, cache=True, **options)(function)
-            except (RuntimeError, OSError) as error:
-                self.works = False
-                log.warning(
-                    "The compiled simulation cannot be cached (%s), so each process compiles it again. Set "
-                    "NUMBA_CACHE_DIR to an empty folder that you can write.",
-                    getattr(error, "strerror", None) or "no folder for it can be used",
-                )
-        return decorator(signature, **options)(function)
+    Numba's cache watches only the file of the outermost function.
+    """
+    digest = hashlib.sha256()
+    for name, module in sorted(sys.modules.items()):
+        if name.startswith((f"{package}.", f"{__package__}.")):
+            numbers = {key: value for key, value in vars(module).items() if isinstance(value, int | float)}
+            digest.update(Path(str(module.__file__)).read_bytes() + repr(sorted(numbers.items())).encode())
+    return int(digest.hexdigest()[:12], 16)
+
+
+class Compiled:
+    """A function with all its steps inlined. Its first call compiles it for those types, or loads it from the cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._lock = function, threading.Lock()
+        self._compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        with self._lock:
+            if self._compiled is None:
+                with showing_progress(), _uncollected():
+                    self._compiled = self._compile(tuple(map(typeof, arguments)))
+        return self._compiled(*arguments)
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        options = OPTIONS | {"pipeline_class": WholeCompiler, "nogil": True}
+        try:
+            with _checked_files():
+                return njit(signature, cache=True, **options)(self._function)
+        except (RuntimeError, OSError) as error:
+            log.warning(
+                "The compiled simulation cannot be cached (%s), so each process compiles it again. Set "
+                "NUMBA_CACHE_DIR to an empty folder that you can write.",
+                getattr(error, "strerror", None) or "no folder for it can be used",
+            )
+        return njit(signature, **options)(self._function)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Compiling makes many objects that last, and looking through them for garbage takes a sixth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -8,7 +8,6 @@ from blackbox.control.rings import FREE, PRETIMED
 from blackbox.control.schedule import Schedule
 from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
 from evaluators.native.compiler.simd import WIDTH, columns, load, lowest
 from evaluators.native.kernel.detecting import gapped
@@ -31,7 +30,7 @@ UNSTARTED = -2
 IN_TURN = -NEVER
 
 
-@part
+@step
 def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs) -> int:
     """Put each controller where its running cycle began, unless it resumes. Returns the earliest such second."""
     earliest = jobs.from_s
@@ -79,7 +78,7 @@ def _switch_on(
             _load(street, state, schedule, j, b, plan, column)
 
 
-@part
+@step
 def actuate(
     street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch, now: int
 ) -> None:
@@ -223,7 +222,7 @@ def _load(street: Street, state: State, schedule: Schedule, j: int, b: int, plan
         phase.programmed[column], phase.cycle[column] = split - at(street.settings, p).clearance, length
 
 
-@part
+@step
 def log_showing(street: Street, state: State, jobs: Jobs, watch: Watch) -> None:
     """The greens that are still on when a run ends."""
     for p in range(len(state.phases) if watch.services.size else 0):

@@ -1,7 +1,6 @@
 """Lane changes along a link: into a lane that the route needs, or out of a long queue into one that will do as well."""
 
 from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
 from evaluators.native.compiler.simd import columns, load, lowest, splat, store, where
 from evaluators.native.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
@@ -28,7 +27,7 @@ def side_towards(wanted: int, lane: int) -> int:
     return TO_LEFT_BAY if wanted & (1 << lane) - 1 else TO_RIGHT_BAY
 
 
-@part
+@step
 def compare_queues(street: Street, state: State, traffic: Load, index: int) -> None:
     """Crawling drivers at the back make for a shorter queue beside them, until the two would be about even."""
     lane, queue = at(street.lanes, index), at(state.queues, index)
@@ -55,7 +54,7 @@ def compare_queues(street: Street, state: State, traffic: Load, index: int) -> N
                     break
 
 
-@part
+@step
 def change_lanes(street: Street, state: State, traffic: Load, index: int) -> None:
     lane, queue = at(street.lanes, index), at(state.queues, index)
     first_lane = at(street.links, lane.link).first_lane

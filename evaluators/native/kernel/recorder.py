@@ -1,11 +1,10 @@
 """Detail for reports: what each vehicle goes through on each link, and where it is."""
 
 from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
 from evaluators.native.kernel.following import IDLE_BELOW_MPS, fuel_of
 from evaluators.native.kernel.lanes import length_of
-from evaluators.native.kernel.layout import PACE_SHIFT, Jobs, State, Street, Watch
+from evaluators.native.kernel.layout import PACE_SHIFT, TO_SINK, Jobs, State, Street, Watch
 from evaluators.native.kernel.prefetching import before_observing
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
@@ -31,7 +30,7 @@ def _joins_queue(street: Street, state: State, watch: Watch, link: int, column: 
     return False
 
 
-@part
+@step
 def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) -> None:
     tracing = at(watch.tracing, 0)
     is_traced = now >= tracing.from_s and (now - tracing.from_s) % tracing.every_s == 0
@@ -44,9 +43,11 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                 seen, x, v = at(watch.legs, slot.leg[column]), slot.x[column], slot.v[column]
                 if seen.entered_s < 0:
                     seen.entered_s, seen.standing = now, PULLING_AWAY
-                seen.left_s, seen.seconds = now + 1, seen.seconds + 1
-                if tracing.burns:
-                    seen.fuel += fuel_of(street, slot.tag[column], v)
+                seen.left_s = now + 1
+                # One that has reached its driveway leaves before it is charged for this second.
+                if not (slot.tag[column] & TO_SINK and x >= -at(street.links, lane.link).source):
+                    seen.seconds += 1
+                    seen.fuel += fuel_of(street, slot.tag[column], v) if tracing.burns else 0.0
                 seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
                 if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
                     seen.stops += seen.standing != STANDING

@@ -1,14 +1,12 @@
 """The time loop, and its compilation."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 
 from blackbox.control.schedule import Schedule
 from blackbox.demand.trips import SINKS
 from blackbox.units import NEVER
+from evaluators.native.compiler.caching import Compiled, digest_of
 from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.linking import Linked
 from evaluators.native.compiler.references import by_reference
 from evaluators.native.compiler.rows import at
 from evaluators.native.compiler.simd import WIDTH, columns, load, store
@@ -17,7 +15,7 @@ from evaluators.native.kernel.changing import FEWER, LOOKING_S, change_lanes, co
 from evaluators.native.kernel.crossing import cross
 from evaluators.native.kernel.diverging import diverge
 from evaluators.native.kernel.entering import admit, call_next, charge_wait
-from evaluators.native.kernel.following import IDLE_BELOW_MPS, follow, fuel_of, idm_of, kind_of
+from evaluators.native.kernel.following import follow, fuel_of, idm_of, kind_of
 from evaluators.native.kernel.lanes import append
 from evaluators.native.kernel.layout import (
     CHARGED,
@@ -192,16 +190,14 @@ def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: 
 
 
 def _compile() -> Callable[[Street, State, Load, Schedule, Jobs, Watch], int]:
-    # numba's cache watches only this file. A value in the closure makes it watch the inlined ones too.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = int(hashlib.sha256(sources + str(IDLE_BELOW_MPS).encode()).hexdigest()[:12], 16)
+    digest = digest_of(__package__)  # a value in the closure is part of the key in numba's cache
 
     def simulate(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> int:
         tables = by_reference(street), by_reference(state), by_reference(traffic), by_reference(schedule)
         _run(*tables, by_reference(jobs), by_reference(watch))
         return digest
 
-    return Linked(simulate, digest)
+    return Compiled(simulate)
 
 
 simulate = _compile()

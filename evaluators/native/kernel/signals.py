@@ -3,7 +3,6 @@
 from blackbox.control.schedule import Schedule
 from blackbox.units import NEVER
 from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.parts import part
 from evaluators.native.compiler.rows import at
 from evaluators.native.compiler.simd import (
     Vector,
@@ -20,7 +19,7 @@ from evaluators.native.compiler.simd import (
 from evaluators.native.kernel.layout import Jobs, Row, State, Street
 
 
-@part
+@step
 def turn_cycles(street: Street, state: State, schedule: Schedule, jobs: Jobs, now: int) -> None:
     """Load the next cycle wherever one has ended."""
     last = schedule.length.shape[1] - 1
@@ -44,7 +43,7 @@ def turn_cycles(street: Street, state: State, schedule: Schedule, jobs: Jobs, no
                 phase.next_green[column] = end + schedule.phase_start[plan, min(row + 1, last), p]
 
 
-@part
+@step
 def show_lights(street: Street, state: State, now: int) -> None:
     for index in range(len(street.signals)):
         signal = at(street.signals, index)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.scenario.graph import groups, within
+from blackbox.scenario.graph import graph_of, groups, within
 
 
 class Area(NamedTuple):
@@ -35,7 +35,7 @@ def _grown(beside: list[set[int]], group: list[int], count: int, rng: np.random.
     """Each controller's seed. Seeds lie far apart, and take turns to claim the nearest controller that is left."""
     seeds = [group[rng.integers(len(group))]]
     while len(seeds) < count:
-        farthest = list(within(seeds, beside.__getitem__))[-max(len(group) // 10, 1) :]
+        farthest = within(graph_of(group, beside.__getitem__), seeds)[-max(len(group) // 10, 1) :]
         seeds.append(farthest[rng.integers(len(farthest))])
     region: dict[int, int] = {}
     queues = {seed: [seed] for seed in seeds}
