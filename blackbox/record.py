@@ -132,7 +132,7 @@ def _in_words(kind: str, value: Any, context: dict[str, Any]) -> str:
         most = kind == "too_long"
         bound = f"at most {context['max_length']}" if most else f"at least {context['min_length']}"
         return f"has {len(value) if isinstance(value, Sized) else 'too many'} entries; give {bound}"
-    shown = {key: f"{own:.10g}" if isinstance(own, int | float) else own for key, own in context.items()}
+    shown = {key: f"{bound:.10g}" if isinstance(bound, int | float) else bound for key, bound in context.items()}
     if kind == "string_pattern_mismatch":  # our patterns only list names
         return f"is {value!r:.60}; give one of {context['pattern'].strip('^($)').replace('|', ', ')}"
     wanted = _WANTED.get(kind) or _WANTED.get(kind.partition("_")[0], "another value")

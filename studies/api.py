@@ -67,7 +67,9 @@ def optimize(
         given = {"dp_splits": "interval"} | given | {"update_every": None}
     if not callable(solver):
         solver_named(solver)
-    names = {key: "custom" if callable(one) else one for key, one in (("solver", solver), ("objective", objective))}
+    names = {
+        key: "custom" if callable(value) else value for key, value in (("solver", solver), ("objective", objective))
+    }
     scenario = as_scenario(scenario, control, exact_counts)
     settings = settle_for([scenario], **given | names)
     is_usual = settings.is_ours and not (settings.known_arrivals or settings.update_every or "penetration" in given)

@@ -33,13 +33,14 @@ def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
                 f"{measures.gridlock:.0%} of the samples. Every vehicle is charged until the run is cut off; check the "
                 "counts there, and the greens that empty those links."
             )
-        odd = [one for one in measures.movements if _disagrees(one)]
-        odd.sort(key=lambda one: -one.count_vph * abs(one.delay_s - one.hcm_delay_s))
-        for one in odd[:MOST_NAMED]:
+        odd = [movement for movement in measures.movements if _disagrees(movement)]
+        odd.sort(key=lambda movement: -movement.count_vph * abs(movement.delay_s - movement.hcm_delay_s))
+        for movement in odd[:MOST_NAMED]:
             found.append(
-                f"{f'{when}, signal' if when else 'Signal'} {one.signal} {one.movement} has {one.delay_s:.0f} s of "
-                f"delay, but the Highway Capacity Manual's formula gives {one.hcm_delay_s:.0f} s, at a "
-                f"volume-to-capacity ratio of {one.volume_to_capacity:.2f}. {_cause(scenario, measures, one)}"
+                f"{f'{when}, signal' if when else 'Signal'} {movement.signal} {movement.movement} has "
+                f"{movement.delay_s:.0f} s of delay, but the Highway Capacity Manual's formula gives "
+                f"{movement.hcm_delay_s:.0f} s, at a volume-to-capacity ratio of {movement.volume_to_capacity:.2f}. "
+                f"{_cause(scenario, measures, movement)}"
             )
         if len(odd) > MOST_NAMED:
             found.append(f"So do {len(odd) - MOST_NAMED} more movements: the tables of movements have both delays.")
@@ -48,7 +49,9 @@ def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
 
 def _jammed(before: Measures, after: Measures) -> list[str]:
     """A few percent of capacity then decide who waits, and ours is not that near SUMO's."""
-    worst = max(before.movements + after.movements, key=lambda one: one.delay_s * (one.count_vph >= LEAST_VPH))
+    worst = max(
+        before.movements + after.movements, key=lambda movement: movement.delay_s * (movement.count_vph >= LEAST_VPH)
+    )
     warning = (
         f"More vehicles come than signal {worst.signal} can pass: those of {worst.movement} wait "
         f"{worst.delay_s:.0f} s. "
@@ -57,22 +60,22 @@ def _jammed(before: Measures, after: Measures) -> list[str]:
     return [warning] * (worst.delay_s > JAMMED_S)
 
 
-def _disagrees(one: MovementMeasures) -> bool:
-    low, high = sorted([one.delay_s, one.hcm_delay_s])
-    return one.count_vph >= LEAST_VPH and high > FACTOR * low + MARGIN_S
+def _disagrees(movement: MovementMeasures) -> bool:
+    low, high = sorted([movement.delay_s, movement.hcm_delay_s])
+    return movement.count_vph >= LEAST_VPH and high > FACTOR * low + MARGIN_S
 
 
-def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str:
+def _cause(scenario: Scenario, measures: Measures, movement: MovementMeasures) -> str:
     move = next(
         m
         for m in lane_graph(scenario).moves
-        if (scenario.nodes[m.link.junction].id, m.name) == (one.signal, one.movement)
+        if (scenario.nodes[m.link.junction].id, m.name) == (movement.signal, movement.movement)
     )
-    if one.delay_s < one.hcm_delay_s:
+    if movement.delay_s < movement.hcm_delay_s:
         if move.on_red == "turn":
             return "The formula counts no turns on red; check that drivers can make them."
         return "The formula takes every counted vehicle to arrive, and at random; check the count and the lanes."
-    beside = {(one.signal, other.name) for other in move.link.moves}
+    beside = {(movement.signal, other.name) for other in move.link.moves}
     queue_m = max(other.queue_m for other in measures.movements if (other.signal, other.movement) in beside)
     if any(lane.bay_m and lane.bay_m < queue_m for lane in move.link.lanes):
         return "Its approach queues past a turn bay, which the formula leaves out; check the lanes and the bays."
@@ -82,9 +85,14 @@ def _cause(scenario: Scenario, measures: Measures, one: MovementMeasures) -> str
 def _lopsided(before: Measures, after: Measures) -> list[str]:
     """A corridor of few movements always has one that matters most."""
     saved = [old.count_vph * (old.delay_s - new.delay_s) for old, new in zip(before.movements, after.movements)]
-    most, one = max(zip(saved, before.movements), key=lambda pair: pair[0])
+    most, movement = max(zip(saved, before.movements), key=lambda pair: pair[0])
     total_vph = sum(other.count_vph for other in before.movements)
-    if after.cost >= (1 - LEAST_GAIN) * before.cost or not 0 < sum(saved) < 2 * most or one.count_vph > total_vph / 4:
+    if (
+        after.cost >= (1 - LEAST_GAIN) * before.cost
+        or not 0 < sum(saved) < 2 * most
+        or movement.count_vph > total_vph / 4
+    ):
         return []
     share = "all" if most >= sum(saved) else f"{most / sum(saved):.0%}"
-    return [f"Signal {one.signal} {one.movement} makes {share} of the saving in delay; check its count and its lanes."]
+    name = f"{movement.signal} {movement.movement}"
+    return [f"Signal {name} makes {share} of the saving in delay; check its count and its lanes."]

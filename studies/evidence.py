@@ -68,12 +68,14 @@ class Evidence:
     def document(self) -> dict[str, Any]:
         gains = {name: gain._asdict() for name in _GAINS if (gain := getattr(self, name)) is not None}
         return {
-            "audit": [asdict(one) for one in self.audit],
-            "gate": [asdict(one) for one in self.gate],
+            "audit": [asdict(finding) for finding in self.audit],
+            "gate": [asdict(check) for check in self.gate],
             "evidence": {
                 "gains": gains,
-                "savings_with_neighbours": {name: own._asdict() for name, own in self.savings_with_neighbours.items()},
-                "passed_over": [asdict(one) for one in self.passed_over],
+                "savings_with_neighbours": {
+                    name: saving._asdict() for name, saving in self.savings_with_neighbours.items()
+                },
+                "passed_over": [asdict(check) for check in self.passed_over],
                 "sumo_seconds": self.sumo_seconds,
                 "unfinished": self.unfinished,
             },
@@ -84,16 +86,18 @@ class Evidence:
         """From a result's document. One from before the gate has only its gain."""
         if "evidence" not in data:
             return Evidence(Gain(**data["gain"]), unfinished="It was stored before plans had to pass the gate.")
-        own = data["evidence"]
-        gains: dict[str, Any] = {name: Gain(**gain) for name, gain in own["gains"].items()}
+        stored = data["evidence"]
+        gains: dict[str, Any] = {name: Gain(**gain) for name, gain in stored["gains"].items()}
         return Evidence(
             **gains,
-            savings_with_neighbours={name: Estimate(**one) for name, one in own["savings_with_neighbours"].items()},
-            audit=tuple(Finding(**one) for one in data["audit"]),
-            gate=tuple(GateCheck(**one) for one in data["gate"]),
-            passed_over=tuple(GateCheck(**one) for one in own["passed_over"]),
-            sumo_seconds=own["sumo_seconds"],
-            unfinished=own["unfinished"],
+            savings_with_neighbours={
+                name: Estimate(**saving) for name, saving in stored["savings_with_neighbours"].items()
+            },
+            audit=tuple(Finding(**finding) for finding in data["audit"]),
+            gate=tuple(GateCheck(**check) for check in data["gate"]),
+            passed_over=tuple(GateCheck(**check) for check in stored["passed_over"]),
+            sumo_seconds=stored["sumo_seconds"],
+            unfinished=stored["unfinished"],
         )
 
 
@@ -103,4 +107,4 @@ _GAINS = ("objective", "with_neighbours", "everybody", "other_arrivals", "over_a
 def savings(dollars: Any, hours: Any, stops: Any, gallons: Any) -> dict[str, Estimate]:
     """From what a plan saves in each sample."""
     saved = {"dollars": dollars, "vehicle_hours": hours, "stops": stops, "fuel_gal": gallons}
-    return {name: Estimate.of(own) for name, own in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()}
+    return {name: Estimate.of(values) for name, values in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()}

@@ -70,8 +70,8 @@ def refuse_own_files(source: str | Path, paths: Iterable[Path]) -> None:
     """A SUMO configuration's files are inputs too, such as the programs of an earlier run."""
     if is_sumo(source) and (existing := [path for path in paths if path.is_file()]):
         listed = read_configuration(Path(source)).files.values()
-        for own, path in product([source, *(one for files in listed for one in files)], existing):
-            refuse_overwrite(own, path)
+        for given, path in product([source, *(file for files in listed for file in files)], existing):
+            refuse_overwrite(given, path)
 
 
 def refuse_overwrite(source: str | Path, out: str | Path) -> None:

@@ -95,7 +95,7 @@ class Findings:
 
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
-        plain = {own.name: getattr(self, own.name) for own in fields(self) if own.compare}
+        plain = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
         return {
             "format_version": FORMAT_VERSION,
             **plain,
@@ -139,11 +139,12 @@ class Findings:
             "notes": tuple(data["notes"]),
             "convergence": tuple(map(tuple, data["convergence"])),
         }
-        return cls(**{own.name: data[own.name] for own in fields(cls) if own.name in data} | rebuilt)
+        return cls(**{item.name: data[item.name] for item in fields(cls) if item.name in data} | rebuilt)
 
 
 def changed_controllers(start: Plan, plan: Plan) -> list[str]:
     old, new = (
-        {id_: [timing for timing, _ in groupby(own)] for id_, own in one.timings.items()} for one in (start, plan)
+        {id_: [timing for timing, _ in groupby(timings)] for id_, timings in timed.timings.items()}
+        for timed in (start, plan)
     )
     return [id_ for id_ in new if new[id_] != old[id_] or plan.commanded != start.commanded]

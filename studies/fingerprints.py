@@ -45,7 +45,9 @@ def model_fingerprint(settings: Settings) -> str:
 
 def street_digest(scenario: Scenario) -> str:
     """The same for scenarios on which every plan fares alike. A lock limits only the search."""
-    document = {key: own for key, own in scenario_document(scenario.simulated).items() if key not in _NOT_THE_STREET}
+    document = {
+        key: value for key, value in scenario_document(scenario.simulated).items() if key not in _NOT_THE_STREET
+    }
     document["controllers"] = [controller | {"locked": None} for controller in document["controllers"]]
     return _digest(document)
 
@@ -61,7 +63,7 @@ def _described(value: Any, module: str | None, seen: set[int], depth: int) -> It
     elif isinstance(value, np.ndarray):
         yield hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, set | frozenset):  # their order differs from one process to the next
-        yield from sorted("".join(_described(one, module, seen, depth + 1)) for one in value)
+        yield from sorted("".join(_described(member, module, seen, depth + 1)) for member in value)
     else:
         yield getattr(value, "__qualname__", None) or type(value).__qualname__
         if id(value) not in seen and depth < MAX_DEPTH:
@@ -85,7 +87,9 @@ def _parts(value: Any, module: str | None) -> list[Any]:
         return _parts_of_function(value) if value.__module__ == module else []
     if isinstance(value, type):
         return (
-            [own for own in vars(value).values() if isinstance(own, FunctionType)] if value.__module__ == module else []
+            [member for member in vars(value).values() if isinstance(member, FunctionType)]
+            if value.__module__ == module
+            else []
         )
     if isinstance(value, ModuleType):
         return [value.__name__]

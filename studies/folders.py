@@ -87,7 +87,7 @@ def _is_of(scenario: Scenario, document: dict[str, Any], result: Result) -> bool
 def _judged_anew(result: Result, notes: list[str], threads: int | None) -> Result:
     """Where the objective was not ours, its gain stands as it was stored."""
     settings, is_interrupted = result.settings.replace(gate=True), "interrupted" in result.details
-    details = {key: own for key, own in result.details.items() if key != "interrupted"}
+    details = {key: value for key, value in result.details.items() if key != "interrupted"}
     result = replace(
         result,
         scenario=as_simulated(result.scenario),
@@ -103,7 +103,7 @@ def _judged_anew(result: Result, notes: list[str], threads: int | None) -> Resul
             examination_of(result, threads).simulator,
             samples(settings.seed, Stream.SEARCH, settings.samples),
         )
-        plans = (simulator.rings.batch([own]) for own in (result.start_plan, result.plan))
+        plans = (simulator.rings.batch([timed]) for timed in (result.start_plan, result.plan))
         before, after = (float(simulator.costs(plan, arrivals).sum(axis=2).mean()) for plan in plans)
         result = replace(result, start_cost=before, best_cost=after, evidence=Evidence(Gain.between([before], [after])))
     elif is_interrupted:

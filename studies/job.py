@@ -94,7 +94,7 @@ class Job:
             plan = as_plan(scenario, start)
             seed, notes = start_of(scenario, plan)[1:]
         job = Job(scenario, settings, plan, seed, start is not None, tuple(notes))
-        if settings.max_changes and (plan.commanded or any(len(own) > 1 for own in plan.timings.values())):
+        if settings.max_changes and (plan.commanded or any(len(timings) > 1 for timings in plan.timings.values())):
             raise InputError(
                 "--max-changes needs a starting plan with one timing for each controller; give another --plan, or none"
             )

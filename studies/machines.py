@@ -15,7 +15,7 @@ MAX_WORKERS = 1024
 @dataclass(frozen=True)
 class Machines(Hardware):
     def __post_init__(self) -> None:
-        if sum(one is not None for one in (self.workers, self.scheduler, self.client)) > 1:
+        if sum(given is not None for given in (self.workers, self.scheduler, self.client)) > 1:
             raise InputError("give only one of --workers, --scheduler and a client")
         if self.cluster is not None and self.workers is None:
             raise InputError("--cluster starts workers of its own; say how many with --workers")

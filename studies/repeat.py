@@ -18,7 +18,7 @@ def flag_words(name: str, value: Any) -> list[str]:
     if isinstance(value, bool):
         return [f"--{name}"]
     if isinstance(value, tuple | list):
-        value = ",".join("none" if one is None else str(one) for one in value)
+        value = ",".join("none" if item is None else str(item) for item in value)
     return flag(name, value)
 
 

@@ -50,8 +50,8 @@ class Hooks:
         """`solver` and `objective` are what the user gave, which are functions only where the job has them custom."""
         for name, function in (("solver", solver), ("objective", objective)):
             if (getattr(job.settings, name) == "custom") != callable(function):
-                own = "runs a built-in" if callable(function) else "needs your own"
-                raise InputError(f"this study {own} {name}; from Python, pass {name}= just as when it was begun")
+                words = "runs a built-in" if callable(function) else "needs your own"
+                raise InputError(f"this study {words} {name}; from Python, pass {name}= just as when it was begun")
         return Hooks(solver if callable(solver) else None, objective if callable(objective) else None, watch)
 
 
@@ -174,7 +174,7 @@ def _found(job: Job, search: Search) -> Result:
         start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
         start_cost, best_cost = live["fixed_cost"], live["cost"]
         over_actuated = Gain.between([live["actuated_cost"]], [best_cost]) if live["actuated_cost"] else None
-    so_far = np.minimum.accumulate([math.inf, *(one.cost for one in progress.kept)])
+    so_far = np.minimum.accumulate([math.inf, *(kept.cost for kept in progress.kept)])
     return Result(
         scenario=job.scenario,
         settings=job.settings,
@@ -189,7 +189,7 @@ def _found(job: Job, search: Search) -> Result:
         seconds=progress.seconds,
         variables=variables,
         notes=(*job.all_notes, *[COMMANDED] * best.commanded),
-        convergence=tuple(one[:3] for one, before in zip(progress.kept, so_far) if one.cost < before),
+        convergence=tuple(kept[:3] for kept, before in zip(progress.kept, so_far) if kept.cost < before),
         details=details,
         fingerprint=model_fingerprint(job.settings),
     )

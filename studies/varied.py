@@ -31,7 +31,7 @@ def varied(job: Job) -> Varied:
     space, settings = job.space, job.settings
     if settings.penetration is not None:
         return Varied("live control", len(space))
-    counts = Counter(_SETTING.get(one.kind, "cycle") for one in space.variables if one.period == 0)
+    counts = Counter(_SETTING.get(variable.kind, "cycle") for variable in space.variables if variable.period == 0)
     paces = {setting: _pace(job, setting) for setting in sorted(counts) if setting in settings.entry.varies}
     alike = defaultdict(list)
     for setting, pace in paces.items():

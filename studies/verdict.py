@@ -106,9 +106,9 @@ def _saving(settings: Settings, evidence: Evidence, gain: Gain, basis: Basis, su
     if settings.penetration is not None:
         rivals = {"the fixed plan": gain, "actuated control": evidence.over_actuated}
         against = " and ".join(
-            f"{abs(own.percent):.1f}% {'less' if own.percent >= 0 else 'more'} than {name}"
-            for name, own in rivals.items()
-            if own
+            f"{abs(saving.percent):.1f}% {'less' if saving.percent >= 0 else 'more'} than {name}"
+            for name, saving in rivals.items()
+            if saving
         )
         connected = f"With {settings.penetration:.0%} of vehicles connected"
         return f"{connected}, live control costs {against}, on the same arrivals."
@@ -156,11 +156,11 @@ def _outcome(gain: Gain) -> str:
 
 def sumo_verdict(rows: tuple[SumoResult, ...]) -> str:
     sentences = []
-    for one in (one for one in rows if one.plan == "plan"):
-        where = "Under actuated control" if one.actuated else "In SUMO"
-        if one.gain.low is None:
-            outcome = f"one run has a saving in delay of {one.gain}, which may be chance; give --samples 5 or more"
+    for row in (other for other in rows if other.plan == "plan"):
+        where = "Under actuated control" if row.actuated else "In SUMO"
+        if row.gain.low is None:
+            outcome = f"one run has a saving in delay of {row.gain}, which may be chance; give --samples 5 or more"
         else:
-            outcome = f"delay falls by {one.gain}" if one.gain.is_shown else f"no gain in delay is shown: {one.gain}"
+            outcome = f"delay falls by {row.gain}" if row.gain.is_shown else f"no gain in delay is shown: {row.gain}"
         sentences.append(f"{where}, {outcome}.")
     return " ".join(sentences)

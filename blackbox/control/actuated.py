@@ -75,8 +75,8 @@ class Timer:
 
     @property
     def max_green(self) -> int:
-        own = self.settings.max_green_s and self.slot.split == tenths(self.settings.split_s or 0)
-        return tenths(self.settings.max_green_s or 0) if own else self.slot.split - self.clearance
+        is_stated = self.settings.max_green_s and self.slot.split == tenths(self.settings.split_s or 0)
+        return tenths(self.settings.max_green_s or 0) if is_stated else self.slot.split - self.clearance
 
     @property
     def gaps_out(self) -> bool:

@@ -108,10 +108,10 @@ class Rings:
         self.clearance = np.array([tenths(phase.clearance_s) for phase in phases])
         self.optional = np.array([phase.optional for phase in phases])
 
-        barriers = [rings for own in self.barriers for rings in own]
+        barriers = [rings for of_controller in self.barriers for rings in of_controller]
         rings = [ring for barrier in barriers for ring in barrier]
         self._in_first_ring = np.isin(np.arange(len(phases)), [p for barrier in barriers for p in barrier[0]])
-        self._first_phase = np.array([own[0][0][0] for own in self.barriers])
+        self._first_phase = np.array([barriers[0][0][0] for barriers in self.barriers])
         self._barrier_first = np.array([b[0][0] for b in barriers for ring in b for _ in ring])
         width = max(map(len, rings))
         self._mates = np.array([ring + [p] * (width - len(ring)) for ring in rings for p in ring])
@@ -129,12 +129,12 @@ class Rings:
     def exposures(self) -> list[list[Exposure]]:
         """For each controller. A turn that stays permitted during the opposing phase has none."""
         found: list[set[Exposure]] = [set() for _ in self.controllers]
-        for j, own in enumerate(found):
+        for j, exposed in enumerate(found):
             for left in self._scenario.permitted_lefts(j) if self._scenario else ():
                 overlaps = len(left.permitted) > 1, len(left.opposing) > 1
                 for permitted, opposing in product(left.permitted, set(left.opposing) - set(left.permitted)):
-                    own.add(Exposure(self.index[j, permitted], self.index[j, opposing], *overlaps))
-        return [sorted(own) for own in found]
+                    exposed.add(Exposure(self.index[j, permitted], self.index[j, opposing], *overlaps))
+        return [sorted(exposed) for exposed in found]
 
     def cycle(self, split: Ints) -> Ints:
         """[..., J] from splits [..., P]."""
@@ -217,23 +217,23 @@ class Rings:
         return PlanBatch(start, split, position, plan.update_every or 1, plan.commanded)
 
     def plan(self, batch: PlanBatch, index: int = 0) -> Plan:
-        one = batch[[index]]
-        cycle, offset = self.cycle(one.split)[0], self.offsets(one)[0]
+        single = batch[[index]]
+        cycle, offset = self.cycle(single.split)[0], self.offsets(single)[0]
 
         def timing(q: int, j: int) -> Timing:
-            ordered = [[sorted(ring, key=one.position[0, q].item) for ring in b] for b in self.barriers[j]]
+            ordered = [[sorted(ring, key=single.position[0, q].item) for ring in b] for b in self.barriers[j]]
             return Timing(
                 cycle_s=cycle[q, j] / 10,
-                offset_s=None if one.start[0, q, j] == FOLLOWS_ON else offset[q, j] / 10,
-                splits_s={n: one.split[0, q, self.index[j, n]] / 10 for n in sorted(self.controllers[j].phases)},
+                offset_s=None if single.start[0, q, j] == FOLLOWS_ON else offset[q, j] / 10,
+                splits_s={n: single.split[0, q, self.index[j, n]] / 10 for n in sorted(self.controllers[j].phases)},
                 sequence=tuple(tuple(tuple(self.number[p] for p in ring) for ring in b) for b in ordered),
             )
 
         return Plan(
-            update_every=one.update_every if one.n_periods > 1 else None,
-            commanded=one.commanded,
+            update_every=single.update_every if single.n_periods > 1 else None,
+            commanded=single.commanded,
             timings={
-                controller.id: tuple(timing(q, j) for q in range(one.n_periods))
+                controller.id: tuple(timing(q, j) for q in range(single.n_periods))
                 for j, controller in enumerate(self.controllers)
             },
         )

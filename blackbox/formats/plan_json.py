@@ -33,8 +33,8 @@ def plan_text(plan: Plan) -> str:
     """With one timing a line."""
     document = plan_document(plan)
     timings = ",\n".join(
-        f"    {json.dumps(id_)}: [\n" + ",\n".join(f"      {json.dumps(timing)}" for timing in own) + "\n    ]"
-        for id_, own in document.pop("timings").items()
+        f"    {json.dumps(id_)}: [\n" + ",\n".join(f"      {json.dumps(timing)}" for timing in timings) + "\n    ]"
+        for id_, timings in document.pop("timings").items()
     )
     head = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in document.items())
     return f'{{\n{head}  "timings": {{\n{timings}\n  }}\n}}\n'

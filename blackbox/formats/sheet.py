@@ -52,7 +52,7 @@ def keyed_settings(controller: Controller, number: int) -> dict[str, Any]:
 
 def timing_sheet(scenario: Scenario, plan: Plan, start: Plan) -> list[dict[str, Any]]:
     """One row for each controller, timing and phase. Each setting of the plan has the start's beside it."""
-    rows, (was_joined, joined) = [], (newly_coordinated(scenario, own) for own in (start, plan))
+    rows, (was_joined, joined) = [], (newly_coordinated(scenario, timed) for timed in (start, plan))
     for controller in scenario.controllers:
         signals = scenario.signals_of(controller)
         movements = [(heading + turn, m) for signal in signals for heading, turn, m in signal.movements()]

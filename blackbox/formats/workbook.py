@@ -41,8 +41,8 @@ def _as_csv(path: str | Path) -> str:
         # One reading gives the values that were stored, and the other the formulas.
         books = [load_workbook(data, read_only=True, data_only=stored).worksheets for stored in (True, False)]
         for sheet, formulas in zip(*books):
-            for one in (sheet, formulas):
-                one.reset_dimensions()  # the stated size may be wrong
+            for version in (sheet, formulas):
+                version.reset_dimensions()  # the stated size may be wrong
             for row, typed in zip(sheet.iter_rows(), formulas.iter_rows()):
                 if (count := count + len(row) + 1) > MAX_CELLS:
                     raise too_large

@@ -29,7 +29,7 @@ def phase_loads(scenario: Scenario, links: list[Link]) -> list[dict[int, float]]
     """For each controller, the flow ratio of each phase's busiest lane."""
     loads = [dict.fromkeys(controller.phases, 0.0) for controller in scenario.controllers]
     for link in (link for link in links if link.moves and link.controller != UNSIGNALIZED):
-        own, lanes = loads[link.controller], lane_loads(link)
+        by_phase, lanes = loads[link.controller], lane_loads(link)
         for move in link.moves:
             load = max(lanes[lane] for lane in move.lanes)
             if move.on_red == "free":
@@ -41,7 +41,7 @@ def phase_loads(scenario: Scenario, links: list[Link]) -> list[dict[int, float]]
                 load = max(load, move.volume_vph / len(move.lanes) / filter_flow_vph(move))
             phases = move.protected or move.permitted
             for number in phases:
-                own[number] = max(own[number], load / len(phases))
+                by_phase[number] = max(by_phase[number], load / len(phases))
     return loads
 
 

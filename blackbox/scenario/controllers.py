@@ -43,7 +43,7 @@ class Plan(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if any((len(own) - 1) * (self.update_every or 1) > MAX_PLANNED_CYCLES for own in self.timings.values()):
+        if any((len(timings) - 1) * (self.update_every or 1) > MAX_PLANNED_CYCLES for timings in self.timings.values()):
             raise ValueError(f"its timings last over {MAX_PLANNED_CYCLES:,} cycles; lower update_every")
         return self
 

@@ -28,11 +28,11 @@ def junction_faults(junction: Junction, controller: Controller | None) -> list[s
         overlaps = [group for group in (movement.protected, movement.permitted) if len(group) > 1]
         if any(controller.phases[number].optional for group in overlaps for number in group):
             faults.append(f"{heading}{turn} is an overlap of an optional phase; make the phase required")
-    for one, other in combinations(movements, 2):
-        together = [(p, q) for p in one[2].protected for q in other[2].protected if controller.concurrent(p, q)]
-        if together and paths_cross(junction.path(*one[:2]), junction.path(*other[:2])):
+    for first, other in combinations(movements, 2):
+        together = [(p, q) for p in first[2].protected for q in other[2].protected if controller.concurrent(p, q)]
+        if together and paths_cross(junction.path(*first[:2]), junction.path(*other[:2])):
             faults.append(
-                f"{one[0]}{one[1]} and {other[0]}{other[1]} cross, but phases {together[0][0]} and "
+                f"{first[0]}{first[1]} and {other[0]}{other[1]} cross, but phases {together[0][0]} and "
                 f"{together[0][1]} protect both at once; make one permitted or change its phase"
             )
     return faults

@@ -74,8 +74,8 @@ class Graph:
                 self._add(arc.back)
         for link in links:
             if stated := self._arc(link):
-                for own in [stated] if link.one_way else [stated, stated.back]:
-                    self._add(own)
+                for way in [stated] if link.one_way else [stated, stated.back]:
+                    self._add(way)
 
     def onward(self, index: int, heading: str) -> tuple[int, str] | None:
         """The approach that traffic reaches when it leaves a junction on a heading."""
@@ -162,7 +162,7 @@ def straight_chains(
     # Ends first, so that a chain is walked whole; west and south ends before east and north ones.
     for end in sorted(joined, key=lambda e: ((e[0], across(*e)) in joined, e[1] not in ("WB", "SB", "SW", "NW"))):
         chain = [(end[0], across(*end), end[1])]
-        while (other := joined.get(end)) and end not in used and all(other[0] != one[0] for one in chain):
+        while (other := joined.get(end)) and end not in used and all(other[0] != stop[0] for stop in chain):
             used |= {end, other}
             end = other[0], across(*other)
             chain.append((*other, end[1]))

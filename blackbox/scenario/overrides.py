@@ -52,7 +52,9 @@ def _switched(scenario: Scenario, off: Choice, usual: Choice) -> Scenario:
         controllers = []
         for controller in part.controllers:
             if is_equipped(controller):
-                controller = with_defaults(controller, [one for one in signals if one.id in controller.signal_ids])
+                controller = with_defaults(
+                    controller, [signal for signal in signals if signal.id in controller.signal_ids]
+                )
             controllers.append(without_settings(controller) if off(controller) else controller)
         return {"signals": signals, "controllers": controllers}
 
@@ -100,7 +102,7 @@ def with_detectors(signal: Junction) -> Junction:
             )
         return approach.replace(lanes=lanes)
 
-    return signal.replace(approaches={heading: equipped(own) for heading, own in signal.approaches.items()})
+    return signal.replace(approaches={heading: equipped(approach) for heading, approach in signal.approaches.items()})
 
 
 def with_defaults(controller: Controller, signals: Sequence[Junction]) -> Controller:

@@ -163,7 +163,7 @@ class Scenario(Record):
             if set(link.between) & set(controller.signal_ids)
             for id_ in link.between
         }
-        selected = {own.id for own in self.controllers}
+        selected = {chosen.id for chosen in self.controllers}
         return [
             other
             for other in self.neighbours.controllers
@@ -271,9 +271,9 @@ class Scenario(Record):
             return graph.faults
         main, *others = groups(range(len(ids)), graph.neighbours.__getitem__)
         faults = [
-            f"no link connects {named([ids[i] for i in own])} to {named([ids[i] for i in main])}; add one, or set "
+            f"no link connects {named([ids[i] for i in group])} to {named([ids[i] for i in main])}; add one, or set "
             "separate_groups = true"
-            for own in others
+            for group in others
             if not self.separate_groups
         ]
         if trap := [f"{ids[index]} {heading}" for index, heading in graph.trapping()]:
@@ -288,7 +288,7 @@ class Scenario(Record):
         faults = [
             f"{kind} id {id_} is used {count} times; make ids unique"
             for kind, ids in (
-                ("signal", signals + Counter(one.id for one in self.junctions)),
+                ("signal", signals + Counter(junction.id for junction in self.junctions)),
                 ("controller", Counter(c.id for c in self.controllers)),
             )
             for id_, count in ids.items()

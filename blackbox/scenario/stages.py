@@ -54,7 +54,7 @@ class StageController(Controller):
     @property
     def states(self) -> list[str]:
         """All that it shows, in the order of its stages."""
-        return [state for one in self.stages.values() for state in (one.state, *(own for _, own in one.then))]
+        return [state for stage in self.stages.values() for state in (stage.state, *(shown for _, shown in stage.then))]
 
     @property
     def clearing_phases(self) -> tuple[int, ...]:

@@ -177,9 +177,9 @@ class Bounds:
         rows = split.reshape(-1, split.shape[-1]).copy()
         breaks = ~self.holds(rows)
         for j in np.flatnonzero(breaks.any(axis=0)).tolist():
-            moments, own = self.moments[j], np.flatnonzero(breaks[:, j])
-            reach = moments.reach(self._least[None]).repeat(len(own), axis=0)
-            rows[own[:, None], moments.phases] = moments.nearest(rows[own], reach)
+            moments, broken = self.moments[j], np.flatnonzero(breaks[:, j])
+            reach = moments.reach(self._least[None]).repeat(len(broken), axis=0)
+            rows[broken[:, None], moments.phases] = moments.nearest(rows[broken], reach)
         return rows.reshape(split.shape)
 
     def safe(self, plans: PlanBatch) -> PlanBatch:

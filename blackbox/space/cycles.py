@@ -81,13 +81,13 @@ class Cycles:
             raise InputError(f"cannot vary the cycle while {named(locked)} is locked; unlock it or keep the cycle")
         changes = [self._changes(zone, shortest, halving) for zone in zones]
         table = np.tile(self.own, (max(map(len, changes), default=1), 1))
-        for (members, _), own in zip(zones, changes):
-            table[: len(own), members] += own[:, None] // self.beats[members]
+        for (members, _), changed in zip(zones, changes):
+            table[: len(changed), members] += changed[:, None] // self.beats[members]
         fits = table >= needed(table)
         # Splits keep their tenths, so half a cycle must have those of the whole.
         half_fits = (table // 2 >= needed(table // 2)) & (table % 20 == 0) if halving else ~np.ones_like(fits)
-        for zone, own in zip(zones, changes):
-            steps = np.flatnonzero(fits[: len(own), zone.members].all(axis=1) | (own == 0))
+        for zone, changed in zip(zones, changes):
+            steps = np.flatnonzero(fits[: len(changed), zone.members].all(axis=1) | (changed == 0))
             name = "cycle" if len(self.zones) == 1 else f"{self._controllers[zone.leader].id}.cycle"
             column = head.add(name, len(steps), "cycle", -1)
             self.varied += [zone] * head.free[column]
@@ -95,7 +95,7 @@ class Cycles:
                 self.whole[j], self._step_columns[j] = table[steps, j], column
                 if j != zone.leader and self.beats[j] == 1 and not self._controllers[j].hold_splits:
                     self._halves[j] = half_fits[steps, j]
-        self._halves = {j: own for j, own in sorted(self._halves.items()) if own.any()}
+        self._halves = {j: may_halve for j, may_halve in sorted(self._halves.items()) if may_halve.any()}
         self._half_columns = {j: head.add(f"{self._controllers[j].id}.half_cycle", 2, "half", j) for j in self._halves}
 
     def cases(self, j: int) -> Ints:

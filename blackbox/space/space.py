@@ -72,7 +72,7 @@ class Space:
         full = list(self._head.variables)
         for q in range(self.n_periods):
             suffix = f"@{q * self.update_every + 1}" if self.n_periods > 1 else ""
-            full += [one._replace(name=one.name + suffix, period=q) for one in self._row.variables]
+            full += [variable._replace(name=variable.name + suffix, period=q) for variable in self._row.variables]
         self._free = np.flatnonzero(self._head.free + self._row.free * self.n_periods)
         self.variables = [full[index] for index in self._free]
         self.sizes = np.array([variable.size for variable in self.variables], dtype=int)
@@ -174,14 +174,18 @@ class Space:
     def _lay_row(self) -> None:
         rings, row = self.rings, self._row
         cases = [self.cycles.cases(j) for j in range(len(self.beats))]
-        self._table = np.array([np.resize(own, max(map(len, cases))) for own in cases]).T  # cycles [case, controller]
+        self._table = np.array(
+            [np.resize(cycles, max(map(len, cases))) for cycles in cases]
+        ).T  # cycles [case, controller]
         floors, is_open = self._with_margins(self._table), self._open_controllers()
         self.splittable = is_open & ("splits" in self.vary)
         self.splittable[rings.controller[self.floor == 0]] = False  # the user's own skips stay as they are
         self._offsets = Offsets(rings, self.cycles, self.seed, row, "offsets" in self.vary)
         self.movable = self._offsets.movable
         self._swaps = Swaps(self.scenario, rings, self.bounds, self.seed.position[0, 0])
-        self._splits = [Splits(rings, j, own, floors[: len(own)], self._skips.skippable) for j, own in enumerate(cases)]
+        self._splits = [
+            Splits(rings, j, cycles, floors[: len(cycles)], self._skips.skippable) for j, cycles in enumerate(cases)
+        ]
         self._reaches = {j: self.bounds.reach(j, floors) for j in self.bounds.tied}
         self._spare_times = self._lay_spare_times(floors)
         for j, splits in enumerate(self._splits):

@@ -46,11 +46,11 @@ class SpareTime:
                 max(ring, key=lambda phase: (phase in coordinated, not rings.optional[phase], loads[phase]))
                 for ring in barrier
             ]
-            own = [
+            parts = [
                 _Ring(main, [p for p in ring if p != main and p not in coordinated])
                 for main, ring in zip(mains, barrier)
             ]
-            (self._main if coordinated.intersection(mains) else self._side).append(own)
+            (self._main if coordinated.intersection(mains) else self._side).append(parts)
 
     def hand_back(self, split: Ints, case: Ints) -> None:
         """In `split` [plan, period, phase], for `case` [plan, 1]."""

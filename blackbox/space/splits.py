@@ -86,7 +86,7 @@ class Splits:
 
     def grain(self, rows: Ints, case: Ints, steps: Floats) -> None:
         """Fill in, for its columns, how many steps move a second. That is many where little time is left to divide."""
-        for cuts, spare in [(self._cuts, self._spare[case]), *(own[1:] for own in self._rings(rows, case))]:
+        for cuts, spare in [(self._cuts, self._spare[case]), *(ring[1:] for ring in self._rings(rows, case))]:
             steps[..., cuts.columns] = (cuts.grid / np.maximum(spare, 1))[..., None]
 
     def _rings(self, rows: Ints, case: Ints) -> Iterator[tuple[list[int], Cuts, Ints]]:
@@ -97,7 +97,7 @@ class Splits:
 
     def encode(self, split: Ints, case: Ints, rows: Ints) -> None:
         self._cuts.locate(
-            rows, [split[..., b[0]].sum(axis=-1) - own[case] for b, own in zip(self._barriers, self._least)]
+            rows, [split[..., b[0]].sum(axis=-1) - least[case] for b, least in zip(self._barriers, self._least)]
         )
         for ring in (ring for barrier in self._barriers for ring in barrier):
             self._ring_cuts[ring[0]].locate(
@@ -112,7 +112,7 @@ class Skips:
         self._floor = bounds.floor
         self.skippable = np.zeros(len(split), dtype=bool)
         self._mates: dict[int, int] = {}
-        for ring in (ring for own in rings.barriers for barrier in own for ring in barrier if changes):
+        for ring in (ring for barriers in rings.barriers for barrier in barriers for ring in barrier if changes):
             # A skipped phase hands its time to a required one.
             if len(ring) == 2 and rings.optional[ring].sum() == 1:
                 self.skippable[ring] = bounds.optional[ring] & (split[ring] % 10 == 0)

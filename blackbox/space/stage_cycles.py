@@ -36,9 +36,9 @@ class StageCycles(Cycles):
     def vary(self, head: Columns, shortest: Ints, needed: Callable[[Ints], Ints], halving: bool) -> None:
         varying = [j for j, c in enumerate(self._controllers) if not (c.locked or c.hold_splits)]
         for j in varying:
-            own = self.own[j]
-            low, high = min(max(shortest[j], 10 * CYCLES_S[0]), own), max(10 * CYCLES_S[1], own)
-            self.whole[j] = own + 10 * np.arange(-((own - low) // 10), (high - own) // 10 + 1)
+            stated = self.own[j]
+            low, high = min(max(shortest[j], 10 * CYCLES_S[0]), stated), max(10 * CYCLES_S[1], stated)
+            self.whole[j] = stated + 10 * np.arange(-((stated - low) // 10), (high - stated) // 10 + 1)
         if timed := [j for j in varying if self.beats[j]]:
             every = np.concatenate([self.whole[j] for j in timed])
             self.steps = np.arange(every.min() // 10, every.max() // 10 + 1) * 10

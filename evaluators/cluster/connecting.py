@@ -87,7 +87,7 @@ def _children_deaf_to_ctrl_c() -> Iterator[None]:
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each fault that we put in words."""
     names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
-    levels = {one: one.level for one in map(logging.getLogger, names)}
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:
         logger.setLevel(logging.CRITICAL)
     try:

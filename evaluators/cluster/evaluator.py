@@ -98,7 +98,7 @@ class ClusterEvaluator:
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         parts = cut(len(plans), len(samples), self.width, self.parallel, self._vector_s)
-        results = self._timed(_costs, [(plans[own], samples[arrivals]) for own, arrivals in parts])
+        results = self._timed(_costs, [(plans[rows], samples[arrivals]) for rows, arrivals in parts])
         vectors = sum(math.ceil(costs.shape[0] * costs.shape[1] / self.width) for costs, _ in results)
         self._vector_s = sum(seconds for _, seconds in results) / vectors
         joined = np.empty((len(plans), len(samples), results[0][0].shape[2]))

@@ -65,7 +65,7 @@ def class_of(kind: str) -> Any:
         raise InputError("--cluster needs offsetlab's cluster extra; add it with: pip install dask-jobqueue")
     import dask_jobqueue
 
-    return next(one for name, one in vars(dask_jobqueue).items() if name.lower() == f"{kind}cluster")
+    return next(cluster for name, cluster in vars(dask_jobqueue).items() if name.lower() == f"{kind}cluster")
 
 
 def options_for(kind: str) -> dict[str, Any]:

@@ -59,7 +59,7 @@ def shown(engine: Engine, plan: PlanBatch, runs: list[Recording], until_s: int, 
 def _pretimed_services(rings: Rings, plan: PlanBatch, until_s: int) -> Table:
     schedule, rows = unroll(rings, plan), []
     for j in np.flatnonzero(schedule.mode[0] == PRETIMED).tolist():
-        for slots in takewhile(lambda own: min(own.values()).start <= 10 * until_s, cycles(rings, schedule, j)):
+        for slots in takewhile(lambda slots: min(slots.values()).start <= 10 * until_s, cycles(rings, schedule, j)):
             for p, (start, split, _) in slots.items():
                 ending = Ending.FORCE_OFF if split else Ending.SKIPPED
                 rows.append((p, start, start + max(split - rings.clearance[p], 0), start + split, ending))
@@ -73,8 +73,8 @@ def phase_measures(engine: Engine, plan: PlanBatch, services: Table, until_s: in
     order = np.argsort(services["phase"], kind="stable")
     by_phase = np.split(order, np.searchsorted(services["phase"][order], np.arange(1, len(rings.index))))
     for (j, number), p in sorted(rings.index.items()):
-        own = by_phase[p]
-        rows = services[own[charged[own] if charged[own].any() else services["yellow"][own] > 0]]
+        places = by_phase[p]
+        rows = services[places[charged[places] if charged[places].any() else services["yellow"][places] > 0]]
         ends = np.where(rows["yellow"] == NEVER, 10 * until_s, rows["yellow"])
         counts = np.bincount(rows["ending"], minlength=len(Ending)) / max(len(rows), 1)
         found[p] = PhaseMeasures(

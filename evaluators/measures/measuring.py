@@ -156,8 +156,8 @@ def _cycles_s(simulator: Simulator, plan: PlanBatch, phases: dict[int, PhaseMeas
     rings = simulator.rings
     cycles_s = (rings.cycle(plan.split)[0].mean(axis=0) / 10).tolist()
     for j in np.flatnonzero(rings.modes(plan)[0] == FREE).tolist():
-        own = {number: rings.index[j, number] for number in rings.controllers[j].phases}
-        taken = {n: phases[p].green_s + (1 - phases[p].skipped) * rings.clearance[p] / 10 for n, p in own.items()}
+        flat = {number: rings.index[j, number] for number in rings.controllers[j].phases}
+        taken = {n: phases[p].green_s + (1 - phases[p].skipped) * rings.clearance[p] / 10 for n, p in flat.items()}
         cycles_s[j] = max(length_s(rings.controllers[j].sequence, taken), 1)
     return cycles_s
 
@@ -166,15 +166,19 @@ def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dic
     if (j := move.link.controller) == UNSIGNALIZED:
         return Greens(NOMINAL_CYCLE_S, NOMINAL_CYCLE_S, 0, 1)
     if move.windows:
-        stages = [(phases[simulator.rings.index[j, one.stage]], one.tenths, one.letter) for one in move.windows]
+        stages = [
+            (phases[simulator.rings.index[j, window.stage]], window.tenths, window.letter) for window in move.windows
+        ]
         major_s, minor_s = (
-            sum((span[1] - span[0]) / 10 if span else own.green_s for own, span, shown in stages if shown == letter)
+            sum((span[1] - span[0]) / 10 if span else phase.green_s for phase, span, shown in stages if shown == letter)
             for letter in "Gg"
         )
         return Greens(cycles_s[j], major_s, minor_s, 1)
-    own = {number: phases[simulator.rings.index[j, number]] for number in move.protected + move.permitted}
-    protected_s, permitted_s = (sum(own[n].green_s for n in numbers) for numbers in (move.protected, move.permitted))
-    served = max((1 - own[number].skipped for number in move.protected + move.permitted), default=1)
+    measured = {number: phases[simulator.rings.index[j, number]] for number in move.protected + move.permitted}
+    protected_s, permitted_s = (
+        sum(measured[n].green_s for n in numbers) for numbers in (move.protected, move.permitted)
+    )
+    served = max((1 - measured[number].skipped for number in move.protected + move.permitted), default=1)
     return Greens(cycles_s[j], protected_s, permitted_s, served)
 
 

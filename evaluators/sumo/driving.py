@@ -34,7 +34,7 @@ def wire(sumo: Any, wiring: dict[str, Any]) -> Callable[[int], None]:
         if j not in controllers:
             controllers[j] = Actuated(rings, schedule, j, wiring["ped_calls_s"].__getitem__, is_called)
         timers = {rings.number[phase]: timer for phase, timer in controllers[j].timers.items()}
-        signals.append((name, timers, [(signal.approaches[way].movements[turn], own) for way, turn, own in heads]))
+        signals.append((name, timers, [(signal.approaches[way].movements[turn], shown) for way, turn, shown in heads]))
     shown: dict[str, str] = {}
 
     def set_lights(now: int) -> None:

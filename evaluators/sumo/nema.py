@@ -19,7 +19,7 @@ def obstacle(network: Network, index: int, controller: Controller, timing: Timin
         return "pedestrians call phases"
     if not places:
         return "its phases do not fit two rings and two barriers, with the coordinated ones last"
-    if any(phases[places[one]].clearance_s != phases[places[one + 4]].clearance_s for one in (2, 4)):
+    if any(phases[places[place]].clearance_s != phases[places[place + 4]].clearance_s for place in (2, 4)):
         return "its rings cross a barrier with unequal clearances"
     if len({phase.force_off for phase in phases.values()}) > 1:
         return "it mixes fixed and floating force-offs"
@@ -34,10 +34,10 @@ def obstacle(network: Network, index: int, controller: Controller, timing: Timin
         # A lane has one detector, for the phases that give it a major green.
         served = {(c.road, c.lane) for c, letter in zip(connections, state_in({number}, connections)) if letter == "G"}
         for connection, lane in zip(connections, lanes):
-            own = [detector for detector in lane.detectors if number in detector.phases]
+            detectors = [detector for detector in lane.detectors if number in detector.phases]
             room_m = network.length_m[connection.road.edges[-1].id]
             usual = all(d.calls and d.extends and not d.position_m and d.length_m <= room_m for d in lane.detectors)
-            if len(own) != ((connection.road, connection.lane) in served) or (own and not usual):
+            if len(detectors) != ((connection.road, connection.lane) in served) or (detectors and not usual):
                 return "its detectors are not one for each lane with a major green, at the stop line"
     return None
 

@@ -42,8 +42,8 @@ class Network:
         draft = self._draft()
         self._shorten(draft)
         proposed = defaultdict(set)
-        for one in draft.iter("connection"):
-            proposed[one.get("from"), one.get("to")].add(int(one.attrib["toLane"]))
+        for way in draft.iter("connection"):
+            proposed[way.get("from"), way.get("to")].add(int(way.attrib["toLane"]))
         # Each junction's connections, in the order of the letters of its state.
         self.connections: list[list[Connection]] = [[] for _ in scenario.nodes]
         for road in self.roads:
@@ -53,10 +53,10 @@ class Network:
     def write(self, programs: Element, name: str = NETWORK) -> None:
         logics, connections = Element("tlLogics"), self._bays()
         logics.extend(programs)
-        for index, own in enumerate(self.connections):
-            for place, one in enumerate(own):
-                before, after = one.road.edges[-1], one.to.edges[0]
-                ends = {"from_": before.id, "to": after.id, "fromLane": before.number(one.lane), "toLane": one.to_lane}
+        for index, ways in enumerate(self.connections):
+            for place, way in enumerate(ways):
+                before, after = way.road.edges[-1], way.to.edges[0]
+                ends = {"from_": before.id, "to": after.id, "fromLane": before.number(way.lane), "toLane": way.to_lane}
                 add(connections, "connection", **ends)
                 if index < len(self.scenario.signals):
                     add(logics, "connection", **ends, tl=signal_name(index), linkIndex=place)
@@ -78,8 +78,8 @@ class Network:
     def _shorten(self, draft: Element) -> None:
         """Distances run between centres, so each junction's own length comes off."""
         inside = {lane.get("id"): float(lane.attrib["length"]) for lane in draft.iter("lane")}
-        straight = [one for one in draft.iter("connection") if one.get("tl") and one.get("dir") == "s"]
-        across = {one.get("to"): inside[one.get("via")] for one in straight}
+        straight = [way for way in draft.iter("connection") if way.get("tl") and way.get("dir") == "s"]
+        across = {way.get("to"): inside[way.get("via")] for way in straight}
         for first in (road.edges[0] for road in self.roads if road.origin is not None and not road.is_exit):
             stated = first.from_m - first.to_m
             self.length_m[first.id] = max(stated - across.get(first.id, 0), min(stated, SHORTEST_EDGE_M))
@@ -114,14 +114,14 @@ class Network:
         run("netconvert", self.folder, *files, "-o", name, "--no-turnarounds", "--xml-validation", "never")
 
     def _draw(self, road: Road, nodes: Element, edges: Element) -> None:
-        centre, own, size = self._centres[road.junction], signal_name(road.junction), road.length_m + 2 * CLEAR_M
+        centre, node_id, size = self._centres[road.junction], signal_name(road.junction), road.length_m + 2 * CLEAR_M
         if arc := None if road.is_exit else self.scenario.graph.arriving.get((road.junction, road.heading)):
-            line, names = Line.of(arc, self._centres[arc.origin], centre), [signal_name(arc.origin), own]
+            line, names = Line.of(arc, self._centres[arc.origin], centre), [signal_name(arc.origin), node_id]
         else:
             leg = road.heading if road.is_exit else opposite(road.heading)
             points, names = (
                 [centre + share * size * unit(leg) for share in (0, 0.5, 1)],
-                [own, f"{road.edges[0].id}.end"],
+                [node_id, f"{road.edges[0].id}.end"],
             )
             add(nodes, "node", id=names[1], x=points[2].real, y=points[2].imag)
             line, names = (Line(*points), names) if road.is_exit else (Line(*points[::-1]), names[::-1])

@@ -26,9 +26,9 @@ class Original:
     def __init__(self, scenario: SumoScenario, folder: Path) -> None:
         self.scenario, self.folder, self._added = scenario, folder, set[str]()
         self._configuration = unpack(scenario.files, scenario.options, folder)
-        self.names = {one.option: list[str]() for one in scenario.files}
-        for name, one in zip(file_names(scenario.files), scenario.files):
-            self.names[one.option].append(name)
+        self.names = {file.option: list[str]() for file in scenario.files}
+        for name, file in zip(file_names(scenario.files), scenario.files):
+            self.names[file.option].append(name)
 
     @property
     def edges(self) -> dict[str, tuple[int, float]]:

@@ -113,10 +113,13 @@ class Project:
                 timing = plan.timings[controller.id][0]
                 root.extend(make_nema(logic, connections, controller, timing, lanes[index], modes[j] == FREE))
             elif kinds[signal.id] == "reference":
-                heads = [(one.road.heading, one.turn, letters(one, connections)) for one in connections]
+                heads = [
+                    (connection.road.heading, connection.turn, letters(connection, connections))
+                    for connection in connections
+                ]
                 wiring["heads"][signal_name(index)] = index, heads
                 for (road, number), lane in {
-                    (c.road, c.lane): own for c, own in zip(connections, lanes[index])
+                    (c.road, c.lane): lane for c, lane in zip(connections, lanes[index])
                 }.items():
                     for detector in lane.detectors:
                         for job, ids in add_loops(root, self.network, road, number, detector).items():
@@ -143,7 +146,7 @@ class Project:
         write_xml(
             self.folder / f"{name}.rou.xml", routes(self.network, self._links, demand.classes, trips, our_drivers)
         )
-        self._ped_calls_s[name] = [own.tolist() for own in trips.ped_calls_s]
+        self._ped_calls_s[name] = [times_s.tolist() for times_s in trips.ped_calls_s]
 
     def write_configuration(self, plan: str, arrivals: str) -> None:
         """`run.sumocfg`, in which the signals that our controller would run keep their programmed splits."""
@@ -174,7 +177,7 @@ class Project:
     def _lanes(self, scenario: Scenario) -> list[list[Lane]]:
         """For each signal, the lane of each connection, with the detectors that it has in this scenario."""
         lanes = {(road.junction, road.heading): road.lanes for road in roads_of(scenario) if road.turns}
-        return [[lanes[c.road.junction, c.road.heading][c.lane] for c in own] for own in self.network.connections]
+        return [[lanes[c.road.junction, c.road.heading][c.lane] for c in ways] for ways in self.network.connections]
 
 
 def name_of(sample: Sample) -> str:

@@ -25,10 +25,10 @@ def add_script_plans(original: Original) -> list[str]:
         splits.append(list(ElementTree.parse(folder / "splits.xml").iter("tlLogic")))
         for phase in (phase for logic in splits[-1] for phase in logic.iter("phase")):
             phase.set("duration", str(max(float(phase.attrib["duration"]), 1)))  # SUMO refuses the script's zeros
-    own = {logic.get("id"): logic for logic in programs_of(scenario, scenario.own_plan)}
+    running = {logic.get("id"): logic for logic in programs_of(scenario, scenario.own_plan)}
     for logics in splits:
         root = Element("additional")
-        root.extend((own | {logic.get("id"): logic for logic in logics if logic.get("id") in own}).values())
+        root.extend((running | {logic.get("id"): logic for logic in logics if logic.get("id") in running}).values())
         names += [f"tools{len(names)}"] * bool(logics)
         original.add_programs(names[-1] if logics else "tools", root)
         run(
@@ -41,7 +41,8 @@ def add_script_plans(original: Original) -> list[str]:
             "offsets.xml",
         )
         offsets = {
-            one.get("id"): one.attrib["offset"] for one in ElementTree.parse(folder / "offsets.xml").iter("tlLogic")
+            logic.get("id"): logic.attrib["offset"]
+            for logic in ElementTree.parse(folder / "offsets.xml").iter("tlLogic")
         }
         for logic in root:
             logic.set("offset", offsets.get(logic.get("id"), logic.get("offset", "0")))
@@ -60,6 +61,6 @@ def _write_inputs(original: Original) -> None:
     write_xml(original.folder / "tools.rou.xml", routes)
     net = ElementTree.fromstring(gzip.decompress(scenario.files[0].gzipped))
     running = {controller.id: controller.program for controller in scenario.controllers}
-    for logic in (one for one in net.iter("tlLogic") if one.get("id") in running):
+    for logic in (program for program in net.iter("tlLogic") if program.get("id") in running):
         logic[:] = ElementTree.fromstring(running[logic.attrib["id"]]).findall("phase")
     write_xml(original.folder / "tools.net.xml", net)

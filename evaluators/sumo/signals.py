@@ -45,7 +45,7 @@ def fixed_programs(network: Network, links: list[Link], plan: Plan, until_s: int
     repeats, cycles = batch.n_periods == 1, rings.cycle(batch.split)[0, 0]
     local = replace(batch, start=0 * batch.start) if repeats else batch
     shown = movement_lights(scenario, links, local, cycles.max() // 10 + 1 if repeats else until_s, 10)
-    lights = {(move.link.junction, move.link.heading, move.turn): own for move, own in shown.items()}
+    lights = {(move.link.junction, move.link.heading, move.turn): lights for move, lights in shown.items()}
     for index, connections in enumerate(network.connections[: len(scenario.signals)]):
         if not connections:
             continue

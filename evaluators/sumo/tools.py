@@ -43,8 +43,8 @@ def add_tool_plans(project: Project, plan: Plan, sample: Sample) -> list[str]:
             programs = Element("additional")
             for id_, logic in ({logic.get("id"): logic for logic in staged} | splits).items():
                 offset_s = offsets[id_].get("offset") if id_ in offsets else 0
-                own = add(programs, "tlLogic", id=id_, type="static", programID="tools", offset=offset_s)
-                _add_phases(own, logic, yellow_s)
+                program = add(programs, "tlLogic", id=id_, type="static", programID="tools", offset=offset_s)
+                _add_phases(program, logic, yellow_s)
             names.append(f"tools{len(names)}")
             project.add_programs(names[-1], programs)
     return names

@@ -23,8 +23,8 @@ def ways_to_run(like: Simulator, plan: Plan) -> list[Baseline]:
     coordinated, free = with_control(like.scenario, "actuated"), running_free(like.scenario, plan)
     ways = [(coordinated, plan.replace(commanded=False)), (free, free.plan or plan)]
     return [
-        (simulator := Simulator(scenario, like.threads, like.objective), simulator.rings.batch([own]))
-        for scenario, own in ways
+        (simulator := Simulator(scenario, like.threads, like.objective), simulator.rings.batch([timed]))
+        for scenario, timed in ways
     ]
 
 

@@ -110,9 +110,9 @@ class PlanningController:
         costs = self.costs(np.concatenate([0 * window[None], *groups]), now_s, cycles).sum(axis=2)
         saved = costs[0] - costs[1:]
         margin = saved.mean(axis=1) - LEAST_T * saved.std(axis=1, ddof=1) / saved.shape[1] ** 0.5
-        for group, own in zip(groups, np.split(margin, np.cumsum([len(group) for group in groups]))):
-            if len(group) and own.max() > 0:
-                window += group[own.argmax()]
+        for group, margins in zip(groups, np.split(margin, np.cumsum([len(group) for group in groups]))):
+            if len(group) and margins.max() > 0:
+                window += group[margins.argmax()]
         self.timeline.commit(window)
 
     def _sifted(self, now_s: int, informed: NDArray[np.bool_]) -> list[Ints]:
@@ -124,9 +124,9 @@ class PlanningController:
         ).mean(axis=1)
         groups, most = [], int(np.clip(FINALISTS // informed.sum(), 2, 7))
         for j in np.flatnonzero(informed):
-            own = costs[:, self._of_signal == j].sum(axis=1)
-            best = np.argsort(own[1:], kind="stable")[:most]
-            groups.append(changes[best[own[1:][best] < own[0]]] * (owner == j))
+            at_signal = costs[:, self._of_signal == j].sum(axis=1)
+            best = np.argsort(at_signal[1:], kind="stable")[:most]
+            groups.append(changes[best[at_signal[1:][best] < at_signal[0]]] * (owner == j))
         return groups
 
     def _leaves(self, j: int, row: int, begin: int) -> Ints:
@@ -142,8 +142,8 @@ class PlanningController:
         whole, options = self._space, self._options
         space = Space(whole.scenario, whole.rings.plan(whole.seed), whole.vary & {"offsets"})
         scorer = _Shifts(self, space, now_s)
-        own = Options(seed=int(self._rng.integers(2**31)), known_arrivals=True)
-        search = Search(space, scorer, [(0, 0, 0)], Limits(1 + PLANS_PER_OFFSET * len(space)), own)
+        brief = Options(seed=int(self._rng.integers(2**31)), known_arrivals=True)
+        search = Search(space, scorer, [(0, 0, 0)], Limits(1 + PLANS_PER_OFFSET * len(space)), brief)
         name = options.corridor_solver
         registry.run(search, registry.strategy_named(name), registry.solver_named(name), space.rings.plan(space.seed))
         return scorer.changes(search.history.best_plan)

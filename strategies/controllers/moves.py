@@ -33,10 +33,10 @@ class Moves:
             return unit
 
         found: list[Ints] = [
-            green(row, (one,)) - green(row, (other,))
+            green(row, (first,)) - green(row, (other,))
             for row, barrier in turns
             for ring in barrier
-            for one, other in list(pairwise(ring)) * 3  # as likely as the many moves across a barrier
+            for first, other in list(pairwise(ring)) * 3  # as likely as the many moves across a barrier
         ]
         # With a barrier between the two, that one moves whole: the only move left if it is at its minimum.
         for (row, barrier), (next_row, following) in (*pairwise(turns), *zip(turns, turns[2:])):

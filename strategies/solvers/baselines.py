@@ -31,8 +31,8 @@ class Start(NamedTuple):
 def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     """From the scenario's own timing, or from a given plan's last one, which it keeps to the end."""
     if scenario.keeps_own_cycles and (programs := given or scenario.plan):
-        return Start(programs, Plan(timings={id_: (_lasting(own),) for id_, own in programs.timings.items()}), [])
-    links, own, controllers = lane_graph(scenario).links, given or scenario.plan, scenario.controllers
+        return Start(programs, Plan(timings={id_: (_lasting(timed),) for id_, timed in programs.timings.items()}), [])
+    links, stated, controllers = lane_graph(scenario).links, given or scenario.plan, scenario.controllers
     timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}
     cycle_of = {c.id: timing.cycle_s if (timing := timing_of[c.id]) else c.cycle_s for c in controllers}
     cycles = [
@@ -47,7 +47,7 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
     timings: dict[str, tuple[Timing, ...]] = {}
     joined, apart = [], []
-    for controller, loads, least_s in zip(controllers, phase_loads(scenario, links), _least_cycles_s(scenario, own)):
+    for controller, loads, least_s in zip(controllers, phase_loads(scenario, links), _least_cycles_s(scenario, stated)):
         timing, own_cycle, cycle = timing_of[controller.id], cycle_of[controller.id], cycle_s
         if zoned_s and own_cycle:  # a network's zones and free signals stay as they are
             cycle = own_cycle
@@ -77,13 +77,13 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
             f"with a signal that was not selected: {', '.join(apart)}."
         )
     seed = Plan(timings=timings)
-    if own is not None:
-        seed = as_safe_as(scenario, seed, Plan(timings={id_: (_lasting(old),) for id_, old in own.timings.items()}))
-    if own is None or not shared:
+    if stated is not None:
+        seed = as_safe_as(scenario, seed, Plan(timings={id_: (_lasting(old),) for id_, old in stated.timings.items()}))
+    if stated is None or not shared:
         seed = with_maxband(Space(scenario, seed), links, seed)
-    if own is None:
+    if stated is None:
         notes.append("The scenario has no complete timing, so the start is Webster's splits with MAXBAND's offsets.")
-    return Start(own or seed, seed, notes)
+    return Start(stated or seed, seed, notes)
 
 
 def as_safe_as(scenario: Scenario, plan: Plan, base: Plan) -> Plan:
@@ -94,12 +94,12 @@ def as_safe_as(scenario: Scenario, plan: Plan, base: Plan) -> Plan:
     return plan if safe.keys() == batch.keys() else rings.plan(safe)
 
 
-def _least_cycles_s(scenario: Scenario, own: Plan | None) -> list[float]:
+def _least_cycles_s(scenario: Scenario, stated: Plan | None) -> list[float]:
     """For each controller, the shortest cycle on which it is as safe as under its own timing."""
-    if own is None:
+    if stated is None:
         return [controller.min_cycle_s for controller in scenario.controllers]
     rings = Rings(scenario)
-    bounds = Bounds(rings, rings.batch([own]))
+    bounds = Bounds(rings, rings.batch([stated]))
     return [
         max(bounds.least_cycles(j, bounds.floor[None])[0] / 10, c.min_cycle_s) for j, c in enumerate(rings.controllers)
     ]

@@ -55,7 +55,9 @@ def _in_region(search: Search, region: Region) -> Proposals:
             for reach in np.geomspace(0.7, 0.1, batch)
         )
         if not (
-            chosen := _most_promising(model, values, steps, (own.astype(int) for own in groups), lambda s: s / scale)
+            chosen := _most_promising(
+                model, values, steps, (group.astype(int) for group in groups), lambda s: s / scale
+            )
         ):
             return
         steps, costs = np.vstack([steps, chosen]), np.append(costs, (yield np.array(chosen)))
@@ -89,7 +91,9 @@ def _most_promising(
     seen, chosen = {point.tobytes() for point in tried}, []
     for candidates in groups:
         order = np.argsort(-gaussian_ei(encode(candidates), model, values.min(), xi=0), kind="stable")
-        if (point := next((one for one in candidates[order] if one.tobytes() not in seen), None)) is not None:
+        if (
+            point := next((candidate for candidate in candidates[order] if candidate.tobytes() not in seen), None)
+        ) is not None:
             seen.add(point.tobytes())
             chosen.append(point)
     return chosen

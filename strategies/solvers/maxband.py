@@ -44,11 +44,11 @@ def maxband_starts(space: Space, links: list[Link], plan: PlanBatch) -> Ints:
     lights = movement_lights(scenario, links, replace(plan, start=0 * plan.start), cycles.max() // 5 + 1, 10)
     along = [route.courses for route in lane_graph(scenario).streets]
     for members, leader in space.cycles.zones:
-        left = [own for ways in along if (own := _street(ways, lights, cycles, set(members))).windows]
+        left = [in_zone for ways in along if (in_zone := _street(ways, lights, cycles, set(members))).windows]
         movable, done = space.movable.copy(), set[int]()
         held = {j for j in members if not movable[j]}
         while left:
-            street = next((one for one in left if one.controllers & (done or held)), left[0])
+            street = next((other for other in left if other.controllers & (done or held)), left[0])
             left.remove(street)
             if movable[list(street.controllers)].any():
                 _set_starts(street, movable, cycles, cycles[leader] / 10, starts)
@@ -66,7 +66,7 @@ def _street(ways: list[Course], lights: dict[Move, Ints], cycles: Ints, members:
             if 0 < length < cycles[j]:
                 windows.append(_Window(j, direction, (opens / 10 - time_s) % (cycles[j] / 10), length / 10))
     return _Street(
-        windows, [sum(move.volume_vph for move in way.moves) for way in ways], {one.controller for one in windows}
+        windows, [sum(move.volume_vph for move in way.moves) for way in ways], {window.controller for window in windows}
     )
 
 

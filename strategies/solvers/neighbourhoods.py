@@ -31,7 +31,7 @@ class Neighbourhoods:
         self.period = np.array([variable.period for variable in variables])
         self.owner = owners(scenario)
         beside = scenario.graph.neighbours
-        self._links = np.array([(a, b) for a, own in enumerate(beside) for b in own], dtype=int).reshape(-1, 2).T
+        self._links = np.array([(a, b) for a, others in enumerate(beside) for b in others], dtype=int).reshape(-1, 2).T
         self.offsets: Ints = np.flatnonzero(space.periodic).reshape(space.n_periods, -1)  # [period, movable]
         movable = self.controller[self.offsets[0]]
         self.subtrees, self.shifts = self._moves(movable)
@@ -41,8 +41,8 @@ class Neighbourhoods:
             self.reach[self.offsets[:, row]] = self._widened(first[moved[first] != moved[second]])
         zones = iter(space.cycles.varied)
         for index in np.flatnonzero(~space.periodic):
-            own = next(zones).members if self.kind[index] == "cycle" else [self.controller[index]]
-            self.reach[index] = self._widened(np.flatnonzero(np.isin(self.owner, own)))
+            members = next(zones).members if self.kind[index] == "cycle" else [self.controller[index]]
+            self.reach[index] = self._widened(np.flatnonzero(np.isin(self.owner, members)))
 
     def spread(self, steps: Floats, whole_subtrees: bool = False) -> Floats:
         """Steps [..., variable] as changes of a vector."""

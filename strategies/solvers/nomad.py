@@ -79,8 +79,8 @@ class _Processes:
             self._all.append(_Nomad())
             self._all[-1].exchange()
         child = self._idle.pop() if self._idle else self._all[-1]
-        own = [f"INITIAL_FRAME_SIZE ( {' '.join(map(str, frame))} )", f"MAX_EVAL {most}", f"SEED {seed}"]
-        points = child.exchange([start.tolist(), low.tolist(), high.tolist(), [*LEAN, *own, *more]])
+        parameters = [f"INITIAL_FRAME_SIZE ( {' '.join(map(str, frame))} )", f"MAX_EVAL {most}", f"SEED {seed}"]
+        points = child.exchange([start.tolist(), low.tolist(), high.tolist(), [*LEAN, *parameters, *more]])
         while points is not None:
             costs = yield np.rint(points).astype(int)
             points = child.exchange([cost if math.isfinite(cost) else None for cost in costs.tolist()])

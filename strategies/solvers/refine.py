@@ -56,13 +56,13 @@ class _Judge:
 def refine(search: Search, evaluator: Evaluator, runs: int) -> None:
     """The winner becomes the search's best plan, whatever our simulation makes of it."""
     space, judge = search.space, _Judge(search, evaluator, runs)
-    near, own = Neighbourhoods(space), search.best_vector.astype(float)
+    near, searched = Neighbourhoods(space), search.best_vector.astype(float)
     choosing = round(CHOOSING * runs) if runs >= 2 * LEAST_PAIRS / (1 - CHOOSING - RACING) else 0
-    rivals = _rivals(search, own, max(choosing, runs // 2 * (not choosing), 2) * 2 // 3 + 1)
+    rivals = _rivals(search, searched, max(choosing, runs // 2 * (not choosing), 2) * 2 // 3 + 1)
     if choosing:
         best = rivals[_race(judge, rivals, choosing)[0]]
         rivals = _distinct(
-            search, [own, best, *_stepped(search, near, judge, best, (judge.left - round(RACING * runs)) // 2)]
+            search, [searched, best, *_stepped(search, near, judge, best, (judge.left - round(RACING * runs)) // 2)]
         )
     winner, costs = _race(judge, rivals[: judge.left], judge.left, keep_first=True)
     if np.isfinite(costs[winner]):
@@ -115,7 +115,7 @@ def _race(judge: _Judge, vectors: list[Floats], runs: int, keep_first: bool = Fa
         if len(totals[0]) > keep_first:
             kept = racing[: max((len(racing) + 1) // 2, 2)]
             racing = kept + [0] * (keep_first and 0 not in kept)
-    return racing[0], [float(np.mean(own)) if own else np.inf for own in totals]
+    return racing[0], [float(np.mean(costs)) if costs else np.inf for costs in totals]
 
 
 def _stepped(search: Search, near: Neighbourhoods, judge: _Judge, mean: Floats, pairs: int) -> list[Floats]:

@@ -93,12 +93,12 @@ def _side_by_side(search: Search, regions: list[Region], propose: Callable[[Regi
         while asked:
             costs = search.evaluate(np.concatenate([regions[index].vectors(steps) for index, steps in asked.items()]))
             ends = np.cumsum([len(steps) for steps in asked.values()])
-            for index, own in zip(list(asked), np.split(costs, ends)):
+            for index, part in zip(list(asked), np.split(costs, ends)):
                 steps = asked.pop(index)
-                if own.min() < least[index]:
-                    bests[index], least[index] = steps[own.argmin()], own.min()
+                if part.min() < least[index]:
+                    bests[index], least[index] = steps[part.argmin()], part.min()
                 with suppress(StopIteration):
-                    asked[index] = libraries[index].send(own)
+                    asked[index] = libraries[index].send(part)
     changes = [bests[index] @ regions[index].directions for index in np.argsort(least, kind="stable")]
     search.evaluate(regions[0].centre + np.cumsum(changes, axis=0))
     return bests
@@ -108,12 +108,12 @@ def _rounds(search: Search, near: Neighbourhoods) -> Iterator[tuple[list[Ints], 
     """The variables of each round's regions."""
     for number in itertools.count():
         for sweep in SWEEPS[number % LOOK_AROUND_EVERY > 0 :]:
-            if not len(own := np.flatnonzero(np.isin(near.kind, sweep.kinds))):
+            if not len(columns := np.flatnonzero(np.isin(near.kind, sweep.kinds))):
                 continue
             if sweep.is_wide and search.space.n_periods > 1:  # the unchanging plan has had that look
                 continue
-            rolled: Ints = np.roll(own, -search.rng.integers(sweep.size))
-            parts = np.array_split(rolled, -(-len(own) // sweep.size))
+            rolled: Ints = np.roll(columns, -search.rng.integers(sweep.size))
+            parts = np.array_split(rolled, -(-len(columns) // sweep.size))
             apart = max(1 if sweep.is_wide else 2, -(-len(parts) // MOST_SIDE_BY_SIDE))
             for first in search.rng.permutation(min(apart, len(parts))):
                 left = [parts[index] for index in search.rng.permutation(np.arange(first, len(parts), apart))]

@@ -97,7 +97,7 @@ def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None
         if most is not None and most < sum(not c.locked for c in space.scenario.controllers):
             from strategies.solvers.few.searching import change_few
 
-            change_few(search, lambda own: _solve(own, strategy, solver), start, most)
+            change_few(search, lambda inner: _solve(inner, strategy, solver), start, most)
         else:
             _solve(search, strategy, solver)
 

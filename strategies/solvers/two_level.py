@@ -103,14 +103,18 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
     if not len(space):
         return plan, cost
     seed = int(np.random.default_rng([options.seed, iteration]).integers(2**31))
-    own = options.replace(
+    inner_options = options.replace(
         seed=seed, known_arrivals=True, start_from="baseline", cold_start=options.cold_start or iteration > 0
     )
     first, later = (FIRST_PLANS, LATER_PLANS) if options.known_arrivals else (FIRST_SAMPLED_PLANS, LATER_SAMPLED_PLANS)
     budget = (later if iteration else first) * int(whole.movable.sum()) * math.sqrt(space.n_periods)
     solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan, cost)
     inner = Search(
-        space, scorer, search.scorer.arrivals[:1], Limits(min(budget, solver.budget_for(options.plain)) // 1), own
+        space,
+        scorer,
+        search.scorer.arrivals[:1],
+        Limits(min(budget, solver.budget_for(options.plain)) // 1),
+        inner_options,
     )
     start = space.decode(space.encode(replace(timed.respaced(plan.update_every, plan.n_periods), start=plan.start)))
     with inner.stage():

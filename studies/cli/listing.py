@@ -19,7 +19,7 @@ def listing(path: str | Path) -> dict[str, Any]:
         return {"no_counts": [node for node in signals if not graph.is_counted(node)]}
 
     return {
-        "corridors": [one._asdict() | uncounted(one.signals) for one in graph.corridors()],
+        "corridors": [corridor._asdict() | uncounted(corridor.signals) for corridor in graph.corridors()],
         "zones": [
             {"cycle_s": max(map(graph.cycle_s, zone)), "signals": zone, **uncounted(zone)} for zone in graph.zones()
         ],
@@ -29,9 +29,11 @@ def listing(path: str | Path) -> dict[str, Any]:
 
 
 def listing_lines(found: dict[str, Any]) -> Iterator[str]:
-    for one in found["corridors"]:
-        cycles = " ".join(f"{cycle_s:g}" for cycle_s in one["cycles_s"])
-        yield from _entry(f"{one['street']}: {one['length_m'] / 1000:.1f} km, cycles of {cycles or '?'} s", one)
+    for corridor in found["corridors"]:
+        cycles = " ".join(f"{cycle_s:g}" for cycle_s in corridor["cycles_s"])
+        yield from _entry(
+            f"{corridor['street']}: {corridor['length_m'] / 1000:.1f} km, cycles of {cycles or '?'} s", corridor
+        )
     for number, zone in enumerate(found["zones"], 1):
         yield from _entry(
             f"Zone {number}: {len(zone['signals'])} signals that share a cycle of {zone['cycle_s']:g} s", zone
@@ -40,14 +42,14 @@ def listing_lines(found: dict[str, Any]) -> Iterator[str]:
         yield from textwrap.wrap(f"{title}: {', '.join(found[name])}", WIDTH) if found[name] else ()
 
 
-def _entry(title: str, one: dict[str, Any]) -> Iterator[str]:
+def _entry(title: str, entry: dict[str, Any]) -> Iterator[str]:
     """A long list ends its lines with a backslash, so that it can be pasted into a shell whole."""
-    if missing := one["no_counts"]:
-        title += "; no counts" if len(missing) == len(one["signals"]) else f"; no counts at {', '.join(missing)}"
+    if missing := entry["no_counts"]:
+        title += "; no counts" if len(missing) == len(entry["signals"]) else f"; no counts at {', '.join(missing)}"
     yield from textwrap.wrap(title, WIDTH, subsequent_indent="  ")
     if is_windows():  # its shells have no common way to continue a line
-        yield f"  {command_line(flag('signals', ','.join(one['signals'])))}"
+        yield f"  {command_line(flag('signals', ','.join(entry['signals'])))}"
         return
-    *lines, last = textwrap.wrap("  --signals\0" + ", ".join(one["signals"]), WIDTH - 1, break_on_hyphens=False)
+    *lines, last = textwrap.wrap("  --signals\0" + ", ".join(entry["signals"]), WIDTH - 1, break_on_hyphens=False)
     for line, end in (*((line, "\\") for line in lines), (last, "")):
         yield line.replace(", ", ",").replace("\0", " ") + end

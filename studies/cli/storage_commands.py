@@ -13,22 +13,24 @@ from studies.storage.repair import repair_journal
 def list_command(arguments: Namespace) -> tuple[Any, int]:
     found = list_studies(arguments.storage, cells=arguments.cells)
     if not arguments.json:
-        terminal.table([_row(one) for one in found] or [{"Study": "none"}])
-    return {"studies": [one._asdict() for one in found]}, 0
+        terminal.table([_row(summary) for summary in found] or [{"Study": "none"}])
+    return {"studies": [summary._asdict() for summary in found]}, 0
 
 
-def _row(one: StudySummary) -> dict[str, str]:
-    plans = f"{one.evaluations:,}" + (f" of {one.budget:,}" if one.budget else "")
-    if one.cells is not None:
-        plans = f"{one.evaluations:,} in {one.cells:,} cells" + (f" of {one.budget:,} each" if one.budget else "")
+def _row(summary: StudySummary) -> dict[str, str]:
+    plans = f"{summary.evaluations:,}" + (f" of {summary.budget:,}" if summary.budget else "")
+    if summary.cells is not None:
+        plans = f"{summary.evaluations:,} in {summary.cells:,} cells" + (
+            f" of {summary.budget:,} each" if summary.budget else ""
+        )
     return {
-        "Study": one.study,
-        "Scenario": one.scenario,
-        "Solver": one.solver,
+        "Study": summary.study,
+        "Scenario": summary.scenario,
+        "Solver": summary.solver,
         "Plans": plans,
-        "Held-out cost ($)": "" if one.held_out_cost is None else f"{one.held_out_cost:,.2f}",
-        "In the search ($)": "" if one.best_cost is None else f"{one.best_cost:,.2f}",
-        "State": "finished" if one.finished else "unfinished",
+        "Held-out cost ($)": "" if summary.held_out_cost is None else f"{summary.held_out_cost:,.2f}",
+        "In the search ($)": "" if summary.best_cost is None else f"{summary.best_cost:,.2f}",
+        "State": "finished" if summary.finished else "unfinished",
     }
 
 

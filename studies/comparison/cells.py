@@ -76,7 +76,7 @@ class Runner:
         last = replace(job, settings=job.settings.replace(gate=False), is_cell=True)
         earlier = self.design.limits_of(job.settings.seed)[:-1] if grows else []
         settings = [last.settings.replace(**{self.design.limit_name: limit}) for limit in earlier]
-        return [*(replace(last, settings=one) for one in settings), last]
+        return [*(replace(last, settings=cell) for cell in settings), last]
 
     def _name(self, course: list[Job]) -> str:
         """A study that has gone beyond the limit cannot say what it would have found within it, so a new one runs."""

@@ -35,15 +35,15 @@ class _Test(NamedTuple):
     p_values: dict[tuple[str, frozenset[Any]], float]
 
     def against_leader(self, factor: str) -> tuple[Any, dict[Any, float]]:
-        best, *others = sorted(self.gains[factor], key=lambda one: -self.gains[factor][one].mean())
+        best, *others = sorted(self.gains[factor], key=lambda value: -self.gains[factor][value].mean())
         return best, {other: self.p_values[factor, frozenset((best, other))] for other in others}
 
 
 def _tested(entries: Sequence[Entry], is_sequential: bool) -> _Test:
     """All pairs count in the correction, since the winner is picked after the fact."""
     factors = [name for name in (entries[0].levels if entries else ()) if len({e.levels[name] for e in entries}) > 1]
-    gains = {factor: own for factor in factors if (own := by_seed(entries, factor))}
-    pairs = [(factor, *pair) for factor, own in gains.items() for pair in itertools.combinations(own, 2)]
+    gains = {factor: by_level for factor in factors if (by_level := by_seed(entries, factor))}
+    pairs = [(factor, *pair) for factor, by_level in gains.items() for pair in itertools.combinations(by_level, 2)]
     p_of = sequential_p if is_sequential else paired_p
     corrected = holm([p_of(gains[factor][a] - gains[factor][b]) for factor, a, b in pairs])
     return _Test(gains, {(factor, frozenset(pair)): p for (factor, *pair), p in zip(pairs, corrected)})
@@ -83,11 +83,13 @@ def _least_seeds(pairs: int) -> int:
 
 def _against_unchanging(test: _Test) -> str:
     gains = test.gains["update_every"]
-    leads = {interval: own.mean() - gains[None].mean() for interval, own in gains.items() if interval is not None}
+    leads = {
+        interval: by_level.mean() - gains[None].mean() for interval, by_level in gains.items() if interval is not None
+    }
     ahead = sorted((interval for interval, lead in leads.items() if lead > 0), key=lambda interval: -leads[interval])
-    winners = [one for one in ahead if test.p_values["update_every", frozenset((one, None))] < ALPHA]
+    winners = [interval for interval in ahead if test.p_values["update_every", frozenset((interval, None))] < ALPHA]
     if winners:
-        listed = "; ".join(f"{level('update_every', one)} by {leads[one]:.1f} points" for one in winners)
+        listed = "; ".join(f"{level('update_every', interval)} by {leads[interval]:.1f} points" for interval in winners)
         return f"One unchanging plan is beaten beyond noise by updating {listed}."
     best = max(leads, key=leads.__getitem__)
     place = f"{abs(leads[best]):.1f} points {'ahead of it, within noise' if ahead else 'behind it'}"
@@ -102,10 +104,10 @@ def by_seed(entries: Sequence[Entry], factor: str) -> dict[Any, Floats]:
         rest = (value for name, value in entry.levels.items() if name != factor)
         places[entry.seed, entry.scenario, *rest][entry.levels[factor]] = entry.gain_percent
     rows = defaultdict(list)
-    for (seed, *_), own in places.items():
-        if len(own) == len(levels):
-            rows[seed].append([own[one] for one in levels])
-    return dict(zip(levels, np.array([np.mean(own, axis=0) for own in rows.values()]).T))
+    for (seed, *_), at_place in places.items():
+        if len(at_place) == len(levels):
+            rows[seed].append([at_place[value] for value in levels])
+    return dict(zip(levels, np.array([np.mean(of_seed, axis=0) for of_seed in rows.values()]).T))
 
 
 def paired_p(differences: Floats) -> float:
@@ -138,7 +140,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 def _verdict(factor: str, best: Any, gains: dict[Any, Floats], p_values: dict[Any, float]) -> str:
     name, mean = _NAMES.get(factor, factor.capitalize()), gains[best].mean()
-    if all(np.array_equal(own, gains[best]) for own in gains.values()):
+    if all(np.array_equal(of_level, gains[best]) for of_level in gains.values()):
         return f"{name}: all tie, with a mean gain of {mean:.1f}%."
 
     def lead(other: Any, p: float) -> str:
@@ -154,8 +156,8 @@ def _verdict(factor: str, best: Any, gains: dict[Any, Floats], p_values: dict[An
 def _exceptions(entries: Sequence[Entry], factor: str, best: Any) -> str:
     said = ""
     for scenario in dict.fromkeys(entry.scenario for entry in entries):
-        own = by_seed([entry for entry in entries if entry.scenario == scenario], factor)
-        means = {one: float(gains.mean()) for one, gains in own.items()}
+        by_level = by_seed([entry for entry in entries if entry.scenario == scenario], factor)
+        means = {value: float(gains.mean()) for value, gains in by_level.items()}
         if best in means and means[first := max(means, key=means.__getitem__)] >= means[best] + LEAST_POINTS:
             said += f" On {scenario}, {level(factor, first)} is ahead of it by {means[first] - means[best]:.1f} points."
     return said

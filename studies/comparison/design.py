@@ -64,7 +64,7 @@ class Design:
         """The design at another limit, or with other seeds. A smaller limit leaves out the stages beyond it."""
         now = self.stages[-1]
         stage = Stage(now.limit if limit is None else limit, now.seeds if seeds is None else seeds)
-        earlier = tuple(one for one in self.stages if one.limit < stage.limit)
+        earlier = tuple(earlier_stage for earlier_stage in self.stages if earlier_stage.limit < stage.limit)
         added = self.has_added_seeds or stage.seeds > now.seeds
         return replace(self, stages=(*earlier, stage), has_added_seeds=added)
 

@@ -43,22 +43,22 @@ def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label
     solvers = list(grouped(runs, lambda run: run.settings.solver))
     intervals = sorted({run.settings.update_every for run in runs}, key=lambda interval: interval or np.inf)
 
-    def line(own: list[Result], index: int, solver: str) -> Series:
-        cells = grouped((run for run in own if run.settings.solver == solver), lambda run: run.settings.update_every)
+    def line(group: list[Result], index: int, solver: str) -> Series:
+        cells = grouped((run for run in group if run.settings.solver == solver), lambda run: run.settings.update_every)
         seeds = [cells.get(interval, []) for interval in intervals]
         means = [Estimate.of([value(run) for run in cell] or [np.nan]) for cell in seeds]
         beside = 0.07 * (index - (len(solvers) - 1) / 2) if len(intervals) > 1 else index
         places, hollow = np.arange(len(intervals)) + beside, [any(map(is_starved, cell)) for cell in seeds]
-        margins = [one.margin for one in means]
-        return Series("line", places, [one.mean for one in means], solver, index, margins=margins, hollow=hollow)
+        margins = [mean.margin for mean in means]
+        return Series("line", places, [mean.mean for mean in means], solver, index, margins=margins, hollow=hollow)
 
     across = heading("update_every" if len(intervals) > 1 else "solver")
     across += "; hollow: starved of budget" * any(map(is_starved, runs))
     ticks = [str(interval or "none") for interval in intervals] if len(intervals) > 1 else solvers
     return Chart(
         [
-            Panel([line(own, *one) for one in enumerate(solvers)], across, label, name, ticks)
-            for name, own in _by_scenario(runs).items()
+            Panel([line(group, *pair) for pair in enumerate(solvers)], across, label, name, ticks)
+            for name, group in _by_scenario(runs).items()
         ]
     )
 
@@ -79,8 +79,8 @@ def convergence(runs: Sequence[Result], axis: str) -> Chart:
     labels = heading(axis), "Best cost, mean of the seeds ($)"
     return Chart(
         [
-            Panel([*map(line, grouped(own, _method).values())], *labels, name, log=True)
-            for name, own in _by_scenario(runs).items()
+            Panel([*map(line, grouped(group, _method).values())], *labels, name, log=True)
+            for name, group in _by_scenario(runs).items()
         ]
     )
 
@@ -88,18 +88,18 @@ def convergence(runs: Sequence[Result], axis: str) -> Chart:
 def data_profiles(runs: Sequence[Result]) -> Chart:
     """The share of problems (scenario and seed) on which a method has made most of the best gain that any made."""
     problems = grouped(runs, lambda run: (run.scenario.name, run.settings.seed))
-    least = {key: min(run.best_cost for run in own) for key, own in problems.items()}
+    least = {key: min(run.best_cost for run in group) for key, group in problems.items()}
     points = np.geomspace(1, max(max(run.evaluations for run in runs), 2), 200)
 
-    def steps(own: list[Result], tolerance: float) -> Series:
-        goals = [tolerance * r.start_cost + (1 - tolerance) * least[r.scenario.name, r.settings.seed] for r in own]
-        solved = [best_at(run, "evaluations", points) <= goal + 1e-9 for run, goal in zip(own, goals)]
-        return Series("steps", points, np.mean(solved, axis=0), **_look(runs, *_method(own[0])))
+    def steps(group: list[Result], tolerance: float) -> Series:
+        goals = [tolerance * r.start_cost + (1 - tolerance) * least[r.scenario.name, r.settings.seed] for r in group]
+        solved = [best_at(run, "evaluations", points) <= goal + 1e-9 for run, goal in zip(group, goals)]
+        return Series("steps", points, np.mean(solved, axis=0), **_look(runs, *_method(group[0])))
 
     return Chart(
         [
             Panel(
-                [steps(own, tolerance) for own in grouped(runs, _method).values()],
+                [steps(group, tolerance) for group in grouped(runs, _method).values()],
                 heading("evaluations"),
                 "Share of problems",
                 f"{1 - tolerance:.0%} of the best gain reached",
@@ -112,15 +112,15 @@ def data_profiles(runs: Sequence[Result]) -> Chart:
 
 def penetration(runs: Sequence[Result], known: Sequence[Result]) -> Chart:
     found = []
-    for name, own in _by_scenario(runs).items():
+    for name, group in _by_scenario(runs).items():
         series = []
-        for method, seeds in grouped(own, _method).items():
+        for method, seeds in grouped(group, _method).items():
             rates = sorted(grouped(seeds, lambda run: 100 * (run.settings.penetration or 0)).items())
             costs = [float(np.mean([run.best_cost for run in at_rate])) for _, at_rate in rates]
             series.append(Series("line", [rate for rate, _ in rates], costs, **_look(runs, *method)))
         levels = {
-            "optimized fixed plan": [run.start_cost for run in own],
-            "optimized actuated control": [run.details["live"]["actuated_cost"] for run in own],
+            "optimized fixed plan": [run.start_cost for run in group],
+            "optimized actuated control": [run.details["live"]["actuated_cost"] for run in group],
             "arrivals known in advance": [run.best_cost for run in known if run.scenario.name == name],
         }
         series += [
@@ -137,12 +137,12 @@ def bars(table: Sequence[dict[str, Any]], *values: str) -> Chart:
     names, methods = (list(dict.fromkeys(row[key] for row in table)) for key in ("scenario", "method"))
 
     def of(value: str, index: int, method: str) -> Series:
-        own, width = [row for row in table if row["method"] == method], 0.8 / len(methods)
-        places = [names.index(row["scenario"]) - 0.4 + width * (index + 0.5) for row in own]
-        return Series("bars", places, [row[value] for row in own], method, index, width=width)
+        rows, width = [row for row in table if row["method"] == method], 0.8 / len(methods)
+        places = [names.index(row["scenario"]) - 0.4 + width * (index + 0.5) for row in rows]
+        return Series("bars", places, [row[value] for row in rows], method, index, width=width)
 
     return Chart(
-        [Panel([of(value, *one) for one in enumerate(methods)], "", heading(value), ticks=names) for value in values],
+        [Panel([of(value, *pair) for pair in enumerate(methods)], "", heading(value), ticks=names) for value in values],
         (6.5, 3.6),
     )
 
@@ -151,11 +151,11 @@ def lines(table: Sequence[dict[str, Any]], across: str, by: str | None, *values:
     """A panel for each of a table's columns, with a line for each value of the column `by`."""
 
     def of(value: str, index: int, key: Any) -> Series:
-        own = [row for row in table if row.get(by or "") == key]
+        rows = [row for row in table if row.get(by or "") == key]
         label = level(by, key) if by == "update_every" else f"{by} {key}" if by else ""
-        return Series("line", [row[across] for row in own], [row[value] for row in own], label, index)
+        return Series("line", [row[across] for row in rows], [row[value] for row in rows], label, index)
 
     keys = dict.fromkeys(row.get(by or "") for row in table)
     return Chart(
-        [Panel([of(value, *one) for one in enumerate(keys)], heading(across), heading(value)) for value in values]
+        [Panel([of(value, *pair) for pair in enumerate(keys)], heading(across), heading(value)) for value in values]
     )

@@ -62,9 +62,9 @@ def compare(
     seed = options.pop("seed", 0)
     machines = Machines(**stated(keywords, Hardware))
     given = [scenarios] if isinstance(scenarios, ScenarioLike) else scenarios
-    listed = _distinct([as_scenario(one, control, exact_counts) for one in given])
+    listed = _distinct([as_scenario(scenario, control, exact_counts) for scenario in given])
     names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
-    intervals: Any = tuple(dict.fromkeys(None if one == "none" else one for one in update_every or ()))
+    intervals: Any = tuple(dict.fromkeys(None if interval == "none" else interval for interval in update_every or ()))
     options = _with_defaults(options, listed, names, intervals, are_loops=bool(penetration))
     if not penetration and settle(**options).is_ours:
         listed = [as_simulated(scenario) for scenario in listed]
@@ -118,7 +118,7 @@ def reproduce(
     unused = require_preset(name, given | {"control": None if control == "file" else control}).unused
     if (size := size or "quick") not in SIZES:
         raise InputError(f"there is no size {size!r}; use quick or full")
-    count, plans = (usual if own is None else own for own, usual in zip((seeds, budget), SIZES[size]))
+    count, plans = (usual if value is None else value for value, usual in zip((seeds, budget), SIZES[size]))
     last = Stage(SIZES["quick"][1] if "budget" in unused else plans, 1 if "seeds" in unused else count)
     options = {} if control == "file" else {"control": control}
     design = Design(stages_of(grown_from, last), seed=seed, preset=name, options=options)

@@ -71,10 +71,10 @@ def _table(runs: list[Result]) -> list[Row]:
     axes = AXES if any(run.settings.penetration is not None for run in runs) else AXES[:2]
     groups = grouped(runs, lambda run: (run.scenario.name, *(getattr(run.settings, axis) for axis in axes)))
     rows = []
-    for key, own in groups.items():
-        rows.append({**dict(zip(["scenario", *axes], key)), **over_seeds(own)})
-        if "live" in own[0].details:
-            rows[-1] |= against_actuated(own, [run.details["live"]["actuated_cost"] for run in own])
+    for key, group in groups.items():
+        rows.append({**dict(zip(["scenario", *axes], key)), **over_seeds(group)})
+        if "live" in group[0].details:
+            rows[-1] |= against_actuated(group, [run.details["live"]["actuated_cost"] for run in group])
     return rows
 
 
@@ -90,8 +90,8 @@ def _closed_loops(cells: Runner, scenarios: Sequence[Scenario], grid: list[Setti
     knowing = {**options, "samples": None, "known_arrivals": True, "update_every": 1, "cold_start": True}
     known = [settle(**knowing, seed=seed) for seed in cells.design.seeds]
     jobs = []
-    for scenario, one in zip(scenarios, fixed):
-        jobs += jobs_of(scenario, grid, one.plan) + jobs_of(one.scenario, known, one.plan) if one else []
+    for scenario, first in zip(scenarios, fixed):
+        jobs += jobs_of(scenario, grid, first.plan) + jobs_of(first.scenario, known, first.plan) if first else []
     done = [run for run in cells.run(jobs, grows=False) if run]  # a larger budget gives them another start
     runs, references = ([run for run in done if run.settings.known_arrivals == wanted] for wanted in (False, True))
     table = _table(runs) + [row | {"solver": "known arrivals"} for row in _table(references)]

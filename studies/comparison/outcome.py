@@ -49,8 +49,8 @@ class Comparison:
 
     def document(self) -> dict[str, Any]:
         runs, references = (
-            [{key: value for key, value in run.document().items() if key not in _BULKY} for run in own]
-            for own in (self.runs, self.references)
+            [{key: value for key, value in run.document().items() if key not in _BULKY} for run in group]
+            for group in (self.runs, self.references)
         )
         named = {"study": self.study, "storage": self.storage, "command": self.command}
         parts = {"runs": runs, "references": references, "table": self.table, "run_table": self.run_table}

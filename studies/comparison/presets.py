@@ -57,9 +57,9 @@ class _Lab:
         for case in cases:
             scenario = with_control(builtin(f"{kind}-{case}"), self.control)
             common = {"known_arrivals": True, "budget": self.budget, "vary": "splits" if at_zero else None}
-            grid = [settle(**common, **own, seed=seed) for own in methods.values() for seed in self.seeds]
+            grid = [settle(**common, **method, seed=seed) for method in methods.values() for seed in self.seeds]
             timings = start_of(scenario).plan.timings if at_zero else {}
-            zero: dict[str, Any] = {id_: (own[0].replace(offset_s=0),) for id_, own in timings.items()}
+            zero: dict[str, Any] = {id_: (timed[0].replace(offset_s=0),) for id_, timed in timings.items()}
             jobs += jobs_of(scenario, grid, Plan(timings=zero) if at_zero else None)
             keys += [(case, method) for method in methods for _ in self.seeds]
         found: Cells = {}
@@ -70,7 +70,9 @@ class _Lab:
 
 
 def _comparison(cells: Cells, table: list[dict[str, Any]], draw: Callable[..., Any] | None = None) -> Comparison:
-    return Comparison([run for own in cells.values() for run in own], table, {"figure": draw} if draw and table else {})
+    return Comparison(
+        [run for runs in cells.values() for run in runs], table, {"figure": draw} if draw and table else {}
+    )
 
 
 def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], plot: bool = False) -> Comparison:
@@ -121,7 +123,7 @@ def _table_6(lab: _Lab) -> Comparison:
         names = ("main_percent", "minor_percent", "published_main_percent", "published_minor_percent")
         values = *saved.tolist(), *published.COORDINATION[method][case - 1]
         table.append({"scenario": f"corridor-{case}", "method": method, **dict(zip(names, values))})
-    return replace(_comparison(cells, table), references=[run for own in at_zero.values() for run in own])
+    return replace(_comparison(cells, table), references=[run for runs in at_zero.values() for run in runs])
 
 
 def _figure_9(lab: _Lab) -> Comparison:
@@ -186,7 +188,7 @@ def _figure_18(lab: _Lab) -> Comparison:
     table = [
         {"update_every": interval, "iteration": number, "cost": cost}
         for (_, interval), (run,) in cells.items()
-        for number, cost in enumerate([run.start_cost, *(one["cost"] for one in run.details["iterations"])])
+        for number, cost in enumerate([run.start_cost, *(iteration["cost"] for iteration in run.details["iterations"])])
     ]
     return _comparison(cells, table, figures.lines(table, "iteration", "update_every", "cost"))
 

@@ -13,18 +13,18 @@ def gains_by_demand(
     simulator: Simulator, start: Plan, plan: Plan, arrivals: list[Sample], percents: list[int]
 ) -> dict[int, Gain]:
     """By the percent of more traffic. Each sample takes its added vehicles from the next."""
-    batches, at_once = [simulator.rings.batch([own]) for own in (start, plan)], simulator.samples_at_once
+    batches, at_once = [simulator.rings.batch([timed]) for timed in (start, plan)], simulator.samples_at_once
     costs: dict[int, list[list[float]]] = {percent: [[], []] for percent in percents}
     pairs = list(zip(arrivals, [*arrivals[1:], arrivals[0]]))
     for first in range(0, len(pairs), at_once):
         group = [
-            (one, simulator.traffic(one).trips, simulator.traffic(other).trips)
-            for one, other in pairs[first : first + at_once]
+            (sample, simulator.traffic(sample).trips, simulator.traffic(other).trips)
+            for sample, other in pairs[first : first + at_once]
         ]
         for percent, both in costs.items():
             traffic = [
-                simulator.builder.build(scaled(own, spare, 1 + percent / 100, np.random.default_rng([*sample, 1])))
-                for sample, own, spare in group
+                simulator.builder.build(scaled(trips, spare, 1 + percent / 100, np.random.default_rng([*sample, 1])))
+                for sample, trips, spare in group
             ]
             for batch, found in zip(batches, both):
                 found += simulator.costs_from(batch, traffic)[0].sum(axis=1).tolist()

@@ -76,11 +76,11 @@ class Explanation(NamedTuple):
     def document(self) -> dict[str, Any]:
         named = {"savings": self.savings, "parts": self.parts, "junctions": self.junctions}
         return {
-            **{name: {key: own._asdict() for key, own in table.items()} for name, table in named.items()},
+            **{name: {key: saving._asdict() for key, saving in table.items()} for name, table in named.items()},
             "steps": [{"controllers": step.controllers, "saving": step.saving._asdict()} for step in self.steps],
             "losers": [
-                {"signal": one.before.signal, "movement": one.before.movement, "added_s": one.added_s._asdict()}
-                for one in self.losers
+                {"signal": loser.before.signal, "movement": loser.before.movement, "added_s": loser.added_s._asdict()}
+                for loser in self.losers
             ],
             "demand": [{"change_percent": percent, "gain": gain._asdict()} for percent, gain in self.demand.items()],
         }
@@ -94,7 +94,7 @@ def explained(result: Findings, examination: Examination) -> Explanation:
     explanation = Explanation(
         _savings(before, after),
         parts,
-        {node.id: Estimate.of(own) for node, own in zip(result.scenario.nodes, saved.T)},
+        {node.id: Estimate.of(by_sample) for node, by_sample in zip(result.scenario.nodes, saved.T)},
         _steps(result, examination, saved.sum(axis=1)) if result.evidence.objective.is_shown and not is_live else [],
         losers(before, after),
         _demand(result, examination) if parts and not is_live else {},
@@ -116,14 +116,14 @@ def _parts(result: Findings, examination: Examination, whole: Floats) -> dict[st
     if len(apart) < 2:
         return dict.fromkeys(apart, Estimate.of(whole))
     saved = _saved(
-        result, examination, [examination.simulator.rings.batch([own]) for own in apart.values()], len(whole)
+        result, examination, [examination.simulator.rings.batch([plan]) for plan in apart.values()], len(whole)
     )
     return dict(zip([*apart, "interaction"], map(Estimate.of, [*saved, whole - saved.sum(axis=0)])))
 
 
 def _steps(result: Findings, examination: Examination, whole: Floats) -> list[Step]:
     controllers, plans = result.scenario.controllers, (result.start_plan, result.plan)
-    is_steady = not any(plan.commanded or len(own) > 1 for plan in plans for own in plan.timings.values())
+    is_steady = not any(plan.commanded or len(timings) > 1 for plan in plans for timings in plan.timings.values())
     if len(controllers) == 1 or not is_steady or whole.sum() <= 0:
         return []
     picks = _picks(result, examination.simulator, float(whole.mean()))
@@ -131,8 +131,8 @@ def _steps(result: Findings, examination: Examination, whole: Floats) -> list[St
     saved = _saved(result, examination, [picks[n - 1].plan for n in counts], len(whole))
     ids = [controllers[pick.controller].id for pick in picks]
     return [
-        Step(tuple(ids[:n]), Estimate.of(own), examination.simulator.rings.plan(picks[n - 1].plan))
-        for n, own in zip(counts, saved)
+        Step(tuple(ids[:n]), Estimate.of(by_sample), examination.simulator.rings.plan(picks[n - 1].plan))
+        for n, by_sample in zip(counts, saved)
     ]
 
 
@@ -148,7 +148,7 @@ def _picks(result: Findings, simulator: Simulator, whole: float) -> list[Pick]:
     effort, least = _effort(result), SLIGHT * whole / len(result.scenario.controllers)
     for pick in islice(picker.picks(score, effort.picking_samples, least), effort.steps[-1]):
         picks.append(pick)
-        if sum(own.saving for own in picks) >= NEARLY_ALL * whole:
+        if sum(picked.saving for picked in picks) >= NEARLY_ALL * whole:
             break
     return picks
 

@@ -27,11 +27,11 @@ class Loser(NamedTuple):
 
 def losers(before: Detail, after: Detail) -> list[Loser]:
     """Those that lose the most time come first."""
-    old, new = (own.lost_s / np.maximum(own.served.mean(axis=0), 1e-9) for own in (before, after))
+    old, new = (detail.lost_s / np.maximum(detail.served.mean(axis=0), 1e-9) for detail in (before, after))
     found = [
         Loser(was, now, Estimate.of(added_s, CONFIDENCE))
         for was, now, added_s in zip(before.measures.movements, after.measures.movements, (new - old).T)
         if added_s.mean() >= LEAST_S
     ]
-    real = [one for one in found if one.added_s.mean > one.added_s.margin and one.minutes >= LEAST_MINUTES]
-    return sorted(real, key=lambda one: -one.minutes)
+    real = [loser for loser in found if loser.added_s.mean > loser.added_s.margin and loser.minutes >= LEAST_MINUTES]
+    return sorted(real, key=lambda loser: -loser.minutes)

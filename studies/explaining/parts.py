@@ -11,7 +11,7 @@ PARTS = ("offsets", "splits", "sequence", "cycle")
 
 def plans_apart(rings: Rings, start: Plan, plan: Plan) -> dict[str, Plan]:
     """By kind, for the kinds that differ. "control" is a plan's taking over from the detectors."""
-    both = PlanBatch.join([replace(rings.batch([own]), commanded=False) for own in (start, plan)])
+    both = PlanBatch.join([replace(rings.batch([timed]), commanded=False) for timed in (start, plan)])
     old, new = rings.plan(both, 0), rings.plan(both, 1)  # with as many timings in each
     found = {}
     for part in PARTS:

@@ -37,11 +37,14 @@ class Easing:
         lost = self._start_splits(plan)[0, phase] - split[phase]
         added = 10 * step * max(lost // 20, (split[phase] - rings.clearance[phase]) // 100, LEAST_ADDED_S)
         barriers = rings.barriers[rings.controller[phase]]
-        own = next(barrier for barrier in barriers if any(phase in ring for ring in barrier))
-        ways = [([phase], [other]) for ring in own if phase in ring for other in ring if other != phase]
-        for taking in product(*([phase] if phase in ring else ring for ring in own)):
+        its_barrier = next(barrier for barrier in barriers if any(phase in ring for ring in barrier))
+        ways = [([phase], [other]) for ring in its_barrier if phase in ring for other in ring if other != phase]
+        for taking in product(*([phase] if phase in ring else ring for ring in its_barrier)):
             ways += [
-                (list(taking), list(giving)) for other in barriers if other is not own for giving in product(*other)
+                (list(taking), list(giving))
+                for other in barriers
+                if other is not its_barrier
+                for giving in product(*other)
             ]
         found = []
         for takers, givers in ways:
@@ -51,10 +54,10 @@ class Easing:
             moved[..., takers] += amount
             moved[..., givers] -= amount
             found.append(self._with_splits(plan, moved, plan.position))
-        gains = [(one.split - plan.split)[0].mean(axis=0) for one in found]
-        fair = [(one, gain[phase]) for one, gain in zip(found, gains) if (gain[list(kept)] >= 0).all()]
+        gains = [(way.split - plan.split)[0].mean(axis=0) for way in found]
+        fair = [(way, gain[phase]) for way, gain in zip(found, gains) if (gain[list(kept)] >= 0).all()]
         most = max((gain for _, gain in fair), default=0)
-        return [one for one, gain in fair if gain > 0 and gain >= most / 2]
+        return [way for way, gain in fair if gain > 0 and gain >= most / 2]
 
     def towards_start(self, plan: PlanBatch, shares: Mapping[int, float]) -> PlanBatch:
         """Each controller's splits go its share of the way back. At a share of 1, so does its sequence."""

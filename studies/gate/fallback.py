@@ -57,8 +57,8 @@ class Fallback:
         start_cost = search.history.kept[0].cost
         for share in EARLIER:
             enough = start_cost - share * (start_cost - search.best_cost)
-            if (one := next((one for one in search.history.kept if one.cost <= enough), None)) is not None:
-                others.append(plan_of(one, search.history.space))
+            if (earlier := next((kept for kept in search.history.kept if kept.cost <= enough), None)) is not None:
+                others.append(plan_of(earlier, search.history.space))
         distinct = {(plan.keys()[0], plan.commanded): plan for plan in others if plan.keys() != best.keys()}
         # Our simulation ranks them, as another simulator may be slow.
         start = self._rings.batch([self._gate.start])
@@ -115,7 +115,7 @@ class Fallback:
         if around is None or "offsets" not in settings.vary or settings.max_changes:
             return plan
         shifted = self._easing.shifted_together(plan)
-        return shifted[around.cheapest([self._rings.plan(one) for one in shifted], self._search.scorer.arrivals)]
+        return shifted[around.cheapest([self._rings.plan(batch) for batch in shifted], self._search.scorer.arrivals)]
 
     def _is_worth_trying(self, plan: Plan) -> bool:
         self._tries += 1
@@ -128,9 +128,9 @@ class Fallback:
     def _until_failure(self, plan: Plan) -> tuple[tuple[GateCheck, ...], list[Harm]]:
         """The rules on movements share one simulation. Each later rule needs its own, so a failure spares those."""
         checks, harms = list[GateCheck](), list[Harm]()
-        for check, own in self._gate.outcomes(plan):
+        for check, found in self._gate.outcomes(plan):
             checks.append(check)
-            harms += own
-            if check.rule not in ("timing", "queues") and not all(one.passed for one in checks):
+            harms += found
+            if check.rule not in ("timing", "queues") and not all(check.passed for check in checks):
                 break
         return tuple(checks), harms

@@ -86,7 +86,7 @@ class Gate:
         if self.settings.objective == "custom":  # the rest ask for a gain, and ours is not the one that counts
             return
         # SUMO's runs judge the gain of a SUMO scenario, and go on until it is empty. But a timetable can end badly.
-        if Feature.SUMO_FILES not in self.scenario.offers or any(len(own) > 1 for own in plan.timings.values()):
+        if Feature.SUMO_FILES not in self.scenario.offers or any(len(timings) > 1 for timings in plan.timings.values()):
             yield self._longer_traffic(plan)
         if self.neighbourhood and self.neighbourhood.adds_signals and self.settings.objective == "all":
             gain = self.neighbourhood.gain(plan)

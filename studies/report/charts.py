@@ -53,9 +53,9 @@ class Chart:
 
     def __call__(self) -> "Figure":
         figure, axes = panels(len(self.panels), size=self.size)
-        for one, panel in zip(axes, self.panels):
-            _draw(one, panel)
-        named = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels())}
+        for plot, panel in zip(axes, self.panels):
+            _draw(plot, panel)
+        named = {label: handle for plot in axes for handle, label in zip(*plot.get_legend_handles_labels())}
         if len(named) > 1:
             figure.set_figwidth(figure.get_figwidth() + 2)
             figure.legend(named.values(), named, loc="outside right upper", frameon=False, fontsize=8)
@@ -72,23 +72,23 @@ def as_text(text: str) -> str:
 
 
 def _draw(axes: Any, panel: Panel) -> None:
-    for one in panel.series:
-        colour, marker = _of(COLOURS, one.look), _of(MARKERS, one.look).matplotlib
-        label, margins = literal(one.label), one.margins if len(one.margins) else None
-        line = {"linestyle": "none" if one.kind == "points" else _of(DASHES, one.dash).matplotlib, "label": label}
-        if one.kind == "level":
-            axes.axhline(one.y[0], color="black", **line)
-        elif one.kind == "bars":
+    for series in panel.series:
+        colour, marker = _of(COLOURS, series.look), _of(MARKERS, series.look).matplotlib
+        label, margins = literal(series.label), series.margins if len(series.margins) else None
+        line = {"linestyle": "none" if series.kind == "points" else _of(DASHES, series.dash).matplotlib, "label": label}
+        if series.kind == "level":
+            axes.axhline(series.y[0], color="black", **line)
+        elif series.kind == "bars":
             bar, errors = (axes.barh, "xerr") if panel.lying else (axes.bar, "yerr")
-            look = {"color": colour, "hatch": _of(HATCHES, one.look), "edgecolor": "white", errors: margins}
-            bar(one.x, one.y, one.width, label=label, **look)
+            look = {"color": colour, "hatch": _of(HATCHES, series.look), "edgecolor": "white", errors: margins}
+            bar(series.x, series.y, series.width, label=label, **look)
         else:
-            line |= {"color": colour, "marker": marker, "markersize": 5, "markevery": _marked_every(one)}
-            axes.plot(one.x, one.y, drawstyle="steps-post" if one.kind == "steps" else "default", **line)
+            line |= {"color": colour, "marker": marker, "markersize": 5, "markevery": _marked_every(series)}
+            axes.plot(series.x, series.y, drawstyle="steps-post" if series.kind == "steps" else "default", **line)
             if margins is not None:
-                axes.errorbar(one.x, one.y, margins, fmt="none", color=colour, capsize=2, elinewidth=0.8)
-            if any(one.hollow):
-                places = (np.compress(one.hollow, own) for own in (one.x, one.y))
+                axes.errorbar(series.x, series.y, margins, fmt="none", color=colour, capsize=2, elinewidth=0.8)
+            if any(series.hollow):
+                places = (np.compress(series.hollow, values) for values in (series.x, series.y))
                 axes.plot(*places, marker, color=colour, markerfacecolor="white", zorder=3)
     across, up = (axes.yaxis, axes.xaxis) if panel.lying else (axes.xaxis, axes.yaxis)
     axes.set(title=literal(panel.title), xscale="log" if panel.log else "linear")
@@ -108,7 +108,7 @@ def _figure(panel: Panel) -> dict[str, Any]:
         across |= {"tickvals": [*range(len(panel.ticks))], "ticktext": [*map(as_text, panel.ticks)], "showgrid": False}
     across |= {"zeroline": False} | ({"autorange": "reversed"} if panel.lying else {})
     axes = across, {"title": {"text": as_text(panel.y_label)}}
-    is_named = sum(bool(one.label) for one in panel.series) > 1
+    is_named = sum(bool(series.label) for series in panel.series) > 1
     layout = {
         **dict(zip(("yaxis", "xaxis") if panel.lying else ("xaxis", "yaxis"), axes)),
         "title": {"text": as_text(panel.title)},
@@ -116,30 +116,36 @@ def _figure(panel: Panel) -> dict[str, Any]:
         "barmode": "overlay",
         "height": 90 + 28 * len(panel.ticks) if panel.lying else 300 + 14 * len(panel.series) * is_named,
     }
-    return {"data": [_trace(panel, one) for one in panel.series], "layout": layout}
+    return {"data": [_trace(panel, series) for series in panel.series], "layout": layout}
 
 
-def _trace(panel: Panel, one: Series) -> dict[str, Any]:
-    x, y, colour = one.x, one.y, _of(COLOURS, one.look)
-    line = {"color": colour, "dash": _of(DASHES, one.dash).plotly, "shape": "hv" if one.kind == "steps" else "linear"}
-    symbols = [_of(MARKERS, one.look).plotly + "-open" * own for own in one.hollow] or _of(MARKERS, one.look).plotly
-    marker = {"color": colour, "symbol": symbols, "size": 8, "maxdisplayed": 6 * (_marked_every(one) > 1)}
-    trace: dict[str, Any] = {"mode": "markers" if one.kind == "points" else "lines+markers", "line": line}
+def _trace(panel: Panel, series: Series) -> dict[str, Any]:
+    x, y, colour = series.x, series.y, _of(COLOURS, series.look)
+    line = {
+        "color": colour,
+        "dash": _of(DASHES, series.dash).plotly,
+        "shape": "hv" if series.kind == "steps" else "linear",
+    }
+    symbols = [_of(MARKERS, series.look).plotly + "-open" * is_hollow for is_hollow in series.hollow] or _of(
+        MARKERS, series.look
+    ).plotly
+    marker = {"color": colour, "symbol": symbols, "size": 8, "maxdisplayed": 6 * (_marked_every(series) > 1)}
+    trace: dict[str, Any] = {"mode": "markers" if series.kind == "points" else "lines+markers", "line": line}
     trace["marker"] = marker
-    if one.kind == "level":
+    if series.kind == "level":
         every = np.concatenate([other.x for other in panel.series])
         x, y, trace = [every.min(), every.max()], [y[0]] * 2, {"mode": "lines", "line": line | {"color": "black"}}
-    elif one.kind == "bars":
-        marker = {"color": colour, "pattern": {"shape": _of(HATCHES, one.look), "fillmode": "overlay"}}
-        trace = {"type": "bar", "width": one.width, "marker": marker, "orientation": "h" if panel.lying else "v"}
+    elif series.kind == "bars":
+        marker = {"color": colour, "pattern": {"shape": _of(HATCHES, series.look), "fillmode": "overlay"}}
+        trace = {"type": "bar", "width": series.width, "marker": marker, "orientation": "h" if panel.lying else "v"}
     across, up = "yx" if panel.lying else "xy"
-    if len(one.margins):
-        trace[f"error_{up}"] = {"array": _plain(one.margins), "thickness": 1.2, "width": 3, "color": "#333"}
-    return trace | {across: _plain(x), up: _plain(y), "name": as_text(one.label), "showlegend": bool(one.label)}
+    if len(series.margins):
+        trace[f"error_{up}"] = {"array": _plain(series.margins), "thickness": 1.2, "width": 3, "color": "#333"}
+    return trace | {across: _plain(x), up: _plain(y), "name": as_text(series.label), "showlegend": bool(series.label)}
 
 
-def _marked_every(one: Series) -> int:
-    return len(one.x) // 6 if len(one.x) > MOST_MARKED else 1
+def _marked_every(series: Series) -> int:
+    return len(series.x) // 6 if len(series.x) > MOST_MARKED else 1
 
 
 def _of(choices: Sequence[Any], index: int) -> Any:

@@ -19,12 +19,12 @@ def first_checks(result: Findings, explanation: Explanation, before: Measures, a
 
 
 def _checks(result: Findings, explanation: Explanation, before: Measures, after: Measures) -> Iterator[str]:
-    scenario, in_sumo = result.scenario, {one.plan: one for one in result.sumo if not one.actuated}
+    scenario, in_sumo = result.scenario, {row.plan: row for row in result.sumo if not row.actuated}
     yield from [str(finding) for finding in result.audit if finding.new][:1]
     doubts = of_plans(scenario, before, after)
     if in_sumo and (added := in_sumo["plan"].teleports - in_sumo["start"].teleports) > 0:
         yield f"With this plan, SUMO teleports {added} more vehicles out of jams. Watch it run before trusting that."
-    yield from [one for one in doubts if "gridlock" in one][-1:]
+    yield from [doubt for doubt in doubts if "gridlock" in doubt][-1:]
     yield from of_gain(before, after)
     if result.evidence.objective.is_shown and (
         lost := [percent for percent, gain in explanation.demand.items() if gain.is_loss]
@@ -35,24 +35,26 @@ def _checks(result: Findings, explanation: Explanation, before: Measures, after:
             yield f"With {abs(percent)}% {'more' if percent > 0 else 'less'} traffic, {loss}. Check the counts."
         else:
             yield f"On other arrivals, {loss}. For a plan to field, search without --known-arrivals."
-    for one in explanation.losers[:1]:
+    for loser in explanation.losers[:1]:
         yield (
-            f"Signal {short(one.before.signal)} {short(one.before.movement)} loses most: its delay goes from "
-            f"{one.before.delay_s:.0f} to {one.after.delay_s:.0f} s for {one.before.count_vph:,.0f} veh/h. Decide "
-            "whether that is acceptable."
+            f"Signal {short(loser.before.signal)} {short(loser.before.movement)} loses most: its delay goes from "
+            f"{loser.before.delay_s:.0f} to {loser.after.delay_s:.0f} s for {loser.before.count_vph:,.0f} veh/h. "
+            "Decide whether that is acceptable."
         )
     streets = result.details.get("crossings", {}).get("streets", ())
-    if worse := [f"{one['street']} at {one['signal']}".strip() for one in streets if Gain(**one["gain"]).is_loss]:
+    if worse := [
+        f"{street['street']} at {street['signal']}".strip() for street in streets if Gain(**street["gain"]).is_loss
+    ]:
         yield f"Coordination gets worse on {listed(worse, 3)}. Search with --neighbours to respect it."
     if has_unseen_actuation(result):
         yield "Some actuated signals are simulated as pretimed, which can overstate a gain. Verify with --actuated."
-    yield from [one for one in doubts if "gridlock" not in one][:1]
+    yield from [doubt for doubt in doubts if "gridlock" not in doubt][:1]
     yield from _routine(result, explanation)
 
 
 def has_unseen_actuation(result: Findings) -> bool:
     is_bare = any(c.control != "pretimed" and not c.is_actuated for c in result.scenario.controllers)
-    return is_bare and not any(one.actuated for one in result.sumo)
+    return is_bare and not any(row.actuated for row in result.sumo)
 
 
 def _routine(result: Findings, explanation: Explanation) -> Iterator[str]:

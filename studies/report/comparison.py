@@ -31,9 +31,9 @@ def versions() -> dict[str, str]:
 
 def report(figures: Mapping[str, Callable[[], Any]], images: dict[str, bytes], **parts: Any) -> str:
     """A figure that is no chart is shown as a picture. `images` has the PNG files that are drawn already."""
-    charts = {name: one for name, one in figures.items() if isinstance(one, Chart)}
+    charts = {name: figure for name, figure in figures.items() if isinstance(figure, Chart)}
     pictures = {
-        name: as_address(images.get(name) or drawn(one())) for name, one in figures.items() if name not in charts
+        name: as_address(images.get(name) or drawn(draw())) for name, draw in figures.items() if name not in charts
     }
     captions = {
         name: CAPTIONS.get(name, (f"After {name.replace('-', ' ').capitalize()} of Ban & Li (2018)", ""))

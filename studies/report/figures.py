@@ -44,13 +44,13 @@ def time_space(
 def ring_barrier(scenario: ScenarioLike, plans: Mapping[str, PlanLike | None], controller: str) -> "Figure":
     """One controller's first timing under each titled plan, from the start of its first barrier."""
     scenario = as_scenario(scenario)
-    own = next((one for one in scenario.controllers if one.id == str(controller)), None)
-    if own is None:
+    chosen = next((other for other in scenario.controllers if other.id == str(controller)), None)
+    if chosen is None:
         raise InputError(f"{scenario.name} has no controller {controller}; see its `controllers`")
-    figure, (axes,) = panels(1, size=(9, 0.7 + 0.4 * len(plans) * max(map(len, own.sequence))))
+    figure, (axes,) = panels(1, size=(9, 0.7 + 0.4 * len(plans) * max(map(len, chosen.sequence))))
     for row, plan in enumerate(plans.values()):
-        timing = as_plan(scenario, plan).timings[own.id][0]
-        for box in boxes(scenario, own, timing):
+        timing = as_plan(scenario, plan).timings[chosen.id][0]
+        for box in boxes(scenario, chosen, timing):
             top, height = row - 0.42 + 0.84 * box.top, 0.84 * box.height
             if box.opens_barrier:
                 axes.vlines(box.start_s, row - 0.47, row + 0.47, color="black", linewidth=2.5)

@@ -23,7 +23,7 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         return render("brief.html", {}, result=result, scenario=result.scenario, look=look), None
     scenario, examination = result.scenario, examination_of(result)
     details, explanation = examination.details(result.plan), explained(result, examination)
-    before, after = (own.measures for own in details)
+    before, after = (detail.measures for detail in details)
     charts, retimed, step = why.charts(result, explanation), result.changed, explanation.key_step
     if result.convergence and result.settings.penetration is None:
         charts["convergence"] = searching.convergence(result)

@@ -29,7 +29,7 @@ def render(
     return pages.get_template(template).render(
         release=version("offsetlab"),
         programs=programs,
-        digests=[base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in programs],
+        digests=[base64.b64encode(hashlib.sha256(program.encode()).digest()).decode() for program in programs],
         charts={name: chart.for_plotly() for name, chart in charts.items()},
         scene=scene,
         **values,

@@ -57,7 +57,7 @@ def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail]
             {
                 "points": [_point(point - origin) for point in road.points],
                 "length_m": round(link.length_m, 1),
-                "lanes_m": [round(one, 1) for one in road.lanes_m],
+                "lanes_m": [round(lane_m, 1) for lane_m in road.lanes_m],
                 "lanes_from": [round(1 - link.storage_m(lane) / link.length_m, 2) for lane in range(len(link.lanes))],
                 "delay_s": by_link.get(link.line) if _is_coloured(graph, link) else None,
                 # Where two directions share one line on the map, each colours the half before its own stop line.
@@ -78,7 +78,9 @@ def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail]
 
 
 def _span(result: Findings, simulator: Simulator, before: Detail) -> Span:
-    cycle_s = max(median(own[0].cycle_s for own in plan.timings.values()) for plan in (result.start_plan, result.plan))
+    cycle_s = max(
+        median(timings[0].cycle_s for timings in plan.timings.values()) for plan in (result.start_plan, result.plan)
+    )
     from_s, span_s = window(result.scenario, cycle_s, CYCLES)
     present = before.measures.travel_time_h * 3600 / result.scenario.simulation.duration_s
     return Span(from_s, min(from_s + span_s, simulator.end_s), int(present * span_s // MOST_POSITIONS) + 1)
@@ -92,7 +94,7 @@ def _delays(details: tuple[Detail, Detail], groups: list[int]) -> dict[int, list
     """For each vehicle, by the group of each movement."""
     found = defaultdict(list)
     for detail in details:
-        lost_s, served = (np.bincount(groups, own.sum(axis=0)) for own in (detail.lost_s, detail.served))
+        lost_s, served = (np.bincount(groups, values.sum(axis=0)) for values in (detail.lost_s, detail.served))
         for group in set(groups):
             found[group].append(round(float(lost_s[group] / max(served[group], 1)), 1))
     return found

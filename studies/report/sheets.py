@@ -35,8 +35,8 @@ SETTINGS = {
 
 def sheets(result: Findings, before: Measures, after: Measures) -> list[dict[str, Any]]:
     scenario, movements = result.scenario, defaultdict(list)
-    for one, row in zip(before.movements, summary.movements(scenario, before, after)):
-        movements[one.signal].append(row)
+    for movement, row in zip(before.movements, summary.movements(scenario, before, after)):
+        movements[movement.signal].append(row)
     found, joined = [], [newly_coordinated(scenario, plan) for plan in (result.start_plan, result.plan)]
     for controller in scenario.controllers:
         rows = [row for id_ in controller.signal_ids for row in movements[id_]]
@@ -63,9 +63,9 @@ def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) ->
                 row("After" if len(set(map(repr, timings))) == 1 else f"From cycle {index * every + 1}", timing)
             )
     was, now = (as_fielded(controller, timing, controller.id in ids) for timing, ids in zip((old, timings[0]), joined))
-    keyed = [{n: keyed_settings(own, n) for n in numbers} for own in (was, now)]
+    keyed = [{n: keyed_settings(fielded, n) for n in numbers} for fielded in (was, now)]
     for key, name in SETTINGS.items():
-        cells = {f"Phase {n}": _old_and_new(*(own[n][key] for own in keyed)) for n in numbers}
+        cells = {f"Phase {n}": _old_and_new(*(settings[n][key] for settings in keyed)) for n in numbers}
         if any(cells.values()):
             rows.append({"Seconds": name, "Cycle": "", "Offset": "", **cells})
     control = _old_and_new(CONTROLS[was.control], CONTROLS[now.control])
@@ -81,7 +81,7 @@ def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) ->
 
 
 def _old_and_new(old: Any, new: Any) -> str:
-    words = ["" if own is None else own if isinstance(own, str) else f"{own:g}" for own in (old, new)]
+    words = ["" if value is None else value if isinstance(value, str) else f"{value:g}" for value in (old, new)]
     return summary.ARROW.join(dict.fromkeys(words))
 
 

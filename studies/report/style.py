@@ -34,9 +34,9 @@ def panels(
     rows = -(-count // columns)
     figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for index, one in enumerate(axes):
-        one.spines[["top", "right"]].set_visible(False)
-        one.set_visible(index < count)
+    for index, plot in enumerate(axes):
+        plot.spines[["top", "right"]].set_visible(False)
+        plot.set_visible(index < count)
     return figure, axes[:count]
 
 

@@ -66,19 +66,19 @@ def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
         if times_s[index]
     }
     quantities: dict[str, list[float]] = {}
-    for own in columns.values():
+    for measures in columns.values():
         for name, value in {
-            "Cost ($)": own.cost,
-            "  time ($)": own.time_cost,
-            "  fuel ($)": own.fuel_cost,
-            "Vehicles": own.vehicles,
-            "  still there at the end": own.unfinished,
-            "Delay (s a vehicle)": own.delay_s,
-            "Stops a vehicle": own.stops,
-            "Travel time (vehicle hours)": own.travel_time_h,
-            f"Fuel ({fuel})": own.fuel_gal * per_gallon,
-            **{f"Corridor time {way} (s)": own.corridor_time_s[index] for index, way in ways.items()},
-            **{f"Bandwidth {way} (s)": own.bandwidth_s[index] for index, way in ways.items()},
+            "Cost ($)": measures.cost,
+            "  time ($)": measures.time_cost,
+            "  fuel ($)": measures.fuel_cost,
+            "Vehicles": measures.vehicles,
+            "  still there at the end": measures.unfinished,
+            "Delay (s a vehicle)": measures.delay_s,
+            "Stops a vehicle": measures.stops,
+            "Travel time (vehicle hours)": measures.travel_time_h,
+            f"Fuel ({fuel})": measures.fuel_gal * per_gallon,
+            **{f"Corridor time {way} (s)": measures.corridor_time_s[index] for index, way in ways.items()},
+            **{f"Bandwidth {way} (s)": measures.bandwidth_s[index] for index, way in ways.items()},
         }.items():
             quantities.setdefault(name, []).append(value)
     return [_row(name, list(columns), values) for name, values in quantities.items() if any(values) or name[0] != " "]
@@ -112,19 +112,19 @@ def movements(scenario: Scenario, *plans: Measures) -> Rows:
     rows = []
     for same in zip(*(plan.movements for plan in plans)):
         cells = {
-            "Delay (s)": [f"{one.delay_s:.1f}" for one in same],
-            "HCM delay (s)": [f"{one.hcm_delay_s:.1f}" for one in same],
-            "v/c": [f"{one.volume_to_capacity:.2f}" for one in same],
-            "LOS": [one.level_of_service for one in same],
-            "Stops": [f"{one.stops:.2f}" for one in same],
-            "On green": [f"{one.arrivals_on_green:.0%}" for one in same],
+            "Delay (s)": [f"{side.delay_s:.1f}" for side in same],
+            "HCM delay (s)": [f"{side.hcm_delay_s:.1f}" for side in same],
+            "v/c": [f"{side.volume_to_capacity:.2f}" for side in same],
+            "LOS": [side.level_of_service for side in same],
+            "Stops": [f"{side.stops:.2f}" for side in same],
+            "On green": [f"{side.arrivals_on_green:.0%}" for side in same],
             f"Queue ({unit})": [
-                f"{one.queue_m * per_metre:,.0f}" + "!" * (one.queue_m > one.storage_m) for one in same
+                f"{side.queue_m * per_metre:,.0f}" + "!" * (side.queue_m > side.storage_m) for side in same
             ],
         }
         first = same[0]
         named = {"Signal": short(first.signal), "Movement": first.movement, "veh/h": f"{first.count_vph:,.0f}"}
-        joined = {name: ARROW.join(own) for name, own in cells.items()}
+        joined = {name: ARROW.join(sides) for name, sides in cells.items()}
         rows.append({**named, **joined, f"Storage ({unit})": f"{first.storage_m * per_metre:,.0f}"})
     return rows
 
@@ -150,14 +150,14 @@ def phases(*plans: Measures, controller: str | None = None) -> Rows:
 def crossings(result: Findings) -> Rows:
     return [
         {
-            "Street": one["street"],
-            "At signal": one["signal"],
-            "To": ", ".join(one["neighbours"]),
-            "veh/h": f"{one['volume_vph']:,.0f}",
-            "Delay (s)": f"{one['start_delay_s']:.1f}{ARROW}{one['delay_s']:.1f}",
-            "Change": "better" if Gain(**one["gain"]).is_shown else "worse" if _is_worse(one) else "within noise",
+            "Street": street["street"],
+            "At signal": street["signal"],
+            "To": ", ".join(street["neighbours"]),
+            "veh/h": f"{street['volume_vph']:,.0f}",
+            "Delay (s)": f"{street['start_delay_s']:.1f}{ARROW}{street['delay_s']:.1f}",
+            "Change": "better" if Gain(**street["gain"]).is_shown else "worse" if _is_worse(street) else "within noise",
         }
-        for one in result.details.get("crossings", {}).get("streets", ())
+        for street in result.details.get("crossings", {}).get("streets", ())
     ]
 
 
@@ -182,7 +182,7 @@ def settings(results: Sequence[Findings]) -> Rows:
     for name, field in Settings.model_fields.items() if results else ():
         values = dict.fromkeys(getattr(result.settings, name) for result in results)
         if name == "solver" or list(values) != [field.default]:
-            words = (" and ".join(one) if isinstance(one, tuple) else str(one) for one in values)
+            words = (" and ".join(value) if isinstance(value, tuple) else str(value) for value in values)
             rows.append({"Setting": name, "Value": ", ".join(words)})
     return rows
 
@@ -197,12 +197,12 @@ def iterations(result: Findings) -> Rows:
     return [
         {
             "Iteration": str(count),
-            "After the offsets ($)": number(one["after_offsets"]),
-            "After the splits ($)": number(one["cost"]),
-            "Saved ($)": number(one["change"]),
-            "Plans so far": f"{one['evaluations']:,}",
+            "After the offsets ($)": number(step["after_offsets"]),
+            "After the splits ($)": number(step["cost"]),
+            "Saved ($)": number(step["change"]),
+            "Plans so far": f"{step['evaluations']:,}",
         }
-        for count, one in enumerate(result.details.get("iterations", ()), 1)
+        for count, step in enumerate(result.details.get("iterations", ()), 1)
     ]
 
 
@@ -229,23 +229,25 @@ def refining(result: Findings) -> str:
 def sumo(results: Sequence[SumoResult]) -> Rows:
     return [
         {
-            "Plan": SUMO_PLANS[one.plan] + ", actuated" * one.actuated,
-            "Delay (s)": f"{one.delay_s:.1f}",
-            "Of it, waiting to enter": f"{one.waiting_to_enter_s:.1f}",
-            "Saving": "" if one.plan == "start" else str(one.gain),
-            "Teleports": str(one.teleports),
-            "Unfinished": str(one.unfinished),
+            "Plan": SUMO_PLANS[result.plan] + ", actuated" * result.actuated,
+            "Delay (s)": f"{result.delay_s:.1f}",
+            "Of it, waiting to enter": f"{result.waiting_to_enter_s:.1f}",
+            "Saving": "" if result.plan == "start" else str(result.gain),
+            "Teleports": str(result.teleports),
+            "Unfinished": str(result.unfinished),
         }
-        | ({"Dropped by the options, and charged": str(one.dropped)} if any(row.dropped for row in results) else {})
-        for one in results
+        | ({"Dropped by the options, and charged": str(result.dropped)} if any(row.dropped for row in results) else {})
+        for result in results
     ]
 
 
 def sumo_controllers(results: Sequence[SumoResult]) -> str:
     """What ran each signal under the plan."""
     sentences = []
-    for one in (one for one in results if one.plan == "plan" and one.controllers):
-        ids = {kind: [id_ for id_, own in one.controllers.items() if own == kind] for kind in SUMO_CONTROLLERS}
-        parts = [f"{', '.join(own)} by {SUMO_CONTROLLERS[kind]}" for kind, own in ids.items() if own]
-        sentences.append(f"{'Actuated, the' if one.actuated else 'The'} signals were run: {'; '.join(parts)}.")
+    for result in (row for row in results if row.plan == "plan" and row.controllers):
+        ids = {
+            kind: [id_ for id_, runs_it in result.controllers.items() if runs_it == kind] for kind in SUMO_CONTROLLERS
+        }
+        parts = [f"{', '.join(signals)} by {SUMO_CONTROLLERS[kind]}" for kind, signals in ids.items() if signals]
+        sentences.append(f"{'Actuated, the' if result.actuated else 'The'} signals were run: {'; '.join(parts)}.")
     return " ".join(sentences)

@@ -43,19 +43,19 @@ def draw(
     for column, (title, batch) in enumerate(batches.items()):
         paths = trajectories(simulator, batch, traffic, from_s, from_s + span_s)
         lights = signals_shown(simulator, batch, traffic, from_s + span_s, per_second=10).lights
-        for one, direction in zip(axes[column :: len(plans)], directions):
-            _paths(one, route.courses[direction], paths, sign=1 - 2 * direction)
-            _signals(one, scenario, route.courses[direction], batch, lights, from_s + span_s)
-            one.set_title(f"{literal(title)}, {route.courses[direction].name}", fontsize=10)
-            one.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
+        for plot, direction in zip(axes[column :: len(plans)], directions):
+            _paths(plot, route.courses[direction], paths, sign=1 - 2 * direction)
+            _signals(plot, scenario, route.courses[direction], batch, lights, from_s + span_s)
+            plot.set_title(f"{literal(title)}, {route.courses[direction].name}", fontsize=10)
+            plot.set(xlim=(from_s, from_s + span_s), ylim=(-MARGIN_M, places_m[-1] + MARGIN_M))
     unit, per_metre = length_unit(scenario)
     shown = _spaced(places_m, (places_m[-1] + 2 * MARGIN_M) * 0.11 / height)
     labels = [f"{literal(f'{signals[i].id} {signals[i].name}')[:22]}  {places_m[i] * per_metre:,.0f}" for i in shown]
-    for one in axes[:: len(plans)]:
-        one.set_yticks(places_m[shown], labels, fontsize=7)
-        one.set_ylabel(f"Signal, and {unit} along the street", fontsize=9)
-    for one in axes[-len(plans) :]:
-        one.set_xlabel("Time (s)")
+    for plot in axes[:: len(plans)]:
+        plot.set_yticks(places_m[shown], labels, fontsize=7)
+        plot.set_ylabel(f"Signal, and {unit} along the street", fontsize=9)
+    for plot in axes[-len(plans) :]:
+        plot.set_xlabel("Time (s)")
     keys = [Line2D([], [], color=colour, linewidth=width) for colour, width in ((VERMILION, 4), (YELLOW, 4), (PATH, 1))]
     names = ["red", "yellow", "vehicle", "programmed green band"]
     figure.legend([*keys, Patch(color=SKY, alpha=0.4)], names, loc="outside lower center", ncols=4, frameon=False)

@@ -32,9 +32,9 @@ def charts(result: Findings, explanation: Explanation) -> dict[str, Chart]:
             Series(
                 "line",
                 [0, *counts],
-                [0, *(one.mean for one in saved)],
+                [0, *(saving.mean for saving in saved)],
                 "only these",
-                margins=[0, *(one.margin for one in saved)],
+                margins=[0, *(saving.margin for saving in saved)],
             ),
             Series("level", [], [whole.mean], f"the whole plan, with {len(result.changed)}", dash=1),
         ]
@@ -72,7 +72,8 @@ def movements(before: Detail, after: Detail) -> Rows:
 
 def losers(explanation: Explanation) -> Rows:
     return [
-        _movement(one.before, one.after) | {"Added (s)": with_interval(one.added_s, 100)} for one in explanation.losers
+        _movement(loser.before, loser.after) | {"Added (s)": with_interval(loser.added_s, 100)}
+        for loser in explanation.losers
     ]
 
 
@@ -92,13 +93,13 @@ def _traffic(percent: int) -> str:
 
 
 def _movement(old: MovementMeasures, new: MovementMeasures) -> dict[str, str]:
-    delays = (f"{one.delay_s:.0f} ({one.level_of_service})" for one in (old, new))
+    delays = (f"{side.delay_s:.0f} ({side.level_of_service})" for side in (old, new))
     named = {"Signal": short(old.signal, 20), "Movement": short(old.movement)}
     return named | {"veh/h": f"{old.count_vph:,.0f}", "Delay (s)": ARROW.join(delays)}
 
 
 def _parts(explanation: Explanation) -> dict[str, Estimate]:
-    named = {PARTS.get(name, name.capitalize()): own for name, own in explanation.parts.items()}
+    named = {PARTS.get(name, name.capitalize()): saving for name, saving in explanation.parts.items()}
     return named | {"The whole plan": explanation.savings["dollars"]}
 
 
@@ -117,9 +118,9 @@ def _signals(scenario: Scenario, explanation: Explanation) -> dict[str, Estimate
 def _shares(heading: str, savings: Mapping[str, Estimate], explanation: Explanation) -> Rows:
     whole = explanation.savings["dollars"]
     return [
-        {heading: name, SAVING: with_interval(one, abs(whole.mean))}
-        | ({"Share": f"{round(100 * one.mean / whole.mean)}%"} if whole.mean > whole.margin else {})
-        for name, one in savings.items()
+        {heading: name, SAVING: with_interval(saving, abs(whole.mean))}
+        | ({"Share": f"{round(100 * saving.mean / whole.mean)}%"} if whole.mean > whole.margin else {})
+        for name, saving in savings.items()
     ]
 
 

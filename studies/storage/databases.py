@@ -38,7 +38,9 @@ class _Database(Backend):
     def _has_tables(self, create: bool) -> bool:
         inspector = sqlalchemy.inspect(self._engine)
         tables = set(inspector.get_table_names())
-        has_studies = "studies" in tables and "study_name" in [one["name"] for one in inspector.get_columns("studies")]
+        has_studies = "studies" in tables and "study_name" in [
+            column["name"] for column in inspector.get_columns("studies")
+        ]
         if has_studies and tables >= _OPTUNA_TABLES:
             return True
         if not create or (not has_studies and self._is_anothers(tables)):

@@ -26,8 +26,10 @@ class RowFormat:
     def __init__(self, space: Space, scoring: int, source: str) -> None:
         self._space, self._scoring, self._source = space, scoring, source
         self.names = [variable.name for variable in space.variables]
-        named = [one for one in space.variables if one.period == 0 or len(space) <= MAX_PARAMETERS]
-        self.distributions: dict[str, BaseDistribution] = {one.name: IntDistribution(0, one.size - 1) for one in named}
+        named = [variable for variable in space.variables if variable.period == 0 or len(space) <= MAX_PARAMETERS]
+        self.distributions: dict[str, BaseDistribution] = {
+            variable.name: IntDistribution(0, variable.size - 1) for variable in named
+        }
 
     def row(self, evaluation: Evaluation, in_full: bool) -> TrialRow:
         notes: dict[str, Any] = {"evaluation": evaluation.number, "seconds": round(evaluation.seconds, 3)}

@@ -18,18 +18,18 @@ def appended(ours: Batch, theirs: Batch, spent_before: int, budget: float) -> Ba
 
     Plans that they have scored too are left out, and so are those beyond the budget, which all processes share.
     """
-    scored = {_identity(one) for one in theirs.kept}
+    scored = {_identity(kept) for kept in theirs.kept}
     shift, kept = theirs.spent - spent_before, []
-    for one in ours.kept:
-        if one.estimate is None and _identity(one) in scored:
+    for evaluation in ours.kept:
+        if evaluation.estimate is None and _identity(evaluation) in scored:
             shift -= 1
-        elif one.number + shift <= budget:
-            kept.append(one._replace(number=one.number + shift))
+        elif evaluation.number + shift <= budget:
+            kept.append(evaluation._replace(number=evaluation.number + shift))
     return Batch(kept, int(max(min(ours.spent + shift, budget), theirs.spent)))
 
 
 def last_number(evaluations: Sequence[Evaluation]) -> int:
-    return max((one.number for one in evaluations), default=0)
+    return max((evaluation.number for evaluation in evaluations), default=0)
 
 
 def _identity(evaluation: Evaluation) -> bytes:

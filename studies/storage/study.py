@@ -49,10 +49,10 @@ class StoredStudy:
         self._format = RowFormat(self._job.space, self._scoring, self._source)
         self._rows: list[TrialRow] = []
         stored, progress = self._read_new(0), self._attributes.get(PROGRESS, {})
-        seconds = max([progress.get("seconds", 0.0), *(one.seconds for one in stored.kept)])
+        seconds = max([progress.get("seconds", 0.0), *(kept.seconds for kept in stored.kept)])
         self.earlier = Progress(stored.kept, stored.spent, seconds, progress.get("state", {}))
         self._n_kept, self._spent = len(stored.kept), stored.spent
-        self._least_stored = min((one.cost for one in stored.kept), default=math.inf)
+        self._least_stored = min((kept.cost for kept in stored.kept), default=math.inf)
         self._cost_of_best_plan = math.inf
 
     def _begin(self, objective: Objective | None, start_is_lost: bool = False) -> TrialFeed:
@@ -197,7 +197,7 @@ class StoredStudy:
         progress = progress._replace(
             kept=progress.kept[: self._n_kept] + theirs.kept + ours.kept, evaluations=ours.spent
         )
-        self._least_stored = min([self._least_stored, *(one.cost for one in theirs.kept)])
+        self._least_stored = min([self._least_stored, *(kept.cost for kept in theirs.kept)])
         if (best := cheapest(progress.kept)) is not None:
             progress = progress._replace(best_cost=best.cost, best_plan=plan_of(best, self._job.space))
         return progress, ours
@@ -205,10 +205,10 @@ class StoredStudy:
     def _add(self, evaluations: list[Evaluation]) -> None:
         rows, best = list[TrialRow](), cheapest(evaluations)
         n_full = 1 if self._job.is_cell else FULL_TRIALS
-        for one in evaluations:
-            is_new_best = one.cost < self._least_stored and (one is best or not self._job.is_cell)
-            rows.append(self._format.row(one, in_full=is_new_best or len(self._rows) + len(rows) < n_full))
-            self._least_stored = min(self._least_stored, one.cost)
+        for evaluation in evaluations:
+            is_new_best = evaluation.cost < self._least_stored and (evaluation is best or not self._job.is_cell)
+            rows.append(self._format.row(evaluation, in_full=is_new_best or len(self._rows) + len(rows) < n_full))
+            self._least_stored = min(self._least_stored, evaluation.cost)
         self._backend.add_trials(self._id, rows, self._format.distributions)
         self._feed.skip()
         self._rows += rows

@@ -28,9 +28,12 @@ def audit(scenario: Scenario, plan: Plan, start: Plan | None = None) -> list[Fin
         hazards += broken_coordination(scenario, plan, start)
     findings = [
         Finding(
-            one.rule, one.signal, one.message, one.key not in before or one.severity_s > before[one.key] + ROUNDING_S
+            hazard.rule,
+            hazard.signal,
+            hazard.message,
+            hazard.key not in before or hazard.severity_s > before[hazard.key] + ROUNDING_S,
         )
-        for one in hazards
+        for hazard in hazards
     ]
     return sorted(findings, key=lambda finding: not finding.new)
 

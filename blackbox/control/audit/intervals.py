@@ -37,7 +37,7 @@ def short_intervals(controller: Controller, services: Services) -> Iterator[Haza
 
 def broken_coordination(scenario: Scenario, plan: Plan, start: Plan) -> Iterator[Hazard]:
     for controller in scenario.controllers:
-        old_s, new_s = (own.timings[controller.id][-1].cycle_s for own in (start, plan))
+        old_s, new_s = (timed.timings[controller.id][-1].cycle_s for timed in (start, plan))
         for other in scenario.timed_neighbours(controller):
             if _keep_step(old_s, other.cycle_s or 0, (1, 2)) and not _keep_step(new_s, other.cycle_s or 0, (1, 2, 4)):
                 message = (

@@ -29,7 +29,7 @@ def approaches(scenario: SumoScenario) -> Approaches:
             votes[edge][line] += count
             before_m[edge, line] = min(before_m.get((edge, line), math.inf), metres)
             metres += scenario.edges[edge].length_m
-    lines = [max(own, key=own.__getitem__, default=NO_LINE) for own in votes]
+    lines = [max(counts, key=counts.__getitem__, default=NO_LINE) for counts in votes]
     return Approaches(lines, [before_m.get(pair, math.inf) for pair in enumerate(lines)])
 
 

@@ -78,8 +78,8 @@ def watch_signals(sumo: Any, switching: list[str], end_s: float) -> dict[str, An
             ):
                 watched.remove(id_)
         sumo.simulationStep()
-    programs = {id_: [program for program, _ in own.most_common()] for id_, own in seen.items()}
-    return {id_: {"programs": own, "change": changes.get((id_, own[0]))} for id_, own in programs.items()}
+    programs = {id_: [program for program, _ in counts.most_common()] for id_, counts in seen.items()}
+    return {id_: {"programs": ids, "change": changes.get((id_, ids[0]))} for id_, ids in programs.items()}
 
 
 def main(configuration: str, most: str, *switching: str) -> None:

@@ -49,12 +49,12 @@ def known_options() -> dict[str, Option]:
         root = ElementTree.parse(Path(folder, "options.xml")).getroot()
     return {
         name: Option(
-            own.tag,
-            section.tag in SECTIONS and own.get("type") != "FILE" and not re.search(_NOT_KEPT, own.tag),
+            option.tag,
+            section.tag in SECTIONS and option.get("type") != "FILE" and not re.search(_NOT_KEPT, option.tag),
         )
         for section in root
-        for own in section
-        for name in (own.tag, *own.get("synonymes", "").split())
+        for option in section
+        for name in (option.tag, *option.get("synonymes", "").split())
     }
 
 

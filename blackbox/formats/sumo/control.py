@@ -53,4 +53,4 @@ def _retyped(scenario: SumoScenario, controller: StageController) -> StageContro
     except NotSimulated as error:
         raise InputError(f"{scenario.name}: signal {controller.id} cannot run so, as {error}; lock it") from None
     walks = {n: {"walk_s": old.walk_s, "dont_walk_s": old.dont_walk_s} for n, old in controller.phases.items()}
-    return new.replace(retyped=True, phases={n: own.replace(**walks.get(n, {})) for n, own in new.phases.items()})
+    return new.replace(retyped=True, phases={n: phase.replace(**walks.get(n, {})) for n, phase in new.phases.items()})

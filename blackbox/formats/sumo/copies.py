@@ -66,7 +66,7 @@ class _Reader:
         for parent in document.root.iter():
             if parent.tag in _READERS and "file" in parent.attrib:
                 parent.append(Element("include", href=parent.attrib.pop("file")))
-        includes = {one: self._included(document, one, len(read)) for one in document.root.iter("include")}
+        includes = {include: self._included(document, include, len(read)) for include in document.root.iter("include")}
         parents = [parent for parent in document.root.iter() if includes and parent.find("include") is not None]
         contents: dict[Element, list[Element]] = {}
         for include, (path, data) in includes.items():
@@ -75,7 +75,7 @@ class _Reader:
             is_wrapper = len(other.root) and "id" not in other.root.attrib and other.root.tag != "interval"
             contents[include] = list(other.root) if is_wrapper else [other.root]
         for parent in parents:
-            parent[:] = [own for child in parent for own in contents.get(child, [child])]
+            parent[:] = [element for child in parent for element in contents.get(child, [child])]
 
     def _included(self, document: Document, include: Element, count: int) -> tuple[Path, bytes]:
         name = include.get("href", "")

@@ -52,11 +52,14 @@ class Census(NamedTuple):
 
 def take_census(configuration: Configuration, copies: Sequence[Copy], folder: Path, unpacked: str) -> Census:
     """`unpacked` names the configuration of the copies in the folder."""
-    roots, documents = [one.root for one in copies[1:]], [own for one in copies[::-1] for own in one.documents]
+    roots, documents = (
+        [copy.root for copy in copies[1:]],
+        [document for copy in copies[::-1] for document in copy.documents],
+    )
     too_many = InputError(f"{configuration.path}: has over {MAX_TRIPS:,} vehicles; shorten the time from begin to end")
     if about_how_many(roots, configuration) > MAX_TRIPS:
         raise too_many
-    switching = [one.get("junctionID", "") for root in roots for one in root.iter("wautJunction")]
+    switching = [junction.get("junctionID", "") for root in roots for junction in root.iter("wautJunction")]
     try:
         said = run(CENSUS, folder, unpacked, MAX_TRIPS, *switching)
     except SumoError as error:
@@ -64,22 +67,23 @@ def take_census(configuration: Configuration, copies: Sequence[Copy], folder: Pa
     found = json.loads((folder / census.CENSUS).read_text("utf-8"))
     if found["loaded"] > MAX_TRIPS:
         raise too_many
-    stated = {one.get("id"): one for root in roots for one in root.iter("vType")}
+    stated = {kind.get("id"): kind for root in roots for kind in root.iter("vType")}
     kinds = {
-        id_: _kind(own, stated.get(id_), f"{configuration.path}, vType {id_}") for id_, own in found["types"].items()
+        id_: _kind(values, stated.get(id_), f"{configuration.path}, vType {id_}")
+        for id_, values in found["types"].items()
     }
-    vehicles = [one for one in _vehicles(folder, kinds) if one.departs_s < configuration.end_s]
+    vehicles = [vehicle for vehicle in _vehicles(folder, kinds) if vehicle.departs_s < configuration.end_s]
     if not vehicles:
         raise InputError(
             f"{configuration.path}: has no demand: no vehicle, trip or flow departs between begin and end; "
             "add route-files, or move begin and end"
         )
     signals = {
-        id_: Running(own["programs"][0], len(own["programs"]) > 1, *(own["change"] or (None, 0)))
-        for id_, own in found["signals"].items()
+        id_: Running(signal["programs"][0], len(signal["programs"]) > 1, *(signal["change"] or (None, 0)))
+        for id_, signal in found["signals"].items()
     }
     unsorted = re.findall(r"sorted by departure time, ignoring '([^']*)'", said)
-    unsorted += [id_ for one in copies for id_ in one.unsorted]
+    unsorted += [id_ for copy in copies for id_ in copy.unsorted]
     return Census(sorted(vehicles, key=lambda vehicle: (vehicle.departs_s, vehicle.id)), signals, unsorted)
 
 
@@ -91,7 +95,7 @@ def _records(path: Path, tag: str) -> Iterator[Element]:
 
 
 def _vehicles(folder: Path, kinds: Mapping[str, VehicleKind]) -> Iterator[Vehicle]:
-    routes = {one.attrib["id"]: _driven(one) for one in _records(folder / census.ROUTES, "vehicle")}
+    routes = {record.attrib["id"]: _driven(record) for record in _records(folder / census.ROUTES, "vehicle")}
     stops: dict[str, list[tuple[str, float]]] = defaultdict(list)
     for stop in _records(folder / census.STOPS, "stopinfo"):
         if not is_true(stop.get("parking", "")):
@@ -123,6 +127,12 @@ def explained(error: SumoError, configuration: Configuration, documents: Sequenc
     """SUMO's own words, at the place in the user's files that has the last id that they quote."""
     said = " ".join([line for line in error.errors if line != "Process Error"][:2]) or str(error)
     quoted = re.findall(r"(?i:vehicle|flow|trip) '([^']+)'", said) + re.findall(r"'([^']+)'", said)[::-1]
-    places = (own.place(name) for id_ in quoted for name in (id_, id_.rpartition(".")[0]) if name for own in documents)
+    places = (
+        document.place(name)
+        for id_ in quoted
+        for name in (id_, id_.rpartition(".")[0])
+        if name
+        for document in documents
+    )
     place = next((place for place in places if ", line " in place), configuration.path)
     return InputError(f"{place}: SUMO says: {said.rstrip('.')}; {remedy}")

@@ -58,7 +58,7 @@ def about_how_many(roots: Iterable[Element], configuration: Configuration) -> fl
 def _demand(root: Element) -> Iterator[tuple[Element, Element]]:
     """Each traveller and flow with its parent, in the order of the file."""
     for child in root:
-        pairs = [(own, child) for own in child] if child.tag == "interval" else [(child, root)]
+        pairs = [(inner, child) for inner in child] if child.tag == "interval" else [(child, root)]
         yield from (pair for pair in pairs if pair[0].tag in TRAVELLERS + FLOWS)
 
 

@@ -29,11 +29,11 @@ _PROGRAM_SETTINGS = {
 
 def left_out(elements: Sequence[Element], programs: Iterable[Element]) -> list[str]:
     """`elements` are those of the route and additional files, and `programs` the tlLogics that run."""
-    tags = {one.tag for one in elements}
-    types = [own for one in elements for own in one.iter("vType")]
-    type_settings = {name for one in types for name in (*one.attrib, *(child.tag for child in one))} - {"param"}
+    tags = {element.tag for element in elements}
+    types = [kind for element in elements for kind in element.iter("vType")]
+    type_settings = {name for kind in types for name in (*kind.attrib, *(child.tag for child in kind))} - {"param"}
     adaptive = [logic for logic in programs if logic.get("type", "static") != "static"]
-    program_settings = {one.get("key", "") for logic in adaptive for one in logic.findall("param")}
+    program_settings = {parameter.get("key", "") for logic in adaptive for parameter in logic.findall("param")}
     unknown = {
         "the elements": tags - _ELEMENTS,
         "the vType settings": type_settings - _TYPE_SETTINGS,

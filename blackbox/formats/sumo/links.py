@@ -80,7 +80,7 @@ def _of_edges(scenario: SumoScenario) -> list[Link]:
     for route, volume_vph in zip(scenario.fleet.routes, scenario.route_vph):
         signals = scenario.signals_along(route)
         for place, index in enumerate(route if signals else ()):
-            j, at, _ = next((one for one in signals if one[1] >= place), signals[-1])
+            j, at, _ = next((signal for signal in signals if signal[1] >= place), signals[-1])
             votes[index][j] += volume_vph * (1 if at >= place else 0.1)
     links: list[Link] = []
     for edge, by_signal, line, before_m in zip(scenario.edges, votes, *approaches(scenario)):

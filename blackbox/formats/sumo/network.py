@@ -30,7 +30,9 @@ class UsedNetwork:
         along: dict[str, list[float]] = defaultdict(list)
         on_edge: dict[str, set[str]] = defaultdict(set)
         on_turn: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
-        for (route, vehicle_class), id_ in {(one.edges, one.kind.vehicle_class): one.id for one in vehicles}.items():
+        for (route, vehicle_class), id_ in {
+            (vehicle.edges, vehicle.kind.vehicle_class): vehicle.id for vehicle in vehicles
+        }.items():
             for place, edge in enumerate(route):
                 along[edge].append((place + 0.5) / len(route))
                 on_edge[edge].add(vehicle_class)
@@ -40,13 +42,15 @@ class UsedNetwork:
             raise InputError(f"{source}: its vehicles use over {MAX_EDGES:,} edges; cut out a smaller area")
         self.index = {id_: index for index, id_ in enumerate(sorted(along, key=lambda id_: mean(along[id_])))}
         self._lane: dict[Any, int] = {}
-        self._circling = {id_ for one in self.net.getRoundabouts() for id_ in one.getEdges()}
+        self._circling = {id_ for roundabout in self.net.getRoundabouts() for id_ in roundabout.getEdges()}
         self.edges = [self._edge(self.net.getEdge(id_), sorted(on_edge[id_]), source) for id_ in self.index]
         self.used: dict[Any, tuple[str, ...]] = {}
         self.unrouted: list[tuple[str, str, str]] = []  # a vehicle, and two edges that it has no way between
         for (first, second), classes in on_turn.items():
             ways = self.net.getEdge(first).getConnections(self.net.getEdge(second))
-            self.used |= {way: own for way in ways if (own := tuple(c for c in sorted(classes) if _allows(way, c)))}
+            self.used |= {
+                way: allowed for way in ways if (allowed := tuple(c for c in sorted(classes) if _allows(way, c)))
+            }
             self.unrouted += [
                 (id_, first, second) for c, id_ in classes.items() if not any(_allows(way, c) for way in ways)
             ]
@@ -72,16 +76,19 @@ class UsedNetwork:
         self, vehicles: Sequence[Vehicle], origin_s: int, signals: list[str], constant: Mapping[str, str], net: Element
     ) -> dict[str, Any]:
         """A scenario's fields. `constant` has the state of each program that is simulated as never changing."""
-        routes = {own: index for index, own in enumerate(dict.fromkeys(one.edges for one in vehicles))}
-        kinds = {own: index for index, own in enumerate(dict.fromkeys(one.kind for one in vehicles))}
+        routes = {route: index for index, route in enumerate(dict.fromkeys(vehicle.edges for vehicle in vehicles))}
+        kinds = {kind: index for index, kind in enumerate(dict.fromkeys(vehicle.kind for vehicle in vehicles))}
         fleet = {
             "kinds": list(kinds),
             "routes": [[self.index[id_] for id_ in route] for route in routes],
-            "departures_s": [math.floor(one.departs_s) - origin_s for one in vehicles],
-            "route": [routes[one.edges] for one in vehicles],
-            "kind": [kinds[one.kind] for one in vehicles],
+            "departures_s": [math.floor(vehicle.departs_s) - origin_s for vehicle in vehicles],
+            "route": [routes[vehicle.edges] for vehicle in vehicles],
+            "kind": [kinds[vehicle.kind] for vehicle in vehicles],
             "stops": [
-                (n, self.index[edge], s) for n, one in enumerate(vehicles) for edge, s in one.stops if edge in one.edges
+                (n, self.index[edge], s)
+                for n, vehicle in enumerate(vehicles)
+                for edge, s in vehicle.stops
+                if edge in vehicle.edges
             ],
         }
         connections = self._connections({id_: j for j, id_ in enumerate(signals)}, constant, net)
@@ -90,9 +97,9 @@ class UsedNetwork:
     def _restricted(self, vehicles: Sequence[Vehicle], net: Element) -> list[Edge]:
         """An edge's type may limit the speed of some classes. Its one speed then gives its vehicles' mean time."""
         limits_mps = {
-            (kind.get("id"), one.get("vClass")): float(one.attrib["speed"])
+            (kind.get("id"), limit.get("vClass")): float(limit.attrib["speed"])
             for kind in net.findall("type")
-            for one in kind.findall("restriction")
+            for limit in kind.findall("restriction")
         }
         if not limits_mps:
             return self.edges
@@ -107,7 +114,7 @@ class UsedNetwork:
         self, controllers: Mapping[str, int], constant: Mapping[str, str], net: Element
     ) -> list[Connection]:
         # sumolib does not keep this attribute.
-        blocking = {one.get("via") for one in net.iter("connection") if not is_true(one.get("keepClear", "1"))}
+        blocking = {way.get("via") for way in net.iter("connection") if not is_true(way.get("keepClear", "1"))}
         number = {way: index for index, way in enumerate(self.used)}
         by_junction = defaultdict(list)
         for way in self.used:
@@ -139,7 +146,7 @@ class UsedNetwork:
         return found
 
     def _edge(self, edge: Any, classes: list[str], source: Path) -> Edge:
-        lanes = {lane: own for lane in edge.getLanes() if (own := tuple(filter(lane.allows, classes)))}
+        lanes = {lane: allowed for lane in edge.getLanes() if (allowed := tuple(filter(lane.allows, classes)))}
         lanes = lanes or {edge.getLanes()[0]: tuple(classes)}
         if len(lanes) > MAX_EDGE_LANES:
             raise InputError(f"{source}, edge {edge.getID()}: has over {MAX_EDGE_LANES} lanes; give it fewer")
@@ -164,7 +171,7 @@ class UsedNetwork:
 
 def _has_foes(junction: Any, way: Any) -> bool:
     """Whether any other connection crosses or joins it, used or not."""
-    ways = (own for edge in junction.getIncoming() if not edge.getFunction() for own in edge.getOutgoing().values())
+    ways = (ways for edge in junction.getIncoming() if not edge.getFunction() for ways in edge.getOutgoing().values())
     index = way.getJunctionIndex()
     return (
         junction.hasFoes()

@@ -51,7 +51,7 @@ class _Step(NamedTuple):
 
 
 def parameters(logic: Element) -> dict[str, str]:
-    return {one.get("key", ""): one.get("value", "") for one in logic.findall("param")}
+    return {parameter.get("key", ""): parameter.get("value", "") for parameter in logic.findall("param")}
 
 
 def extends(logic: Element) -> bool:
@@ -62,7 +62,7 @@ def extends(logic: Element) -> bool:
 def has_own_rules(logic: Element) -> bool:
     """Whether anything but its phases' times decides what comes when."""
     phases = logic.findall("phase")
-    return any(one.tag not in ("phase", "param") for one in logic) or any(
+    return any(child.tag not in ("phase", "param") for child in logic) or any(
         set(phase.attrib) - _PHASE_SETTINGS or len(phase.get("next", "").split()) > 1 for phase in phases
     )
 
@@ -122,8 +122,8 @@ def _staged(
     phases, stages = dict[int, dict[str, Any]](), {}
     for number, following in zip(numbers, [*numbers[1:], numbers[0] + len(steps)]):
         step, then = steps[number], (steps + steps)[number + 1 : following]
-        fixed_s = sum(tenths(one.duration_s) for one in then) / 10
-        yellow_s = sum(tenths(one.duration_s) for one in then if set(one.state) & set("yY")) / 10
+        fixed_s = sum(tenths(step.duration_s) for step in then) / 10
+        yellow_s = sum(tenths(step.duration_s) for step in then if set(step.state) & set("yY")) / 10
         green_s = (step.most_s or max(LONGEST_GREEN_S, step.duration_s)) if is_free else step.duration_s
         least_s = min(
             max((step.duration_s if is_free else MIN_GREEN_S) if step.least_s is None else step.least_s, 1), green_s
@@ -142,7 +142,7 @@ def _staged(
                 "extension_s": float(settings.get("max-gap", 3)),
                 "recall": "min",
             }
-        stages[number] = {"state": step.state, "then": [(one.duration_s, one.state) for one in then]}
+        stages[number] = {"state": step.state, "then": [(step.duration_s, step.state) for step in then]}
     fields = {
         "phases": phases,
         "stages": stages,
@@ -162,7 +162,7 @@ def _uncleared_s(step: _Step, later: list[_Step], crossings_m: Mapping[int, floa
         if step.state[index] in "Gg" and later and later[0].state[index] not in "Gg"
     ]
     clearing = takewhile(lambda pair: not starts_green(pair[0].state, pair[1].state), pairwise([step, *later]))
-    return math.ceil(max(ending_m, default=0) / WALKING_MPS - sum(own.duration_s for _, own in clearing))
+    return math.ceil(max(ending_m, default=0) / WALKING_MPS - sum(step.duration_s for _, step in clearing))
 
 
 def _nema(logic: Element, steps: list[_Step]) -> tuple[dict[str, Any], str]:
@@ -228,6 +228,6 @@ def _barriers(rings: list[list[int]], first_ends: list[int], second_ends: list[i
     if len(halves) != 2:
         raise NotSimulated("it does not state two rings and their barriers")
     return tuple(
-        tuple(ring for ring in (tuple(one), tuple(n for n in other if n not in one)) if ring)
-        for one, other in zip(*halves)
+        tuple(ring for ring in (tuple(half), tuple(n for n in other if n not in half)) if ring)
+        for half, other in zip(*halves)
     )

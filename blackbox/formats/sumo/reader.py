@@ -41,19 +41,19 @@ def read_sumo(path: Path) -> SumoScenario:
     configuration = read_configuration(path)
     require("sumolib")
     copies = copies_of(configuration)
-    documents, net = [document for one in copies[::-1] for document in one.documents], copies[0].documents[0]
+    documents, net = [document for copy in copies[::-1] for document in copy.documents], copies[0].documents[0]
     elements = [
-        own
+        element
         for option in ("additional-files", "route-files")
-        for one in copies
-        if one.option == option
-        for own in one.root
+        for copy in copies
+        if copy.option == option
+        for element in copy.root
     ]
     if net.root.tag != "net":
         raise InputError(f"{net.path}: is not a SUMO network; give net-file what netconvert has built")
     if net.root.find("tlLogic") is None:
         raise InputError(f"{net.path}: has no signals; set some with netconvert's --tls.guess or --tls.set")
-    files = [PackedFile.of(one.option, as_bytes(one.root)) for one in copies]
+    files = [PackedFile.of(copy.option, as_bytes(copy.root)) for copy in copies]
     options = [("begin", f"{configuration.begin_s:.2f}"), *configuration.options.items()]
     with tempfile.TemporaryDirectory(prefix="offsetlab-") as scratch:
         folder = Path(scratch)
@@ -62,7 +62,7 @@ def read_sumo(path: Path) -> SumoScenario:
         network = UsedNetwork(net_path, net.path, vehicles)
         if network.unrouted and is_true(configuration.options.get("ignore-route-errors", "")):
             cut = {turn[1:] for turn in network.unrouted}
-            vehicles = [one for one in vehicles if cut.isdisjoint(zip(one.edges, one.edges[1:]))]
+            vehicles = [vehicle for vehicle in vehicles if cut.isdisjoint(zip(vehicle.edges, vehicle.edges[1:]))]
             network = UsedNetwork(net_path, net.path, vehicles)
     for id_, first, second in network.unrouted[:1]:
         said = f"the vehicle '{id_}' has no connection from edge {first} to edge {second}"
@@ -101,7 +101,7 @@ def _signals(
 ) -> _Signals:
     found = _Signals([], {}, defaultdict(list))
     passed = {way.getTLSID() for way in network.used}
-    switched = {one.get("junctionID") for one in elements if one.tag == "wautJunction"}
+    switched = {element.get("junctionID") for element in elements if element.tag == "wautJunction"}
     loaded = loaded_programs(elements)
     off, crossings = Element("tlLogic", programID="off"), _crossings_m(elements)
     signals = dict.fromkeys(id_ for id_, _ in loaded)
@@ -130,7 +130,9 @@ def _signals(
                 continue
             except (KeyError, ValueError, IndexError) as error:
                 place = next(
-                    own.place(id_) for own in documents if any(one is logic for one in own.root) or own is documents[-1]
+                    document.place(id_)
+                    for document in documents
+                    if any(element is logic for element in document.root) or document is documents[-1]
                 )
                 raise InputError(
                     f"{place}: the program of {id_} cannot be read ({error!r}); check its phases"
@@ -149,10 +151,12 @@ def _signals(
 
 def _crossings_m(elements: Sequence[Element]) -> dict[str, dict[int, float]]:
     """By signal and link index, the length of each pedestrian crossing."""
-    crossings = (one for one in elements if one.tag == "edge" and one.get("function") == "crossing")
-    lengths_m = {one.get("id"): float(lane.attrib["length"]) for one in crossings for lane in one.iter("lane")}
+    crossings = (element for element in elements if element.tag == "edge" and element.get("function") == "crossing")
+    lengths_m = {
+        crossing.get("id"): float(lane.attrib["length"]) for crossing in crossings for lane in crossing.iter("lane")
+    }
     found: dict[str, dict[int, float]] = defaultdict(dict)
-    for way in (one for one in elements if one.tag == "connection" and "tl" in one.attrib):
+    for way in (element for element in elements if element.tag == "connection" and "tl" in element.attrib):
         if length_m := lengths_m.get(way.get("to")) or lengths_m.get(way.get("from")):
             found[way.attrib["tl"]][int(way.attrib["linkIndex"])] = length_m
     return found
@@ -163,7 +167,7 @@ def _drivers(vehicles: Sequence[Vehicle]) -> dict[str, float]:
     a, b, gap_m = np.mean(
         [
             (k.acceleration_mps2 * (1 - min(k.dawdling, 1) / 2), k.deceleration_mps2, k.min_gap_m)
-            for k in (one.kind for one in vehicles)
+            for k in (vehicle.kind for vehicle in vehicles)
         ],
         axis=0,
     )
@@ -172,7 +176,7 @@ def _drivers(vehicles: Sequence[Vehicle]) -> dict[str, float]:
         "deceleration_mps2": (b * 2 / 3, 1, 6),
         "jam_gap_m": (gap_m, 1, 5),
     }
-    return {name: round(float(np.clip(*own)), 2) for name, own in found.items()}
+    return {name: round(float(np.clip(*limits)), 2) for name, limits in found.items()}
 
 
 def _notes(configuration: Configuration, elements: Sequence[Element], census: Census, signals: _Signals) -> list[str]:

@@ -36,7 +36,7 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
 
     The signals stay the same, so one that only the new routes pass counts as off.
     """
-    contents = [gzip.decompress(one.gzipped) for one in scenario.files]
+    contents = [gzip.decompress(file.gzipped) for file in scenario.files]
     roots = [fromstring(content) for content in contents]
     before, classes = _vehicles(scenario), vehicle_classes(scenario)
     after = _matched(before, [(classes.get(kind, "passenger"), route) for kind, route in taken])
@@ -47,9 +47,11 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
         network = UsedNetwork(path, Path(scenario.name), after)
     if network.unrouted:
         return scenario
-    logics = {id_: logic for (id_, _), logic in loaded_programs([one for root in roots for one in root]).items()}
+    logics = {
+        id_: logic for (id_, _), logic in loaded_programs([element for root in roots for element in root]).items()
+    }
     states = {id_: {phase.attrib["state"] for phase in logic.findall("phase")} for id_, logic in logics.items()}
-    constant = {id_: own.pop() for id_, own in states.items() if len(own) == 1}
+    constant = {id_: shown.pop() for id_, shown in states.items() if len(shown) == 1}
     return scenario.replace(**network.streets(after, 0, [c.id for c in scenario.controllers], constant, roots[0]))
 
 
@@ -70,8 +72,8 @@ def _matched(vehicles: list[Vehicle], taken: Sequence[tuple[str, Route]]) -> lis
     ours: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for vehicle_class, route in taken:
         theirs[vehicle_class, route[0], route[-1]].append(route)
-    for number, one in enumerate(vehicles):
-        ours[one.kind.vehicle_class, one.edges[0], one.edges[-1]].append(number)
+    for number, vehicle in enumerate(vehicles):
+        ours[vehicle.kind.vehicle_class, vehicle.edges[0], vehicle.edges[-1]].append(number)
     found = list(vehicles)
     for trip, numbers in ours.items():
         if set(routes := theirs[trip]) - {vehicles[number].edges for number in numbers}:

@@ -12,7 +12,7 @@ from blackbox.formats.sumo.programs import ADAPTIVE, extends, has_own_rules
 def loaded_programs(elements: Sequence[Element]) -> dict[tuple[str, str], Element]:
     """By signal and programID. A tlLogic without phases adds parameters to an earlier one, and sets its offset."""
     loaded: dict[tuple[str, str], Element] = {}
-    for logic in (one for one in elements if one.tag == "tlLogic"):
+    for logic in (element for element in elements if element.tag == "tlLogic"):
         key = logic.get("id", ""), logic.get("programID", "<unknown>")
         if key in loaded and logic.find("phase") is None:
             loaded[key] = deepcopy(loaded[key])
@@ -31,7 +31,10 @@ def as_run(stated: Element, running: Running) -> Element:
     order = list(range(len(phases)))
     if not has_own_rules(logic):
         order = _loop(phases, running.phase or 0)
-        logic[:] = [*(deepcopy(phases[number]) for number in order), *(one for one in logic if one.tag != "phase")]
+        logic[:] = [
+            *(deepcopy(phases[number]) for number in order),
+            *(child for child in logic if child.tag != "phase"),
+        ]
         for phase in logic.findall("phase"):
             phase.attrib.pop("next", None)
         if logic.get("type") in ADAPTIVE and not extends(logic):

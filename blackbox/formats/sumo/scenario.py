@@ -148,13 +148,15 @@ class SumoScenario(Scenario):
     def ends_m(self, route: tuple[int, ...]) -> list[float]:
         """The metres from the start of a route to the end of each of its edges."""
         across_m = [0.0, *(self._across_m[pair] for pair in pairwise(route))]
-        return list(accumulate(self.edges[edge].length_m + own for edge, own in zip(route, across_m)))
+        return list(accumulate(self.edges[edge].length_m + way_m for edge, way_m in zip(route, across_m)))
 
     @cached_property
     def free_program_id(self) -> str:
         """A programID that none of its files uses. They may hold the programs of earlier runs."""
-        contents = (gzip.decompress(one.gzipped) for one in self.files)
-        taken = {name.decode() for own in contents for name in re.findall(rb'programID="(offsetlab[^"]*)"', own)}
+        contents = (gzip.decompress(file.gzipped) for file in self.files)
+        taken = {
+            name.decode() for content in contents for name in re.findall(rb'programID="(offsetlab[^"]*)"', content)
+        }
         return next(
             name for name in ("offsetlab", *(f"offsetlab-{n + 2}" for n in range(len(taken)))) if name not in taken
         )
@@ -169,11 +171,15 @@ class SumoScenario(Scenario):
 
     @cached_property
     def signal_between(self) -> dict[tuple[int, int], int]:
-        return {(one.edge, one.to): one.signal for one in self.connections if one.signal is not None}
+        return {
+            (connection.edge, connection.to): connection.signal
+            for connection in self.connections
+            if connection.signal is not None
+        }
 
     @cached_property
     def _across_m(self) -> dict[tuple[int, int], float]:
-        return {(one.edge, one.to): one.length_m for one in self.connections}
+        return {(connection.edge, connection.to): connection.length_m for connection in self.connections}
 
     @cached_property
     def _flows(self) -> list[Flow]:
@@ -181,7 +187,7 @@ class SumoScenario(Scenario):
         for route, volume_vph in zip(self.fleet.routes, self.route_vph):
             for (j, _, from_m), (k, _, to_m) in pairwise(self.signals_along(route)):
                 found[j, k].append((volume_vph, to_m - from_m))
-        return [Flow(*pair, sum(vph for vph, _ in own), max(own)[1]) for pair, own in found.items()]
+        return [Flow(*pair, sum(vph for vph, _ in trips), max(trips)[1]) for pair, trips in found.items()]
 
     @cached_property
     def _graph(self) -> Graph:
@@ -205,7 +211,7 @@ class SumoScenario(Scenario):
 
     def _faults(self) -> list[str]:
         fleet, n_edges = self.fleet, len(self.edges)
-        if stray := [place for place, one in enumerate(self.connections, 1) if not self._fits(one)]:
+        if stray := [place for place, way in enumerate(self.connections, 1) if not self._fits(way)]:
             return [
                 f"connections[{stray[0]}]: names an edge, a lane, a signal or a connection that is not there; edit "
                 "SUMO's own files instead, and read the .sumocfg again"

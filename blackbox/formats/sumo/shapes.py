@@ -14,11 +14,13 @@ from blackbox.network.roads import LANE_M, MapRoad, roads_on_map
 @roads_on_map.register
 def _of_edges(scenario: SumoScenario, links: list[Link]) -> list[MapRoad]:
     """An edge's link takes in the way across the junction before it, which is drawn from its busiest feeder."""
-    net = fromstring(gzip.decompress(next(one for one in scenario.files if one.option == "net-file").gzipped))
+    net = fromstring(gzip.decompress(next(file for file in scenario.files if file.option == "net-file").gzipped))
     shapes = {
         edge.get("id"): edge.findall("lane")[-1].get("shape") for edge in net.iter("edge") if len(edge.findall("lane"))
     }
-    lines = [[complex(*map(float, one.split(",")[:2])) for one in shapes[edge.id].split()] for edge in scenario.edges]
+    lines = [
+        [complex(*map(float, point.split(",")[:2])) for point in shapes[edge.id].split()] for edge in scenario.edges
+    ]
     feeders = defaultdict(list)
     for move in (move for link in links for move in link.moves):
         feeders[move.to.index].append((move.volume_vph, move.link.index))

@@ -57,7 +57,7 @@ class RouteDemand:
         ).T
         limits_mps = np.array([np.median([links[edge].speed_mps for edge in route]) for route in fleet.routes])
         self._least_pace = limits_mps[list(fleet.route)] / top_mps
-        trips = list(zip(fleet.route, (one.vehicle_class for one in kinds)))
+        trips = list(zip(fleet.route, (kind.vehicle_class for kind in kinds)))
         legs = {trip: self._legs(links, fleet.routes[trip[0]], trip[1]) for trip in dict.fromkeys(trips)}
         counts = [len(legs[trip]) for trip in trips]
         self._first_leg, self._vehicle = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(trips)), counts)
@@ -67,13 +67,13 @@ class RouteDemand:
             for trip in legs
         }
         self._first_lanes = np.array([best[trip] for trip in trips])
-        self.starts = sorted({own[0][:2] for own in legs.values()})
+        self.starts = sorted({route[0][:2] for route in legs.values()})
         self._slower = np.zeros(len(self._link), dtype=int)
         for vehicle, edge, stop_s in fleet.stops:
-            own = self._first_leg[vehicle] + np.flatnonzero(
+            on_edge = self._first_leg[vehicle] + np.flatnonzero(
                 self._link[self._first_leg[vehicle] :][: counts[vehicle]] == edge
             )
-            self._slower[own[:1]] += round(PACE_UNIT * stop_s * links[edge].speed_mps / links[edge].length_m)
+            self._slower[on_edge[:1]] += round(PACE_UNIT * stop_s * links[edge].speed_mps / links[edge].length_m)
         self._departures_s = np.array(fleet.departures_s)
         self._sumo_lanes = np.array([graph.first_lane[link.index] + lane for link in links for lane in link.lane_order])
 
@@ -107,7 +107,7 @@ class RouteDemand:
         To give way, drivers spread over every lane that leads on.
         """
         ways = [self._ways[pair] for pair in pairwise(route)]
-        gives_way = [all(way.signal is None and way.yields_to for way in own) for own in ways]
+        gives_way = [all(way.signal is None and way.yields_to for way in between) for between in ways]
         return [
             _lanes(links[edge], reach_m, 0 if spreads else LOOK_AHEAD_M)
             for edge, reach_m, spreads in zip(route, self._reach_m(route, vehicle_class), [*gives_way, False])

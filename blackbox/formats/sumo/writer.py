@@ -24,18 +24,18 @@ CLEARING_S = 3600
 
 
 def file_names(files: Sequence[PackedFile]) -> list[str]:
-    return [f"scenario{place}.{_KINDS[one.option]}.xml.gz" for place, one in enumerate(files)]
+    return [f"scenario{place}.{_KINDS[file.option]}.xml.gz" for place, file in enumerate(files)]
 
 
 def unpack(files: Sequence[PackedFile], options: Iterable[tuple[str, str]], folder: Path, *additional: str) -> str:
     """Write the files with a configuration, whose name this returns."""
     root, names = Element("configuration"), file_names(files)
-    for name, one in zip(names, files):
-        write_file(folder / name, one.gzipped)
+    for name, file in zip(names, files):
+        write_file(folder / name, file.gzipped)
     for option in _KINDS:
-        own = [name for name, one in zip(names, files) if one.option == option]
-        if own := own + list(additional) * (option == "additional-files"):
-            add(root, option, value=",".join(own))
+        listed = [name for name, file in zip(names, files) if file.option == option]
+        if listed := listed + list(additional) * (option == "additional-files"):
+            add(root, option, value=",".join(listed))
     for option, value in (*options, ("xml-validation", "never")):
         add(root, option, value=value)
     write_xml(folder / CONFIGURATION, root)
@@ -95,7 +95,7 @@ def _set_green(phase: Element, green_s: float, is_maximum: bool, is_nema: bool =
 def _unroll(logic: Element, scenario: SumoScenario, plan: Plan, j: int) -> None:
     rings, controller, phases = Rings(scenario), scenario.controllers[j], logic.findall("phase")
     schedule, first = unroll(rings, rings.batch([plan])), min(controller.stages)
-    logic[:], length = [one for one in logic if one.tag != "phase"], 0
+    logic[:], length = [child for child in logic if child.tag != "phase"], 0
     for cycle in count():
         row = min(cycle, schedule.length.shape[1] - 1)
         for number in [*range(first, len(phases)), *range(first)]:

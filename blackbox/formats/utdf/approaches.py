@@ -101,11 +101,13 @@ class ApproachReader:
             count, shared = self.lanes[group], int(self._number("Shared", group, 0))
             storage, bays = self._bays(group, groups)
             flow = self._number("SatFlow", group, 0) / count or 0.95 * self._number("IdealFlow", group, 1900)
-            own: list[dict[str, Any]] = []
+            lanes_here: list[dict[str, Any]] = []
             for index in range(count):
                 in_bay = index < bays if is_left(group) else index >= count - bays
                 bay_m = round(storage, 1) if in_bay else None
-                own.append({"turns": [group], "bay_m": bay_m, "saturation_flow_vph": round(min(max(flow, 600), 2400))})
+                lanes_here.append(
+                    {"turns": [group], "bay_m": bay_m, "saturation_flow_vph": round(min(max(flow, 600), 2400))}
+                )
             place = groups.index(group)
             guests = [turn for turn, host in hosts.items() if host == group != turn]
             for side, neighbour in ((1, place - 1), (2, place + 1)):
@@ -118,11 +120,11 @@ class ApproachReader:
                     ):
                         guests.append(groups[neighbour])
             for turn in guests:
-                lane = own[0 if order.index(turn) < order.index(group) else -1]
+                lane = lanes_here[0 if order.index(turn) < order.index(group) else -1]
                 lane["turns"] = sorted([*lane["turns"], turn], key=order.index)
-            for lane in own if self.controller and self.controller.is_actuated else ():
+            for lane in lanes_here if self.controller and self.controller.is_actuated else ():
                 lane["detectors"] = self._detectors(group, [turn for turn in lane["turns"] if hosts.get(turn) == group])
-            lanes += own
+            lanes += lanes_here
         if all(lane["bay_m"] for lane in lanes):
             max(lanes, key=lambda lane: lane["bay_m"])["bay_m"] = None
         return lanes

@@ -14,11 +14,11 @@ Streets = Sequence[str] | str | None
 
 
 def listed(given: Signals) -> list[str]:
-    return [str(one).strip() for one in (given.split(",") if isinstance(given, str) else given or ())]
+    return [str(item).strip() for item in (given.split(",") if isinstance(given, str) else given or ())]
 
 
 def is_all(signals: Signals) -> bool:
-    return [one.lower() for one in listed(signals)] == ["all"]
+    return [item.lower() for item in listed(signals)] == ["all"]
 
 
 def choose(graph: Nodes, signals: Signals, street: Streets) -> list[str]:
@@ -30,7 +30,7 @@ def choose(graph: Nodes, signals: Signals, street: Streets) -> list[str]:
         names = [street] if isinstance(street, str) else street
         ids = list(dict.fromkeys(node for name in names for node in graph.street(name)))
     else:
-        ids = list(graph.signals) if is_all(signals) else [node_id(one) for one in listed(signals)]
+        ids = list(graph.signals) if is_all(signals) else [node_id(item) for item in listed(signals)]
     if len(ids) > MAX_SIGNALS:
         raise InputError(f"{path}: {len(ids):,} signals are more than the limit of {MAX_SIGNALS:,}; choose fewer")
     if is_all(signals):
@@ -65,7 +65,7 @@ def in_street_order(graph: Nodes, ids: Collection[str]) -> list[str] | None:
     for (first, _), (second, _) in roads:
         beside[first].append(second)
         beside[second].append(first)
-    if len(roads) != len(chosen) - 1 or any(len(own) > 2 for own in beside.values()):
+    if len(roads) != len(chosen) - 1 or any(len(others) > 2 for others in beside.values()):
         return None
     order = within(graph_of(beside, beside.__getitem__), [next(node for node in chosen if len(beside[node]) < 2)])
     return order if len(order) == len(chosen) else None

@@ -30,17 +30,17 @@ def resolve_conflicts(row: dict[str, Any], controller: Controller, notes: list[s
         if movement["volume_vph"]
     ]
     controller = _kept_apart(controller, [move for move in moves if move.turn == "T"], notes)
-    for one, other in permutations(sorted(moves, key=lambda move: move.priority), 2):
-        movement = one.stated
+    for first, other in permutations(sorted(moves, key=lambda move: move.priority), 2):
+        movement = first.stated
         clash = [
             p for p in movement["protected"] if any(controller.concurrent(p, q) for q in other.stated["protected"])
         ]
-        if clash and one.turn != "T" and one.priority <= other.priority and paths_cross(one.path, other.path):
+        if clash and first.turn != "T" and first.priority <= other.priority and paths_cross(first.path, other.path):
             movement["protected"] = [p for p in movement["protected"] if p not in clash]
             movement["permitted"] = movement["permitted"] + clash
-            verb = "yield" if is_left(one.turn) else "be permitted"
+            verb = "yield" if is_left(first.turn) else "be permitted"
             notes.append(
-                f"Signal {row['id']} {one.name} crosses {other.name} in phase {clash[0]}, so it is taken to {verb}."
+                f"Signal {row['id']} {first.name} crosses {other.name} in phase {clash[0]}, so it is taken to {verb}."
             )
     return controller
 
@@ -50,9 +50,9 @@ def _kept_apart(controller: Controller, through: list[_Move], notes: list[str]) 
     assert timing
     pairs = {
         (min(p, q), max(p, q))
-        for one, other in combinations(through, 2)
-        if paths_cross(one.path, other.path)
-        for p in one.stated["protected"]
+        for first, other in combinations(through, 2)
+        if paths_cross(first.path, other.path)
+        for p in first.stated["protected"]
         for q in other.stated["protected"]
         if controller.concurrent(p, q) and not overlap(timing, p, q)
     }
@@ -77,7 +77,11 @@ def with_barriers_between(controller: Controller, pairs: Collection[tuple[int, i
         common = set.intersection(*({starts[number] for number in ring} for ring in rings))
         spans = [sorted(starts[number] for number in pair) for pair in pairs if controller.concurrent(*pair)]
         cuts = sorted(
-            {min(own) for low, high in spans if (own := [at for at in common - {min(common)} if low < at <= high])}
+            {
+                min(inside)
+                for low, high in spans
+                if (inside := [at for at in common - {min(common)} if low < at <= high])
+            }
         )
         for place in range(len(cuts) + 1):
             sequence.append([[n for n in ring if sum(starts[n] >= at for at in cuts) == place] for ring in rings])

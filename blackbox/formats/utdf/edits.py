@@ -45,16 +45,16 @@ class Edit(NamedTuple):
 def edits(scenario: Scenario, in_file: Scenario) -> list[Edit]:
     found: list[Edit] = []
     for kind in ("signals", "junctions", "controllers"):
-        theirs = {one.id: one for one in getattr(in_file, kind)}
-        for one in getattr(scenario, kind):
+        theirs = {item.id: item for item in getattr(in_file, kind)}
+        for record in getattr(scenario, kind):
             found += (
-                _differences((kind, one.id), one, theirs[one.id])
-                if one.id in theirs
-                else [Edit((kind, one.id, "id"), one.id)]
+                _differences((kind, record.id), record, theirs[record.id])
+                if record.id in theirs
+                else [Edit((kind, record.id, "id"), record.id)]
             )
     lengths_m = [
-        {(own.nodes[to].id, heading): arc.length_m for (to, heading), arc in own.graph.arriving.items()}
-        for own in (scenario, in_file)
+        {(version.nodes[to].id, heading): arc.length_m for (to, heading), arc in version.graph.arriving.items()}
+        for version in (scenario, in_file)
     ]
     if not scenario.is_corridor:
         found += [

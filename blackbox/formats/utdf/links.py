@@ -20,10 +20,12 @@ def read_junctions(graph: Nodes, signals: Collection[str], notes: list[str]) -> 
             beside[node].add(reach.signal)
             beside[reach.signal].add(node)
     between = [
-        own for own in groups(counted, beside.__getitem__) if len({o for n in own for o in beside[n]} & {*signals}) > 1
+        group
+        for group in groups(counted, beside.__getitem__)
+        if len({o for n in group for o in beside[n]} & {*signals}) > 1
     ]
     found = []
-    for node in (node for node in counted if any(node in own for own in between)):
+    for node in (node for node in counted if any(node in group for group in between)):
         try:
             approaches = read_approaches(graph, node, None, notes)
             unsigned = [h for h in approaches if graph.utdf.text("lanes", node, "SignControl", f"{h}T") == "0"]
@@ -62,7 +64,7 @@ def read_links(
         if (node, heading) in arriving or (origin, opposite(leg)) in leaving:
             continue
         leaving.add((origin, opposite(leg)))
-        passed |= dict.fromkeys(one for one in through if one not in graph.placeholders)
+        passed |= dict.fromkeys(passed for passed in through if passed not in graph.placeholders)
         length_m = max(round(distance_m, 1), MIN_LINK_M)
         back = node, origin, opposite(heading), leg, length_m
         links[back if back in links else (origin, node, opposite(leg), heading, length_m)] = back not in links

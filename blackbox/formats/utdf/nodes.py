@@ -41,7 +41,7 @@ class Nodes:
             for node in utdf.nodes("links")
         }
         self.beside: dict[str, set[str]] = defaultdict(set)
-        for node, up in ((node, up) for node, own in self.up.items() for up in own.values()):
+        for node, up in ((node, up) for node, by_heading in self.up.items() for up in by_heading.values()):
             self.beside[node].add(up)
             self.beside[up].add(node)
         self.controller: dict[str, str] = {}

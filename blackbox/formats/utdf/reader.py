@@ -44,9 +44,11 @@ def read_again(utdf: Utdf, scenario: Scenario) -> Scenario:
     ids = [signal.id for signal in scenario.signals if signal.id not in outer]
     if unknown := [node for node in ids if node not in graph.signals]:
         raise InputError(f"{utdf.path}: has no signal {named(unknown)}; give the file that the scenario came from")
-    own = _scenario(graph, ids, [])
+    alone = _scenario(graph, ids, [])
     return (
-        own if len(ids) == len(scenario.signals) else own.replace(neighbours=_neighbours(graph, own)).with_neighbours()
+        alone
+        if len(ids) == len(scenario.signals)
+        else alone.replace(neighbours=_neighbours(graph, alone)).with_neighbours()
     )
 
 
@@ -118,7 +120,7 @@ def _neighbours(graph: Nodes, scenario: Scenario) -> Surroundings | None:
         around = Surroundings(
             signals=tuple(added),
             controllers=tuple(
-                c.replace(signals=own) for c in controllers if (own := [n for n in c.signals if n in outer])
+                c.replace(signals=outside) for c in controllers if (outside := [n for n in c.signals if n in outer])
             ),
             links=tuple(read_links(graph, [*scenario.nodes, *added], [], scenario.graph)),
         )

@@ -42,17 +42,21 @@ def read_signals(
     uncounted = _carry_through({row["id"]: row for row in rows}, chains, notes)
     built = {row["id"]: as_junction(graph, row) for row in rows}
     for owner, controller in controllers.items():
-        own = [node for node in built if graph.controller[node] == owner]
+        its_nodes = [node for node in built if graph.controller[node] == owner]
         outside = [node for node in graph.signals if graph.controller.get(node) == owner and node not in built]
         if outside:
             notes.append(f"Controller {owner} also runs node {', '.join(outside)}, outside this corridor, so {_HELD}.")
         if controller.is_actuated and not states_actuation(graph.utdf, owner):
-            built |= {node: with_detectors(built[node]) for node in own}
-            controller = with_defaults(controller.replace(signals=own), [built[node] for node in own])
+            built |= {node: with_detectors(built[node]) for node in its_nodes}
+            controller = with_defaults(controller.replace(signals=its_nodes), [built[node] for node in its_nodes])
             controller = controller.replace(actuation="stated")  # it is what any reading of this file gives
             notes.append(usual_settings_note([owner]))
-        controller = with_assumed_recalls(controller, [built[node] for node in own], uncounted, bool(outside), notes)
-        controllers[owner] = controller.replace(signals=own, hold_splits=bool(outside or uncounted & set(own)))
+        controller = with_assumed_recalls(
+            controller, [built[node] for node in its_nodes], uncounted, bool(outside), notes
+        )
+        controllers[owner] = controller.replace(
+            signals=its_nodes, hold_splits=bool(outside or uncounted & set(its_nodes))
+        )
     actuated = [node for node in built if controllers[graph.controller[node]].is_actuated]
     notes += left_out(
         graph.utdf,

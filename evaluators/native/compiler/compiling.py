@@ -85,7 +85,7 @@ class _StepCompiler(Compiler):
         self.state.library.enable_object_caching()
         self.state.typingctx = _Typing(self.state.typingctx)
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [(one, name) for one, name in pipeline.passes if one not in _NEEDLESS]
+        pipeline.passes = [(stage, name) for stage, name in pipeline.passes if stage not in _NEEDLESS]
         pipeline.finalize()
         return [pipeline]
 
@@ -97,22 +97,22 @@ class WholeCompiler(_StepCompiler):
 def step(function: Callable[..., Any]) -> Any:
     """A step of the kernel: always inlined, and free of reference counting. Only compiled code can call it."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    own = njit(forceinline=True, pipeline_class=_StepCompiler, **OPTIONS, **wrappers)(function)
-    template = own.get_call_template
-    own.get_call_template = lambda kinds, named: template(tuple(map(widened, kinds)), named)
-    _steps.append(own)
-    return own
+    compiled = njit(forceinline=True, pipeline_class=_StepCompiler, **OPTIONS, **wrappers)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(tuple(map(widened, kinds)), named)
+    _steps.append(compiled)
+    return compiled
 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """Logs how far compiling has come. Loading from the cache compiles no step, and logs nothing."""
-    done, before = threading.Event(), sum(bool(one.overloads) for one in _steps)
+    done, before = threading.Event(), sum(bool(step.overloads) for step in _steps)
 
     def show() -> None:
         said = "Compiling the simulation. This happens only once."
         while not done.wait(PROGRESS_EVERY_S):
-            if (compiled := sum(bool(one.overloads) for one in _steps)) > before:
+            if (compiled := sum(bool(step.overloads) for step in _steps)) > before:
                 log.info("%s %d%%", said, 100 * compiled / (len(_steps) + 1))
                 said = "Compiling:"
 

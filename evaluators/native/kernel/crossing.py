@@ -37,12 +37,15 @@ def cross(street: Street, state: State, traffic: Load, index: int) -> None:
 @step
 def _hand_over(street: Street, state: State, traffic: Load, index: int, column: int) -> bool:
     lane = at(street.lanes, index)
-    head, own = at(state.slots, lane.first_slot), at(street.links, lane.link)
+    head, from_link = at(state.slots, lane.first_slot), at(street.links, lane.link)
     leg_index = head.leg[column] + 1
-    leg, move = at(traffic.legs, leg_index), at(street.moves, own.first_move + at(traffic.legs, leg_index - 1).move)
+    leg, move = (
+        at(traffic.legs, leg_index),
+        at(street.moves, from_link.first_move + at(traffic.legs, leg_index - 1).move),
+    )
     link = at(street.links, leg.link)
     x, v = head.x[column] - float(link.length), float(head.v[column])
-    straight, fan = move.target[index - own.first_lane], move.fan[index - own.first_lane] & leg.wanted
+    straight, fan = move.target[index - from_link.first_lane], move.fan[index - from_link.first_lane] & leg.wanted
     if fan and not fan >> (straight - link.first_lane) & 1:
         while fan:  # up to the one nearest the kerb
             straight, fan = link.first_lane + lowest(fan), fan & fan - 1

@@ -80,11 +80,11 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
     if side != TO_SINK:
         mouth, tail_x, tail_v = splat(0.0), splat(-FAR), splat(0.0)
         for other in range(link.first_lane, link.end_lane):  # the bay with the most room
-            bay, own = at(street.lanes, other), at(state.queues, other)
+            bay, in_bay = at(street.lanes, other), at(state.queues, other)
             if bay.bay_side == side:
-                better = ((tag & bay.serves) != 0) & (load(own.tail_x) > tail_x)
-                to, to_place = where(better, other, to), where(better, load(own.count), to_place)
-                tail_x, tail_v = where(better, load(own.tail_x), tail_x), where(better, load(own.tail_v), tail_v)
+                better = ((tag & bay.serves) != 0) & (load(in_bay.tail_x) > tail_x)
+                to, to_place = where(better, other, to), where(better, load(in_bay.count), to_place)
+                tail_x, tail_v = where(better, load(in_bay.tail_x), tail_x), where(better, load(in_bay.tail_v), tail_v)
                 mouth = where(better, -bay.storage, mouth)
         leaving = seeking & (x >= mouth) & (tail_x - x >= braking_m(drivers, v, tail_v) + LEAST_GAP_M)
         # One that cannot get in brakes for the bay's queue, and so blocks its own lane if the bay is full.
@@ -156,8 +156,8 @@ def leave(
     first, queue, todo = at(street.lanes, index).first_slot, at(state.queues, index), leaving
     gone = vehicles_at(at(state.slots, first))
     while columns(todo):
-        own = first_of(place, todo)
-        gone, todo = either(place == own, vehicles_at(at(state.slots, first + own)), gone), todo & (place != own)
+        row = first_of(place, todo)
+        gone, todo = either(place == row, vehicles_at(at(state.slots, first + row)), gone), todo & (place != row)
     store(queue.diverging, load(queue.diverging) - where(leaving & ((gone.tag & DIVERGES) != 0), 1, 0))
     insert(street, state, where(leaving, to, -1), to_place, gone)
     remove(street, state, index, leaving, place)

@@ -82,9 +82,9 @@ def insert(street: Street, state: State, to: Vector, place: Vector, new: Vehicle
         store(queue.count, count + where(among, 1, 0))
         queue.depth += columns(among & (count == queue.depth)) != 0
         while columns(among):
-            own = first_of(place, among)
-            _put(at(state.slots, lane.first_slot + own), among & (place == own), new)
-            among &= place != own
+            row = first_of(place, among)
+            _put(at(state.slots, lane.first_slot + row), among & (place == row), new)
+            among &= place != row
 
 
 @step

@@ -31,17 +31,17 @@ class Signals:
             if mode != PRETIMED
         }
         self._cycles = {j: cycles(rings, schedule, j) for j in range(len(rings.controllers)) if j not in self.actuated}
-        self._next = {j: next(own) for j, own in self._cycles.items()}
+        self._next = {j: next(coming) for j, coming in self._cycles.items()}
         self.timers = {p: timer for controller in self.actuated.values() for p, timer in controller.timers.items()}
 
     def step(self, now: int) -> None:
         self._now, self._aspects = now, {}
         for controller in self.actuated.values():
             controller.step(now)
-        for j, own in self._cycles.items():
+        for j, coming in self._cycles.items():
             while min(slot.start for slot in self._next[j].values()) <= now:
                 self.timers |= {p: self._pretimed(p, slot) for p, slot in self._next[j].items()}
-                self._next[j] = next(own)
+                self._next[j] = next(coming)
 
     def aspect(self, head: Head) -> Aspect:
         if head not in self._aspects:

@@ -109,28 +109,28 @@ class TrafficBuilder:
 
 def pack(traffic: Sequence[Traffic]) -> Load:
     """Several samples as one load. Indices into legs and arrivals are shifted to match."""
-    first_leg = np.cumsum([0] + [len(one.legs) for one in traffic])[:-1]
-    first_arrival = np.cumsum([0] + [len(one.arrivals) for one in traffic])
+    first_leg = np.cumsum([0] + [len(sample.legs) for sample in traffic])[:-1]
+    first_arrival = np.cumsum([0] + [len(sample.arrivals) for sample in traffic])
 
     def joined(name: str, record: np.dtype[np.void]) -> Table:
-        return np.concatenate([getattr(one, name).view(np.int32) for one in traffic]).view(record)
+        return np.concatenate([getattr(sample, name).view(np.int32) for sample in traffic]).view(record)
 
     arrivals, vehicles = joined("arrivals", layout.ARRIVAL), joined("vehicles", layout.VEHICLE)
-    counts = [len(one.vehicles) for one in traffic]
+    counts = [len(sample.vehicles) for sample in traffic]
     arrivals["leg"] += np.repeat(first_leg, np.diff(first_arrival))
     vehicles["leg"] += np.repeat(first_leg, counts)
-    cursors = np.array([one.cursors for one in traffic]) + first_arrival[:-1, None]
-    first_call = np.cumsum([0] + [len(one.ped_calls) for one in traffic])
+    cursors = np.array([sample.cursors for sample in traffic]) + first_arrival[:-1, None]
+    first_call = np.cumsum([0] + [len(sample.ped_calls) for sample in traffic])
     return Load(
         joined("legs", layout.LEG),
         arrivals,
         cursors,
         vehicles,
         np.cumsum([0, *counts]),
-        np.array([one.headways for one in traffic]),
-        np.concatenate([one.ped_calls for one in traffic]),
-        np.array([one.ped_cursors for one in traffic]) + first_call[:-1, None],
-        np.array([one.controllers is not None for one in traffic]),
+        np.array([sample.headways for sample in traffic]),
+        np.concatenate([sample.ped_calls for sample in traffic]),
+        np.array([sample.ped_cursors for sample in traffic]) + first_call[:-1, None],
+        np.array([sample.controllers is not None for sample in traffic]),
     )
 
 

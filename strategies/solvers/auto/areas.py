@@ -95,7 +95,7 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     search.state["area_plans_per_s"] = (search.evaluations - spent) / (search.seconds - began)
     search.state["area_plans"] = done + plans
 
-    timings = {id_: own for plan, _ in outcomes for id_, own in plan.timings.items()}
+    timings = {id_: timed for plan, _ in outcomes for id_, timed in plan.timings.items()}
     proposed = space.encode(space.rings.batch([current.replace(timings=current.timings | timings)]))[0]
     merged = np.where(np.any([columns[tuple(area.core)] for area in areas], axis=0), proposed, best)
     rise = search.by_junction(merged) - before
@@ -122,7 +122,7 @@ def _task(search: Search, current: Plan, area: Area, columns: Bools, work: Work)
     space = search.space
     start = current.of(space.scenario.controllers[j] for j in area.core + area.border)
     first = space.rings.plan(space.seed).of(space.scenario.controllers[j] for j in area.core).timings
-    unchanged = {id_: own for id_, own in first.items() if own[0].cycle_s == start.timings[id_][0].cycle_s}
+    unchanged = {id_: timed for id_, timed in first.items() if timed[0].cycle_s == start.timings[id_][0].cycle_s}
     return Task(
         area,
         start.replace(timings=start.timings | unchanged),
@@ -139,14 +139,14 @@ def _retime_all(simulator: Simulator, tasks: list[Task]) -> list[tuple[Plan, int
     limits = [Limits(task.work.plans) for task in tasks]
 
     def threads() -> int:
-        return max(simulator.threads // max(sum(own.budget > 0 for own in limits), 1), 1)
+        return max(simulator.threads // max(sum(allowed.budget > 0 for allowed in limits), 1), 1)
 
     with threadpool_limits(1), ThreadPoolExecutor(simulator.threads) as pool:
         try:
             return list(pool.map(partial(_retime, simulator, threads), tasks, limits))
         finally:
-            for own in limits:  # after an interrupt, stop those that are under way
-                own.budget = 0
+            for allowed in limits:  # after an interrupt, stop those that are under way
+                allowed.budget = 0
 
 
 def _retime(whole: Simulator, threads: Callable[[], int], task: Task, limits: Limits) -> tuple[Plan, int]:

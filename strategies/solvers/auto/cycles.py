@@ -38,8 +38,8 @@ def scan_cycles(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
     best_for = near.blame(search.probe(vectors, SAMPLES)).argmin(axis=0)
     mixed = base.copy()
     for column, zone in enumerate(zones):
-        own = np.isin(near.controller, zone.members) | (np.arange(len(space)) == column)
-        mixed[own] = vectors[best_for[column], own]
+        in_zone = np.isin(near.controller, zone.members) | (np.arange(len(space)) == column)
+        mixed[in_zone] = vectors[best_for[column], in_zone]
     return race(search, [base, mixed], 1, SAMPLES)[0]
 
 
@@ -51,7 +51,7 @@ def try_halves(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
     if not (fitting.any() and count):
         return base
     generations = round(effort * GENERATIONS / 2)
-    kept, halved = (evolve(search, near, own, generations, BOLD) for own in (base, np.where(fitting, 1, base)))
+    kept, halved = (evolve(search, near, vector, generations, BOLD) for vector in (base, np.where(fitting, 1, base)))
     before, after = near.blame(search.probe(np.array([kept, halved]), SAMPLES))
     paid = np.isin(near.controller, near.controller[fitting & (after < before)])
     rivals = [halved, np.where(paid, halved, kept)] if paid.any() else [halved]

@@ -39,11 +39,11 @@ def choose_cycles(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
     search.state["cycle_scan"] = sorted((int(cycles[i - 1]) / 10, float(cost)) for i, cost in zip(order, costs) if i)
     rivals = [rivals[index] for index in np.argsort(costs, kind="stable")[: count // 2]]
     search.evaluate(rivals[:1])
-    rivals = [race(search, [one, *survey(search, near, one, round(128 * effort), 3)], 1, 4)[0] for one in rivals]
-    rivals = [evolve(search, near, one, round(10 * effort), BOLD) for one in rivals]
+    rivals = [race(search, [rival, *survey(search, near, rival, round(128 * effort), 3)], 1, 4)[0] for rival in rivals]
+    rivals = [evolve(search, near, rival, round(10 * effort), BOLD) for rival in rivals]
     rivals = race(search, rivals, max(count // 4, 1), 8)
     search.evaluate(rivals[:1])
-    return race(search, [evolve(search, near, one, round(20 * effort), WIDE) for one in rivals], 1, 16)[0]
+    return race(search, [evolve(search, near, rival, round(20 * effort), WIDE) for rival in rivals], 1, 16)[0]
 
 
 def try_near_cycles(search: Search, base: Floats) -> Floats:

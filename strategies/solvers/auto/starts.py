@@ -12,10 +12,14 @@ SAMPLES = 8
 
 
 def best_start(search: Search, near: Neighbourhoods, classical: Floats) -> Floats:
-    best, own, is_split = search.best_vector.astype(float), search.space.start, np.isin(near.kind, ("barrier", "split"))
-    if Feature.STATE not in search.scorer.evaluator.offers or (own == classical)[is_split].all():
+    best, stated, is_split = (
+        search.best_vector.astype(float),
+        search.space.start,
+        np.isin(near.kind, ("barrier", "split")),
+    )
+    if Feature.STATE not in search.scorer.evaluator.offers or (stated == classical)[is_split].all():
         return race(search, [best, classical], 1, SAMPLES)[0]
-    theirs, ours = (np.where(is_split, splits, best) for splits in (classical, own))
+    theirs, ours = (np.where(is_split, splits, best) for splits in (classical, stated))
     by_junction = search.probe(np.array([theirs, ours]), SAMPLES)
     gains = np.bincount(near.owner, by_junction[1] - by_junction[0], len(search.space.beats))
     mixed = np.where(gains[near.controller] > 0, theirs, ours)

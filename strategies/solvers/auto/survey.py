@@ -70,8 +70,8 @@ def _fit(near: Neighbourhoods, angles: Floats, costs: Floats) -> tuple[Ints, Int
         felt[span, term] = True
     waves = np.exp(1j * harmonic * (angles[:, first] - angles[:, second]))
     weight = np.zeros(len(terms), dtype=complex)
-    for own, cost in zip(felt, costs.T):
-        design = np.column_stack([waves[:, own].real, -waves[:, own].imag])
+    for terms_felt, cost in zip(felt, costs.T):
+        design = np.column_stack([waves[:, terms_felt].real, -waves[:, terms_felt].imag])
         fitted = np.linalg.solve(design.T @ design + 4 * np.eye(design.shape[1]), design.T @ cost)
-        weight[own] += fitted[: own.sum()] + 1j * fitted[own.sum() :]
+        weight[terms_felt] += fitted[: terms_felt.sum()] + 1j * fitted[terms_felt.sum() :]
     return first, second, harmonic, weight

@@ -70,8 +70,8 @@ def plan_controller(simulator: Simulator, task: Task) -> Outcome:
         if begin >= 10 * simulator.end_s or time.monotonic() > deadline:
             break
         if begin // 10 > traffic[0].time_s:
-            traffic = [simulator.advance(signals, one, begin // 10)[0] for one in traffic]
-        if not any(len(one.vehicles) or len(one.waiting) for one in traffic):
+            traffic = [simulator.advance(signals, sample, begin // 10)[0] for sample in traffic]
+        if not any(len(sample.vehicles) or len(sample.waiting) for sample in traffic):
             break
         # The first cycle's length says where in it the run begins, and which signals run half cycles.
         free = options.dp_cycle == "free" and (rows.start > 0 or (begin == 0 and len(space.beats) == 1))

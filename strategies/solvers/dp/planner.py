@@ -56,8 +56,8 @@ class Planner:
         rings = [ring for barrier in space.rings.barriers[controller] for ring in barrier]
         self._skippable = np.zeros(len(self.phases), dtype=int)
         for ring in rings:  # a ring keeps a phase in every barrier, and tenths stay with their phase
-            own = space.bounds.optional[ring] & (space.floor[ring] % 10 == 0)
-            self._skippable[np.array(ring) - self._first] = own & ~own.all()
+            may_skip = space.bounds.optional[ring] & (space.floor[ring] % 10 == 0)
+            self._skippable[np.array(ring) - self._first] = may_skip & ~may_skip.all()
 
     def candidates(
         self, signals: Schedule, rows: Ints, begin: int, traffic: Sequence[Traffic], free: bool, hold: int = 1
@@ -78,16 +78,16 @@ class Planner:
 
     def leaves(self, rows: Ints, windows: Sequence[Window], n_samples: int, *, free: bool, may_skip: bool) -> Ints:
         """The splits [leaf, phase] that cost least in these cycles, summed and then divided by `n_samples`."""
-        options, (own, following) = self.options, rows[:, self.phases]
-        problem, rest = self._problem(own, may_skip)
-        usual = (self._space.seed.split[0, 0, self.phases] - rest) // 10 if free else (own - rest) // 10
+        options, (standing, following) = self.options, rows[:, self.phases]
+        problem, rest = self._problem(standing, may_skip)
+        usual = (self._space.seed.split[0, 0, self.phases] - rest) // 10 if free else (standing - rest) // 10
         cycle_s = problem.length(usual)
         reach_s = round(FREEDOM * cycle_s) if free else options.dp_tolerance_s + 5
         size = cycle_s + reach_s + 1
         following = np.where(following.all(), following, self._space.seed.split[0, 0, self.phases])
         spans = problem.spans(following) / 10
         queues = [queue for arrivals, begin, later in windows for queue in self.queues(arrivals, begin, spans, later)]
-        costs = np.zeros((len(own), size, size))
+        costs = np.zeros((len(standing), size, size))
         for queue in queues:
             costs[queue.phase] += queue.table(size) / n_samples
         problem = problem._replace(costs=costs)
@@ -107,7 +107,7 @@ class Planner:
             splits = solution.splits(int(np.lexsort((np.abs(lengths - cycle_s), values))[0]))
             leaves = branch(problem, splits, cycle_s, _error_gains(problem, splits, queues))
         whole = np.tile(rows[0], (len(leaves), 1))
-        whole[:, self.phases] = 10 * np.array(leaves, dtype=int).reshape(-1, len(own)) + rest
+        whole[:, self.phases] = 10 * np.array(leaves, dtype=int).reshape(-1, len(standing)) + rest
         return self._space.bounds.safe_splits(whole)[:, self.phases]  # the DP knows nothing of yellow traps
 
     def decide(self, plan: PlanBatch, rows: slice, traffic: Sequence[Traffic], free: bool) -> tuple[PlanBatch, int]:
@@ -134,11 +134,11 @@ class Planner:
             arrives_s = arrivals.at_line_s - begin / 10
             since_green_s = arrives_s + cycle_s - (end_s - unused_s)
             within = (since_green_s < 2 * cycle_s) & ((since_green_s > 0) | (not later))
-            own = np.flatnonzero(np.isin(arrivals.move, moves) & within)
-            kinds = arrivals.kind[own]
+            queuing = np.flatnonzero(np.isin(arrivals.move, moves) & within)
+            kinds = arrivals.kind[queuing]
             own_rates = by_kind._replace(slow=by_kind.slow[kinds], standing=by_kind.standing[kinds])
             service = spacing_s, lost_s, unused_s, cycle_s + start_s, end_s - start_s, cycle_s
-            queues += [Queue(phase, arrives_s[own], own_rates, *service)] * bool(len(own))
+            queues += [Queue(phase, arrives_s[queuing], own_rates, *service)] * bool(len(queuing))
         return queues
 
     def _problem(self, splits: Ints, may_skip: bool) -> tuple[Problem, Ints]:
@@ -175,13 +175,13 @@ class Planner:
         flows = discharge(scenario.drivers, np.array([queue_case(move) for move in firsts]), headways)
         groups = []
         for ((_, phase, filters), moves), move, (spacing_s,), (lost_s,) in zip(members.items(), firsts, *flows):
-            lanes = len({lane for own in moves for lane in own.lanes})
-            share = 1 / min(len(own.protected + own.permitted) for own in moves)
+            lanes = len({lane for member in moves for lane in member.lanes})
+            share = 1 / min(len(member.protected + member.permitted) for member in moves)
             counted = share if move.link.main_street or not self.simulator.objective.main_street else 0
             full = rates(kinds, scenario.prices, move.link.speed_mps, scenario.drivers.acceleration_mps2)
             spacing_s = 3600 / filter_flow_vph(move) if filters else float(spacing_s)
             by_kind = full._replace(slow=counted * full.slow, standing=counted * full.standing)
-            indices = [graph.moves.index(own) for own in moves]
+            indices = [graph.moves.index(member) for member in moves]
             groups.append(_Group(phase - self._first, indices, by_kind, share * spacing_s / lanes, float(lost_s)))
         return groups
 

@@ -93,7 +93,9 @@ def improve_splits(search: Search, space: Space, plan: PlanBatch, cost: float) -
 def _moves(search: Search, space: Space, plan: PlanBatch, vector: Ints) -> Floats:
     """Steps [leaf, variable] from the plan's vector. The DP's come first, in case the budget ends."""
     search.budget.check()
-    owner = np.array([one.controller if one.kind in ("barrier", "split") else -1 for one in space.variables])
+    owner = np.array(
+        [variable.controller if variable.kind in ("barrier", "split") else -1 for variable in space.variables]
+    )
     controllers = sorted(set(owner.tolist()) - {-1})
     if not controllers:
         return np.zeros((0, len(space)))

@@ -75,7 +75,7 @@ def _space_of(whole: Space, start: Plan, plan: Plan, picked: list[int]) -> Space
         c if j in picked else c.model_copy(update={"locked": True}) for j, c in enumerate(whole.scenario.controllers)
     ]
     scenario = whole.scenario.model_copy(update={"controllers": tuple(controllers)})
-    kept = {id_: own for id_, own in start.timings.items() if own[0].cycle_s == plan.timings[id_][0].cycle_s}
+    kept = {id_: timed for id_, timed in start.timings.items() if timed[0].cycle_s == plan.timings[id_][0].cycle_s}
     seed, every = plan.replace(timings=plan.timings | kept), whole.update_every if whole.n_periods > 1 else None
     space = Space(scenario, seed, whole.vary - {"cycle"}, every)
     return Space(scenario, seed, whole.vary, every) if "cycle" in whole.vary and space.cycles.can_vary else space

@@ -57,7 +57,7 @@ class Picker:
         self._offsets = self._rings.offsets(self._targets)[:, 0]
         self._cycles = self._rings.cycle(self._targets.split)[:, 0]
         is_timed = [c.control != "free" or start.timings[c.id] != plan.timings[c.id] for c in controllers]
-        self._shifts = [shifts and own and not (c.locked or c.master) for c, own in zip(controllers, is_timed)]
+        self._shifts = [shifts and timed and not (c.locked or c.master) for c, timed in zip(controllers, is_timed)]
         self.owner = owners(scenario)
         self._beside = _neighbours(scenario, self.owner)
         self._by_junction = by_junction
@@ -71,7 +71,7 @@ class Picker:
         left, stale, is_large = set(range(count)), set(range(count)), self._by_junction and count > MOST_ALONE
         while left:
             changes = [change for j in sorted(stale & left) for change in self._changes(j)]
-            hopes = {change: own for change, own in hopes.items() if change.controller not in stale}
+            hopes = {change: hope for change, hope in hopes.items() if change.controller not in stale}
             hopes |= zip(changes, self._savings(changes, score, samples // 4, self._by_junction))
             if not hopes:
                 return
@@ -94,9 +94,9 @@ class Picker:
         """Those that differ from each other and from the plan so far."""
         now, found = self._rings.offsets(self._plan)[0, 0], dict[bytes, _Change]()
         cycles = self._rings.cycle(self._plan.split)[0, 0]
-        for target, (offsets, own) in enumerate(zip(self._offsets, self._cycles)):
-            fitted = [k for k in self._beside[j] if cycles[k] == own[k]][:NEIGHBOURS]
-            shifts = ((now - offsets)[[j, *fitted]] % own[j]).tolist() if self._shifts[j] else [0]
+        for target, (offsets, cycle) in enumerate(zip(self._offsets, self._cycles)):
+            fitted = [k for k in self._beside[j] if cycles[k] == cycle[k]][:NEIGHBOURS]
+            shifts = ((now - offsets)[[j, *fitted]] % cycle[j]).tolist() if self._shifts[j] else [0]
             for change in (_Change(j, target, shift) for shift in shifts):
                 found.setdefault(self._with([change]).keys()[0], change)
         found.pop(self._plan.keys()[0], None)
@@ -117,11 +117,11 @@ class Picker:
         if not changes:
             return []
         if not shared:
-            costs = score(PlanBatch.join([self._plan, *(self._with([one]) for one in changes)]), samples)
+            costs = score(PlanBatch.join([self._plan, *(self._with([change]) for change in changes)]), samples)
             return list((costs[0].sum() - costs[1:].sum(axis=1)).tolist())
         reach = np.array([np.isin(self.owner, [j, *self._beside[j]]) for j, _, _ in changes])
         run = _apart(reach)
-        plans = [self._with([changes[i] for i in np.flatnonzero(run == own)]) for own in range(run.max() + 1)]
+        plans = [self._with([changes[i] for i in np.flatnonzero(run == turn)]) for turn in range(run.max() + 1)]
         costs = score(PlanBatch.join([self._plan, *plans]), samples)
         return list(((costs[0] - costs[1 + run]) * reach).sum(axis=1).tolist())
 
@@ -141,13 +141,13 @@ def _neighbours(scenario: Scenario, owner: Ints) -> list[list[int]]:
         j, k = owner[[flow.origin, flow.to]].tolist()
         if j != k:
             vph[j][k] = vph[k][j] = vph[j].get(k, 0) + flow.volume_vph
-    return [sorted(own, key=own.__getitem__, reverse=True) for own in vph]
+    return [sorted(volumes, key=volumes.__getitem__, reverse=True) for volumes in vph]
 
 
 def _apart(reach: Bools) -> Ints:
     """A run for each row of [change, junction], so that no two in a run reach the same junction."""
     taken, run = np.zeros_like(reach), np.zeros(len(reach), dtype=int)
-    for index, own in enumerate(reach):
-        run[index] = np.argmin(taken[:, own].any(axis=1))
-        taken[run[index]] |= own
+    for index, reached in enumerate(reach):
+        run[index] = np.argmin(taken[:, reached].any(axis=1))
+        taken[run[index]] |= reached
     return run
