@@ -97,8 +97,11 @@ def _may_change(rings: Rings, j: int, split: Ints, position: Ints) -> Bools:
     return may_change
 
 
-def phase_times(rings: Rings, schedule: Schedule, until_s: float) -> list[Ints]:
-    """For the first plan, each phase's services as rows of (green, yellow, end) times in tenths."""
+def phase_times(rings: Rings, schedule: Schedule, until_s: float, skipped: bool = False) -> list[Ints]:
+    """For the first plan, each phase's services as rows of (green, yellow, end) times in tenths.
+
+    With `skipped`, a cycle that skips the phase has a row too, whose times are all the same.
+    """
     times = []
     for phase, j in enumerate(rings.controller):
         length = schedule.length[0, :, j]
@@ -106,5 +109,7 @@ def phase_times(rings: Rings, schedule: Schedule, until_s: float) -> list[Ints]:
         rows = np.minimum(np.arange(count), len(length) - 1)
         green = schedule.begin[0, j] + np.cumsum(length[rows]) - length[rows] + schedule.phase_start[0, rows, phase]
         end = green + schedule.split[0, rows, phase]
-        times.append(np.stack([green, end - rings.clearance[phase], end], axis=1)[end > green])
+        times.append(
+            np.stack([green, np.maximum(end - rings.clearance[phase], green), end], axis=1)[(end > green) | skipped]
+        )
     return times

@@ -1,7 +1,7 @@
 """What a run may be asked to measure, and what it returns. Only vehicles that arrive after the warm-up count."""
 
 from enum import StrEnum
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -72,17 +72,23 @@ def tally(scenario: Scenario, n_classes: int, journeys: Journeys, request: Reque
         owed, place = owed_to(graph, journeys)
         measured[Quantity.VEHICLES] = measured[Quantity.VEHICLES] * (owed == np.arange(len(owed)))
         measured[Quantity.QUEUE] = queues_for(graph, journeys, owed)
-    cell: Any = place, journeys.kind if request.by_class else 0
+    cell, by_cell = (
+        place * n_classes + journeys.kind if request.by_class else place,
+        values.reshape(-1, values.shape[2]),
+    )
     for index, quantity in enumerate(request.quantities):
-        (np.maximum if quantity == Quantity.QUEUE else np.add).at(values[..., index], cell, measured[quantity])
+        if quantity == Quantity.QUEUE:
+            np.maximum.at(by_cell[:, index], cell, measured[quantity])
+        else:
+            by_cell[:, index] = np.bincount(cell, measured[quantity], len(by_cell))
     return values
 
 
 def owed_to(graph: LaneGraph, journeys: Journeys) -> tuple[Ints, Ints]:
     """For each leg, the leg whose stop line it is owed to, and the place of that one's move."""
     legs, owed = np.arange(len(journeys.link)), graph.column("owed")
-    ends = np.flatnonzero((owed == "own")[journeys.link] | (journeys.move < 0))
-    leg = np.where((owed == "behind")[journeys.link], legs - 1, ends[np.searchsorted(ends, legs)])
+    ends = np.flatnonzero(is_end := (owed == "own")[journeys.link] | (journeys.move < 0))
+    leg = np.where((owed == "behind")[journeys.link], legs - 1, ends[np.cumsum(is_end) - is_end])
     move = journeys.move[leg]
     return leg, np.where(move >= 0, graph.first_move[journeys.link[leg]] + move, len(graph.moves))
 

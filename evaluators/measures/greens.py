@@ -1,15 +1,15 @@
 """The greens that the signals really showed in a run, actuated or not."""
 
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.arrays import Ints
-from blackbox.control.actuated import Ending, cycles
+from blackbox.arrays import Bools, Ints
+from blackbox.control.actuated import Ending
+from blackbox.control.bands import is_green
 from blackbox.control.lights import lights_from
 from blackbox.control.rings import PRETIMED, PlanBatch, Rings
-from blackbox.control.schedule import unroll
+from blackbox.control.schedule import phase_times, unroll
 from blackbox.network.links import Move
 from blackbox.units import MAX_CYCLE_S, NEVER
 from evaluators.measures.figures import PhaseMeasures
@@ -24,6 +24,7 @@ class Shown(NamedTuple):
 
     services: Table
     lights: dict[Move, Ints]
+    green: Bools  # [move, moment]
 
 
 def service_rows(engine: Engine, until_s: int) -> int:
@@ -52,18 +53,18 @@ def shown(engine: Engine, plan: PlanBatch, runs: list[Recording], until_s: int, 
         served = served[np.argsort(served["phase"], kind="stable")]
         rows = np.column_stack([served[name] for name in ("green", "yellow", "end")])
         times = np.split(rows, np.searchsorted(served["phase"], np.arange(1, len(engine.rings.index))))
-        found.append(Shown(services, lights_from(engine.graph.links, engine.rings, times, until_s, per_second)))
+        lights = lights_from(engine.graph.links, engine.rings, times, until_s, per_second)
+        found.append(Shown(services, lights, np.array([is_green(move, lights[move]) for move in engine.graph.moves])))
     return found
 
 
 def _pretimed_services(rings: Rings, plan: PlanBatch, until_s: int) -> Table:
-    schedule, rows = unroll(rings, plan), []
-    for j in np.flatnonzero(schedule.mode[0] == PRETIMED).tolist():
-        for slots in takewhile(lambda slots: min(slots.values()).start <= 10 * until_s, cycles(rings, schedule, j)):
-            for p, (start, split, _) in slots.items():
-                ending = Ending.FORCE_OFF if split else Ending.SKIPPED
-                rows.append((p, start, start + max(split - rings.clearance[p], 0), start + split, ending))
-    return np.array(rows, dtype=layout.SERVICE)
+    schedule = unroll(rings, plan)
+    times = phase_times(rings, schedule, until_s, skipped=True)
+    phase, (green, yellow, end) = np.repeat(np.arange(len(times)), [*map(len, times)]), np.concatenate(times).T
+    ending = np.where(end > green, Ending.FORCE_OFF, Ending.SKIPPED)
+    services = np.rec.fromarrays([phase, green, yellow, end, ending], dtype=layout.SERVICE)
+    return np.asarray(services[schedule.mode[0, rings.controller[phase]] == PRETIMED], dtype=layout.SERVICE)
 
 
 def phase_measures(engine: Engine, plan: PlanBatch, services: Table, until_s: int) -> dict[int, PhaseMeasures]:

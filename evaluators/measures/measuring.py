@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.control.bands import green_bands, is_green
+from blackbox.control.bands import green_bands
 from blackbox.control.rings import FREE, PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
@@ -83,10 +83,9 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     for traffic in simulator.in_groups(samples, simulator.width):
         runs = simulator.record(plan, traffic, services=service_rows(simulator, end_s))
         for run, signals in zip(runs, shown(simulator, plan, runs, end_s)):
-            green = np.array([is_green(move, signals.lights[move]) for move in graph.moves])
-            greens += green
+            greens += signals.green
             totals.append(run.totals)
-            by_sample.append(_sums(simulator, run, green, cycle_s))
+            by_sample.append(_sums(simulator, run, signals.green, cycle_s))
             services.append(signals.services)
             gridlocks.append(gridlocked(graph, run.traffic.trips, run.legs, end_s))
     readings = Readings(TravelCost.request, np.array(totals)[None, :, :, None])
@@ -202,5 +201,5 @@ def _sums(simulator: Simulator, run: Recording, green: Bools, cycle_s: float) ->
         queues_for(graph, journeys, owed),
     )
     cycle = np.clip((seen["left_s"][owed] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
-    np.maximum.at(queues_m, (place, cycle), in_queue)
+    np.maximum.at(queues_m, (place[in_queue > 0], cycle[in_queue > 0]), in_queue[in_queue > 0])
     return _Sums(is_charged.sum(), (is_charged & is_unfinished).sum(), served, lost_s, stops, on_green, queues_m)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blackbox.control.bands import is_green
 from blackbox.control.lights import Light
 from blackbox.control.rings import PlanBatch
 from evaluators.measures.greens import signals_shown
@@ -46,13 +45,11 @@ def record(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Deta
 
 def _lights(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Detail, span: Span) -> Any:
     """[move, second]"""
-    shown, seconds = signals_shown(simulator, plan, traffic, span.to_s).lights, slice(span.from_s, span.to_s)
-    lights = [
-        np.where(is_green(move, shown[move]), GREEN, YELLOW * (shown[move] >= Light.YELLOW))[seconds]
-        for move in simulator.graph.moves
-    ]
+    shown, seconds = signals_shown(simulator, plan, traffic, span.to_s), slice(span.from_s, span.to_s)
+    is_yellow = np.array([shown.lights[move] >= Light.YELLOW for move in simulator.graph.moves])
+    lights = np.select([shown.green, is_yellow], [GREEN, YELLOW])[:, seconds]
     share = detail.greens[:, seconds] / len(detail.stops)
-    return np.array(lights) + SOMETIMES * ((share > RARE) & (share < 1 - RARE))
+    return lights + SOMETIMES * ((share > RARE) & (share < 1 - RARE))
 
 
 def _packed(values: Any, kind: str) -> str:

@@ -52,7 +52,7 @@ def phase_of(measures, number, signal="1"):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_conflicting_phases_never_overlap_even_in_their_clearances(seed):
-    simulator, _, _, (services, lights) = case(seed)
+    simulator, _, _, (services, lights, _) = case(seed)
     rings, scenario = simulator.rings, simulator.scenario
     for (j, one), (k, other) in combinations(rings.index, 2):
         if j == k and not scenario.controllers[j].concurrent(one, other):
@@ -66,7 +66,7 @@ def test_conflicting_phases_never_overlap_even_in_their_clearances(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_minimum_walk_or_clearance_is_cut(seed):
-    simulator, _, traffic, (services, _) = case(seed)
+    simulator, _, traffic, (services, *_) = case(seed)
     checked = 0
     for (j, number), p in simulator.rings.index.items():
         phase, calls = simulator.scenario.controllers[j].phases[number], 10 * traffic.trips.ped_calls_s[p]
@@ -91,7 +91,7 @@ def test_no_vehicle_is_left_unserved(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_coordinated_phases_are_green_up_to_their_yield_point(seed):
-    simulator, plan, _, (services, _) = case(seed)
+    simulator, plan, _, (services, *_) = case(seed)
     rings = simulator.rings
     programmed = signals_shown(simulator, rings.commanding(plan), simulator.traffic((0, 0, 0)), 600).services
     for (j, number), p in rings.index.items():
@@ -102,7 +102,7 @@ def test_coordinated_phases_are_green_up_to_their_yield_point(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_the_kernel_shows_the_greens_of_the_reference_controller(seed):
-    simulator, plan, traffic, (services, _) = case(seed)
+    simulator, plan, traffic, (services, *_) = case(seed)
     reference = Reference(simulator.scenario, plan, traffic)
     for _ in range(160):
         reference.step()
