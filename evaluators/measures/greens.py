@@ -64,7 +64,8 @@ def _pretimed_services(rings: Rings, plan: PlanBatch, until_s: int) -> Table:
     phase, (green, yellow, end) = np.repeat(np.arange(len(times)), [*map(len, times)]), np.concatenate(times).T
     ending = np.where(end > green, Ending.FORCE_OFF, Ending.SKIPPED)
     services = np.rec.fromarrays([phase, green, yellow, end, ending], dtype=layout.SERVICE)
-    return np.asarray(services[schedule.mode[0, rings.controller[phase]] == PRETIMED], dtype=layout.SERVICE)
+    pretimed = schedule.mode[0, rings.controller[phase]] == PRETIMED
+    return np.asarray(services[pretimed & (green <= 10 * until_s)], dtype=layout.SERVICE)
 
 
 def phase_measures(engine: Engine, plan: PlanBatch, services: Table, until_s: int) -> dict[int, PhaseMeasures]:
