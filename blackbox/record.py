@@ -1,7 +1,7 @@
 """The base of every stored value: immutable, strict about keys, and explicit about units."""
 
 import difflib
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Generator, Sized
 from functools import cache
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
@@ -71,10 +71,13 @@ class Record(BaseModel):
             raise ValueError(f"one of {', '.join(map(str, given))} is given twice, in two spellings; keep one")
         return table
 
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The fields with their values. pydantic would list cached properties too."""
+        return ((name, getattr(self, name)) for name in type(self).model_fields)
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
-        stated = {name: getattr(self, name) for name in type(self).model_fields}  # and no cached property
-        return parse(type(self), stated | changes, type(self).__name__.lower())
+        return parse(type(self), dict(self) | changes, type(self).__name__.lower())
 
 
 @cache

@@ -140,6 +140,7 @@ def test_files_as_people_save_them(way):
 
 def test_a_scenario_saved_as_toml_is_whole():
     scenario = load_scenario(write(additional=program("A", *ODD))).lock(["B"])
+    lane_graph(scenario)  # what it has worked out meanwhile is not saved
     save_scenario(scenario, "street.toml")
     assert load_scenario("street.toml") == scenario
 
