@@ -10,7 +10,6 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.control.audit import Finding, audit
 from blackbox.errors import InputError
-from blackbox.features import Feature
 from blackbox.network.links import Move
 from blackbox.objective.readings import Quantity, Request
 from blackbox.scenario import UNSIGNALIZED, Scenario
@@ -85,9 +84,7 @@ class Gate:
             yield self._failed_detectors(plan)
         if self.settings.objective == "custom":  # the rest ask for a gain, and ours is not the one that counts
             return
-        # SUMO's runs judge the gain of a SUMO scenario, and go on until it is empty. But a timetable can end badly.
-        if Feature.SUMO_FILES not in self.scenario.offers or any(len(timings) > 1 for timings in plan.timings.values()):
-            yield self._longer_traffic(plan)
+        yield self._longer_traffic(plan)
         if self.neighbourhood and self.neighbourhood.adds_signals and self.settings.objective == "all":
             gain = self.neighbourhood.gain(plan)
             outcome = "saves" if gain.is_shown else "shows no gain:"
