@@ -13,7 +13,7 @@ from blackbox.demand.samples import Stream, samples
 from blackbox.scenario.overrides import with_control
 from evaluators.native.simulator import Simulator
 from strategies.search.options import Options
-from strategies.search.search import Search
+from strategies.search.scorer import Scorer
 from strategies.solvers.dp.branching import branch
 from strategies.solvers.dp.platoon import platoon_speeds
 from strategies.solvers.dp.queues import Queue
@@ -161,8 +161,8 @@ def test_two_level_keeps_the_offsets_of_a_batch_that_its_budget_cuts_short(monke
     scenario, found = load_scenario("corridor-1").replace(simulation={"warm_up_s": 0, "duration_s": 120}), []
     options = {"solver": "two-level", "corridor_solver": "random", "known_arrivals": True, "storage": "memory"}
     for size in (1, 7, 1000):
-        monkeypatch.setattr(Search, "_filling", lambda search, n_samples, size=size: size)
-        monkeypatch.setattr("strategies.search.search.CHUNK_S", 0)
+        monkeypatch.setattr(Scorer, "filling", lambda scorer, n_samples, size=size: size)
+        monkeypatch.setattr("strategies.search.scorer.CHUNK_S", 0)
         found.append(optimize(scenario, budget=90, **options))
     assert found[0].details["iterations"] == found[1].details["iterations"] == found[2].details["iterations"]
     assert found[0].plan == found[1].plan == found[2].plan

@@ -118,7 +118,7 @@ def test_trust_regions_move_a_few_variables_and_the_plain_form_more(solver):
         """In the plans after the start. A link's step moves many offsets, so only splits vary."""
         searches = []
         solve("corridor-3", solver, vary="splits", budget=60, samples=1, plain=plain, progress=searches.append)
-        vectors, _ = searches[0].history()
+        vectors, _ = searches[0].tried()
         return max((vectors[:index] != vectors[index]).sum(axis=1).min() for index in range(1, len(vectors)))
 
     assert most_moved(False) <= 4 < most_moved(True)

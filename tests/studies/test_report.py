@@ -254,8 +254,8 @@ def test_the_comparison(browser):
     scenarios = [small().replace(name=name) for name in (NAME, "other")]
     comparison = compare(scenarios, solvers=["webster", "random"], seeds=2, budget=5, storage="memory")
     assert "<script>" not in comparison._repr_html_()
-    Path("page.html").write_text(comparison._page("", {}), "utf-8")
-    with opened(browser, "page.html") as page:
+    comparison.save("results")
+    with opened(browser, "results/report.html") as page:
         assert page.locator("[data-chart=gain] .gtitle").all_text_contents() == [NAME, "other"]
         gains = [trace(traces, "random")["y"][0] for traces in plotted(page, "[data-chart=gain]")]
         assert gains == pytest.approx([row["gain_percent"] for row in comparison.table[1::2]], abs=0.5)
