@@ -39,10 +39,8 @@ def require(use: str, needs: Collection[Feature], *providers: Provider) -> None:
 
 
 def refusal(use: str, feature: Feature, provider: str) -> InputError:
-    return InputError(
-        f"{use} needs {feature.description}, which the {feature.provider} {provider} does not offer; leave it out, or "
-        f"{feature.remedy}"
-    )
+    lacking = f"{use} needs {feature.description}, which the {feature.provider} {provider} does not offer"
+    return InputError(f"{lacking}; leave it out, or {feature.remedy}")
 
 
 # What each simulator offers. Of a user's own, nothing is known but a cost.

@@ -67,15 +67,13 @@ def optimize(
         given = {"dp_splits": "interval"} | given | {"update_every": None}
     if not callable(solver):
         solver_named(solver)
-    names = {
-        key: "custom" if callable(value) else value for key, value in (("solver", solver), ("objective", objective))
-    }
+    given["solver"] = "custom" if callable(solver) else solver
+    given["objective"] = "custom" if callable(objective) else objective
     scenario = as_scenario(scenario, control, exact_counts)
-    settings = settle_for([scenario], **given | names)
+    settings = settle_for([scenario], **given)
     is_usual = settings.is_ours and not (settings.known_arrivals or settings.update_every or "penetration" in given)
-    settings = settings.replace(
-        stops_early=is_usual and solver == "auto" and not given.keys() & {"budget", "time_limit"}
-    )
+    has_limit = "budget" in given or "time_limit" in given
+    settings = settings.replace(stops_early=is_usual and solver == "auto" and not has_limit)
     job = Job.new(scenario, settings, plan)
     hooks = Hooks.for_job(job, solver, objective, progress)
     is_named = study is not None

@@ -49,15 +49,14 @@ def of_plans(scenario: Scenario, *plans: Measures) -> list[str]:
 
 def _jammed(before: Measures, after: Measures) -> list[str]:
     """A few percent of capacity then decide who waits, and ours is not that near SUMO's."""
-    worst = max(
-        before.movements + after.movements, key=lambda movement: movement.delay_s * (movement.count_vph >= LEAST_VPH)
-    )
+    movements = before.movements + after.movements
+    worst = max(movements, key=lambda movement: movement.delay_s if movement.count_vph >= LEAST_VPH else 0)
     warning = (
         f"More vehicles come than signal {worst.signal} can pass: those of {worst.movement} wait "
         f"{worst.delay_s:.0f} s. "
         "In such a jam a few percent of capacity decide the saving; SUMO's runs are the better guide."
     )
-    return [warning] * (worst.delay_s > JAMMED_S)
+    return [warning] if worst.delay_s > JAMMED_S else []
 
 
 def _disagrees(movement: MovementMeasures) -> bool:
@@ -66,11 +65,8 @@ def _disagrees(movement: MovementMeasures) -> bool:
 
 
 def _cause(scenario: Scenario, measures: Measures, movement: MovementMeasures) -> str:
-    move = next(
-        m
-        for m in lane_graph(scenario).moves
-        if (scenario.nodes[m.link.junction].id, m.name) == (movement.signal, movement.movement)
-    )
+    by_name = {(scenario.nodes[move.link.junction].id, move.name): move for move in lane_graph(scenario).moves}
+    move = by_name[movement.signal, movement.movement]
     if movement.delay_s < movement.hcm_delay_s:
         if move.on_red == "turn":
             return "The formula counts no turns on red; check that drivers can make them."
@@ -87,11 +83,8 @@ def _lopsided(before: Measures, after: Measures) -> list[str]:
     saved = [old.count_vph * (old.delay_s - new.delay_s) for old, new in zip(before.movements, after.movements)]
     most, movement = max(zip(saved, before.movements), key=lambda pair: pair[0])
     total_vph = sum(other.count_vph for other in before.movements)
-    if (
-        after.cost >= (1 - LEAST_GAIN) * before.cost
-        or not 0 < sum(saved) < 2 * most
-        or movement.count_vph > total_vph / 4
-    ):
+    is_slight, is_busy = after.cost >= (1 - LEAST_GAIN) * before.cost, movement.count_vph > total_vph / 4
+    if is_slight or is_busy or not 0 < sum(saved) < 2 * most:
         return []
     share = "all" if most >= sum(saved) else f"{most / sum(saved):.0%}"
     name = f"{movement.signal} {movement.movement}"

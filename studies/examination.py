@@ -10,10 +10,8 @@ from studies.gate.rules import Gate
 
 class Examination:
     def __init__(self, findings: Findings, simulator: Simulator) -> None:
-        self.simulator, self.gate = (
-            simulator,
-            Gate(findings.scenario, findings.settings, findings.start_plan, simulator),
-        )
+        self.simulator = simulator
+        self.gate = Gate(findings.scenario, findings.settings, findings.start_plan, simulator)
         arrivals = findings.settings.judging
         is_as_gate = arrivals == self.gate.arrivals
         # Those of the start and of a plan, on the arrivals that the gain refers to.
@@ -21,10 +19,8 @@ class Examination:
 
     def is_of(self, findings: Findings) -> bool:
         gate = self.gate
-        return gate.scenario is findings.scenario and (gate.settings, gate.start) == (
-            findings.settings,
-            findings.start_plan,
-        )
+        is_same_job = gate.settings == findings.settings and gate.start == findings.start_plan
+        return gate.scenario is findings.scenario and is_same_job
 
 
 # A report usually follows its study at once, and need not simulate again what judged that. This changes no result.
@@ -37,9 +33,8 @@ def examination_of(findings: Findings, threads: int | None = None, simulator: Si
     if examination is None:
         _latest.clear()
         scenario = findings.scenario
-        examination = Examination(
-            findings, simulator or Simulator(scenario, threads, findings.settings.travel_cost(scenario))
-        )
+        simulator = simulator or Simulator(scenario, threads, findings.settings.travel_cost(scenario))
+        examination = Examination(findings, simulator)
         _latest.append(examination)
     elif threads:
         examination.simulator.use_threads(threads)

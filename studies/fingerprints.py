@@ -45,9 +45,8 @@ def model_fingerprint(settings: Settings) -> str:
 
 def street_digest(scenario: Scenario) -> str:
     """The same for scenarios on which every plan fares alike. A lock limits only the search."""
-    document = {
-        key: value for key, value in scenario_document(scenario.simulated).items() if key not in _NOT_THE_STREET
-    }
+    whole = scenario_document(scenario.simulated)
+    document = {key: value for key, value in whole.items() if key not in _NOT_THE_STREET}
     document["controllers"] = [controller | {"locked": None} for controller in document["controllers"]]
     return _digest(document)
 
@@ -86,11 +85,8 @@ def _parts(value: Any, module: str | None) -> list[Any]:
     if isinstance(value, FunctionType):
         return _parts_of_function(value) if value.__module__ == module else []
     if isinstance(value, type):
-        return (
-            [member for member in vars(value).values() if isinstance(member, FunctionType)]
-            if value.__module__ == module
-            else []
-        )
+        methods = [member for member in vars(value).values() if isinstance(member, FunctionType)]
+        return methods if value.__module__ == module else []
     if isinstance(value, ModuleType):
         return [value.__name__]
     if hasattr(value, "model_dump_json"):
@@ -109,7 +105,5 @@ def _parts_of_function(function: FunctionType) -> list[Any]:
 
 
 def _names(code: CodeType) -> list[str]:
-    return [
-        *code.co_names,
-        *(name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)),
-    ]
+    nested = (inner for inner in code.co_consts if isinstance(inner, CodeType))
+    return [*code.co_names, *(name for inner in nested for name in _names(inner))]

@@ -99,10 +99,8 @@ def _judged_anew(result: Result, notes: list[str], threads: int | None) -> Resul
         fingerprint=model_fingerprint(settings),
     )
     if settings.is_ours:
-        simulator, arrivals = (
-            examination_of(result, threads).simulator,
-            samples(settings.seed, Stream.SEARCH, settings.samples),
-        )
+        simulator = examination_of(result, threads).simulator
+        arrivals = samples(settings.seed, Stream.SEARCH, settings.samples)
         plans = (simulator.rings.batch([timed]) for timed in (result.start_plan, result.plan))
         before, after = (float(simulator.costs(plan, arrivals).sum(axis=2).mean()) for plan in plans)
         result = replace(result, start_cost=before, best_cost=after, evidence=Evidence(Gain.between([before], [after])))

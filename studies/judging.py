@@ -56,9 +56,8 @@ def checked_in_sumo(result: F, threads: int | None) -> F:
     """For a SUMO scenario, the user's own files have the last word on a plan that passed the gate."""
     scenario, settings = result.scenario, result.settings
     is_wanted = settings.check and settings.gate and settings.held_out and settings.objective == "all"
-    if not (
-        Feature.SUMO_FILES in scenario.offers and is_wanted and result.changed and all(c.passed for c in result.gate)
-    ):
+    has_passed = result.changed and all(check.passed for check in result.gate)
+    if not (Feature.SUMO_FILES in scenario.offers and is_wanted and has_passed):
         return result
     from studies.sumo_runs import check_in_sumo
 
@@ -117,13 +116,8 @@ def _with_crossings(result: F, gate: Gate) -> F:
     if (around := gate.neighbourhood) is None:
         return result
     result = replace(result, details=result.details | {"crossings": around.crossings(result.plan)})
-    if not (
-        around.adds_signals
-        and result.settings.held_out
-        and result.settings.is_ours
-        and result.settings.objective == "all"
-    ):
+    settings = result.settings
+    if not (around.adds_signals and settings.held_out and settings.is_ours and settings.objective == "all"):
         return result
-    return _with_evidence(
-        result, with_neighbours=around.gain(result.plan), savings_with_neighbours=around.savings(result.plan)
-    )
+    gain, savings = around.gain(result.plan), around.savings(result.plan)
+    return _with_evidence(result, with_neighbours=gain, savings_with_neighbours=savings)

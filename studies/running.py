@@ -98,9 +98,8 @@ class _Run:
                 best = job.space.rings.plan(search.history.best_plan)
                 stop = Interrupted(name, storage, search.evaluations, search.best_cost, best)
                 if search.history.kept:
-                    stop.result = replace(
-                        _unjudged(job, search), study=name, storage=storage, stored_trials=study.trials
-                    )
+                    found = _unjudged(job, search)
+                    stop.result = replace(found, study=name, storage=storage, stored_trials=study.trials)
                 raise stop from None
             except StorageError:
                 raise
@@ -188,7 +187,7 @@ def _found(job: Job, search: Search) -> Result:
         evaluations=progress.evaluations,
         seconds=progress.seconds,
         variables=variables,
-        notes=(*job.all_notes, *[COMMANDED] * best.commanded),
+        notes=(*job.all_notes, COMMANDED) if best.commanded else tuple(job.all_notes),
         convergence=tuple(kept[:3] for kept, before in zip(progress.kept, so_far) if kept.cost < before),
         details=details,
         fingerprint=model_fingerprint(job.settings),

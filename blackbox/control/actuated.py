@@ -18,6 +18,8 @@ from blackbox.units import NEVER, tenths
 
 # The earliest that a change can be dated back to lies this far before now.
 JUST_NOW = 9
+# In place of the start of a phase that has not missed its turn. It always fits.
+IN_TURN = -NEVER
 
 
 class Ending(IntEnum):
@@ -145,7 +147,7 @@ class Actuated:
                 ready = timer.ready if timer else self.entered
                 yellow = max(ready, now - JUST_NOW)
                 start = yellow + (timer.clearance if timer else 0)
-                if following := self._next(ring, timer, now, start if yellow > ready else None):
+                if following := self._next(ring, timer, now, start if yellow > ready else IN_TURN):
                     if timer:
                         self._end(timer, yellow, start)
                     self.current[place] = self._begin(following, start)
@@ -161,12 +163,10 @@ class Actuated:
         recalled = timer.coordinated or timer.settings.recall != "none"
         return timer.slot.split > 0 and (recalled or timer.ped_waits(now) or self._is_called(timer.index))
 
-    def _next(self, ring: list[Timer], after: Timer | None, now: int, late_start: int | None = None) -> Timer | None:
+    def _next(self, ring: list[Timer], after: Timer | None, now: int, late_start: int = IN_TURN) -> Timer | None:
         """The ring's next phase that has a call. One that has missed its turn must fit before its force-off."""
         for timer in sorted(ring, key=lambda timer: timer.slot.start):
-            fits = (
-                late_start is None or self.free or late_start + self._least_green(timer, late_start) <= timer.force_off
-            )
+            fits = self.free or late_start + self._least_green(timer, late_start) <= timer.force_off
             if (after is None or timer.slot.start > after.slot.start) and fits and self._has_call(timer, now):
                 return timer
         return None
@@ -174,7 +174,7 @@ class Actuated:
     def _least_green(self, timer: Timer, start: int) -> int:
         phase = timer.settings
         walks = phase.recall == "ped" or timer.ped_waits(start)
-        return max(tenths(phase.least_green_s), tenths(phase.walk_s + phase.dont_walk_s) * walks)
+        return max(tenths(phase.least_green_s), tenths(phase.walk_s + phase.dont_walk_s) if walks else 0)
 
     def _begin(self, timer: Timer, start: int) -> Timer:
         timer.green, timer.yellow, timer.end = start, NEVER, NEVER
@@ -196,9 +196,9 @@ class Actuated:
 
     def _stay(self, timer: Timer, start: int, now: int) -> None:
         """Keep a phase green. A free one's maximum counts from the last look that found no call against it."""
-        least_end = max(start + self._least_green(timer, start) * timer.ped_waits(start), now + 1)
+        least_end = max(start + self._least_green(timer, start) if timer.ped_waits(start) else start, now + 1)
         rests = self.free and not timer.gaps_out
-        self._start_timing(timer, start, least_end, start + timer.max_green * (not rests))
+        self._start_timing(timer, start, least_end, start if rests else start + timer.max_green)
 
     def _end(self, timer: Timer, yellow: int, end: int) -> None:
         self.services.append(Service(timer.index, timer.since, yellow, end, timer.ending or Ending.FORCE_OFF))
@@ -215,11 +215,8 @@ class Actuated:
         if any(timer and not timer.ending and self._next(ring, timer, now) for ring, timer in zip(rings, self.current)):
             return
         order = [(self.barrier + step) % len(self.barriers) for step in range(1, len(self.barriers) + 1)]
-        waiting = [
-            b
-            for b in order
-            if any(self._has_call(t, now) and t not in shown for ring in self.barriers[b] for t in ring)
-        ]
+        called = {timer for timer in self.timers.values() if timer not in shown and self._has_call(timer, now)}
+        waiting = [barrier for barrier in order if any(called.intersection(ring) for ring in self.barriers[barrier])]
         if self.free and not waiting:
             for timer in shown:
                 since = timer.since

@@ -23,6 +23,5 @@ def as_fielded(controller: Controller, timing: Timing, joins: bool) -> Controlle
     fielded = controller.model_copy(update=times | {"phases": phases})
     if not joins:
         return fielded
-    return fielded.model_copy(
-        update={"control": "actuated", "phases": recalled(fielded, dict.fromkeys(fielded.coordinated, "max"))}
-    )
+    phases = recalled(fielded, dict.fromkeys(fielded.coordinated, "max"))
+    return fielded.model_copy(update={"control": "actuated", "phases": phases})

@@ -80,9 +80,8 @@ def _staged(move: Move, rings: Rings, times: list[Ints], count: int, step: int) 
     changes = np.zeros((len(Light), count + 1), dtype=int)
     for number, span, letter in move.windows:
         start, ends_green, _ = times[rings.index[move.link.controller, number]].T.astype(int)
-        for change, moments in zip(
-            (1, -1), (ends_green + span[0], ends_green + span[1]) if span else (start, ends_green)
-        ):
+        opens, closes = (ends_green + span[0], ends_green + span[1]) if span else (start, ends_green)
+        for change, moments in ((1, opens), (-1, closes)):
             np.add.at(changes[_LETTERS.get(letter, Light.RED)], (-(-moments // step)).clip(0, count), change)
     return ((changes.cumsum(axis=1)[:, :count] > 0) * np.arange(len(Light))[:, None]).max(axis=0).astype(np.int8)
 
@@ -97,9 +96,8 @@ def _shown(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -
             if others := [times[rings.index[j, other]][:, 0] for other in numbers if other != number]:
                 bridged = np.isin(end, np.concatenate(others))  # an overlap stays green into its next phase
                 ends_green, red = np.where(bridged, end, ends_green), np.where(bridged, end, red)
-            changes = np.maximum.accumulate(-(-np.array([start, ends_green, red, end]).T.ravel() // step)).clip(
-                0, count
-            )
+            moments = -(-np.array([start, ends_green, red, end]).T.ravel() // step)
+            changes = np.maximum.accumulate(moments).clip(0, count)
             lights = np.array([Light.RED, *[green, yellow, all_red, Light.RED] * len(start)], dtype=np.int8)
             np.maximum(shown, np.repeat(lights, np.diff([0, *changes.tolist(), count])), out=shown)
     return shown

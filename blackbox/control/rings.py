@@ -88,17 +88,15 @@ class Rings:
     def __init__(self, scenario: Scenario | Sequence[Controller]) -> None:
         self.controllers = scenario.controllers if isinstance(scenario, Scenario) else scenario
         self._scenario = scenario if isinstance(scenario, Scenario) else None
-        self._mode = np.array(
-            [c.is_actuated * (FREE if c.control == "free" else COORDINATED) for c in self.controllers]
-        )
+        actuated_modes = [FREE if controller.control == "free" else COORDINATED for controller in self.controllers]
+        self._mode = np.where([controller.is_actuated for controller in self.controllers], actuated_modes, PRETIMED)
         self.index: dict[tuple[int, int], int] = {}  # (controller, phase number) to flat phase
-        self.barriers = [
-            [
-                [[self.index.setdefault((j, number), len(self.index)) for number in ring] for ring in rings]
-                for rings in controller.sequence
-            ]
-            for j, controller in enumerate(self.controllers)
-        ]
+        self.barriers: list[list[list[list[int]]]] = []  # flat phases, by controller, barrier and ring
+        for j, controller in enumerate(self.controllers):
+            for number in (number for rings in controller.sequence for ring in rings for number in ring):
+                self.index[j, number] = len(self.index)
+            flat = [[[self.index[j, number] for number in ring] for ring in rings] for rings in controller.sequence]
+            self.barriers.append(flat)
         phases = [self.controllers[j].phases[number] for j, number in self.index]
         self.controller = np.array([j for j, _ in self.index])
         self.number = [number for _, number in self.index]
@@ -146,7 +144,7 @@ class Rings:
 
     def modes(self, batch: PlanBatch) -> Ints:
         """[B, J] PRETIMED, COORDINATED or FREE."""
-        modes = np.tile(self._mode * (not batch.commanded), (len(batch), 1))
+        modes = np.tile(np.where(batch.commanded, PRETIMED, self._mode), (len(batch), 1))
         return np.where((modes == FREE) & self.joins_cycle(batch), COORDINATED, modes) if FREE in modes else modes
 
     def joins_cycle(self, batch: PlanBatch) -> NDArray[np.bool_]:

@@ -109,7 +109,6 @@ def phase_times(rings: Rings, schedule: Schedule, until_s: float, skipped: bool 
         rows = np.minimum(np.arange(count), len(length) - 1)
         green = schedule.begin[0, j] + np.cumsum(length[rows]) - length[rows] + schedule.phase_start[0, rows, phase]
         end = green + schedule.split[0, rows, phase]
-        times.append(
-            np.stack([green, np.maximum(end - rings.clearance[phase], green), end], axis=1)[(end > green) | skipped]
-        )
+        yellow = np.maximum(end - rings.clearance[phase], green)
+        times.append(np.column_stack([green, yellow, end])[(end > green) | skipped])
     return times

@@ -21,9 +21,9 @@ _PAPER_NOTE = (
 
 
 def builtin(name: str) -> Scenario:
-    return parse(
-        Scenario, _paper_case(name) if name in PAPER_CASES else _grid() if name == "grid" else _arterial(), name
-    )
+    if name in PAPER_CASES:
+        return parse(Scenario, _paper_case(name), name)
+    return parse(Scenario, _grid() if name == "grid" else _arterial(), name)
 
 
 def _paper_case(name: str) -> dict[str, Any]:
@@ -84,14 +84,10 @@ def _arterial() -> dict[str, Any]:
         ("Fifth Street", 420, (70, 930, 70), (60, 700, 50), (60, 150, 60)),
         ("Sixth Street", 660, (130, 800, 110), (100, 620, 80), (120, 420, 90)),
     ]
-    signals = [
-        {
-            **_made_up_signal(index, ("Main Street", name), (*flows, cross, cross)),
-            "name": name,
-            "distance_m": distance_m,
-        }
-        for index, (name, distance_m, *flows, cross) in enumerate(rows, 1)
-    ]
+    signals = []
+    for index, (name, distance_m, *flows, cross) in enumerate(rows, 1):
+        signal = _made_up_signal(index, ("Main Street", name), (*flows, cross, cross))
+        signals.append({**signal, "name": name, "distance_m": distance_m})
     return _made_up("arterial", "This street and its counts are made up.", signals)
 
 
@@ -120,9 +116,9 @@ def _made_up_signal(index: int, names: tuple[str, str], flows: Sequence[Any], fo
         main, (phase, left_phase) = forward in (heading, opposite(heading)), _PHASES[heading]
         left_green = {"protected": [left_phase]} if major else {"permitted": [phase]}
         through_loop, left_loop = ({"detectors": [{"phases": [n]}]} for n in (phase, left_phase if major else phase))
-        inner_lanes = [{"turns": ["T"], **through_loop}] * (main or major)
+        inner_lanes = [{"turns": ["T"], **through_loop}] if main or major else []
         approaches[heading] = {
-            "name": names[heading in ("NB", "SB")],
+            "name": names[1] if heading in ("NB", "SB") else names[0],
             "speed_kmh": 60 if main else 50,
             "lanes": [
                 {"turns": ["L"], "bay_m": 60 if major else 30, **left_loop},
@@ -148,10 +144,7 @@ def _made_up(name: str, note: str, signals: list[dict[str, Any]]) -> dict[str, A
         major = "protected" in signal["approaches"]["EB"]["movements"]["L"]
         sequence = [[[1, 2], [5, 6]], [[3, 4], [7, 8]]] if major else [[[2], [6]], [[4], [8]]]
         phases = {n: turning if n % 2 else ahead for rings in sequence for ring in rings for n in ring}
-        common = {
-            "cycle_s": 90,
-            "control": "actuated",
-            "reference_phases": [2, 6] if signal["forward"] == "EB" else [4, 8],
-        }
+        main_phases = [2, 6] if signal["forward"] == "EB" else [4, 8]
+        common = {"cycle_s": 90, "control": "actuated", "reference_phases": main_phases}
         controllers.append({"id": signal["id"], **common, "sequence": sequence, "phases": phases})
     return {"name": name, "notes": [note], "simulation": USUAL_MARGINS, "signals": signals, "controllers": controllers}

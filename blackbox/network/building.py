@@ -60,9 +60,8 @@ def _links(scenario: Scenario) -> list[Link]:
             movement = junction.approaches[heading].movements.get(turn)
             if movement and movement.volume_vph:
                 out = junction.path(heading, turn)[1]
-                to = approaches.get(scenario.graph.onward(index, out)) or exits.setdefault(
-                    (index, out), _exit(scenario, index, out, link)
-                )
+                onward = approaches.get(scenario.graph.onward(index, out))
+                to = onward or exits.setdefault((index, out), _exit(scenario, index, out, link))
                 to.inflow_vph += movement.volume_vph
                 lanes = [i for i, lane in enumerate(link.lanes) if turn in lane.turns]
                 move = Move(link, turn, heading + turn, to, lanes, movement, may_yield=is_left(turn))
@@ -87,11 +86,8 @@ def _approach(scenario: Scenario, index: int, heading: str) -> Link | None:
     junction = scenario.nodes[index]
     approach = junction.approaches[heading]
     used = {turn for turn, movement in approach.movements.items() if movement.volume_vph}
-    lanes = [
-        lane.model_copy(update={"turns": turns})
-        for lane in approach.lanes
-        if (turns := tuple(turn for turn in lane.turns if turn in used))
-    ]
+    turns = [tuple(turn for turn in lane.turns if turn in used) for lane in approach.lanes]
+    lanes = [lane.model_copy(update={"turns": kept}) for lane, kept in zip(approach.lanes, turns) if kept]
     if not lanes:
         return None
     if all(lane.bay_m for lane in lanes):
@@ -115,7 +111,7 @@ def _receive(link: Link, width: int) -> None:
         link.lanes.insert(place, link.lanes[place - 1].model_copy(update={"turns": (), "detectors": ()}))
         link.dropped.append(place)
         for move in link.moves:
-            move.lanes = [lane + (lane >= place) for lane in move.lanes]
+            move.lanes = [lane + 1 if lane >= place else lane for lane in move.lanes]
 
 
 def _exit(scenario: Scenario, index: int, out: str, feeder: Link) -> Link:

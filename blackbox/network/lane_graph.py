@@ -67,14 +67,10 @@ class LaneGraph:
         """How long a run may go on after its period: for a jam to clear, and to drive the longest street."""
         inner = [link for link in self.links if link.kind == "inner"]
         times_s = {(link.junction, link.heading): link.length_m / link.speed_mps for link in inner}
-        both_ways_s = (
-            sum(
-                times_s.get((junction, way), 0)
-                for junction, ways in zip(route.junctions, route.approaches)
-                for way in ways
-            )
-            for route in self.streets
-        )
+        both_ways_s = []
+        for route in self.streets:
+            stops = zip(route.junctions, route.approaches)
+            both_ways_s.append(sum(times_s.get((junction, way), 0) for junction, ways in stops for way in ways))
         return self.clearing_s + round(max(both_ways_s) / 2)
 
     @cached_property

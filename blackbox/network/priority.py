@@ -31,6 +31,5 @@ def give_way_by_priority(junction: Junction, moves: list[Move]) -> None:
         path, ahead = junction.path(move.link.heading, move.turn), {move.targets[lane] for lane in move.lanes}
         for other in (other for other in ranked[:place] if other.link is not move.link):
             crossing = paths_cross(path, junction.path(other.link.heading, other.turn))
-            move.foes += [
-                (other, i) for i in other.lanes if crossing or (other.to is move.to and other.targets[i] in ahead)
-            ]
+            merging = [lane for lane in other.lanes if other.to is move.to and other.targets[lane] in ahead]
+            move.foes += [(other, lane) for lane in (other.lanes if crossing else merging)]

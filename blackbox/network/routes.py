@@ -42,9 +42,8 @@ def route_through(scenario: Scenario, links: list[Link], ids: list[str]) -> Rout
         raise InputError(f"{scenario.name}: a route takes two or more of {named(index)}, each once; not {named(ids)}")
     hops = []
     for first, second in pairwise(ids):
-        roads = [
-            (end[1], other[1]) for end, other in joined.items() if (end[0], other[0]) == (index[first], index[second])
-        ]
+        pair = index[first], index[second]
+        roads = [(end[1], other[1]) for end, other in joined.items() if (end[0], other[0]) == pair]
         if not roads:
             raise InputError(
                 f"{scenario.name}: no link joins {first} and {second}; list the junctions between them too"
@@ -66,7 +65,7 @@ def _across(scenario: Scenario, index: int, heading: str) -> str:
     node = scenario.nodes[index]
     through = [node.path(h, turn) for h, turn, _ in node.movements() if turn == "T"]
     pairs = [node.arterial, *((arriving, opposite(leaving)) for arriving, leaving in through)]
-    return next((pair[pair[0] == heading] for pair in pairs if heading in pair), opposite(heading))
+    return next((b if a == heading else a for a, b in pairs if heading in (a, b)), opposite(heading))
 
 
 def _routes(scenario: Scenario, links: list[Link], chains: list[list[Stop]]) -> list[Route]:

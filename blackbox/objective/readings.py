@@ -72,10 +72,8 @@ def tally(scenario: Scenario, n_classes: int, journeys: Journeys, request: Reque
         owed, place = owed_to(graph, journeys)
         measured[Quantity.VEHICLES] = measured[Quantity.VEHICLES] * (owed == np.arange(len(owed)))
         measured[Quantity.QUEUE] = queues_for(graph, journeys, owed)
-    cell, by_cell = (
-        place * n_classes + journeys.kind if request.by_class else place,
-        values.reshape(-1, values.shape[2]),
-    )
+    cell = place * n_classes + journeys.kind if request.by_class else place
+    by_cell = values.reshape(-1, values.shape[2])
     for index, quantity in enumerate(request.quantities):
         if quantity == Quantity.QUEUE:
             np.maximum.at(by_cell[:, index], cell, measured[quantity])

@@ -160,11 +160,8 @@ class Controller(Record):
     @property
     def is_actuated(self) -> bool:
         """Whether it is simulated so."""
-        return (
-            self.control != "pretimed"
-            and self.actuation != "off"
-            and any(phase.has_actuation for phase in self.phases.values())
-        )
+        is_switched_on = self.control != "pretimed" and self.actuation != "off"
+        return is_switched_on and any(phase.has_actuation for phase in self.phases.values())
 
     def recalls(self, number: int) -> bool:
         """Whether a phase is served without a call."""
@@ -233,16 +230,13 @@ class Controller(Record):
         listed = [number for rings in self.sequence for ring in rings for number in ring]
         if sorted(listed) != sorted(self.phases) or not all(rings and all(rings) for rings in self.sequence):
             raise ValueError(f"the sequence must list each of the phases {sorted(self.phases)} once")
-        faults = [
-            f"reference phase {number} is not one of the phases, or is optional; name another"
-            for number in self.references
-            if number not in self.phases or self.phases[number].optional
-        ]
-        faults += [
-            f"coordinated phase {number} is not one of the phases; name another"
-            for number in self.coordinated_phases
-            if number not in self.phases
-        ]
+        faults = []
+        for number in self.references:
+            if number not in self.phases or self.phases[number].optional:
+                faults.append(f"reference phase {number} is not one of the phases, or is optional; name another")
+        for number in self.coordinated_phases:
+            if number not in self.phases:
+                faults.append(f"coordinated phase {number} is not one of the phases; name another")
         if any(number not in self.phases for pair in self.apart for number in pair):
             raise ValueError(f"apart names a phase that is not one of {sorted(self.phases)}; name another")
         if self.apart and (self.is_actuated or not self.locked):

@@ -166,11 +166,11 @@ def straight_chains(
             used |= {end, other}
             end = other[0], across(*other)
             chain.append((*other, end[1]))
-        found += [chain] * (len(chain) > 1)
-    return found
+        found.append(chain)
+    return [chain for chain in found if len(chain) > 1]
 
 
 def named(ids: Collection[str]) -> str:
     """A list of ids that stays readable in a message."""
-    listed = list(ids)
-    return ", ".join(listed[:MOST_NAMED]) + f" and {len(listed) - MOST_NAMED} more" * (len(listed) > MOST_NAMED)
+    first = ", ".join(list(ids)[:MOST_NAMED])
+    return f"{first} and {len(ids) - MOST_NAMED} more" if len(ids) > MOST_NAMED else first

@@ -103,25 +103,17 @@ class Approach(Record):
     @model_validator(mode="after")
     def _check(self) -> Self:
         served = {turn for lane in self.lanes for turn in lane.turns}
-        faults = [
-            f"no lane serves movement {turn}; add it to a lane's turns"
-            for turn, movement in self.movements.items()
-            if movement.volume_vph and turn not in served
-        ]
-        faults += [
-            f"a lane serves {turn}, whose volume is missing; add it under movements"
-            for turn in sorted(served - set(self.movements))
-        ]
-        faults += [
-            f"unknown vehicle type {name!r}; use {', '.join(VEHICLE_TYPES)}"
-            for name in self.vehicles
-            if name not in VEHICLE_TYPES
-        ]
-        faults += [
-            f"movement {turn} cannot go on red; only right turns can"
-            for turn, movement in self.movements.items()
-            if movement.on_red == "turn" and not is_right(turn)
-        ]
+        faults = []
+        for turn, movement in self.movements.items():
+            if movement.volume_vph and turn not in served:
+                faults.append(f"no lane serves movement {turn}; add it to a lane's turns")
+            if movement.on_red == "turn" and not is_right(turn):
+                faults.append(f"movement {turn} cannot go on red; only right turns can")
+        for turn in sorted(served - set(self.movements)):
+            faults.append(f"a lane serves {turn}, whose volume is missing; add it under movements")
+        for name in self.vehicles:
+            if name not in VEHICLE_TYPES:
+                faults.append(f"unknown vehicle type {name!r}; use {', '.join(VEHICLE_TYPES)}")
         if not sum(self.vehicles.values()):
             faults.append("the vehicle shares add up to zero; give at least one a positive share")
         if all(lane.bay_m for lane in self.lanes):
@@ -166,5 +158,5 @@ class Junction(Record):
         """The headings on which a movement arrives and leaves."""
         stated = self.approaches[heading].movements[turn].to
         if stated is None and turn == "T" and heading in self.arterial:
-            stated = opposite(self.arterial[heading == self.forward])
+            stated = opposite(self.arterial[1 if heading == self.forward else 0])
         return heading, stated or turned(heading, TURNS[turn])

@@ -29,9 +29,8 @@ def permitted_lefts(signal: Junction, controller: Controller) -> list[PermittedL
             phases, ahead = through.protected + through.permitted, signal.path(other, "T")
             meets = other != heading and (paths_cross(path, ahead) or path[1] == ahead[1])
             if meets and any(_share_a_barrier(controller, p, o) for p in left.permitted for o in phases):
-                found.append(
-                    PermittedLeft(signal.id, heading + turn, left.protected, left.permitted, other + "T", phases)
-                )
+                name, opposing = heading + turn, other + "T"
+                found.append(PermittedLeft(signal.id, name, left.protected, left.permitted, opposing, phases))
     return found
 
 

@@ -52,9 +52,8 @@ def _switched(scenario: Scenario, off: Choice, usual: Choice) -> Scenario:
         controllers = []
         for controller in part.controllers:
             if is_equipped(controller):
-                controller = with_defaults(
-                    controller, [signal for signal in signals if signal.id in controller.signal_ids]
-                )
+                its_signals = [signal for signal in signals if signal.id in controller.signal_ids]
+                controller = with_defaults(controller, its_signals)
             controllers.append(without_settings(controller) if off(controller) else controller)
         return {"signals": signals, "controllers": controllers}
 
@@ -62,7 +61,7 @@ def _switched(scenario: Scenario, off: Choice, usual: Choice) -> Scenario:
     if not any(off(c) or is_equipped(c) for c in (*scenario.controllers, *(outer.controllers if outer else ()))):
         return scenario
     equipped = [c.id for c in scenario.controllers if is_equipped(c)]
-    notes = (*scenario.notes, *[usual_settings_note(equipped)] * bool(equipped))
+    notes = (*scenario.notes, usual_settings_note(equipped)) if equipped else scenario.notes
     return scenario.replace(**changes(scenario), neighbours=outer and outer.replace(**changes(outer)), notes=notes)
 
 
@@ -75,9 +74,8 @@ def running_free(scenario: Scenario, plan: Plan) -> Scenario:
             number: phase.replace(split_s=timing.splits_s[number], max_green_s=None)
             for number, phase in recalled(controller, dict.fromkeys(controller.coordinated, "min")).items()
         }
-        controllers.append(
-            controller.replace(control="free", cycle_s=timing.cycle_s, sequence=timing.sequence, phases=phases)
-        )
+        free = controller.replace(control="free", cycle_s=timing.cycle_s, sequence=timing.sequence, phases=phases)
+        controllers.append(free)
     return actuated.replace(controllers=controllers)
 
 
@@ -97,9 +95,8 @@ def with_detectors(signal: Junction) -> Junction:
         for lane in approach.lanes:
             movements = [approach.movements[turn] for turn in lane.turns]
             phases = sorted({number for movement in movements for number in movement.protected or movement.permitted})
-            lanes.append(
-                lane if lane.detectors or not phases else lane.replace(detectors=[Detector(phases=tuple(phases))])
-            )
+            needs_one = phases and not lane.detectors
+            lanes.append(lane.replace(detectors=[Detector(phases=tuple(phases))]) if needs_one else lane)
         return approach.replace(lanes=lanes)
 
     return signal.replace(approaches={heading: equipped(approach) for heading, approach in signal.approaches.items()})
@@ -123,8 +120,7 @@ def with_defaults(controller: Controller, signals: Sequence[Junction]) -> Contro
         for number, phase in controller.phases.items()
     }
     control = "free" if controller.control == "free" else "actuated"
-    new = controller.replace(
-        control=control, actuation="usual", phases=phases, coordinated_phases=controller.coordinated_phases or main
-    )
+    coordinated = controller.coordinated_phases or main
+    new = controller.replace(control=control, actuation="usual", phases=phases, coordinated_phases=coordinated)
     new = new.replace(phases=recalled(new, dict.fromkeys(new.coordinated if control == "free" else (), "min")))
     return new.replace(phases=recalled(new, dict.fromkeys(uncalled_phases(new, signals), "max")))

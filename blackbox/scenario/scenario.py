@@ -157,18 +157,11 @@ class Scenario(Record):
         """The controllers next to this one that were not selected, and that keep a cycle."""
         if self.neighbours is None or controller.control == "free":
             return []
-        linked = {
-            id_
-            for link in self.neighbours.links
-            if set(link.between) & set(controller.signal_ids)
-            for id_ in link.between
-        }
+        touching = [link for link in self.neighbours.links if set(link.between) & set(controller.signal_ids)]
+        linked = {id_ for link in touching for id_ in link.between}
         selected = {chosen.id for chosen in self.controllers}
-        return [
-            other
-            for other in self.neighbours.controllers
-            if other.id not in selected and other.control != "free" and other.cycle_s and linked & set(other.signal_ids)
-        ]
+        beside = [other for other in self.neighbours.controllers if linked & set(other.signal_ids)]
+        return [other for other in beside if other.id not in selected and other.control != "free" and other.cycle_s]
 
     @property
     def simulated(self) -> "Scenario":
@@ -210,9 +203,8 @@ class Scenario(Record):
         wanted, known = {str(id_) for id_ in signal_ids}, [signal.id for signal in self.signals]
         if unknown := sorted(wanted - set(known)):
             raise InputError(f"{self.name}: cannot lock {', '.join(unknown)}; the signals are {named(known)}")
-        return self.replace(
-            controllers=[c.replace(locked=True) if wanted & set(c.signal_ids) else c for c in self.controllers]
-        )
+        controllers = [c.replace(locked=True) if wanted & set(c.signal_ids) else c for c in self.controllers]
+        return self.replace(controllers=controllers)
 
     def check(self, plan: Plan, source: str = "the plan") -> None:
         """Raise an InputError unless the plan is legal here."""

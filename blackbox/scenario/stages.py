@@ -46,10 +46,8 @@ class StageController(Controller):
     @property
     def has_red_clearance(self) -> bool:
         """Whether some yellow is followed by a phase that starts no green."""
-        return any(
-            "y" in state and "y" not in following and not starts_green(state, following)
-            for state, following in zip(self.states, self.states[1:] + self.states[:1])
-        )
+        steps = zip(self.states, self.states[1:] + self.states[:1])
+        return any("y" in old and "y" not in new and not starts_green(old, new) for old, new in steps)
 
     @property
     def states(self) -> list[str]:

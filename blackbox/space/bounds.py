@@ -188,6 +188,5 @@ class Bounds:
         position = np.where(self.keeps_order, self._position, plans.position)
         split = self.safe_splits(plans.split)
         start = (rings.offsets(plans) - rings.reference_time(split, position)) % rings.cycle(split)
-        return replace(
-            plans, start=np.where(plans.start == FOLLOWS_ON, FOLLOWS_ON, start), split=split, position=position
-        )
+        start = np.where(plans.start == FOLLOWS_ON, FOLLOWS_ON, start)
+        return replace(plans, start=start, split=split, position=position)

@@ -42,11 +42,8 @@ def zones_of(scenario: Scenario, rings: Rings, plan: PlanBatch) -> list[Zone]:
 
 def partners_of(scenario: Scenario, controller: Controller, cycle_s: float) -> list[str]:
     """The controllers that were not selected, and that are coordinated with one on this cycle."""
-    return [
-        other.id
-        for other in scenario.timed_neighbours(controller)
-        if other.cycle_s in (cycle_s, cycle_s / 2, 2 * cycle_s)
-    ]
+    in_step = cycle_s, cycle_s / 2, 2 * cycle_s
+    return [other.id for other in scenario.timed_neighbours(controller) if other.cycle_s in in_step]
 
 
 class Cycles:
@@ -59,9 +56,8 @@ class Cycles:
         for index, (members, leader) in enumerate(self.zones):
             self.beats[members], self.zone_of[members] = self.own[leader] // self.own[members], index
         # By controller, the signals outside the scenario that share its cycle. Its zone keeps that cycle.
-        self.partners = {
-            j: ids for j, c in enumerate(self._controllers) if (ids := partners_of(scenario, c, self.own[j] / 10))
-        }
+        partners = [partners_of(scenario, c, cycle / 10) for c, cycle in zip(self._controllers, self.own)]
+        self.partners = {j: ids for j, ids in enumerate(partners) if ids}
         # For each controller: its cycle at each step of its zone, and the steps at which it may halve that.
         self.whole: list[Ints] = [np.array([cycle]) for cycle in self.own]
         self._halves: dict[int, Bools] = {}

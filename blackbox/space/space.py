@@ -174,18 +174,16 @@ class Space:
     def _lay_row(self) -> None:
         rings, row = self.rings, self._row
         cases = [self.cycles.cases(j) for j in range(len(self.beats))]
-        self._table = np.array(
-            [np.resize(cycles, max(map(len, cases))) for cycles in cases]
-        ).T  # cycles [case, controller]
+        n_cases = max(map(len, cases))
+        self._table = np.array([np.resize(cycles, n_cases) for cycles in cases]).T  # cycles [case, controller]
         floors, is_open = self._with_margins(self._table), self._open_controllers()
         self.splittable = is_open & ("splits" in self.vary)
         self.splittable[rings.controller[self.floor == 0]] = False  # the user's own skips stay as they are
         self._offsets = Offsets(rings, self.cycles, self.seed, row, "offsets" in self.vary)
         self.movable = self._offsets.movable
         self._swaps = Swaps(self.scenario, rings, self.bounds, self.seed.position[0, 0])
-        self._splits = [
-            Splits(rings, j, cycles, floors[: len(cycles)], self._skips.skippable) for j, cycles in enumerate(cases)
-        ]
+        skippable = self._skips.skippable
+        self._splits = [Splits(rings, j, cycles, floors[: len(cycles)], skippable) for j, cycles in enumerate(cases)]
         self._reaches = {j: self.bounds.reach(j, floors) for j in self.bounds.tied}
         self._spare_times = self._lay_spare_times(floors)
         for j, splits in enumerate(self._splits):
@@ -198,9 +196,8 @@ class Space:
                         self._swaps.add(row, j, ring)
 
     def _lay_spare_times(self, floors: Ints) -> dict[int, SpareTime]:
-        gapping = [
-            j for j, c in enumerate(self.rings.controllers) if c.is_actuated and self.beats[j] and self.splittable[j]
-        ]
+        actuated = [j for j, controller in enumerate(self.rings.controllers) if controller.is_actuated]
+        gapping = [j for j in actuated if self.beats[j] and self.splittable[j]]
         if not gapping:
             return {}
         longest = np.maximum(longest_splits(self.rings, self.seed, self._table, self._loads), floors)

@@ -96,13 +96,11 @@ class Splits:
                 yield ring, self._ring_cuts[ring[0]], extra + self._slack[ring[0]][case]
 
     def encode(self, split: Ints, case: Ints, rows: Ints) -> None:
-        self._cuts.locate(
-            rows, [split[..., b[0]].sum(axis=-1) - least[case] for b, least in zip(self._barriers, self._least)]
-        )
+        lengths = [split[..., barrier[0]].sum(axis=-1) for barrier in self._barriers]
+        self._cuts.locate(rows, [length - least[case] for length, least in zip(lengths, self._least)])
         for ring in (ring for barrier in self._barriers for ring in barrier):
-            self._ring_cuts[ring[0]].locate(
-                rows, [split[..., phase] - self._low[phase][case] for phase in self._open(ring)]
-            )
+            above_least = [split[..., phase] - self._low[phase][case] for phase in self._open(ring)]
+            self._ring_cuts[ring[0]].locate(rows, above_least)
 
 
 class Skips:

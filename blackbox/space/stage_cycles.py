@@ -56,9 +56,8 @@ class StageCycles(Cycles):
         for j, whole in enumerate(self.whole):
             if self.beats[j] and len(whole) > 1:
                 departs = heads[:, self._columns[j]] - self._zero if j in self._columns else 0
-                case[:, j] = np.clip(
-                    self.steps[heads[:, self._common]] // 10 + departs - whole[0] // 10, 0, len(whole) - 1
-                )
+                cycle_s = self.steps[heads[:, self._common]] // 10 + departs
+                case[:, j] = np.clip(cycle_s - whole[0] // 10, 0, len(whole) - 1)
             elif j in self._columns and not self.beats[j]:
                 case[:, j] = heads[:, self._columns[j]]
         return case, case

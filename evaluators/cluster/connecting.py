@@ -50,9 +50,8 @@ def _local_cluster(workers: int | None) -> Iterator[LocalCluster]:
     with ExitStack() as stack:
         try:
             with _children_deaf_to_ctrl_c():
-                cluster = stack.enter_context(
-                    LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet, **keyed)
-                )
+                cluster = LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet, **keyed)
+                stack.enter_context(cluster)
         except RuntimeError as error:
             raise OffsetlabError(
                 f"the dask workers could not be started ({error.__cause__ or error}); check the memory, and the folder "

@@ -30,9 +30,8 @@ def forecast(simulator: Simulator, signals: Schedule, traffic: Sequence[Traffic]
         metres[start.vehicles["leg"]] = -start.vehicles["x"]
         driving_s = metres / graph.column("speed_mps")[trips.link]
         # An approach may have several links, and its own queue must not hold up the forecast.
-        begins = (np.diff(graph.column("line")[trips.link], prepend=NO_LINE) != 0) | (
-            np.diff(trips.vehicle, prepend=-1) != 0
-        )
+        is_new_line = np.diff(graph.column("line")[trips.link], prepend=NO_LINE) != 0
+        begins = is_new_line | (np.diff(trips.vehicle, prepend=-1) != 0)
         first, driven_s = np.flatnonzero(begins)[np.cumsum(begins) - 1], np.cumsum(driving_s)
         at_line_s = np.minimum(since_s + driving_s, (since_s + driving_s)[first] + (driven_s - driven_s[first]))
         legs = np.flatnonzero((trips.move >= 0) & (at_line_s < until_s))

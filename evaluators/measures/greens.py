@@ -29,12 +29,11 @@ class Shown(NamedTuple):
 
 def service_rows(engine: Engine, until_s: int) -> int:
     """Each actuated phase has one a cycle, and no cycle is shorter than its shortest split."""
-    return sum(
-        len(c.phases)
-        * int((until_s + MAX_CYCLE_S) / min(p.least_green_s + p.clearance_s for p in c.phases.values()) + 2)
-        for c in engine.scenario.controllers
-        if c.is_actuated
-    )
+    rows = 0
+    for controller in (controller for controller in engine.scenario.controllers if controller.is_actuated):
+        shortest_s = min(phase.least_green_s + phase.clearance_s for phase in controller.phases.values())
+        rows += len(controller.phases) * int((until_s + MAX_CYCLE_S) / shortest_s + 2)
+    return rows
 
 
 def signals_shown(engine: Engine, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:

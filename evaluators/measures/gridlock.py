@@ -22,6 +22,5 @@ def gridlocked(graph: LaneGraph, trips: Trips, seen: Table, end_s: int) -> set[i
     import networkx as nx
 
     waits = nx.DiGraph(zip(trips.link[legs].tolist(), trips.link[legs + 1].tolist()))
-    return {
-        graph.links[link].junction for ring in nx.strongly_connected_components(waits) if len(ring) > 1 for link in ring
-    }
+    rings = (ring for ring in nx.strongly_connected_components(waits) if len(ring) > 1)
+    return {graph.links[link].junction for ring in rings for link in ring}

@@ -1,5 +1,6 @@
 """What an engineer reads about one plan: delay, stops, queues and arrivals on green."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -94,9 +95,8 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     time_cost, fuel_cost = simulator.objective.parts(readings)[0].mean(axis=0).sum(axis=(0, 1))
     phases, vehicles = phase_measures(simulator, plan, np.concatenate(services), end_s), max(sums.vehicles.mean(), 1e-9)
     by_move = _movements(simulator, plan, sums, phases)
-    listed = sorted(
-        (i for i, move in enumerate(graph.moves) if move.link.owed == "own"), key=lambda i: graph.moves[i].link.junction
-    )
+    listed = [index for index, move in enumerate(graph.moves) if move.link.owed == "own"]
+    listed.sort(key=lambda index: graph.moves[index].link.junction)
     courses = graph.streets[0].courses
     bands = green_bands(scenario, courses, plan, int(3 * cycle_s))
     measures = Measures(
@@ -165,18 +165,13 @@ def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dic
     if (j := move.link.controller) == UNSIGNALIZED:
         return Greens(NOMINAL_CYCLE_S, NOMINAL_CYCLE_S, 0, 1)
     if move.windows:
-        stages = [
-            (phases[simulator.rings.index[j, window.stage]], window.tenths, window.letter) for window in move.windows
-        ]
-        major_s, minor_s = (
-            sum((span[1] - span[0]) / 10 if span else phase.green_s for phase, span, shown in stages if shown == letter)
-            for letter in "Gg"
-        )
-        return Greens(cycles_s[j], major_s, minor_s, 1)
+        shown_s: dict[str, float] = defaultdict(float)  # by SUMO's letter
+        for stage, span, letter in move.windows:
+            shown_s[letter] += (span[1] - span[0]) / 10 if span else phases[simulator.rings.index[j, stage]].green_s
+        return Greens(cycles_s[j], shown_s["G"], shown_s["g"], 1)
     measured = {number: phases[simulator.rings.index[j, number]] for number in move.protected + move.permitted}
-    protected_s, permitted_s = (
-        sum(measured[n].green_s for n in numbers) for numbers in (move.protected, move.permitted)
-    )
+    protected_s = sum(measured[number].green_s for number in move.protected)
+    permitted_s = sum(measured[number].green_s for number in move.permitted)
     served = max((1 - measured[number].skipped for number in move.protected + move.permitted), default=1)
     return Greens(cycles_s[j], protected_s, permitted_s, served)
 
@@ -196,10 +191,8 @@ def _sums(simulator: Simulator, run: Recording, green: Bools, cycle_s: float) ->
     at_line = is_counted & (trips.move >= 0) & (owed == np.arange(len(owed)))
     on_green = np.bincount(place[at_line], green[place[at_line], at_line_s[at_line]], len(served))
 
-    queues_m, in_queue = (
-        np.zeros((len(served), max(int(period.duration_s // cycle_s), 1))),
-        queues_for(graph, journeys, owed),
-    )
+    queues_m = np.zeros((len(served), max(int(period.duration_s // cycle_s), 1)))
+    in_queue = queues_for(graph, journeys, owed)
     cycle = np.clip((seen["left_s"][owed] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
     np.maximum.at(queues_m, (place[in_queue > 0], cycle[in_queue > 0]), in_queue[in_queue > 0])
     return _Sums(is_charged.sum(), (is_charged & is_unfinished).sum(), served, lost_s, stops, on_green, queues_m)

@@ -110,14 +110,12 @@ class Engine:
         order = alike_together(self.rings, schedule, WIDTH)
         sample[-WIDTH:], plan = 0, order[plan]
         totals = np.zeros((n_plans * len(traffic), self.tables.n_accounts, 2))
-        groups = iter(range(0, len(totals), WIDTH))
+        groups, from_s, to_s = iter(range(0, len(totals), WIDTH)), int(traffic[0].time_s), int(until_s or self.end_s)
 
         def work() -> None:
             for first in groups:
                 part = slice(first, first + WIDTH)
-                jobs = Jobs(
-                    plan[part], sample[part], totals[part], int(traffic[0].time_s), int(until_s or self.end_s), True
-                )
+                jobs = Jobs(plan[part], sample[part], totals[part], from_s, to_s, True)
                 self._run(traffic, load, schedule, jobs, watch)
 
         helpers = min(self.threads, -(-len(totals) // WIDTH)) - 1

@@ -44,9 +44,8 @@ def journeys_of(engine: Engine, traffic: Traffic, seen: Table) -> Journeys:
         Quantity.VEHICLES: has_come,
     }
     is_charged = (traffic.legs["tag"] & layout.CHARGED) != 0
-    return Journeys(
-        trips.link, trips.move, kind, {name: np.where(is_charged, of_leg, 0.0) for name, of_leg in measured.items()}
-    )
+    charged = {name: np.where(is_charged, of_leg, 0.0) for name, of_leg in measured.items()}
+    return Journeys(trips.link, trips.move, kind, charged)
 
 
 def _reaches_m(graph: LaneGraph, trips: Trips, queue_m: Floats, entered_s: Ints) -> Floats:

@@ -68,9 +68,8 @@ class _Lines:
     def __init__(self, scenario: SumoScenario) -> None:
         self._simulator, graph = Simulator(scenario, 1), lane_graph(scenario)
         self._lines, self.of_edge = np.unique(graph.column("line")[: len(scenario.edges)], return_inverse=True)
-        self._near = (graph.column("before_line_m")[: len(scenario.edges)] < NEAR_M) & [
-            not e.in_roundabout for e in scenario.edges
-        ]
+        self._near = graph.column("before_line_m")[: len(scenario.edges)] < NEAR_M
+        self._near &= [not edge.in_roundabout for edge in scenario.edges]
         index = {edge.id: place for place, edge in enumerate(scenario.edges)}
         self._edge_of_link = np.array([index[link.heading] for link in graph.links])
         self._headways_s = np.concatenate([link.headways_s for link in graph.links])
@@ -115,11 +114,8 @@ def _fit(scenario: SumoScenario) -> SumoScenario:
     try:
         run = _in_sumo(scenario)
         spreads = plain_s.sum() > SPREADING * run.delay_s * len(scenario.fleet.route)
-        moved = (
-            rerouted(scenario, [(trip.vehicle_type, trip.edges) for trip in run.trips if trip.edges])
-            if spreads
-            else scenario
-        )
+        taken = [(trip.vehicle_type, trip.edges) for trip in run.trips if trip.edges]
+        moved = rerouted(scenario, taken) if spreads else scenario
     except OffsetlabError as error:
         log.warning("The simulation could not be fitted: %s.", str(error).rstrip("."))
         return scenario

@@ -23,9 +23,8 @@ def obstacle(network: Network, index: int, controller: Controller, timing: Timin
         return "its rings cross a barrier with unequal clearances"
     if len({phase.force_off for phase in phases.values()}) > 1:
         return "it mixes fixed and floating force-offs"
-    if places[4] != places[8] and not all(
-        phases[places[p]].dual_entry or controller.recalls(places[p]) for p in (4, 8)
-    ):
+    both_come_on = all(phases[places[place]].dual_entry or controller.recalls(places[place]) for place in (4, 8))
+    if places[4] != places[8] and not both_come_on:
         return "it lacks dual entry"
     movements = [connection.road.turns[connection.turn][0] for connection in connections]
     if any(len(movement.protected) > 1 or len(movement.permitted) > 1 for movement in movements):

@@ -92,9 +92,8 @@ class Network:
                 pairs = [(lane, lane) for lane in range(after.extra)]
                 for lane in after.lanes:
                     source = before.number(min(before.lanes, key=lambda other: abs(other - lane)))
-                    pairs.append(
-                        (source - (before.extra > after.extra and lane > before.lanes[-1]), after.number(lane))
-                    )
+                    from_dropped = before.extra > after.extra and lane > before.lanes[-1]
+                    pairs.append((source - 1 if from_dropped else source, after.number(lane)))
                 for source, target in pairs:
                     add(connections, "connection", from_=before.id, to=after.id, fromLane=source, toLane=target)
         return connections
@@ -119,10 +118,8 @@ class Network:
             line, names = Line.of(arc, self._centres[arc.origin], centre), [signal_name(arc.origin), node_id]
         else:
             leg = road.heading if road.is_exit else opposite(road.heading)
-            points, names = (
-                [centre + share * size * unit(leg) for share in (0, 0.5, 1)],
-                [node_id, f"{road.edges[0].id}.end"],
-            )
+            points = [centre + share * size * unit(leg) for share in (0, 0.5, 1)]
+            names = [node_id, f"{road.edges[0].id}.end"]
             add(nodes, "node", id=names[1], x=points[2].real, y=points[2].imag)
             line, names = (Line(*points), names) if road.is_exit else (Line(*points[::-1]), names[::-1])
         approach = opposite(road.heading) if road.is_exit else road.heading

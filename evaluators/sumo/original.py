@@ -46,9 +46,8 @@ class Original:
     def add_plans(self, plans: Mapping[str, Plan], actuated: bool = False) -> list[Program]:
         """With `actuated`, each program that is not locked is so within its own bounds."""
         scenario, programs = self.scenario, []
-        kinds = {
-            c.id: "actuated" if c.is_actuated or (actuated and not c.locked) else "fixed" for c in scenario.controllers
-        }
+        adapting = {c.id for c in scenario.controllers if c.is_actuated or (actuated and not c.locked)}
+        kinds = {c.id: "actuated" if c.id in adapting else "fixed" for c in scenario.controllers}
         for name, plan in plans.items():
             programs.append(Program(name, actuated, f"{name}-actuated" if actuated else name, kinds))
             if actuated:

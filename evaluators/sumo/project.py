@@ -58,9 +58,8 @@ class Project:
     def edges(self) -> dict[str, tuple[int, float]]:
         """By id, each edge's link, and the metres from its start to the end of that link."""
         roads = enumerate(roads_of_links(self.network, self._links))
-        return {
-            edge.id: (link, self.network.length_m[edge.id] + edge.to_m) for link, road in roads for edge in road.edges
-        }
+        lengths_m = self.network.length_m
+        return {edge.id: (link, lengths_m[edge.id] + edge.to_m) for link, road in roads for edge in road.edges}
 
     def add_plans(self, plans: Mapping[str, Plan], actuated: bool = False) -> list[Program]:
         """They must differ in their timing alone, so a signal has the same controller under all of them.
@@ -113,14 +112,10 @@ class Project:
                 timing = plan.timings[controller.id][0]
                 root.extend(make_nema(logic, connections, controller, timing, lanes[index], modes[j] == FREE))
             elif kinds[signal.id] == "reference":
-                heads = [
-                    (connection.road.heading, connection.turn, letters(connection, connections))
-                    for connection in connections
-                ]
+                heads = [(way.road.heading, way.turn, letters(way, connections)) for way in connections]
                 wiring["heads"][signal_name(index)] = index, heads
-                for (road, number), lane in {
-                    (c.road, c.lane): lane for c, lane in zip(connections, lanes[index])
-                }.items():
+                distinct = {(way.road, way.lane): lane for way, lane in zip(connections, lanes[index])}
+                for (road, number), lane in distinct.items():
                     for detector in lane.detectors:
                         for job, ids in add_loops(root, self.network, road, number, detector).items():
                             for phase in detector.phases if ids else ():

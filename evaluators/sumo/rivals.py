@@ -9,8 +9,7 @@ from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.formats.sumo.writer import programs_of
 from evaluators.sumo.original import Original
-
-MIN_GREENS_S = (4, 10)
+from evaluators.sumo.tools import MIN_GREENS_S, programs_in
 
 
 def add_script_plans(original: Original) -> list[str]:
@@ -19,31 +18,20 @@ def add_script_plans(original: Original) -> list[str]:
     _write_inputs(original)
     given = "-n", "tools.net.xml", "-r", "tools.rou.xml"
     splits: list[list[Element]] = [[]]
-    for unified, min_green_s in product((False, True), MIN_GREENS_S):
-        options = "-b", scenario.origin_s, "-g", min_green_s, "-p", "tools", *["--unified-cycle"] * unified
+    for cycle, min_green_s in product([(), ("--unified-cycle",)], MIN_GREENS_S):
+        options = "-b", scenario.origin_s, "-g", min_green_s, "-p", "tools", *cycle
         run("tlsCycleAdaptation.py", folder, *given, *options, "-o", "splits.xml")
-        splits.append(list(ElementTree.parse(folder / "splits.xml").iter("tlLogic")))
+        splits.append(list(programs_in(folder / "splits.xml").values()))
         for phase in (phase for logic in splits[-1] for phase in logic.iter("phase")):
             phase.set("duration", str(max(float(phase.attrib["duration"]), 1)))  # SUMO refuses the script's zeros
     running = {logic.get("id"): logic for logic in programs_of(scenario, scenario.own_plan)}
     for logics in splits:
         root = Element("additional")
         root.extend((running | {logic.get("id"): logic for logic in logics if logic.get("id") in running}).values())
-        names += [f"tools{len(names)}"] * bool(logics)
-        original.add_programs(names[-1] if logics else "tools", root)
-        run(
-            "tlsCoordinator.py",
-            folder,
-            *given,
-            "-a",
-            f"{names[-1] if logics else 'tools'}.add.xml",
-            "-o",
-            "offsets.xml",
-        )
-        offsets = {
-            logic.get("id"): logic.attrib["offset"]
-            for logic in ElementTree.parse(folder / "offsets.xml").iter("tlLogic")
-        }
+        original.add_programs(name := f"tools{len(names)}" if logics else "tools", root)
+        names += [name] if logics else []
+        run("tlsCoordinator.py", folder, *given, "-a", f"{name}.add.xml", "-o", "offsets.xml")
+        offsets = {id_: logic.attrib["offset"] for id_, logic in programs_in(folder / "offsets.xml").items()}
         for logic in root:
             logic.set("offset", offsets.get(logic.get("id"), logic.get("offset", "0")))
         names.append(f"tools{len(names)}")

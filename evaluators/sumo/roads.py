@@ -56,10 +56,10 @@ class Road:
         drops = self.fed_lanes > len(begins_m) - len(bays_m)
         drop_m = min(max([MERGED_M, *bays_m]), self.length_m / 2)
         cuts = [self.length_m]
-        for at_m in sorted({*bays_m, *[drop_m] * drops}, reverse=True):
+        for at_m in sorted({*bays_m, drop_m} if drops else set(bays_m), reverse=True):
             if cuts[-1] - at_m >= SHORTEST_EDGE_M:
                 cuts.append(at_m)
-        name, edges = f"{self.junction + 1}{self.heading}{'out' * self.is_exit}", []
+        name, edges = f"{self.junction + 1}{self.heading}{'out' if self.is_exit else ''}", []
         for place, (start, end) in enumerate(pairwise([*cuts, 0.0])):
             lanes = [lane for lane, at_m in enumerate(begins_m) if at_m > end]
             extra = max(self.fed_lanes - len(lanes), 0) if end >= drop_m or not place else 0
@@ -83,9 +83,8 @@ def roads_of(scenario: Scenario) -> list[Road]:
                 out = signal.path(heading, turn)[1]
                 beside = signal.approaches.get(out) or signal.approaches.get(opposite(out)) or road
                 leaving = Road(index, out, True, index, scenario.simulation.exit_length_m, beside.speed_mps, [])
-                to = approaches.get(scenario.graph.onward(index, out) or (-1, "")) or exits.setdefault(
-                    (index, out), leaving
-                )
+                onward = approaches.get(scenario.graph.onward(index, out) or (-1, ""))
+                to = onward or exits.setdefault((index, out), leaving)
                 road.turns[turn] = movement if index < len(scenario.signals) else movement.replace(on_red="free"), to
     roads = [*approaches.values(), *exits.values()]
     widths: dict[tuple[Road, bool], int] = {}

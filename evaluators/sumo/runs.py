@@ -67,12 +67,8 @@ def outputs(stem: str, detail: Detail | None) -> list[object]:
         options += ["--vehroute-output", f"{stem}.routes.xml"]
         options += [f"--vehroute-output.{option}" for option in ("last-route", "write-unfinished", "sorted")]
     if detail == "traces":
-        options += [
-            "--fcd-output",
-            f"{stem}.fcd.xml",
-            "--fcd-output.attributes=lane,pos,speed",
-            "--device.fcd.period=1",
-        ]
+        options += ["--fcd-output", f"{stem}.fcd.xml"]
+        options += ["--fcd-output.attributes=lane,pos,speed", "--device.fcd.period=1"]
     return options
 
 
@@ -83,9 +79,8 @@ def read_run(folder: Path, stem: str, uncharged: str | None = None) -> SumoRun:
     summary = {part.tag: part.attrib for part in _taken(folder / f"{stem}.statistics.xml", "teleports", "performance")}
     rows = [row.attrib for row in _taken(folder / f"{stem}.trips.xml", "tripinfo")]
     rows = [row for row in rows if not (uncharged and row["id"].startswith(uncharged))]
-    waiting_s, lost_s = (
-        sum(float(row[key]) for row in rows) / max(len(rows), 1) for key in ("departDelay", "timeLoss")
-    )
+    waiting_s = sum(float(row["departDelay"]) for row in rows) / max(len(rows), 1)
+    lost_s = sum(float(row["timeLoss"]) for row in rows) / max(len(rows), 1)
     unfinished = sum(float(row["arrival"]) < 0 for row in rows)
     removed = sum(row.get("vaporized", "") not in ("", "end") and float(row["arrival"]) >= 0 for row in rows)
     teleports, seconds = int(summary["teleports"]["total"]), float(summary["performance"]["clockDuration"])

@@ -50,12 +50,11 @@ def fixed_programs(network: Network, links: list[Link], plan: Plan, until_s: int
         if not connections:
             continue
         j = scenario.controller_index(scenario.signals[index])
-        states = np.array(
-            [np.array(list(letters(c, connections)))[lights[index, c.road.heading, c.turn]] for c in connections]
-        ).T
+        by_light = {way: np.array(list(letters(way, connections))) for way in connections}
+        states = np.transpose([by_light[way][lights[index, way.road.heading, way.turn]] for way in connections])
         states = states[: cycles[j]] if repeats else states
         changes = [0, *(np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1), len(states)]
-        offset_s = batch.start[0, 0, j] / 10 * repeats
+        offset_s = batch.start[0, 0, j] / 10 if repeats else 0.0
         programs[index] = add(root, "tlLogic", id=signal_name(index), type="static", programID=program, offset=offset_s)
         for start, end in pairwise(changes):
             add(programs[index], "phase", duration=(end - start) / 10, state="".join(states[start]))

@@ -95,9 +95,8 @@ class SumoSimulator(Simulation):
 
         def run(name: str, sample: Sample) -> SumoRun:
             assert self._files
-            return self._files.run(
-                name, sample, detail, max(until_s - time.monotonic(), 0) if until_s < math.inf else None
-            )
+            limit_s = max(until_s - time.monotonic(), 0) if until_s < math.inf else None
+            return self._files.run(name, sample, detail, limit_s)
 
         wanted = list(product(dict.fromkeys(program.name for program in programs), samples))
         found = dict(zip(wanted, self._side_by_side(run, wanted)))

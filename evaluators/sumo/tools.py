@@ -1,6 +1,7 @@
 """Plans by SUMO's own tools, tlsCycleAdaptation and tlsCoordinator, from the stage programs that they expect."""
 
 from itertools import product
+from pathlib import Path
 from statistics import mean
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -36,10 +37,7 @@ def add_tool_plans(project: Project, plan: Plan, sample: Sample) -> list[str]:
         for factor in SPEED_FACTORS:
             coordinating = ("-a", "splits.xml", "--speed-factor", factor, "-o", "offsets.xml")
             run("tlsCoordinator.py", project.folder, *given, *coordinating)
-            splits, offsets = (
-                {logic.get("id"): logic for logic in ElementTree.parse(project.folder / name).iter("tlLogic")}
-                for name in ("splits.xml", "offsets.xml")
-            )
+            splits, offsets = programs_in(project.folder / "splits.xml"), programs_in(project.folder / "offsets.xml")
             programs = Element("additional")
             for id_, logic in ({logic.get("id"): logic for logic in staged} | splits).items():
                 offset_s = offsets[id_].get("offset") if id_ in offsets else 0
@@ -48,6 +46,11 @@ def add_tool_plans(project: Project, plan: Plan, sample: Sample) -> list[str]:
             names.append(f"tools{len(names)}")
             project.add_programs(names[-1], programs)
     return names
+
+
+def programs_in(path: Path) -> dict[str | None, Element]:
+    """Those that a tool has written, by signal."""
+    return {logic.get("id"): logic for logic in ElementTree.parse(path).iter("tlLogic")}
 
 
 def _stage_programs(project: Project, plan: Plan, clearance_s: int) -> Element:

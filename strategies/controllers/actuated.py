@@ -22,10 +22,8 @@ def ways_to_run(like: Simulator, plan: Plan) -> list[Baseline]:
     """A plan under actuated control: coordinated, and free."""
     coordinated, free = with_control(like.scenario, "actuated"), running_free(like.scenario, plan)
     ways = [(coordinated, plan.replace(commanded=False)), (free, free.plan or plan)]
-    return [
-        (simulator := Simulator(scenario, like.threads, like.objective), simulator.rings.batch([timed]))
-        for scenario, timed in ways
-    ]
+    simulators = [Simulator(scenario, like.threads, like.objective) for scenario, _ in ways]
+    return [(simulator, simulator.rings.batch([timed])) for simulator, (_, timed) in zip(simulators, ways)]
 
 
 def cost_of(baseline: Baseline, arrivals: Sequence[Sample]) -> float:

@@ -72,7 +72,7 @@ class Belief:
                     elif in_trunk:
                         self._turn_share[row, place] = move.volume_vph / len(link.trunk)
                         self._turn_until[row, place] = -max(link.storage_m(other) for other in move.lanes)
-                self._turn_share[row, -1] = in_trunk * link.sink_share * link.inflow_vph / len(link.trunk)
+                self._turn_share[row, -1] = link.sink_share * link.inflow_vph / len(link.trunk) if in_trunk else 0
                 self._turn_until[row, -1] = -link.source_m
         self._is_exit = np.array([link.kind == "exit" for link in self._graph.links])[self._link]
 
@@ -88,11 +88,8 @@ class Belief:
         number, guesses = trips.vehicle[vehicles["leg"]], np.zeros(len(vehicles), dtype=_GUESS)
         for name in ("lane", "x", "v"):
             guesses[name] = vehicles[name]
-        guesses["kind"], guesses["move"], guesses["connected"] = (
-            trips.kind[number],
-            trips.move[vehicles["leg"]],
-            labels[number],
-        )
+        guesses["kind"], guesses["connected"] = trips.kind[number], labels[number]
+        guesses["move"] = trips.move[vehicles["leg"]]
         return guesses[~(guesses["connected"] & in_range(self._graph, guesses["lane"], guesses["x"], self._range_m))]
 
     def _fits(self, guessed: Guesses, seen: Guesses) -> NDArray[np.bool_]:
@@ -105,9 +102,8 @@ class Belief:
         return fits
 
     def _apart(self, leader: Guesses, follower: Guesses) -> NDArray[np.bool_]:
-        braking_m = np.maximum(follower["v"] ** 2 - leader["v"] ** 2, 0) / (
-            4 * self._simulator.scenario.drivers.deceleration_mps2
-        )
+        hardest_mps2 = 2 * self._simulator.scenario.drivers.deceleration_mps2
+        braking_m = np.maximum(follower["v"] ** 2 - leader["v"] ** 2, 0) / (2 * hardest_mps2)
         gap_m = leader["x"] - self._length_m[leader["kind"]] - follower["x"]
         return (leader["lane"] != follower["lane"]) | (gap_m > braking_m)
 
@@ -119,9 +115,8 @@ class Belief:
         standing = everyone["connected"] & (everyone["v"] < STOPPED_MPS) & ~self._is_exit[everyone["lane"]]
         counts = (np.maximum(rear_ahead - everyone["x"], 0) // spacing_m).astype(int) * standing
         added = np.repeat(everyone, counts)
-        added["x"] += np.repeat(spacing_m, counts) * (
-            np.arange(len(added)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
-        )
+        places_ahead = np.arange(len(added)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+        added["x"] += np.repeat(spacing_m, counts) * places_ahead
         weights = self._turn_weights(added)
         added["move"], added["connected"] = self._turn(pick(self._rng, weights), added["lane"]), False
         return added

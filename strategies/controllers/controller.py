@@ -119,9 +119,8 @@ class PlanningController:
         """Every plan carries a move for each controller, which is blamed for the cost at its own signals."""
         owner = self._space.rings.controller
         changes = self._moves.draw(self._rng, now_s, CANDIDATES) * informed[owner]
-        costs = self.costs(
-            np.concatenate([0 * changes[:1], changes]), now_s, HORIZON_CYCLES, slice(SIFTING_STATES)
-        ).mean(axis=1)
+        with_no_change = np.concatenate([0 * changes[:1], changes])
+        costs = self.costs(with_no_change, now_s, HORIZON_CYCLES, slice(SIFTING_STATES)).mean(axis=1)
         groups, most = [], int(np.clip(FINALISTS // informed.sum(), 2, 7))
         for j in np.flatnonzero(informed):
             at_signal = costs[:, self._of_signal == j].sum(axis=1)
@@ -162,6 +161,5 @@ class _Shifts(Serial):
         return (windows - timeline.window) * timeline.legal(windows, self._now_s)[:, None, space.rings.controller]
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        return self._controller.costs(
-            self.changes(plans), self._now_s, OFFSET_HORIZON_CYCLES, slice(SIFTING_STATES)
-        ).mean(axis=1)[:, None]
+        changes, states = self.changes(plans), slice(SIFTING_STATES)
+        return self._controller.costs(changes, self._now_s, OFFSET_HORIZON_CYCLES, states).mean(axis=1)[:, None]

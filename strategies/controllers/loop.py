@@ -59,9 +59,8 @@ def _optimized(search: Search, fixed: Plan) -> Plan:
 
     arrivals = samples(FIXED_PLAN_SEED, Stream.SEARCH, len(search.scorer.arrivals))
     space = Space(search.space.scenario, fixed, search.space.vary)
-    inner = Search(
-        space, search.scorer.evaluator, arrivals, search.budget.limits, Options(seed=FIXED_PLAN_SEED), report
-    )
+    options = Options(seed=FIXED_PLAN_SEED)
+    inner = Search(space, search.scorer.evaluator, arrivals, search.budget.limits, options, report)
     if earlier := search.state.get("first_search"):
         cost, vector = earlier["best"]
         best = Evaluation(search.evaluations, search.seconds, cost, np.array(vector, dtype=int))

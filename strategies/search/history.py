@@ -65,15 +65,12 @@ class History:
         so_far = np.minimum.accumulate([self._best_vector_cost if are_inside else self.best_cost, *costs])
         if not len(wanted := np.flatnonzero((costs < so_far[:-1]) | self._keeps_all)):
             return
-        for index, vector in zip(
-            wanted.tolist(), self.space.encode(plans[wanted]) if vectors is None else vectors[wanted]
-        ):
+        vectors = self.space.encode(plans[wanted]) if vectors is None else vectors[wanted]
+        for index, vector in zip(wanted.tolist(), vectors):
             plan = plans[index : index + 1]
             is_exact = are_inside or self.keys(self.space.decode([vector])) == self.keys(plan)
-            self.keep(
-                Evaluation(after + index + 1, self._clock(), float(costs[index]), vector, None if is_exact else plan),
-                plan,
-            )
+            outside = None if is_exact else plan
+            self.keep(Evaluation(after + index + 1, self._clock(), float(costs[index]), vector, outside), plan)
 
     def note(self, plans: PlanBatch, estimates: Floats, after: int) -> None:
         """Estimates can make no plan the best."""

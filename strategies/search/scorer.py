@@ -37,9 +37,8 @@ class Scorer:
         """The first place of each plan that has not been scored."""
         if len(self._known) > MAX_KNOWN:
             self._known.clear()
-        return np.sort(
-            list({key: place for place, key in reversed(list(enumerate(keys))) if key not in self._known}.values())
-        )
+        first_places = {key: place for place, key in reversed(list(enumerate(keys))) if key not in self._known}
+        return np.sort(list(first_places.values()))
 
     def filling(self, n_samples: int) -> int:
         """The fewest plans that keep every worker busy."""

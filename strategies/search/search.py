@@ -149,9 +149,8 @@ class Search:
 
     def progress(self) -> Progress:
         history = self.history
-        return Progress(
-            history.kept, self.evaluations, self.seconds, deepcopy(self.state), self.best_cost, history.best_plan
-        )
+        state = deepcopy(self.state)
+        return Progress(history.kept, self.evaluations, self.seconds, state, self.best_cost, history.best_plan)
 
     def restore(self, earlier: Progress) -> None:
         """Go on from stored work. A new random stream keeps solvers from proposing the same plans again."""

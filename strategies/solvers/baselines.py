@@ -35,11 +35,8 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     links, stated, controllers = lane_graph(scenario).links, given or scenario.plan, scenario.controllers
     timing_of = {c.id: _lasting(given.timings[c.id]) if given else c.timing for c in controllers}
     cycle_of = {c.id: timing.cycle_s if (timing := timing_of[c.id]) else c.cycle_s for c in controllers}
-    cycles = [
-        cycle
-        for c in controllers
-        if (cycle := cycle_of[c.id]) and (c.control != "free" or len(controllers) == 1 or given)
-    ]
+    timed = [controller for controller in controllers if controller.control != "free" or len(controllers) == 1 or given]
+    cycles = [cycle for controller in timed if (cycle := cycle_of[controller.id])]
     shared, zoned_s = shared_cycle_s(cycles), _largest_zone_s(scenario, cycle_of)
     shared = shared if scenario.is_corridor else zoned_s
     keeping = [c.id for c in controllers if c.locked or partners_of(scenario, c, cycle_of[c.id] or 0)]
@@ -58,16 +55,14 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
             apart.append(controller.id)
         if timing is None or timing.cycle_s != cycle:
             cycle = max(cycle, controller.min_cycle_s)
-            keeps_shares = timing and (shared or controller.hold_splits)
-            splits = (
-                stretched(controller, timing, cycle)
-                if timing and keeps_shares
-                else webster_splits(controller, loads, cycle)
-            )
-            joined += [controller.id] * bool(timing and shared)
-            timing = Timing(
-                cycle_s=cycle, offset_s=controller.offset_s % cycle, splits_s=splits, sequence=controller.sequence
-            )
+            if timing and (shared or controller.hold_splits):
+                splits = stretched(controller, timing, cycle)
+            else:
+                splits = webster_splits(controller, loads, cycle)
+            if timing and shared:
+                joined.append(controller.id)
+            offset_s = controller.offset_s % cycle
+            timing = Timing(cycle_s=cycle, offset_s=offset_s, splits_s=splits, sequence=controller.sequence)
         timings[controller.id] = (timing,)
     if joined:
         notes.append(f"New plans put these controllers on the common {cycle_s:g} s cycle: {', '.join(joined)}.")
@@ -100,9 +95,8 @@ def _least_cycles_s(scenario: Scenario, stated: Plan | None) -> list[float]:
         return [controller.min_cycle_s for controller in scenario.controllers]
     rings = Rings(scenario)
     bounds = Bounds(rings, rings.batch([stated]))
-    return [
-        max(bounds.least_cycles(j, bounds.floor[None])[0] / 10, c.min_cycle_s) for j, c in enumerate(rings.controllers)
-    ]
+    safe_s = [bounds.least_cycles(j, bounds.floor[None])[0] / 10 for j in range(len(rings.controllers))]
+    return [max(least_s, controller.min_cycle_s) for least_s, controller in zip(safe_s, rings.controllers)]
 
 
 def _largest_zone_s(scenario: Scenario, cycle_of: dict[str, float | None]) -> float | None:
@@ -123,9 +117,8 @@ def _lasting(timings: tuple[Timing, ...]) -> Timing:
 def with_webster(space: Space, links: list[Link], plan: Plan) -> Plan:
     """The plan with Webster's splits wherever the space lets them change."""
     timings = dict(plan.timings)
-    for controller, loads, free in zip(
-        space.scenario.controllers, phase_loads(space.scenario, links), space.splittable
-    ):
+    scenario = space.scenario
+    for controller, loads, free in zip(scenario.controllers, phase_loads(scenario, links), space.splittable):
         timing = timings[controller.id][0]
         if free and controller.min_cycle_s <= timing.cycle_s:
             timings[controller.id] = (timing.replace(splits_s=webster_splits(controller, loads, timing.cycle_s)),)
@@ -149,9 +142,8 @@ def classical_plan(space: Space) -> Plan:
 def webster(search: Search) -> None:
     """Webster's splits, with the offsets as they are."""
     space = search.space
-    search.evaluate_plans(
-        space.rings.batch([with_webster(space, lane_graph(space.scenario).links, space.rings.plan(space.seed))])
-    )
+    plan = with_webster(space, lane_graph(space.scenario).links, space.rings.plan(space.seed))
+    search.evaluate_plans(space.rings.batch([plan]))
 
 
 def maxband(search: Search) -> None:

@@ -50,15 +50,10 @@ def _in_region(search: Search, region: Region) -> Proposals:
     for _ in range(REGION_FITS):
         values, best = _values(costs), steps[costs.argmin()]
         model = _surrogate(search, len(costs)).fit(steps / scale, values)
-        groups = (
-            np.clip(np.rint(rng.normal(best, reach * scale + 0.3, (CANDIDATES, len(scale)))), region.low, region.high)
-            for reach in np.geomspace(0.7, 0.1, batch)
-        )
-        if not (
-            chosen := _most_promising(
-                model, values, steps, (group.astype(int) for group in groups), lambda s: s / scale
-            )
-        ):
+        spreads = [reach * scale + 0.3 for reach in np.geomspace(0.7, 0.1, batch)]
+        drawn = (np.rint(rng.normal(best, spread, (CANDIDATES, len(scale)))) for spread in spreads)
+        groups = (np.clip(points, region.low, region.high).astype(int) for points in drawn)
+        if not (chosen := _most_promising(model, values, steps, groups, lambda step: step / scale)):
             return
         steps, costs = np.vstack([steps, chosen]), np.append(costs, (yield np.array(chosen)))
 
@@ -91,9 +86,8 @@ def _most_promising(
     seen, chosen = {point.tobytes() for point in tried}, []
     for candidates in groups:
         order = np.argsort(-gaussian_ei(encode(candidates), model, values.min(), xi=0), kind="stable")
-        if (
-            point := next((candidate for candidate in candidates[order] if candidate.tobytes() not in seen), None)
-        ) is not None:
+        unseen = (candidate for candidate in candidates[order] if candidate.tobytes() not in seen)
+        if (point := next(unseen, None)) is not None:
             seen.add(point.tobytes())
             chosen.append(point)
     return chosen

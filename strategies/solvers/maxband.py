@@ -65,9 +65,8 @@ def _street(ways: list[Course], lights: dict[Move, Ints], cycles: Ints, members:
             opens, length = max(runs(is_green(move, lights[move])), key=lambda run: run[1], default=(0, 0))
             if 0 < length < cycles[j]:
                 windows.append(_Window(j, direction, (opens / 10 - time_s) % (cycles[j] / 10), length / 10))
-    return _Street(
-        windows, [sum(move.volume_vph for move in way.moves) for way in ways], {window.controller for window in windows}
-    )
+    volumes = [sum(move.volume_vph for move in way.moves) for way in ways]
+    return _Street(windows, volumes, {window.controller for window in windows})
 
 
 def _set_starts(street: _Street, movable: Bools, cycles: Ints, zone_s: float, starts: Ints) -> None:

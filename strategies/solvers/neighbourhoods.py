@@ -73,7 +73,7 @@ class Neighbourhoods:
             shifts[rows[j]] = (subtrees if cut <= MOST_CUT else dead_ends)[rows[j]]
             if parent in rows:
                 subtrees[rows[parent]] += subtrees[rows[j]]
-                dead_ends[rows[parent]] += subtrees[rows[j]] * (cut <= 1)
+                dead_ends[rows[parent]] += subtrees[rows[j]] if cut <= 1 else 0
         return subtrees, shifts
 
 

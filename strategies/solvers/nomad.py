@@ -117,8 +117,9 @@ def _in_region(search: Search, processes: _Processes, region: Region) -> Proposa
     """A poll finds the nearest valley, so a wide region begins with NOMAD's Latin hypercube search."""
     _, _, _, low, high, sweep = region
     frame = np.maximum(np.maximum(-low, high) // (4 if sweep.is_wide else 2), 1)
-    searches = ["QUAD_MODEL_SEARCH yes"] + [f"LH_SEARCH {sweep.points - 2} 0"] * sweep.is_wide
-    return processes.run(_seed(search), 0 * frame, low, high, frame, sweep.points + sweep.is_wide, *searches)
+    searches = ["QUAD_MODEL_SEARCH yes"] + ([f"LH_SEARCH {sweep.points - 2} 0"] if sweep.is_wide else [])
+    points = sweep.points + 1 if sweep.is_wide else sweep.points
+    return processes.run(_seed(search), 0 * frame, low, high, frame, points, *searches)
 
 
 def _descend(search: Search, processes: _Processes, stalled: bool) -> None:

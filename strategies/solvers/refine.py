@@ -36,10 +36,8 @@ class _Judge:
         """[plan, part], with a new seed for each `together` plans. A failure costs infinity."""
         space, size, found = self._search.space, together or len(vectors), []
         for first in range(0, len(vectors), size):
-            plans, arrivals = (
-                space.decode(vectors[first : first + size]),
-                samples(self._search.options.seed, Stream.REFINING, 1, self._seed),
-            )
+            plans = space.decode(vectors[first : first + size])
+            arrivals = samples(self._search.options.seed, Stream.REFINING, 1, self._seed)
             keys = [f"{self._seed}:{hashlib.sha256(key).hexdigest()[:16]}" for key in plans.keys()]  # noqa: SIM118
             new = [index for index, key in enumerate(keys) if key not in self._known]
             at_once = self._evaluator.parallel * self._evaluator.width
@@ -58,19 +56,16 @@ def refine(search: Search, evaluator: Evaluator, runs: int) -> None:
     space, judge = search.space, _Judge(search, evaluator, runs)
     near, searched = Neighbourhoods(space), search.best_vector.astype(float)
     choosing = round(CHOOSING * runs) if runs >= 2 * LEAST_PAIRS / (1 - CHOOSING - RACING) else 0
-    rivals = _rivals(search, searched, max(choosing, runs // 2 * (not choosing), 2) * 2 // 3 + 1)
+    first_runs = max(choosing or runs // 2, 2)
+    rivals = _rivals(search, searched, count=first_runs * 2 // 3 + 1)
     if choosing:
         best = rivals[_race(judge, rivals, choosing)[0]]
-        rivals = _distinct(
-            search, [searched, best, *_stepped(search, near, judge, best, (judge.left - round(RACING * runs)) // 2)]
-        )
+        stepped = _stepped(search, near, judge, best, pairs=(judge.left - round(RACING * runs)) // 2)
+        rivals = _distinct(search, [searched, best, *stepped])
     winner, costs = _race(judge, rivals[: judge.left], judge.left, keep_first=True)
     if np.isfinite(costs[winner]):
-        search.state["refine"] = {
-            "runs": runs - judge.left,
-            "cost": costs[winner],
-            "searched_cost": min(costs[0], 1e300),
-        }
+        searched_cost = min(costs[0], 1e300)  # JSON has no infinity
+        search.state["refine"] = {"runs": runs - judge.left, "cost": costs[winner], "searched_cost": searched_cost}
     if winner:
         plan = space.decode([rivals[winner]])
         search.history.choose(plan, float(search.scorer.mean_costs(plan).sum()))
@@ -112,9 +107,9 @@ def _race(judge: _Judge, vectors: list[Floats], runs: int, keep_first: bool = Fa
             totals[index].append(parts.sum())
         runs -= len(racing)
         racing.sort(key=lambda index: sum(totals[index]))
-        if len(totals[0]) > keep_first:
+        if len(totals[0]) >= (2 if keep_first else 1):
             kept = racing[: max((len(racing) + 1) // 2, 2)]
-            racing = kept + [0] * (keep_first and 0 not in kept)
+            racing = [*kept, 0] if keep_first and 0 not in kept else kept
     return racing[0], [float(np.mean(costs)) if costs else np.inf for costs in totals]
 
 

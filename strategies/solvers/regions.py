@@ -76,7 +76,8 @@ def search_regions(search: Search, propose: Callable[[Region], Proposals]) -> No
     for parts, sweep in _rounds(search, near):
         before = search.evaluations
         bests = _side_by_side(search, [region(chosen, sweep) for chosen in parts], propose)
-        if (stale := (stale + 1) * (search.evaluations == before)) >= MAX_STALE:
+        stale = stale + 1 if search.evaluations == before else 0
+        if stale >= MAX_STALE:
             return
         for chosen, steps in () if sweep.is_wide else zip(parts, bests):
             factor = np.where(np.abs(steps) > EDGE * reach[chosen], AT_EDGE, INSIDE) if steps.any() else AT_CENTRE
@@ -107,7 +108,7 @@ def _side_by_side(search: Search, regions: list[Region], propose: Callable[[Regi
 def _rounds(search: Search, near: Neighbourhoods) -> Iterator[tuple[list[Ints], Sweep]]:
     """The variables of each round's regions."""
     for number in itertools.count():
-        for sweep in SWEEPS[number % LOOK_AROUND_EVERY > 0 :]:
+        for sweep in SWEEPS[1:] if number % LOOK_AROUND_EVERY else SWEEPS:
             if not len(columns := np.flatnonzero(np.isin(near.kind, sweep.kinds))):
                 continue
             if sweep.is_wide and search.space.n_periods > 1:  # the unchanging plan has had that look

@@ -116,7 +116,7 @@ def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:
                 search.evaluate(space.encode(search.history.best_plan))
             elif space.n_periods > 1 and not options.cold_start:
                 coarse = Space(space.scenario, space.rings.plan(space.seed), space.vary)
-                with search.stage(COARSE_SHARE * bool(len(coarse)), coarse):
+                with search.stage(COARSE_SHARE if len(coarse) else 0, coarse):
                     search.budget.check()
                     strategy(search)
             strategy(search)

@@ -27,9 +27,8 @@ def tpe(search: Search) -> None:
 
 
 def _in_region(search: Search, region: Region) -> Proposals:
-    distributions: dict[str, BaseDistribution] = {
-        str(index): IntDistribution(*ends) for index, ends in enumerate(zip(region.low.tolist(), region.high.tolist()))
-    }
+    ranges = enumerate(zip(region.low.tolist(), region.high.tolist()))
+    distributions: dict[str, BaseDistribution] = {str(index): IntDistribution(*ends) for index, ends in ranges}
     sampler = optuna.samplers.TPESampler(n_startup_trials=FIRST_POINTS + 1, seed=int(search.rng.integers(2**31)))
     study, centre = optuna.create_study(sampler=sampler), dict.fromkeys(distributions, 0)
     study.add_trial(optuna.trial.create_trial(params=centre, distributions=distributions, value=region.cost))
@@ -55,9 +54,8 @@ def _in_whole_space(search: Search) -> None:
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=int(search.rng.integers(2**31))))
     vectors, costs = search.tried()
     for vector, cost in zip(vectors, finite(costs)):
-        study.add_trial(
-            optuna.trial.create_trial(params=to_params(space, vector), distributions=distributions, value=cost)
-        )
+        params = to_params(space, vector)
+        study.add_trial(optuna.trial.create_trial(params=params, distributions=distributions, value=cost))
     while stale < MAX_STALE:
         trials, before = [], search.evaluations
         for _ in range(BATCH):
@@ -65,7 +63,7 @@ def _in_whole_space(search: Search) -> None:
             trials.append(study.ask(distributions))
         for trial, cost in zip(trials, search.evaluate([from_params(space, trial.params) for trial in trials])):
             study.tell(trial, float(cost))
-        stale = (stale + 1) * (search.evaluations == before)
+        stale = stale + 1 if search.evaluations == before else 0
 
 
 def to_params(space: Space, vector: Ints) -> dict[str, float]:
@@ -80,9 +78,10 @@ def to_params(space: Space, vector: Ints) -> dict[str, float]:
 
 
 def from_params(space: Space, params: dict[str, float]) -> Floats:
-    return np.array(
-        [
-            np.arctan2(params[f"y{i}"], params[f"x{i}"]) / (2 * np.pi) * v.size if v.periodic else params[str(i)]
-            for i, v in enumerate(space.variables)
-        ]
-    )
+    vector = np.zeros(len(space))
+    for index, variable in enumerate(space.variables):
+        if variable.periodic:
+            vector[index] = np.arctan2(params[f"y{index}"], params[f"x{index}"]) / (2 * np.pi) * variable.size
+        else:
+            vector[index] = params[str(index)]
+    return vector

@@ -103,19 +103,13 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
     if not len(space):
         return plan, cost
     seed = int(np.random.default_rng([options.seed, iteration]).integers(2**31))
-    inner_options = options.replace(
-        seed=seed, known_arrivals=True, start_from="baseline", cold_start=options.cold_start or iteration > 0
-    )
+    is_cold = options.cold_start or iteration > 0
+    inner_options = options.replace(seed=seed, known_arrivals=True, start_from="baseline", cold_start=is_cold)
     first, later = (FIRST_PLANS, LATER_PLANS) if options.known_arrivals else (FIRST_SAMPLED_PLANS, LATER_SAMPLED_PLANS)
     budget = (later if iteration else first) * int(whole.movable.sum()) * math.sqrt(space.n_periods)
     solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan, cost)
-    inner = Search(
-        space,
-        scorer,
-        search.scorer.arrivals[:1],
-        Limits(min(budget, solver.budget_for(options.plain)) // 1),
-        inner_options,
-    )
+    limits = Limits(min(budget, solver.budget_for(options.plain)) // 1)
+    inner = Search(space, scorer, search.scorer.arrivals[:1], limits, inner_options)
     start = space.decode(space.encode(replace(timed.respaced(plan.update_every, plan.n_periods), start=plan.start)))
     with inner.stage():
         inner.evaluate(space.encode(start))
@@ -126,6 +120,5 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
 
 def _share(search: Search) -> float:
     """Offsets take at most half of what is left, so that the signals always get their turn."""
-    return (
-        1 + max(search.evaluations / search.budget.limits.budget, search.seconds / search.budget.limits.seconds)
-    ) / 2
+    spent = max(search.evaluations / search.budget.limits.budget, search.seconds / search.budget.limits.seconds)
+    return (1 + spent) / 2

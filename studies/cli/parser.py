@@ -49,25 +49,21 @@ def _seeds(command: argparse.ArgumentParser) -> None:
 
 
 def _choice_of_signals(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--signals", type=_listed(str), metavar="A,B,C", help="connected signals of a UTDF file, or all"
-    )
+    help_ = "connected signals of a UTDF file, or all"
+    command.add_argument("--signals", type=_listed(str), metavar="A,B,C", help=help_)
     command.add_argument("--street", action="append", metavar="NAME", help="or a street's name; may be repeated")
-    command.add_argument(
-        "--neighbours", "--neighbors", action="store_true", help="also charge the signals one step away, locked"
-    )
+    help_ = "also charge the signals one step away, locked"
+    command.add_argument("--neighbours", "--neighbors", action="store_true", help=help_)
     command.add_argument("--lock", type=_listed(str), metavar="A,B", help="signals that keep their timing")
     _control(command)
-    command.add_argument(
-        "--exact-counts", action="store_true", help="do not vary counts and flows, or keep a margin for them"
-    )
+    help_ = "do not vary counts and flows, or keep a margin for them"
+    command.add_argument("--exact-counts", action="store_true", help=help_)
 
 
 def _control(command: argparse.ArgumentParser) -> None:
     help_ = "run signals as the scenario says (default), all pretimed, or all actuated"
-    command.add_argument(
-        "--control", type=str.lower, choices=["file", "pretimed", "actuated"], default="file", help=help_
-    )
+    choices = "file", "pretimed", "actuated"
+    command.add_argument("--control", type=str.lower, choices=choices, default="file", help=help_)
 
 
 def _settings(command: argparse.ArgumentParser, *groups: type) -> None:
@@ -102,9 +98,8 @@ def _storage(command: argparse.ArgumentParser) -> None:
 
 
 def build() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="offsetlab", description="Better traffic-signal offsets and splits for a corridor or a network."
-    )
+    purpose = "Better traffic-signal offsets and splits for a corridor or a network."
+    parser = _Parser(prog="offsetlab", description=purpose)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the release")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     scenario_help = "intersection-1 to -6, corridor-1 to -6, arterial, grid, a TOML file, a UTDF file or a .sumocfg"
@@ -151,9 +146,8 @@ def build() -> argparse.ArgumentParser:
     command.add_argument("--study", metavar="NAME", help="the comparison's name in the storage")
     help_ = "first run to these smaller limits, as a grown comparison did"
     command.add_argument("--grown-from", type=_listed(_stage), metavar="LIMIT:SEEDS,...", help=help_)
-    command.add_argument(
-        "--preset", help="table-3 to -6, or figure-9, -10, -11, -14, -16, -17 or -18 of Ban & Li (2018)"
-    )
+    help_ = "table-3 to -6, or figure-9, -10, -11, -14, -16, -17 or -18 of Ban & Li (2018)"
+    command.add_argument("--preset", help=help_)
     command.add_argument("--size", choices=["quick", "full"], help="of a preset (default: quick)")
     _choice_of_signals(command)
     _running(command, *OF_COMPARE)

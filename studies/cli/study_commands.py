@@ -55,13 +55,9 @@ def compare_command(arguments: Namespace) -> Outcome:
         return _searched(arguments, partial(studies.reproduce, arguments.preset, **picked(arguments, *_PRESET_OPTIONS)))
     if arguments.size:
         raise InputError("--size is that of a preset; give --budget and --seeds instead")
-    files = [
-        Path(source).is_file() and not is_sumo(source) and is_utdf(read_table(source).text)
-        for source in arguments.scenarios
-    ]
-    scenarios = [
-        scenario_of(arguments, source, is_file or not any(files)) for source, is_file in zip(arguments.scenarios, files)
-    ]
+    sources = arguments.scenarios
+    are_utdf = [Path(name).is_file() and not is_sumo(name) and is_utdf(read_table(name).text) for name in sources]
+    scenarios = [scenario_of(arguments, name, pick or not any(are_utdf)) for name, pick in zip(sources, are_utdf)]
     names = "solvers", "update_every", "penetration", "seeds", "max_seeds", "study", "grown_from"
     grid = stated(vars(arguments), *OF_COMPARE) | picked(arguments, *names)
     return _searched(arguments, partial(studies.compare, scenarios, source=source_of(arguments, {}), **grid))

@@ -24,8 +24,8 @@ def name_of(job: Job) -> str:
     """Equal for equal jobs, and for no others."""
     settings = job.settings
     parts = ["compare", "".join(filter(str.isprintable, job.scenario.name))[:60], settings.solver]
-    parts += [f"every{settings.update_every}"] * (settings.update_every is not None)
-    parts += [f"connected{settings.penetration}"] * (settings.penetration is not None)
+    parts += [f"every{settings.update_every}"] if settings.update_every is not None else []
+    parts += [f"connected{settings.penetration}"] if settings.penetration is not None else []
     return "/".join([*parts, f"seed{settings.seed}", job.digest])
 
 
@@ -139,9 +139,8 @@ class Runner:
 
 def _result(attributes: Attributes, job: Job) -> Attributes | None:
     """The result that today's model gave at the job's own limits."""
-    results = (
-        value for key, value in attributes.items() if value and (key == RESULT or key.startswith(EARLIER_RESULT))
-    )
+    keys = (key for key in attributes if key == RESULT or key.startswith(EARLIER_RESULT))
+    results = filter(None, map(attributes.get, keys))
     wanted = job.settings.document(), model_fingerprint(job.settings)
     found = (result for result in results if (result["settings"], result["fingerprint"]) == wanted)
     return next((result for result in found if _is_within(result["evaluations"], job)), None)
@@ -158,9 +157,8 @@ def _is_beyond(attributes: Attributes, job: Job) -> bool:
         return False  # it will begin anew
     progress, limits = attributes.get(PROGRESS, {}), job.settings.limits
     legs = progress.get("state", {}).get(LEGS, ())
-    return not _is_within(progress.get("evaluations", 0), job) or any(
-        (budget or math.inf) > limits.budget or (seconds or math.inf) > limits.seconds for budget, seconds in legs
-    )
+    had_more = any((plans or math.inf) > limits.budget or (s or math.inf) > limits.seconds for plans, s in legs)
+    return had_more or not _is_within(progress.get("evaluations", 0), job)
 
 
 def _has_followed(result: Result, course: list[Job]) -> bool:

@@ -83,9 +83,8 @@ def _least_seeds(pairs: int) -> int:
 
 def _against_unchanging(test: _Test) -> str:
     gains = test.gains["update_every"]
-    leads = {
-        interval: by_level.mean() - gains[None].mean() for interval, by_level in gains.items() if interval is not None
-    }
+    unchanging = gains[None].mean()
+    leads = {interval: by_level.mean() - unchanging for interval, by_level in gains.items() if interval is not None}
     ahead = sorted((interval for interval, lead in leads.items() if lead > 0), key=lambda interval: -leads[interval])
     winners = [interval for interval in ahead if test.p_values["update_every", frozenset((interval, None))] < ALPHA]
     if winners:
@@ -139,13 +138,13 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def _verdict(factor: str, best: Any, gains: dict[Any, Floats], p_values: dict[Any, float]) -> str:
-    name, mean = _NAMES.get(factor, factor.capitalize()), gains[best].mean()
+    name, mean, has_seeds = _NAMES.get(factor, factor.capitalize()), gains[best].mean(), len(gains[best]) > 1
     if all(np.array_equal(of_level, gains[best]) for of_level in gains.values()):
         return f"{name}: all tie, with a mean gain of {mean:.1f}%."
 
     def lead(other: Any, p: float) -> str:
         judged = f" ({'beyond' if p < ALPHA else 'within'} noise, p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})"
-        return f"{level(factor, other)} by {mean - gains[other].mean():.1f} points" + judged * (len(gains[best]) > 1)
+        return f"{level(factor, other)} by {mean - gains[other].mean():.1f} points{judged if has_seeds else ''}"
 
     wins = "wins" if max(p_values.values()) < ALPHA else "is ahead, but not clearly"
     leads = "; ".join(lead(other, p) for other, p in p_values.items())

@@ -53,20 +53,16 @@ def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label
         return Series("line", places, [mean.mean for mean in means], solver, index, margins=margins, hollow=hollow)
 
     across = heading("update_every" if len(intervals) > 1 else "solver")
-    across += "; hollow: starved of budget" * any(map(is_starved, runs))
+    across += "; hollow: starved of budget" if any(map(is_starved, runs)) else ""
     ticks = [str(interval or "none") for interval in intervals] if len(intervals) > 1 else solvers
-    return Chart(
-        [
-            Panel([line(group, *pair) for pair in enumerate(solvers)], across, label, name, ticks)
-            for name, group in _by_scenario(runs).items()
-        ]
-    )
+    series = {name: [line(group, *pair) for pair in enumerate(solvers)] for name, group in _by_scenario(runs).items()}
+    return Chart([Panel(of_scenario, across, label, name, ticks) for name, of_scenario in series.items()])
 
 
 def best_at(run: Result, axis: str, points: Floats) -> Floats:
     """The best cost after so many "evaluations" or "seconds"."""
     curve = np.array(run.convergence)
-    return curve[np.maximum(np.searchsorted(curve[:, int(axis == "seconds")], points, "right") - 1, 0), 2]
+    return curve[np.maximum(np.searchsorted(curve[:, 1 if axis == "seconds" else 0], points, "right") - 1, 0), 2]
 
 
 def convergence(runs: Sequence[Result], axis: str) -> Chart:
@@ -77,12 +73,8 @@ def convergence(runs: Sequence[Result], axis: str) -> Chart:
         return Series("line", points, costs, **_look(runs, *_method(seeds[0])))
 
     labels = heading(axis), "Best cost, mean of the seeds ($)"
-    return Chart(
-        [
-            Panel([*map(line, grouped(group, _method).values())], *labels, name, log=True)
-            for name, group in _by_scenario(runs).items()
-        ]
-    )
+    series = {name: [*map(line, grouped(group, _method).values())] for name, group in _by_scenario(runs).items()}
+    return Chart([Panel(of_scenario, *labels, name, log=True) for name, of_scenario in series.items()])
 
 
 def data_profiles(runs: Sequence[Result]) -> Chart:
@@ -123,11 +115,9 @@ def penetration(runs: Sequence[Result], known: Sequence[Result]) -> Chart:
             "optimized actuated control": [run.details["live"]["actuated_cost"] for run in group],
             "arrivals known in advance": [run.best_cost for run in known if run.scenario.name == name],
         }
-        series += [
-            Series("level", [], [float(np.mean(costs))], label, dash=dash)
-            for dash, (label, costs) in enumerate(levels.items(), 1)
-            if costs
-        ]
+        for dash, (label, costs) in enumerate(levels.items(), 1):
+            if costs:
+                series.append(Series("level", [], [float(np.mean(costs))], label, dash=dash))
         found.append(Panel(series, "Connected vehicles (%)", "Cost, mean of the seeds ($)", name))
     return Chart(found)
 
@@ -141,10 +131,8 @@ def bars(table: Sequence[dict[str, Any]], *values: str) -> Chart:
         places = [names.index(row["scenario"]) - 0.4 + width * (index + 0.5) for row in rows]
         return Series("bars", places, [row[value] for row in rows], method, index, width=width)
 
-    return Chart(
-        [Panel([of(value, *pair) for pair in enumerate(methods)], "", heading(value), ticks=names) for value in values],
-        (6.5, 3.6),
-    )
+    series = {value: [of(value, *pair) for pair in enumerate(methods)] for value in values}
+    return Chart([Panel(series[value], "", heading(value), ticks=names) for value in values], size=(6.5, 3.6))
 
 
 def lines(table: Sequence[dict[str, Any]], across: str, by: str | None, *values: str) -> Chart:
@@ -156,6 +144,5 @@ def lines(table: Sequence[dict[str, Any]], across: str, by: str | None, *values:
         return Series("line", [row[across] for row in rows], [row[value] for row in rows], label, index)
 
     keys = dict.fromkeys(row.get(by or "") for row in table)
-    return Chart(
-        [Panel([of(value, *pair) for pair in enumerate(keys)], heading(across), heading(value)) for value in values]
-    )
+    series = {value: [of(value, *pair) for pair in enumerate(keys)] for value in values}
+    return Chart([Panel(series[value], heading(across), heading(value)) for value in values])

@@ -149,7 +149,7 @@ def _with_defaults(
             options.setdefault("samples", SAMPLES)
     if "time_limit" not in options:
         budgets = [entry.budget_for(bool(options.get("plain"))) for entry in entries if entry.black_box]
-        budgets += [CUSTOM_BUDGET] * in_sumo
+        budgets += [CUSTOM_BUDGET] if in_sumo else []
         options.setdefault("budget", min(budgets or [max(entry.budget for entry in entries)]))
     settings = settle(**options, penetration=1 if are_loops else None)
     changed = {name for name in options if getattr(settings, name) != Settings.model_fields[name].default}

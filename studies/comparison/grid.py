@@ -25,9 +25,8 @@ def grid_of(design: Design) -> list[Settings]:
     """The settings of one scenario's cells."""
     places = list(product(design.solvers, design.update_every or [None], design.penetration or [None]))
     require_size(design.stages[-1].seeds, len(places) * len(design.scenarios))
-    return [
-        settle(**dict(zip(AXES, place)), seed=seed, **_options(design)) for place in places for seed in design.seeds
-    ]
+    options = _options(design)
+    return [settle(**dict(zip(AXES, place)), seed=seed, **options) for place in places for seed in design.seeds]
 
 
 def jobs_of(scenario: Scenario, grid: Sequence[Settings], start: Any = None) -> list[Job]:

@@ -70,9 +70,8 @@ class _Lab:
 
 
 def _comparison(cells: Cells, table: list[dict[str, Any]], draw: Callable[..., Any] | None = None) -> Comparison:
-    return Comparison(
-        [run for runs in cells.values() for run in runs], table, {"figure": draw} if draw and table else {}
-    )
+    every_run = [run for runs in cells.values() for run in runs]
+    return Comparison(every_run, table, {"figure": draw} if draw and table else {})
 
 
 def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], plot: bool = False) -> Comparison:
@@ -80,9 +79,9 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
     printed = published.CORRIDORS if kind == "corridor" else published.INTERSECTIONS
     actuated: dict[tuple[int, int], float] = {}
     for (case, method), runs in cells.items():
-        actuated |= {
-            (case, r.settings.seed): _actuated_cost(r) for r in runs if (case, r.settings.seed) not in actuated
-        }
+        for run in runs:
+            if (case, run.settings.seed) not in actuated:
+                actuated[case, run.settings.seed] = _actuated_cost(run)
         ours = over_seeds(runs) | against_actuated(runs, [actuated[case, run.settings.seed] for run in runs])
         theirs, before = printed[method][case - 1] if method in printed else None, printed[published.BASELINE][case - 1]
         beside = {"published_start_cost": before, "published_cost": theirs}
@@ -143,26 +142,18 @@ def _figure_11(lab: _Lab) -> Comparison:
     for (case, method), runs in cells.items():
         for name, of_start in ((published.BASELINE, True), (method, False)):
             time_cost, fuel_cost = _parts(runs, of_start).sum(axis=0).tolist()
-            rows[case, name] = {
-                "scenario": f"intersection-{case}",
-                "method": name,
-                "time_cost": time_cost,
-                "fuel_cost": fuel_cost,
-            }
+            costs = {"time_cost": time_cost, "fuel_cost": fuel_cost}
+            rows[case, name] = {"scenario": f"intersection-{case}", "method": name, **costs}
     table = list(rows.values())
     return _comparison(cells, table, figures.bars(table, "time_cost", "fuel_cost"))
 
 
 def _figure_14(lab: _Lab) -> Comparison:
     cells = lab.run("intersection", [1], {s: {"solver": "dp", "dp_tolerance_s": s} for s in range(11)})
-    table = [
-        {
-            "tolerance_s": tolerance_s,
-            "cost": over_seeds(runs)["cost"],
-            "leaves_simulated": float(np.mean([run.details["dp"]["leaves"] for run in runs])),
-        }
-        for (_, tolerance_s), runs in cells.items()
-    ]
+    table = []
+    for (_, tolerance_s), runs in cells.items():
+        leaves = float(np.mean([run.details["dp"]["leaves"] for run in runs]))
+        table.append({"tolerance_s": tolerance_s, "cost": over_seeds(runs)["cost"], "leaves_simulated": leaves})
     return _comparison(cells, table, figures.lines(table, "tolerance_s", None, "cost", "leaves_simulated"))
 
 
@@ -171,14 +162,8 @@ def _figure_17(lab: _Lab) -> Comparison:
     plans = {published.BASELINE: start_of(builtin("corridor-1")).plan}
     plans |= {method: runs[0].plan for (_, method), runs in cells.items()}
     table = [{"method": method, **over_seeds(runs)} for (_, method), runs in cells.items()]
-    draw = partial(
-        plots.time_space,
-        with_control(builtin("corridor-1"), lab.control),
-        plans,
-        seed=lab.seeds[0],
-        cycles=10,
-        directions=("forward",),
-    )
+    scenario = with_control(builtin("corridor-1"), lab.control)
+    draw = partial(plots.time_space, scenario, plans, seed=lab.seeds[0], cycles=10, directions=("forward",))
     return _comparison(cells, table, draw)
 
 

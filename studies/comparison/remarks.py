@@ -54,8 +54,8 @@ def _growth(design: Design, runs: Sequence[Result]) -> str:
         return ""
     limits = " to ".join(f"{stage.limit:,g}" for stage in design.stages)
     said = f"The comparison was grown from {limits} {'plans' if design.limit_name == 'budget' else 's'} a cell."
-    paced = dict.fromkeys(run.settings.solver for run in runs if run.settings.entry.paces_itself)
-    causes = [*paced, *["any solver at an update interval"] * any(run.settings.update_every for run in runs)]
+    causes = list(dict.fromkeys(run.settings.solver for run in runs if run.settings.entry.paces_itself))
+    causes += ["any solver at an update interval"] if any(run.settings.update_every for run in runs) else []
     if not causes:
         return f"{said} A grown run draws other random numbers than a fresh one."
     return f"{said} These pace themselves by their limit, so a grown run is not a fresh one: {', '.join(causes)}."

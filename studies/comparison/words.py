@@ -42,9 +42,8 @@ def heading(key: str) -> str:
 
 def in_words(table: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
     """Without the columns that are empty in every row."""
-    keys = dict.fromkeys(
-        key for row in table for key, value in row.items() if _cell(key, value) and key not in _UNSHOWN
-    )
+    cells = ((key, value) for row in table for key, value in row.items() if key not in _UNSHOWN)
+    keys = dict.fromkeys(key for key, value in cells if _cell(key, value))
     return [{heading(key): _shown(key, row) for key in keys} for row in table]
 
 

@@ -115,9 +115,8 @@ def _parts(result: Findings, examination: Examination, whole: Floats) -> dict[st
     apart = plans_apart(examination.simulator.rings, result.start_plan, result.plan)
     if len(apart) < 2:
         return dict.fromkeys(apart, Estimate.of(whole))
-    saved = _saved(
-        result, examination, [examination.simulator.rings.batch([plan]) for plan in apart.values()], len(whole)
-    )
+    batches = [examination.simulator.rings.batch([plan]) for plan in apart.values()]
+    saved = _saved(result, examination, batches, len(whole))
     return dict(zip([*apart, "interaction"], map(Estimate.of, [*saved, whole - saved.sum(axis=0)])))
 
 
@@ -127,7 +126,7 @@ def _steps(result: Findings, examination: Examination, whole: Floats) -> list[St
     if len(controllers) == 1 or not is_steady or whole.sum() <= 0:
         return []
     picks = _picks(result, examination.simulator, float(whole.mean()))
-    counts = [n for n in _effort(result).steps if n < len(picks)] + [len(picks)] * bool(picks)
+    counts = [n for n in _effort(result).steps if n < len(picks)] + ([len(picks)] if picks else [])
     saved = _saved(result, examination, [picks[n - 1].plan for n in counts], len(whole))
     ids = [controllers[pick.controller].id for pick in picks]
     return [
@@ -159,11 +158,8 @@ def _demand(result: Findings, examination: Examination) -> dict[int, Gain]:
     known = {0: Gain.between(before, after)} if result.settings.held_out else {}
     wanted = [percent for percent in DEMAND_PERCENT if percent not in known]
     arrivals = samples(result.settings.seed, Stream.HELD_OUT, _effort(result).samples)
-    return dict(
-        sorted(
-            (known | gains_by_demand(examination.simulator, result.start_plan, result.plan, arrivals, wanted)).items()
-        )
-    )
+    others = gains_by_demand(examination.simulator, result.start_plan, result.plan, arrivals, wanted)
+    return dict(sorted((known | others).items()))
 
 
 def _effort(result: Findings) -> Effort:

@@ -40,12 +40,8 @@ class Easing:
         its_barrier = next(barrier for barrier in barriers if any(phase in ring for ring in barrier))
         ways = [([phase], [other]) for ring in its_barrier if phase in ring for other in ring if other != phase]
         for taking in product(*([phase] if phase in ring else ring for ring in its_barrier)):
-            ways += [
-                (list(taking), list(giving))
-                for other in barriers
-                if other is not its_barrier
-                for giving in product(*other)
-            ]
+            for other in (barrier for barrier in barriers if barrier is not its_barrier):
+                ways += [(list(taking), list(giving)) for giving in product(*other)]
         found = []
         for takers, givers in ways:
             moved = plan.split.copy()
@@ -112,10 +108,8 @@ class Easing:
             return [plan]
         cycles = self._rings.cycle(plan.split)
         shifts = np.arange(SHIFTS) * cycles.max() // SHIFTS // 10 * 10
-        return [
-            replace(plan, start=np.where(plan.start == FOLLOWS_ON, FOLLOWS_ON, (plan.start + shift) % cycles))
-            for shift in shifts
-        ]
+        starts = ((plan.start + shift) % cycles for shift in shifts)
+        return [replace(plan, start=np.where(plan.start == FOLLOWS_ON, FOLLOWS_ON, start)) for start in starts]
 
     def with_start_offsets(self, plan: PlanBatch) -> PlanBatch:
         rings = self._rings
@@ -130,7 +124,7 @@ class Easing:
             return []
         starts = self.towards_start(plan, dict.fromkeys(range(len(rings.controllers)), 1)).split
         typical = np.abs(plan.split[0, :first] - plan.split[0, :first].mean(axis=0)).sum(axis=1).argmin()
-        ends = [starts[0, -1], *[plan.split[0, typical]] * bool(plan.split[0, typical].all())]
+        ends = [starts[0, -1], plan.split[0, typical]] if plan.split[0, typical].all() else [starts[0, -1]]
         kept = np.arange(plan.n_periods)[:, None] < first
         return [self._bounds.safe(replace(plan, split=np.where(kept, plan.split, end))) for end in ends]
 

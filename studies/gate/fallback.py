@@ -64,9 +64,8 @@ class Fallback:
         start = self._rings.batch([self._gate.start])
         plans = [start, *distinct.values()]
         costs = [self._gate.simulator.costs(plan, self._arrivals).sum() for plan in plans]
-        yield from (
-            plans[index] for index in sorted(range(len(plans)), key=costs.__getitem__) if costs[index] < costs[0]
-        )
+        cheapest_first = sorted(range(len(plans)), key=costs.__getitem__)
+        yield from (plans[index] for index in cheapest_first if costs[index] < costs[0])
 
     def _eased(self, batch: PlanBatch) -> Judged | None:
         """The plan with each harm mended in turn, by the least change that has not been tried on it yet."""
@@ -120,10 +119,8 @@ class Fallback:
     def _is_worth_trying(self, plan: Plan) -> bool:
         self._tries += 1
         most = self._gate.settings.max_changes
-        return (
-            0 < len(changed_controllers(self._gate.start, plan)) <= (most or len(plan.timings))
-            and self._gate.gain(plan).is_shown
-        )
+        n_changed = len(changed_controllers(self._gate.start, plan))
+        return 0 < n_changed <= (most or len(plan.timings)) and self._gate.gain(plan).is_shown
 
     def _until_failure(self, plan: Plan) -> tuple[tuple[GateCheck, ...], list[Harm]]:
         """The rules on movements share one simulation. Each later rule needs its own, so a failure spares those."""

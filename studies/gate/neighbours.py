@@ -34,14 +34,10 @@ class Neighbourhood:
         """The simulator, the start's delays and the plan's."""
         if plan.commanded not in self._before:
             whole = self._whole
-            if (
-                plan.commanded and self.adds_signals
-            ):  # that runs every signal pretimed, so the neighbours do so before too
-                whole = whole.replace(
-                    controllers=[
-                        without_settings(c) if self._outer >= {*c.signal_ids} else c for c in whole.controllers
-                    ]
-                )
+            # Such a plan runs every signal pretimed, so the neighbours do so under the start too.
+            if plan.commanded and self.adds_signals:
+                pretimed = [without_settings(c) if self._outer >= {*c.signal_ids} else c for c in whole.controllers]
+                whole = whole.replace(controllers=pretimed)
             simulator = Simulator(whole, self._threads)
             self._before[plan.commanded] = simulator, self._delays(simulator, self._start)
         simulator, before = self._before[plan.commanded]
@@ -67,9 +63,8 @@ class Neighbourhood:
 
     def _totals(self, readings: Readings) -> Floats:
         """Dollars, hours, stops and gallons, each by sample."""
-        seconds, stops, gallons = (
-            readings.of(q)[0].sum(axis=1) for q in (Quantity.TIME, Quantity.STOPS, Quantity.FUEL)
-        )
+        quantities = Quantity.TIME, Quantity.STOPS, Quantity.FUEL
+        seconds, stops, gallons = (readings.of(quantity)[0].sum(axis=1) for quantity in quantities)
         return np.array([self._whole.prices.dollars(seconds, gallons), seconds / 3600, stops, gallons])
 
     def crossings(self, plan: Plan) -> dict[str, Any]:
@@ -102,12 +97,8 @@ def _streets(whole: Scenario, links: list[Link], outer: set[str]) -> dict[tuple[
     for link, origin in ((link, link.origin) for link in links if link.origin is not None):
         inside, outside = sorted((whole.nodes[link.junction], whole.nodes[origin]), key=lambda node: node.id in outer)
         j = whole.controller_index(outside)
-        if (
-            inside.id not in outer
-            and outside.id in outer
-            and j != UNSIGNALIZED
-            and whole.controllers[j].control != "free"
-        ):
+        is_coordinated = j != UNSIGNALIZED and whole.controllers[j].control != "free"
+        if inside.id not in outer and outside.id in outer and is_coordinated:
             leg = link.heading if inside is whole.nodes[link.junction] else _leg(whole, link)
             name = inside.approaches[leg].name if leg in inside.approaches else ""
             found[name or whole.nodes[link.junction].approaches[link.heading].name, inside.id].append(link)

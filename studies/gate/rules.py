@@ -124,9 +124,8 @@ class Gate:
             around = (scenario.controller_index(scenario.nodes[i]) for i in scenario.graph.neighbours[link.junction])
             return [Harm(j) for j in around if j != UNSIGNALIZED]
         upstream = UNSIGNALIZED if link.origin is None else scenario.controller_index(scenario.nodes[link.origin])
-        staged = [
-            window.stage for letter in "Gg" for window in move.windows if window.letter == letter and not window.tenths
-        ]
+        greens = [window for window in move.windows if not window.tenths]
+        staged = [window.stage for letter in "Gg" for window in greens if window.letter == letter]
         phase = next(iter([*staged, *move.protected, *move.permitted]), None)
         return [Harm(link.controller, phase, None if upstream in (UNSIGNALIZED, link.controller) else upstream)]
 
@@ -138,9 +137,8 @@ class Gate:
         )
         if ratio <= MOST_WITH_FAILED_DETECTORS:
             return Outcome(GateCheck("failed-detectors", True, message))
-        owners = np.array(
-            [self.scenario.controller_index(self.scenario.nodes[link.junction]) for link in self.simulator.graph.links]
-        )
+        of_junction = np.array([self.scenario.controller_index(node) for node in self.scenario.nodes])
+        owners = of_junction[self.simulator.graph.column("junction")]
         added_s = np.bincount(owners[owners >= 0], (after - before)[owners >= 0], len(self.scenario.controllers))
         worst = np.flatnonzero(added_s >= added_s.max() / 3).tolist()
         return Outcome(GateCheck("failed-detectors", False, message), tuple(map(Harm, worst)))
@@ -157,9 +155,8 @@ class Gate:
 
     def _longer_traffic(self, plan: Plan) -> Outcome:
         simulator, before = self._prolonged
-        gain = Gain.between(
-            before, simulator.costs(simulator.rings.batch([plan]), self.arrivals[:SAMPLES])[0].sum(axis=1)
-        )
+        after = simulator.costs(simulator.rings.batch([plan]), self.arrivals[:SAMPLES])[0].sum(axis=1)
+        gain = Gain.between(before, after)
         outcome = f"saves {gain}" if gain.percent > 0 else f"costs {-gain.percent:.1f}% more than the start"
         return Outcome(
             GateCheck("longer-traffic", gain.percent > 0, f"If the traffic lasts twice as long, it {outcome}.")

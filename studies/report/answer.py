@@ -34,10 +34,8 @@ def shown_savings(result: Findings, explanation: Explanation) -> dict[str, Estim
         return explanation.savings
     start, plan = result.sumo[:2]
     hours = np.subtract(start.delays_s, plan.delays_s) * start.vehicles / 3600
-    return {
-        "dollars": Estimate.of(3600 * hours * result.scenario.prices.time_usd_per_s),
-        "vehicle_hours": Estimate.of(hours),
-    }
+    dollars = 3600 * hours * result.scenario.prices.time_usd_per_s
+    return {"dollars": Estimate.of(dollars), "vehicle_hours": Estimate.of(hours)}
 
 
 def hours_a_day(scenario: Scenario) -> float:
@@ -83,9 +81,9 @@ def key_signals(result: Findings, explanation: Explanation) -> str:
         return ""
     is_offered = result.decision.recommends_plan and explanation.few_signals is not None
     if step is None or len(step.controllers) >= count or not is_offered:
-        return sentence + f" That is signal {summary.short(result.changed[0])}." * (count == 1) if count else sentence
+        return f"{sentence} That is signal {summary.short(result.changed[0])}." if count == 1 else sentence
     share, names = step.saving.mean / explanation.savings["dollars"].mean, list(map(summary.short, step.controllers))
-    which = f"signal{'s' * (len(names) > 1)} {listed(names)}"
+    which = f"signal{'s' if len(names) > 1 else ''} {listed(names)}"
     where = {"objective": "", "with_neighbours": " at the selected signals", "sumo": " in offsetlab's simulation"}
     return (
         f"{sentence} Retiming only {which} gives {'all' if share >= 1 else f'{share:.0%}'} of its saving"

@@ -114,22 +114,18 @@ def _figure(panel: Panel) -> dict[str, Any]:
         "title": {"text": as_text(panel.title)},
         "showlegend": is_named,
         "barmode": "overlay",
-        "height": 90 + 28 * len(panel.ticks) if panel.lying else 300 + 14 * len(panel.series) * is_named,
+        "height": 90 + 28 * len(panel.ticks) if panel.lying else 300 + (14 * len(panel.series) if is_named else 0),
     }
     return {"data": [_trace(panel, series) for series in panel.series], "layout": layout}
 
 
 def _trace(panel: Panel, series: Series) -> dict[str, Any]:
     x, y, colour = series.x, series.y, _of(COLOURS, series.look)
-    line = {
-        "color": colour,
-        "dash": _of(DASHES, series.dash).plotly,
-        "shape": "hv" if series.kind == "steps" else "linear",
-    }
-    symbols = [_of(MARKERS, series.look).plotly + "-open" * is_hollow for is_hollow in series.hollow] or _of(
-        MARKERS, series.look
-    ).plotly
-    marker = {"color": colour, "symbol": symbols, "size": 8, "maxdisplayed": 6 * (_marked_every(series) > 1)}
+    shape = "hv" if series.kind == "steps" else "linear"
+    line = {"color": colour, "dash": _of(DASHES, series.dash).plotly, "shape": shape}
+    symbol = _of(MARKERS, series.look).plotly
+    symbols = [f"{symbol}-open" if is_hollow else symbol for is_hollow in series.hollow] or symbol
+    marker = {"color": colour, "symbol": symbols, "size": 8, "maxdisplayed": 6 if _marked_every(series) > 1 else 0}
     trace: dict[str, Any] = {"mode": "markers" if series.kind == "points" else "lines+markers", "line": line}
     trace["marker"] = marker
     if series.kind == "level":

@@ -26,9 +26,8 @@ def _checks(result: Findings, explanation: Explanation, before: Measures, after:
         yield f"With this plan, SUMO teleports {added} more vehicles out of jams. Watch it run before trusting that."
     yield from [doubt for doubt in doubts if "gridlock" in doubt][-1:]
     yield from of_gain(before, after)
-    if result.evidence.objective.is_shown and (
-        lost := [percent for percent, gain in explanation.demand.items() if gain.is_loss]
-    ):
+    lost = [percent for percent, gain in explanation.demand.items() if gain.is_loss]
+    if lost and result.evidence.objective.is_shown:
         percent = min(lost, key=abs)
         loss = f"the plan costs {-explanation.demand[percent].percent:.1f}% more than the start"
         if percent:

@@ -32,11 +32,8 @@ def versions() -> dict[str, str]:
 def report(figures: Mapping[str, Callable[[], Any]], images: dict[str, bytes], **parts: Any) -> str:
     """A figure that is no chart is shown as a picture. `images` has the PNG files that are drawn already."""
     charts = {name: figure for name, figure in figures.items() if isinstance(figure, Chart)}
-    pictures = {
-        name: as_address(images.get(name) or drawn(draw())) for name, draw in figures.items() if name not in charts
-    }
-    captions = {
-        name: CAPTIONS.get(name, (f"After {name.replace('-', ' ').capitalize()} of Ban & Li (2018)", ""))
-        for name in figures
-    }
+    others = [name for name in figures if name not in charts]
+    pictures = {name: as_address(images.get(name) or drawn(figures[name]())) for name in others}
+    titles = {name: f"After {name.replace('-', ' ').capitalize()} of Ban & Li (2018)" for name in figures}
+    captions = {name: CAPTIONS.get(name, (title, "")) for name, title in titles.items()}
     return render("comparison.html", charts, captions=captions, pictures=pictures, versions=versions(), **parts)

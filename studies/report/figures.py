@@ -38,7 +38,7 @@ def time_space(
     chosen = {title: as_plan(scenario, plan) for title, plan in plans.items()}
     graph = lane_graph(scenario := as_simulated(scenario))
     along = graph.streets[0] if route is None else route_named(scenario, graph, route)
-    return draw(scenario, along, chosen, [int(way == "backward") for way in directions], cycles, seed)
+    return draw(scenario, along, chosen, [("forward", "backward").index(way) for way in directions], cycles, seed)
 
 
 def ring_barrier(scenario: ScenarioLike, plans: Mapping[str, PlanLike | None], controller: str) -> "Figure":

@@ -28,7 +28,7 @@ def boxes(scenario: Scenario, controller: Controller, timing: Timing) -> list[Bo
         for place, number in ((place, n) for place, ring in enumerate(rings) for n in ring if timing.splits_s[n]):
             phase, split = controller.phases[number], timing.splits_s[number]
             served = next((f" {name}" for name, m in movements if number in m.protected and "R" not in name[2:]), "")
-            label = f"{number}{served * (split > NAMED_FROM * timing.cycle_s)}: {split:g}"
+            label = f"{number}{served if split > NAMED_FROM * timing.cycle_s else ''}: {split:g}"
             lights_s = round(split - phase.clearance_s, 1), phase.yellow_s, phase.all_red_s
             is_first = starts[number] == starts[rings[0][0]]
             found.append(Box(number, label, place / len(rings), 1 / len(rings), starts[number], lights_s, is_first))

@@ -78,9 +78,8 @@ def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail]
 
 
 def _span(result: Findings, simulator: Simulator, before: Detail) -> Span:
-    cycle_s = max(
-        median(timings[0].cycle_s for timings in plan.timings.values()) for plan in (result.start_plan, result.plan)
-    )
+    plans = result.start_plan, result.plan
+    cycle_s = max(median(timings[0].cycle_s for timings in plan.timings.values()) for plan in plans)
     from_s, span_s = window(result.scenario, cycle_s, CYCLES)
     present = before.measures.travel_time_h * 3600 / result.scenario.simulation.duration_s
     return Span(from_s, min(from_s + span_s, simulator.end_s), int(present * span_s // MOST_POSITIONS) + 1)
@@ -101,21 +100,16 @@ def _delays(details: tuple[Detail, Detail], groups: list[int]) -> dict[int, list
 
 
 def _is_coloured(graph: LaneGraph, link: Link) -> bool:
-    return (
-        link.line != NO_LINE and graph.links[link.line].controller != UNSIGNALIZED and link.before_line_m < APPROACH_M
-    )
+    leads_to_signal = link.line != NO_LINE and graph.links[link.line].controller != UNSIGNALIZED
+    return leads_to_signal and link.before_line_m < APPROACH_M
 
 
 def _routes(
     scenario: Scenario, graph: LaneGraph, index: dict[Move, int], plans: list[PlanBatch], span: Span
 ) -> list[dict[str, Any]]:
     """One for each direction in which traffic passes a signal, the busiest street first."""
-    found = [
-        (route, course)
-        for route in graph.streets[:MOST_ROUTES]
-        for course in route.courses
-        if any(move.link.controller != UNSIGNALIZED for move in course.moves)
-    ]
+    ways = [(route, course) for route in graph.streets[:MOST_ROUTES] for course in route.courses]
+    found = [(route, way) for route, way in ways if any(move.link.controller != UNSIGNALIZED for move in way.moves)]
     bands = [green_bands(scenario, [course for _, course in found], plan, span.to_s) for plan in plans] if found else []
     return [
         _route(scenario, route, course, index) | {"bands": [_shown(of_plan, course, span) for of_plan in of_course]}
@@ -130,9 +124,8 @@ def _shown(bands: list[tuple[float, float]], course: Course, span: Span) -> list
 
 
 def _route(scenario: Scenario, route: Route, course: Course, index: dict[Move, int]) -> dict[str, Any]:
-    signals = [
-        (scenario.signals[i], at_m) for i, at_m in zip(route.junctions, route.positions_m) if i < len(scenario.signals)
-    ]
+    junctions = zip(route.junctions, route.positions_m)
+    signals = [(scenario.signals[index], at_m) for index, at_m in junctions if index < len(scenario.signals)]
     sign = 1 if course is route.courses[0] else -1
     ends = [short(signal.id, 16) for signal, _ in (signals[0], signals[-1])][::sign]
     name = course.name if " to " in route.name else f"{short(route.name, 40)}, {course.name}"

@@ -9,9 +9,8 @@ from studies.report.charts import Chart, Panel, Series
 def convergence(result: Findings) -> Chart:
     *steps, costs = zip(*result.convergence, (result.evaluations, result.seconds, result.best_cost))
     labels = "Plans scored", "Seconds"
-    return Chart(
-        [Panel([Series("steps", x, costs)], label, "Best cost ($)") for x, label in zip(steps, labels)], (4.5, 2.8)
-    )
+    panels = [Panel([Series("steps", x, costs)], label, "Best cost ($)") for x, label in zip(steps, labels)]
+    return Chart(panels, size=(4.5, 2.8))
 
 
 def cycle_scan(result: Findings) -> Chart:

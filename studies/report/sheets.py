@@ -89,8 +89,8 @@ def _changes(old: Timing, timings: tuple[Timing, ...]) -> str:
     new = timings[0]
     if any(timing != new for timing in timings):
         return "The timing changes during the period. The diagram shows its first cycle."
-    changes = [f"cycle by {new.cycle_s - old.cycle_s:+g} s"] * (new.cycle_s != old.cycle_s)
-    changes += [f"offset from {old.offset_s:g} to {new.offset_s:g} s"] * (new.offset_s != old.offset_s)
+    changes = [f"cycle by {new.cycle_s - old.cycle_s:+g} s"] if new.cycle_s != old.cycle_s else []
+    changes += [f"offset from {old.offset_s:g} to {new.offset_s:g} s"] if new.offset_s != old.offset_s else []
     changes += [
         f"phase {n} by {round(s - old.splits_s[n], 1):+g} s" for n, s in new.splits_s.items() if s != old.splits_s[n]
     ]

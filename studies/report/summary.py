@@ -52,7 +52,7 @@ def short(name: str, most: int = 32) -> str:
 
 
 def signal_label(signal: Junction, most: int = 48) -> str:
-    return short(signal.id, most // 2) + f" ({short(signal.name, most)})" * bool(signal.name)
+    return short(signal.id, most // 2) + (f" ({short(signal.name, most)})" if signal.name else "")
 
 
 def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
@@ -119,7 +119,7 @@ def movements(scenario: Scenario, *plans: Measures) -> Rows:
             "Stops": [f"{side.stops:.2f}" for side in same],
             "On green": [f"{side.arrivals_on_green:.0%}" for side in same],
             f"Queue ({unit})": [
-                f"{side.queue_m * per_metre:,.0f}" + "!" * (side.queue_m > side.storage_m) for side in same
+                f"{side.queue_m * per_metre:,.0f}" + ("!" if side.queue_m > side.storage_m else "") for side in same
             ],
         }
         first = same[0]
@@ -166,10 +166,9 @@ def crossings_verdict(result: Findings) -> str:
         return ""
     worse = sum(map(_is_worse, found["streets"]))
     streets = f"Of {len(found['streets'])} coordinated streets that lead out, {worse} got worse."
-    if result.scenario.with_neighbours() is result.scenario:
+    if not worse or result.scenario.with_neighbours() is result.scenario:
         return streets
-    remedy = " Search with --neighbours to respect them." * bool(worse)
-    return streets + remedy
+    return f"{streets} Search with --neighbours to respect them."
 
 
 def _is_worse(street: dict[str, Any]) -> bool:
@@ -189,7 +188,7 @@ def settings(results: Sequence[Findings]) -> Rows:
 
 def stopping(result: Findings) -> str:
     reason = "More search no longer paid on fresh arrivals, so it stopped. Give a budget or a time limit to go on."
-    return reason * ("stopped_early" in result.details)
+    return reason if "stopped_early" in result.details else ""
 
 
 def iterations(result: Findings) -> Rows:
@@ -229,7 +228,7 @@ def refining(result: Findings) -> str:
 def sumo(results: Sequence[SumoResult]) -> Rows:
     return [
         {
-            "Plan": SUMO_PLANS[result.plan] + ", actuated" * result.actuated,
+            "Plan": SUMO_PLANS[result.plan] + (", actuated" if result.actuated else ""),
             "Delay (s)": f"{result.delay_s:.1f}",
             "Of it, waiting to enter": f"{result.waiting_to_enter_s:.1f}",
             "Saving": "" if result.plan == "start" else str(result.gain),
@@ -245,9 +244,8 @@ def sumo_controllers(results: Sequence[SumoResult]) -> str:
     """What ran each signal under the plan."""
     sentences = []
     for result in (row for row in results if row.plan == "plan" and row.controllers):
-        ids = {
-            kind: [id_ for id_, runs_it in result.controllers.items() if runs_it == kind] for kind in SUMO_CONTROLLERS
-        }
+        signals = result.controllers
+        ids = {kind: [id_ for id_ in signals if signals[id_] == kind] for kind in SUMO_CONTROLLERS}
         parts = [f"{', '.join(signals)} by {SUMO_CONTROLLERS[kind]}" for kind, signals in ids.items() if signals]
         sentences.append(f"{'Actuated, the' if result.actuated else 'The'} signals were run: {'; '.join(parts)}.")
     return " ".join(sentences)

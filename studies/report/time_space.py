@@ -85,10 +85,8 @@ def _signals(
     moves, places_m, times_s = course.moves, course.positions_m, course.times_s
     for move, place_m in zip(moves, places_m):
         closed = ~is_green(move, lights[move])
-        for colour, shown in (
-            (VERMILION, closed & (lights[move] < Light.YELLOW)),
-            (YELLOW, closed & (lights[move] >= Light.YELLOW)),
-        ):
+        is_red = lights[move] < Light.YELLOW
+        for colour, shown in ((VERMILION, closed & is_red), (YELLOW, closed & ~is_red)):
             spans = [[(start / 10, place_m), ((start + length) / 10, place_m)] for start, length in runs(shown)]
             axes.add_collection(LineCollection(spans, colors=colour, linewidths=3.5, zorder=3))
     for start_s, width_s in green_bands(scenario, [course], plan, until_s)[0] if len(moves) > 1 else ():

@@ -53,7 +53,7 @@ def parts(explanation: Explanation) -> Rows:
 def steps(explanation: Explanation) -> Rows:
     found, count = {}, 0
     for step in explanation.steps:
-        found["+ " * bool(count) + listed([short(id_, 20) for id_ in step.controllers[count:]], 4)] = step.saving
+        found[("+ " if count else "") + listed([short(id_, 20) for id_ in step.controllers[count:]], 4)] = step.saving
         count = len(step.controllers)
     return _shares("Signals", found, explanation)
 
@@ -126,11 +126,10 @@ def _shares(heading: str, savings: Mapping[str, Estimate], explanation: Explanat
 
 def _bars(savings: Mapping[str, Estimate], whole: bool = False) -> Panel:
     """With `whole`, the last stands apart."""
-    values, count = list(savings.values()), len(savings) - whole
+    values, count = list(savings.values()), len(savings) - 1 if whole else len(savings)
 
     def of(places: Sequence[int], look: int) -> Series:
-        return Series(
-            "bars", places, [values[i].mean for i in places], look=look, margins=[values[i].margin for i in places]
-        )
+        means, margins = [values[place].mean for place in places], [values[place].margin for place in places]
+        return Series("bars", places, means, look=look, margins=margins)
 
     return Panel([of(range(count), 0), of(range(count, len(values)), 1)], "", SAVING, ticks=list(savings), lying=True)

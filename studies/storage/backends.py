@@ -101,9 +101,8 @@ class Backend:
     def add_trials(self, study_id: int, rows: Sequence[TrialRow], distributions: Distributions) -> None:
         for row in rows:
             used = {name: distributions[name] for name in row.params}
-            trial = create_trial(
-                state=state_of(row), value=row.cost, params=row.params, distributions=used, user_attrs=row.notes
-            )
+            stated: dict[str, Any] = {"value": row.cost, "params": row.params, "user_attrs": row.notes}
+            trial = create_trial(state=state_of(row), distributions=used, **stated)
             self.storage.create_new_trial(study_id, trial)
 
     @contextmanager

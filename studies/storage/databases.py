@@ -38,9 +38,8 @@ class _Database(Backend):
     def _has_tables(self, create: bool) -> bool:
         inspector = sqlalchemy.inspect(self._engine)
         tables = set(inspector.get_table_names())
-        has_studies = "studies" in tables and "study_name" in [
-            column["name"] for column in inspector.get_columns("studies")
-        ]
+        columns = inspector.get_columns("studies") if "studies" in tables else []
+        has_studies = any(column["name"] == "study_name" for column in columns)
         if has_studies and tables >= _OPTUNA_TABLES:
             return True
         if not create or (not has_studies and self._is_anothers(tables)):

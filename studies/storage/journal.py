@@ -261,9 +261,7 @@ class JournalFile(Backend):
         for row in rows:
             records.append(head | {"state": state_of(row), "value": row.cost, "user_attrs": row.notes})
             if row.params:
-                encoded = encoded or {
-                    name: distribution_to_json(distribution) for name, distribution in distributions.items()
-                }
+                encoded = encoded or {name: distribution_to_json(values) for name, values in distributions.items()}
                 records[-1] |= {"params": row.params, "distributions": encoded}
         self._lines.append_logs(records)
         self._catch_up()

@@ -61,10 +61,8 @@ class StoredStudy:
         if not changes_to_begin(backend, name, self._job, objective, start_is_lost):
             return backend.feed(backend.storage.get_study_id_from_name(name))
         with backend.writing(name):
-            changes, study_id = (
-                changes_to_begin(backend, name, self._job, objective, start_is_lost),
-                backend.study_id(name),
-            )
+            changes = changes_to_begin(backend, name, self._job, objective, start_is_lost)
+            study_id = backend.study_id(name)
             for key, value in changes.items():
                 backend.storage.set_study_user_attr(study_id, key, value)
             feed = backend.feed(study_id)
@@ -194,9 +192,8 @@ class StoredStudy:
         settings = self._job.settings
         budget = settings.limits.budget if settings.penetration is None else math.inf  # a loop comes after its budget
         ours = appended(ours, theirs, self._spent, budget)
-        progress = progress._replace(
-            kept=progress.kept[: self._n_kept] + theirs.kept + ours.kept, evaluations=ours.spent
-        )
+        kept = progress.kept[: self._n_kept] + theirs.kept + ours.kept
+        progress = progress._replace(kept=kept, evaluations=ours.spent)
         self._least_stored = min([self._least_stored, *(kept.cost for kept in theirs.kept)])
         if (best := cheapest(progress.kept)) is not None:
             progress = progress._replace(best_cost=best.cost, best_plan=plan_of(best, self._job.space))

@@ -26,15 +26,10 @@ def audit(scenario: Scenario, plan: Plan, start: Plan | None = None) -> list[Fin
         old = hazards if start == plan else _hazards(scenario, start.replace(commanded=plan.commanded))
         before = {hazard.key: hazard.severity_s for hazard in old}
         hazards += broken_coordination(scenario, plan, start)
-    findings = [
-        Finding(
-            hazard.rule,
-            hazard.signal,
-            hazard.message,
-            hazard.key not in before or hazard.severity_s > before[hazard.key] + ROUNDING_S,
-        )
-        for hazard in hazards
-    ]
+    findings = []
+    for hazard in hazards:
+        is_new = hazard.key not in before or hazard.severity_s > before[hazard.key] + ROUNDING_S
+        findings.append(Finding(hazard.rule, hazard.signal, hazard.message, is_new))
     return sorted(findings, key=lambda finding: not finding.new)
 
 

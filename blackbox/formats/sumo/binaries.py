@@ -34,10 +34,8 @@ def require(package: str) -> None:
 
 
 def _missing(name: str) -> OffsetlabError:
-    return OffsetlabError(
-        f"{name} is not installed; add offsetlab's sumo extra with: "
-        "pip install 'eclipse-sumo>=1.28' 'sumolib>=1.28' 'libsumo>=1.28'"
-    )
+    command = "pip install 'eclipse-sumo>=1.28' 'sumolib>=1.28' 'libsumo>=1.28'"
+    return OffsetlabError(f"{name} is not installed; add offsetlab's sumo extra with: {command}")
 
 
 def run(program: str, folder: Path, *arguments: object, limit_s: float | None = None) -> str:

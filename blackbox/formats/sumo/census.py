@@ -73,9 +73,8 @@ def watch_signals(sumo: Any, switching: list[str], end_s: float) -> dict[str, An
             if id_ in before and before[id_][0] == program and before[id_][1] != phase:
                 changes.setdefault((id_, program), (phase, before[id_][2]))
             before[id_] = program, phase, lights.getNextSwitch(id_)
-            if sumo.simulation.getTime() >= (end_s if id_ in switching else until_s) or (
-                id_ not in switching and (id_, program) in changes
-            ):
+            has_settled = id_ not in switching and (id_, program) in changes
+            if has_settled or sumo.simulation.getTime() >= (end_s if id_ in switching else until_s):
                 watched.remove(id_)
         sumo.simulationStep()
     programs = {id_: [program for program, _ in counts.most_common()] for id_, counts in seen.items()}

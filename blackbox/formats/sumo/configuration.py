@@ -74,9 +74,8 @@ def read_configuration(path: Path) -> Configuration:
     files = {key: [_file(document, key, name) for name in _names(given.get(key, ""))] for key in INPUTS}
     if len(files["net-file"]) != 1:
         raise InputError(f"{document.place(given['net-file'])}: net-file must name one file; join them with netconvert")
-    begin_s, end_s = (
-        _time_s(document, name, given.get(name, usual)) for name, usual in (("begin", "0"), ("end", "-1"))
-    )
+    begin_s = _time_s(document, "begin", given.get("begin", "0"))
+    end_s = _time_s(document, "end", given.get("end", "-1"))
     if 0 <= end_s <= begin_s:
         raise InputError(f"{document.place(given['end'])}: end is not after begin; move one of them")
     options = {name: value for name, value in given.items() if known[name].moves_traffic}

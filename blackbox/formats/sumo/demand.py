@@ -52,10 +52,8 @@ class Census(NamedTuple):
 
 def take_census(configuration: Configuration, copies: Sequence[Copy], folder: Path, unpacked: str) -> Census:
     """`unpacked` names the configuration of the copies in the folder."""
-    roots, documents = (
-        [copy.root for copy in copies[1:]],
-        [document for copy in copies[::-1] for document in copy.documents],
-    )
+    roots = [copy.root for copy in copies[1:]]
+    documents = [document for copy in copies[::-1] for document in copy.documents]
     too_many = InputError(f"{configuration.path}: has over {MAX_TRIPS:,} vehicles; shorten the time from begin to end")
     if about_how_many(roots, configuration) > MAX_TRIPS:
         raise too_many
@@ -68,10 +66,8 @@ def take_census(configuration: Configuration, copies: Sequence[Copy], folder: Pa
     if found["loaded"] > MAX_TRIPS:
         raise too_many
     stated = {kind.get("id"): kind for root in roots for kind in root.iter("vType")}
-    kinds = {
-        id_: _kind(values, stated.get(id_), f"{configuration.path}, vType {id_}")
-        for id_, values in found["types"].items()
-    }
+    source = f"{configuration.path}, vType"
+    kinds = {id_: _kind(values, stated.get(id_), f"{source} {id_}") for id_, values in found["types"].items()}
     vehicles = [vehicle for vehicle in _vehicles(folder, kinds) if vehicle.departs_s < configuration.end_s]
     if not vehicles:
         raise InputError(
@@ -127,12 +123,7 @@ def explained(error: SumoError, configuration: Configuration, documents: Sequenc
     """SUMO's own words, at the place in the user's files that has the last id that they quote."""
     said = " ".join([line for line in error.errors if line != "Process Error"][:2]) or str(error)
     quoted = re.findall(r"(?i:vehicle|flow|trip) '([^']+)'", said) + re.findall(r"'([^']+)'", said)[::-1]
-    places = (
-        document.place(name)
-        for id_ in quoted
-        for name in (id_, id_.rpartition(".")[0])
-        if name
-        for document in documents
-    )
+    names = [name for id_ in quoted for name in (id_, id_.rpartition(".")[0]) if name]
+    places = (document.place(name) for name in names for document in documents)
     place = next((place for place in places if ", line " in place), configuration.path)
     return InputError(f"{place}: SUMO says: {said.rstrip('.')}; {remedy}")

@@ -51,9 +51,8 @@ def _lay_out(scenario: SumoScenario) -> LaneGraph:
     reaction_s, hardest_mps2 = by_kind[list(fleet.kind)].mean(axis=0)
     vehicle_m, gap_m = groups.types[groups.usual].length_m, scenario.drivers.jam_gap_m
     # How many can stand in a lane clear of the junction before it.
-    rooms = {
-        link: max(int((edge.length_m + gap_m) / (vehicle_m + gap_m)), 1) for link, edge in zip(links, scenario.edges)
-    }
+    space_m = vehicle_m + gap_m
+    rooms = {link: max(int((edge.length_m + gap_m) / space_m), 1) for link, edge in zip(links, scenario.edges)}
     shares = dict(zip((edge.id for edge in scenario.edges), scenario.headway_shares))
     for link in links:
         headway_s = max(HEADWAY_BY_REACTION * reaction_s, HEADWAYS_S[0]) * shares.get(link.heading, 1)

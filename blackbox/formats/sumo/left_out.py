@@ -39,6 +39,7 @@ def left_out(elements: Sequence[Element], programs: Iterable[Element]) -> list[s
         "the vType settings": type_settings - _TYPE_SETTINGS,
         "the program parameters": program_settings - _PROGRAM_SETTINGS,
     }
-    found = ["pedestrians"] * bool(tags & {"person", "personFlow"})
-    found += ["the rules of delay_based programs"] * any(logic.get("type") == "delay_based" for logic in adaptive)
+    found = ["pedestrians"] if tags & {"person", "personFlow"} else []
+    if any(logic.get("type") == "delay_based" for logic in adaptive):
+        found.append("the rules of delay_based programs")
     return found + [f"{what} {named(sorted(names))}" for what, names in unknown.items() if names]

@@ -69,9 +69,8 @@ def is_waiting_place(link: Link) -> bool:
 
 def move_between(link: Link, edge: int) -> Move:
     """The movement that leads to an edge, perhaps by a waiting place."""
-    return next(
-        move for move in link.moves if (move.to.moves[0] if is_waiting_place(move.to) else move).to.index == edge
-    )
+    arriving = {move: move.to.moves[0].to if is_waiting_place(move.to) else move.to for move in link.moves}
+    return next(move for move, to in arriving.items() if to.index == edge)
 
 
 def _of_edges(scenario: SumoScenario) -> list[Link]:
@@ -117,9 +116,8 @@ def _add_move(
         link.controller = link.junction = usual.signal
         link.owed, move.on_red = "own", "stop"
         move.windows = tuple(scenario.controllers[usual.signal].windows(usual.index))
-        move.protected, move.permitted = (
-            scenario.controllers[usual.signal].phases_showing(usual.index, x) for x in "Gg"
-        )
+        controller = scenario.controllers[usual.signal]
+        move.protected, move.permitted = (controller.phases_showing(usual.index, letter) for letter in "Gg")
     from_centre = range(len(link.lanes))[::-1]
     fans = [bits(mirrored(to, way.to_lane) for way in ways if way.lane == lane) for lane in from_centre]
     turnings[move] = Turning([for_lane(lane) for lane in from_centre], [], fans)
@@ -136,9 +134,8 @@ def _add_waiting_place(links: list[Link], move: Move, turnings: dict[Move, Turni
     place = Link("inner", link.junction, UNSIGNALIZED, link.heading, length_m, speed_mps, lanes, index=len(links))
     place.owed = "behind"
     stated, targets = Movement.model_construct(volume_vph=move.volume_vph), [move.targets[i] for i in move.lanes]
-    onward = Move(
-        place, move.turn, move.name, move.to, list(range(len(lanes))), stated, targets=targets, foes=move.foes
-    )
+    every_lane = list(range(len(lanes)))
+    onward = Move(place, move.turn, move.name, move.to, every_lane, stated, targets=targets, foes=move.foes)
     place.moves.append(onward)
     links.append(place)
     turnings[onward] = Turning(

@@ -30,9 +30,8 @@ class UsedNetwork:
         along: dict[str, list[float]] = defaultdict(list)
         on_edge: dict[str, set[str]] = defaultdict(set)
         on_turn: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
-        for (route, vehicle_class), id_ in {
-            (vehicle.edges, vehicle.kind.vehicle_class): vehicle.id for vehicle in vehicles
-        }.items():
+        one_of_each = {(vehicle.edges, vehicle.kind.vehicle_class): vehicle.id for vehicle in vehicles}
+        for (route, vehicle_class), id_ in one_of_each.items():
             for place, edge in enumerate(route):
                 along[edge].append((place + 0.5) / len(route))
                 on_edge[edge].add(vehicle_class)
@@ -48,12 +47,10 @@ class UsedNetwork:
         self.unrouted: list[tuple[str, str, str]] = []  # a vehicle, and two edges that it has no way between
         for (first, second), classes in on_turn.items():
             ways = self.net.getEdge(first).getConnections(self.net.getEdge(second))
-            self.used |= {
-                way: allowed for way in ways if (allowed := tuple(c for c in sorted(classes) if _allows(way, c)))
-            }
-            self.unrouted += [
-                (id_, first, second) for c, id_ in classes.items() if not any(_allows(way, c) for way in ways)
-            ]
+            allowed = {way: tuple(name for name in sorted(classes) if _allows(way, name)) for way in ways}
+            self.used |= {way: names for way, names in allowed.items() if names}
+            routed = set().union(*allowed.values())
+            self.unrouted += [(id_, first, second) for name, id_ in classes.items() if name not in routed]
         onward = defaultdict(list)
         for first, second in on_turn:
             onward[first].append(second)
@@ -173,11 +170,8 @@ def _has_foes(junction: Any, way: Any) -> bool:
     """Whether any other connection crosses or joins it, used or not."""
     ways = (ways for edge in junction.getIncoming() if not edge.getFunction() for ways in edge.getOutgoing().values())
     index = way.getJunctionIndex()
-    return (
-        junction.hasFoes()
-        and index >= 0
-        and any(junction.areFoes(index, other) for other in range(sum(map(len, ways))))
-    )
+    others = range(sum(map(len, ways)))
+    return junction.hasFoes() and index >= 0 and any(junction.areFoes(index, other) for other in others)
 
 
 def _allows(way: Any, vehicle_class: str) -> bool:

@@ -16,10 +16,8 @@ def _part_of(scenario: SumoScenario, controllers: Collection[int]) -> Scenario:
     fleet, signal_of = scenario.fleet, {j: place for place, j in enumerate(sorted(controllers))}
     pieces = [_pieces(scenario, route, signal_of) for route in fleet.routes]
     routes = _numbered(edges for of_route in pieces for edges, _ in of_route)
-    edge_of, used = (
-        _numbered(edge for route in routes for edge in route),
-        {pair for r in routes for pair in pairwise(r)},
-    )
+    edge_of = _numbered(edge for route in routes for edge in route)
+    used = {pair for route in routes for pair in pairwise(route)}
     way_of = _numbered(index for index, way in enumerate(scenario.connections) if (way.edge, way.to) in used)
     trips = [(vehicle, *piece) for vehicle, route in enumerate(fleet.route) for piece in pieces[route]]
     trip_on = {(vehicle, edge): trip for trip, (vehicle, edges, _) in enumerate(trips) for edge in edges}
@@ -54,11 +52,8 @@ def _pieces(scenario: SumoScenario, route: Path, inside: Collection[int]) -> lis
     signals = [scenario.signal_between.get(pair) for pair in pairwise(route)]
     cuts = [0, *(place for place, j in enumerate(signals, 1) if j is not None and j not in inside), len(route)]
     driving_s = [0, *accumulate(scenario.edges[edge].length_m / scenario.edges[edge].speed_mps for edge in route)]
-    return [
-        (route[first:end], round(driving_s[first]))
-        for first, end in pairwise(cuts)
-        if any(j in inside for j in signals[first : end - 1])
-    ]
+    stretches = [(first, end) for first, end in pairwise(cuts) if any(j in inside for j in signals[first : end - 1])]
+    return [(route[first:end], round(driving_s[first])) for first, end in stretches]
 
 
 def _numbered(items: Iterable[Any]) -> dict[Any, int]:

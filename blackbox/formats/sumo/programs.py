@@ -62,18 +62,16 @@ def extends(logic: Element) -> bool:
 def has_own_rules(logic: Element) -> bool:
     """Whether anything but its phases' times decides what comes when."""
     phases = logic.findall("phase")
-    return any(child.tag not in ("phase", "param") for child in logic) or any(
-        set(phase.attrib) - _PHASE_SETTINGS or len(phase.get("next", "").split()) > 1 for phase in phases
-    )
+    branches = any(set(phase.attrib) - _PHASE_SETTINGS or len(phase.get("next", "").split()) > 1 for phase in phases)
+    return branches or any(child.tag not in ("phase", "param") for child in logic)
 
 
 def _steps(logic: Element) -> list[_Step]:
-    return [
-        _Step(
-            phase.attrib["state"], seconds(phase.attrib["duration"]), _time_s(phase, "minDur"), _time_s(phase, "maxDur")
-        )
-        for phase in logic.findall("phase")
-    ]
+    steps = []
+    for phase in logic.findall("phase"):
+        least_s, most_s = _time_s(phase, "minDur"), _time_s(phase, "maxDur")
+        steps.append(_Step(phase.attrib["state"], seconds(phase.attrib["duration"]), least_s, most_s))
+    return steps
 
 
 def read_program(
@@ -105,11 +103,8 @@ def _staged(
 ) -> tuple[dict[str, Any], str]:
     kind, settings = logic.get("type", "static"), parameters(logic)
     is_free = kind in ADAPTIVE and any(step.extends for step in steps)
-    numbers = [
-        number
-        for number, step in enumerate(steps)
-        if (step.extends if is_free else step.may_change) and any(step.state[i] in "Gg" for i in vehicle_indices)
-    ]
+    variable = [number for number, step in enumerate(steps) if (step.extends if is_free else step.may_change)]
+    numbers = [number for number in variable if any(steps[number].state[index] in "Gg" for index in vehicle_indices)]
     reasons = {
         "it has no green": not any(set(step.state) & set("Gg") for step in steps),
         "none of its greens may change": not numbers,
@@ -125,9 +120,8 @@ def _staged(
         fixed_s = sum(tenths(step.duration_s) for step in then) / 10
         yellow_s = sum(tenths(step.duration_s) for step in then if set(step.state) & set("yY")) / 10
         green_s = (step.most_s or max(LONGEST_GREEN_S, step.duration_s)) if is_free else step.duration_s
-        least_s = min(
-            max((step.duration_s if is_free else MIN_GREEN_S) if step.least_s is None else step.least_s, 1), green_s
-        )
+        usual_s = step.duration_s if is_free else MIN_GREEN_S
+        least_s = min(max(usual_s if step.least_s is None else step.least_s, 1), green_s)
         phases[number] = {
             "yellow_s": yellow_s,
             "all_red_s": fixed_s - yellow_s,
@@ -137,11 +131,8 @@ def _staged(
         if (dont_walk_s := _uncleared_s(step, (steps + steps)[number + 1 : number + len(steps)], crossings_m)) > 0:
             phases[number] |= {"walk_s": MIN_GREEN_S, "dont_walk_s": min(dont_walk_s, MAX_CYCLE_S)}
         if is_free:
-            phases[number] |= {
-                "min_green_s": least_s,
-                "extension_s": float(settings.get("max-gap", 3)),
-                "recall": "min",
-            }
+            gap_s = float(settings.get("max-gap", 3))
+            phases[number] |= {"min_green_s": least_s, "extension_s": gap_s, "recall": "min"}
         stages[number] = {"state": step.state, "then": [(step.duration_s, step.state) for step in then]}
     fields = {
         "phases": phases,
@@ -156,11 +147,8 @@ def _staged(
 
 def _uncleared_s(step: _Step, later: list[_Step], crossings_m: Mapping[int, float]) -> int:
     """For a step that ends a walk: how much of the time to cross is not in the steps up to the next new green."""
-    ending_m = [
-        m
-        for index, m in crossings_m.items()
-        if step.state[index] in "Gg" and later and later[0].state[index] not in "Gg"
-    ]
+    walking = [index for index in crossings_m if step.state[index] in "Gg"]
+    ending_m = [crossings_m[index] for index in walking if later and later[0].state[index] not in "Gg"]
     clearing = takewhile(lambda pair: not starts_green(pair[0].state, pair[1].state), pairwise([step, *later]))
     return math.ceil(max(ending_m, default=0) / WALKING_MPS - sum(step.duration_s for _, step in clearing))
 
@@ -173,13 +161,11 @@ def _nema(logic: Element, steps: list[_Step]) -> tuple[dict[str, Any], str]:
 
     coordinated = listed("coordinatePhases") or listed("barrier2Phases")
     sequence = _barriers([listed("ring1"), listed("ring2")], coordinated, listed("barrierPhases"))
+    recalls = dict.fromkeys(listed("minRecall", "1,2,3,4,5,6,7,8"), "min") | dict.fromkeys(listed("maxRecall"), "max")
     phases, stages = dict[int, dict[str, Any]](), {}
     for element, step in zip(logic.findall("phase"), steps):
-        number, yellow_s, red_s = (
-            int(element.attrib["name"]),
-            _time_s(element, "yellow") or 0,
-            _time_s(element, "red") or 0,
-        )
+        number = int(element.attrib["name"])
+        yellow_s, red_s = _time_s(element, "yellow") or 0, _time_s(element, "red") or 0
         most_s = step.most_s or step.duration_s
         least_s = min(max(step.least_s or step.duration_s, 1), most_s)
         phases[number] = {
@@ -190,11 +176,7 @@ def _nema(logic: Element, steps: list[_Step]) -> tuple[dict[str, Any], str]:
             "min_green_s": least_s,
             "max_green_s": most_s,
             "extension_s": _time_s(element, "vehext") or 0,
-            "recall": "max"
-            if number in listed("maxRecall")
-            else "min"
-            if number in listed("minRecall", "1,2,3,4,5,6,7,8")
-            else "none",
+            "recall": recalls.get(number, "none"),
             "force_off": "fixed" if is_true(settings.get("fixForceOff", "")) else "floating",
             "dual_entry": any(number == ring[-1] for rings in sequence for ring in rings),
         }

@@ -42,13 +42,8 @@ def read_sumo(path: Path) -> SumoScenario:
     require("sumolib")
     copies = copies_of(configuration)
     documents, net = [document for copy in copies[::-1] for document in copy.documents], copies[0].documents[0]
-    elements = [
-        element
-        for option in ("additional-files", "route-files")
-        for copy in copies
-        if copy.option == option
-        for element in copy.root
-    ]
+    loading = [copy for option in ("additional-files", "route-files") for copy in copies if copy.option == option]
+    elements = [element for copy in loading for element in copy.root]
     if net.root.tag != "net":
         raise InputError(f"{net.path}: is not a SUMO network; give net-file what netconvert has built")
     if net.root.find("tlLogic") is None:
@@ -129,11 +124,8 @@ def _signals(
                 found.alone[f"{error}, so they are simulated as off"].append(id_)
                 continue
             except (KeyError, ValueError, IndexError) as error:
-                place = next(
-                    document.place(id_)
-                    for document in documents
-                    if any(element is logic for element in document.root) or document is documents[-1]
-                )
+                document = next((document for document in documents if logic in document.root), documents[-1])
+                place = document.place(id_)
                 raise InputError(
                     f"{place}: the program of {id_} cannot be read ({error!r}); check its phases"
                 ) from None
@@ -152,9 +144,7 @@ def _signals(
 def _crossings_m(elements: Sequence[Element]) -> dict[str, dict[int, float]]:
     """By signal and link index, the length of each pedestrian crossing."""
     crossings = (element for element in elements if element.tag == "edge" and element.get("function") == "crossing")
-    lengths_m = {
-        crossing.get("id"): float(lane.attrib["length"]) for crossing in crossings for lane in crossing.iter("lane")
-    }
+    lengths_m = {edge.get("id"): float(lane.attrib["length"]) for edge in crossings for lane in edge.iter("lane")}
     found: dict[str, dict[int, float]] = defaultdict(dict)
     for way in (element for element in elements if element.tag == "connection" and "tl" in element.attrib):
         if length_m := lengths_m.get(way.get("to")) or lengths_m.get(way.get("from")):
@@ -164,13 +154,9 @@ def _crossings_m(elements: Sequence[Element]) -> dict[str, dict[int, float]]:
 
 def _drivers(vehicles: Sequence[Vehicle]) -> dict[str, float]:
     """One kind stands for all. Dawdling lowers SUMO's acceleration, and its braking is the most, not the usual."""
-    a, b, gap_m = np.mean(
-        [
-            (k.acceleration_mps2 * (1 - min(k.dawdling, 1) / 2), k.deceleration_mps2, k.min_gap_m)
-            for k in (vehicle.kind for vehicle in vehicles)
-        ],
-        axis=0,
-    )
+    kinds = [vehicle.kind for vehicle in vehicles]
+    a = np.mean([kind.acceleration_mps2 * (1 - min(kind.dawdling, 1) / 2) for kind in kinds])
+    b, gap_m = np.mean([(kind.deceleration_mps2, kind.min_gap_m) for kind in kinds], axis=0)
     found = {
         "acceleration_mps2": (a / 0.75, 0.5, 4),
         "deceleration_mps2": (b * 2 / 3, 1, 6),

@@ -47,9 +47,8 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
         network = UsedNetwork(path, Path(scenario.name), after)
     if network.unrouted:
         return scenario
-    logics = {
-        id_: logic for (id_, _), logic in loaded_programs([element for root in roots for element in root]).items()
-    }
+    loaded = loaded_programs([element for root in roots for element in root])
+    logics = {id_: logic for (id_, _), logic in loaded.items()}
     states = {id_: {phase.attrib["state"] for phase in logic.findall("phase")} for id_, logic in logics.items()}
     constant = {id_: shown.pop() for id_, shown in states.items() if len(shown) == 1}
     return scenario.replace(**network.streets(after, 0, [c.id for c in scenario.controllers], constant, roots[0]))

@@ -31,10 +31,8 @@ def as_run(stated: Element, running: Running) -> Element:
     order = list(range(len(phases)))
     if not has_own_rules(logic):
         order = _loop(phases, running.phase or 0)
-        logic[:] = [
-            *(deepcopy(phases[number]) for number in order),
-            *(child for child in logic if child.tag != "phase"),
-        ]
+        settings = [child for child in logic if child.tag != "phase"]
+        logic[:] = [deepcopy(phases[number]) for number in order] + settings
         for phase in logic.findall("phase"):
             phase.attrib.pop("next", None)
         if logic.get("type") in ADAPTIVE and not extends(logic):

@@ -31,9 +31,8 @@ class PackedFile(Record):
 
     @staticmethod
     def of(option: str, content: bytes) -> "PackedFile":
-        return PackedFile.model_validate(
-            {"option": option, "packed": base64.b64encode(gzip.compress(content, 4, mtime=0)).decode()}
-        )
+        packed = base64.b64encode(gzip.compress(content, 4, mtime=0)).decode()
+        return PackedFile.model_validate({"option": option, "packed": packed})
 
     @property
     def gzipped(self) -> bytes:
@@ -118,11 +117,8 @@ class SumoScenario(Scenario):
     def prolonged(self) -> Scenario:
         """Its vehicles all come a second time."""
         fleet, longer = self.fleet, super().prolonged()
-        again = [
-            n
-            for n, at_s in enumerate(fleet.departures_s)
-            if at_s + self.simulation.duration_s < longer.simulation.duration_s
-        ]
+        added_s = longer.simulation.duration_s - self.simulation.duration_s
+        again = [vehicle for vehicle, at_s in enumerate(fleet.departures_s) if at_s < added_s]
         twice = {
             "departures_s": fleet.departures_s
             + tuple(fleet.departures_s[n] + self.simulation.duration_s for n in again),
@@ -154,9 +150,7 @@ class SumoScenario(Scenario):
     def free_program_id(self) -> str:
         """A programID that none of its files uses. They may hold the programs of earlier runs."""
         contents = (gzip.decompress(file.gzipped) for file in self.files)
-        taken = {
-            name.decode() for content in contents for name in re.findall(rb'programID="(offsetlab[^"]*)"', content)
-        }
+        taken = {name.decode() for name in re.findall(rb'programID="(offsetlab[^"]*)"', b"".join(contents))}
         return next(
             name for name in ("offsetlab", *(f"offsetlab-{n + 2}" for n in range(len(taken)))) if name not in taken
         )
@@ -171,11 +165,7 @@ class SumoScenario(Scenario):
 
     @cached_property
     def signal_between(self) -> dict[tuple[int, int], int]:
-        return {
-            (connection.edge, connection.to): connection.signal
-            for connection in self.connections
-            if connection.signal is not None
-        }
+        return {(way.edge, way.to): way.signal for way in self.connections if way.signal is not None}
 
     @cached_property
     def _across_m(self) -> dict[tuple[int, int], float]:
@@ -205,9 +195,8 @@ class SumoScenario(Scenario):
             return False
         if way.signal is None:
             return True
-        return 0 <= way.signal < len(self.controllers) and all(
-            0 <= way.index < len(state) for state in self.controllers[way.signal].states
-        )
+        has_signal = 0 <= way.signal < len(self.controllers)
+        return has_signal and all(0 <= way.index < len(state) for state in self.controllers[way.signal].states)
 
     def _faults(self) -> list[str]:
         fleet, n_edges = self.fleet, len(self.edges)

@@ -38,10 +38,8 @@ def vehicle_groups(scenario: SumoScenario) -> Groups:
     used, of_vehicle = np.unique(places, return_inverse=True)
     spaces_m = np.array([kind.length_m + kind.min_gap_m - scenario.drivers.jam_gap_m for kind in kinds])
     names = [list(CLASSES)[place] for place in used]
-    types = [
-        VEHICLE_TYPES[CLASSES[name][1]]._replace(length_m=max(spaces_m[of_vehicle == group].mean(), 1))
-        for group, name in enumerate(names)
-    ]
+    lengths_m = [max(spaces_m[of_vehicle == group].mean(), 1) for group in range(len(names))]
+    types = [VEHICLE_TYPES[CLASSES[name][1]]._replace(length_m=length_m) for name, length_m in zip(names, lengths_m)]
     return Groups(names, types, of_vehicle, int(np.bincount(of_vehicle).argmax()))
 
 
@@ -52,9 +50,8 @@ class RouteDemand:
         links, self._ways = graph.links, scenario.connections_between
         self.classes, self.types, self._kind, self.usual_kind = vehicle_groups(scenario)
         kinds = [fleet.kinds[index] for index in fleet.kind]
-        self._factor, self._spread, top_mps = np.array(
-            [(k.speed_factor, k.speed_spread, k.top_speed_mps) for k in kinds]
-        ).T
+        speeds = [(kind.speed_factor, kind.speed_spread, kind.top_speed_mps) for kind in kinds]
+        self._factor, self._spread, top_mps = np.transpose(speeds)
         limits_mps = np.array([np.median([links[edge].speed_mps for edge in route]) for route in fleet.routes])
         self._least_pace = limits_mps[list(fleet.route)] / top_mps
         trips = list(zip(fleet.route, (kind.vehicle_class for kind in kinds)))
@@ -62,17 +59,14 @@ class RouteDemand:
         counts = [len(legs[trip]) for trip in trips]
         self._first_leg, self._vehicle = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(trips)), counts)
         self._link, self._move, self._lanes = np.array([leg for trip in trips for leg in legs[trip]]).T
-        best = {
-            trip: _lanes(links[legs[trip][0][0]], self._reach_m(fleet.routes[trip[0]], trip[1])[0], ENTERING_M)
-            for trip in legs
-        }
+        reaches_m = {trip: self._reach_m(fleet.routes[trip[0]], trip[1])[0] for trip in legs}
+        best = {trip: _lanes(links[legs[trip][0][0]], reach_m, ENTERING_M) for trip, reach_m in reaches_m.items()}
         self._first_lanes = np.array([best[trip] for trip in trips])
         self.starts = sorted({route[0][:2] for route in legs.values()})
         self._slower = np.zeros(len(self._link), dtype=int)
         for vehicle, edge, stop_s in fleet.stops:
-            on_edge = self._first_leg[vehicle] + np.flatnonzero(
-                self._link[self._first_leg[vehicle] :][: counts[vehicle]] == edge
-            )
+            first = self._first_leg[vehicle]
+            on_edge = first + np.flatnonzero(self._link[first : first + counts[vehicle]] == edge)
             self._slower[on_edge[:1]] += round(PACE_UNIT * stop_s * links[edge].speed_mps / links[edge].length_m)
         self._departures_s = np.array(fleet.departures_s)
         self._sumo_lanes = np.array([graph.first_lane[link.index] + lane for link in links for lane in link.lane_order])

@@ -34,7 +34,8 @@ def unpack(files: Sequence[PackedFile], options: Iterable[tuple[str, str]], fold
         write_file(folder / name, file.gzipped)
     for option in _KINDS:
         listed = [name for name, file in zip(names, files) if file.option == option]
-        if listed := listed + list(additional) * (option == "additional-files"):
+        listed += additional if option == "additional-files" else ()
+        if listed:
             add(root, option, value=",".join(listed))
     for option, value in (*options, ("xml-validation", "never")):
         add(root, option, value=value)
@@ -71,17 +72,11 @@ def _retime(logic: Element, controller: StageController, timing: Timing, origin_
         logic.set("offset", f"{round(((timing.offset_s or 0) + origin_s - controller.lead_s) % timing.cycle_s, 1):g}")
     for number, split_s in timing.splits_s.items():
         if split_s != controller.phases[number].split_s:
-            _set_green(
-                by_number[number],
-                round(split_s - controller.phases[number].clearance_s, 1),
-                controller.is_actuated,
-                is_nema,
-            )
+            green_s = round(split_s - controller.phases[number].clearance_s, 1)
+            _set_green(by_number[number], green_s, controller.is_actuated, is_nema)
     for parameter in logic.findall("param"):
-        if (
-            parameter.get("key") in ("total-cycle-length", "cycleTime", "cycle-length")
-            and timing.cycle_s != controller.cycle_s
-        ):
+        is_cycle = parameter.get("key") in ("total-cycle-length", "cycleTime", "cycle-length")
+        if is_cycle and timing.cycle_s != controller.cycle_s:
             parameter.set("value", f"{timing.cycle_s:g}")
 
 

@@ -64,14 +64,10 @@ def read_detectors(utdf: Utdf, node: str, column: str, metres: float) -> list[di
     if not utdf.text("lanes", node, "numDetects", column):  # older files give only the span that detectors cover
         spans = [(cell("LastDetect", 0, 1000), cell("FirstDetect", 0, 1000), _CALLS | _EXTENDS)]
     else:
-        spans = [
-            (
-                near := cell(f"DetectPos{i}", 0, 1000),
-                near + cell(f"DetectSize{i}", 0, 1000),
-                cell(f"DetectType{i}", 3, MAX_DETECTOR_TYPE),
-            )
-            for i in range(1, int(cell("numDetects", 0, MAX_DETECTORS)) + 1)
-        ]
+        spans = []
+        for number in range(1, int(cell("numDetects", 0, MAX_DETECTORS)) + 1):
+            near, length = cell(f"DetectPos{number}", 0, 1000), cell(f"DetectSize{number}", 0, 1000)
+            spans.append((near, near + length, cell(f"DetectType{number}", 3, MAX_DETECTOR_TYPE)))
     for near, far, kind in spans:
         near = max(near, 0)  # one may reach beyond the stop line
         if far > near and int(kind) & (_CALLS | _EXTENDS):

@@ -69,10 +69,8 @@ class ApproachReader:
             if self.utdf.is_overridden(section, self.node, record, column):
                 stated_mps = length_m / max(self.utdf.number(section, self.node, record, column), 0.1)
                 speed_mps = min(max(stated_mps, LEAST_SPEED_MPS), MOST_SPEED_MPS)
-                self._note(
-                    "",
-                    f"its overridden travel time sets its speed, {speed_mps / self._speed_unit:.0f} {self._speed_name}",
-                )
+                speed = f"{speed_mps / self._speed_unit:.0f} {self._speed_name}"
+                self._note("", f"its overridden travel time sets its speed, {speed}")
                 return speed_mps
         return self.utdf.number("links", self.node, "Speed", self.heading) * self._speed_unit
 
@@ -105,19 +103,15 @@ class ApproachReader:
             for index in range(count):
                 in_bay = index < bays if is_left(group) else index >= count - bays
                 bay_m = round(storage, 1) if in_bay else None
-                lanes_here.append(
-                    {"turns": [group], "bay_m": bay_m, "saturation_flow_vph": round(min(max(flow, 600), 2400))}
-                )
+                flow_vph = round(min(max(flow, 600), 2400))
+                lanes_here.append({"turns": [group], "bay_m": bay_m, "saturation_flow_vph": flow_vph})
             place = groups.index(group)
             guests = [turn for turn, host in hosts.items() if host == group != turn]
             for side, neighbour in ((1, place - 1), (2, place + 1)):
                 # A turn with lanes of its own may use the next lane too.
                 if shared & side and 0 <= neighbour < len(groups):
-                    span = sorted(order.index(t) for t in (group, groups[neighbour]))
-                    if not any(span[0] < order.index(t) < span[1] for t in guests) and not any(
-                        order.index(t) < order.index(group) if side == 1 else order.index(t) > order.index(group)
-                        for t in guests
-                    ):
+                    outwards = order[: order.index(group)] if side == 1 else order[order.index(group) + 1 :]
+                    if not any(turn in outwards for turn in guests):
                         guests.append(groups[neighbour])
             for turn in guests:
                 lane = lanes_here[0 if order.index(turn) < order.index(group) else -1]
@@ -152,12 +146,11 @@ class ApproachReader:
             if any(self._text(f"DetectPhase{i}", turn) for i in range(1, 5)):
                 stated = [int(self._number(f"DetectPhase{i}", turn, 0, least=-1)) for i in range(1, 5)]
             else:
-                stated = self._phases("Phase", turn) or self._phases("PermPhase", turn) * (turn == group)
+                stated = self._phases("Phase", turn) or (self._phases("PermPhase", turn) if turn == group else [])
             numbers += [number for number in stated if number in self._in_use]
             for number in (number for number in stated if number > 0 and number not in self._in_use):
-                if (
-                    note := f"Signal {self.node}: detectors for phase {number}, which is not in use, call nothing."
-                ) not in self.notes:
+                note = f"Signal {self.node}: detectors for phase {number}, which is not in use, call nothing."
+                if note not in self.notes:
                     self.notes.append(note)
         return [{**detector, "phases": list(dict.fromkeys(numbers))} for detector in detectors if numbers]
 

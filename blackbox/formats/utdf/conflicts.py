@@ -32,9 +32,8 @@ def resolve_conflicts(row: dict[str, Any], controller: Controller, notes: list[s
     controller = _kept_apart(controller, [move for move in moves if move.turn == "T"], notes)
     for first, other in permutations(sorted(moves, key=lambda move: move.priority), 2):
         movement = first.stated
-        clash = [
-            p for p in movement["protected"] if any(controller.concurrent(p, q) for q in other.stated["protected"])
-        ]
+        against = other.stated["protected"]
+        clash = [number for number in movement["protected"] if any(controller.concurrent(number, q) for q in against)]
         if clash and first.turn != "T" and first.priority <= other.priority and paths_cross(first.path, other.path):
             movement["protected"] = [p for p in movement["protected"] if p not in clash]
             movement["permitted"] = movement["permitted"] + clash
@@ -76,13 +75,8 @@ def with_barriers_between(controller: Controller, pairs: Collection[tuple[int, i
     for rings in controller.sequence:
         common = set.intersection(*({starts[number] for number in ring} for ring in rings))
         spans = [sorted(starts[number] for number in pair) for pair in pairs if controller.concurrent(*pair)]
-        cuts = sorted(
-            {
-                min(inside)
-                for low, high in spans
-                if (inside := [at for at in common - {min(common)} if low < at <= high])
-            }
-        )
+        between = ([at for at in common - {min(common)} if low < at <= high] for low, high in spans)
+        cuts = sorted({min(moments) for moments in between if moments})
         for place in range(len(cuts) + 1):
             sequence.append([[n for n in ring if sum(starts[n] >= at for at in cuts) == place] for ring in rings])
     return controller.replace(sequence=sequence)

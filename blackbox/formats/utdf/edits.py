@@ -47,21 +47,17 @@ def edits(scenario: Scenario, in_file: Scenario) -> list[Edit]:
     for kind in ("signals", "junctions", "controllers"):
         theirs = {item.id: item for item in getattr(in_file, kind)}
         for record in getattr(scenario, kind):
-            found += (
-                _differences((kind, record.id), record, theirs[record.id])
-                if record.id in theirs
-                else [Edit((kind, record.id, "id"), record.id)]
-            )
+            if record.id in theirs:
+                found += _differences((kind, record.id), record, theirs[record.id])
+            else:
+                found.append(Edit((kind, record.id, "id"), record.id))
     lengths_m = [
         {(version.nodes[to].id, heading): arc.length_m for (to, heading), arc in version.graph.arriving.items()}
         for version in (scenario, in_file)
     ]
     if not scenario.is_corridor:
-        found += [
-            Edit(("links to signals", *end, "length_m"), m)
-            for end, m in lengths_m[0].items()
-            if lengths_m[1].get(end) != m
-        ]
+        changed = {end: length_m for end, length_m in lengths_m[0].items() if lengths_m[1].get(end) != length_m}
+        found += [Edit(("links to signals", *end, "length_m"), length_m) for end, length_m in changed.items()]
     absent = _MAY_BE_ABSENT - set(_stated([node.model_dump() for node in scenario.nodes]))
     return [edit for edit in found if edit.path[-1] not in absent]
 

@@ -19,11 +19,8 @@ def read_junctions(graph: Nodes, signals: Collection[str], notes: list[str]) -> 
         if reach.signal in beside:
             beside[node].add(reach.signal)
             beside[reach.signal].add(node)
-    between = [
-        group
-        for group in groups(counted, beside.__getitem__)
-        if len({o for n in group for o in beside[n]} & {*signals}) > 1
-    ]
+    connected = groups(counted, beside.__getitem__)
+    between = [group for group in connected if len({to for node in group for to in beside[node]} & {*signals}) > 1]
     found = []
     for node in (node for node in counted if any(node in group for group in between)):
         try:

@@ -52,9 +52,8 @@ class Nodes:
                     self.controller.setdefault(node, owner)
         self._types = {node: utdf.text("nodes", node, "", "TYPE") for node in utdf.nodes("nodes")}
         typed = [node for node, kind in self._types.items() if kind == "0"]
-        self.placeholders = [
-            node for node in typed or self.controller if not (self._is_timed(node) or self.is_counted(node))
-        ]
+        listed = typed or self.controller
+        self.placeholders = [node for node in listed if not (self._is_timed(node) or self.is_counted(node))]
         self.signals = dict.fromkeys(node for node in typed or self.controller if node not in self.placeholders)
 
     def is_counted(self, node: str) -> bool:
@@ -89,10 +88,8 @@ class Nodes:
 
     def road_m(self, node: str, heading: str) -> float:
         """From an approach's stop line back to the signal before it, or to where the file's road begins."""
-        return (
-            self._far_end(node, heading, ()).distance_m
-            or self.utdf.number("links", node, "Distance", heading) * self.metres
-        )
+        distance_m = self._far_end(node, heading, ()).distance_m
+        return distance_m or self.utdf.number("links", node, "Distance", heading) * self.metres
 
     def _far_end(self, node: str, heading: str, junctions: Collection[str]) -> Reach:
         """Its `signal` is empty if the road comes from none."""
@@ -169,9 +166,8 @@ class Nodes:
         for (node, _), reach in self.joined(self.signals).items():
             linked[node].add(reach.signal)
             linked[reach.signal].add(node)
-        cycles_s = {
-            node: cycle_s for node in self.signals if (cycle_s := self.cycle_s(node)) and not self.runs_free(node)
-        }
+        timed = [node for node in self.signals if self.cycle_s(node) and not self.runs_free(node)]
+        cycles_s = {node: self.cycle_s(node) for node in timed}
         return [zone for zone in find_zones(cycles_s, linked.__getitem__) if len(zone) > 1]
 
     def street(self, name: str) -> tuple[str, ...]:
@@ -181,9 +177,8 @@ class Nodes:
             return re.sub(r"\W+", " ", text).strip().casefold()
 
         listed = self.corridors()
-        found = [c for c in listed if plain(c.street) == plain(name)] or [
-            c for c in listed if plain(name) in plain(c.street)
-        ]
+        similar = [corridor for corridor in listed if plain(name) in plain(corridor.street)]
+        found = [corridor for corridor in similar if plain(corridor.street) == plain(name)] or similar
         if len(found) == 1:
             return found[0].signals
         if not found:

@@ -45,11 +45,9 @@ def read_again(utdf: Utdf, scenario: Scenario) -> Scenario:
     if unknown := [node for node in ids if node not in graph.signals]:
         raise InputError(f"{utdf.path}: has no signal {named(unknown)}; give the file that the scenario came from")
     alone = _scenario(graph, ids, [])
-    return (
-        alone
-        if len(ids) == len(scenario.signals)
-        else alone.replace(neighbours=_neighbours(graph, alone)).with_neighbours()
-    )
+    if len(ids) == len(scenario.signals):
+        return alone
+    return alone.replace(neighbours=_neighbours(graph, alone)).with_neighbours()
 
 
 def _scenario(graph: Nodes, ids: list[str], notes: list[str]) -> Scenario:
@@ -64,9 +62,8 @@ def _usable(graph: Nodes, ids: list[str], notes: list[str]) -> list[str]:
     reasons = {node: reason for node in ids if (reason := why_unreadable(graph, node))}
     readable = dict.fromkeys(node for node in ids if node not in reasons)
     counted = set(filter(graph.is_counted, readable))
-    fed = counted | {
-        stop[0] for chain in graph.chains(readable) if any(s[0] in counted for s in chain) for stop in chain
-    }
+    streets = ({node for node, *_ in chain} for chain in graph.chains(readable))
+    fed = counted.union(*(street for street in streets if street & counted))
     reasons |= {node: "it has no counts, nor has any signal on its streets" for node in readable if node not in fed}
     if not fed:
         first = "".join(f"\n  signal {node}: {reason}" for node, reason in list(reasons.items())[:5])

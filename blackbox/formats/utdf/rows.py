@@ -61,9 +61,8 @@ def unwrapped(file: TextFile) -> TextFile:
             cells = [cell for cell in next(csv.reader([header], delimiter=outer, strict=True), []) if cell]
             if len(cells) == 1 and cells[0] != header and re.search("[,;\t]", cells[0]):
                 rows = (next(csv.reader([line.rstrip("\r\n")], delimiter=outer), []) for line in lines)
-                return file._replace(
-                    text="".join(outer.join(row).strip(outer if row[1:] else "") + "\r\n" for row in rows)
-                )
+                inner = (outer.join(row).strip(outer if row[1:] else "") for row in rows)
+                return file._replace(text="".join(line + "\r\n" for line in inner))
     return file
 
 
@@ -80,9 +79,8 @@ def read_rows(text: str, path: str | Path) -> tuple[list[Row], str]:
         for cells in reader:
             if reader.line_num - done > MAX_LINES_IN_A_ROW:
                 raise csv.Error("a quote is not closed")
-            rows.append(
-                Row(done + 1, "".join(lines[done : reader.line_num]), [cell.replace("\n", " ") for cell in cells])
-            )
+            written = "".join(lines[done : reader.line_num])
+            rows.append(Row(done + 1, written, [cell.replace("\n", " ") for cell in cells]))
             done = reader.line_num
     except csv.Error as error:
         raise InputError(f"{path}, line {done + 1}: cannot be read ({error}); mend it, or export again") from None
@@ -133,9 +131,8 @@ def _require_fitting(header: Row, below: list[Row], path: str | Path) -> None:
     if twice := [name for name, count in Counter(named).items() if count > 1]:
         raise InputError(f"{path}, line {header.line}: has the column {twice[0]} twice; keep one")
     width = max(place for place, cell in enumerate(header.cells, 1) if cell.strip())
-    usual = max(
-        len(header.cells), *(length for length, _ in Counter(len(row.cells) for row in below).most_common(1)), 0
-    )
+    commonest = Counter(len(row.cells) for row in below).most_common(1)
+    usual = max([len(header.cells), *(length for length, _ in commonest)])
     for row in below:
         if len(row.cells) > usual or any(re.fullmatch(r"[*\d.,\s-]*\d\s*", cell) for cell in row.cells[width:]):
             raise InputError(

@@ -26,9 +26,8 @@ def read_controllers(graph: Nodes, ids: Collection[str], notes: list[str]) -> di
     if untimed := [node for node in ids if node not in graph.controller]:
         cause = "has no timing plan in [Timeplans]; time it in Synchro or leave it out"
         raise InputError(f"{graph.utdf.path}: signal {untimed[0]} {cause}")
-    return {
-        owner: read_controller(graph.utdf, owner, notes) for owner in dict.fromkeys(graph.controller[n] for n in ids)
-    }
+    owners = dict.fromkeys(graph.controller[node] for node in ids)
+    return {owner: read_controller(graph.utdf, owner, notes) for owner in owners}
 
 
 def read_signals(
@@ -51,18 +50,13 @@ def read_signals(
             controller = with_defaults(controller.replace(signals=its_nodes), [built[node] for node in its_nodes])
             controller = controller.replace(actuation="stated")  # it is what any reading of this file gives
             notes.append(usual_settings_note([owner]))
-        controller = with_assumed_recalls(
-            controller, [built[node] for node in its_nodes], uncounted, bool(outside), notes
-        )
-        controllers[owner] = controller.replace(
-            signals=its_nodes, hold_splits=bool(outside or uncounted & set(its_nodes))
-        )
+        its_signals = [built[node] for node in its_nodes]
+        controller = with_assumed_recalls(controller, its_signals, uncounted, bool(outside), notes)
+        holds_splits = bool(outside or uncounted & set(its_nodes))
+        controllers[owner] = controller.replace(signals=its_nodes, hold_splits=holds_splits)
     actuated = [node for node in built if controllers[graph.controller[node]].is_actuated]
-    notes += left_out(
-        graph.utdf,
-        dict.fromkeys([*built, *controllers]),
-        dict.fromkeys(actuated + [graph.controller[node] for node in actuated]),
-    )
+    with_owners = dict.fromkeys(actuated + [graph.controller[node] for node in actuated])
+    notes += left_out(graph.utdf, dict.fromkeys([*built, *controllers]), with_owners)
     return list(built.values()), list(controllers.values())
 
 
@@ -117,9 +111,6 @@ def _carry_through(rows: dict[str, Row], chains: list[Chain], notes: list[str]) 
                 f"Signal {node} has no counts. It is given the main-street flow of signal {nearest} and no "
                 f"cross traffic, and {_HELD}."
             )
-    notes += [
-        f"Signal {node} has no counts, nor has any on its streets, so it has no traffic."
-        for node in rows
-        if node in idle
-    ]
+    for node in (node for node in rows if node in idle):
+        notes.append(f"Signal {node} has no counts, nor has any on its streets, so it has no traffic.")
     return uncounted

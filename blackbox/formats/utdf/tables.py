@@ -89,11 +89,8 @@ class Utdf:
         if written.endswith("%") and record not in _IN_PERCENT:
             value = value / 100 if record == "PHF" else math.nan
         if not abs(value) < 1e9:
-            cause = (
-                f"is {written[:40]!r}; write a plain number"
-                if written
-                else "is missing; enter it, or export again if the file is cut off"
-            )
+            missing = "is missing; enter it, or export again if the file is cut off"
+            cause = f"is {written[:40]!r}; write a plain number" if written else missing
             raise self.fault(section, node, record, column, cause)
         return value
 
@@ -104,7 +101,7 @@ class Utdf:
     def fault(self, section: str, node: str, record: str, column: str, cause: str) -> InputError:
         row = self.row(section, node, record)
         place = f", line {row.line}" if row else ""
-        what = (record if column == "DATA" else f"{record} {column}") + f" of node {node}" * bool(node)
+        what = (record if column == "DATA" else f"{record} {column}") + (f" of node {node}" if node else "")
         return InputError(f"{self.path}{place}: [{section.title()}] {what} {cause}")
 
     def update(self, section: str, node: str, record: str, column: str, value: float) -> None:
@@ -118,7 +115,8 @@ class Utdf:
         if not isinstance(value, str):
             if old and abs(self.number(section, node, record, column) - value) < 0.005:
                 return
-            value = "*" * old.startswith("*") + self._written(value, keeps_zero=bool(re.search(r"[.,]0$", old)))
+            star = "*" if old.startswith("*") else ""
+            value = star + self._written(value, keeps_zero=bool(re.search(r"[.,]0$", old)))
         if value != old:
             if not self.has(section, node, record):
                 self._add_row(section, node, record)

@@ -55,7 +55,7 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
         )
         raise utdf.fault("timeplans", node, "Cycle Length", "DATA", cause)
     for rings in sequence:  # sums of rounded times can be off by a tenth or two; a short ring rests in its last phase
-        length = tenths(length_s((rings,), splits)) + gap * (rings is sequence[-1])
+        length = tenths(length_s((rings,), splits)) + (gap if rings is sequence[-1] else 0)
         for ring in rings:
             phases[ring[-1]]["split_s"] = (length - sum(tenths(splits[n]) for n in ring[:-1])) / 10
     if length_s(sequence, {n: phase["min_split_s"] for n, phase in phases.items()}) > cycle / 10:
@@ -100,9 +100,8 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
 
 def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str, Any]], dict[int, str], dict[int, int]]:
     phases, places, starts = {}, {}, {}
-    columns = [
-        c for c in utdf.tables["phases"].columns if re.fullmatch(r"D\d+", c) and utdf.text("phases", node, "Start", c)
-    ]
+    columns = [column for column in utdf.tables["phases"].columns if re.fullmatch(r"D\d+", column)]
+    columns = [column for column in columns if utdf.text("phases", node, "Start", column)]
     times = {c: [tenths(utdf.number("phases", node, record, c)) for record in ("Start", "End")] for c in columns}
     lengths = {column: (end - start) % cycle for column, (start, end) in times.items()}
     rings = {c: f"{utdf.number('phases', node, 'BRP', c, None if lengths[c] else 0):03.0f}"[:2] for c in columns}
@@ -115,7 +114,7 @@ def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str,
         number, start = int(column[1:]), tenths(cell("Start"))
         # Start equals End both in a phase that is left out and in one that fills the cycle.
         fills = barriers == {rings[column][0]} and list(rings.values()).count(rings[column]) == 1
-        split = lengths[column] or cycle * fills
+        split = lengths[column] or (cycle if fills else 0)
         if not split:
             continue
         clearance = cell("Yellow") + cell("AllRed")
@@ -162,11 +161,8 @@ def _reference_time(controller: Controller, timing: Timing) -> int:
     times = []
     for number in controller.references:
         phase, split = controller.phases[number], timing.splits_s[number]
-        after = {
-            "yellow": split - phase.clearance_s,
-            "end": split,
-            "dont_walk": split - phase.clearance_s - phase.dont_walk_s,
-        }
+        green = split - phase.clearance_s
+        after = {"yellow": green, "end": split, "dont_walk": green - phase.dont_walk_s}
         times.append(tenths(starts[number] + after.get(controller.reference, 0)))
     return max(times) if controller.reference == "last_green" else min(times)
 

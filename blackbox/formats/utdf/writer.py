@@ -29,7 +29,7 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
     for edit in made:
         write_edit(utdf, scenario, edit)
     before = {controller.id: controller for controller in in_file.controllers}
-    notes, fielded = [f"{len(made)} edits of the scenario are written too."] * bool(made), []
+    notes, fielded = [f"{len(made)} edits of the scenario are written too."] if made else [], []
     for controller in scenario.controllers:
         if (old := before.get(controller.id)) is None or _rings(old) != _rings(controller):
             raise InputError(
@@ -46,7 +46,9 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
     write_outputs({Path(path): utdf.edited().to_bytes()}, force=force)
     if otherwise := [c.id for c in scenario.controllers if c.actuation != "stated"]:
         notes.append(f"The file keeps its own actuation, which is not what was simulated, at {', '.join(otherwise)}.")
-    return notes + ["The plan was made to command the signals, but the file runs them actuated."] * plan.commanded
+    if plan.commanded:
+        notes.append("The plan was made to command the signals, but the file runs them actuated.")
+    return notes
 
 
 def _require_writable(source: str | Path, plan: Plan, path: str | Path) -> None:

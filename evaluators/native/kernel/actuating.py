@@ -3,7 +3,7 @@
 Detectors are read for all columns at once. A column is then looked at only when it has something to decide.
 """
 
-from blackbox.control.actuated import JUST_NOW
+from blackbox.control.actuated import IN_TURN, JUST_NOW
 from blackbox.control.rings import FREE, PRETIMED
 from blackbox.control.schedule import Schedule
 from blackbox.units import NEVER
@@ -27,7 +27,6 @@ from evaluators.native.kernel.timers import (
 
 # In place of a ring's phase, until the controller first crosses a barrier.
 UNSTARTED = -2
-IN_TURN = -NEVER
 
 
 @step

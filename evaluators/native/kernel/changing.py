@@ -88,11 +88,8 @@ def _bar(street: Street, state: State, index: int) -> None:
         stray = (load(queue.count) > 0) & ((tag & side) != 0)
         if columns(stray):
             head = at(state.slots, at(street.lanes, to).first_slot)
-            leads = (
-                (load(at(state.queues, to).count) > 0)
-                & ((load(head.tag) & DIVERGES) == 0)
-                & (load(head.x) > -AT_LINE_M)
-            )
+            at_line = (load(at(state.queues, to).count) > 0) & (load(head.x) > -AT_LINE_M)
+            leads = at_line & ((load(head.tag) & DIVERGES) == 0)
             barred |= where(stray & leads, tag & MOVE_BITS & ~lane.serves, 0)
     store(at(state.holds, index).barred, barred)
     queue.holding |= FOR_LANE

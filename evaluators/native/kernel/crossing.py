@@ -39,10 +39,8 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
     lane = at(street.lanes, index)
     head, from_link = at(state.slots, lane.first_slot), at(street.links, lane.link)
     leg_index = head.leg[column] + 1
-    leg, move = (
-        at(traffic.legs, leg_index),
-        at(street.moves, from_link.first_move + at(traffic.legs, leg_index - 1).move),
-    )
+    leg = at(traffic.legs, leg_index)
+    move = at(street.moves, from_link.first_move + at(traffic.legs, leg_index - 1).move)
     link = at(street.links, leg.link)
     x, v = head.x[column] - float(link.length), float(head.v[column])
     straight, fan = move.target[index - from_link.first_lane], move.fan[index - from_link.first_lane] & leg.wanted

@@ -108,11 +108,8 @@ def _diverge_to(street: Street, state: State, index: int, side: int, seeking: Ve
                 held, place = behind >= 0, where(held, behind, place)
             fits, between = gap_beside(street, state, neighbour, x, v, tag)
             changing = held & fits
-            leaving, to, to_place = (
-                leaving | changing,
-                where(changing, neighbour, to),
-                where(changing, between, to_place),
-            )
+            leaving |= changing
+            to, to_place = where(changing, neighbour, to), where(changing, between, to_place)
     if columns(leaving):
         leave(street, state, index, leaving, place, to, to_place)
 
@@ -142,9 +139,8 @@ def gap_beside(street: Street, state: State, index: int, x: Vector, v: Vector, t
     headway, least = (0.0, LEAST_GAP_M) if lane.changes else (lane.headway / 2, float(drivers.jam_gap))
     front = ahead_x - lengths_of(street, ahead_tag) - x - v * headway - braking_m(drivers, v, ahead_v)
     back = x - lengths_of(street, tag) - behind_x - behind_v * headway - braking_m(drivers, behind_v, v)
-    let_in = (larger(v, behind_v) < CRAWLING_MPS) & (
-        load(queue.count) < where(x > -AT_LINE_M, lane.holds_at_line, lane.holds)
-    )
+    has_room = load(queue.count) < where(x > -AT_LINE_M, lane.holds_at_line, lane.holds)
+    let_in = has_room & (larger(v, behind_v) < CRAWLING_MPS)
     return ((front >= least) & (back >= least)) | let_in, place
 
 

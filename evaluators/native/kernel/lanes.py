@@ -75,10 +75,8 @@ def insert(street: Street, state: State, to: Vector, place: Vector, new: Vehicle
             behind -= 1
         store(queue.tail_x, where(among & ~cuts_in, rear, load(queue.tail_x)))
         store(queue.tail_v, where(among & ~cuts_in, new.v, load(queue.tail_v)))
-        store(
-            queue.diverging,
-            load(queue.diverging) + where(among & ((new.tag & DIVERGES * (lane.bay_side == 0)) != 0), 1, 0),
-        )
+        diverges = (new.tag & (0 if lane.bay_side else DIVERGES)) != 0
+        store(queue.diverging, load(queue.diverging) + where(among & diverges, 1, 0))
         store(queue.count, count + where(among, 1, 0))
         queue.depth += columns(among & (count == queue.depth)) != 0
         while columns(among):

@@ -36,9 +36,8 @@ _FLOATS, _INTS = (np.float32, WIDTH), (np.int32, WIDTH)
 
 def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
     fields = [(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in others.items()]
-    return np.dtype(
-        fields + [(n, np.int32) for n in ints.split()] + [(n, np.float32) for n in floats.split()], align=True
-    )
+    fields += [(name, np.int32) for name in ints.split()] + [(name, np.float32) for name in floats.split()]
+    return np.dtype(fields, align=True)
 
 
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.

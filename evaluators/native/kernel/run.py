@@ -59,7 +59,7 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
             entry = at(state.entries, source)
             call_next(traffic, entry, column, traffic.cursors[sample, source])
             entry.due[column] = entry.due[column] if used else NEVER
-        for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + used]):
+        for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + 1] if used else 0):
             vehicle = at(traffic.vehicles, row)
             tag = at(traffic.legs, vehicle.leg).tag | vehicle.side
             append(street, state, vehicle.lane, column, vehicle.x, vehicle.v, tag, vehicle.leg)
@@ -154,9 +154,8 @@ def _finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watc
                 leg = at(traffic.legs, arrival.leg)
                 charge_wait(street, state, leg, column, jobs.to_s - max(arrival.time, jobs.from_s))
                 if jobs.settle:
-                    _charge_rest(
-                        street, traffic, jobs, watch, column, arrival.leg, -float(at(street.links, leg.link).source)
-                    )
+                    x = -float(at(street.links, leg.link).source)
+                    _charge_rest(street, traffic, jobs, watch, column, arrival.leg, x)
                 row += 1
         for index in range(len(street.lanes) if jobs.settle else 0):
             for place in range(at(state.queues, index).count[column]):

@@ -32,9 +32,8 @@ def force_off(street: Street, state: State, p: int, column: int) -> int:
 @step
 def least_green(street: Street, state: State, p: int, column: int, start: int) -> int:
     setting = at(street.settings, p)
-    return (
-        setting.ped_green if setting.ped_recall or at(state.timers, p).ped_due[column] <= start else setting.min_green
-    )
+    walks = setting.ped_recall != 0 or at(state.timers, p).ped_due[column] <= start
+    return setting.ped_green if walks else setting.min_green
 
 
 @step
@@ -65,10 +64,8 @@ def next_phase(street: Street, state: State, ring: Row, after: int, late_start: 
 def time_green(street: Street, state: State, p: int, when: Moment) -> None:
     """Note if a running green has gapped out or reached its limit."""
     timer, column = at(state.timers, p), when.column
-    gap, limit = (
-        max(timer.gap_from[column], timer.detected[column] + at(street.settings, p).extension),
-        timer.limit[column],
-    )
+    gap = max(timer.gap_from[column], timer.detected[column] + at(street.settings, p).extension)
+    limit = timer.limit[column]
     if min(gap, limit) <= when.now:
         timer.ending[column], timer.ready[column] = GAP_OUT if gap <= limit else FORCE_OFF, min(gap, limit)
         timer.gap_from[column] = NEVER

@@ -40,6 +40,6 @@ def _threatened(street: Street, state: State, turn: Row) -> Vector:
             slot = at(state.slots, lane.first_slot + place)
             x, v, bit = load(slot.x), load(slot.v), load(slot.tag) & foe.bit
             coming = (((go >> lane.shift) & bit) != 0) | ((bit != 0) & (v * v > x * braking))
-            eager = (v >= foe.moving) | ((bit & foe.joining * (place == 0)) != 0)
+            eager = (v >= foe.moving) | ((bit & (foe.joining if place == 0 else 0)) != 0)
             threat |= coming & eager & (load(queue.count) > place) & (x + v * turn.gap_s > -THREAT_M)
     return threat

@@ -50,9 +50,8 @@ def _add_signal(rows: Rows, rings: Rings, heads: list[Head]) -> None:
             for following in (rings.index[head.controller, number] for number in green.overlaps):
                 overlaps.append({"phase": phase, "following": following, "go" if green.goes else "filter": bit})
         for number in head.crosswalk_phases:
-            crosswalks.append(
-                {"phase": rings.index[head.controller, number], "bit": bit, "peds_per_h": head.peds_per_h}
-            )
+            phase = rings.index[head.controller, number]
+            crosswalks.append({"phase": phase, "bit": bit, "peds_per_h": head.peds_per_h})
     spans = [dict(zip(("phase", "delay", "opens", "closes"), span), **served) for span, served in greens.items()]
     rows.add(
         "signals",

@@ -70,10 +70,8 @@ def search_areas(search: Search, near: Neighbourhoods, best: Floats, number: int
     space = search.space
     before = search.by_junction(best)
     areas = partition(next_controllers(space.scenario), min(AREA, math.ceil(len(space.beats) / 2)), search.rng)
-    columns = {
-        tuple(area.core): np.isin(near.controller, area.core) & ~np.isin(near.kind, ("half", "own_cycle"))
-        for area in areas
-    }
+    may_vary = ~np.isin(near.kind, ("half", "own_cycle"))
+    columns = {tuple(area.core): np.isin(near.controller, area.core) & may_vary for area in areas}
     areas = [area for area in areas if columns[tuple(area.core)].any() and _volume_vph(space, area.core)]
     # Busiest first, so that the round ends on short tasks, and no core waits long for another.
     areas.sort(key=lambda area: -_volume_vph(space, area.core + area.border))

@@ -19,10 +19,8 @@ def scan_cycles(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
     """All zones go through their cycles together, and each keeps its best. The largest one's costs are recorded."""
     space, zones = search.space, search.space.cycles.varied
     shares = np.linspace(0, 1, CYCLES_TRIED)[:, None] ** 1.5
-    tried = [
-        np.concatenate([steps, base[len(zones) :]])
-        for steps in np.unique(np.rint((space.sizes[: len(zones)] - 1) * shares), axis=0)
-    ]
+    cycle_steps = np.unique(np.rint((space.sizes[: len(zones)] - 1) * shares), axis=0)
+    tried = [np.concatenate([steps, base[len(zones) :]]) for steps in cycle_steps]
     count, effort = ration(search, len(tried), PLANS_EACH)
     if not count:
         return base

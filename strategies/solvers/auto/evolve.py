@@ -49,7 +49,7 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     """
     space, rng, n_samples = search.space, search.rng, 1 if search.options.known_arrivals else 2
     pairs, is_actuated = RUNS // n_samples // 2, space.rings.modes(space.seed)[0, near.controller] != PRETIMED
-    unit = space.sizes * [STEP[kind] * ACTUATED.get(kind, 1) ** gaps for kind, gaps in zip(near.kind, is_actuated)]
+    unit = space.sizes * [STEP[kind] * (ACTUATED.get(kind, 1) if on else 1) for kind, on in zip(near.kind, is_actuated)]
     signs, path, variance = _signs(near, pairs, rng), [], None
     paces = np.transpose([np.geomspace(*ends, generations) for ends in pace])
     for number in in_time(search, generations, after + 2 * len(search.scorer.arrivals)):

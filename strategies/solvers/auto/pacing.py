@@ -22,9 +22,8 @@ class Ration(NamedTuple):
 def plans_left(search: Search) -> float:
     """As the budget counts them."""
     runs_each = len(search.scorer.arrivals) if search.options.known_arrivals else 1
-    in_time = (
-        search.budget.seconds_left * search.scorer.runs_per_s / runs_each if search.scorer.runs_per_s else math.inf
-    )
+    runs_per_s = search.scorer.runs_per_s
+    in_time = search.budget.seconds_left * runs_per_s / runs_each if runs_per_s else math.inf
     return max(min(search.budget.remaining, in_time), 0)
 
 

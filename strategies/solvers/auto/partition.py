@@ -25,9 +25,8 @@ def partition(beside: list[set[int]], size: int, rng: np.random.Generator) -> li
     for j in sorted(region, key=lambda j: len(beside[j]) + 3 * rng.random()):
         if any(region[k] != region[j] and k not in held for k in beside[j]):
             held.add(j)
-    cores = [
-        [j for j in sorted(region) if region[j] == seed and j not in held] for seed in sorted(set(region.values()))
-    ]
+    free = [j for j in sorted(region) if j not in held]
+    cores = [[j for j in free if region[j] == seed] for seed in sorted(set(region.values()))]
     return [Area(core, sorted({k for j in core for k in beside[j]} - set(core))) for core in cores if core]
 
 

@@ -12,11 +12,8 @@ PATIENCE, SHAKES = 12, 1
 def polish(search: Search, near: Neighbourhoods) -> None:
     """Once stuck, it goes on from a shaken copy of the best plan, unless that has stopped paying and it may end."""
     space, rng = search.space, search.rng
-    batch = (
-        int(np.clip(search.budget.remaining // 160 * 16, 16, 128))
-        if search.evaluations < 2000 and search.budget.limits.budget < 2000
-        else 128
-    )
+    is_short = search.evaluations < 2000 and search.budget.limits.budget < 2000
+    batch = int(np.clip(search.budget.remaining // 160 * 16, 16, 128)) if is_short else 128
     vector, idle = search.best_vector, 0
     cost, stuck_at = search.evaluate([vector])[0], []
     while True:

@@ -103,7 +103,7 @@ def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep
         rivals = survey(search, near, best, 512 if number > 2 else 256, 8)
         start = race(search, rivals if number and rivals else [best, *rivals], 1, 16)[0]
         start = start if number else keep(start)
-    found = evolve(search, near, start, affordable(search, wanted), SETTLING, after=4 * SAMPLES * bool(number))
+    found = evolve(search, near, start, affordable(search, wanted), SETTLING, after=4 * SAMPLES if number else 0)
     if not number:
         return keep(found)
     # Two plans from one valley have their own errors, which partly cancel.

@@ -57,9 +57,8 @@ def try_own_cycles(search: Search, near: Neighbourhoods, base: Floats) -> Floats
     """Each signal tries other cycles alone. The changes that paid are then added up, the best first."""
     space, signals = search.space, near.controller[near.kind == "own_cycle"]
     now = space.rings.cycle(space.decode([base]).split)[0, 0]
-    trials = [
-        (j, cycle) for j in signals for cycle in {*(10 * round(now[j] * s / 10) for s in OWN_SHARES), *now} - {now[j]}
-    ]
+    cycles_of = {j: {*(10 * round(now[j] * share / 10) for share in OWN_SHARES), *now} - {now[j]} for j in signals}
+    trials = [(j, cycle) for j in signals for cycle in cycles_of[j]]
     vectors = [_with_cycles(search, base, np.where(np.arange(len(now)) == j, cycle, now)) for j, cycle in trials]
     costs = search.probe(np.array([base, *vectors]), 4).sum(axis=1)
     rivals, cycles = [base], now.copy()

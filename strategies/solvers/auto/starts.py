@@ -12,11 +12,8 @@ SAMPLES = 8
 
 
 def best_start(search: Search, near: Neighbourhoods, classical: Floats) -> Floats:
-    best, stated, is_split = (
-        search.best_vector.astype(float),
-        search.space.start,
-        np.isin(near.kind, ("barrier", "split")),
-    )
+    best, stated = search.best_vector.astype(float), search.space.start
+    is_split = np.isin(near.kind, ("barrier", "split"))
     if Feature.STATE not in search.scorer.evaluator.offers or (stated == classical)[is_split].all():
         return race(search, [best, classical], 1, SAMPLES)[0]
     theirs, ours = (np.where(is_split, splits, best) for splits in (classical, stated))

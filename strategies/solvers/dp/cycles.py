@@ -46,7 +46,8 @@ def plans_each_cycle(options: Options) -> bool:
 
 def every_cycle(space: Space, plan: PlanBatch, free: bool = False) -> PlanBatch:
     """The plan with a row for each cycle. The last row repeats."""
-    rows = math.ceil(space.scenario.simulation.planned_s / space.cycle_s / (1 - FREEDOM * free)) + EXTRA_CYCLES
+    shortest = 1 - FREEDOM if free else 1
+    rows = math.ceil(space.scenario.simulation.planned_s / space.cycle_s / shortest) + EXTRA_CYCLES
     spread = space.rings.commanding(plan).respaced(1, max(rows, (plan.n_periods - 1) * plan.update_every + 2))
     if free:
         spread.start[:, 1:] = FOLLOWS_ON
@@ -86,16 +87,10 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) ->
     space, evaluator, options = search.space, search.scorer.evaluator, search.options
     by_cycle = plan if plans_each_cycle(options) else every_cycle(space, plan)
     turns = math.ceil(len(controllers) / evaluator.parallel) or 1
-    common = (
-        by_cycle,
-        space.rings.plan(space.seed),
-        search.scorer.arrivals,
-        options,
-        decisions_for(space, options, by_cycle),
-    )
-    outcomes = evaluator.map(
-        plan_controller, [Task(j, *common, 0.8 * search.budget.seconds_left / turns) for j in controllers]
-    )
+    seed, decisions = space.rings.plan(space.seed), decisions_for(space, options, by_cycle)
+    seconds = 0.8 * search.budget.seconds_left / turns
+    tasks = [Task(j, by_cycle, seed, search.scorer.arrivals, options, decisions, seconds) for j in controllers]
+    outcomes = evaluator.map(plan_controller, tasks)
     counts, plans = search.state.setdefault("dp", {"decisions": 0, "leaves": 0}), []
     for j, outcome in zip(controllers, outcomes):
         planned = replace(by_cycle, split=by_cycle.split.copy())

@@ -99,9 +99,8 @@ class Planner:
             leaves = [solution.splits(cycle_s)]
         else:
             # A later end keeps waiting whoever is already there for the next cycle.
-            waiting = sum(
-                q.rates.standing[q.arrives_s + q.delays(*problem.spans(usual)[q.phase]) > cycle_s].sum() for q in queues
-            )
+            departs_s = [queue.arrives_s + queue.delays(*problem.spans(usual)[queue.phase]) for queue in queues]
+            waiting = sum(queue.rates.standing[at_s > cycle_s].sum() for queue, at_s in zip(queues, departs_s))
             values = solution.values + waiting / n_samples * (lengths - cycle_s)
             values += end_stage_cost(lengths, cycle_s, options.dp_tolerance_s, options.dp_weight)
             splits = solution.splits(int(np.lexsort((np.abs(lengths - cycle_s), values))[0]))
@@ -138,8 +137,8 @@ class Planner:
             kinds = arrivals.kind[queuing]
             own_rates = by_kind._replace(slow=by_kind.slow[kinds], standing=by_kind.standing[kinds])
             service = spacing_s, lost_s, unused_s, cycle_s + start_s, end_s - start_s, cycle_s
-            queues += [Queue(phase, arrives_s[queuing], own_rates, *service)] * bool(len(queuing))
-        return queues
+            queues.append(Queue(phase, arrives_s[queuing], own_rates, *service))
+        return [queue for queue in queues if len(queue.arrives_s)]
 
     def _problem(self, splits: Ints, may_skip: bool) -> tuple[Problem, Ints]:
         """The controller's problem without its costs, and the tenths of each split that stay as they are."""
@@ -152,7 +151,7 @@ class Planner:
         for ring in (ring for barrier in barriers for ring in barrier):
             rest[max(ring, key=lambda p: (not self._skippable[p], splits[p]))] -= rest[ring].sum() // 10 * 10
         least = -((rest - self._space.floor[self.phases]) // 10)
-        return Problem(barriers, least, self._skippable * may_skip, np.zeros(0)), rest
+        return Problem(barriers, least, np.where(may_skip, self._skippable, 0), np.zeros(0)), rest
 
     def _cycle_s(self, row: Ints, free: bool) -> int:
         problem, rest = self._problem(row[self.phases], may_skip=False)

@@ -27,9 +27,8 @@ def platoon_speeds(scenario: Scenario) -> tuple[Floats, Floats]:
     red_s = int(np.argmin(is_green(move, movement_lights(scenario, graph.links, space.seed, until_s)[move])))
     same = np.ones(VEHICLES, dtype=int)
     times, rng = red_s - 5 + APART_S * np.arange(VEHICLES), np.random.default_rng(0)
-    traffic = simulator.builder.build(
-        CountedDemand(scenario).route(rng, times, same * move.link.index, same * move.link.moves.index(move))
-    )
+    trips = CountedDemand(scenario).route(rng, times, same * move.link.index, same * move.link.moves.index(move))
+    traffic = simulator.builder.build(trips)
     paths, idm = trajectories(simulator, space.seed, traffic, 0, until_s), np.full((until_s, VEHICLES), np.nan)
     idm[paths.time_s, paths.vehicle] = paths.speed_mps
 
@@ -38,6 +37,5 @@ def platoon_speeds(scenario: Scenario) -> tuple[Floats, Floats]:
     (arrivals,) = forecast(simulator, signals, [traffic], until_s)
     (queue,) = Planner(simulator, space, 0, Options()).queues(arrivals, int(signals.begin[0, 0]), spans)
     seconds = np.arange(until_s) - signals.begin[0, 0] / 10
-    return idm, move.link.speed_mps * queue.rates.speed_share(
-        queue.arrives_s, queue.delays(*spans[queue.phase]), seconds
-    )
+    shares = queue.rates.speed_share(queue.arrives_s, queue.delays(*spans[queue.phase]), seconds)
+    return idm, move.link.speed_mps * shares

@@ -38,7 +38,7 @@ class Queue(NamedTuple):
 
     def delays(self, green_s: float, end_s: float) -> Floats:
         departs = self.departures(np.array([green_s]))[0]
-        served = int((departs <= end_s - self.unused_s).sum()) * (end_s > green_s)
+        served = int((departs <= end_s - self.unused_s).sum()) if end_s > green_s else 0
         return np.concatenate([(departs - self.arrives_s)[:served], self.later_delays()[served, served:]])
 
     def table(self, size: int) -> Floats:

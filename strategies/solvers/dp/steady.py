@@ -93,9 +93,8 @@ def improve_splits(search: Search, space: Space, plan: PlanBatch, cost: float) -
 def _moves(search: Search, space: Space, plan: PlanBatch, vector: Ints) -> Floats:
     """Steps [leaf, variable] from the plan's vector. The DP's come first, in case the budget ends."""
     search.budget.check()
-    owner = np.array(
-        [variable.controller if variable.kind in ("barrier", "split") else -1 for variable in space.variables]
-    )
+    is_split = [variable.kind in ("barrier", "split") for variable in space.variables]
+    owner = np.where(is_split, [variable.controller for variable in space.variables], -1)
     controllers = sorted(set(owner.tolist()) - {-1})
     if not controllers:
         return np.zeros((0, len(space)))

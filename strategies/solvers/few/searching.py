@@ -26,9 +26,8 @@ def change_few(search: Search, run: Callable[[Search], None], start: Plan, most:
         picked, plan = _pick(search, start, _best_of_all(search, run), most)
         state |= {"picked": picked, "plan": plan_document(plan)}
     plan = parse_plan(state["plan"], "the study")
-    inner = _aside(
-        search, _space_of(search.space, start, plan, state["picked"]), state.setdefault("few", {}), adopts=True
-    )
+    space = _space_of(search.space, start, plan, state["picked"])
+    inner = _aside(search, space, state.setdefault("few", {}), adopts=True)
     with inner.stage():
         inner.evaluate(inner.space.encode(rings.batch([plan])))
         run(inner)
@@ -53,9 +52,8 @@ def _best_of_all(search: Search, run: Callable[[Search], None]) -> Plan:
 def _pick(search: Search, start: Plan, target: Plan, most: int) -> tuple[list[int], Plan]:
     """If the limits cut it short, the rest are those whose junctions gain the most from the target."""
     space, arrivals, picked, plan = search.space, search.scorer.arrivals, list[int](), start
-    picker = Picker(
-        space.scenario, start, target, "offsets" in space.vary, Feature.STATE in search.scorer.evaluator.offers
-    )
+    by_junction = Feature.STATE in search.scorer.evaluator.offers
+    picker = Picker(space.scenario, start, target, "offsets" in space.vary, by_junction)
     with search.stage(PICKED):
         for pick in islice(picker.picks(lambda plans, count: search.estimate(plans, arrivals[:count]), SAMPLES), most):
             picked, plan = [*picked, pick.controller], space.rings.plan(pick.plan)
@@ -71,9 +69,8 @@ def _pick(search: Search, start: Plan, target: Plan, most: int) -> tuple[list[in
 
 def _space_of(whole: Space, start: Plan, plan: Plan, picked: list[int]) -> Space:
     """The others are locked. Least splits follow from the seed, so it is the start wherever the cycle allows."""
-    controllers = [
-        c if j in picked else c.model_copy(update={"locked": True}) for j, c in enumerate(whole.scenario.controllers)
-    ]
+    numbered = enumerate(whole.scenario.controllers)
+    controllers = [c if j in picked else c.model_copy(update={"locked": True}) for j, c in numbered]
     scenario = whole.scenario.model_copy(update={"controllers": tuple(controllers)})
     kept = {id_: timed for id_, timed in start.timings.items() if timed[0].cycle_s == plan.timings[id_][0].cycle_s}
     seed, every = plan.replace(timings=plan.timings | kept), whole.update_every if whole.n_periods > 1 else None
