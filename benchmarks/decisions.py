@@ -10,7 +10,7 @@ from common import parser, scenario_named, table
 from blackbox.demand.samples import Stream, samples
 from evaluators.native.simulator import Simulator
 from strategies.controllers.loop import Task, run_loop
-from strategies.search.options import Options
+from strategies.search import Options
 from strategies.solvers.dp.planner import Planner
 from studies import optimize
 

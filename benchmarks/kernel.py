@@ -13,12 +13,12 @@ from common import parser, scenario_named, seconds, table
 from numba import njit
 
 from blackbox import Scenario, load_scenario
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Stream, samples
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.space import Space
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import WIDTH, fused, load, splat, store
+from evaluators.native.compiler import at, load, store
+from evaluators.native.compiler.simd import WIDTH, fused, splat
 from evaluators.native.engine import new_watch
 from evaluators.native.kernel import layout
 from evaluators.native.kernel.following import crowding, free_speed, idm_of, kind_of, length_and_fuel, next_speed

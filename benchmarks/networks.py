@@ -13,9 +13,8 @@ from kernel import SAMPLES, varied_plans, vehicle_steps
 
 from blackbox import Plan, Scenario, load_plan, load_scenario
 from blackbox.formats.files import make_folder, write_file
-from blackbox.network.building import lane_graph
-from blackbox.scenario import UNSIGNALIZED
-from blackbox.scenario.parts import part_of
+from blackbox.network import lane_graph
+from blackbox.scenario import UNSIGNALIZED, part_of
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
 from strategies.solvers.baselines import start_of

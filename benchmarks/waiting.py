@@ -9,7 +9,7 @@ import numpy as np
 from common import REAL, command, parser, scenario_named, seconds, table
 
 from blackbox.demand.samples import Stream
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from evaluators.sumo.project import Project
 from strategies.solvers.baselines import start_of
 

@@ -4,8 +4,7 @@ from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.load import list_corridors, load_scenario
 from blackbox.formats.plan_json import load_plan, save_plan
 from blackbox.formats.scenario_toml import save_scenario
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan, Timing
+from blackbox.scenario import Plan, Scenario, Timing
 
 __all__ = [
     "InputError",

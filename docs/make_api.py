@@ -10,7 +10,7 @@ from typing import Any
 from blackbox import load_scenario
 from blackbox.features import SIMULATORS, Feature
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from strategies.solvers.registry import SOLVERS
 from studies.capabilities import USES
 

@@ -1,18 +1,16 @@
 """A user's own simulator as an evaluator."""
 
-import logging
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.demand.samples import Sample, seed_of
+from blackbox.log import log
 from blackbox.scenario import Scenario
 from evaluators.protocol import Objective, Serial
-
-log = logging.getLogger("offsetlab")
 
 
 class FunctionEvaluator(Serial):

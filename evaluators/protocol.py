@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from blackbox.arrays import Floats
-from blackbox.control.live import Control
-from blackbox.control.rings import PlanBatch
+from blackbox.control import Control, PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from blackbox.objective.costs import Cost
 from blackbox.objective.readings import Readings, Request
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 
 # A user's own simulator: the cost of a plan on the arrivals that a whole number stands for.
 Objective = Callable[[Plan, int], float]
@@ -23,25 +22,20 @@ class Evaluator(Protocol):
     @property
     def parallel(self) -> int:
         """How many threads or workers take tasks side by side."""
-        ...
 
     @property
     def width(self) -> int:
         """How many runs one of them does in the time of one. A run is one plan on one sample."""
-        ...
 
     @property
     def offers(self) -> frozenset[Feature]:
         """With STATE, the evaluator that `map` passes on is our own simulator."""
-        ...
 
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """`function(evaluator, argument)` for each argument, wherever the simulation runs."""
-        ...
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         """Dollars [plan, sample, part]. The parts are the junctions, or one total. NaN marks a failure."""
-        ...
 
 
 class Serial:

@@ -1,16 +1,6 @@
 """Ways to search. A strategy of your own is a function that takes a `Search`, the only public name."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from strategies.search.search import Search
-
-__all__ = ["Search"]
-
-
-def __getattr__(name: str) -> Any:
-    """It loads on first use, so that `offsetlab --help` imports nothing heavy."""
-    if name not in __all__:
-        raise AttributeError(f"module 'strategies' has no attribute {name!r}")
-    return importlib.import_module("strategies.search.search").Search
+# The stub beside this file lists the names. They load on first use, so that `offsetlab --help` is quick.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,5 @@
 """The main jobs, as functions. The command line calls these."""
 
-import logging
 import re
 import uuid
 from collections.abc import Callable
@@ -12,9 +11,10 @@ from blackbox.control.audit import Finding
 from blackbox.control.audit import audit as timing_hazards
 from blackbox.demand.samples import Stream
 from blackbox.demand.samples import samples as numbered_samples
+from blackbox.log import log
 from evaluators.measures.figures import Measures
 from evaluators.protocol import Objective
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.registry import solver_named
 from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
 from studies.keywords import OF_OPTIMIZE, Hardware, stated, takes
@@ -22,8 +22,6 @@ from studies.machines import Machines
 from studies.result import Result
 from studies.settings import settle, settle_for
 from studies.stored_keys import DEFAULT_STORAGE
-
-log = logging.getLogger("offsetlab")
 
 EVALUATE_SAMPLES = 32
 Watcher = Callable[[Search], None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from blackbox.features import Feature, Provider, require
 from strategies import controllers
-from strategies.search.options import Options
+from strategies.search import Options
 from strategies.solvers.registry import SOLVERS
 
 

@@ -1,8 +1,7 @@
 """Warnings about figures that a reader should check in the street before trusting them."""
 
-from blackbox.network.building import lane_graph
-from blackbox.scenario import Scenario
-from blackbox.scenario.graph import named
+from blackbox.network import lane_graph
+from blackbox.scenario import Scenario, named
 from evaluators.measures.figures import Measures, MovementMeasures
 
 # Two delays disagree badly if one is this many times the other, and this many seconds more.

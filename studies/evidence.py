@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from blackbox.control.audit import Finding
 from studies.estimates import Estimate, Gain
 
@@ -45,8 +47,7 @@ class SumoResult:
 
     @staticmethod
     def parse(row: dict[str, Any]) -> "SumoResult":
-        rebuilt: dict[str, Any] = {"gain": Gain(**row["gain"]), "delays_s": tuple(row["delays_s"])}
-        return SumoResult(**row | rebuilt)
+        return TypeAdapter(SumoResult).validate_python(row)
 
 
 @dataclass(frozen=True)
@@ -66,15 +67,14 @@ class Evidence:
     unfinished: str = ""  # why the evidence is not whole, and how to complete it
 
     def document(self) -> dict[str, Any]:
-        gains = {name: gain._asdict() for name in _GAINS if (gain := getattr(self, name)) is not None}
+        gains = {name: gain._asdict() for name, gain in vars(self).items() if isinstance(gain, Gain)}
+        saved = {name: saving._asdict() for name, saving in self.savings_with_neighbours.items()}
         return {
             "audit": [asdict(finding) for finding in self.audit],
             "gate": [asdict(check) for check in self.gate],
             "evidence": {
                 "gains": gains,
-                "savings_with_neighbours": {
-                    name: saving._asdict() for name, saving in self.savings_with_neighbours.items()
-                },
+                "savings_with_neighbours": saved,
                 "passed_over": [asdict(check) for check in self.passed_over],
                 "sumo_seconds": self.sumo_seconds,
                 "unfinished": self.unfinished,
@@ -87,21 +87,7 @@ class Evidence:
         if "evidence" not in data:
             return Evidence(Gain(**data["gain"]), unfinished="It was stored before plans had to pass the gate.")
         stored = data["evidence"]
-        gains: dict[str, Any] = {name: Gain(**gain) for name, gain in stored["gains"].items()}
-        return Evidence(
-            **gains,
-            savings_with_neighbours={
-                name: Estimate(**saving) for name, saving in stored["savings_with_neighbours"].items()
-            },
-            audit=tuple(Finding(**finding) for finding in data["audit"]),
-            gate=tuple(GateCheck(**check) for check in data["gate"]),
-            passed_over=tuple(GateCheck(**check) for check in stored["passed_over"]),
-            sumo_seconds=stored["sumo_seconds"],
-            unfinished=stored["unfinished"],
-        )
-
-
-_GAINS = ("objective", "with_neighbours", "everybody", "other_arrivals", "over_actuated")
+        return TypeAdapter(Evidence).validate_python(data | stored | stored["gains"])
 
 
 def savings(dollars: Any, hours: Any, stops: Any, gallons: Any) -> dict[str, Estimate]:

@@ -13,8 +13,7 @@ from blackbox.formats.outputs import write_outputs
 from blackbox.formats.sheet import timing_sheet, to_csv
 from blackbox.formats.sumo.configuration import read_configuration
 from blackbox.formats.utdf.writer import write_utdf
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario
 from evaluators.sumo.folder import sumo_files, write_sumo
 from studies.capabilities import UTDF_EXPORT
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario

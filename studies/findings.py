@@ -9,8 +9,7 @@ from blackbox.control.audit import Finding
 from blackbox.formats.files import without_version
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.record import parse
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario
 from studies.estimates import Gain
 from studies.evidence import Evidence, GateCheck, SumoResult
 from studies.fingerprints import street_digest

@@ -9,8 +9,7 @@ from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.files import read_text
 from blackbox.formats.plan_json import parse_plan
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario
 from studies.estimates import Gain
 from studies.evidence import Evidence
 from studies.examination import examination_of

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from blackbox.interrupts import handled
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 
 
 class Interrupted(KeyboardInterrupt):

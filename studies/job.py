@@ -13,17 +13,14 @@ from blackbox.features import Feature, Provider
 from blackbox.formats.load import load_scenario
 from blackbox.formats.plan_json import load_plan, parse_plan, plan_document
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.network.capacity import warnings
 from blackbox.record import parse
-from blackbox.scenario import USUAL_MARGINS, Scenario
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.graph import named
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import USUAL_MARGINS, Plan, Scenario, named, with_control
 from blackbox.space import Space
 from evaluators.protocol import Evaluator, Objective
 from evaluators.recipe import Recipe
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.baselines import start_of
 from studies.capabilities import require_offered
 from studies.settings import Settings

@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from blackbox.arrays import Floats
+from blackbox.control import Rings
 from blackbox.control.audit import audit
-from blackbox.control.rings import Rings
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from evaluators.native.simulator import Simulator
 from evaluators.protocol import Evaluator
-from strategies.search.search import Search
+from strategies.search import Search
 from studies.doubts import doubts
 from studies.estimates import Gain
 from studies.examination import examination_of

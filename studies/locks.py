@@ -3,7 +3,6 @@
 The lock of a process that has died is taken over soon on its own machine, and from others once its lease has ended.
 """
 
-import logging
 import os
 import time
 from collections.abc import Iterator
@@ -12,8 +11,7 @@ from pathlib import Path
 
 from blackbox.errors import InputError
 from blackbox.formats.files import explained_writing, make_folder
-
-log = logging.getLogger("offsetlab")
+from blackbox.log import log
 
 # Optuna's own grace period.
 STALE_S = 30.0

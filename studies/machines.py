@@ -1,7 +1,7 @@
 """Where a study's work runs: on threads, or on dask workers."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from blackbox.errors import InputError
@@ -43,8 +43,5 @@ class Machines(Hardware):
                 return
             from evaluators.cluster.evaluator import ClusterEvaluator
 
-            evaluator = ClusterEvaluator(machines.client, recipe)
-            try:
+            with closing(ClusterEvaluator(machines.client, recipe)) as evaluator:
                 yield evaluator
-            finally:
-                evaluator.close()

@@ -7,7 +7,7 @@ from typing import Any
 
 from blackbox.errors import InputError
 from evaluators.protocol import Objective
-from strategies.search.search import Search
+from strategies.search import Search
 from studies.job import Job, as_scenario
 from studies.keywords import OF_RESUME, Hardware, flag_name, stated, takes
 from studies.machines import Machines

@@ -13,8 +13,7 @@ from blackbox.control.audit import audit
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan
 from evaluators.protocol import Evaluator, Objective
-from strategies.search.history import Progress
-from strategies.search.search import Search
+from strategies.search import Progress, Search
 from strategies.solvers import registry
 from studies.estimates import Gain
 from studies.evidence import Evidence

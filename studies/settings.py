@@ -11,8 +11,7 @@ from blackbox.objective.costs import TravelCost
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.space import VARY
-from strategies.search.budget import Limits
-from strategies.search.options import Options
+from strategies.search import Limits, Options
 from strategies.solvers.registry import CUSTOM, Solver, solver_named
 from studies.capabilities import require_offered
 from studies.keywords import Checking

@@ -1,6 +1,5 @@
 """What paired runs in SUMO show, and the check that judges a plan for a SUMO scenario."""
 
-import logging
 import time
 from contextlib import closing
 from typing import NamedTuple
@@ -9,15 +8,13 @@ import numpy as np
 
 from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.scenario import Scenario
+from blackbox.log import log
+from blackbox.scenario import Plan, Scenario
 from evaluators.sumo.runs import Program, SumoRun
 from evaluators.sumo.simulator import SumoSimulator
 from studies.estimates import Estimate, Gain
 from studies.evidence import SumoResult
 from studies.settings import Settings
-
-log = logging.getLogger("offsetlab")
 
 # The check looks at its runs after so many pairs. Each look is a chance to be misled, so the early ones ask for more.
 LOOKS = (3, 5, 8, 12, 20)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from blackbox.features import Feature
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from studies.job import Job
 
 _SETTING = {"offset": "offsets", "barrier": "splits", "split": "splits", "sequence": "sequence"}

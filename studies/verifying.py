@@ -1,6 +1,5 @@
 """A plan and its rivals in SUMO, on paired arrivals that no search has seen."""
 
-import logging
 from contextlib import closing
 from dataclasses import replace
 
@@ -10,8 +9,8 @@ from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.features import Feature
 from blackbox.formats.sumo.binaries import sumo_home
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.log import log
+from blackbox.scenario import Plan, Scenario
 from blackbox.space import Space
 from evaluators.sumo.runs import MAX_SEEDS, Program
 from evaluators.sumo.simulator import SumoSimulator
@@ -20,8 +19,6 @@ from studies.evidence import SumoResult
 from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
 from studies.result import Result
 from studies.sumo_runs import summaries
-
-log = logging.getLogger("offsetlab")
 
 SEEDS = 5
 CLOSED_LOOP = (

@@ -4,10 +4,10 @@ import numpy as np
 
 from blackbox import Scenario, load_scenario
 from blackbox.demand.samples import Stream, samples
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.network.capacity import phase_loads, webster_splits
 from blackbox.record import parse
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from blackbox.space import Space
 from strategies.solvers.baselines import start_of
 

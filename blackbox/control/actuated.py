@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from blackbox.control.rings import FREE, Rings
 from blackbox.control.schedule import Schedule
-from blackbox.scenario.controllers import Phase
+from blackbox.scenario import Phase
 from blackbox.units import NEVER, tenths
 
 # The earliest that a change can be dated back to lies this far before now.

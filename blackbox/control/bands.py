@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from blackbox.control.lights import Light, movement_lights
 from blackbox.control.rings import PlanBatch
-from blackbox.network.lane_graph import Course
-from blackbox.network.links import Move
+from blackbox.network import Course, Move
 from blackbox.scenario import Scenario
 
 

@@ -1,8 +1,8 @@
 """Controllers with the settings that a plan takes in the street, so that they run as it was simulated."""
 
 from blackbox.control.rings import Rings
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
+from blackbox.scenario import Controller, Plan, Scenario, Timing
+from blackbox.scenario.controllers import recalled
 
 
 def newly_coordinated(scenario: Scenario, plan: Plan) -> list[str]:

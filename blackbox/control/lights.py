@@ -9,9 +9,8 @@ from blackbox.arrays import Ints
 from blackbox.control.actuated import Timer
 from blackbox.control.rings import PlanBatch, Rings
 from blackbox.control.schedule import phase_times, unroll
-from blackbox.network.links import Link, Move
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import Movement
+from blackbox.network import Link, Move
+from blackbox.scenario import Movement, Scenario
 from blackbox.units import tenths
 
 

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Bools, Ints
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller, Plan, Timing
+from blackbox.scenario import Controller, Plan, Scenario, Timing
 from blackbox.units import tenths
 
 FOLLOWS_ON = -1

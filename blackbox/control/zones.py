@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 
-from blackbox.scenario.graph import Node, groups
+from blackbox.scenario import groups
+from blackbox.scenario.graph import Node
 
 
 def shared_cycle_s(cycles: list[float]) -> float | None:

@@ -8,13 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import Rings
+from blackbox.control import Rings
 from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Demand, Trips
-from blackbox.network.building import lane_graph
-from blackbox.network.links import TO_DRIVEWAY, TO_LEFT, Link, Move, bits
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import TURNS, Lane, is_left
-from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.network import TO_DRIVEWAY, TO_LEFT, Link, Move, bits, lane_graph
+from blackbox.scenario import TURNS, VEHICLE_TYPES, Lane, Scenario, is_left
 
 MAX_LEGS = 2000
 # Pedestrians go on calling for this long after the last vehicle has arrived.

@@ -1,15 +1,18 @@
 """One sample of traffic: each vehicle with its whole route."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.scenario.vehicles import VehicleType
+from blackbox.scenario import VehicleType
 
 # Legs that do not end at a stop line.
 LEAVES, SINKS = -1, -2
 UNDECIDED = -3
 PACE_UNIT = 1000
+_BY_VEHICLE, _BY_LEG = ("time_s", "kind", "first_lanes"), ("link", "move", "lanes", "side", "pace")
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,18 @@ class Demand(Protocol):
     starts: list[tuple[int, int]]
 
     def sample(self, seed: tuple[int, ...]) -> Trips: ...
+
+
+def scaled(trips: Trips, spare: Trips, factor: float, rng: np.random.Generator) -> Trips:
+    """The sample with more or less traffic: vehicles are left out at random, or some of a spare sample's are added.
+
+    Poisson arrivals stay so. From the same seed, more traffic takes in all of less.
+    """
+    wanted = rng.random(len(trips) + len(spare)) < np.repeat([factor, factor - 1], [len(trips), len(spare)])
+    vehicle = np.concatenate([trips.vehicle, spare.vehicle + len(trips)])
+    legs, fields = wanted[vehicle], dict[str, Any]()
+    for names, mask in ((_BY_VEHICLE, wanted), (_BY_LEG, legs)):
+        for name in names:
+            fields[name] = np.concatenate([getattr(trips, name), getattr(spare, name)])[mask]
+    vehicle = (np.cumsum(wanted) - 1)[vehicle[legs]]
+    return replace(trips, **fields, vehicle=vehicle, first_leg=np.searchsorted(vehicle, np.arange(wanted.sum())))

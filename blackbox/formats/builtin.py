@@ -5,8 +5,7 @@ from itertools import product
 from typing import Any
 
 from blackbox.record import parse
-from blackbox.scenario import USUAL_MARGINS, Scenario
-from blackbox.scenario.junctions import opposite
+from blackbox.scenario import USUAL_MARGINS, Scenario, opposite
 
 PAPER_CASES = tuple(f"{kind}-{case}" for kind in ("intersection", "corridor") for case in range(1, 7))
 NAMES = (*PAPER_CASES, "arterial", "grid")

@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing it so that a crash leaves the old file."""
 
-import logging
 import os
 import re
 import shutil
@@ -12,9 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from blackbox.errors import InputError, OffsetlabError
+from blackbox.log import log
 from blackbox.units import MAX_FILE_BYTES
-
-log = logging.getLogger("offsetlab")
 
 # For a file without a byte order mark. Windows saves the second, and the third reads any bytes.
 ENCODINGS = ["utf-8", "windows-1252", "latin-1"]

@@ -11,8 +11,7 @@ from blackbox.formats.utdf.reader import read_scenario
 from blackbox.formats.utdf.rows import is_utdf
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.workbook import read_table
-from blackbox.scenario import Scenario
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import Scenario, with_control
 
 
 def load_scenario(source: str | Path, *, signals: Signals = None, street: Streets = None) -> Scenario:

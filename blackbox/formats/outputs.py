@@ -1,6 +1,5 @@
 """Writing the files that a user asked for: as one set, and never at the cost of a file that was there."""
 
-import logging
 import os
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack
@@ -10,8 +9,7 @@ from pathlib import Path
 from blackbox.errors import InputError
 from blackbox.formats.files import explained_writing, is_stream, staged
 from blackbox.interrupts import deferred
-
-log = logging.getLogger("offsetlab")
+from blackbox.log import log
 
 # The content of each file. None means that the set has no such file, so an older one must go.
 Outputs = Mapping[Path, str | bytes | None]

@@ -8,7 +8,7 @@ from blackbox.errors import InputError
 from blackbox.formats.files import line_of_huge_number, read_text, without_version
 from blackbox.formats.outputs import write_outputs
 from blackbox.record import parse
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 
 FORMAT_VERSION = 2
 

@@ -10,9 +10,7 @@ from blackbox.formats.outputs import write_outputs
 from blackbox.formats.sumo.edges import VehicleKind
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.record import Record, parse
-from blackbox.scenario import USUAL_MARGINS, Scenario
-from blackbox.scenario.controllers import Phase
-from blackbox.scenario.junctions import Lane, Movement
+from blackbox.scenario import USUAL_MARGINS, Lane, Movement, Phase, Scenario
 from blackbox.scenario.stages import Stage
 
 FORMAT_VERSION = 3

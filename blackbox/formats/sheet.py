@@ -6,9 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from blackbox.control.fielded import as_fielded, newly_coordinated
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller, Plan, Timing, phase_starts_s
-from blackbox.scenario.stages import StageController
+from blackbox.scenario import Controller, Plan, Scenario, StageController, Timing, phase_starts_s
 
 
 def to_csv(rows: Iterable[Mapping[str, Any]]) -> str:

@@ -4,14 +4,12 @@ import weakref
 from functools import singledispatch
 
 from blackbox.network.calibration import calibrate
-from blackbox.network.lane_graph import LaneGraph
+from blackbox.network.graph import LaneGraph
 from blackbox.network.links import NO_LINE, Link, Move
 from blackbox.network.priority import give_way_at_signal, give_way_by_priority
 from blackbox.network.routes import straight_streets
 from blackbox.network.wiring import wire
-from blackbox.scenario.junctions import TURNS, Lane, is_left, is_right, opposite
-from blackbox.scenario.scenario import UNSIGNALIZED, Scenario
-from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.scenario import TURNS, UNSIGNALIZED, VEHICLE_TYPES, Lane, Scenario, is_left, is_right, opposite
 
 # How long a jam may take to clear, before a run is cut off.
 CLEARING_S = 900

@@ -4,7 +4,7 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.network.links import Link, Move
-from blackbox.scenario.vehicles import Drivers
+from blackbox.scenario import Drivers
 
 HEADWAYS_S = np.linspace(0.5, 4.5, 21)
 DEPARTURE_HEADWAY_S = 0.8

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from blackbox.network.links import Link, Move
-from blackbox.scenario import UNSIGNALIZED, Scenario
-from blackbox.scenario.controllers import Controller, Timing
+from blackbox.scenario import UNSIGNALIZED, Controller, Scenario, Timing
 from blackbox.units import MAX_CYCLE_S, tenths
 
 CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5

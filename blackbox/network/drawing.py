@@ -1,16 +1,24 @@
-"""Where roads are drawn. Their lengths are stated, so a drawing only has to leave room and keep the angles."""
+"""Where junctions and roads are drawn, in metres east and north.
+
+Lengths are stated, so a drawing without coordinates only has to leave room and keep the angles.
+"""
 
 import cmath
 import math
+from functools import singledispatch
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
-from blackbox.scenario import Scenario
-from blackbox.scenario.graph import Arc, groups
-from blackbox.scenario.junctions import HEADINGS
+from blackbox.network.links import Link
+from blackbox.scenario import HEADINGS, Scenario, groups
+from blackbox.scenario.graph import Arc
 
 CLEAR_M = 40.0
 # Coordinates are stretched by at most this much, to part junctions that lie close together.
 MOST_STRETCH = 5
+LANE_M = 3.4
+# From a stop line to the middle of its junction.
+SET_BACK_M = 14.0
 
 
 def unit(heading: str) -> complex:
@@ -63,3 +71,32 @@ class Line:
     def stretch(self, from_m: float, to_m: float) -> list[complex]:
         bends = [point for point, at_m in zip(self._points, self._before_m) if from_m > at_m > to_m]
         return [self.point(from_m), *bends, self.point(to_m)]
+
+
+class MapRoad(NamedTuple):
+    """A link's line, up to its stop line, and how far to the right of that each of its lanes runs."""
+
+    points: list[complex]
+    lanes_m: list[float]
+
+
+def has_coordinates(scenario: Scenario) -> bool:
+    places = [node.place for node in scenario.nodes]
+    return None not in places and (len(set(places)) > 1 or len(places) == 1)
+
+
+def places_of(scenario: Scenario) -> list[complex]:
+    """Of the junctions: the file's own, or else as the links' headings and lengths imply."""
+    return [node.place or 0j for node in scenario.nodes] if has_coordinates(scenario) else centres(scenario)
+
+
+@singledispatch
+def roads_on_map(scenario: Scenario, links: list[Link]) -> list[MapRoad]:
+    places, found = places_of(scenario), []
+    for link in links:
+        here, reach = places[link.junction], link.length_m * unit(link.heading)
+        start, end = (here, here + reach) if link.kind == "exit" else (here - reach, here)
+        start = start if link.origin is None or places[link.origin] == here else places[link.origin]
+        back = (end - start) * min(SET_BACK_M / abs(end - start), 0.4)
+        found.append(MapRoad([start - back, end - back], [(lane + 0.6) * LANE_M for lane in range(len(link.lanes))]))
+    return found

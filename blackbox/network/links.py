@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from blackbox.network.heads import Head
-from blackbox.scenario.junctions import Lane, Movement, is_right
+from blackbox.scenario import Lane, Movement, is_right
 from blackbox.scenario.stages import Window
 
 MIN_BAY_M = 8.0

@@ -1,7 +1,8 @@
 """Who gives way to whom."""
 
 from blackbox.network.links import Move
-from blackbox.scenario.junctions import Junction, is_left, is_right, opposite, paths_cross
+from blackbox.scenario import Junction, is_left, is_right, opposite
+from blackbox.scenario.junctions import paths_cross
 
 
 def give_way_at_signal(signal: Junction, moves: list[Move]) -> None:

@@ -6,11 +6,10 @@ from functools import partial, singledispatch
 from itertools import accumulate, pairwise
 
 from blackbox.errors import InputError
-from blackbox.network.lane_graph import Course, LaneGraph, Route
+from blackbox.network.graph import Course, LaneGraph, Route
 from blackbox.network.links import Link
-from blackbox.scenario.graph import named, straight_chains
-from blackbox.scenario.junctions import opposite
-from blackbox.scenario.scenario import Scenario
+from blackbox.scenario import Scenario, named, opposite
+from blackbox.scenario.graph import straight_chains
 
 # A junction, with its approaches from the one before and from the next.
 Stop = tuple[int, str, str]

@@ -6,8 +6,7 @@ from blackbox.network.calibration import green_shifts_s
 from blackbox.network.capacity import CRITICAL_GAP_S, critical_gap_s
 from blackbox.network.heads import Green, Head
 from blackbox.network.links import WAITING_M, Call, Link, Move, Way, Zone, bits
-from blackbox.scenario.controllers import Phase
-from blackbox.scenario.scenario import UNSIGNALIZED, Scenario
+from blackbox.scenario import UNSIGNALIZED, Phase, Scenario
 from blackbox.units import tenths
 
 CROSSING_GAP_S, MERGING_GAP_S, LONGEST_GAP_S = 3.5, 6.0, 30.0

@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.network.building import lane_graph
-from blackbox.network.lane_graph import LaneGraph
-from blackbox.scenario.scenario import Scenario
+from blackbox.network import LaneGraph, lane_graph
+from blackbox.scenario import Scenario
 
 
 class Quantity(StrEnum):

@@ -1,14 +1,14 @@
-"""What can be wrong with one junction, given its controller."""
+"""What can be wrong with a junction and its controller: movements that conflict, or that nothing serves or calls."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
-from blackbox.scenario.calls import detector_faults
 from blackbox.scenario.controllers import Controller
-from blackbox.scenario.junctions import MAX_MOVEMENTS, Junction, paths_cross
+from blackbox.scenario.junctions import MAX_MOVEMENTS, Junction, Lane, paths_cross
 
 
 def junction_faults(junction: Junction, controller: Controller | None) -> list[str]:
-    faults = detector_faults(controller, junction) if controller else []
+    faults = _detector_faults(controller, junction) if controller else []
     movements = [(heading, turn, m) for heading, turn, m in junction.movements() if m.volume_vph]
     if len(movements) > MAX_MOVEMENTS:
         faults.append(f"it has {len(movements)} movements; the limit is {MAX_MOVEMENTS}")
@@ -36,3 +36,38 @@ def junction_faults(junction: Junction, controller: Controller | None) -> list[s
                 f"{together[0][1]} protect both at once; make one permitted or change its phase"
             )
     return faults
+
+
+def _called_from(lanes: Sequence[Lane]) -> set[int]:
+    return {number for lane in lanes for detector in lane.detectors if detector.calls for number in detector.phases}
+
+
+def uncalled_phases(controller: Controller, signals: Sequence[Junction]) -> dict[int, str]:
+    """Phases that can never come on, or that traffic waits for and cannot call, each with the reason."""
+    approaches = [(signal, *pair) for signal in signals for pair in signal.approaches.items()]
+    detected = _called_from([lane for *_, approach in approaches for lane in approach.lanes])
+    found = {
+        number: "nothing can call it"
+        for number, phase in controller.phases.items()
+        if not (controller.recalls(number) or number in detected)
+        and not (phase.dual_entry or phase.walk_s or phase.ped_calls_per_h)
+    }
+    for signal, heading, approach in approaches:
+        for turn, movement in approach.movements.items():
+            numbers = [n for n in movement.protected + movement.permitted if n in controller.phases]
+            if movement.volume_vph and movement.on_red == "stop" and not any(map(controller.recalls, numbers)):
+                lanes = [lane for lane in approach.lanes if turn in lane.turns]
+                if numbers and not all(_called_from([lane]) & set(numbers) for lane in lanes):
+                    through_first = (movement.permitted or movement.protected)[0]
+                    found.setdefault(through_first, f"{heading}{turn} at signal {signal.id} cannot call it")
+    return dict(sorted(found.items()))
+
+
+def _detector_faults(controller: Controller, signal: Junction) -> list[str]:
+    return [
+        f"a detector in lane {place} of {heading} serves phase {number}, which its controller lacks; "
+        f"use one of {sorted(controller.phases)}"
+        for heading, approach in signal.approaches.items()
+        for place, lane in enumerate(approach.lanes, 1)
+        for number in sorted({n for detector in lane.detectors for n in detector.phases} - set(controller.phases))
+    ]

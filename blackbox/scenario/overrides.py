@@ -5,8 +5,8 @@ from functools import singledispatch
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.scenario.calls import uncalled_phases
 from blackbox.scenario.controllers import ACTUATION, Controller, Phase, Plan, recalled
+from blackbox.scenario.faults import uncalled_phases
 from blackbox.scenario.junctions import Approach, Detector, Junction
 from blackbox.scenario.scenario import Scenario, Surroundings
 

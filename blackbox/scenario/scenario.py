@@ -10,9 +10,8 @@ from pydantic import Field, model_validator
 from blackbox.errors import InputError, raise_faults
 from blackbox.features import Feature
 from blackbox.record import Record
-from blackbox.scenario.calls import uncalled_phases
 from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
-from blackbox.scenario.faults import junction_faults
+from blackbox.scenario.faults import junction_faults, uncalled_phases
 from blackbox.scenario.graph import Flow, Graph, StatedLink, groups, named
 from blackbox.scenario.junctions import Junction
 from blackbox.scenario.lefts import PermittedLeft, permitted_lefts
@@ -79,14 +78,14 @@ class Scenario(Record):
     separate_groups: bool = False
     neighbours: Surroundings | None = None
 
-    @property
+    @cached_property
     def graph(self) -> Graph:
-        return self._graph
+        return Graph(self.signals, self.junctions, self.links)
 
     @property
     def nodes(self) -> tuple[Junction, ...]:
         """The signals, and then the other junctions."""
-        return self._graph.nodes
+        return self.graph.nodes
 
     @property
     def is_corridor(self) -> bool:
@@ -120,16 +119,12 @@ class Scenario(Record):
         """Whether it is the other one with its capacities fitted to SUMO."""
         return False
 
-    @property
+    @cached_property
     def flows(self) -> list[Flow]:
         def volume_vph(index: int, heading: str) -> float:
             return sum(move.volume_vph for way, _, move in self.nodes[index].movements() if way == heading)
 
-        return [Flow(a.origin, a.to, volume_vph(a.to, a.heading), a.length_m) for a in self._graph.arriving.values()]
-
-    @cached_property
-    def _graph(self) -> Graph:
-        return Graph(self.signals, self.junctions, self.links)
+        return [Flow(a.origin, a.to, volume_vph(a.to, a.heading), a.length_m) for a in self.graph.arriving.values()]
 
     @cached_property
     def _controller_of(self) -> dict[str, int]:
@@ -146,7 +141,7 @@ class Scenario(Record):
         return self._controller_of.get(junction.id, UNSIGNALIZED)
 
     def signals_of(self, controller: Controller) -> list[Junction]:
-        return [self.signals[index] for index in sorted(self._graph.index[id_] for id_ in controller.signal_ids)]
+        return [self.signals[index] for index in sorted(self.graph.index[id_] for id_ in controller.signal_ids)]
 
     def permitted_lefts(self, j: int) -> list[PermittedLeft]:
         """Those of controller j."""
@@ -178,10 +173,10 @@ class Scenario(Record):
 
     def with_neighbours(self) -> "Scenario":
         """A copy that takes in the signals one step away, locked, so that a plan respects them."""
-        added = [s for s in self.neighbours.signals if s.id not in self._graph.index] if self.neighbours else []
+        added = [s for s in self.neighbours.signals if s.id not in self.graph.index] if self.neighbours else []
         if not (self.neighbours and added):
             return self
-        known = {*self._graph.index, *(signal.id for signal in added)}
+        known = {*self.graph.index, *(signal.id for signal in added)}
         controllers = {controller.id: controller for controller in self.controllers}
         for outer in self.neighbours.controllers:
             if inner := controllers.get(outer.id):
@@ -258,7 +253,7 @@ class Scenario(Record):
         ]
 
     def _graph_faults(self) -> list[str]:
-        graph, ids = self._graph, [node.id for node in self.nodes]
+        graph, ids = self.graph, [node.id for node in self.nodes]
         if graph.faults or self.is_corridor:
             return graph.faults
         main, *others = groups(range(len(ids)), graph.neighbours.__getitem__)

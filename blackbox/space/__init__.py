@@ -2,5 +2,3 @@
 
 from blackbox.space.space import VARY, Space
 from blackbox.space.variables import Kind
-
-__all__ = ["VARY", "Kind", "Space"]

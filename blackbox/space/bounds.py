@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Ints
-from blackbox.control.rings import FOLLOWS_ON, PlanBatch, Rings
+from blackbox.control import FOLLOWS_ON, PlanBatch, Rings
 
 UNBOUNDED = 10**7
 

@@ -9,14 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Ints
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.control.zones import find_zones, shared_cycle_s
 from blackbox.errors import InputError
 from blackbox.network.capacity import USUAL_CYCLES_S
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller
-from blackbox.scenario.graph import named
-from blackbox.scenario.parts import next_controllers
+from blackbox.scenario import Controller, Scenario, named, next_controllers
 from blackbox.space.variables import Columns
 
 

@@ -8,12 +8,11 @@ figures would give all that margin to the through traffic.
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
+from blackbox.network import Link
 from blackbox.network.capacity import lane_loads, phase_loads
 from blackbox.network.hcm import Greens, all_loads, ratio_and_delay
-from blackbox.network.links import Link
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import is_left
+from blackbox.scenario import Scenario, is_left
 
 # The volume-to-capacity ratio to which a search may bring a phase at its programmed green.
 MOST_SATURATED = 0.95

@@ -6,7 +6,7 @@ A step is a second of the longest cycle that the controller can have, and shrink
 import numpy as np
 
 from blackbox.arrays import Ints
-from blackbox.control.rings import FOLLOWS_ON, PlanBatch, Rings
+from blackbox.control import FOLLOWS_ON, PlanBatch, Rings
 from blackbox.space.cycles import Cycles
 from blackbox.space.variables import Columns
 

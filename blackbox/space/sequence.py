@@ -1,9 +1,8 @@
 """The variables for lead or lag: whether a ring's two phases have changed places."""
 
 from blackbox.arrays import Ints
-from blackbox.control.rings import Rings
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import is_left, is_right
+from blackbox.control import Rings
+from blackbox.scenario import Scenario, is_left, is_right
 from blackbox.space.bounds import Bounds
 from blackbox.space.variables import Columns
 

@@ -12,12 +12,10 @@ from typing import Any
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.errors import InputError
-from blackbox.network.building import lane_graph
-from blackbox.network.links import Link
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.network import Link, lane_graph
+from blackbox.scenario import Plan, Scenario
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits, needed_shares

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.space.bounds import UNBOUNDED
 from blackbox.space.margins import in_proportion
 

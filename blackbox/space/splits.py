@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.control.rings import Rings
+from blackbox.control import Rings
 from blackbox.space.bounds import Bounds
 from blackbox.space.variables import Columns
 

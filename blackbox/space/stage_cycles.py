@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from blackbox.arrays import Ints
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.scenario import Scenario
 from blackbox.space.cycles import Cycles, Zone
 from blackbox.space.variables import Columns

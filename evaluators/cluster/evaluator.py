@@ -15,7 +15,7 @@ import numpy as np
 from distributed import Client, get_worker
 
 from blackbox.arrays import Floats
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.errors import OffsetlabError
 from blackbox.features import SIMULATORS

@@ -15,9 +15,8 @@ from typing import Any
 import dask
 
 from blackbox.errors import InputError
+from blackbox.log import log
 from evaluators.cluster.wall_time import lifetime_flags
-
-log = logging.getLogger("offsetlab")
 
 KINDS = ("slurm", "pbs", "sge", "lsf", "htcondor", "moab", "oar")
 GB_A_CORE = 2

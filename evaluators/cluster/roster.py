@@ -1,13 +1,11 @@
 """Which of a cluster's workers can take our tasks. They may come, go, be paused, or have another release."""
 
-import logging
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from blackbox.errors import InputError, OffsetlabError
-
-log = logging.getLogger("offsetlab")
+from blackbox.log import log
 
 # Dask pauses a worker that is short of memory. If none has run again after this long, none will.
 PAUSED_S = 20.0

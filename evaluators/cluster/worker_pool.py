@@ -4,7 +4,6 @@ A task is plain Python around sealed bytes. So the scheduler needs no offsetlab,
 """
 
 import importlib.metadata
-import logging
 import math
 import time
 import uuid
@@ -19,9 +18,8 @@ import cloudpickle
 from distributed import Client, Future, KilledWorker
 
 from blackbox.errors import OffsetlabError
+from blackbox.log import log
 from evaluators.cluster.roster import ClusterLost, Roster
-
-log = logging.getLogger("offsetlab")
 
 VERSION = importlib.metadata.version("offsetlab")
 RECOUNT_S = 1.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.schedule import Schedule
-from blackbox.network.links import NO_LINE
+from blackbox.control import Schedule
+from blackbox.network import NO_LINE
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Ints
+from blackbox.control import PRETIMED, PlanBatch, Rings, unroll
 from blackbox.control.actuated import Ending
 from blackbox.control.bands import is_green
 from blackbox.control.lights import lights_from
-from blackbox.control.rings import PRETIMED, PlanBatch, Rings
-from blackbox.control.schedule import phase_times, unroll
-from blackbox.network.links import Move
+from blackbox.control.schedule import phase_times
+from blackbox.network import Move
 from blackbox.units import MAX_CYCLE_S, NEVER
 from evaluators.measures.figures import PhaseMeasures
 from evaluators.native.engine import Engine, Recording

@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.demand.trips import Trips
-from blackbox.network.lane_graph import LaneGraph
+from blackbox.network import LaneGraph
 from evaluators.native.kernel.layout import Table
 
 # A link stands still if nobody has left it at its stop line for this long, which is more than any red.

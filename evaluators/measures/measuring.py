@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Bools, Floats, Ints
+from blackbox.control import FREE, PlanBatch
 from blackbox.control.bands import green_bands
-from blackbox.control.rings import FREE, PlanBatch
 from blackbox.demand.samples import Sample
+from blackbox.network import Move
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
-from blackbox.network.links import Move
 from blackbox.objective.costs import TravelCost
 from blackbox.objective.readings import Quantity, Readings, Request, owed_to, queues_for, tally
-from blackbox.scenario import UNSIGNALIZED
-from blackbox.scenario.controllers import Plan, length_s
+from blackbox.scenario import UNSIGNALIZED, Plan, length_s
 from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures
 from evaluators.measures.greens import phase_measures, service_rows, shown
 from evaluators.measures.gridlock import gridlocked

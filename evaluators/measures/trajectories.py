@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from evaluators.native.engine import new_watch
 from evaluators.native.kernel import layout
 from evaluators.native.simulator import Simulator

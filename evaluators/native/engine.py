@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control.rings import PRETIMED, PlanBatch, Rings
-from blackbox.control.schedule import Schedule, unroll
+from blackbox.control import PRETIMED, PlanBatch, Rings, Schedule, unroll
 from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
 from blackbox.demand.trips import Demand
-from blackbox.network.building import lane_graph
-from blackbox.scenario.scenario import Scenario
+from blackbox.network import lane_graph
+from blackbox.scenario import Scenario
 from blackbox.units import NEVER
 from evaluators.cores import available_cores
 from evaluators.native.compiler.simd import WIDTH

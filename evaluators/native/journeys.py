@@ -4,11 +4,10 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.demand.trips import Trips
-from blackbox.network.lane_graph import LaneGraph
-from blackbox.network.links import NO_LINE
+from blackbox.network import NO_LINE, LaneGraph
 from blackbox.objective.readings import Journeys, Quantity, Request
 from evaluators.native.engine import Engine
-from evaluators.native.kernel import layout
+from evaluators.native.kernel import tags
 from evaluators.native.kernel.layout import Table
 from evaluators.native.tables.traffic import Traffic
 
@@ -43,7 +42,7 @@ def journeys_of(engine: Engine, traffic: Traffic, seen: Table) -> Journeys:
         Quantity.QUEUE: _reaches_m(engine.graph, trips, seen["queue_m"], entered_s),
         Quantity.VEHICLES: has_come,
     }
-    is_charged = (traffic.legs["tag"] & layout.CHARGED) != 0
+    is_charged = (traffic.legs["tag"] & tags.CHARGED) != 0
     charged = {name: np.where(is_charged, of_leg, 0.0) for name, of_leg in measured.items()}
     return Journeys(trips.link, trips.move, kind, charged)
 

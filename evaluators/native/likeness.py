@@ -3,8 +3,7 @@
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import Rings
-from blackbox.control.schedule import Schedule
+from blackbox.control import Rings, Schedule
 
 
 def alike_together(rings: Rings, schedule: Schedule, width: int) -> Ints:

@@ -5,10 +5,10 @@ import copy
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.control.live import Command, Control, LiveController, Observation
-from blackbox.control.rings import PlanBatch
+from blackbox.control import Command, Control, Observation, PlanBatch
+from blackbox.control.live import LiveController
 from blackbox.demand.samples import Sample
-from blackbox.network.lane_graph import LaneGraph
+from blackbox.network import LaneGraph
 from blackbox.objective.readings import Quantity, Readings, Request, tally
 from evaluators.native.engine import Engine, new_watch
 from evaluators.native.journeys import from_totals, is_totalled, journeys_of

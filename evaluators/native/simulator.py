@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control.live import Control
-from blackbox.control.rings import PlanBatch
-from blackbox.control.schedule import Schedule
+from blackbox.control import Control, PlanBatch, Schedule
 from blackbox.demand.samples import Sample
 from blackbox.features import SIMULATORS
 from blackbox.objective.costs import TravelCost
 from blackbox.objective.readings import Quantity, Readings, Request, tally
-from blackbox.scenario.scenario import Scenario
+from blackbox.scenario import Scenario
 from evaluators.native.engine import Engine
 from evaluators.native.journeys import from_totals, is_totalled, journeys_of
 from evaluators.native.runs import Run

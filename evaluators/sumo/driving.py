@@ -9,10 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from blackbox.control import Rings, unroll
 from blackbox.control.actuated import Actuated
 from blackbox.control.lights import light_of
-from blackbox.control.rings import Rings
-from blackbox.control.schedule import unroll
 from blackbox.formats.plan_json import parse_plan
 from blackbox.formats.scenario_toml import parse_scenario
 

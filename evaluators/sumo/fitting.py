@@ -5,7 +5,6 @@ So the headway at each line is lengthened until the delay before it is SUMO's, b
 None is shortened: where we are slower than SUMO, gaps are the usual cause, and the straight lanes would gain unduly.
 """
 
-import logging
 import math
 import time
 from collections import deque
@@ -19,17 +18,15 @@ from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
 from blackbox.formats.sumo.rerouting import rerouted
 from blackbox.formats.sumo.scenario import MAX_HEADWAY_SHARE, SumoScenario
-from blackbox.network.building import lane_graph
-from blackbox.network.links import NO_LINE
+from blackbox.log import log
+from blackbox.network import NO_LINE, lane_graph
 from blackbox.objective.readings import Quantity, Request
 from blackbox.scenario import Scenario
 from evaluators.native.compiler.simd import WIDTH
-from evaluators.native.kernel.layout import PACE_SHIFT
+from evaluators.native.kernel.tags import PACE_SHIFT
 from evaluators.native.simulator import Simulator
 from evaluators.sumo.runs import SumoRun
 from evaluators.sumo.simulator import SumoSimulator
-
-log = logging.getLogger("offsetlab")
 
 # A line is jammed if at least so many vehicles lose this much before it, on average.
 JAMMED_VEHICLES, JAMMED_S = 100, 120

@@ -7,8 +7,7 @@ from blackbox.formats.sumo.binaries import sumo_home
 from blackbox.formats.sumo.elements import indented, write_xml
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.formats.sumo.writer import CONFIGURATION, PROGRAMS, file_names, programs_of, unpack
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.scenario import Scenario
+from blackbox.scenario import Plan, Scenario
 from evaluators.sumo.project import Project
 
 

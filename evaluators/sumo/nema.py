@@ -3,8 +3,7 @@
 from xml.etree.ElementTree import Element
 
 from blackbox.formats.sumo.elements import add
-from blackbox.scenario.controllers import Controller, Phase, Timing, phase_starts_s
-from blackbox.scenario.junctions import Lane
+from blackbox.scenario import Controller, Lane, Phase, Timing, phase_starts_s
 from evaluators.sumo.network import Connection, Network
 from evaluators.sumo.signals import state_in
 

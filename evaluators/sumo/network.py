@@ -10,8 +10,7 @@ from xml.etree.ElementTree import Element
 from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.network.drawing import CLEAR_M, Line, centres, unit
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import is_left, opposite
+from blackbox.scenario import Scenario, is_left, opposite
 from evaluators.sumo.roads import SHORTEST_EDGE_M, Road, roads_of
 
 NETWORK = "corridor.net.xml"

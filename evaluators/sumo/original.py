@@ -14,7 +14,7 @@ from blackbox.formats.sumo.rerouting import vehicle_classes
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.formats.sumo.trips import vehicle_groups
 from blackbox.formats.sumo.writer import CLEARING_S, file_names, programs_of, unpack
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed
 
 KEEPING_ALL = {"max-depart-delay": "-1", "time-to-teleport.remove": "false", "mesosim": "false"}

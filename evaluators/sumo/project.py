@@ -1,7 +1,6 @@
 """A folder of SUMO files for one scenario, and runs in it."""
 
 import json
-import logging
 import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from blackbox.control.rings import FREE, PRETIMED, Rings
+from blackbox.control import FREE, PRETIMED, Rings
 from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
 from blackbox.formats.files import write_file
@@ -17,11 +16,9 @@ from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
 from blackbox.formats.sumo.binaries import DRIVING, run
 from blackbox.formats.sumo.elements import add, write_xml
-from blackbox.network.building import lane_graph
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.junctions import Lane
-from blackbox.scenario.overrides import with_control
+from blackbox.log import log
+from blackbox.network import lane_graph
+from blackbox.scenario import Lane, Plan, Scenario, with_control
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name
@@ -29,8 +26,6 @@ from evaluators.sumo.roads import roads_of
 from evaluators.sumo.routes import WARM_UP_PREFIX, roads_of_links, routes
 from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed
 from evaluators.sumo.signals import fixed_programs, letters
-
-log = logging.getLogger("offsetlab")
 
 CLEARING_S = 1800
 

@@ -5,8 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import Lane, Movement, opposite
+from blackbox.scenario import Lane, Movement, Scenario, opposite
 
 SHORTEST_EDGE_M = 8.0
 # A lane that drops leaves at least this much room before the stop line.

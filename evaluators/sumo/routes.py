@@ -6,8 +6,8 @@ import numpy as np
 
 from blackbox.demand.trips import SINKS, Trips
 from blackbox.formats.sumo.elements import add
-from blackbox.network.links import Link
-from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.network import Link
+from blackbox.scenario import VEHICLE_TYPES
 from evaluators.sumo.network import Network
 from evaluators.sumo.roads import Road
 

@@ -6,12 +6,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from blackbox.control import Rings
 from blackbox.control.lights import Light, movement_lights
-from blackbox.control.rings import Rings
 from blackbox.formats.sumo.elements import add
-from blackbox.network.links import Link
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.junctions import is_left
+from blackbox.network import Link
+from blackbox.scenario import Plan, is_left
 from evaluators.sumo.network import Connection, Network, signal_name
 
 

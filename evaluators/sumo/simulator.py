@@ -1,6 +1,5 @@
 """SUMO behind the simulation contract. Every run of it comes through here: to search, to check, to verify or to fit."""
 
-import logging
 import math
 import shutil
 import tempfile
@@ -19,20 +18,18 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control.live import Control
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import Control, PlanBatch, Rings
 from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
 from blackbox.demand.trips import LEAVES
 from blackbox.features import SIMULATORS, Feature, refusal
 from blackbox.formats.sumo.binaries import SumoError, sumo_home
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.network.building import lane_graph
-from blackbox.network.lane_graph import LaneGraph
+from blackbox.log import log
+from blackbox.network import LaneGraph, lane_graph
 from blackbox.objective.costs import DelayCost
 from blackbox.objective.readings import Journeys, Quantity, Readings, Request, shape_of, tally
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario
 from evaluators.cores import available_cores
 from evaluators.protocol import Simulation
 from evaluators.sumo.original import Original
@@ -41,8 +38,6 @@ from evaluators.sumo.rivals import add_script_plans
 from evaluators.sumo.runs import Detail, Program, SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from evaluators.sumo.traces import Edges, journeys_in_sumo
-
-log = logging.getLogger("offsetlab")
 
 # A run hangs once it has taken this long, plus so much for each stop line that its vehicles pass,
 # at one step a second.

@@ -9,7 +9,8 @@ from xml.etree.ElementTree import Element
 from blackbox.demand.samples import Sample
 from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.elements import add
-from blackbox.scenario.controllers import Plan, Sequence
+from blackbox.scenario import Plan
+from blackbox.scenario.controllers import Sequence
 from evaluators.sumo.network import Connection, signal_name
 from evaluators.sumo.project import Project
 from evaluators.sumo.signals import state_in

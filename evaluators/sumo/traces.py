@@ -8,10 +8,10 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.demand.trips import LEAVES, Demand
-from blackbox.network.lane_graph import LaneGraph
-from blackbox.network.links import NO_LINE, Link
+from blackbox.network import NO_LINE, LaneGraph, Link
 from blackbox.objective.readings import Journeys, Quantity
-from blackbox.scenario.vehicles import IDLE_BELOW_MPH, VehicleType
+from blackbox.scenario import VehicleType
+from blackbox.scenario.vehicles import IDLE_BELOW_MPH
 from blackbox.units import MPH_MPS
 from evaluators.sumo.runs import Trip
 

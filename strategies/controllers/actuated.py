@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample, Stream, samples
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.overrides import running_free, with_control
+from blackbox.scenario import Plan, with_control
+from blackbox.scenario.overrides import running_free
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
-from strategies.search.budget import Limits
-from strategies.search.options import FIXED_PLAN_SEED, Options
-from strategies.search.search import Search
+from strategies.search import FIXED_PLAN_SEED, Limits, Options, Search
 from strategies.solvers import registry
 
 Baseline = tuple[Simulator, PlanBatch]

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.live import Observation
-from blackbox.control.schedule import Schedule
+from blackbox.control import Observation, Schedule
 from blackbox.demand.counts import CountedDemand, pick
 from blackbox.demand.trips import LEAVES, SINKS, UNDECIDED
-from blackbox.scenario.junctions import TURNS
-from evaluators.native.kernel import layout
+from blackbox.scenario import TURNS
+from evaluators.native.kernel import layout, tags
 from evaluators.native.runs import in_range
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
@@ -141,7 +140,7 @@ class Belief:
         vehicles["rear_x"] = placed["x"] - self._length_m[placed["kind"]]
         traffic = self._simulator.builder.build(trips, now, vehicles)
         legs = traffic.legs.copy()
-        legs["tag"] |= layout.CHARGED  # a controller knows nothing of a warm-up
+        legs["tag"] |= tags.CHARGED  # a controller knows nothing of a warm-up
         labels = np.concatenate([placed["connected"], rng.random(len(trips) - len(placed)) < self._penetration])
         return replace(traffic, legs=legs), labels
 

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.live import Command, Observation
-from blackbox.control.rings import PlanBatch
-from blackbox.control.schedule import Schedule, transition
+from blackbox.control import Command, Observation, PlanBatch, Schedule
+from blackbox.control.schedule import transition
 from blackbox.demand.samples import Sample
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
@@ -18,9 +17,7 @@ from evaluators.protocol import Serial
 from strategies.controllers.belief import Belief
 from strategies.controllers.moves import Moves
 from strategies.controllers.timeline import Timeline
-from strategies.search.budget import Limits
-from strategies.search.options import Options
-from strategies.search.search import Search
+from strategies.search import Limits, Options, Search
 from strategies.solvers import registry
 from strategies.solvers.dp.planner import Planner
 

@@ -4,19 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.formats.plan_json import parse_plan, plan_document
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from blackbox.space import Space
 from evaluators.native.runs import Run
 from evaluators.native.simulator import Simulator
 from strategies.controllers import actuated
 from strategies.controllers.controller import PlanningController
-from strategies.search.budget import Limits
-from strategies.search.history import Evaluation, Progress
-from strategies.search.options import FIXED_PLAN_SEED, Options
-from strategies.search.search import Search, report_through
+from strategies.search import FIXED_PLAN_SEED, Evaluation, Limits, Options, Progress, Search, report_through
 from strategies.solvers import registry
 
 # The actuated baseline begins from the optimized fixed plan, and gets this share of its limits.

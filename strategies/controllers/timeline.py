@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Ints
-from blackbox.control.rings import FOLLOWS_ON, PRETIMED, PlanBatch
-from blackbox.control.schedule import Schedule
+from blackbox.control import FOLLOWS_ON, PRETIMED, PlanBatch, Schedule
 from blackbox.space import Space
 from blackbox.units import MAX_CYCLE_S
 

@@ -21,20 +21,12 @@ class Limits:
 
 class Budget:
     def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+        self.limits = limits
         self.resume(0, 0.0)
 
     @property
-    def limits(self) -> Limits:
-        return self._limits
-
-    @property
-    def spent(self) -> int:
-        return self._spent
-
-    @property
     def remaining(self) -> float:
-        return self._limits.budget - self._spent
+        return self.limits.budget - self.spent
 
     @property
     def seconds(self) -> float:
@@ -42,33 +34,33 @@ class Budget:
 
     @property
     def seconds_left(self) -> float:
-        return self._limits.seconds - self.seconds
+        return self.limits.seconds - self.seconds
 
     def check(self) -> None:
         """However short the time, one plan is scored."""
-        if self.remaining <= 0 or (self.seconds_left <= 0 and self._spent):
+        if self.remaining <= 0 or (self.seconds_left <= 0 and self.spent):
             raise StopSearch
 
     def charge(self, plans: int) -> None:
-        self._spent += plans
+        self.spent += plans
 
     def resume(self, spent: int, seconds: float | None = None) -> None:
         """Go on from what has been spent elsewhere: earlier, in another process or in another search."""
-        self._spent = spent
+        self.spent = spent
         if seconds is not None:
             self._began = time.perf_counter() - seconds
 
     def share(self, until: float) -> Limits:
         if not until:
             return Limits(0, 0)
-        return Limits(float(np.ceil(until * self._limits.budget)), until * self._limits.seconds)
+        return Limits(float(np.ceil(until * self.limits.budget)), until * self.limits.seconds)
 
     @contextmanager
     def within(self, limits: Limits) -> Iterator[None]:
         """Run a block under other limits, and end it quietly once those are reached."""
-        before, self._limits = self._limits, limits
+        before, self.limits = self.limits, limits
         try:
             with suppress(StopSearch):
                 yield
         finally:
-            self._limits = before
+            self.limits = before

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.space.space import Space
 
 DECODED_AT_ONCE = 2048

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from evaluators.protocol import Evaluator
 from strategies.search.budget import Budget

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample, Stream
 from blackbox.errors import OffsetlabError
 from blackbox.space.space import Space

@@ -5,18 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.control.rings import Rings
+from blackbox.control import Rings
 from blackbox.control.zones import find_zones, shared_cycle_s
-from blackbox.network.building import lane_graph
+from blackbox.network import Link, lane_graph
 from blackbox.network.capacity import phase_loads, propose_cycle_s, stretched, webster_splits
-from blackbox.network.links import Link
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan, Timing
-from blackbox.scenario.parts import next_controllers
+from blackbox.scenario import Plan, Scenario, Timing, next_controllers
 from blackbox.space import Space
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import partners_of
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.maxband import maxband_starts
 
 

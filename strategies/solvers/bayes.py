@@ -13,8 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
-from strategies.search.scorer import finite
-from strategies.search.search import Search
+from strategies.search import Search, finite
 from strategies.solvers.regions import Proposals, Region, search_regions
 
 BATCH = 8

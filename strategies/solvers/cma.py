@@ -4,8 +4,7 @@ import numpy as np
 from cmaes import CMA, SepCMA
 from threadpoolctl import threadpool_limits
 
-from strategies.search.scorer import finite
-from strategies.search.search import Search
+from strategies.search import Search, finite
 
 FIRST_POPULATION = 32
 FULL_COVARIANCE_UP_TO = 100

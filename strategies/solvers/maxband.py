@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
+from blackbox.control import PlanBatch
 from blackbox.control.bands import is_green, runs
 from blackbox.control.lights import movement_lights
-from blackbox.control.rings import PlanBatch
-from blackbox.network.building import lane_graph
-from blackbox.network.lane_graph import Course
-from blackbox.network.links import Link, Move
+from blackbox.network import Course, Link, Move, lane_graph
 from blackbox.space import Space
 
 # A limit on work, rather than on time, keeps the answer the same on every machine.

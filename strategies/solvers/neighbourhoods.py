@@ -6,8 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.scenario import Scenario
-from blackbox.scenario.graph import graph_of, within
+from blackbox.scenario import Scenario, graph_of, within
 from blackbox.space import Space
 
 # A step that changes more links than this could not be told from the steps of other variables.

@@ -13,7 +13,7 @@ import numpy as np
 
 from blackbox.arrays import Ints
 from blackbox.errors import OffsetlabError
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.regions import VARIABLES, Proposals, Region, search_regions
 
 # Beyond a few variables, NOMAD's models cost far more than our simulation, and gain little on it.

@@ -1,6 +1,6 @@
 """Uniformly random plans: the floor for every other solver."""
 
-from strategies.search.search import Search
+from strategies.search import Search
 
 BATCH = 1024
 

@@ -13,9 +13,7 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.demand.samples import Stream, samples
 from evaluators.protocol import Evaluator
-from strategies.search.budget import Limits, StopSearch
-from strategies.search.scorer import finite
-from strategies.search.search import Search
+from strategies.search import Limits, Search, StopSearch, finite
 from strategies.solvers.auto.evolve import QUICK, evolve
 from strategies.solvers.neighbourhoods import Neighbourhoods
 

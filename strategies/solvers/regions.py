@@ -9,7 +9,7 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Kind
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 VARIABLES = 4

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from blackbox.errors import InputError
 from blackbox.features import Feature
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from blackbox.space import VARY, Space
-from strategies.search.search import Search
+from strategies.search import Search
 
 Strategy = Callable[[Search], None]
 # The share of the budget that finds the best unchanging plan, before it may change every few cycles.

@@ -8,8 +8,7 @@ from optuna.distributions import BaseDistribution, FloatDistribution, IntDistrib
 
 from blackbox.arrays import Floats, Ints
 from blackbox.space import Space
-from strategies.search.scorer import finite
-from strategies.search.search import Search
+from strategies.search import Search, finite
 from strategies.solvers.regions import Proposals, Region, search_regions
 
 BATCH = 4

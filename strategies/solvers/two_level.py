@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.space import Space
 from evaluators.protocol import Serial
-from strategies.search.budget import Limits, StopSearch
-from strategies.search.search import Search
+from strategies.search import Limits, Search, StopSearch
 from strategies.solvers import registry
 from strategies.solvers.dp.cycles import as_planned, plan_controllers
 from strategies.solvers.dp.solver import SETTLED, is_steady

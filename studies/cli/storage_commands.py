@@ -4,8 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from studies.cli import terminal
-from studies.listing import list_studies
-from studies.storage.catalogue import StudySummary
+from studies.storage.catalogue import StudySummary, list_studies
 from studies.storage.opening import journal_path
 from studies.storage.repair import repair_journal
 

@@ -17,7 +17,7 @@ from studies.cli.text import plain
 
 if TYPE_CHECKING:
     from blackbox.control.audit import Finding
-    from strategies.search.search import Search
+    from strategies.search import Search
 
 LOG_EVERY_S = 5
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
+from pydantic import TypeAdapter
+
 from blackbox.errors import InputError
 from blackbox.formats.files import without_version
 from studies.stored_keys import FORMAT_VERSION, digest_of
@@ -16,7 +18,7 @@ _AXES = ("scenarios", "solvers", "update_every", "penetration")
 class Stage(NamedTuple):
     """`limit` is each cell's budget, or its seconds where the comparison has no budget."""
 
-    limit: float
+    limit: int | float
     seeds: int
 
 
@@ -93,10 +95,7 @@ class Design:
 
     @staticmethod
     def parse(document: Any, source: str) -> "Design":
-        data = without_version(document, FORMAT_VERSION, source)
-        tuples: dict[str, Any] = {name: tuple(value) for name, value in data.items() if isinstance(value, list)}
-        tuples["stages"] = tuple(Stage(**stage) for stage in data["stages"])
-        return Design(**data | tuples)
+        return TypeAdapter(Design).validate_python(without_version(document, FORMAT_VERSION, source))
 
 
 def stages_of(grown_from: Sequence[tuple[float, int]] | None, last: Stage) -> tuple[Stage, ...]:

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 from evaluators.cluster import news
 from evaluators.cluster.roster import ClusterLost
 from evaluators.cluster.worker_pool import Task, WorkerPool
-from strategies.search.history import Progress
-from strategies.search.search import Search
+from strategies.search import Progress, Search
 from strategies.solvers import registry
 from studies.comparison.turns import Turns
 from studies.job import Job

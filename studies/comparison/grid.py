@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from blackbox.scenario import Scenario
-from strategies.search.options import FIXED_PLAN_SEED
+from strategies.search import FIXED_PLAN_SEED
 from studies.comparison import figures
 from studies.comparison.cells import Runner
 from studies.comparison.conclusion import Entry, conclude

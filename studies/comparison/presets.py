@@ -11,8 +11,7 @@ from blackbox.arrays import Floats
 from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.builtin import builtin
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import Plan, with_control
 from strategies.solvers.baselines import start_of
 from studies import plots
 from studies.comparison import figures, published

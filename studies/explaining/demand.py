@@ -3,8 +3,8 @@
 import numpy as np
 
 from blackbox.demand.samples import Sample
-from blackbox.demand.scaling import scaled
-from blackbox.scenario.controllers import Plan
+from blackbox.demand.trips import scaled
+from blackbox.scenario import Plan
 from evaluators.native.simulator import Simulator
 from studies.estimates import Gain
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Stream, samples
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from evaluators.measures.measuring import Detail
 from evaluators.native.simulator import Simulator
 from strategies.solvers.few.selection import MOST_ALONE, Pick, Picker

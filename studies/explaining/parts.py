@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.network.capacity import at_cycle
-from blackbox.scenario.controllers import Controller, Plan, Timing
+from blackbox.scenario import Controller, Plan, Timing
 
 PARTS = ("offsets", "splits", "sequence", "cycle")
 

@@ -8,12 +8,9 @@ from itertools import product
 import numpy as np
 
 from blackbox.arrays import Ints
-from blackbox.control.rings import FOLLOWS_ON, PlanBatch, Rings
+from blackbox.control import FOLLOWS_ON, PlanBatch, Rings
 from blackbox.network.capacity import at_cycle
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan, Timing
-from blackbox.scenario.graph import graph_of, within
-from blackbox.scenario.parts import next_controllers
+from blackbox.scenario import Plan, Scenario, Timing, graph_of, next_controllers, within
 from blackbox.space.bounds import Bounds
 
 LEAST_ADDED_S = 2

@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from blackbox.control.rings import PlanBatch
-from blackbox.scenario.controllers import Plan
-from strategies.search.history import plan_of
-from strategies.search.search import Search
+from blackbox.control import PlanBatch
+from blackbox.scenario import Plan
+from strategies.search import Search, plan_of
 from strategies.solvers.refine import at_other_cycles
 from studies.evidence import GateCheck
 from studies.findings import changed_controllers

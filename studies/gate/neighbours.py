@@ -7,10 +7,9 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.demand.samples import Sample
-from blackbox.network.links import Link
+from blackbox.network import Link
 from blackbox.objective.readings import Quantity, Readings, Request
-from blackbox.scenario import UNSIGNALIZED, Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import UNSIGNALIZED, Plan, Scenario
 from blackbox.scenario.overrides import without_settings
 from evaluators.native.simulator import Simulator
 from studies.estimates import Estimate, Gain

@@ -10,10 +10,9 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.control.audit import Finding, audit
 from blackbox.errors import InputError
-from blackbox.network.links import Move
+from blackbox.network import Move
 from blackbox.objective.readings import Quantity, Request
-from blackbox.scenario import UNSIGNALIZED, Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import UNSIGNALIZED, Plan, Scenario
 from evaluators.measures.figures import MovementMeasures
 from evaluators.measures.measuring import Details
 from evaluators.native.simulator import Simulator

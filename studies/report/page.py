@@ -1,7 +1,7 @@
 """The report of a result: its parts, put together as a page."""
 
 from blackbox.features import Feature
-from blackbox.network.roads import has_coordinates
+from blackbox.network.drawing import has_coordinates
 from studies.evidence import CO2_KG_PER_GALLON
 from studies.examination import examination_of
 from studies.explaining import losers

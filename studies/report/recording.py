@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from blackbox.control import PlanBatch
 from blackbox.control.lights import Light
-from blackbox.control.rings import PlanBatch
+from blackbox.scenario import Scenario
 from evaluators.measures.greens import signals_shown
 from evaluators.measures.measuring import Detail
 from evaluators.measures.trajectories import trajectories
@@ -27,6 +28,16 @@ class Span(NamedTuple):
     from_s: int
     to_s: int
     every_s: int
+
+
+def window(scenario: Scenario, cycle_s: float, cycles: int) -> tuple[int, int]:
+    """The first second, and how many. On a street that starts empty, the later cycles show more."""
+    period, span_s = scenario.simulation, round(cycles * cycle_s)
+    if scenario.departures_s:  # such demand rises and falls: this is just after the most vehicles start
+        starts_s = np.sort(scenario.departures_s)
+        busiest_s = starts_s[np.argmax(np.searchsorted(starts_s, starts_s + span_s) - np.arange(len(starts_s)))]
+        return max(min(int(busiest_s + cycle_s), period.demand_end_s - span_s), 0), span_s
+    return period.warm_up_s or max(min(period.duration_s - span_s, round(3 * cycle_s)), 0), span_s
 
 
 def record(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Detail, span: Span) -> dict[str, Any]:

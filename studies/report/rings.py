@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller, Timing, phase_starts_s
+from blackbox.scenario import Controller, Scenario, Timing, phase_starts_s
 
 # A phase with less of the cycle has no room for its movement's name.
 NAMED_FROM = 0.11

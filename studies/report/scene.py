@@ -9,20 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from blackbox.control import PlanBatch
 from blackbox.control.bands import green_bands
-from blackbox.control.rings import PlanBatch
-from blackbox.network.lane_graph import Course, LaneGraph, Route
-from blackbox.network.links import NO_LINE, Link, Move
-from blackbox.network.roads import places_of, roads_on_map
+from blackbox.network import NO_LINE, Course, LaneGraph, Link, Move, Route
+from blackbox.network.drawing import places_of, roads_on_map
 from blackbox.scenario import UNSIGNALIZED, Scenario
 from evaluators.measures.measuring import Detail
 from evaluators.native.simulator import Simulator
 from studies.findings import Findings
 from studies.report.charts import as_text
-from studies.report.recording import MOST_POSITIONS, STEPS_A_METRE, Span, record
+from studies.report.recording import MOST_POSITIONS, STEPS_A_METRE, Span, record, window
 from studies.report.rings import boxes
 from studies.report.summary import length_unit, short, signal_label
-from studies.report.window import window
 
 CYCLES, MOST_ROUTES = 3, 80
 # The links that end this near to a signal's line take the colour of its approach.

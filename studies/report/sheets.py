@@ -5,7 +5,7 @@ from typing import Any
 
 from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.formats.sheet import keyed_settings
-from blackbox.scenario.controllers import Controller, Timing
+from blackbox.scenario import Controller, Timing
 from evaluators.measures.figures import Measures
 from studies.findings import Findings
 from studies.report import summary

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from blackbox.network.building import lane_graph
-from blackbox.scenario import Scenario
-from blackbox.scenario.junctions import Junction
+from blackbox.network import lane_graph
+from blackbox.scenario import Junction, Scenario
 from blackbox.units import FOOT_M
 from evaluators.measures.figures import Measures
 from studies.estimates import Estimate, Gain

@@ -9,20 +9,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from blackbox.arrays import Ints
+from blackbox.control import PlanBatch
 from blackbox.control.bands import green_bands, is_green, runs
 from blackbox.control.lights import Light
-from blackbox.control.rings import PlanBatch
 from blackbox.demand.samples import Stream, samples
-from blackbox.network.lane_graph import Course, Route
-from blackbox.network.links import Move
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.network import Course, Move, Route
+from blackbox.scenario import Plan, Scenario
 from evaluators.measures.greens import signals_shown
 from evaluators.measures.trajectories import Trajectories, trajectories
 from evaluators.native.simulator import Simulator
+from studies.report.recording import window
 from studies.report.style import SKY, VERMILION, YELLOW, literal, panels
 from studies.report.summary import length_unit
-from studies.report.window import window
 
 MARGIN_M = 120
 PATH = "#33333399"

@@ -1,15 +1,17 @@
-"""What a storage holds, read from the studies' attributes alone."""
+"""What a storage holds, read from the studies' attributes alone. It imports no simulation or solver, so it is quick."""
 
 import difflib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.files import without_version
 from studies.storage.backends import Attributes, Backend
 from studies.storage.migrations import migrated
-from studies.stored_keys import COMPARISON, FORMAT_VERSION, JOB, PROGRESS, current_result, scenario_key
+from studies.storage.opening import open_backend
+from studies.stored_keys import COMPARISON, DEFAULT_STORAGE, FORMAT_VERSION, JOB, PROGRESS, current_result, scenario_key
 
 MAX_NAME = 500
 
@@ -115,3 +117,13 @@ def _of_comparison(name: str, attributes: Attributes, studies: dict[str, Attribu
         held_out_cost=progress.get("held_out_cost"),
         cells=len(cells),
     )
+
+
+def list_studies(storage: str | Path = DEFAULT_STORAGE, *, cells: bool = False) -> list[StudySummary]:
+    """A summary of each study and each comparison in the storage. With `cells`, a comparison's cells are listed too.
+
+    A summary has `study`, `scenario`, `solver`, `evaluations`, `budget`, `best_cost`, `finished`, `held_out_cost` and
+    `cells`. Rank studies by `held_out_cost`, as `best_cost` is on the search's own arrivals.
+    """
+    with open_backend(storage, create=False) as backend:
+        return summaries(backend, cells)

@@ -6,39 +6,27 @@ trial. Our own trials do not go through Optuna's replay either, as that is most 
 """
 
 import json
-import logging
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
-from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from optuna.distributions import distribution_to_json
 from optuna.storages import JournalStorage
 from optuna.storages.journal import BaseJournalBackend
-from optuna.study import StudyDirection
 
 from blackbox.errors import InputError
+from blackbox.log import log
 from studies.locks import locked
 from studies.shell import command_line, flag
 from studies.storage.backends import Attributes, Backend, Distributions, TrialFeed, gone, require_file, state_of
-from studies.storage.records import (
-    Damage,
-    Record,
-    creates_study,
-    creates_trial,
-    deletes_study,
-    parsed,
-    sealed,
-    sealed_number,
-)
+from studies.storage.records import Record, creates_study, creates_trial, deletes_study, records_by_optuna
+from studies.storage.seals import Damage, parsed, sealed, sealed_number
 from studies.trials import TrialRow
-
-log = logging.getLogger("offsetlab")
 
 # The line of one of our evaluations begins with these fields.
 _EVALUATION = re.compile(rb' *\{"op_code":\d+,"worker_id":"offsetlab","study_id":(\d+),"datetime_start"')
@@ -204,28 +192,6 @@ class _Feed(TrialFeed):
         found = len(super().new_rows()) + len(self._lines.evaluations[self._study_id]) - self._n_given
         self._n_given = len(self._lines.evaluations[self._study_id])
         return found
-
-
-class Recorder(BaseJournalBackend):
-    """A journal in memory."""
-
-    def __init__(self, records: list[Record]) -> None:
-        self.records = records
-
-    def read_logs(self, log_number_from: int) -> list[Record]:
-        return self.records[log_number_from:]
-
-    def append_logs(self, logs: list[Record]) -> None:
-        self.records += logs
-
-
-@cache
-def records_by_optuna() -> tuple[Record, Record]:
-    """A record that creates a study and one that creates a trial, as the installed Optuna writes them."""
-    storage = JournalStorage(recorder := Recorder([]))
-    storage.create_new_trial(storage.create_new_study([StudyDirection.MINIMIZE]))
-    study, trial = recorder.records
-    return study, trial
 
 
 class JournalFile(Backend):

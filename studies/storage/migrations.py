@@ -26,7 +26,7 @@ def _with_job(attributes: Attributes, **changes: object) -> Attributes:
 def _give_actuation(attributes: Attributes, source: str) -> Attributes:
     """Version 1 had none."""
     from blackbox.formats.scenario_toml import parse_scenario, scenario_document
-    from blackbox.scenario.overrides import with_control
+    from blackbox.scenario import with_control
 
     scenario = with_control(parse_scenario(attributes[JOB]["scenario"], source), "file")
     return _with_job(attributes, scenario=scenario_document(scenario))

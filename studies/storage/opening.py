@@ -1,9 +1,7 @@
 """The kind of storage that a path or a URL names."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing
 from pathlib import Path
-from types import ModuleType
 
 import optuna
 
@@ -15,32 +13,25 @@ from studies.storage.journal import JournalFile
 SQLITE_ENDINGS = (".db", ".sqlite", ".sqlite3")
 
 
-def _databases() -> ModuleType:
-    from studies.storage import databases
-
-    return databases
-
-
-@contextmanager
-def open_backend(storage: str | Path, create: bool = True) -> Iterator[Backend]:
+def open_backend(storage: str | Path, create: bool = True) -> closing[Backend]:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    location = str(storage)
+    if "://" in str(storage) or Path(storage).suffix.lower() in SQLITE_ENDINGS:
+        return closing(_database(str(storage), create))
+    return closing(Backend("memory") if storage == "memory" else JournalFile(str(storage), create))
+
+
+def _database(location: str, create: bool) -> Backend:
+    from studies.storage.databases import Postgres, Sqlite
+
     scheme, is_url, rest = location.partition("://")
-    scheme, backend = scheme.lower().partition("+")[0], Backend(location)
-    if is_url and scheme in ("postgresql", "postgres"):
-        backend = _databases().Postgres(location, create)
-    elif is_url and scheme == "sqlite" and rest[1:]:
-        backend = _databases().Sqlite(location, Path(rest[1:].partition("?")[0]), create)
-    elif is_url:
-        raise InputError(f"{masked(location)}: use a path, sqlite:///PATH, postgresql://... or memory as the storage")
-    elif Path(location).suffix.lower() in SQLITE_ENDINGS:
-        backend = _databases().Sqlite(location, Path(location), create)
-    elif storage != "memory":
-        backend = JournalFile(location, create)
-    try:
-        yield backend
-    finally:
-        backend.close()
+    scheme = scheme.lower().partition("+")[0]
+    if not is_url:
+        return Sqlite(location, Path(location), create)
+    if scheme in ("postgresql", "postgres"):
+        return Postgres(location, create)
+    if scheme == "sqlite" and rest[1:]:
+        return Sqlite(location, Path(rest[1:].partition("?")[0]), create)
+    raise InputError(f"{masked(location)}: use a path, sqlite:///PATH, postgresql://... or memory as the storage")
 
 
 def journal_path(storage: str | Path) -> Path:

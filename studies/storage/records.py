@@ -1,45 +1,13 @@
-"""The lines of a journal, and the seal that we add to those that we write.
+"""The records of Optuna's journal, and how to tell their kinds."""
 
-A journal is Optuna's: a JSON record on each line. A study has no id of its own there, but is numbered by the order of
-creation, so one lost line can give a study another's data. The seal is one more key, which Optuna passes over. It
-holds the line's number and a checksum.
-"""
-
-import json
-import zlib
+from functools import cache
 from typing import Any
 
+from optuna.storages import JournalStorage
+from optuna.storages.journal import BaseJournalBackend
+from optuna.study import StudyDirection
+
 Record = dict[str, Any]
-_SEAL, _END = b',"seal":"', b'"}'
-
-
-class Damage(Exception):
-    """The text says what is wrong with a line."""
-
-
-def sealed(record: Record, line_number: int) -> bytes:
-    checked = json.dumps(record, separators=(",", ":")).encode()[:-1] + b"%b%d:" % (_SEAL, line_number)
-    return checked + b"%08x%b\n" % (zlib.crc32(checked), _END)
-
-
-def sealed_number(line: bytes) -> int | None:
-    """The number that the line was written with. It is None for one of plain Optuna, or of an earlier release."""
-    if (place := line.rfind(_SEAL, -40)) < 0:
-        return None
-    line = line.rstrip()  # Windows may have changed the line's end
-    if line[-10:] != b"%08x%b" % (zlib.crc32(line[:-10]), _END):
-        raise Damage("does not match its checksum")
-    return int(line[place + len(_SEAL) : -11])
-
-
-def parsed(line: bytes) -> Record:
-    try:
-        record = json.loads(line)
-    except (ValueError, RecursionError):
-        raise Damage("is not a whole record") from None
-    if not isinstance(record, dict) or not {"op_code", "worker_id"} <= record.keys():
-        raise Damage("is not one of Optuna's records")
-    return record
 
 
 def creates_study(record: Record) -> bool:
@@ -52,3 +20,25 @@ def creates_trial(record: Record) -> bool:
 
 def deletes_study(record: Record) -> bool:
     return record.keys() - {"seal"} == {"op_code", "worker_id", "study_id"}
+
+
+class Recorder(BaseJournalBackend):
+    """A journal in memory."""
+
+    def __init__(self, records: list[Record]) -> None:
+        self.records = records
+
+    def read_logs(self, log_number_from: int) -> list[Record]:
+        return self.records[log_number_from:]
+
+    def append_logs(self, logs: list[Record]) -> None:
+        self.records += logs
+
+
+@cache
+def records_by_optuna() -> tuple[Record, Record]:
+    """A record that creates a study and one that creates a trial, as the installed Optuna writes them."""
+    storage = JournalStorage(recorder := Recorder([]))
+    storage.create_new_trial(storage.create_new_study([StudyDirection.MINIMIZE]))
+    study, trial = recorder.records
+    return study, trial

@@ -14,24 +14,9 @@ from optuna.storages import JournalStorage
 from blackbox.formats.files import explained_writing, write_file
 from blackbox.formats.outputs import numbered_names
 from studies.storage.backends import require_file
-from studies.storage.journal import (
-    DamagedJournal,
-    JournalFile,
-    Recorder,
-    locked_journal,
-    records_by_optuna,
-    require_journal,
-)
-from studies.storage.records import (
-    Damage,
-    Record,
-    creates_study,
-    creates_trial,
-    deletes_study,
-    parsed,
-    sealed,
-    sealed_number,
-)
+from studies.storage.journal import DamagedJournal, JournalFile, locked_journal, require_journal
+from studies.storage.records import Record, Recorder, creates_study, creates_trial, deletes_study, records_by_optuna
+from studies.storage.seals import Damage, parsed, sealed, sealed_number
 from studies.stored_keys import NAME
 
 _BEGINS = re.compile(rb'\{"op_code"')

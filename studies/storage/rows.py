@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, IntDistribution
 
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.space import Space
-from strategies.search.history import Evaluation
+from strategies.search import Evaluation
 from studies.trials import TrialRow, packed, vector_of
 
 # Optuna spends about 130 bytes on each parameter of each trial. Beyond this many variables, only the first

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from strategies.search.history import Evaluation
+from strategies.search import Evaluation
 
 
 class Batch(NamedTuple):

@@ -3,17 +3,18 @@
 Several processes may work on one study. Each write is made under a lock, after reading what the others have added.
 """
 
-import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan, plan_document
+from blackbox.log import log
 from evaluators.protocol import Objective
-from strategies.search.history import Evaluation, Progress, cheapest, plan_of
+from strategies.search import Evaluation, Progress, plan_of
+from strategies.search.history import cheapest
 from studies.fingerprints import objective_fingerprint
 from studies.job import Job
 from studies.storage import enqueued
@@ -24,8 +25,6 @@ from studies.storage.rows import RowFormat
 from studies.storage.sharing import Batch, appended, last_number
 from studies.stored_keys import BEST_PLAN, OLDER_MODEL, PROGRESS, RESULT, SCORED_BY, current_result
 from studies.trials import TrialRow, Trials, finite_or_none
-
-log = logging.getLogger("offsetlab")
 
 # So many first trials of a study are stored in full. After them, and in a comparison, only its best plans are.
 FULL_TRIALS = 2000

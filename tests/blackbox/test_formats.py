@@ -13,7 +13,7 @@ from streets import generated, one_way, small, space_of
 
 from blackbox import InputError, load_plan, load_scenario, save_plan, save_scenario
 from blackbox.formats.builtin import NAMES
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from studies import evaluate, export, list_studies, optimize, resume
 
 pytestmark = pytest.mark.usefixtures("brief_judging")

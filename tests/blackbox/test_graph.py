@@ -6,9 +6,9 @@ from networks import block, merge_and_split, one_way_grid
 from streets import arrivals, edited, small, space_of
 
 from blackbox import InputError, load_scenario, save_scenario
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.network.routes import route_named
-from blackbox.scenario.parts import part_of
+from blackbox.scenario import part_of
 from blackbox.space import VARY, Space
 from blackbox.units import MAX_SIGNALS
 from evaluators.native.simulator import Simulator

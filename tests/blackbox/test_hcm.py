@@ -3,7 +3,7 @@
 import pytest
 from hazardous import eight_phases
 
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 
 

@@ -9,7 +9,7 @@ from streets import edited, one_way, space_of
 
 from blackbox.control.audit import audit
 from blackbox.control.lights import Light, movement_lights
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.scenario.scenario import Surroundings
 from blackbox.space import VARY, Space
 from strategies.solvers.baselines import classical_plan, start_of

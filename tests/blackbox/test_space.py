@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from streets import generated, one_way, space_of
 
 from blackbox import InputError, load_scenario
-from blackbox.control.schedule import unroll
+from blackbox.control import unroll
 from blackbox.space import VARY
 
 SPACES = [(VARY[:2], None), (VARY, None), (VARY[:3], 1), (VARY[:2], 2)]

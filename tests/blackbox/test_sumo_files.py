@@ -14,7 +14,7 @@ from blackbox import InputError, OffsetlabError, load_scenario, save_scenario
 from blackbox.control.lights import Light, movement_lights
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import programs_of
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.space import Space
 from evaluators.measures.measuring import measure
 from evaluators.native.simulator import Simulator

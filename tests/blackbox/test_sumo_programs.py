@@ -9,12 +9,12 @@ from hazardous import retimed
 from made_up_sumo import flows, letter_index, network, program, states_in_sumo, write
 
 from blackbox import load_scenario
+from blackbox.control import Rings
 from blackbox.control.audit import audit
 from blackbox.control.lights import Light, movement_lights
-from blackbox.control.rings import Rings
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.writer import programs_of
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.space import Space
 
 pytestmark = pytest.mark.slow  # each test starts SUMO

@@ -13,8 +13,8 @@ from blackbox import InputError, load_scenario, save_scenario
 from blackbox.control.actuated import Ending
 from blackbox.control.lights import Light
 from blackbox.control.rings import COORDINATED
+from blackbox.scenario import with_control
 from blackbox.scenario.junctions import paths_cross
-from blackbox.scenario.overrides import with_control
 from blackbox.units import tenths
 from evaluators.measures.greens import signals_shown
 from evaluators.measures.trajectories import trajectories

@@ -6,7 +6,7 @@ from made_up_sumo import generated_sumo, write
 from streets import actuated, arrivals, generated, one_way, space_of
 
 from blackbox import InputError, load_scenario
-from blackbox.control.rings import PlanBatch
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Stream
 from blackbox.objective.costs import TravelCost
 from blackbox.objective.readings import Quantity, Request
@@ -15,7 +15,7 @@ from evaluators.native.runs import Run
 from evaluators.native.simulator import Simulator
 from evaluators.sumo.simulator import SumoSimulator
 from strategies.controllers.controller import PlanningController
-from strategies.search.options import Options
+from strategies.search import Options
 from studies import verify
 
 EVERYTHING = tuple(Quantity)

@@ -12,9 +12,10 @@ from commands import as_json, run
 from streets import actuated, arrivals, generated, narrowing, one_way, side_street, space_of
 
 from blackbox import OffsetlabError, load_scenario, save_plan, save_scenario
-from blackbox.control.schedule import phase_times, unroll
+from blackbox.control import unroll
+from blackbox.control.schedule import phase_times
 from blackbox.formats.sumo import binaries
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from evaluators.sumo.project import Project
 from evaluators.sumo.tools import add_tool_plans
 from studies import evaluate, export, optimize, verify

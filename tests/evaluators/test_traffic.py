@@ -7,8 +7,7 @@ import pytest
 from streets import arrivals, one_way, space_of
 
 from blackbox import load_scenario
-from blackbox.scenario.overrides import with_control
-from blackbox.scenario.vehicles import VEHICLE_TYPES
+from blackbox.scenario import VEHICLE_TYPES, with_control
 from blackbox.units import MPH_MPS
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator

@@ -10,9 +10,9 @@ from streets import generated, one_way, small, space_of
 
 from blackbox import load_scenario, save_scenario
 from blackbox.demand.samples import Stream, samples
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from evaluators.native.simulator import Simulator
-from strategies.search.options import Options
+from strategies.search import Options
 from strategies.search.scorer import Scorer
 from strategies.solvers.dp.branching import branch
 from strategies.solvers.dp.platoon import platoon_speeds

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from streets import arrivals, generated, space_of
 
-from blackbox.control.live import Observation
+from blackbox.control import Observation
 from evaluators.native.runs import connected, observe
 from evaluators.native.simulator import Simulator
 from strategies.controllers.belief import Belief
 from strategies.controllers.controller import PlanningController
 from strategies.controllers.loop import Task, run_loop
-from strategies.search.options import Options
+from strategies.search import Options
 from studies import compare, optimize, resume
 
 pytestmark = pytest.mark.usefixtures("brief_judging")

@@ -10,7 +10,7 @@ from streets import edited, one_way, space_of
 
 from blackbox.demand.samples import Stream
 from blackbox.demand.samples import samples as arrivals
-from blackbox.scenario.parts import next_controllers
+from blackbox.scenario import next_controllers
 from evaluators.native.simulator import Simulator
 from strategies.solvers.auto import areas
 from strategies.solvers.auto.evolve import SETTLING

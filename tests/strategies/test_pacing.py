@@ -11,8 +11,8 @@ from blackbox import load_scenario
 from evaluators.function import FunctionEvaluator
 from evaluators.native.simulator import Simulator
 from strategies import Search
-from strategies.search.budget import Budget, Limits
-from strategies.search.options import Options
+from strategies.search import Limits, Options
+from strategies.search.budget import Budget
 from strategies.solvers.auto.evolve import SETTLING, evolve
 from strategies.solvers.auto.pacing import in_time
 from strategies.solvers.auto.stages import try_near_cycles

@@ -16,11 +16,10 @@ from streets import arrivals, one_way, small, space_of
 from blackbox import InputError
 from evaluators.native.simulator import Simulator
 from strategies import Search
-from strategies.search.budget import Limits
-from strategies.search.options import Options
+from strategies.search import Limits, Options
 from strategies.solvers import bayes, tpe
 from strategies.solvers.auto.evolve import _signs
-from strategies.solvers.auto.starts import best_start
+from strategies.solvers.auto.solver import best_start
 from strategies.solvers.baselines import classical_plan
 from strategies.solvers.neighbourhoods import Neighbourhoods
 from strategies.solvers.registry import SOLVERS

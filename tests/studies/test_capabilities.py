@@ -6,8 +6,8 @@ from made_up_sumo import FLOWS, flows, generated_sumo, network, program, write
 from streets import arrivals, small, space_of
 
 from blackbox import InputError, load_scenario
-from blackbox.network.building import lane_graph
-from blackbox.scenario.parts import part_of
+from blackbox.network import lane_graph
+from blackbox.scenario import part_of
 from evaluators.native.simulator import Simulator
 from studies import evaluate, optimize
 from studies.doubts import doubts

@@ -10,8 +10,8 @@ from made_up_sumo import write
 from streets import actuated, arrivals, mistimed, small, space_of
 
 from blackbox import load_scenario
-from blackbox.control.rings import Rings
-from blackbox.demand.scaling import scaled
+from blackbox.control import Rings
+from blackbox.demand.trips import scaled
 from blackbox.space import VARY
 from evaluators.native.simulator import Simulator
 from studies import optimize

@@ -12,7 +12,7 @@ from made_up_sumo import write
 from playwright.sync_api import expect, sync_playwright
 from streets import edited, mistimed, one_way, small
 
-from blackbox.scenario.overrides import with_control
+from blackbox.scenario import with_control
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
 from studies import compare, optimize

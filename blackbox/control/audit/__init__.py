@@ -5,8 +5,7 @@ from blackbox.control.audit.intervals import broken_coordination, short_interval
 from blackbox.control.audit.traps import actuated_traps, programmed_traps
 from blackbox.control.rings import Rings
 from blackbox.control.schedule import phase_times, unroll
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario
 
 __all__ = ["Finding", "audit"]
 

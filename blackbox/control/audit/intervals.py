@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from blackbox.control.audit.hazards import Hazard, Services
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller, Plan
+from blackbox.scenario import Controller, Plan, Scenario
 
 # From the Manual on Uniform Traffic Control Devices.
 LEAST_YELLOW_S = 3

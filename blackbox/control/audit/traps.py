@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from blackbox.control.audit.hazards import Hazard, Services
-from blackbox.scenario.controllers import Controller, Timing
+from blackbox.scenario import Controller, Timing
 from blackbox.scenario.lefts import PermittedLeft
 
 

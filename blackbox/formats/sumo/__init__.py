@@ -4,5 +4,3 @@ These modules register how such a scenario gives its lane graph, its demand, its
 """
 
 from blackbox.formats.sumo import control, drivers, parts, shapes, trips
-
-__all__ = ["control", "drivers", "parts", "shapes", "trips"]

@@ -5,8 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.network.links import NO_LINE, Link
-from blackbox.scenario.scenario import UNSIGNALIZED
+from blackbox.network import NO_LINE, Link
+from blackbox.scenario import UNSIGNALIZED
 
 
 class Approaches(NamedTuple):

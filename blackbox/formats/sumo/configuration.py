@@ -1,7 +1,6 @@
 """A .sumocfg: its files, its period, and the options that bear on the traffic."""
 
 import difflib
-import logging
 import os
 import re
 import tempfile
@@ -14,8 +13,7 @@ from xml.etree import ElementTree
 from blackbox.errors import InputError
 from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.elements import Document, parse_xml, seconds, xml_bytes
-
-log = logging.getLogger("offsetlab")
+from blackbox.log import log
 
 INPUTS = ("net-file", "route-files", "additional-files")
 # The sections of SUMO's options that can change how vehicles move. The others write, listen or draw.

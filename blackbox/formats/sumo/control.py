@@ -8,9 +8,8 @@ from blackbox.errors import InputError
 from blackbox.formats.sumo.elements import seconds
 from blackbox.formats.sumo.programs import ADAPTIVE, MIN_GREEN_S, NotSimulated, read_program
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.scenario.overrides import CONTROLS, with_control
-from blackbox.scenario.scenario import Scenario
-from blackbox.scenario.stages import StageController
+from blackbox.scenario import Scenario, StageController, with_control
+from blackbox.scenario.overrides import CONTROLS
 
 # netconvert's own maxDur for an actuated program.
 USUAL_MAX_GREEN_S = 50

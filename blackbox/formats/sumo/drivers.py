@@ -11,12 +11,12 @@ from blackbox.formats.sumo.links import Turning, edge_links, is_waiting_place
 from blackbox.formats.sumo.paths import driven_streets
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.formats.sumo.trips import vehicle_groups
+from blackbox.network import LaneGraph, Link, Move, bits
 from blackbox.network.building import lay_out
 from blackbox.network.calibration import HEADWAYS_S
 from blackbox.network.heads import Green, Head
-from blackbox.network.lane_graph import LaneGraph
-from blackbox.network.links import WAITING_M, Call, Link, Move, Way, Weaving, Zone, bits
-from blackbox.scenario.scenario import UNSIGNALIZED
+from blackbox.network.links import WAITING_M, Call, Way, Weaving, Zone
+from blackbox.scenario import UNSIGNALIZED
 from blackbox.units import NEVER
 
 # These were set so that single junctions have SUMO's capacities: see benchmarks/sumo_drivers.py.

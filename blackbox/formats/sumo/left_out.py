@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element
 
 from blackbox.formats.sumo.flows import FLOWS, TRAVELLERS
-from blackbox.scenario.graph import named
+from blackbox.scenario import named
 
 # SUMO accounts for these in its census, or they only measure or draw.
 _ELEMENTS = {

@@ -11,9 +11,8 @@ from typing import NamedTuple
 from blackbox.formats.sumo.approaches import approaches
 from blackbox.formats.sumo.edges import Connection
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.network.links import Link, Move, bits
-from blackbox.scenario.junctions import Lane, Movement
-from blackbox.scenario.scenario import UNSIGNALIZED
+from blackbox.network import Link, Move, bits
+from blackbox.scenario import UNSIGNALIZED, Lane, Movement
 
 TURNS = {"s": "T", "l": "L", "L": "L", "r": "R", "R": "R", "t": "U", "T": "U"}
 # A waiting driver's front is this far short of the end of the waiting place, so that another can pass behind.

@@ -7,8 +7,7 @@ from typing import Any
 from blackbox.formats.sumo.edges import Connection
 from blackbox.formats.sumo.paths import Path
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.scenario.parts import part_of
-from blackbox.scenario.scenario import Scenario
+from blackbox.scenario import Scenario, part_of
 
 
 @part_of.register

@@ -6,10 +6,9 @@ from itertools import pairwise
 from blackbox.errors import InputError
 from blackbox.formats.sumo.links import is_waiting_place, move_between
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.network.lane_graph import Course, Route
-from blackbox.network.links import NO_LINE, Link
+from blackbox.network import NO_LINE, Course, Link, Route
 from blackbox.network.routes import route_through
-from blackbox.scenario.graph import graph_of, named, within
+from blackbox.scenario import graph_of, named, within
 
 Path = tuple[int, ...]  # edges
 Paths = dict[tuple[int, ...], Path]  # by the signals that they pass

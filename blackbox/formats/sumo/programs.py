@@ -10,8 +10,9 @@ from xml.etree.ElementTree import Element
 from blackbox.errors import InputError
 from blackbox.formats.sumo.elements import is_true, seconds
 from blackbox.record import parse
-from blackbox.scenario.controllers import Sequence, length_s
-from blackbox.scenario.stages import StageController, starts_green
+from blackbox.scenario import StageController, length_s
+from blackbox.scenario.controllers import Sequence
+from blackbox.scenario.stages import starts_green
 from blackbox.units import MAX_CYCLE_S, tenths
 
 # The least green of a phase that states no minDur. One that is shorter already is part of a change of stages.

@@ -24,8 +24,7 @@ from blackbox.formats.sumo.running import as_run, loaded_programs
 from blackbox.formats.sumo.scenario import PackedFile, SumoScenario
 from blackbox.formats.sumo.writer import file_names, unpack
 from blackbox.record import parse
-from blackbox.scenario.graph import named
-from blackbox.scenario.stages import StageController
+from blackbox.scenario import StageController, named
 from blackbox.units import MAX_DURATION_S
 
 

@@ -13,11 +13,9 @@ from pydantic import Field
 from blackbox.features import Feature
 from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet
 from blackbox.record import Record
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario, StageController
 from blackbox.scenario.graph import Flow, Graph
 from blackbox.scenario.lefts import PermittedLeft
-from blackbox.scenario.scenario import Scenario
-from blackbox.scenario.stages import StageController
 from blackbox.units import MAX_SIGNALS
 
 MAX_HEADWAY_SHARE = 2.5
@@ -80,10 +78,6 @@ class SumoScenario(Scenario):
         plan = self.plan
         assert plan
         return plan
-
-    @property
-    def flows(self) -> list[Flow]:
-        return self._flows
 
     @property
     def route_vph(self) -> list[float]:
@@ -172,7 +166,7 @@ class SumoScenario(Scenario):
         return {(connection.edge, connection.to): connection.length_m for connection in self.connections}
 
     @cached_property
-    def _flows(self) -> list[Flow]:
+    def flows(self) -> list[Flow]:
         found: dict[tuple[int, int], list[tuple[float, float]]] = defaultdict(list)
         for route, volume_vph in zip(self.fleet.routes, self.route_vph):
             for (j, _, from_m), (k, _, to_m) in pairwise(self.signals_along(route)):
@@ -180,9 +174,9 @@ class SumoScenario(Scenario):
         return [Flow(*pair, sum(vph for vph, _ in trips), max(trips)[1]) for pair, trips in found.items()]
 
     @cached_property
-    def _graph(self) -> Graph:
+    def graph(self) -> Graph:
         graph = Graph(self.signals, (), ())
-        for flow in self._flows:
+        for flow in self.flows:
             graph.neighbours[flow.origin].add(flow.to)
             graph.neighbours[flow.to].add(flow.origin)
         return graph

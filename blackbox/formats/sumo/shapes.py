@@ -6,9 +6,8 @@ from collections import defaultdict
 from defusedxml.ElementTree import fromstring
 
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.network.drawing import Line
-from blackbox.network.links import Link
-from blackbox.network.roads import LANE_M, MapRoad, roads_on_map
+from blackbox.network import Link
+from blackbox.network.drawing import LANE_M, Line, MapRoad, roads_on_map
 
 
 @roads_on_map.register

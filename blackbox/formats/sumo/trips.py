@@ -11,9 +11,8 @@ from blackbox.demand.counts import demand_of
 from blackbox.demand.trips import LEAVES, PACE_UNIT, Trips
 from blackbox.formats.sumo.links import is_waiting_place, mirrored, move_between
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.network.building import lane_graph
-from blackbox.network.links import STAYS, Link, bits
-from blackbox.scenario.vehicles import VEHICLE_TYPES, VehicleType
+from blackbox.network import STAYS, Link, bits, lane_graph
+from blackbox.scenario import VEHICLE_TYPES, VehicleType
 
 # A driver is in lane for the turns within this distance beyond the end of an edge.
 LOOK_AHEAD_M = 150.0

@@ -7,15 +7,13 @@ from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import fromstring
 
-from blackbox.control.rings import Rings
-from blackbox.control.schedule import unroll
+from blackbox.control import Rings, unroll
 from blackbox.errors import InputError
 from blackbox.formats.files import write_file
 from blackbox.formats.sumo.elements import add, seconds, write_xml
 from blackbox.formats.sumo.programs import ADAPTIVE
 from blackbox.formats.sumo.scenario import PackedFile, SumoScenario
-from blackbox.scenario.controllers import Plan, Timing
-from blackbox.scenario.stages import StageController
+from blackbox.scenario import Plan, StageController, Timing
 
 PROGRAMS, CONFIGURATION = "programs.add.xml", "run.sumocfg"
 _KINDS = {"net-file": "net", "route-files": "rou", "additional-files": "add"}

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from blackbox.formats.utdf.tables import Utdf
-from blackbox.scenario.calls import uncalled_phases
-from blackbox.scenario.controllers import Controller, recalled
-from blackbox.scenario.junctions import Junction
+from blackbox.scenario import Controller, Junction
+from blackbox.scenario.controllers import recalled
+from blackbox.scenario.faults import uncalled_phases
 from blackbox.units import MAX_CYCLE_S
 
 # Code 4, rest in walk, shows walk in every cycle, as a pedestrian recall does.

@@ -5,8 +5,8 @@ from typing import Any
 from blackbox.formats.utdf.actuation import read_detectors
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.rows import node_id
-from blackbox.scenario.controllers import Controller
-from blackbox.scenario.junctions import LEAST_SPEED_MPS, MOST_SPEED_MPS, TURNS, is_left, is_right, opposite
+from blackbox.scenario import TURNS, Controller, is_left, is_right, opposite
+from blackbox.scenario.junctions import LEAST_SPEED_MPS, MOST_SPEED_MPS
 from blackbox.units import KMH_MPS, MAX_LINK_M, MAX_VOLUME_VPH, MPH_MPS
 
 # Synchro's outer links are often stubs; arrivals need room to queue and to slow down.

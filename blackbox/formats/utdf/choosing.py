@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from blackbox.errors import InputError
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.rows import node_id
-from blackbox.scenario.graph import graph_of, groups, named, within
+from blackbox.scenario import graph_of, groups, named, within
 from blackbox.units import MAX_SIGNALS
 
 Signals = Sequence[str | int] | str | None

@@ -4,8 +4,9 @@ from collections.abc import Collection
 from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
-from blackbox.scenario.controllers import Controller, overlap, phase_starts_s
-from blackbox.scenario.junctions import TURNS, is_left, is_right, paths_cross, turned
+from blackbox.scenario import TURNS, Controller, is_left, is_right, phase_starts_s
+from blackbox.scenario.controllers import overlap
+from blackbox.scenario.junctions import paths_cross, turned
 from blackbox.scenario.overrides import without_settings
 from blackbox.units import tenths
 

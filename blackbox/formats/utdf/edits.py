@@ -7,8 +7,7 @@ from blackbox.formats.utdf.actuation import RECALLS
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import CONTROLS, REFERENCES
 from blackbox.record import Record
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller
+from blackbox.scenario import Controller, Scenario
 from blackbox.units import FOOT_M, KMH_MPS, MPH_MPS
 
 # These say how to study the street, or how to draw it. They are not the street's.

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from blackbox.formats.utdf.rows import SECTIONS, Row
 from blackbox.formats.utdf.tables import Utdf
-from blackbox.scenario.junctions import HEADINGS, TURNS
+from blackbox.scenario import HEADINGS, TURNS
 
 # Records are in lower case, and without the number that ends some of their names.
 _READ = {

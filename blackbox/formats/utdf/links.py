@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from blackbox.errors import InputError, raise_faults
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.signals import as_junction, read_approaches
+from blackbox.scenario import Junction, groups, opposite
 from blackbox.scenario.faults import junction_faults
-from blackbox.scenario.graph import MIN_LINK_M, Graph, StatedLink, groups
-from blackbox.scenario.junctions import Junction, opposite
+from blackbox.scenario.graph import MIN_LINK_M, Graph, StatedLink
 from blackbox.units import MAX_LINK_M
 
 

@@ -9,8 +9,9 @@ from blackbox.control.zones import find_zones
 from blackbox.errors import InputError
 from blackbox.formats.utdf.rows import node_id
 from blackbox.formats.utdf.tables import Utdf
+from blackbox.scenario import HEADINGS, opposite
 from blackbox.scenario.graph import straight_chains
-from blackbox.scenario.junctions import HEADINGS, opposite, turned
+from blackbox.scenario.junctions import turned
 from blackbox.units import FOOT_M
 
 

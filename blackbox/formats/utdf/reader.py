@@ -12,10 +12,8 @@ from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.signals import Chain, Row, read_controllers, read_signals, why_unreadable
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.record import parse
-from blackbox.scenario import USUAL_MARGINS, Scenario
-from blackbox.scenario.controllers import Controller
-from blackbox.scenario.graph import Graph, groups, named
-from blackbox.scenario.junctions import HEADINGS, Junction
+from blackbox.scenario import HEADINGS, USUAL_MARGINS, Controller, Junction, Scenario, groups, named
+from blackbox.scenario.graph import Graph
 from blackbox.scenario.scenario import Surroundings
 
 _ASSUMED = "Flows are volume x growth / peak-hour factor, and heavy vehicles count as buses."

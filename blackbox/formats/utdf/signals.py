@@ -11,9 +11,8 @@ from blackbox.formats.utdf.left_out import left_out, require_known_movements
 from blackbox.formats.utdf.nodes import Nodes
 from blackbox.formats.utdf.timing import read_controller
 from blackbox.record import parse
-from blackbox.scenario.controllers import Controller
+from blackbox.scenario import HEADINGS, Controller, Junction, opposite
 from blackbox.scenario.faults import junction_faults
-from blackbox.scenario.junctions import HEADINGS, Junction, opposite
 from blackbox.scenario.overrides import usual_settings_note, with_defaults, with_detectors
 
 Row = dict[str, Any]

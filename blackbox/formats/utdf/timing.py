@@ -7,7 +7,7 @@ from typing import Any
 from blackbox.formats.utdf.actuation import read_actuation
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.record import parse
-from blackbox.scenario.controllers import Controller, Timing, length_s, phase_starts_s
+from blackbox.scenario import Controller, Timing, length_s, phase_starts_s
 from blackbox.units import tenths
 
 REFERENCES = ("last_green", "yellow", "end", "first_green", "dont_walk")

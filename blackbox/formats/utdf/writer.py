@@ -9,8 +9,7 @@ from blackbox.formats.utdf.edits import Edit, edits, write_control, write_edit
 from blackbox.formats.utdf.reader import read_again
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import write_timing
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Controller, Plan
+from blackbox.scenario import Controller, Plan, Scenario
 from blackbox.scenario.overrides import run_like
 
 # The file may give these otherwise than the scenario, as they follow from other settings.

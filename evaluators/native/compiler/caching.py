@@ -3,7 +3,6 @@
 import gc
 import hashlib
 import io
-import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -14,9 +13,8 @@ from typing import Any
 from numba import njit, typeof
 from numba.core import caching
 
+from blackbox.log import log
 from evaluators.native.compiler.compiling import OPTIONS, WholeCompiler, showing_progress
-
-log = logging.getLogger("offsetlab")
 
 _DIGEST_BYTES = 32
 

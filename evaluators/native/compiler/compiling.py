@@ -1,17 +1,11 @@
 """Compiling the kernel's steps into their callers, with numba's cache where that works."""
 
-import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from llvmlite.binding import (
-    Linkage,
-    create_new_module_pass_manager,
-    create_pass_builder,
-    create_pipeline_tuning_options,
-)
+from llvmlite import binding
 from numba import config, njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -19,9 +13,8 @@ from numba.core.typed_passes import InlineOverloads, IRLegalization
 from numba.core.untyped_passes import InlineClosureLikes
 
 from blackbox.errors import InputError
+from blackbox.log import log
 from evaluators.native.compiler.rows import widened
-
-log = logging.getLogger("offsetlab")
 
 if config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, but the simulation runs only when it is compiled; unset that variable")
@@ -39,24 +32,24 @@ class _InlinedLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """Only what keeps a step small until it is inlined."""
         module.data_layout = self._codegen._data_layout
-        passes = create_new_module_pass_manager()
+        passes = binding.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
-        passes.run(module, create_pass_builder(self._codegen._tm, create_pipeline_tuning_options()))
+        passes.run(module, binding.create_pass_builder(self._codegen._tm, binding.create_pipeline_tuning_options()))
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage == Linkage.external:
-                function.linkage = Linkage.available_externally
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = binding.Linkage.available_externally
 
 
 class _WholeLibrary(JITCodeLibrary):
     """The kernel's loops are short and its vectors explicit, so unrolling them only makes compiling slower."""
 
     def _optimize_final_module(self) -> None:
-        tuning = create_pipeline_tuning_options(speed_level=2)
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
-        builder = create_pass_builder(self._codegen._tm, tuning)
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
 

@@ -11,7 +11,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, overload, register_model
 
 WIDTH = 16
 Vector = Any  # exists only in compiled code
@@ -25,61 +26,82 @@ class VectorType(types.Type):
 
 FLOATS, INTS, MASK = VectorType(types.float32), VectorType(types.int32), VectorType(types.boolean)
 _ELEMENT = {FLOATS: ir.FloatType(), INTS: ir.IntType(32), MASK: ir.IntType(1)}
+_IN_LLVM = {kind: ir.VectorType(element, WIDTH) for kind, element in _ELEMENT.items()}
 
 
 @register_model(VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(_ELEMENT[kind], WIDTH))
+        super().__init__(manager, kind, _IN_LLVM[kind])
+
+
+@lower_cast(types.Number, VectorType)
+def _repeated(context: Any, builder: Any, given: Any, wanted: VectorType, value: Any) -> Any:
+    """A scalar where a vector is wanted goes into every column."""
+    blank = _IN_LLVM[wanted](ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, given, wanted.dtype), _ELEMENT[INTS](0))
+    return builder.shuffle_vector(first, blank, _IN_LLVM[INTS](None))
 
 
 def _common(*kinds: Any) -> VectorType:
     """The vector type of a mix of vectors and scalars."""
-    vectors = [kind for kind in kinds if isinstance(kind, VectorType)]
-    return vectors[0] if vectors else FLOATS if any(isinstance(k, types.Float) for k in kinds) else INTS
+    for kind in kinds:
+        if isinstance(kind, VectorType):
+            return kind
+    return FLOATS if any(isinstance(kind, types.Float) for kind in kinds) else INTS
 
 
-def _widen(context: Any, builder: Any, values: Any, kinds: Any, to: VectorType) -> list[Any]:
-    """Scalars are repeated across the columns."""
-    widened = []
-    for value, kind in zip(values, kinds):
-        if not isinstance(kind, VectorType):
-            blank = ir.VectorType(_ELEMENT[to], WIDTH)(ir.Undefined)
-            first = builder.insert_element(blank, context.cast(builder, value, kind, to.dtype), _ELEMENT[INTS](0))
-            value = builder.shuffle_vector(first, blank, ir.VectorType(_ELEMENT[INTS], WIDTH)(None))
-        widened.append(value)
-    return widened
+def _define(function: Any, signature_for: Callable[..., Any], emit: Callable[..., Any], *takes: Any) -> None:
+    """numba casts the arguments to `signature_for(*their types)`, and `emit(builder, *arguments)` makes the code."""
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, kinds: Any, named: Any) -> Any:
+            return signature_for(*kinds)
+
+    lower_builtin(function, *takes)(lambda context, builder, signature, values: emit(builder, *values))
 
 
-def _define(operation: Any, emit: Callable[[Any, Any, Any, bool], Any], result: VectorType | None = None) -> None:
-    def typer(a: Any, b: Any) -> VectorType | None:
-        vectors = {kind for kind in (a, b) if isinstance(kind, VectorType)}
-        return (result or _common(a, b)) if len(vectors) == 1 else None
+def _binary(function: Any, emit: Callable[..., Any], result: VectorType | None = None) -> None:
+    def signature_for(*kinds: Any) -> Any:
+        if len({kind for kind in kinds if isinstance(kind, VectorType)}) != 1:
+            return None
+        kind = _common(*kinds)
+        return (result or kind)(kind, kind)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = _common(*signature.args)
-        a, b = _widen(context, builder, values, signature.args, kind)
-        return emit(builder, a, b, kind == FLOATS)
-
-    type_callable(operation)(lambda context: typer)
-    for pair in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
-        lower_builtin(operation, *pair)(lower)
+    _define(function, signature_for, emit, VectorType, VectorType)
 
 
-def _compare(builder: Any, sign: str, a: Any, b: Any, floats: bool) -> Any:
-    return builder.fcmp_ordered(sign, a, b) if floats else builder.icmp_signed(sign, a, b)
+def _operation(signature_for: Callable[..., Any]) -> Callable[[Any], Any]:
+    """The decorated function makes the operation's code. The kernel calls it without the builder."""
+
+    def define(emit: Any) -> Any:
+        _define(emit, signature_for, emit, types.VarArg(types.Any))
+        return emit
+
+    return define
+
+
+def _compare(builder: Any, sign: str, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered(sign, a, b) if a.type == _IN_LLVM[FLOATS] else builder.icmp_signed(sign, a, b)
 
 
 def _instruction(for_floats: str, for_ints: str) -> Callable[..., Any]:
-    return lambda builder, a, b, floats: getattr(builder, for_floats if floats else for_ints)(a, b)
+    return lambda builder, a, b: getattr(builder, for_floats if a.type == _IN_LLVM[FLOATS] else for_ints)(a, b)
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b, floats: _compare(builder, sign, a, b, floats)
+    return lambda builder, a, b: _compare(builder, sign, a, b)
 
 
 def _choice(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b, floats: builder.select(_compare(builder, sign, a, b, floats), a, b)
+    return lambda builder, a, b: builder.select(_compare(builder, sign, a, b), a, b)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Of one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
 
 
 def larger(a: Vector, b: Vector) -> Vector:
@@ -99,29 +121,25 @@ for _name, _instructions in {
     "or": ("", "or_"),
     "rshift": ("", "ashr"),
 }.items():
-    _define(getattr(operator, f"__{_name}__"), _instruction(*_instructions))
-    _define(getattr(operator, f"__i{_name}__"), _instruction(*_instructions))
+    _binary(getattr(operator, f"__{_name}__"), _instruction(*_instructions))
+    _binary(getattr(operator, f"__i{_name}__"), _instruction(*_instructions))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _define(getattr(operator, _name), _comparison(_sign), MASK)
-_define(larger, _choice(">"))
-_define(smaller, _choice("<"))
+    _binary(getattr(operator, _name), _comparison(_sign), MASK)
+_binary(larger, _choice(">"))
+_binary(smaller, _choice("<"))
 overload(larger)(lambda a, b: (lambda a, b: a if a > b else b) if {type(a), type(b)} == {types.Float} else None)
-type_callable(operator.invert)(lambda context: lambda a: a if a in (INTS, MASK) else None)
-lower_builtin(operator.invert, VectorType)(lambda context, builder, signature, values: builder.not_(values[0]))
-
-
-def _address(context: Any, builder: Any, field: Any, kind: Any) -> Any:
-    return builder.bitcast(field, context.get_value_type(VectorType(kind.dtype)).as_pointer())
+_define(operator.invert, lambda kind: kind(kind) if kind in (INTS, MASK) else None, ir.IRBuilder.not_, VectorType)
 
 
 @intrinsic
 def load(_: Any, field: Any) -> Any:
     """The sixteen values of a field."""
+    kind = VectorType(field.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, values[0], field), align=4)
+        return builder.load(builder.bitcast(values[0], _IN_LLVM[kind].as_pointer()), align=4)
 
-    return VectorType(field.dtype)(field), emit
+    return kind(field), emit
 
 
 class _WholeStore(ir.StoreInstr):
@@ -132,117 +150,71 @@ class _WholeStore(ir.StoreInstr):
         parts[-1] = parts[-1].replace("store", "store volatile", 1)
 
 
-@intrinsic
-def store(_: Any, field: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        (vector,) = _widen(context, builder, values[1:], [value], VectorType(field.dtype))
-        builder.store(vector, _address(context, builder, values[0], field), align=4).__class__ = _WholeStore
-
-    return types.none(field, value), emit
+@_operation(lambda field, value: types.none(field, VectorType(field.dtype)))
+def store(builder: Any, field: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(field, vector.type.as_pointer()), align=4).__class__ = _WholeStore
 
 
-@intrinsic
-def prefetch(_: Any, field: Any) -> Any:
+@_operation(lambda field: types.none(field))
+def prefetch(builder: Any, field: Any) -> None:
     """Ask for a field or a row to be brought into the cache. This never faults, wherever it points."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [values[0], word(0), word(3), word(1)])
-
-    return types.none(field), emit
+    word = ir.IntType(32)
+    _call(builder, "prefetch.p0", ir.VoidType(), field, word(0), word(3), word(1))
 
 
-@intrinsic
-def splat(_: Any, value: Any) -> Any:
+@_operation(lambda value: _common(value)(_common(value)))
+def splat(builder: Any, repeated: Any) -> Any:
     """One value in every column."""
-    kind = _common(value)
-    return kind(value), lambda context, builder, signature, values: _widen(context, builder, values, [value], kind)[0]
+    return repeated
 
 
-@intrinsic
-def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    kind = _common(a, b)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(values[0], *_widen(context, builder, values[1:], [a, b], kind))
-
-    return kind(mask, a, b), emit
+@_operation(lambda mask, a, b: _common(a, b)(MASK, _common(a, b), _common(a, b)))
+def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    return builder.select(mask, a, b)
 
 
-@intrinsic
-def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+@_operation(lambda a, b, c: FLOATS(FLOATS, FLOATS, FLOATS))
+def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has it."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(FLOATS)
-        name = f"llvm.fmuladd.v{WIDTH}f32"
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
-        return builder.call(function, _widen(context, builder, values, [a, b, c], FLOATS))
-
-    return FLOATS(a, b, c), emit
+    return _call(builder, f"fmuladd.v{WIDTH}f32", a.type, a, b, c)
 
 
-@intrinsic
-def to_floats(_: Any, vector: Any) -> Any:
-    return FLOATS(INTS), lambda context, builder, signature, values: builder.sitofp(
-        values[0], context.get_value_type(FLOATS)
-    )
+@_operation(lambda vector: FLOATS(INTS))
+def to_floats(builder: Any, vector: Any) -> Any:
+    return builder.sitofp(vector, _IN_LLVM[FLOATS])
 
 
-@intrinsic
-def to_ints(_: Any, vector: Any) -> Any:
+@_operation(lambda vector: INTS(FLOATS))
+def to_ints(builder: Any, vector: Any) -> Any:
     """Rounds towards zero."""
-    return INTS(FLOATS), lambda context, builder, signature, values: builder.fptosi(
-        values[0], context.get_value_type(INTS)
-    )
+    return builder.fptosi(vector, _IN_LLVM[INTS])
 
 
-@intrinsic
-def root(_: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(FLOATS)
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), f"llvm.sqrt.v{WIDTH}f32"
-        )
-        return builder.call(function, values)
-
-    return FLOATS(FLOATS), emit
+@_operation(lambda vector: FLOATS(FLOATS))
+def root(builder: Any, vector: Any) -> Any:
+    return _call(builder, f"sqrt.v{WIDTH}f32", vector.type, vector)
 
 
-@intrinsic
-def columns(_: Any, mask: Any) -> Any:
+@_operation(lambda mask: types.int64(MASK))
+def columns(builder: Any, mask: Any) -> Any:
     """A mask as an integer with one bit a column, so 0 if it holds nowhere."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
-
-    return types.int64(MASK), emit
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
 
 
-@intrinsic
-def mask_of(_: Any, bits: Any) -> Any:
+@_operation(lambda bits: MASK(types.int64))
+def mask_of(builder: Any, bits: Any) -> Any:
     """The inverse of `columns`."""
-    return MASK(types.int64), lambda context, builder, signature, values: builder.bitcast(
-        builder.trunc(values[0], ir.IntType(WIDTH)), context.get_value_type(MASK)
-    )
+    return builder.bitcast(builder.trunc(bits, ir.IntType(WIDTH)), _IN_LLVM[MASK])
 
 
-@intrinsic
-def lowest(_: Any, bits: Any) -> Any:
+@_operation(lambda bits: types.int64(types.int64))
+def lowest(builder: Any, bits: Any) -> Any:
     """The place of the lowest set bit."""
-    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
-        values[0], ir.IntType(1)(1)
-    )
+    return builder.cttz(bits, cgutils.true_bit)
 
 
-@intrinsic
-def first_of(_: Any, vector: Any, mask: Any) -> Any:
+@_operation(lambda vector, mask: types.int64(INTS, MASK))
+def first_of(builder: Any, vector: Any, mask: Any) -> Any:
     """An integer's value in the first column in which the mask holds. There must be one."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        column = builder.cttz(builder.bitcast(values[1], ir.IntType(WIDTH)), cgutils.true_bit)
-        return builder.sext(builder.extract_element(values[0], column), ir.IntType(64))
-
-    return types.int64(INTS, MASK), emit
+    column = builder.cttz(builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.true_bit)
+    return builder.sext(builder.extract_element(vector, column), ir.IntType(64))

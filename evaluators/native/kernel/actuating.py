@@ -3,15 +3,14 @@
 Detectors are read for all columns at once. A column is then looked at only when it has something to decide.
 """
 
+from blackbox.control import FREE, PRETIMED, Schedule
 from blackbox.control.actuated import IN_TURN, JUST_NOW
-from blackbox.control.rings import FREE, PRETIMED
-from blackbox.control.schedule import Schedule
 from blackbox.units import NEVER
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import WIDTH, columns, load, lowest
+from evaluators.native.compiler import at, load, step
+from evaluators.native.compiler.simd import WIDTH, columns, lowest
 from evaluators.native.kernel.detecting import gapped
 from evaluators.native.kernel.layout import Jobs, Load, Row, State, Street, Watch
+from evaluators.native.kernel.recorder import log
 from evaluators.native.kernel.timers import (
     NONE,
     SKIPPED,
@@ -20,7 +19,6 @@ from evaluators.native.kernel.timers import (
     finish,
     force_off,
     has_call,
-    log,
     next_phase,
     time_green,
 )

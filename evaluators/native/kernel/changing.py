@@ -1,19 +1,10 @@
 """Lane changes along a link: into a lane that the route needs, or out of a long queue into one that will do as well."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import columns, load, lowest, splat, store, where
+from evaluators.native.compiler import at, load, step, store
+from evaluators.native.compiler.simd import columns, lowest, splat, where
 from evaluators.native.kernel.diverging import AT_LINE_M, CRAWLING_MPS, gap_beside, leave
-from evaluators.native.kernel.layout import (
-    DIVERGES,
-    FOR_LANE,
-    MOVE_BITS,
-    TO_LEFT_BAY,
-    TO_RIGHT_BAY,
-    Load,
-    State,
-    Street,
-)
+from evaluators.native.kernel.layout import FOR_LANE, Load, State, Street
+from evaluators.native.kernel.tags import DIVERGES, MOVE_BITS, TO_LEFT_BAY, TO_RIGHT_BAY
 
 # Drivers look at the next lane this often, and want it if it has this many fewer vehicles.
 LOOKING_S, FEWER = 4, 3

@@ -1,13 +1,13 @@
 """Vehicles that pass a stop line: they choose a lane of the next link, or end their trip."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import columns, load, lowest, mask_of, splat
+from evaluators.native.compiler import at, load, step
+from evaluators.native.compiler.simd import columns, lowest, mask_of, splat
 from evaluators.native.kernel.changing import side_towards
 from evaluators.native.kernel.diverging import CRAWLING_MPS
 from evaluators.native.kernel.following import TOUCHING_M
 from evaluators.native.kernel.lanes import append, find_tail, length_of, remove, safe_gap
-from evaluators.native.kernel.layout import DIVERGES, MOVE_BITS, TO_LEFT_BAY, Load, Row, State, Street
+from evaluators.native.kernel.layout import Load, Row, State, Street
+from evaluators.native.kernel.tags import DIVERGES, MOVE_BITS, TO_LEFT_BAY
 
 
 @step

@@ -1,8 +1,7 @@
 """Detectors: which phases have a call, and which greens have run out of traffic."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import Vector, columns, larger, load, smaller, store, to_ints, where
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, larger, smaller, to_ints, where
 from evaluators.native.kernel.lanes import lengths_of
 from evaluators.native.kernel.layout import Row, State, Street
 

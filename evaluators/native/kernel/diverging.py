@@ -1,33 +1,11 @@
 """Vehicles that leave their lane before the stop line: for a turn bay, the next lane, or a driveway."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import (
-    Vector,
-    columns,
-    first_of,
-    larger,
-    load,
-    lowest,
-    splat,
-    store,
-    to_floats,
-    where,
-)
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, first_of, larger, lowest, splat, to_floats, where
 from evaluators.native.kernel.following import idm_of, idm_speed
 from evaluators.native.kernel.lanes import either, find_tail, insert, lengths_of, remove, vehicles_at
-from evaluators.native.kernel.layout import (
-    DIVERGES,
-    FAR,
-    FOR_BAY,
-    PACE_SHIFT,
-    TO_LEFT_BAY,
-    TO_RIGHT_BAY,
-    TO_SINK,
-    Row,
-    State,
-    Street,
-)
+from evaluators.native.kernel.layout import FAR, FOR_BAY, Row, State, Street
+from evaluators.native.kernel.tags import DIVERGES, PACE_SHIFT, TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK
 
 LEAST_GAP_M = 0.5
 CRAWLING_MPS = 5.0

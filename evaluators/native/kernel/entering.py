@@ -3,35 +3,11 @@
 import math
 
 from blackbox.units import NEVER
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import (
-    Vector,
-    columns,
-    first_of,
-    load,
-    lowest,
-    mask_of,
-    root,
-    smaller,
-    splat,
-    store,
-    to_floats,
-    where,
-)
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, first_of, lowest, mask_of, root, smaller, splat, to_floats, where
 from evaluators.native.kernel.lanes import Vehicles, insert, lengths_of, safe_gap
-from evaluators.native.kernel.layout import (
-    CHARGED,
-    FAR,
-    KIND_BITS,
-    KIND_SHIFT,
-    PACE_SHIFT,
-    Jobs,
-    Load,
-    Row,
-    State,
-    Street,
-)
+from evaluators.native.kernel.layout import FAR, Jobs, Load, Row, State, Street
+from evaluators.native.kernel.tags import CHARGED, KIND_BITS, KIND_SHIFT, PACE_SHIFT
 
 # A driver joins only at this share of the speed of the traffic ahead, or more.
 LEAST_SPEED_SHARE = 0.8

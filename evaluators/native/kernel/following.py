@@ -4,35 +4,10 @@ from typing import NamedTuple
 
 from blackbox.scenario.vehicles import IDLE_BELOW_MPH
 from blackbox.units import MPH_MPS
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import (
-    Vector,
-    columns,
-    fused,
-    larger,
-    load,
-    root,
-    smaller,
-    splat,
-    store,
-    to_floats,
-    where,
-)
-from evaluators.native.kernel.layout import (
-    CHARGED,
-    FAR,
-    FOR_BAY,
-    FOR_LANE,
-    FOR_MERGE,
-    KIND_BITS,
-    KIND_SHIFT,
-    MOVE_BITS,
-    PACE_SHIFT,
-    Row,
-    State,
-    Street,
-)
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, fused, larger, root, smaller, splat, to_floats, where
+from evaluators.native.kernel.layout import FAR, FOR_BAY, FOR_LANE, FOR_MERGE, Row, State, Street
+from evaluators.native.kernel.tags import CHARGED, KIND_BITS, KIND_SHIFT, MOVE_BITS, PACE_SHIFT
 
 IDLE_BELOW_MPS = IDLE_BELOW_MPH * MPH_MPS
 TOUCHING_M = 0.1

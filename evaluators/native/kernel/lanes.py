@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import Vector, columns, first_of, larger, load, splat, store, where
-from evaluators.native.kernel.layout import DIVERGES, FAR, KIND_BITS, KIND_SHIFT, Row, State, Street
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, first_of, larger, splat, where
+from evaluators.native.kernel.layout import FAR, Row, State, Street
+from evaluators.native.kernel.tags import DIVERGES, KIND_BITS, KIND_SHIFT
 
 
 @step

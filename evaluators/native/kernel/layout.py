@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blackbox.network.links import TO_DRIVEWAY, TO_LEFT, TO_RIGHT
 from evaluators.native.compiler.simd import WIDTH
 
 Table = NDArray[Any]
@@ -18,15 +17,6 @@ Row = Any  # one record of a table
 
 FAR = 1e6  # where the leader is if there is none
 MAX_LANES, MAX_HEADS = 24, 31
-
-# A vehicle's tag holds all that is fixed while it is on one link.
-MOVE_BITS = 63
-SIDE_SHIFT = 6
-TO_LEFT_BAY, TO_RIGHT_BAY, TO_SINK = (side << SIDE_SHIFT for side in (TO_LEFT, TO_RIGHT, TO_DRIVEWAY))
-DIVERGES = TO_LEFT_BAY | TO_RIGHT_BAY | TO_SINK
-CHARGED = 512
-KIND_SHIFT, KIND_BITS = 10, 7
-PACE_SHIFT, MAX_PACE = 16, 2**15 - 1
 
 # What a lane's `holding` is for.
 FOR_BAY, FOR_MERGE, FOR_LANE = 1, 2, 4

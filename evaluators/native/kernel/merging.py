@@ -1,12 +1,12 @@
 """Lanes that end. Their first vehicle takes a gap once clear of the signal, and near the end it is let in."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import Vector, columns, larger, load, splat, store, to_floats, where
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, larger, splat, to_floats, where
 from evaluators.native.kernel.diverging import braking_m, gap_beside, leave
 from evaluators.native.kernel.following import idm_of, idm_speed
 from evaluators.native.kernel.lanes import lengths_of
-from evaluators.native.kernel.layout import FAR, FOR_MERGE, PACE_SHIFT, State, Street
+from evaluators.native.kernel.layout import FAR, FOR_MERGE, State, Street
+from evaluators.native.kernel.tags import PACE_SHIFT
 
 LET_IN_M = 60.0
 # One who lets another in stays this much further back than usual, so that the gap is sure to be enough.

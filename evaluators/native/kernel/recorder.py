@@ -1,11 +1,11 @@
-"""Detail for reports: what each vehicle goes through on each link, and where it is."""
+"""Detail for reports: what each vehicle goes through on each link, where it is, and the greens that are shown."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
+from evaluators.native.compiler import at, step
 from evaluators.native.kernel.following import IDLE_BELOW_MPS, fuel_of
 from evaluators.native.kernel.lanes import length_of
-from evaluators.native.kernel.layout import PACE_SHIFT, TO_SINK, Jobs, State, Street, Watch
-from evaluators.native.kernel.prefetching import before_observing
+from evaluators.native.kernel.layout import Jobs, State, Street, Watch
+from evaluators.native.kernel.prefetch import before_observing
+from evaluators.native.kernel.tags import PACE_SHIFT, TO_SINK
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
 MOVING_MPS = 5.0
@@ -61,3 +61,11 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                         mark = at(watch.trace, tracing.count)
                         mark.second, mark.lane, mark.leg, mark.x, mark.v = now, index, slot.leg[column], x, v
                     tracing.count += 1
+
+
+@step
+def log(watch: Watch, sample: int, p: int, green: int, yellow: int, end: int, ending: int) -> None:
+    if len(watch.services) and watch.n_services[sample] < watch.services.shape[1]:
+        row = watch.services[sample, watch.n_services[sample]]
+        row.phase, row.green, row.yellow, row.end, row.ending = p, green, yellow, end, ending
+        watch.n_services[sample] += 1

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 
-from blackbox.control.schedule import Schedule
+from blackbox.control import Schedule
 from blackbox.demand.trips import SINKS
 from blackbox.units import NEVER
+from evaluators.native.compiler import at, load, step, store
 from evaluators.native.compiler.caching import Compiled, digest_of
-from evaluators.native.compiler.compiling import step
 from evaluators.native.compiler.references import by_reference
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import WIDTH, columns, load, store
+from evaluators.native.compiler.simd import WIDTH, columns
 from evaluators.native.kernel.actuating import actuate, log_showing, reset
 from evaluators.native.kernel.changing import FEWER, LOOKING_S, change_lanes, compare_queues
 from evaluators.native.kernel.crossing import cross
@@ -17,20 +16,12 @@ from evaluators.native.kernel.diverging import diverge
 from evaluators.native.kernel.entering import admit, call_next, charge_wait
 from evaluators.native.kernel.following import follow, fuel_of, idm_of, kind_of
 from evaluators.native.kernel.lanes import append
-from evaluators.native.kernel.layout import (
-    CHARGED,
-    FAR,
-    PACE_SHIFT,
-    Jobs,
-    Load,
-    State,
-    Street,
-    Watch,
-)
+from evaluators.native.kernel.layout import FAR, Jobs, Load, State, Street, Watch
 from evaluators.native.kernel.merging import merge
-from evaluators.native.kernel.prefetching import before_crossing, before_diverging, before_following, before_yielding
+from evaluators.native.kernel.prefetch import before_crossing, before_diverging, before_following, before_yielding
 from evaluators.native.kernel.recorder import observe
 from evaluators.native.kernel.signals import show_lights, turn_cycles
+from evaluators.native.kernel.tags import CHARGED, PACE_SHIFT
 from evaluators.native.kernel.yielding import seek_gap
 
 # Sums move from single to double precision this often, before rounding can matter.

@@ -1,21 +1,9 @@
 """Signals: which movements may go in this second (Ban & Li 2018, eq. 6-10 and 37-46)."""
 
-from blackbox.control.schedule import Schedule
+from blackbox.control import Schedule
 from blackbox.units import NEVER
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import (
-    Vector,
-    columns,
-    fused,
-    load,
-    lowest,
-    smaller,
-    splat,
-    store,
-    to_floats,
-    where,
-)
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, fused, lowest, smaller, splat, to_floats, where
 from evaluators.native.kernel.layout import Jobs, Row, State, Street
 
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from blackbox.control.actuated import Ending
 from blackbox.units import NEVER
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
+from evaluators.native.compiler import at, step
 from evaluators.native.kernel.detecting import vehicle_calls
 from evaluators.native.kernel.layout import Load, Row, State, Street, Watch
+from evaluators.native.kernel.recorder import log
 
 RUNNING, GAP_OUT, FORCE_OFF, SKIPPED = map(int, Ending)
 NONE = -1
@@ -102,11 +102,3 @@ def finish(state: State, watch: Watch, p: int, yellow: int, end: int, stays: boo
     timer.gap_from[column] = NEVER
     if not stays:
         phase.yellow[column], phase.end[column] = yellow, end
-
-
-@step
-def log(watch: Watch, sample: int, p: int, green: int, yellow: int, end: int, ending: int) -> None:
-    if len(watch.services) and watch.n_services[sample] < watch.services.shape[1]:
-        row = watch.services[sample, watch.n_services[sample]]
-        row.phase, row.green, row.yellow, row.end, row.ending = p, green, yellow, end, ending
-        watch.n_services[sample] += 1

@@ -1,9 +1,9 @@
 """Turns that give way: permitted lefts, right turns on red, and free turns."""
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import Vector, columns, load, splat, store, where
-from evaluators.native.kernel.layout import MOVE_BITS, Row, State, Street
+from evaluators.native.compiler import Vector, at, load, step, store
+from evaluators.native.compiler.simd import columns, splat, where
+from evaluators.native.kernel.layout import Row, State, Street
+from evaluators.native.kernel.tags import MOVE_BITS
 
 # How near the line a driver decides: while rolling up on green, or after stopping on red.
 ROLLING_M, STOPPED_M = 15.0, 6.0

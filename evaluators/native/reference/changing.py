@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from blackbox.network.links import STAYS, TO_LEFT, TO_RIGHT, Link, Move
+from blackbox.network import STAYS, TO_LEFT, TO_RIGHT, Link, Move
 from evaluators.native.kernel.changing import FEWER
 from evaluators.native.kernel.diverging import AT_LINE_M, CRAWLING_MPS, LEAST_GAP_M
 from evaluators.native.reference.diverging import braking_m

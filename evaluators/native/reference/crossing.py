@@ -1,6 +1,6 @@
 """Vehicles that pass a stop line."""
 
-from blackbox.network.links import Link, Move
+from blackbox.network import Link, Move
 from evaluators.native.kernel.diverging import CRAWLING_MPS
 from evaluators.native.kernel.following import TOUCHING_M
 from evaluators.native.reference.changing import side_towards

@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from blackbox.network.links import TO_DRIVEWAY, TO_LEFT, TO_RIGHT, Link
+from blackbox.network import TO_DRIVEWAY, TO_LEFT, TO_RIGHT, Link
 from evaluators.native.kernel.diverging import BLOCKING_MPS, EASING_MPS2, FLOWING_MPS, LEAST_GAP_M
 from evaluators.native.reference.following import idm_speed
 from evaluators.native.reference.lanes import Street, Vehicle

@@ -2,7 +2,7 @@
 
 import math
 
-from blackbox.network.links import Link, Move
+from blackbox.network import Link, Move
 from evaluators.native.kernel.following import SLOWING_M, STANDING_MPS, TOUCHING_M
 from evaluators.native.reference.lanes import Street, Vehicle
 

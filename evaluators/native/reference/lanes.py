@@ -5,10 +5,8 @@ from collections import deque
 from dataclasses import dataclass
 
 from blackbox.demand.counts import demand_of
-from blackbox.network.building import lane_graph
-from blackbox.network.links import Link, Move
-from blackbox.scenario.scenario import Scenario
-from blackbox.scenario.vehicles import VehicleType
+from blackbox.network import Link, Move, lane_graph
+from blackbox.scenario import Scenario, VehicleType
 from blackbox.units import MPH_MPS
 from evaluators.native.kernel.layout import FAR
 from evaluators.native.reference.signals import Aspect, Signals

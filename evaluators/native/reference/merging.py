@@ -1,6 +1,6 @@
 """Lanes that end."""
 
-from blackbox.network.links import Link
+from blackbox.network import Link
 from evaluators.native.kernel.merging import COURTESY_M, LET_IN_M
 from evaluators.native.reference.diverging import braking_m, change_lane
 from evaluators.native.reference.following import idm_speed

@@ -3,10 +3,10 @@
 from collections import defaultdict, deque
 from functools import partial
 
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.demand.trips import PACE_UNIT
-from blackbox.network.links import STAYS, Link, Move
-from blackbox.scenario.scenario import Scenario
+from blackbox.network import STAYS, Link, Move
+from blackbox.scenario import Scenario
 from evaluators.native.kernel.changing import LOOKING_S
 from evaluators.native.reference.changing import change_lanes, compare_queues
 from evaluators.native.reference.crossing import cross

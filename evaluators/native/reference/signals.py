@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from blackbox.arrays import Ints
+from blackbox.control import PRETIMED, PlanBatch, Rings, unroll
 from blackbox.control.actuated import Actuated, Slot, Timer, cycles
-from blackbox.control.rings import PRETIMED, PlanBatch, Rings
-from blackbox.control.schedule import unroll
 from blackbox.network.capacity import crosswalk_hold_s
 from blackbox.network.heads import Head
 

@@ -1,6 +1,6 @@
 """Turns that give way."""
 
-from blackbox.network.links import Link, Move
+from blackbox.network import Link, Move
 from evaluators.native.kernel.yielding import FOES_WATCHED, ROLLING_M, STOPPED_M, THREAT_M
 from evaluators.native.reference.lanes import Street
 

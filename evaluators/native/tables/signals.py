@@ -2,11 +2,10 @@
 
 from collections import Counter, defaultdict
 
-from blackbox.control.rings import Rings
+from blackbox.control import Rings
+from blackbox.network import LaneGraph, Link, bits
 from blackbox.network.heads import Head
-from blackbox.network.lane_graph import LaneGraph
-from blackbox.network.links import Link, bits
-from blackbox.scenario.scenario import UNSIGNALIZED
+from blackbox.scenario import UNSIGNALIZED
 from blackbox.units import tenths
 from evaluators.native.kernel import layout
 from evaluators.native.tables.rows import Rows

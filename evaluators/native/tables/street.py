@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.control.rings import Rings
+from blackbox.control import Rings
 from blackbox.demand.trips import PACE_UNIT, Demand
-from blackbox.network.building import lane_graph
-from blackbox.network.links import Link, Move, bits
-from blackbox.scenario.scenario import Scenario
-from blackbox.scenario.vehicles import Drivers
+from blackbox.network import Link, Move, bits, lane_graph
+from blackbox.scenario import Drivers, Scenario
 from blackbox.units import MPH_MPS
-from evaluators.native.kernel import layout
+from evaluators.native.kernel import layout, tags
 from evaluators.native.kernel.layout import State, Street, Table
 from evaluators.native.tables.rows import Rows
 from evaluators.native.tables.signals import add_controllers, add_signals, heads_of
@@ -116,7 +114,7 @@ class Tables:
             serves=_bits_of(move for move in link.moves if lane in move.lanes),
             carries=_bits_of(link.moves if is_dropped else passing),
             slows=_bits_of(move for move in passing if move.ways[lane].looking_mps < layout.FAR),
-            bay_side=link.side_of(lane) << layout.SIDE_SHIFT,
+            bay_side=link.side_of(lane) << tags.SIDE_SHIFT,
             left=index - 1 if lane - 1 in link.trunk else -1,
             right=index + 1 if lane + 1 in link.core else -1,
             end_x=-link.drop_m if is_dropped else layout.FAR,

@@ -8,13 +8,12 @@ import numpy as np
 
 from blackbox.arrays import Ints
 from blackbox.demand.trips import Demand, Trips
-from blackbox.network.building import lane_graph
+from blackbox.network import lane_graph
 from blackbox.network.calibration import HEADWAYS_S
-from blackbox.scenario.junctions import TURNS
-from blackbox.scenario.scenario import Scenario
+from blackbox.scenario import TURNS, Scenario
 from blackbox.units import NEVER
 from evaluators.native.compiler.simd import WIDTH
-from evaluators.native.kernel import layout
+from evaluators.native.kernel import layout, tags
 from evaluators.native.kernel.layout import Load, State, Street, Table
 
 # The tables of the state that hold an actuated controller: its timers, its detectors and its pedestrian calls.
@@ -70,9 +69,9 @@ class TrafficBuilder:
     def build(self, trips: Trips, time_s: int = 0, vehicles: Table | None = None) -> Traffic:
         """`vehicles` places some of the trips on the street; the others wait for their time."""
         link, move, legs = trips.link, trips.move, np.empty(len(trips.link), dtype=layout.LEG)
-        of_vehicle = np.where(trips.time_s >= self._warm_up_s, layout.CHARGED, 0) | trips.kind << layout.KIND_SHIFT
-        of_leg = np.where(move >= 0, 1 << move.clip(0), 0) | trips.side << layout.SIDE_SHIFT
-        legs["tag"] = of_vehicle[trips.vehicle] | of_leg | np.minimum(trips.pace, layout.MAX_PACE) << layout.PACE_SHIFT
+        of_vehicle = np.where(trips.time_s >= self._warm_up_s, tags.CHARGED, 0) | trips.kind << tags.KIND_SHIFT
+        of_leg = np.where(move >= 0, 1 << move.clip(0), 0) | trips.side << tags.SIDE_SHIFT
+        legs["tag"] = of_vehicle[trips.vehicle] | of_leg | np.minimum(trips.pace, tags.MAX_PACE) << tags.PACE_SHIFT
         legs["link"], legs["move"], legs["wanted"] = link, move, trips.lanes
         if vehicles is None:
             vehicles = np.zeros(0, dtype=layout.VEHICLE)
@@ -143,7 +142,7 @@ def snapshot(street: Street, state: State, started: Traffic, time_s: int, modes:
     vehicles["lane"] = lane
     for name in ("leg", "x", "v"):
         vehicles[name] = state.slots[name][rows, 0]
-    vehicles["side"] = state.slots["tag"][rows, 0] & layout.DIVERGES
+    vehicles["side"] = state.slots["tag"][rows, 0] & tags.DIVERGES
     vehicles["rear_x"] = state.queues["tail_x"][lane, 0]  # only that of a lane's last vehicle is read
     controllers = Controllers(modes, [fields[:, 0].copy() for fields in _fields(state)]) if modes.any() else None
     cursors = state.entries["cursor"][:, 0].astype(int)

@@ -13,14 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Bools, Floats
 from blackbox.features import Feature
-from blackbox.network.building import lane_graph
-from blackbox.scenario.controllers import Plan
-from blackbox.scenario.parts import next_controllers, part_of
+from blackbox.network import lane_graph
+from blackbox.scenario import Plan, next_controllers, part_of
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
-from strategies.search.budget import Limits, StopSearch
-from strategies.search.options import Options
-from strategies.search.search import Search
+from strategies.search import Limits, Options, Search, StopSearch
 from strategies.solvers.auto.evolve import FINE, SETTLING, Pace, evolve, race
 from strategies.solvers.auto.pacing import RUNS
 from strategies.solvers.auto.partition import Area, partition

@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.arrays import Floats
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.auto.evolve import BOLD, GENERATIONS, QUICK, evolve, race
 from strategies.solvers.auto.pacing import ration
 from strategies.solvers.auto.survey import survey

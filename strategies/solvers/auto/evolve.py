@@ -6,9 +6,8 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PRETIMED
-from strategies.search.scorer import finite
-from strategies.search.search import Search
+from blackbox.control import PRETIMED
+from strategies.search import Search, finite
 from strategies.solvers.auto.pacing import RUNS, in_time
 from strategies.solvers.neighbourhoods import Neighbourhoods
 

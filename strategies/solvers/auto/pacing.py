@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from strategies.search.search import Search
+from strategies.search import Search
 
 # A generation's runs: opposite pairs of plans, each on two samples, or twice as many on arrivals that are known.
 RUNS = 32

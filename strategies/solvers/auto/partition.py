@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.scenario.graph import graph_of, groups, within
+from blackbox.scenario import graph_of, groups, within
 
 
 class Area(NamedTuple):

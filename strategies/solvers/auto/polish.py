@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 PATIENCE, SHAKES = 12, 1

@@ -9,14 +9,13 @@ from threadpoolctl import threadpool_limits
 from blackbox.arrays import Floats, Ints
 from blackbox.features import Feature
 from blackbox.space.stage_cycles import StageCycles
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.auto.areas import AREA_ROUNDS, is_large, search_areas
 from strategies.solvers.auto.cycles import scan_cycles, try_halves
 from strategies.solvers.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
 from strategies.solvers.auto.pacing import affordable, can_afford_more
 from strategies.solvers.auto.polish import polish
 from strategies.solvers.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
-from strategies.solvers.auto.starts import best_start
 from strategies.solvers.auto.survey import survey
 from strategies.solvers.baselines import classical_plan
 from strategies.solvers.dp.solver import dp
@@ -31,8 +30,8 @@ DP_UP_TO = 2
 ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
 # Another round is worth its time if the last added this share of the gain. Rounds in areas do not grow longer.
 WORTH, WORTH_AREAS = 0.04, 0.02
-# The fresh samples on which the results of rounds meet.
-SAMPLES = 32
+# The fresh samples on which the results of rounds meet, and those on which starts do.
+SAMPLES, START_SAMPLES = 32, 8
 
 
 def auto(search: Search) -> None:
@@ -88,6 +87,19 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         if may_stop and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):
             search.state["stopped_early"] = True
             return
+
+
+def best_start(search: Search, near: Neighbourhoods, classical: Floats) -> Floats:
+    """Webster's splits beat a file's at some signals and lose at others, so each takes its better ones."""
+    best, stated = search.best_vector.astype(float), search.space.start
+    is_split = np.isin(near.kind, ("barrier", "split"))
+    if Feature.STATE not in search.scorer.evaluator.offers or (stated == classical)[is_split].all():
+        return race(search, [best, classical], 1, START_SAMPLES)[0]
+    theirs, ours = (np.where(is_split, splits, best) for splits in (classical, stated))
+    by_junction = search.probe(np.array([theirs, ours]), START_SAMPLES)
+    gains = np.bincount(near.owner, by_junction[1] - by_junction[0], len(search.space.beats))
+    mixed = np.where(gains[near.controller] > 0, theirs, ours)
+    return np.array([best, mixed][search.evaluate([best, mixed]).argmin()])
 
 
 def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep: Callable[[Floats], Floats]) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from strategies.search.search import Search
+from strategies.search import Search
 from strategies.solvers.auto.evolve import BOLD, WIDE, evolve, race
 from strategies.solvers.auto.pacing import affordable, ration
 from strategies.solvers.auto.survey import survey

@@ -4,9 +4,8 @@ so a few hundred random plans fit a model whose best points can be found by tryi
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.network.building import lane_graph
-from strategies.search.scorer import finite
-from strategies.search.search import Search
+from blackbox.network import lane_graph
+from strategies.search import Search, finite
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 # Waves in the difference of two offsets, by how many signals apart they are on a street.

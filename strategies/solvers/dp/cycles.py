@@ -6,14 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from blackbox.arrays import Ints
-from blackbox.control.rings import FOLLOWS_ON, PlanBatch
-from blackbox.control.schedule import unroll
+from blackbox.control import FOLLOWS_ON, PlanBatch, unroll
 from blackbox.demand.samples import Sample
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
-from strategies.search.options import Options
-from strategies.search.search import Search
+from strategies.search import Options, Search
 from strategies.solvers.dp.planner import EXTRA_CYCLES, FREEDOM, Planner, cycle_starts
 
 

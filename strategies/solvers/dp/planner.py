@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch
-from blackbox.control.schedule import Schedule, cycles_in_one, unroll
+from blackbox.control import PlanBatch, Schedule, unroll
+from blackbox.control.schedule import cycles_in_one
+from blackbox.network import Move
 from blackbox.network.calibration import discharge, queue_case
 from blackbox.network.capacity import filter_flow_vph
-from blackbox.network.links import Move
 from blackbox.space import Space
 from evaluators.measures.forecast import Forecast, forecast
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
-from strategies.search.options import Options
+from strategies.search import Options
 from strategies.solvers.dp.branching import branch
 from strategies.solvers.dp.queues import Queue
 from strategies.solvers.dp.recursion import Problem, Solution, end_stage_cost

@@ -3,16 +3,16 @@
 import numpy as np
 
 from blackbox.arrays import Floats
+from blackbox.control import unroll
 from blackbox.control.bands import is_green
 from blackbox.control.lights import movement_lights
-from blackbox.control.schedule import unroll
 from blackbox.demand.counts import CountedDemand
 from blackbox.scenario import Scenario
 from blackbox.space import Space
 from evaluators.measures.forecast import forecast
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
-from strategies.search.options import Options
+from strategies.search import Options
 from strategies.solvers.baselines import start_of
 from strategies.solvers.dp.planner import Planner
 

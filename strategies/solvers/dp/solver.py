@@ -3,8 +3,7 @@
 import numpy as np
 
 from blackbox.space import Space
-from strategies.search.options import Options
-from strategies.search.search import Search
+from strategies.search import Options, Search
 from strategies.solvers.dp.cycles import as_planned, plan_controllers, plans_each_cycle
 from strategies.solvers.dp.steady import improve_splits, steady_space
 

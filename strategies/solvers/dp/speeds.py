@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.scenario.vehicles import Prices, VehicleType
+from blackbox.scenario import VehicleType
+from blackbox.scenario.vehicles import Prices
 from blackbox.units import MPH_MPS
 
 SLOWING_M = 100.0  # l_d

@@ -10,15 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control.rings import PlanBatch
-from blackbox.control.schedule import unroll
+from blackbox.control import PlanBatch, unroll
 from blackbox.demand.samples import Sample
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from blackbox.space import Space
 from evaluators.measures.forecast import forecast
 from evaluators.native.simulator import Simulator
-from strategies.search.options import Options
-from strategies.search.search import Search
+from strategies.search import Options, Search
 from strategies.solvers.dp.planner import Planner, Window
 
 # The DP's costs are summed over about this many cycles, to which every sample gives its share.

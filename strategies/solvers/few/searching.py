@@ -8,10 +8,9 @@ import numpy as np
 
 from blackbox.features import Feature
 from blackbox.formats.plan_json import parse_plan, plan_document
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan
 from blackbox.space import Space
-from strategies.search.history import Progress, plan_of
-from strategies.search.search import Search, report_through
+from strategies.search import Progress, Search, plan_of, report_through
 from strategies.solvers.few.selection import Picker
 
 # The shares of the limits by which the search of all controllers ends, and then the picking.

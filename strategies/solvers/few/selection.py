@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
-from blackbox.control.rings import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.network.capacity import at_cycle
-from blackbox.scenario import Scenario
-from blackbox.scenario.controllers import Plan
+from blackbox.scenario import Plan, Scenario
 from blackbox.space.bounds import Bounds
 from strategies.solvers.neighbourhoods import owners
 

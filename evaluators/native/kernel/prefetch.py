@@ -3,9 +3,8 @@
 None of this changes a result. Each function takes the row that its pass is at.
 """
 
-from evaluators.native.compiler.compiling import step
-from evaluators.native.compiler.rows import at
-from evaluators.native.compiler.simd import columns, load, lowest, prefetch
+from evaluators.native.compiler import at, load, step
+from evaluators.native.compiler.simd import columns, lowest, prefetch
 from evaluators.native.kernel.layout import Load, State, Street, Watch
 
 # Fewer lanes than this stay in the cache.

@@ -1,0 +1,13 @@
+from .api import audit as audit
+from .api import evaluate as evaluate
+from .api import optimize as optimize
+from .comparison.functions import compare as compare
+from .comparison.functions import reproduce as reproduce
+from .comparison.outcome import Comparison as Comparison
+from .exporting import export as export
+from .interrupts import Interrupted as Interrupted
+from .result import Result as Result
+from .resuming import resume as resume
+from .storage.catalogue import list_studies as list_studies
+from .verifying import confirm as confirm
+from .verifying import verify as verify
