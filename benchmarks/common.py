@@ -62,10 +62,10 @@ def processor() -> str:
 
 def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
     print(f"{processor()}, {available_cores()} cores\n")
-    own = argparse.ArgumentParser(description=purpose)
+    command_line = argparse.ArgumentParser(description=purpose)
     if utdf:
-        own.add_argument("utdf", type=Path, help="a folder with tempe.csv, grand_ave.csv and bullhead.csv")
-    return own
+        command_line.add_argument("utdf", type=Path, help="a folder with tempe.csv, grand_ave.csv and bullhead.csv")
+    return command_line
 
 
 def scenario_named(name: str, folder: Path) -> Scenario:
@@ -78,7 +78,7 @@ def scenario_named(name: str, folder: Path) -> Scenario:
 def seconds(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
     """The least time of each. They take turns, so that a busy spell hits all alike."""
     times = [[_timed(work) for work in works] for _ in range(rounds)]
-    return [min(own) for own in zip(*times)]
+    return [min(of_work) for of_work in zip(*times)]
 
 
 def _timed(work: Callable[[], Any]) -> float:

@@ -17,10 +17,10 @@ PLANS = 500
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("--seeds", type=int, default=5)
-    own.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("--seeds", type=int, default=5)
+    command_line.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
     scenarios = [scenario_named(name, arguments.utdf).replace(name=name) for name in PROBLEMS]
     with tempfile.TemporaryDirectory() as folder:
         storage = arguments.storage or f"{folder}/few.journal"
@@ -29,14 +29,19 @@ def main() -> None:
             compare(scenarios, solvers=SOLVERS, budget=PLANS, samples=solver_named("tpe").samples, **common),
             compare(scenarios, solvers=["auto"], samples=solver_named("auto").samples, **common),
         )
-    assert not any(one.failures for one in found), [one.failures for one in found]
-    cells = grouped((run for one in found for run in one.runs), lambda run: (run.scenario.name, run.settings.solver))
+    assert not any(comparison.failures for comparison in found), [comparison.failures for comparison in found]
+    cells = grouped(
+        (run for comparison in found for run in comparison.runs), lambda run: (run.scenario.name, run.settings.solver)
+    )
     gains = {key: float(np.median([run.evidence.objective.percent for run in runs])) for key, runs in cells.items()}
     table(
         {
             "Gain (%), and its share of auto's": name,
             "auto": f"{gains[name, 'auto']:.1f}",
-            **{one: f"{gains[name, one]:.1f} ({gains[name, one] / gains[name, 'auto']:.0%})" for one in SOLVERS},
+            **{
+                solver: f"{gains[name, solver]:.1f} ({gains[name, solver] / gains[name, 'auto']:.0%})"
+                for solver in SOLVERS
+            },
         }
         for name in PROBLEMS
     )

@@ -38,9 +38,14 @@ def greens(path: Path, signals: Sequence[str]) -> dict[tuple[str, int], tuple[bo
         return greens(path, halves[0]) | greens(path, halves[1]) if len(signals) > 1 else {}
     wanted = {c.id: c for c in scenario.controllers if c.control == "actuated" and is_counted(utdf, c.id)}
     return {
-        (one.signal, one.phase): (one.phase in wanted[one.signal].coordinated, one.programmed_s, one.green_s, theirs)
-        for one in evaluate(scenario, samples=SAMPLES, threads=1).phases
-        if one.signal in wanted and (theirs := utdf.number("phases", one.signal, "ActGreen", f"D{one.phase}", 0))
+        (phase.signal, phase.phase): (
+            phase.phase in wanted[phase.signal].coordinated,
+            phase.programmed_s,
+            phase.green_s,
+            theirs,
+        )
+        for phase in evaluate(scenario, samples=SAMPLES, threads=1).phases
+        if phase.signal in wanted and (theirs := utdf.number("phases", phase.signal, "ActGreen", f"D{phase.phase}", 0))
     }
 
 
@@ -52,8 +57,8 @@ def is_counted(utdf: Utdf, node: str) -> bool:
 def main() -> None:
     path = parser(__doc__).parse_args().utdf / "tempe.csv"
     utdf, found = Utdf(path), {}
-    for own in on_each_core(greens, [(path, signals) for signals in stretches(Nodes(utdf))]):
-        found = own | found
+    for of_stretch in on_each_core(greens, [(path, signals) for signals in stretches(Nodes(utdf))]):
+        found = of_stretch | found
     coordinated, programmed, ours, theirs = np.array(list(found.values())).T
     every = [n for n in utdf.nodes("timeplans") if utdf.number("timeplans", n, "Control Type", "DATA") == 3]
     every = [node for node in every if is_counted(utdf, node)]
@@ -61,13 +66,17 @@ def main() -> None:
     print(f"{len(compared)} of {len(every)} signals; left out: {', '.join(n for n in every if n not in compared)}\n")
     table(
         {
-            "Phases": f"{name} ({own.sum()})",
-            "ActGreen (s)": f"{theirs[own].mean():.1f}",
-            "Ours (s)": f"{ours[own].mean():.1f}",
-            "Mean absolute difference (s)": f"{np.abs(ours - theirs)[own].mean():.2f}",
-            "That of the programmed greens (s)": f"{np.abs(programmed - theirs)[own].mean():.2f}",
+            "Phases": f"{name} ({chosen.sum()})",
+            "ActGreen (s)": f"{theirs[chosen].mean():.1f}",
+            "Ours (s)": f"{ours[chosen].mean():.1f}",
+            "Mean absolute difference (s)": f"{np.abs(ours - theirs)[chosen].mean():.2f}",
+            "That of the programmed greens (s)": f"{np.abs(programmed - theirs)[chosen].mean():.2f}",
         }
-        for name, own in {"Coordinated": coordinated == 1, "Others": coordinated == 0, "All": coordinated >= 0}.items()
+        for name, chosen in {
+            "Coordinated": coordinated == 1,
+            "Others": coordinated == 0,
+            "All": coordinated >= 0,
+        }.items()
     )
 
 

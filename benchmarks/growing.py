@@ -21,11 +21,13 @@ WORKERS = 2
 
 
 def main() -> None:
-    own = parser(__doc__, utdf=False)
-    own.add_argument("scenario", nargs="?", default="corridor-1")
-    own.add_argument("--budget", type=int, default=300)
-    own.add_argument("--killed", action="store_true", help="let Slurm kill the workers, instead of their leaving first")
-    arguments = own.parse_args()
+    command_line = parser(__doc__, utdf=False)
+    command_line.add_argument("scenario", nargs="?", default="corridor-1")
+    command_line.add_argument("--budget", type=int, default=300)
+    command_line.add_argument(
+        "--killed", action="store_true", help="let Slurm kill the workers, instead of their leaving first"
+    )
+    arguments = command_line.parse_args()
     environment = os.environ | {"DASK_JOBQUEUE__SLURM__WALLTIME": "00:01:00"}
     if arguments.killed:
         environment["DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS"] = "['--lifetime', '1h']"

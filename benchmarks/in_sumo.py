@@ -73,8 +73,8 @@ def figures(found: dict[str, Any]) -> dict[str, float]:
 
 
 def show(found: dict[str, dict[str, Any]]) -> None:
-    jams = [name for name, own in found.items() if own["start"]["waiting_to_enter_s"] > JAM_S]
-    rows, lines = {name: figures(own) for name, own in found.items()}, []
+    jams = [name for name, runs in found.items() if runs["start"]["waiting_to_enter_s"] > JAM_S]
+    rows, lines = {name: figures(runs) for name, runs in found.items()}, []
     for name, row in rows.items():
         gain, cells = found[name]["plan"]["gain"], {key: f"{value:.1f}" for key, value in row.items()}
         cells["Saving (%)"] += "" if gain["low"] is None else f" ± {gain['percent'] - gain['low']:.1f}"
@@ -85,39 +85,39 @@ def show(found: dict[str, dict[str, Any]]) -> None:
         lines.append({"": f"**Mean of {group}**", **means})
     table(lines)
     table(
-        {"With more samples": name, "Samples": len(own["delays_s"]), "Saving": Gain(**own["gain"])}
-        for name, own in ((name, own["more"]["plan"]) for name, own in found.items() if "more" in own)
+        {"With more samples": name, "Samples": len(in_sumo["delays_s"]), "Saving": Gain(**in_sumo["gain"])}
+        for name, in_sumo in ((name, runs["more"]["plan"]) for name, runs in found.items() if "more" in runs)
     )
     columns = {"gate": "Gate", "hazards": "New hazards", "bays": "Bays that newly overflow"}
     table(
         {
             "Default / wider": name,
-            **{label: " / ".join(str(own[key]) for own in both) for key, label in columns.items()},
+            **{label: " / ".join(str(search[key]) for search in both) for key, label in columns.items()},
             "Delay with failed detectors, over the file's": " / ".join(
-                f"{own['failed_detectors']:.2f}" for own in both
+                f"{search['failed_detectors']:.2f}" for search in both
             ),
         }
-        for name, both in ((name, own["searched"].values()) for name, own in found.items())
+        for name, both in ((name, runs["searched"].values()) for name, runs in found.items())
     )
     rivals = {"start": "File", "plan": "Ours", "maxband": "Webster + MAXBAND", "sumo-tools": "SUMO's tools"}
     table(
-        {"Delay (s)": name, **{label: f"{own[key]['delay_s']:.1f}" for key, label in rivals.items() if key in own}}
-        for name, own in found.items()
-        if "maxband" in own
+        {"Delay (s)": name, **{label: f"{runs[key]['delay_s']:.1f}" for key, label in rivals.items() if key in runs}}
+        for name, runs in found.items()
+        if "maxband" in runs
     )
     for key in ("start", *VARIED):
-        totals = [sum(own[key][count] for own in found.values()) for count in ("teleports", "unfinished")]
+        totals = [sum(runs[key][count] for runs in found.values()) for count in ("teleports", "unfinished")]
         print(f"{key}: {totals[0]} teleports and {totals[1]} unfinished trips")
-    kinds = [kind for own in found.values() for kind in own["plan"]["controllers"].values()]
+    kinds = [kind for runs in found.values() for kind in runs["plan"]["controllers"].values()]
     print("Signals run by:", ", ".join(f"{kind} {kinds.count(kind)}" for kind in sorted(set(kinds))))
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("--samples", type=int, default=10)
-    own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
-    own.add_argument("--jobs", type=int, help="corridors at a time (default: one on each core)")
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("--samples", type=int, default=10)
+    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    command_line.add_argument("--jobs", type=int, help="corridors at a time (default: one on each core)")
+    arguments = command_line.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         kept = make_folder(arguments.keep or scratch)
         cases = [(name, arguments.utdf, arguments.samples, kept) for name in CORRIDORS]

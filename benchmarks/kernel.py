@@ -90,13 +90,17 @@ def sumo_seconds(space: Space, plans: PlanBatch) -> float:
 
 
 def measure(name: str, scenario: Scenario, any_offsets: bool) -> dict[str, str]:
-    one, two = Simulator(scenario, 1), Simulator(scenario, 2)
+    one_thread, two_threads = Simulator(scenario, 1), Simulator(scenario, 2)
     space = Space(scenario, start_of(scenario).seed)
     plans = varied_plans(space, 256, any_offsets)
-    works = [partial(one.costs, plans[:size], SAMPLES[:1]) for size in (1, 16, 256)]
-    works += [partial(one.costs, plans[:1], SAMPLES), partial(two.costs, plans, SAMPLES[:1]), partial(run_platoon, one)]
+    works = [partial(one_thread.costs, plans[:size], SAMPLES[:1]) for size in (1, 16, 256)]
+    works += [
+        partial(one_thread.costs, plans[:1], SAMPLES),
+        partial(two_threads.costs, plans, SAMPLES[:1]),
+        partial(run_platoon, one_thread),
+    ]
     single, sixteen, batch, filled, threaded, limit = seconds(*works, rounds=15)
-    sumo_s, steps = sumo_seconds(space, plans), vehicle_steps(one, plans)
+    sumo_s, steps = sumo_seconds(space, plans), vehicle_steps(one_thread, plans)
     rate, most = 256 * steps / batch, PLATOON * PLATOON_S * WIDTH / limit
     return {
         "": f"{name}, {'random offsets' if any_offsets else 'nearby plans'}",
@@ -121,7 +125,9 @@ def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
     simulators = [Simulator(as_scenario(scenario, control), 1) for control in ("pretimed", "actuated")]
     plans = varied_plans(Space(scenario, start_of(scenario).seed), 256, any_offsets)
     times_s = seconds(*(partial(simulator.costs, plans, SAMPLES[:1]) for simulator in simulators), rounds=15)
-    fixed_ns, actuated_ns = (1e9 * s / 256 / vehicle_steps(own, plans) for s, own in zip(times_s, simulators))
+    fixed_ns, actuated_ns = (
+        1e9 * s / 256 / vehicle_steps(simulator, plans) for s, simulator in zip(times_s, simulators)
+    )
     return {
         "Pretimed, ns a vehicle-step": f"{fixed_ns:.2f}",
         "Actuated, ns a vehicle-step": f"{actuated_ns:.2f}",
@@ -130,9 +136,9 @@ def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
+    arguments = command_line.parse_args()
     scenarios = {name: scenario_named(name, arguments.utdf) for name in ("corridor-2", "University Drive")}
     scenarios["cologne8"] = load_scenario(next((arguments.sumo / "cologne8").glob("*.sumocfg")))
     columns = [

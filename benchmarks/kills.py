@@ -93,18 +93,18 @@ def one_journal(path: Path, kills: int, aimed: bool, rng: np.random.Generator) -
     assert beside.exitcode == 0, "the plain writer failed"
     found = {"Kills": kills, "with the lock held": locked, "with a torn line": torn}
     storage = JournalStorage(JournalFileBackend(str(path)))
-    for name, own in finished.items():
-        values = [one.value for one in optuna.load_study(study_name=name, storage=storage).get_trials(False)]
+    for name, numbers in finished.items():
+        values = [trial.value for trial in optuna.load_study(study_name=name, storage=storage).get_trials(False)]
         assert len(set(values)) == len(values), "a trial is stored twice"
-        found |= {f"Trials, {name}": own.value, f"Lost, {name}": len(set(range(own.value)) - set(values))}
+        found |= {f"Trials, {name}": numbers.value, f"Lost, {name}": len(set(range(numbers.value)) - set(values))}
     path.unlink()
     return found
 
 
 def main() -> None:
-    own = parser(__doc__, utdf=False)
-    own.add_argument("--kills", type=int, default=1000)
-    kills, rng = own.parse_args().kills, np.random.default_rng(0)
+    command_line = parser(__doc__, utdf=False)
+    command_line.add_argument("--kills", type=int, default=1000)
+    kills, rng = command_line.parse_args().kills, np.random.default_rng(0)
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     rows = {}
@@ -114,7 +114,7 @@ def main() -> None:
                 one_journal(Path(folder, f"{done}.journal"), min(KILLS_A_JOURNAL, many - done), aimed, rng)
                 for done in range(0, max(many, 1), KILLS_A_JOURNAL)
             ]
-            rows[name] = {key: sum(one[key] for one in found) for key in found[0]}
+            rows[name] = {key: sum(kill[key] for kill in found) for key in found[0]}
     table({"": name, **{key: f"{value:,}" for key, value in row.items()}} for name, row in rows.items())
     assert not any(row["Lost, ours"] + row["Lost, plain"] for row in rows.values())
 

@@ -12,11 +12,11 @@ RATES = [0, 0.1, 0.25, 0.5, 1]
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("--seeds", type=int, default=10)
-    own.add_argument("--figure", help="where to save the curves")
-    own.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("--seeds", type=int, default=10)
+    command_line.add_argument("--figure", help="where to save the curves")
+    command_line.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
     scenarios = [scenario_named(name, arguments.utdf) for name in ("intersection-2", "corridor-2", "University Drive")]
     with tempfile.TemporaryDirectory() as folder:
         storage = arguments.storage or f"{folder}/live.journal"

@@ -76,7 +76,7 @@ def grid(name: str, folder: Path, kept: Path) -> dict[str, Any]:
         scenario, storage = scenario_named(name, folder), kept / f"{name}.journal"
         plans = {"plan": optimize(scenario, storage=storage, study="network").recommended_plan}
         plans["streets"] = street_by_street(scenario, storage)
-        ours = {key: evaluate(scenario, own, seed=1).delay_s for key, own in {"start": None, **plans}.items()}
+        ours = {key: evaluate(scenario, plan, seed=1).delay_s for key, plan in {"start": None, **plans}.items()}
         rows = compared(scenario, plans, False, False, SUMO_SAMPLES, 0, None)
         write_file(path, json.dumps({row.plan: row.document() | {"ours_s": ours[row.plan]} for row in rows}))
     return json.loads(path.read_text())
@@ -90,17 +90,17 @@ def grids(folder: Path, kept: Path) -> None:
     table(
         {
             "": f"{name} ({len(GRIDS[name][1].split(','))})",
-            "File (s)": f"{own['start']['delay_s']:.1f}",
-            "Network plan (s)": f"{own['plan']['delay_s']:.1f}",
-            "Saving (%)": shown(Gain(**own["plan"]["gain"])),
-            "Predicted (%)": f"{100 * (1 - own['plan']['ours_s'] / own['start']['ours_s']):.1f}",
-            "Street by street (s)": f"{own['streets']['delay_s']:.1f}",
-            "Saving over that (%)": shown(Gain.between(own["streets"]["delays_s"], own["plan"]["delays_s"])),
-            "Teleports": ", ".join(str(own[key]["teleports"]) for key in ("start", "plan", "streets")),
+            "File (s)": f"{runs['start']['delay_s']:.1f}",
+            "Network plan (s)": f"{runs['plan']['delay_s']:.1f}",
+            "Saving (%)": shown(Gain(**runs["plan"]["gain"])),
+            "Predicted (%)": f"{100 * (1 - runs['plan']['ours_s'] / runs['start']['ours_s']):.1f}",
+            "Street by street (s)": f"{runs['streets']['delay_s']:.1f}",
+            "Saving over that (%)": shown(Gain.between(runs["streets"]["delays_s"], runs["plan"]["delays_s"])),
+            "Teleports": ", ".join(str(runs[key]["teleports"]) for key in ("start", "plan", "streets")),
         }
-        for name, own in found.items()
+        for name, runs in found.items()
     )
-    print(f"Mean saving: {np.mean([own['plan']['gain']['percent'] for own in found.values()]):.1f}%\n")
+    print(f"Mean saving: {np.mean([runs['plan']['gain']['percent'] for runs in found.values()]):.1f}%\n")
 
 
 def steps(folder: Path, kept: Path) -> None:
@@ -108,9 +108,14 @@ def steps(folder: Path, kept: Path) -> None:
     rows, scenarios = [], [scenario_named(name, folder) for name in ("University Drive", "Tempe")]
     simulators = [Simulator(scenario, 1) for scenario in scenarios]
     for any_offsets in (False, True):
-        plans = [varied_plans(Space(one, start_of(one).seed), 16, any_offsets) for one in scenarios]
-        times_s = seconds(*(partial(one.costs, own, SAMPLES[:1]) for one, own in zip(simulators, plans)))
-        street, whole = (1e9 * s / 16 / vehicle_steps(one, own[:4]) for s, one, own in zip(times_s, simulators, plans))
+        plans = [varied_plans(Space(scenario, start_of(scenario).seed), 16, any_offsets) for scenario in scenarios]
+        times_s = seconds(
+            *(partial(simulator.costs, batch, SAMPLES[:1]) for simulator, batch in zip(simulators, plans))
+        )
+        street, whole = (
+            1e9 * s / 16 / vehicle_steps(simulator, batch[:4])
+            for s, simulator, batch in zip(times_s, simulators, plans)
+        )
         cells = {"University Drive": f"{street:.2f}", "Tempe": f"{whole:.2f}", "Ratio": f"{whole / street:.2f}"}
         rows.append({"ns a vehicle-step": "Random offsets" if any_offsets else "Nearby plans", **cells})
     table(rows)
@@ -118,18 +123,19 @@ def steps(folder: Path, kept: Path) -> None:
 
 def workers(folder: Path, kept: Path) -> None:
     scenario = scenario_named("Tempe", folder)
-    one, two = (optimize(scenario, budget=4000, workers=count, threads=1, storage="memory") for count in (1, 2))
-    assert one.plan == two.plan
-    print(
-        f"4,000 plans: {one.seconds:.0f} s on one worker, {two.seconds:.0f} s on two: {one.seconds / two.seconds:.2f}"
+    one_worker, two_workers = (
+        optimize(scenario, budget=4000, workers=count, threads=1, storage="memory") for count in (1, 2)
     )
+    assert one_worker.plan == two_workers.plan
+    one_s, two_s = one_worker.seconds, two_workers.seconds
+    print(f"4,000 plans: {one_s:.0f} s on one worker, {two_s:.0f} s on two: {one_s / two_s:.2f}")
 
 
 def main() -> None:
-    parts, own = {part.__name__: part for part in (city, grids, steps, workers)}, parser(__doc__)
-    own.add_argument("--only", choices=parts, action="append")
-    own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
-    arguments = own.parse_args()
+    parts, command_line = {part.__name__: part for part in (city, grids, steps, workers)}, parser(__doc__)
+    command_line.add_argument("--only", choices=parts, action="append")
+    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.only or parts:

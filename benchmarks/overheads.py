@@ -36,8 +36,10 @@ def task_overhead_ms(scenario: Scenario) -> tuple[float, float]:
     job = Job.new(scenario, settle())
     with connect(2, None) as client:
         evaluator = ClusterEvaluator(client, job.recipe(1))
-        one, many = seconds(*(lambda n=n: evaluator.map(_nothing, [job.space.seed.repeat(16)] * n) for n in (1, 200)))
-    return 1000 * one, 1000 * many / 200
+        one_task_s, many = seconds(
+            *(lambda n=n: evaluator.map(_nothing, [job.space.seed.repeat(16)] * n) for n in (1, 200))
+        )
+    return 1000 * one_task_s, 1000 * many / 200
 
 
 def _nothing(simulator: Any, plans: Any) -> None:
@@ -56,10 +58,10 @@ def random_search_share(plans: int = 4096) -> float:
 def main() -> None:
     scenario = scenario_named("University Drive", parser(__doc__).parse_args().utdf)
     study: dict[str, Any] = {"solver": "cmaes", "samples": 32, "budget": 600, "storage": "memory", "threads": 1}
-    one, two = (optimize(scenario, workers=count, **study).seconds for count in (1, 2))
+    one_worker, two_workers = (optimize(scenario, workers=count, **study).seconds for count in (1, 2))
     waited_ms, each_ms = task_overhead_ms(scenario)
     found = {
-        "Two single-threaded workers over one (cmaes, 32 samples)": f"{one / two:.2f}",
+        "Two single-threaded workers over one (cmaes, 32 samples)": f"{one_worker / two_workers:.2f}",
         "Round trip of one task (ms)": f"{waited_ms:.1f}",
         "Each further task (ms)": f"{each_ms:.1f}",
         "Time spent storing, default run": storage_share(scenario),

@@ -44,8 +44,8 @@ def corridors(where: dict[str, Any]) -> None:
     beside_published(found.table)
     against_both(found.table)
     details = [run.details for run in found.runs if "iterations" in run.details]
-    counts = [len(own["iterations"]) for own in details]
-    converged = sum(own["iterations_ended"] == "converged" for own in details)
+    counts = [len(of_run["iterations"]) for of_run in details]
+    converged = sum(of_run["iterations_ended"] == "converged" for of_run in details)
     print(f"two-level took {min(counts)} to {max(counts)} iterations; {converged} of {len(details)} runs converged.\n")
 
 
@@ -74,10 +74,10 @@ PARTS = {part.__name__: part for part in (intersections, corridors, coordination
 
 
 def main() -> None:
-    own = parser(__doc__, utdf=False)
-    own.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
-    own.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    arguments = own.parse_args()
+    command_line = parser(__doc__, utdf=False)
+    command_line.add_argument("--storage", help="keep the runs here, so that the benchmark can be resumed")
+    command_line.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    arguments = command_line.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         where: dict[str, Any] = {
             "storage": arguments.storage or f"{folder}/paper.journal",

@@ -24,7 +24,7 @@ def measure(name: str, folder: Path, n_samples: int) -> dict[str, str]:
     sumo = SumoSimulator(scenario)
     programs = sumo.add_plans({f"plan{index}": plan for index, plan in enumerate(plans)})
     runs = sumo.runs(programs, samples(0, Stream.SUMO, n_samples))
-    theirs = [np.mean([run.delay_s for run in own]) for own in runs]
+    theirs = [np.mean([run.delay_s for run in of_plan]) for of_plan in runs]
     return {
         "": name,
         "Rank correlation": f"{spearmanr(ours, theirs).statistic:.2f}",
@@ -34,9 +34,9 @@ def measure(name: str, folder: Path, n_samples: int) -> dict[str, str]:
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("--samples", type=int, default=1, help="SUMO runs for each plan")
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("--samples", type=int, default=1, help="SUMO runs for each plan")
+    arguments = command_line.parse_args()
     table(measure(name, arguments.utdf, arguments.samples) for name in ("University Drive", "Southern Avenue"))
 
 

@@ -42,21 +42,25 @@ def picture(page: Page, path: Path) -> None:
     """The first screen and the map, beside the time-space diagram and the replay."""
     page.locator("#time").fill("340")
     columns = [["#answer", "#map", ".chosen .rings"], ["#time-space", "#replay"]]
-    shots = [[Image.open(io.BytesIO(page.locator(one).screenshot())) for one in own] for own in columns]
-    whole = Image.new("RGB", (2 * SCREEN["width"], max(sum(one.height + 16 for one in own) for own in shots)), "white")
-    for column, own in enumerate(shots):
-        for row, one in enumerate(own):
-            whole.paste(one, (column * SCREEN["width"] + 16, sum(above.height + 16 for above in own[:row])))
+    shots = [
+        [Image.open(io.BytesIO(page.locator(selector).screenshot())) for selector in selectors] for selectors in columns
+    ]
+    whole = Image.new(
+        "RGB", (2 * SCREEN["width"], max(sum(shot.height + 16 for shot in in_column) for in_column in shots)), "white"
+    )
+    for column, in_column in enumerate(shots):
+        for row, shot in enumerate(in_column):
+            whole.paste(shot, (column * SCREEN["width"] + 16, sum(above.height + 16 for above in in_column[:row])))
     whole.quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
-    own.add_argument("--keep", type=Path, required=True, help="a folder for the runs, from which to go on")
-    own.add_argument("--only", choices=NAMES, action="append")
-    own.add_argument("--picture", type=Path, help="where to save the README's picture, of arterial")
-    arguments, rows = own.parse_args(), []
+    command_line = parser(__doc__)
+    command_line.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
+    command_line.add_argument("--keep", type=Path, required=True, help="a folder for the runs, from which to go on")
+    command_line.add_argument("--only", choices=NAMES, action="append")
+    command_line.add_argument("--picture", type=Path, help="where to save the README's picture, of arterial")
+    arguments, rows = command_line.parse_args(), []
     command("evaluate", "intersection-1")  # compiles
     for name in arguments.only or NAMES:
         out = arguments.keep / name

@@ -48,7 +48,8 @@ def plain_trials(storage: str, study: str) -> dict[int, tuple[float | None, str]
     opened: Any = url if "://" in storage else JournalStorage(JournalFileBackend(storage))
     trials = optuna.load_study(study_name=study, storage=opened).get_trials(deepcopy=False)
     found = {
-        one.user_attrs["evaluation"]: (one.value, one.user_attrs.get("packed") or str(one.params)) for one in trials
+        trial.user_attrs["evaluation"]: (trial.value, trial.user_attrs.get("packed") or str(trial.params))
+        for trial in trials
     }
     assert len(found) == len(trials), "two trials have one number"
     return found
@@ -72,7 +73,7 @@ def measure(storage: str, kills: int) -> dict[str, Any]:
         processes[place].kill()
         processes[place].join()
         if kill % max(kills // 4, 1) == 0:
-            promised, now = max(one.value for one in told), plain_trials(storage, study)
+            promised, now = max(trial.value for trial in told), plain_trials(storage, study)
             lost += len(seen.items() - now.items()) + len(set(range(1, promised + 1)) - now.keys())
             seen = now
         processes[place] = start(place)
@@ -83,17 +84,20 @@ def measure(storage: str, kills: int) -> dict[str, Any]:
     for process in [start(place, budget) for place in range(PROCESSES)]:
         process.join()
         assert process.exitcode == 0
-    now, (summary,) = plain_trials(storage, study), [one for one in list_studies(storage) if one.study == study]
+    now, (summary,) = (
+        plain_trials(storage, study),
+        [summary for summary in list_studies(storage) if summary.study == study],
+    )
     assert summary.finished and summary.evaluations == len(now) == budget
     kind = "PostgreSQL" if storage.startswith("postgres") else "Journal"
     return {"": kind, "Kills": kills, "Trials": f"{len(now):,}", "Lost": lost + len(seen.items() - now.items())}
 
 
 def main() -> None:
-    own = parser(__doc__, utdf=False)
-    own.add_argument("storages", nargs="+", help="a journal's path, or a PostgreSQL URL")
-    own.add_argument("--kills", type=int, default=100)
-    arguments = own.parse_args()
+    command_line = parser(__doc__, utdf=False)
+    command_line.add_argument("storages", nargs="+", help="a journal's path, or a PostgreSQL URL")
+    command_line.add_argument("--kills", type=int, default=100)
+    arguments = command_line.parse_args()
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
     studies.running.SAVE_EVERY_S = 0  # so that most kills meet a write
     work("memory", "warm-up", 2, FORK.RawValue("q"))  # the processes inherit what this has imported and compiled

@@ -29,12 +29,14 @@ def marks_of(solver: str) -> tuple[int, ...]:
 
 
 def parser_for(purpose: str | None) -> argparse.ArgumentParser:
-    own = parser(purpose)
-    own.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
-    own.add_argument("--keep", type=Path, required=True, help="a folder for the fitted SUMO scenarios")
-    own.add_argument("--runs", type=Path, help="the finished runs, from which to go on (default: runs.csv in there)")
-    own.add_argument("--jobs", type=int, help="runs at once (default: one a core)")
-    return own
+    command_line = parser(purpose)
+    command_line.add_argument("sumo", type=Path, help="a folder with the public SUMO scenarios")
+    command_line.add_argument("--keep", type=Path, required=True, help="a folder for the fitted SUMO scenarios")
+    command_line.add_argument(
+        "--runs", type=Path, help="the finished runs, from which to go on (default: runs.csv in there)"
+    )
+    command_line.add_argument("--jobs", type=int, help="runs at once (default: one a core)")
+    return command_line
 
 
 def held_out(runs: Sequence[Run], arguments: argparse.Namespace) -> list[dict[int, float]]:
@@ -74,11 +76,13 @@ def _costs(run: Run, arguments: argparse.Namespace) -> dict[int, float]:
     registry.run(search, strategy, settings.entry, job.start)
     start, costs = search.history.kept[0], dict[int, float]()
     best = {
-        mark: min((one for one in search.history.kept if one.seconds <= mark), key=lambda one: one.cost, default=start)
+        mark: min(
+            (kept for kept in search.history.kept if kept.seconds <= mark), key=lambda kept: kept.cost, default=start
+        )
         for mark in (0, *marks_s)
     }
-    for one in best.values():
-        if one.number not in costs:
-            plan = job.space.decode([one.vector]) if one.plan is None else one.plan
-            costs[one.number] = float(simulator.costs(plan, HELD_OUT).sum(axis=2).mean())
-    return {mark: costs[one.number] for mark, one in best.items()}
+    for kept in best.values():
+        if kept.number not in costs:
+            plan = job.space.decode([kept.vector]) if kept.plan is None else kept.plan
+            costs[kept.number] = float(simulator.costs(plan, HELD_OUT).sum(axis=2).mean())
+    return {mark: costs[kept.number] for mark, kept in best.items()}

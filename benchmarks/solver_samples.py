@@ -32,7 +32,10 @@ def best_samples(kind: str, arguments: argparse.Namespace) -> dict[str, int]:
     """By rival. This prints what each gained."""
     found = {solver: gains(kind, solver, arguments) for solver in RIVALS}
     table(
-        {f"Gain (%) on {kind}, by samples": solver, **{str(n): f"{own[n]:.2f}" if n in own else "" for n in CHOICES}}
-        for solver, own in found.items()
+        {
+            f"Gain (%) on {kind}, by samples": solver,
+            **{str(n): f"{by_samples[n]:.2f}" if n in by_samples else "" for n in CHOICES},
+        }
+        for solver, by_samples in found.items()
     )
-    return {solver: max(own, key=own.__getitem__) for solver, own in found.items()}
+    return {solver: max(by_samples, key=by_samples.__getitem__) for solver, by_samples in found.items()}

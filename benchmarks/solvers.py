@@ -49,7 +49,7 @@ def show(found: dict[str, Medians]) -> None:
         {
             f"Dollars at {LIMIT_S} s": problem,
             "Start": f"{costs['auto'][0]:,.1f}",
-            **{solver: f"{own[max(own)]:,.1f}" for solver, own in costs.items()},
+            **{solver: f"{by_mark[max(by_mark)]:,.1f}" for solver, by_mark in costs.items()},
             **{f"auto {name} the best by": _time(reached_s(costs, slack)) for name, slack in SLACKS.items()},
         }
         for problem, costs in found.items()
@@ -71,7 +71,7 @@ def _time(seconds: float) -> str:
 
 
 def main() -> None:
-    parser, everything = parser_for(__doc__), [problem for own in PROBLEMS.values() for problem in own]
+    parser, everything = parser_for(__doc__), [problem for of_kind in PROBLEMS.values() for problem in of_kind]
     parser.add_argument("--only", nargs="+", choices=everything, default=everything, help="these problems alone")
     arguments, found = parser.parse_args(), {}
     for kind, problems in PROBLEMS.items():

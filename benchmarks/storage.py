@@ -90,11 +90,11 @@ def long_study(pythons: dict[str, str], folder: Path) -> None:
 
 
 def main() -> None:
-    own = parser(__doc__, utdf=False)
-    own.add_argument("--other", help="the Python of another install, to run beside this one")
-    own.add_argument("--only", choices=["size", "speed"])
-    own.add_argument("--keep", help="a folder for the journals, so that the benchmark can be resumed")
-    arguments = own.parse_args()
+    command_line = parser(__doc__, utdf=False)
+    command_line.add_argument("--other", help="the Python of another install, to run beside this one")
+    command_line.add_argument("--only", choices=["size", "speed"])
+    command_line.add_argument("--keep", help="a folder for the journals, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = make_folder(arguments.keep or scratch).resolve()
         if arguments.only != "speed":

@@ -109,8 +109,8 @@ def in_sumo(case: Case, path: Path) -> float:
     counts = []
     for seed in range(3):
         run("sumo", path.parent, "-c", path.name, "--end", TO_S, "--seed", seed, "--tripinfo-output", "t.xml")
-        trips = [one.attrib for one in ElementTree.parse(path.with_name("t.xml")).getroot()]
-        counts.append(sum(one["id"].startswith(case.measured) and float(one["arrival"]) >= FROM_S for one in trips))
+        trips = [trip.attrib for trip in ElementTree.parse(path.with_name("t.xml")).getroot()]
+        counts.append(sum(trip["id"].startswith(case.measured) and float(trip["arrival"]) >= FROM_S for trip in trips))
     return float(np.mean(counts)) * 3600 / (TO_S - FROM_S)
 
 
@@ -122,10 +122,10 @@ def in_ours(case: Case, path: Path) -> float:
         trips, watch = traffic.trips, new_watch(len(traffic.legs))
         simulator.advance(simulator.rings.batch([scenario.plan]), traffic, TO_S + 1, watch)
         last = np.flatnonzero(trips.move < 0)
-        own = (names[trips.link[trips.first_leg]] == f"{case.measured[0]}C") & (
+        is_measured = (names[trips.link[trips.first_leg]] == f"{case.measured[0]}C") & (
             names[trips.link[last]] == f"C{case.measured[1]}"
         )
-        left_s = watch.legs["left_s"][last[own]]
+        left_s = watch.legs["left_s"][last[is_measured]]
         counts.append(((left_s >= FROM_S) & (left_s < TO_S)).sum())
     return float(np.mean(counts)) * 3600 / (TO_S - FROM_S)
 

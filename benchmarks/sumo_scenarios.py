@@ -111,7 +111,7 @@ def delays_s(scenario: SumoScenario, plans: Sequence[Plan], seeds: Sequence[int]
 
 
 def verified(path: Path, plan: Plan) -> list[dict[str, Any]]:
-    return [SumoResult.document(one) for one in verify(path, plan, samples=SEEDS)]
+    return [SumoResult.document(row) for row in verify(path, plan, samples=SEEDS)]
 
 
 def verdicts(names: Sequence[str], folder: Path, kept: Path) -> None:
@@ -148,20 +148,20 @@ def gains(names: Sequence[str], folder: Path, kept: Path) -> None:
     for name in (name for name in names if name in FAMILIAR or name in GENERATED):
         plan = default_run(path := configuration(name, folder, kept), kept / name).plan
         runs = once(kept / name / "sumo.json", partial(verified, path, plan))
-        own = {one["plan"]: one for one in runs}
-        gain = own["plan"]["gain"]
+        by_plan = {row["plan"]: row for row in runs}
+        gain = by_plan["plan"]["gain"]
         savings[name], scenario = gain["percent"], loaded(path)
-        before_s, after_s = (evaluate(scenario, one, samples=8, seed=1).delay_s for one in (None, plan))
+        before_s, after_s = (evaluate(scenario, timed, samples=8, seed=1).delay_s for timed in (None, plan))
         rows.append(
             {
                 "": name,
-                "Own programs (s)": f"{own['start']['delay_s']:.1f}",
-                "Ours (s)": f"{own['plan']['delay_s']:.1f}",
+                "Own programs (s)": f"{by_plan['start']['delay_s']:.1f}",
+                "Ours (s)": f"{by_plan['plan']['delay_s']:.1f}",
                 "Saving (%)": f"{gain['percent']:.1f} ± {gain['percent'] - gain['low']:.1f}",
                 "Predicted (%)": f"{100 * (1 - after_s / before_s):.1f}",
-                "SUMO's tools (s)": f"{own['sumo-tools']['delay_s']:.1f}",
-                "SUMO's actuated control (s)": f"{own['sumo-actuated']['delay_s']:.1f}",
-                "Teleports, own and ours": f"{own['start']['teleports']}, {own['plan']['teleports']}",
+                "SUMO's tools (s)": f"{by_plan['sumo-tools']['delay_s']:.1f}",
+                "SUMO's actuated control (s)": f"{by_plan['sumo-actuated']['delay_s']:.1f}",
+                "Teleports, own and ours": f"{by_plan['start']['teleports']}, {by_plan['plan']['teleports']}",
             }
         )
     table(rows)
@@ -175,7 +175,7 @@ def ranking(names: Sequence[str], folder: Path, kept: Path) -> None:
     for name in (name for name in names if name in FAMILIAR):
         scenario, best = loaded(path := configuration(name, folder, kept)), default_run(path, kept / name).plan
         space = Space(scenario, scenario.own_plan, VARY)
-        sigma = space.sizes * [FURTHEST.get(one.kind, 0) for one in space.variables]
+        sigma = space.sizes * [FURTHEST.get(variable.kind, 0) for variable in space.variables]
         steps = np.linspace(0, 1, 50)[:, None] * sigma * np.random.default_rng(0).standard_normal((50, len(space)))
         plans = [space.plan(vector) for vector in space.encode(space.rings.batch([best]))[0] + steps]
         tens = [
@@ -205,7 +205,7 @@ def cma_around_sumo(scenario: SumoScenario) -> list[tuple[str, float, Plan]]:
     """The usual way: CMA-ES on a common cycle, splits and offsets. Its mean is judged, not its luckiest run."""
     began, space, found = time.perf_counter(), Space(scenario, scenario.own_plan, VARY), []
     start = space.with_cycles(space.start.astype(float), np.full(len(space.beats), round(10 * space.cycle_s)))
-    free = np.array([one.kind != "own_cycle" for one in space.variables])
+    free = np.array([variable.kind != "own_cycle" for variable in space.variables])
 
     def plan(point: Any) -> Plan:
         vector = start.copy()
@@ -216,7 +216,7 @@ def cma_around_sumo(scenario: SumoScenario) -> list[tuple[str, float, Plan]]:
     for generation in range(1, CMA_GENERATIONS + 1):
         points = [optimizer.ask() for _ in range(CMA_POPULATION)]
         optimizer.tell(
-            list(zip(points, delays_s(scenario, [plan(one) for one in points], [1000 + generation] * len(points))))
+            list(zip(points, delays_s(scenario, [plan(point) for point in points], [1000 + generation] * len(points))))
         )
         if generation in (2, 7, 14, CMA_GENERATIONS):
             found.append(
@@ -236,29 +236,32 @@ def race(names: Sequence[str], folder: Path, kept: Path) -> None:
         "Ours, by default": {},
         "Ours, with --refine 50": {"refine": 50},
     }
-    for name, own in settings.items():
+    for name, limits in settings.items():
         began = time.perf_counter()
-        plan = optimize(scenario, storage="memory", check=False, **own).plan
+        plan = optimize(scenario, storage="memory", check=False, **limits).plan
         found.append((name, time.perf_counter() - began, plan))
     judged = [delays_s(scenario, [plan] * RACING_SEEDS, range(RACING_SEEDS)) for *_, plan in found]
     table(
         {
             "": name,
             "Seconds": f"{seconds:.1f}",
-            "Delay (s)": f"{np.mean(own):.1f} ± {2.09 * np.std(own, ddof=1) / RACING_SEEDS**0.5:.1f}",
-            "Saving (%)": f"{100 * (1 - np.mean(own) / np.mean(judged[0])):.1f}",
+            "Delay (s)": f"{np.mean(delays):.1f} ± {2.09 * np.std(delays, ddof=1) / RACING_SEEDS**0.5:.1f}",
+            "Saving (%)": f"{100 * (1 - np.mean(delays) / np.mean(judged[0])):.1f}",
         }
-        for (name, seconds, _), own in zip(found, judged)
+        for (name, seconds, _), delays in zip(found, judged)
     )
 
 
 def main() -> None:
-    parts, own = {part.__name__: part for part in (verdicts, gains, race, ranking)}, parser(__doc__, utdf=False)
-    own.add_argument("sumo", type=Path, help=f"a folder with {', '.join(PUBLIC)}")
-    own.add_argument("--only", choices=parts, action="append")
-    own.add_argument("--scenario", choices=[*PUBLIC, *GENERATED], action="append")
-    own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
-    arguments = own.parse_args()
+    parts, command_line = (
+        {part.__name__: part for part in (verdicts, gains, race, ranking)},
+        parser(__doc__, utdf=False),
+    )
+    command_line.add_argument("sumo", type=Path, help=f"a folder with {', '.join(PUBLIC)}")
+    command_line.add_argument("--only", choices=parts, action="append")
+    command_line.add_argument("--scenario", choices=[*PUBLIC, *GENERATED], action="append")
+    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.only or parts:

@@ -75,13 +75,13 @@ def on_workers(scenario: Scenario) -> dict[str, str]:
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("scenarios", nargs="*", help="files of further scenarios")
-    own.add_argument("--seed", type=int, default=0)
-    own.add_argument("--only", choices=["gains", "workers"])
-    own.add_argument("--jobs", type=int, help="scenarios at a time (default: one on each core)")
-    own.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("scenarios", nargs="*", help="files of further scenarios")
+    command_line.add_argument("--seed", type=int, default=0)
+    command_line.add_argument("--only", choices=["gains", "workers"])
+    command_line.add_argument("--jobs", type=int, help="scenarios at a time (default: one on each core)")
+    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         kept = make_folder(arguments.keep or scratch)
         if arguments.only != "workers":

@@ -39,16 +39,18 @@ def street(utdf: Path) -> None:
     optimize(*words, "--budget", 1)  # compiles
     with tempfile.TemporaryDirectory() as folder:
         projects = [
-            Project(own, start_of(own).plan, Path(tempfile.mkdtemp(dir=folder)))
-            for own in (scenario, with_control(scenario, "pretimed"))
+            Project(variant, start_of(variant).plan, Path(tempfile.mkdtemp(dir=folder)))
+            for variant in (scenario, with_control(scenario, "pretimed"))
         ]
         for project in projects:
             project.add_plan("plan", start_of(project.scenario).plan)
         for seed in range(SEEDS):
-            sumo_s = seconds(*(lambda own=own: own.run("plan", (0, Stream.SEARCH, 0)) for own in projects), rounds=3)
+            sumo_s = seconds(
+                *(lambda project=project: project.run("plan", (0, Stream.SEARCH, 0)) for project in projects), rounds=3
+            )
             time_s, found = optimize(*words, "--seed", seed)
             longer = optimize(*words, "--seed", seed, "--time-limit", LONG_S)[1]["gain"]
-            ratios = *(time_s / own for own in sumo_s), found["gain"], longer, 100 * found["gain"] / longer
+            ratios = *(time_s / run_s for run_s in sumo_s), found["gain"], longer, 100 * found["gain"] / longer
             rows.append([found["plans"], found["search_s"], time_s, *ratios])
     names = (
         "Plans",
@@ -65,9 +67,9 @@ def street(utdf: Path) -> None:
 
 
 def main() -> None:
-    own = parser(__doc__)
-    own.add_argument("--only", choices=("first-run", "street"))
-    arguments = own.parse_args()
+    command_line = parser(__doc__)
+    command_line.add_argument("--only", choices=("first-run", "street"))
+    arguments = command_line.parse_args()
     if arguments.only != "street":
         first_run()
     if arguments.only != "first-run":
