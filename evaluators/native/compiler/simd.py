@@ -54,11 +54,13 @@ def _common(*kinds: Any) -> VectorType:
 def _define(function: Any, signature_for: Callable[..., Any], emit: Callable[..., Any], *takes: Any) -> None:
     """numba casts the arguments to `signature_for(*their types)`, and `emit(builder, *arguments)` makes the code."""
 
-    @infer_global(function)
     class Typing(AbstractTemplate):
+        key = function
+
         def generic(self, kinds: Any, named: Any) -> Any:
             return signature_for(*kinds)
 
+    infer_global(function, types.Function(Typing))
     lower_builtin(function, *takes)(lambda context, builder, signature, values: emit(builder, *values))
 
 
