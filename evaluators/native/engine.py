@@ -26,7 +26,7 @@ from evaluators.native.likeness import alike_together
 from evaluators.native.tables.street import Tables
 from evaluators.native.tables.traffic import Traffic, TrafficBuilder, pack, snapshot
 
-# Samples are held up to this many legs; or, to fill vectors on a large network, up to that many.
+# Samples are held up to this many legs; or, to fill vectors on a large network, up to about that many a thread.
 CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
 
 
@@ -75,8 +75,11 @@ class Engine:
         self.builder = TrafficBuilder(scenario, self.demand, self.tables.street)
         self.end_s = scenario.simulation.planned_s + self.graph.run_on_s
         self.use_threads(threads or available_cores())
-        legs = 2 * sum(move.volume_vph for move in self.graph.moves) * scenario.simulation.demand_end_s / 3600
-        self.samples_at_once = int(max(CACHED_LEGS // (legs + 1), min(MOST_LEGS // (legs + 1), 2 * WIDTH), 1))
+        legs = 2 * sum(move.volume_vph for move in self.graph.moves) * scenario.simulation.demand_end_s / 3600 + 1
+        fitting = min(self.threads, 2) * MOST_LEGS // legs
+        if fitting > WIDTH / 2:  # a vector that is partly filled takes nearly as long as a full one
+            fitting = WIDTH * min(round(fitting / WIDTH), 2)
+        self.samples_at_once = int(max(CACHED_LEGS // legs, fitting, 1))
         # Not a method: the cache would then keep its engine, and all that it drew, until a full collection.
         self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(partial(_draw, self.demand, self.builder))
         self._local = threading.local()

@@ -11,7 +11,9 @@ from streets import actuated, arrivals, generated, space_of
 from blackbox.control.lights import Light, movement_lights
 from blackbox.scenario.junctions import paths_cross
 from evaluators.measures.trajectories import trajectories
+from evaluators.native import engine
 from evaluators.native.compiler.caching import digest_of
+from evaluators.native.compiler.simd import WIDTH
 from evaluators.native.reference.run import Reference
 from evaluators.native.simulator import Simulator
 
@@ -91,6 +93,16 @@ def test_a_run_goes_on_from_where_it_stopped(seed):
     assert before + simulator.totals(plan, [later])[0, 0] == pytest.approx(
         simulator.totals(plan, [traffic])[0, 0], rel=1e-5
     )
+
+
+def test_a_large_network_holds_its_samples_in_whole_vectors(monkeypatch):
+    scenario, held = generated(0), set()
+    monkeypatch.setattr(engine, "CACHED_LEGS", 0)
+    for most_legs in np.geomspace(100, 1e6, 40).astype(int):
+        monkeypatch.setattr(engine, "MOST_LEGS", most_legs)
+        held.add(Simulator(scenario, 1).samples_at_once)
+    assert min(held) == 1
+    assert {count for count in held if count > WIDTH / 2} == {WIDTH, 2 * WIDTH}
 
 
 def test_a_dropped_simulator_frees_its_arrivals_at_once():
