@@ -234,9 +234,8 @@ class Controller(Record):
         for number in self.references:
             if number not in self.phases or self.phases[number].optional:
                 faults.append(f"reference phase {number} is not one of the phases, or is optional; name another")
-        for number in self.coordinated_phases:
-            if number not in self.phases:
-                faults.append(f"coordinated phase {number} is not one of the phases; name another")
+        for number in sorted(set(self.coordinated_phases) - set(self.phases)):
+            faults.append(f"coordinated phase {number} is not one of the phases; name another")
         if any(number not in self.phases for pair in self.apart for number in pair):
             raise ValueError(f"apart names a phase that is not one of {sorted(self.phases)}; name another")
         if self.apart and (self.is_actuated or not self.locked):

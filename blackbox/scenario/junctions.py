@@ -111,9 +111,8 @@ class Approach(Record):
                 faults.append(f"movement {turn} cannot go on red; only right turns can")
         for turn in sorted(served - set(self.movements)):
             faults.append(f"a lane serves {turn}, whose volume is missing; add it under movements")
-        for name in self.vehicles:
-            if name not in VEHICLE_TYPES:
-                faults.append(f"unknown vehicle type {name!r}; use {', '.join(VEHICLE_TYPES)}")
+        for name in sorted(set(self.vehicles) - set(VEHICLE_TYPES)):
+            faults.append(f"unknown vehicle type {name!r}; use {', '.join(VEHICLE_TYPES)}")
         if not sum(self.vehicles.values()):
             faults.append("the vehicle shares add up to zero; give at least one a positive share")
         if all(lane.bay_m for lane in self.lanes):
