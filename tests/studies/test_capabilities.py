@@ -70,6 +70,19 @@ def test_a_part_of_a_sumo_scenario_has_the_traffic_of_its_signals():
     ).all()
 
 
+def test_a_large_sumo_scenario_is_searched_in_areas(monkeypatch):
+    parts = []
+
+    def cut(scenario, controllers):
+        parts.append(part_of(scenario, controllers))
+        return parts[-1]
+
+    monkeypatch.setattr("strategies.solvers.auto.areas.LARGE", 1)
+    monkeypatch.setattr("strategies.solvers.auto.areas.part_of", cut)
+    result = optimize(write(), budget=1000, **BRIEFLY)
+    assert parts and result.gain.is_shown
+
+
 def test_a_queue_of_a_sumo_scenario_is_measured_over_all_the_edges_of_its_approach():
     red = program("B", (20, "Gr"), (3, "yr"), (40, "rG"))
     split = network(more='<edge id="AB"><split pos="-12" id="M"/></edge>')
