@@ -26,7 +26,7 @@ from evaluators.native.likeness import alike_together
 from evaluators.native.tables.street import Tables
 from evaluators.native.tables.traffic import Traffic, TrafficBuilder, pack, snapshot
 
-# Samples are held up to this many legs; or, to fill vectors on a large network, up to about that many a thread.
+# Samples are held up to CACHED_LEGS legs. A large network fills vectors with about MOST_LEGS for each of two threads.
 CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
 
 
