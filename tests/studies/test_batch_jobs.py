@@ -22,15 +22,17 @@ needs_slurm = pytest.mark.skipif(
 ON_SLURM = """
 set -e
 DASK_JOBQUEUE__SLURM__QUEUE=nowhere "$@" 2>refused.txt || echo $? >>refused.txt
-# This sbatch is busy the second time that it is called.
+# This sbatch is busy the second time that it is called. It holds its jobs, or the first could do all the work
+# before the second is tried again.
 mkdir busy
 echo '#!/bin/sh' >busy/sbatch
 echo 'if ! mkdir first 2>/dev/null && mkdir second 2>/dev/null; then echo Busy >&2; exit 1; fi' >>busy/sbatch
-echo "exec $(command -v sbatch)" '"$@"' >>busy/sbatch
+echo "exec $(command -v sbatch) --hold" '"$@"' >>busy/sbatch
 chmod +x busy/sbatch
 PATH=$PWD/busy:$PATH "$@" >found.json 2>said.txt &
 until [ "$(squeue --noheader --states all | wc -l)" = 2 ] || ! kill -0 $!; do sleep 0.2; done
 squeue --noheader --states all >jobs.txt
+scontrol release "$(squeue --noheader --format %i | paste -sd,)"
 wait $!
 squeue --noheader --states pending,running >left.txt
 """
