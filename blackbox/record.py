@@ -3,13 +3,15 @@
 import difflib
 from collections.abc import Callable, Generator, Sized
 from functools import cache
-from typing import Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from blackbox.errors import raise_faults
-from blackbox.units import FOOT_M, KMH_MPS, MPH_MPS
+from blackbox.units import FOOT_M, KMH_MPS, MAX_CYCLE_S, MPH_MPS, tenths
 
+# A signal's time, in whole tenths.
+Seconds = Annotated[float, Field(ge=0, le=MAX_CYCLE_S), AfterValidator(lambda value: tenths(value) / 10)]
 LARGEST_WHOLE_NUMBER = 2**63
 _OTHER_UNITS = {"ft": ("m", FOOT_M), "mph": ("mps", MPH_MPS), "kmh": ("mps", KMH_MPS)}
 

@@ -40,7 +40,9 @@ class Scope:
     """What may change, and what scores the plans."""
 
     vary: Annotated[
-        tuple[str, ...], "any of offsets, splits, sequence and cycle (default: the first two, and cycle for a .sumocfg)"
+        tuple[str, ...],
+        "any of offsets, splits, sequence, cycle, actuation and control (default: the first two; for a .sumocfg also "
+        "cycle, and the last two if it has actuated programs)",
     ] = ("offsets", "splits")
     max_changes: Annotated[int | None, "retime at most so many controllers", Ge(1)] = None
     simulator: Annotated[Literal["offsetlab", "sumo"], "what scores the plans (default: offsetlab)"] = "offsetlab"

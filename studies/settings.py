@@ -76,6 +76,9 @@ def settle_for(scenarios: Sequence[Scenario], **given: Any) -> Settings:
     keep_own_cycles = all(scenario.keeps_own_cycles for scenario in scenarios)
     if keep_own_cycles and given.get("vary") is None and given.get("update_every") is None:
         given["vary"] = "offsets,splits,cycle"
+        is_actuated = any(c.is_actuated and not c.locked for scenario in scenarios for c in scenario.controllers)
+        if is_actuated and "actuation" in settle(**given).entry.varies:
+            given["vary"] += ",actuation,control"
     settings, vehicle_km = settle(**given), [scenario.vehicle_km for scenario in scenarios]
     if all(vehicle_km) and settings.is_ours and settings.budget and given.get("budget") is None:
         affordable = int(round(SUMO_VEHICLE_KM / max(vehicle_km), -2))

@@ -2,13 +2,15 @@
 
 from collections import Counter, defaultdict
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from blackbox.features import Feature
 from blackbox.scenario import Plan
+from blackbox.space import ActuationKind
 from studies.job import Job
 
 _SETTING = {"offset": "offsets", "barrier": "splits", "split": "splits", "sequence": "sequence"}
+_SETTING |= {"control": "control"} | dict.fromkeys(get_args(ActuationKind), "actuation")
 
 
 class Varied(NamedTuple):

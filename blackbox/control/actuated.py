@@ -4,6 +4,7 @@ Times are in tenths of a second. The controller looks once a second, and may dat
 second just gone, so that splits need not be whole seconds.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 from blackbox.control.rings import FREE, Rings
 from blackbox.control.schedule import Schedule
+from blackbox.control.settings import AS_STATED, Setting, phase_under
 from blackbox.scenario import Phase
 from blackbox.units import NEVER, tenths
 
@@ -62,10 +64,11 @@ class Timer:
     end: int = -NEVER
     least_end: int = 0
     limit: int = 0
-    detected: int = -NEVER  # when a detector of the phase was, or will be, last occupied
+    extended: int = -NEVER  # up to when its detectors hold it
     ending: Ending = Ending.RUNNING
     ready: int = 0  # from when its green could have ended
     served: bool = False
+    planned_max: int = AS_STATED  # a plan's maximum green, which holds whatever the split
 
     @property
     def clearance(self) -> int:
@@ -77,8 +80,9 @@ class Timer:
 
     @property
     def max_green(self) -> int:
-        is_stated = self.settings.max_green_s and self.slot.split == tenths(self.settings.split_s or 0)
-        return tenths(self.settings.max_green_s or 0) if is_stated else self.slot.split - self.clearance
+        if self.planned_max != AS_STATED:
+            return self.planned_max
+        return tenths(self.settings.max_green_under(self.slot.split / 10))
 
     @property
     def gaps_out(self) -> bool:
@@ -110,14 +114,16 @@ class Actuated:
         is_called: Callable[[int], bool],
     ) -> None:
         controller, self.free = rings.controllers[j], bool(schedule.mode[0, j] == FREE)
+        self._repeats, self._gap_step = controller.repeats_one_phase, controller.gap_step
         self._cycles = [cycles(rings, schedule, j) for _ in rings.barriers[j]]
         self.timers = {
             p: Timer(
                 p,
-                controller.phases[rings.number[p]],
+                phase_under(controller.phases[rings.number[p]], schedule.settings[0, p]),
                 not self.free and rings.number[p] in controller.coordinated,
                 slot,
                 deque(10 * int(time_s) for time_s in ped_calls_s(p)),
+                planned_max=int(schedule.settings[0, p, Setting.MAX_GREEN]),
             )
             for p, slot in next(cycles(rings, schedule, j)).items()
         }
@@ -134,12 +140,16 @@ class Actuated:
             self.step(now)
         self._is_called = is_called
 
-    def detect(self, phase: int, until: int) -> None:
+    def detect(self, phase: int, until: int, gap_s: float | None = None) -> None:
+        """A detector is occupied `until` then. The phase's passage time follows, unless it has a gap of its own."""
         timer = self.timers[phase]
         if timer in self.current and not timer.ending:
-            timer.detected = max(timer.detected, until)
+            timer.extended = max(timer.extended, until + tenths(timer.settings.gap_s if gap_s is None else gap_s))
 
     def step(self, now: int) -> None:
+        if self._repeats:
+            self._repeat(now)
+            return
         for place, (ring, timer) in enumerate(zip(self.barriers[self.barrier], self.current)):
             if timer and not timer.ending:
                 self._time(timer, now)
@@ -153,8 +163,22 @@ class Actuated:
                     self.current[place] = self._begin(following, start)
         self._cross(now)
 
+    def _repeat(self, now: int) -> None:
+        """Its only phase begins again when its clearance is over."""
+        (timer,) = self.timers.values()
+        if timer.yellow != NEVER and now >= self.entered:
+            self._leave(self.barrier, now)
+            self.current = [self._begin(timer, self.entered)]
+        if timer.yellow == NEVER:
+            self._time(timer, now)
+            if timer.ending:
+                yellow = max(timer.ready, now - JUST_NOW)
+                self.entered = yellow + timer.clearance
+                self._end(timer, yellow, self.entered)
+
     def _time(self, timer: Timer, now: int) -> None:
-        gap = max(timer.least_end, timer.detected + tenths(timer.settings.gap_s)) if timer.gaps_out else NEVER
+        extended = math.ceil(timer.extended / self._gap_step) * self._gap_step
+        gap = max(timer.least_end, extended) if timer.gaps_out else NEVER
         if min(gap, timer.limit) <= now:
             timer.ending = Ending.GAP_OUT if gap <= timer.limit else Ending.FORCE_OFF
             timer.ready = min(gap, timer.limit)

@@ -17,10 +17,10 @@ def as_fielded(controller: Controller, timing: Timing, joins: bool) -> Controlle
     for number, phase in controller.phases.items():
         changes: dict[str, float] = {"split_s": (split_s := timing.splits_s[number])}
         if controller.is_actuated and split_s != phase.split_s:
-            changes["max_green_s"] = round(max(split_s - phase.clearance_s, 0), 1)
+            changes["max_green_s"] = phase.max_green_under(split_s)
         phases[number] = phase.model_copy(update=changes)
     times = {"cycle_s": timing.cycle_s, "offset_s": timing.offset_s or 0, "sequence": timing.sequence}
-    fielded = controller.model_copy(update=times | {"phases": phases})
+    fielded = controller.model_copy(update=times | {"phases": phases}).actuated_as(timing.actuation)
     if not joins:
         return fielded
     phases = recalled(fielded, dict.fromkeys(fielded.coordinated, "max"))

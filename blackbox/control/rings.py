@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Bools, Ints
+from blackbox.control.settings import AS_STATED, CONTROLS, Setting, as_rows, from_rows, stated_row
 from blackbox.scenario import Controller, Plan, Scenario, Timing
 from blackbox.units import tenths
 
@@ -29,6 +30,7 @@ class PlanBatch:
     position: Ints  # [B, Q, P] place within the ring
     update_every: int = 1
     commanded: bool = False
+    actuation: Ints | None = None  # [B, P, Setting] AS_STATED where it is the scenario's; None if all of it is
 
     def __len__(self) -> int:
         return len(self.start)
@@ -38,7 +40,15 @@ class PlanBatch:
         return int(self.start.shape[1])
 
     def __getitem__(self, plans: slice | list[int] | Ints) -> "PlanBatch":
-        return PlanBatch(self.start[plans], self.split[plans], self.position[plans], self.update_every, self.commanded)
+        parts = self.start[plans], self.split[plans], self.position[plans]
+        actuation = None if self.actuation is None else self.actuation[plans]
+        return PlanBatch(*parts, self.update_every, self.commanded, actuation)
+
+    def changed_settings(self) -> Ints:
+        """A writable copy of `actuation`, also where that is None."""
+        if self.actuation is None:
+            return np.full((len(self), self.split.shape[-1], len(Setting)), AS_STATED, dtype=np.int16)
+        return self.actuation.copy()
 
     def repeat(self, count: int) -> "PlanBatch":
         """Writable copies of the first plan."""
@@ -48,12 +58,16 @@ class PlanBatch:
         """The timings in force at the start of each period of another interval."""
         periods = np.minimum(np.arange(n_periods) * update_every // self.update_every, self.n_periods - 1)
         parts = self.start[:, periods], self.split[:, periods], self.position[:, periods]
-        return PlanBatch(*parts, update_every, self.commanded)
+        return PlanBatch(*parts, update_every, self.commanded, self.actuation)
 
     def keys(self) -> list[bytes]:
         """Equal for equal plans of one shape."""
         parts = [part.reshape(len(self), -1) for part in (self.start, self.split, self.position)]
-        return [row.tobytes() for row in np.concatenate(parts, axis=1).astype(np.int16)]
+        keys = [row.tobytes() for row in np.concatenate(parts, axis=1).astype(np.int16)]
+        if self.actuation is None:
+            return keys
+        changed = self.actuation.astype(np.int16)
+        return [key if (rows == AS_STATED).all() else key + rows.tobytes() for key, rows in zip(keys, changed)]
 
     @staticmethod
     def join(batches: Sequence["PlanBatch"]) -> "PlanBatch":
@@ -64,8 +78,10 @@ class PlanBatch:
             interval = int(np.gcd.reduce([batch.update_every for batch in changing]))
             last = max((batch.n_periods - 1) * batch.update_every for batch in changing)
             batches = [batch.respaced(interval, last // interval + 1) for batch in batches]
+        changes_settings = any(batch.actuation is not None for batch in batches)
         return replace(
             batches[0],
+            actuation=np.concatenate([batch.changed_settings() for batch in batches]) if changes_settings else None,
             start=np.concatenate([batch.start for batch in batches]),
             split=np.concatenate([batch.split for batch in batches]),
             position=np.concatenate([batch.position for batch in batches]),
@@ -104,6 +120,9 @@ class Rings:
         self.clearing[[self.index[j, n] for j, c in enumerate(self.controllers) for n in c.clearing_phases]] = True
         self.clearance = np.array([tenths(phase.clearance_s) for phase in phases])
         self.optional = np.array([phase.optional for phase in phases])
+        self._stated_split = np.array([tenths(phase.split_s or 0) for phase in phases])
+        self._stated_max = np.array([tenths(phase.max_green_under(phase.split_s or 0)) for phase in phases])
+        self.stated = np.array([stated_row(self.controllers[j], p) for j, p in zip(self.controller, phases)], np.int16)
 
         barriers = [rings for of_controller in self.barriers for rings in of_controller]
         rings = [ring for barrier in barriers for ring in barrier]
@@ -144,7 +163,61 @@ class Rings:
     def modes(self, batch: PlanBatch) -> Ints:
         """[B, J] PRETIMED, COORDINATED or FREE."""
         modes = np.tile(np.where(batch.commanded, PRETIMED, self._mode), (len(batch), 1))
-        return np.where((modes == FREE) & self.joins_cycle(batch), COORDINATED, modes) if FREE in modes else modes
+        if FREE in modes:
+            modes = np.where((modes == FREE) & self.joins_cycle(batch), COORDINATED, modes)
+        control = self._control(batch)
+        chosen = np.where(control == CONTROLS.index("free"), FREE, COORDINATED)
+        return np.where((control == AS_STATED) | (modes == PRETIMED), modes, chosen)
+
+    def _control(self, batch: PlanBatch) -> Ints:
+        """[B, J] as each plan sets it."""
+        if batch.actuation is None:
+            return np.full((len(batch), len(self.controllers)), AS_STATED)
+        return batch.actuation[:, self._first_phase, Setting.CONTROL]
+
+    def settings(self, batch: PlanBatch) -> Ints:
+        """[B, P, Setting] as they are run."""
+        if batch.actuation is None:
+            return np.broadcast_to(self.stated, (len(batch), *self.stated.shape))
+        return np.where(batch.actuation == AS_STATED, self.stated, batch.actuation)
+
+    def with_settings(self, batch: PlanBatch, settings: Ints) -> PlanBatch:
+        """The plans with these [B, P, Setting], of which they keep those that are not the scenario's."""
+        changed = np.where(settings == self.stated, AS_STATED, settings).astype(np.int16)
+        return replace(batch, actuation=None if (changed == AS_STATED).all() else changed)
+
+    def maxima(self, batch: PlanBatch) -> Ints:
+        """[B, P] the maximum greens of the first timing."""
+        split, given = batch.split[:, 0], self.settings(batch)[..., Setting.MAX_GREEN]
+        usual = np.where(split == self._stated_split, self._stated_max, split - self.clearance)
+        return np.where(given == AS_STATED, usual, given)
+
+    def with_fitting_minimums(self, batch: PlanBatch) -> PlanBatch:
+        """A minimum green that a plan has raised is cut to its maximum green, and to the green of its split."""
+        if batch.actuation is None:
+            return batch
+        settings, is_free = self.settings(batch), (self.modes(batch) == FREE)[:, self.controller]
+        most = self.maxima(batch)
+        most = np.where(is_free, most, np.minimum(most, batch.split.min(axis=1) - self.clearance))
+        most = np.maximum(most, self.stated[:, Setting.MIN_GREEN])
+        settings[..., Setting.MIN_GREEN] = np.minimum(settings[..., Setting.MIN_GREEN], most)
+        return self.with_settings(batch, settings)
+
+    def at_maxima(self, batch: PlanBatch) -> PlanBatch:
+        """With the splits that a free controller runs when each phase reaches the maximum green that it is given."""
+        most = self.settings(batch)[:, None, :, Setting.MAX_GREEN]
+        is_given = (most != AS_STATED) & (self.modes(batch) == FREE)[:, None, self.controller] & (batch.split > 0)
+        split = np.where(is_given, most + self.clearance, batch.split)
+        for j in np.unique(self.controller[is_given.any(axis=(0, 1))]):
+            for barrier in self.barriers[j]:
+                longest = np.max([split[..., ring].sum(axis=-1) for ring in barrier], axis=0)[..., None]
+                for ring in barrier:  # its last phase waits for the other rings
+                    is_last = batch.position[..., ring] == len(ring) - 1
+                    split[..., ring] += np.where(is_last, longest - split[..., ring].sum(axis=-1, keepdims=True), 0)
+        return replace(batch, split=split)
+
+    def phases_of(self, j: int) -> slice:
+        return slice(self.barriers[j][0][0][0], self.barriers[j][-1][-1][-1] + 1)
 
     def joins_cycle(self, batch: PlanBatch) -> NDArray[np.bool_]:
         """[B, J] whether a free controller is coordinated: retimed, and on a cycle that another one keeps too."""
@@ -152,7 +225,8 @@ class Rings:
         changed = (batch.split != stated.split) | (batch.position != stated.position)
         is_retimed = np.logical_or.reduceat(changed.any(axis=1), self._first_phase, axis=1)
         is_retimed |= batch.start[:, 0] != stated.start[:, 0]
-        return free & (is_retimed | ~is_timed) & self.share_cycles(self.cycle(batch.split[:, 0]))
+        is_left_open = self._control(batch) == AS_STATED
+        return free & is_left_open & (is_retimed | ~is_timed) & self.share_cycles(self.cycle(batch.split[:, 0]))
 
     @staticmethod
     def share_cycles(cycles: Ints) -> Bools:
@@ -199,8 +273,11 @@ class Rings:
         n_periods = max(map(len, plan.timings.values()))
         offset = np.full((1, n_periods, len(self.controllers)), FOLLOWS_ON)
         split, position = np.zeros((2, 1, n_periods, len(self.index)), dtype=int)
+        settings = self.stated.copy()
         for j, controller in enumerate(self.controllers):
             timings = plan.timings[controller.id]
+            if timings[0].actuation and controller.is_actuated:
+                settings[self.phases_of(j)] = as_rows(timings[0].actuation, self.number[self.phases_of(j)])
             for q in range(n_periods):
                 timing = timings[min(q, len(timings) - 1)]
                 if timing.offset_s is not None:
@@ -211,11 +288,13 @@ class Rings:
                         position[0, q, self.index[j, number]] = place
         start = (offset - self.reference_time(split, position)) % self.cycle(split)
         start = np.where(offset == FOLLOWS_ON, offset, start)
-        return PlanBatch(start, split, position, plan.update_every or 1, plan.commanded)
+        return self.with_settings(
+            PlanBatch(start, split, position, plan.update_every or 1, plan.commanded), settings[None]
+        )
 
     def plan(self, batch: PlanBatch, index: int = 0) -> Plan:
         single = batch[[index]]
-        cycle, offset = self.cycle(single.split)[0], self.offsets(single)[0]
+        cycle, offset, changed = self.cycle(single.split)[0], self.offsets(single)[0], single.changed_settings()[0]
 
         def timing(q: int, j: int) -> Timing:
             ordered = [[sorted(ring, key=single.position[0, q].item) for ring in b] for b in self.barriers[j]]
@@ -224,6 +303,7 @@ class Rings:
                 offset_s=None if single.start[0, q, j] == FOLLOWS_ON else offset[q, j] / 10,
                 splits_s={n: single.split[0, q, self.index[j, n]] / 10 for n in sorted(self.controllers[j].phases)},
                 sequence=tuple(tuple(tuple(self.number[p] for p in ring) for ring in b) for b in ordered),
+                actuation=from_rows(changed[self.phases_of(j)], self.number[self.phases_of(j)]),
             )
 
         return Plan(

@@ -16,6 +16,7 @@ class Schedule(NamedTuple):
     phase_start: Ints  # [B, K, P] within the cycle
     split: Ints  # [B, K, P]
     mode: Ints  # [B, J] PRETIMED, COORDINATED or FREE
+    settings: Ints  # [B, P, Setting] of the phases that are not PRETIMED
 
     def take(self, plans: slice | Ints) -> "Schedule":
         return Schedule(*(np.ascontiguousarray(part[plans]) for part in self))
@@ -40,7 +41,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
             changing = np.nonzero(late[..., j])
             split[changing] = transition(rings, j, split[changing], position[changing], late[..., j][changing])
         cycle = rings.cycle(split)
-    parts = begin, cycle, rings.local_start(split, position), split, rings.modes(batch)
+    parts = begin, cycle, rings.local_start(split, position), split, rings.modes(batch), rings.settings(batch)
     return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
 from blackbox.control import Rings
-from blackbox.demand.trips import LEAVES, PACE_UNIT, SINKS, UNDECIDED, Demand, Trips
+from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, SINKS, UNDECIDED, Demand, Stop, Trips
 from blackbox.network import TO_DRIVEWAY, TO_LEFT, Link, Move, bits, lane_graph
 from blackbox.scenario import TURNS, VEHICLE_TYPES, Lane, Scenario, is_left
 
@@ -39,6 +39,7 @@ class CountedDemand:
         self.usual_kind = int(np.argmax(shares))
         self.source_vph = np.array([link.source_vph for link in links])
         self.starts = [(link.index, place) for link in links if link.source_vph for place in range(len(link.moves))]
+        self.stops: list[Stop] = []
         self._lay_choices(links)
         self._sink_share = np.array([link.sink_share for link in links])
         self._lanes = np.array([(link.index, _side(lane)) for link in links for lane in link.lanes])
@@ -132,7 +133,8 @@ class CountedDemand:
         side, lanes = self._choices[links, moves, choice].T
         kind = drawn_kind if kind is None else np.where(kind == UNDECIDED, drawn_kind, kind)
         pace = np.rint(PACE_UNIT / factor).astype(int)[vehicles]
-        return Trips(time_s, kind, lanes[first_leg], first_leg, vehicles, links, moves, lanes, side, pace)
+        legs_of = vehicles, links, moves, lanes, side, pace, np.full(len(links), NO_STOP)
+        return Trips(time_s, kind, lanes[first_leg], first_leg, *legs_of)
 
 
 def _lane_choice(move: Move, lane: int) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """One sample of traffic: each vehicle with its whole route."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from blackbox.scenario import VehicleType
 
 # Legs that do not end at a stop line.
 LEAVES, SINKS = -1, -2
-UNDECIDED = -3
+UNDECIDED, NO_STOP = -3, -1
 PACE_UNIT = 1000
-_BY_VEHICLE, _BY_LEG = ("time_s", "kind", "first_lanes"), ("link", "move", "lanes", "side", "pace")
+_BY_VEHICLE, _BY_LEG = ("time_s", "kind", "first_lanes"), ("link", "move", "lanes", "side", "pace", "stop")
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,25 @@ class Trips:
     lanes: Ints  # [L] a bit for each lane to head for
     side: Ints  # [L] where it leaves the trunk lanes to, if it does
     pace: Ints  # [L] speed limit over desired speed, in thousandths
+    stop: Ints  # [L] index into the demand's `stops`, or NO_STOP
     saturation: Floats | None = None  # [lane] this sample's saturation flow over the stated one
     ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+
+class Stop(NamedTuple):
+    """A vehicle halts at `to_x` of a link, or behind another once it is beyond `from_x`.
+
+    It leaves after `dwell_s`, and not before `until_s`.
+    """
+
+    link: int
+    from_x: float
+    to_x: float
+    dwell_s: int
+    until_s: int
 
 
 class Demand(Protocol):
@@ -43,6 +57,7 @@ class Demand(Protocol):
     types: list[VehicleType]  # by class
     usual_kind: int
     starts: list[tuple[int, int]]
+    stops: list[Stop]
 
     def sample(self, seed: tuple[int, ...]) -> Trips: ...
 

@@ -10,14 +10,19 @@ from blackbox.formats.outputs import write_outputs
 from blackbox.record import parse
 from blackbox.scenario import Plan
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
     """In the oldest format that holds it, so that every release can read as many plans as possible."""
-    if plan.commanded:
-        return {"format_version": FORMAT_VERSION, **plan.model_dump(mode="json")}
-    return {"format_version": 1, **plan.model_dump(mode="json", exclude={"commanded"})}
+    document = plan.model_dump(mode="json", exclude=set() if plan.commanded else {"commanded"})
+    version = 2 if plan.commanded else 1
+    for id_, timings in plan.timings.items():
+        for timing, written in zip(timings, document["timings"][id_]):
+            del written["actuation"]
+            if timing.actuation:
+                version, written["actuation"] = 3, timing.actuation.model_dump(mode="json", exclude_defaults=True)
+    return {"format_version": version, **document}
 
 
 def parse_plan(data: Any, source: str) -> Plan:

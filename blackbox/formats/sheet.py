@@ -36,6 +36,8 @@ def keyed_settings(controller: Controller, number: int) -> dict[str, Any]:
         "force_off": phase.force_off,
         "dual_entry": "yes" if phase.dual_entry else "no",
     }
+    if controller.setback_s is not None:
+        actuation["detector_gap_s"] = controller.setback_s
     return {
         "split_s": phase.split_s,
         "green_s": green_s,

@@ -6,6 +6,7 @@ A position is that of a front bumper, in metres from the stop line, so it is neg
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from blackbox.network.heads import Head
@@ -52,13 +53,46 @@ class Call(NamedTuple):
     from_x: float
 
 
-class Zone(NamedTuple):
-    """A vehicle in it extends a phase."""
+class Sees(IntEnum):
+    """What a zone holds a green for."""
 
+    VEHICLES = 0
+    DELAYED = 1  # those that have slowed down in it, until they pass the line
+    RIVALS = 2  # the green is held while all of its zones of this kind are empty
+
+
+class Setback(NamedTuple):
+    """A point detector that lies the plan's `detector_s` before a line, at `speed_mps`.
+
+    It lies no further back than `most_m`, or than the queue that passes in the least minimum green of `phases`.
+    The line is `beyond_m` past the end of the detector's link.
+    """
+
+    speed_mps: float
+    phases: tuple[int, ...]
+    spacing_m: float
+    passing_s: float
+    most_m: float
+    beyond_m: float
+
+    def before_end_m(self, detector_s: float, min_green_s: float) -> float:
+        queue_m = (min_green_s / self.passing_s + 0.5) * self.spacing_m
+        return min(detector_s * self.speed_mps, queue_m, self.most_m) - self.beyond_m
+
+
+class Zone(NamedTuple):
+    """A vehicle in it extends a phase of a controller. With a `setback`, its ends count from where that puts it."""
+
+    controller: int
     phase: int
     lane: int
     from_x: float
     to_x: float
+    gap_s: float | None = None  # in place of the phase's passage time
+    setback: Setback | None = None
+    jam_s: int = 0  # if not 0, it extends nothing once a vehicle has stood on it for so long
+    sees: Sees = Sees.VEHICLES
+    slow_share: float = 0.0  # of a driver's own speed, below which that driver is delayed
 
 
 @dataclass(eq=False)
@@ -136,6 +170,8 @@ class Link:
     departure_m: float = -math.inf  # up to this far into the link, they keep `departure_headway_s` instead
     departure_headway_s: float = 0.0
     stopping_mps2: float = math.inf  # the hardest braking with which they stop for a closed line
+    idm_plus: bool = False  # whether they keep their headway up to their desired speed, so that a platoon stays dense
+    least_gap_m: float = 0.0  # they close up no nearer than this, as steps of a second could make them
     weaving: Weaving | None = None  # without it, they pick a lane as they enter, and leave it only for a bay
 
     # Its detectors.

@@ -70,7 +70,7 @@ def _add_detectors(link: Link) -> None:
                 if detector.calls:
                     calling[phase][index] = min(calling[phase].get(index, 0), from_x)
                 if detector.extends:
-                    link.zones.append(Zone(phase, index, from_x, -detector.position_m))
+                    link.zones.append(Zone(link.controller, phase, index, from_x, -detector.position_m))
     for phase, lanes in calling.items():
         link.calls += [Call(phase, lane, bits(range(len(link.moves))), from_x) for lane, from_x in lanes.items()]
         # One who found no gap to change lanes turns from the trunk, and must not wait there for ever.

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from blackbox.record import Record
+from blackbox.record import Record, Seconds
+from blackbox.scenario.actuation import Actuation, ForceOff, Recall
 from blackbox.units import MAX_CYCLE_S, tenths
 
-Seconds = Annotated[float, Field(ge=0, le=MAX_CYCLE_S), AfterValidator(lambda value: tenths(value) / 10)]
 # Phase numbers by barrier, then ring, then position.
 Sequence = tuple[tuple[tuple[int, ...], ...], ...]
 Reference = Literal["first_green", "last_green", "yellow", "end", "dont_walk"]
@@ -22,13 +22,14 @@ class Timing(Record):
     """One controller's settings. Splits include yellow and all-red; 0 skips a phase.
 
     The offset is the clock time of the controller's reference event. A later timing without one
-    follows on from the cycle before it.
+    follows on from the cycle before it. `actuation` holds for the whole run, so it is that of the first timing.
     """
 
     cycle_s: Seconds = Field(gt=0)
     offset_s: Seconds | None = None
     splits_s: dict[int, Seconds]
     sequence: Sequence
+    actuation: Actuation | None = None
 
 
 class Plan(Record):
@@ -45,6 +46,9 @@ class Plan(Record):
     def _check(self) -> Self:
         if any((len(timings) - 1) * (self.update_every or 1) > MAX_PLANNED_CYCLES for timings in self.timings.values()):
             raise ValueError(f"its timings last over {MAX_PLANNED_CYCLES:,} cycles; lower update_every")
+        for id_, (first, *later) in self.timings.items():
+            if any(timing.actuation not in (None, first.actuation) for timing in later):
+                raise ValueError(f"controller {id_}: its actuation changes during the run; give it in the first timing")
         return self
 
     def of(self, controllers: Iterable["Controller"]) -> "Plan":
@@ -65,9 +69,9 @@ class Phase(Record):
     min_green_s: Seconds | None = None
     max_green_s: Seconds | None = None
     extension_s: Seconds | None = None
-    recall: Literal["none", "min", "ped", "max"] = "none"
+    recall: Recall = "none"
     dual_entry: bool = False
-    force_off: Literal["fixed", "floating"] = "fixed"
+    force_off: ForceOff = "fixed"
     ped_calls_per_h: float = Field(default=0, ge=0, le=10_000)
 
     @property
@@ -101,6 +105,11 @@ class Phase(Record):
     def gap_s(self) -> float:
         """The extension that is run."""
         return USUAL_EXTENSION_S if self.extension_s is None else self.extension_s
+
+    def max_green_under(self, split_s: float) -> float:
+        if self.max_green_s and split_s == self.split_s:
+            return self.max_green_s
+        return round(max(split_s - self.clearance_s, 0), 1)
 
     @property
     def has_actuation(self) -> bool:
@@ -185,6 +194,33 @@ class Controller(Record):
     def clearing_phases(self) -> tuple[int, ...]:
         """The phases whose green is itself a clearance, and keeps its time as a yellow does."""
         return ()
+
+    @property
+    def repeats_one_phase(self) -> bool:
+        """Whether its only phase ends and begins again, although nothing else has a call."""
+        return False
+
+    @property
+    def gap_step(self) -> int:
+        """A green gaps out only on a multiple of so many tenths of a second."""
+        return 1
+
+    @property
+    def is_set_by_phase(self) -> bool:
+        """Whether each phase has its own passage time, recall and force-off mode, and it can be free or coordinated."""
+        return True
+
+    @property
+    def setback_s(self) -> float | None:
+        """How long before the line its detectors see a vehicle, if a plan may move them."""
+        return None
+
+    def actuated_as(self, actuation: Actuation | None) -> Self:
+        """With a plan's settings in place of its own."""
+        if actuation is None or not self.is_actuated:
+            return self
+        changed = {n: self.phases[n].model_copy(update=phase.changes) for n, phase in actuation.phases.items()}
+        return self.model_copy(update={"control": actuation.control or self.control, "phases": self.phases | changed})
 
     @property
     def min_cycle_s(self) -> float:

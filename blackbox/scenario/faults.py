@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from blackbox.scenario.controllers import Controller
+from blackbox.scenario.controllers import Controller, Timing
 from blackbox.scenario.junctions import MAX_MOVEMENTS, Junction, Lane, paths_cross
 
 
@@ -61,6 +61,44 @@ def uncalled_phases(controller: Controller, signals: Sequence[Junction]) -> dict
                     through_first = (movement.permitted or movement.protected)[0]
                     found.setdefault(through_first, f"{heading}{turn} at signal {signal.id} cannot call it")
     return dict(sorted(found.items()))
+
+
+def actuation_faults(controller: Controller, timing: Timing, signals: Sequence[Junction]) -> list[str]:
+    """Why a controller cannot take a timing's actuation, each with its place in that."""
+    if (actuation := timing.actuation) is None or controller.actuation == "off":
+        return []
+    if not controller.is_actuated:
+        return ["actuation: the controller is pretimed; leave it out, or give --control actuated"]
+    if unknown := sorted(set(actuation.phases) - set(controller.phases)):
+        return [
+            f"actuation.phases.{n}: there is no such phase; use one of {sorted(controller.phases)}" for n in unknown
+        ]
+    new, faults = controller.actuated_as(actuation), []
+    for number, stated in actuation.phases.items():
+        least_s, green_s = new.phases[number].least_green_s, timing.splits_s[number] - new.phases[number].clearance_s
+        most_s = stated.max_green_s or controller.phases[number].max_green_under(timing.splits_s[number])
+        if new.control != "free":
+            most_s = min(most_s, round(green_s, 1))
+        if timing.splits_s[number] and least_s > most_s:
+            faults.append(
+                f"actuation.phases.{number}: its minimum green of {least_s:g} s is above its maximum of {most_s:g} s; "
+                "change one"
+            )
+    if actuation.detector_s is not None and controller.setback_s is None:
+        faults.append("actuation.detector_s: only SUMO's actuated programs have this setting; leave it out")
+    if not controller.is_set_by_phase:
+        if actuation.control == "actuated" or any(p.recall or p.force_off for p in actuation.phases.values()):
+            faults.append("actuation: this SUMO program runs free, without recalls or force-offs; leave those out")
+        if len({phase.gap_s for phase in new.phases.values()}) > 1:
+            faults.append("actuation.phases: this SUMO program has one max-gap; give every phase the same extension_s")
+        if controller.setback_s is None and any(phase.extension_s for phase in actuation.phases.values()):
+            faults.append("actuation.phases: this SUMO program has no max-gap; leave out extension_s")
+    uncalled_before = uncalled_phases(controller, signals)
+    return faults + [
+        f"actuation.phases.{number}: {reason}; give it a recall"
+        for number, reason in uncalled_phases(new, signals).items()
+        if number not in uncalled_before
+    ]
 
 
 def _detector_faults(controller: Controller, signal: Junction) -> list[str]:

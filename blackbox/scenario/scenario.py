@@ -11,7 +11,7 @@ from blackbox.errors import InputError, raise_faults
 from blackbox.features import Feature
 from blackbox.record import Record
 from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
-from blackbox.scenario.faults import junction_faults, uncalled_phases
+from blackbox.scenario.faults import actuation_faults, junction_faults, uncalled_phases
 from blackbox.scenario.graph import Flow, Graph, StatedLink, groups, named
 from blackbox.scenario.junctions import Junction
 from blackbox.scenario.lefts import PermittedLeft, permitted_lefts
@@ -219,7 +219,8 @@ class Scenario(Record):
             if timings[0].offset_s is None:
                 faults.append(f"controller {controller.id}: its first timing needs an offset_s")
             for index, timing in enumerate(timings, 1):
-                faults += [f"controller {controller.id}, timing {index}: {f}" for f in controller.faults(timing)]
+                found = controller.faults(timing) or actuation_faults(controller, timing, self.signals_of(controller))
+                faults += [f"controller {controller.id}, timing {index}: {fault}" for fault in found]
         raise_faults(source, faults)
 
     @model_validator(mode="after")

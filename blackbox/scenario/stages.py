@@ -4,12 +4,14 @@ A stage is a phase of the program whose green may change, with the fixed phases 
 phase whose clearance is those fixed times, in a controller of one ring. A NEMA program keeps its two rings.
 """
 
-from typing import ClassVar, NamedTuple
+import re
+from typing import ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
-from blackbox.record import Record
-from blackbox.scenario.controllers import Controller, Seconds
+from blackbox.record import Record, Seconds
+from blackbox.scenario.actuation import Actuation
+from blackbox.scenario.controllers import Controller
 from blackbox.units import tenths
 
 
@@ -44,10 +46,32 @@ class StageController(Controller):
     retyped: bool = False
 
     @property
-    def has_red_clearance(self) -> bool:
-        """Whether some yellow is followed by a phase that starts no green."""
-        steps = zip(self.states, self.states[1:] + self.states[:1])
-        return any("y" in old and "y" not in new and not starts_green(old, new) for old, new in steps)
+    def kind(self) -> str:
+        """The type of its program."""
+        stated = re.match(r'<tlLogic[^>]* type="(\w+)"', self.program)
+        return stated[1] if stated else "static"
+
+    @property
+    def repeats_one_phase(self) -> bool:
+        return len(self.stages) == 1
+
+    @property
+    def gap_step(self) -> int:
+        return 10
+
+    @property
+    def is_set_by_phase(self) -> bool:
+        return self.kind == "NEMA"
+
+    @property
+    def setback_s(self) -> float | None:
+        return self.detector_s if self.kind == "actuated" else None
+
+    def actuated_as(self, actuation: Actuation | None) -> Self:
+        changed = super().actuated_as(actuation)
+        if actuation is None or actuation.detector_s is None:
+            return changed
+        return changed.model_copy(update={"detector_s": actuation.detector_s})
 
     @property
     def states(self) -> list[str]:

@@ -10,6 +10,15 @@ from blackbox.record import Record
 IDLE_BELOW_MPH = 5.0
 
 
+class Manner(NamedTuple):
+    """How a type drives that is not like the scenario's `Drivers`. The shares are of what the usual drivers have."""
+
+    acceleration_mps2: float  # as in the Intelligent Driver Model
+    most_acceleration_mps2: float  # what its engine allows
+    braking_share: float
+    headway_share: float
+
+
 class VehicleType(NamedTuple):
     """Fuel use in gal/mile is a/v + b + c v + d v², with v in mph (Ban & Li 2018, eq. 5, Table 2)."""
 
@@ -19,6 +28,8 @@ class VehicleType(NamedTuple):
     c: float
     d: float
     idle_gal_per_h: float
+    manner: Manner | None = None
+    dawdling_mps: float = 0.0  # by how much it cruises below the speed against which its delay is counted
 
     def fuel_gal_per_h(self, speed_mph: float) -> float:
         if speed_mph < IDLE_BELOW_MPH:

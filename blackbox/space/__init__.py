@@ -1,4 +1,4 @@
 """The search space: vector to plan and back."""
 
 from blackbox.space.space import VARY, Space
-from blackbox.space.variables import Kind
+from blackbox.space.variables import ActuationKind, Kind

@@ -189,4 +189,4 @@ class Bounds:
         split = self.safe_splits(plans.split)
         start = (rings.offsets(plans) - rings.reference_time(split, position)) % rings.cycle(split)
         start = np.where(plans.start == FOLLOWS_ON, FOLLOWS_ON, start)
-        return replace(plans, start=start, split=split, position=position)
+        return rings.with_fitting_minimums(replace(plans, start=start, split=split, position=position))

@@ -60,6 +60,7 @@ class Cycles:
         self._halves: dict[int, Bools] = {}
         self._step_columns: dict[int, int] = {}
         self._half_columns: dict[int, int] = {}
+        self.kept: set[int] = set()  # free controllers whose maximum greens vary one by one
         self.varied: list[Zone] = []  # in the order of their variables
 
     @property

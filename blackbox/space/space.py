@@ -16,6 +16,7 @@ from blackbox.control import PlanBatch, Rings
 from blackbox.errors import InputError
 from blackbox.network import Link, lane_graph
 from blackbox.scenario import Plan, Scenario
+from blackbox.space.actuation import Actuations
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits, needed_shares
@@ -26,7 +27,7 @@ from blackbox.space.splits import Skips, Splits
 from blackbox.space.stage_cycles import StageCycles
 from blackbox.space.variables import Columns
 
-VARY = ("offsets", "splits", "sequence", "cycle")
+VARY = ("offsets", "splits", "sequence", "cycle", "actuation", "control")
 MAX_VARIABLES = 50_000
 
 
@@ -59,9 +60,12 @@ class Space:
         self.floor = self.bounds.floor
         self._skips = Skips(self.rings, self.bounds, self.seed.split[0, 0], self.n_periods > 1)
         self._head, self._row = Columns(only), Columns(only)
+        for name in ("cycle", "actuation", "control"):
+            if name in vary and self.n_periods > 1:
+                raise InputError(f"cannot vary the {name} of a plan that changes every few cycles; drop one of the two")
+        self._actuations = Actuations(self.rings, self.seed, self.bounds, cycles, self._links, vary)
         if "cycle" in vary:
-            if self.n_periods > 1:
-                raise InputError("cannot vary the cycle of a plan that changes every few cycles; drop one of the two")
+            cycles.kept = set(np.flatnonzero(self._actuations.sets_maxima).tolist())
             cycles.vary(self._head, self._least_cycles(self.floor[None])[0], self._needed_cycles, halving)
         self._lay_row()
         if self.n_periods * len(self._row) > MAX_VARIABLES:
@@ -109,7 +113,8 @@ class Space:
         position = np.tile(self.seed.position, (*rows.shape[:2], 1))
         self._swaps.decode(rows, position)
         start = self._offsets.decode(rows, np.take_along_axis(self._table, step, axis=0), split, position)
-        return PlanBatch(start, split, position, self.update_every, self.seed.commanded)
+        timed = PlanBatch(start, split, position, self.update_every, self.seed.commanded)
+        return self._actuations.decode(rows[:, 0], timed)
 
     def grain(self, vector: Floats) -> Floats:
         """For each variable, the step from this vector that changes the plan."""
@@ -144,6 +149,7 @@ class Space:
         for j, splits in enumerate(self._splits):
             splits.encode(batch.split, case[:, j : j + 1], rows)
         self._swaps.encode(batch.position, rows)
+        self._actuations.encode(batch, rows)
         self._offsets.encode(batch, (case != step).astype(int), rows)
         return np.column_stack([heads, rows.reshape(len(batch), -1)])
 
@@ -175,7 +181,7 @@ class Space:
         n_cases = max(map(len, cases))
         self._table = np.array([np.resize(cycles, n_cases) for cycles in cases]).T  # cycles [case, controller]
         floors, is_open = self._with_margins(self._table), self._open_controllers()
-        self.splittable = is_open & ("splits" in self.vary)
+        self.splittable = is_open & ~self._actuations.sets_maxima & ("splits" in self.vary)
         self.splittable[rings.controller[self.floor == 0]] = False  # the user's own skips stay as they are
         self._offsets = Offsets(rings, self.cycles, self.seed, row, "offsets" in self.vary)
         self.movable = self._offsets.movable
@@ -192,6 +198,7 @@ class Space:
                     splits.add_ring(row, ring, self.splittable[j])
                     if "sequence" in self.vary and is_open[j]:
                         self._swaps.add(row, j, ring)
+            self._actuations.add(row, j)
 
     def _lay_spare_times(self, floors: Ints) -> dict[int, SpareTime]:
         actuated = [j for j, controller in enumerate(self.rings.controllers) if controller.is_actuated]

@@ -34,7 +34,7 @@ class StageCycles(Cycles):
         return not all(c.locked or c.hold_splits for c in self._controllers)
 
     def vary(self, head: Columns, shortest: Ints, needed: Callable[[Ints], Ints], halving: bool) -> None:
-        varying = [j for j, c in enumerate(self._controllers) if not (c.locked or c.hold_splits)]
+        varying = [j for j, c in enumerate(self._controllers) if not (c.locked or c.hold_splits or j in self.kept)]
         for j in varying:
             stated = self.own[j]
             low, high = min(max(shortest[j], 10 * CYCLES_S[0]), stated), max(10 * CYCLES_S[1], stated)

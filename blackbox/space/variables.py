@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
-Kind = Literal["offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle"]
+ActuationKind = Literal["min_green", "max_green", "passage", "detector", "recall", "force_off"]
+Kind = Literal["offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle", "control", ActuationKind]
 
 
 class Variable(NamedTuple):

@@ -90,7 +90,7 @@ class Engine:
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""
         ones = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
-        self.advance(Schedule(ones[0], ones, ones, ones, 0 * ones[0]), self.traffic((0, 0, 0)), 0)
+        self.advance(Schedule(ones[0], ones, ones, ones, 0 * ones[0], ones), self.traffic((0, 0, 0)), 0)
 
     def in_groups(self, samples: Sequence[Sample], most: int | None = None) -> Iterator[list[Traffic]]:
         """Their traffic, as much at a time as is worth holding."""

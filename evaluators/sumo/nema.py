@@ -8,7 +8,9 @@ from evaluators.sumo.network import Connection, Network
 from evaluators.sumo.signals import state_in
 
 
-def obstacle(network: Network, index: int, controller: Controller, timing: Timing, lanes: list[Lane]) -> str | None:
+def obstacle(
+    network: Network, index: int, controller: Controller, timing: Timing, lanes: list[Lane], free: bool
+) -> str | None:
     """Why it cannot run a signal, if it cannot. `lanes` holds each connection's lane, with its detectors."""
     phases, connections = controller.phases, network.connections[index]
     places = _places(timing, set(controller.coordinated))
@@ -28,7 +30,8 @@ def obstacle(network: Network, index: int, controller: Controller, timing: Timin
     movements = [connection.road.turns[connection.turn][0] for connection in connections]
     if any(len(movement.protected) > 1 or len(movement.permitted) > 1 for movement in movements):
         return "it has overlaps"
-    for number in (n for n, phase in phases.items() if phase.recall != "max" and n not in controller.coordinated):
+    held = () if free else controller.coordinated
+    for number in (n for n, phase in phases.items() if phase.recall != "max" and n not in held):
         # A lane has one detector, for the phases that give it a major green.
         served = {(c.road, c.lane) for c, letter in zip(connections, state_in({number}, connections)) if letter == "G"}
         for connection, lane in zip(connections, lanes):

@@ -12,7 +12,7 @@ from blackbox.formats.sumo.control import as_actuated
 from blackbox.formats.sumo.elements import write_xml
 from blackbox.formats.sumo.rerouting import vehicle_classes
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.formats.sumo.trips import vehicle_groups
+from blackbox.formats.sumo.vehicles import vehicle_groups
 from blackbox.formats.sumo.writer import CLEARING_S, file_names, programs_of, unpack
 from blackbox.scenario import Plan
 from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed

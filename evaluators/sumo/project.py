@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from blackbox.control import FREE, PRETIMED, Rings
+from blackbox.control.fielded import as_fielded
 from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
 from blackbox.formats.files import write_file
@@ -84,7 +85,8 @@ class Project:
                 j = scenario.controller_index(signal)
                 first, *later = plan.timings[scenario.controllers[j].id]
                 if lanes and modes[j] != PRETIMED:
-                    reason = obstacle(self.network, index, scenario.controllers[j], first, lanes)
+                    fielded = as_fielded(scenario.controllers[j], first, False)
+                    reason = obstacle(self.network, index, fielded, first, lanes, modes[j] == FREE)
                     if reason or later:
                         found[signal.id] = reason or "its timing changes during the run"
         return found
@@ -105,7 +107,8 @@ class Project:
             kinds[signal.id] = "fixed" if modes[j] == PRETIMED else "reference" if signal.id in unfit else "nema"
             if kinds[signal.id] == "nema":
                 timing = plan.timings[controller.id][0]
-                root.extend(make_nema(logic, connections, controller, timing, lanes[index], modes[j] == FREE))
+                fielded = as_fielded(controller, timing, False)
+                root.extend(make_nema(logic, connections, fielded, timing, lanes[index], modes[j] == FREE))
             elif kinds[signal.id] == "reference":
                 heads = [(way.road.heading, way.turn, letters(way, connections)) for way in connections]
                 wiring["heads"][signal_name(index)] = index, heads

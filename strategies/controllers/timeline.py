@@ -44,8 +44,8 @@ class Timeline:
     def schedule(self, windows: Ints) -> Schedule:
         starts = self._rings.local_start(windows, self._fixed.position)
         parts = np.tile(self.begin, (len(windows), 1)), self._rings.cycle(windows), starts, windows
-        mode = np.full_like(parts[0], PRETIMED)
-        return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in (*parts, mode)))
+        mode, unread = np.full_like(parts[0], PRETIMED), np.zeros((len(windows), 0, 0))
+        return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in (*parts, mode, unread)))
 
     def first_change(self, windows: Ints) -> Ints:
         """[window, controller] the earliest moment, in tenths, at which the lights would differ from now planned."""
@@ -73,6 +73,6 @@ class Timeline:
 
     def _events(self, windows: Ints) -> Ints:
         """[3, window, cycle, phase] when each green, yellow and split ends or begins."""
-        begin, lengths, starts, splits, _ = self.schedule(windows)
+        begin, lengths, starts, splits, *_ = self.schedule(windows)
         green = (begin[:, None] + np.cumsum(lengths, axis=1) - lengths)[..., self._rings.controller] + starts
         return np.stack([green, np.maximum(green + splits - self._rings.clearance, green), green + splits])

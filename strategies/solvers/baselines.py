@@ -1,7 +1,7 @@
 """The classical plan: Webster's splits with MAXBAND's offsets. It is also where searches begin."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,8 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
             if timing and shared:
                 joined.append(controller.id)
             offset_s = controller.offset_s % cycle
-            timing = Timing(cycle_s=cycle, offset_s=offset_s, splits_s=splits, sequence=controller.sequence)
+            times: dict[str, Any] = {"cycle_s": cycle, "offset_s": offset_s, "splits_s": splits}
+            timing = Timing(**times, sequence=controller.sequence, actuation=timing.actuation if timing else None)
         timings[controller.id] = (timing,)
     if joined:
         notes.append(f"New plans put these controllers on the common {cycle_s:g} s cycle: {', '.join(joined)}.")

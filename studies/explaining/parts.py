@@ -6,7 +6,7 @@ from blackbox.control import PlanBatch, Rings
 from blackbox.network.capacity import at_cycle
 from blackbox.scenario import Controller, Plan, Timing
 
-PARTS = ("offsets", "splits", "sequence", "cycle")
+PARTS = ("offsets", "splits", "sequence", "cycle", "actuation")
 
 
 def plans_apart(rings: Rings, start: Plan, plan: Plan) -> dict[str, Plan]:
@@ -27,6 +27,8 @@ def plans_apart(rings: Rings, start: Plan, plan: Plan) -> dict[str, Plan]:
 def _taking(part: str, controller: Controller, old: Timing, new: Timing) -> Timing:
     """Across a change of cycle, splits and offsets are shares of it."""
     has_cycle = controller.control != "free" or controller.joins_cycles  # else that is only the sum of its splits
+    if part == "actuation":
+        return old.replace(actuation=new.actuation)
     if part == "sequence":
         return old.replace(sequence=new.sequence)
     if part == "cycle":
@@ -34,4 +36,6 @@ def _taking(part: str, controller: Controller, old: Timing, new: Timing) -> Timi
     scaled = at_cycle(controller, new, old.cycle_s) if has_cycle else new
     if part == "offsets":
         return old.replace(offset_s=scaled.offset_s and scaled.offset_s % old.cycle_s) if has_cycle else old
-    return scaled.replace(offset_s=old.offset_s and old.offset_s % scaled.cycle_s, sequence=old.sequence)
+    return scaled.replace(
+        offset_s=old.offset_s and old.offset_s % scaled.cycle_s, sequence=old.sequence, actuation=old.actuation
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from blackbox.arrays import Ints
 from blackbox.control import FOLLOWS_ON, PlanBatch, Rings
+from blackbox.control.settings import Setting
 from blackbox.network.capacity import at_cycle
 from blackbox.scenario import Plan, Scenario, Timing, graph_of, next_controllers, within
 from blackbox.space.bounds import Bounds
@@ -51,6 +52,14 @@ class Easing:
         fair = [(way, gain[phase]) for way, gain in zip(found, gains) if (gain[list(kept)] >= 0).all()]
         most = max((gain for _, gain in fair), default=0)
         return [way for way, gain in fair if gain > 0 and gain >= most / 2]
+
+    def with_less_actuation(self, plan: PlanBatch, j: int) -> PlanBatch:
+        """A controller gets back the start's maximum greens or, if it has those, all of the start's settings."""
+        phases, settings, seed = self._rings.phases_of(j), plan.changed_settings(), self._seed.changed_settings()
+        maxima = np.s_[0, phases, Setting.MAX_GREEN]
+        back = maxima if (settings[maxima] != seed[maxima]).any() else np.s_[0, phases, :]
+        settings[back] = seed[back]
+        return self._rings.with_fitting_minimums(self._rings.with_settings(plan, settings))
 
     def towards_start(self, plan: PlanBatch, shares: Mapping[int, float]) -> PlanBatch:
         """Each controller's splits go its share of the way back. At a share of 1, so does its sequence."""

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from blackbox.control import PlanBatch
+from blackbox.control import FREE, PlanBatch
 from blackbox.scenario import Plan
 from strategies.search import Search, plan_of
 from strategies.solvers.refine import at_other_cycles
@@ -92,7 +92,11 @@ class Fallback:
 
     def _mended(self, plan: PlanBatch, harm: Harm, times: Counter[Harm]) -> PlanBatch:
         easing, index, (j, phase, upstream) = self._easing, self._rings.index, harm
-        controller = self._rings.controllers[j]
+        controller, plainer = self._rings.controllers[j], easing.with_less_actuation(plan, j)
+        # More green is the first remedy. It does nothing where the maximum greens do not follow the splits.
+        is_free = self._rings.modes(plan)[0, j] == FREE
+        if (is_free or times[harm] > 2) and plainer.keys() != plan.keys():
+            return plainer
         if phase is not None and times[harm] <= GREEN_STEPS and self._search.history.space.splittable[j]:
             kept = [index[other.controller, other.phase] for other in times if other.phase is not None]
             if ways := easing.with_more_green(plan, index[j, phase], times[harm], kept):
@@ -100,7 +104,8 @@ class Fallback:
         if upstream is not None and (shifted := easing.in_step_as_before(plan, [(j, upstream)])).keys() != plan.keys():
             return shifted
         blamed = [j] if upstream is None or not controller.locked else [upstream]
-        return easing.towards_start(plan, dict.fromkeys(blamed, 0.5 if times[harm] == 1 else 1))
+        eased = easing.towards_start(plan, dict.fromkeys(blamed, 0.5 if times[harm] == 1 else 1))
+        return plainer if eased.keys() == plan.keys() else eased
 
     def _cheapest(self, plans: list[PlanBatch]) -> PlanBatch:
         if len(plans) == 1:

@@ -148,7 +148,8 @@ class Gate:
 
     def _pretimed_delays_s(self, plan: Plan) -> Floats:
         """[link] of all its vehicles together."""
-        batch = replace(self.simulator.rings.batch([plan]), commanded=True)
+        rings = self.simulator.rings
+        batch = replace(rings.at_maxima(rings.batch([plan])), commanded=True)
         readings = self.simulator.run(batch, self.arrivals[:SAMPLES], Request((Quantity.DELAY,), "link"))
         return readings.of(Quantity.DELAY)[0].mean(axis=0)
 

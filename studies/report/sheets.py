@@ -25,6 +25,7 @@ SETTINGS = {
     "min_green_s": "Minimum green",
     "max_green_s": "Maximum green",
     "passage_s": "Passage",
+    "detector_gap_s": "Detector gap",
     "walk_s": "Walk",
     "dont_walk_s": "Don't walk",
     "recall": "Recall",
@@ -65,7 +66,7 @@ def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) ->
     was, now = (as_fielded(controller, timing, controller.id in ids) for timing, ids in zip((old, timings[0]), joined))
     keyed = [{n: keyed_settings(fielded, n) for n in numbers} for fielded in (was, now)]
     for key, name in SETTINGS.items():
-        cells = {f"Phase {n}": _old_and_new(*(settings[n][key] for settings in keyed)) for n in numbers}
+        cells = {f"Phase {n}": _old_and_new(*(settings[n].get(key) for settings in keyed)) for n in numbers}
         if any(cells.values()):
             rows.append({"Seconds": name, "Cycle": "", "Offset": "", **cells})
     control = _old_and_new(CONTROLS[was.control], CONTROLS[now.control])
@@ -96,4 +97,6 @@ def _changes(old: Timing, timings: tuple[Timing, ...]) -> str:
     ]
     for rings, old_rings in zip(new.sequence, old.sequence):
         changes += [f"phase {ring[0]} now leads" for ring, was in zip(rings, old_rings) if ring != was]
+    if new.actuation != old.actuation:
+        changes.append("the actuation settings that have an arrow")
     return f"Changed: {', '.join(changes)}." if changes else "Nothing changed."

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, IntDistribution
 
+from blackbox.arrays import Ints
 from blackbox.control import PlanBatch
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.space import Space
@@ -64,17 +65,25 @@ class RowFormat:
         number, seconds = int(notes["evaluation"]), float(notes["seconds"])
         return Evaluation(number, seconds, cost, vector_of(row, self.names), plan, notes.get("estimate"))
 
-    def _unpacked_plan(self, update_every: int, commanded: bool, text: str) -> PlanBatch:
+    def _unpacked_plan(self, update_every: int, commanded: bool, text: str, settings: str = "") -> PlanBatch:
         n_controllers, n_phases = len(self._space.rings.controllers), len(self._space.rings.index)
-        try:
-            numbers = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i2").astype(int)
-        except zlib.error as error:
-            raise ValueError(error) from None
-        periods = numbers.reshape(1, -1, n_controllers + 2 * n_phases)
+        periods = _from_text(text).reshape(1, -1, n_controllers + 2 * n_phases)
         start, split, position = np.split(periods, [n_controllers, n_controllers + n_phases], axis=2)
-        return PlanBatch(start, split, position, update_every, commanded)
+        actuation = _from_text(settings).reshape(1, n_phases, -1) if settings else None
+        return PlanBatch(start, split, position, update_every, commanded, actuation)
 
 
 def _packed_plan(plan: PlanBatch) -> list[Any]:
-    numbers = np.concatenate([plan.start, plan.split, plan.position], axis=2).astype("<i2")
-    return [plan.update_every, plan.commanded, base64.b64encode(zlib.compress(numbers.tobytes())).decode()]
+    parts = [np.concatenate([plan.start, plan.split, plan.position], axis=2), plan.actuation]
+    return [plan.update_every, plan.commanded, *(_as_text(numbers) for numbers in parts if numbers is not None)]
+
+
+def _as_text(numbers: Ints) -> str:
+    return base64.b64encode(zlib.compress(numbers.astype("<i2").tobytes())).decode()
+
+
+def _from_text(text: str) -> Ints:
+    try:
+        return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i2").astype(int)
+    except zlib.error as error:
+        raise ValueError(error) from None

@@ -96,6 +96,6 @@ def test_a_queue_of_a_sumo_scenario_is_measured_over_all_the_edges_of_its_approa
 
 def test_the_manuals_delay_is_a_second_opinion_on_a_sumo_scenario():
     """A queue from the next signal holds up the first, of which the formula knows nothing."""
-    blocked = write(additional=program("B", (6, "Gr"), (3, "yr"), (60, "rG")), demand=flows(FLOWS))
+    blocked = write(additional=program("B", (6, "Gr"), (3, "yr"), (60, "rG")), demand=flows(FLOWS, end=1200))
     warnings = doubts(scenario := load_scenario(blocked), evaluate(scenario, samples=2))
     assert any("Signal A" in warning and "Highway Capacity Manual" in warning for warning in warnings)

@@ -2,7 +2,8 @@
 
 from blackbox.control.audit.hazards import Finding, Hazard
 from blackbox.control.audit.intervals import broken_coordination, short_intervals
-from blackbox.control.audit.traps import actuated_traps, programmed_traps
+from blackbox.control.audit.settings import unsafe_settings
+from blackbox.control.audit.traps import actuated_traps, backing_traps, programmed_traps
 from blackbox.control.rings import Rings
 from blackbox.control.schedule import phase_times, unroll
 from blackbox.scenario import Plan, Scenario
@@ -35,17 +36,21 @@ def audit(scenario: Scenario, plan: Plan, start: Plan | None = None) -> list[Fin
 def _hazards(scenario: Scenario, plan: Plan) -> list[Hazard]:
     """The worst instance of each, in all the cycles that the plan runs, transitions included."""
     rings = Rings(scenario)
-    schedule = unroll(rings, rings.batch([plan]))
+    schedule = unroll(rings, rings.at_maxima(rings.batch([plan])))
     times = phase_times(rings, schedule, until_s=schedule.length.max() / 10)
     found: list[Hazard] = []
-    for j, controller in enumerate(scenario.controllers):
-        services = {number: times[rings.index[j, number]] for number in controller.phases}
-        timings = plan.timings[controller.id]
+    for j, stated in enumerate(scenario.controllers):
+        services = {number: times[rings.index[j, number]] for number in stated.phases}
+        timings = plan.timings[stated.id]
+        controller = stated.actuated_as(timings[0].actuation)
         found += short_intervals(controller, services)
+        if controller is not stated:
+            found += unsafe_settings(stated, controller, scenario.signals_of(stated))
         for left in scenario.permitted_lefts(j):
             found += programmed_traps(left, services, timings)
             if controller.is_actuated and not plan.commanded:
                 found += actuated_traps(left, controller, timings)
+                found += backing_traps(left, controller, timings)
     worst: dict[tuple[str, ...], Hazard] = {}
     for hazard in found:
         if hazard.key not in worst or hazard.severity_s > worst[hazard.key].severity_s:

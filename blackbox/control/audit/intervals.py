@@ -37,10 +37,14 @@ def short_intervals(controller: Controller, services: Services) -> Iterator[Haza
 def broken_coordination(scenario: Scenario, plan: Plan, start: Plan) -> Iterator[Hazard]:
     for controller in scenario.controllers:
         old_s, new_s = (timed.timings[controller.id][-1].cycle_s for timed in (start, plan))
-        for other in scenario.timed_neighbours(controller):
-            if _keep_step(old_s, other.cycle_s or 0, (1, 2)) and not _keep_step(new_s, other.cycle_s or 0, (1, 2, 4)):
+        was, now = (controller.actuated_as(timed.timings[controller.id][0].actuation) for timed in (start, plan))
+        goes_free = now.control == "free"
+        for other in scenario.timed_neighbours(was):
+            stays_in_step = _keep_step(new_s, other.cycle_s or 0, (1, 2, 4)) and not goes_free
+            if _keep_step(old_s, other.cycle_s or 0, (1, 2)) and not stays_in_step:
+                cause = "running free" if goes_free else f"a cycle of {new_s:g} s"
                 message = (
-                    f"a cycle of {new_s:g} s ends its coordination with signal {other.signal_ids[0]}, which was not "
+                    f"{cause} ends its coordination with signal {other.signal_ids[0]}, which was not "
                     f"selected and stays on {other.cycle_s:g} s."
                 )
                 yield Hazard("coordination", controller.signal_ids[0], other.id, 0, message)

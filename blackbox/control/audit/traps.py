@@ -59,3 +59,19 @@ def actuated_traps(left: PermittedLeft, controller: Controller, timings: Sequenc
                         "(a yellow trap)."
                     )
                     yield Hazard("yellow-trap", left.signal, f"{left.name} {left.opposing_name} actuated", 0, message)
+
+
+def backing_traps(left: PermittedLeft, controller: Controller, timings: Sequence[Timing]) -> Iterator[Hazard]:
+    """A free controller that has no call beyond the barrier goes back to a leading phase in one ring alone."""
+    for rings in {rings for timing in timings for rings in timing.sequence if controller.control == "free"}:
+        beyond = set(controller.phases).difference(*rings)
+        if any(map(controller.recalls, beyond)):
+            continue
+        for ring in (ring for ring in rings if ring[-1] in left.permitted and not set(ring) <= set(left.permitted)):
+            for other in {o[-1] for o in rings if o is not ring}.intersection(left.opposing).difference(left.permitted):
+                message = (
+                    f"running free, it can go back from phase {ring[-1]} to phase {ring[0]} while phase {other} stays "
+                    f"green. The permitted {left.name} then sees yellow against the opposing {left.opposing_name} "
+                    "(a yellow trap)."
+                )
+                yield Hazard("yellow-trap", left.signal, f"{left.name} {left.opposing_name} backing", 0, message)

@@ -17,7 +17,7 @@ DAY_S, LONGEST_PHASE_S = 86_400, 600
 _FREE_FLOWING = {
     "mesosim": "true",
     **{f"meso-{name}": "0.01" for name in ("tauff", "taufj", "taujf", "taujj")},
-    "meso-junction-control": "false",
+    "meso-junction-control": "true",
     "meso-ignore-lanes-by-vclass": "pedestrian",  # by default, bicycle lanes are left out too
     "step-length": "1",
     "max-depart-delay": "-1",

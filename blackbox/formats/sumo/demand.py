@@ -4,6 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -15,14 +16,26 @@ from blackbox.formats.sumo.binaries import CENSUS, SumoError, run
 from blackbox.formats.sumo.configuration import Configuration
 from blackbox.formats.sumo.copies import Copy
 from blackbox.formats.sumo.edges import VehicleKind
-from blackbox.formats.sumo.elements import Document, is_true
+from blackbox.formats.sumo.elements import Document, is_true, seconds
 from blackbox.formats.sumo.flows import about_how_many
 from blackbox.record import parse
 from blackbox.units import KMH_MPS
 
 MAX_TRIPS = 1_000_000
+_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation")
+Places = Mapping[tuple[str, str | None], Element]  # by tag and id
 # SUMO's documented desiredMaxSpeed, where it has one. libsumo cannot be asked for it.
 _DESIRED_MPS = {"bicycle": 20 * KMH_MPS, "scooter": 20 * KMH_MPS}
+
+
+class StatedStop(NamedTuple):
+    """As a `Halt`, on SUMO's clock."""
+
+    edge: str
+    dwell_s: float
+    until_s: float
+    to_m: float
+    length_m: float
 
 
 class Vehicle(NamedTuple):
@@ -30,7 +43,7 @@ class Vehicle(NamedTuple):
     departs_s: float
     kind: VehicleKind
     edges: tuple[str, ...]
-    stops: tuple[tuple[str, float], ...]  # the edge and the seconds of each stop in a lane
+    stops: tuple[StatedStop, ...]  # in a lane
 
 
 class Running(NamedTuple):
@@ -68,7 +81,8 @@ def take_census(configuration: Configuration, copies: Sequence[Copy], folder: Pa
     stated = {kind.get("id"): kind for root in roots for kind in root.iter("vType")}
     source = f"{configuration.path}, vType"
     kinds = {id_: _kind(values, stated.get(id_), f"{source} {id_}") for id_, values in found["types"].items()}
-    vehicles = [vehicle for vehicle in _vehicles(folder, kinds) if vehicle.departs_s < configuration.end_s]
+    places = {(tag, place.get("id")): place for root in roots for tag in _PLACES for place in root.iter(tag)}
+    vehicles = [vehicle for vehicle in _vehicles(folder, kinds, places) if vehicle.departs_s < configuration.end_s]
     if not vehicles:
         raise InputError(
             f"{configuration.path}: has no demand: no vehicle, trip or flow departs between begin and end; "
@@ -90,17 +104,32 @@ def _records(path: Path, tag: str) -> Iterator[Element]:
             element.clear()
 
 
-def _vehicles(folder: Path, kinds: Mapping[str, VehicleKind]) -> Iterator[Vehicle]:
-    routes = {record.attrib["id"]: _driven(record) for record in _records(folder / census.ROUTES, "vehicle")}
-    stops: dict[str, list[tuple[str, float]]] = defaultdict(list)
+def _vehicles(folder: Path, kinds: Mapping[str, VehicleKind], places: Places) -> Iterator[Vehicle]:
+    routes, asked, made = {}, {}, defaultdict(list)
+    for record in _records(folder / census.ROUTES, "vehicle"):
+        routes[record.attrib["id"]] = _driven(record)
+        asked[record.attrib["id"]] = [dict(stop.attrib) for stop in record.iter("stop")]
     for stop in _records(folder / census.STOPS, "stopinfo"):
-        if not is_true(stop.get("parking", "")):
-            edge = stop.get("edge") or stop.attrib["lane"].rpartition("_")[0]
-            stops[stop.attrib["id"]].append((edge, float(stop.attrib["ended"]) - float(stop.attrib["started"])))
+        made[stop.attrib["id"]].append(dict(stop.attrib))
     for trip in _records(folder / census.TRIPS, "tripinfo"):
         id_, wanted_s = trip.attrib["id"], float(trip.attrib["depart"]) - float(trip.attrib["departDelay"])
         kind = kinds[trip.attrib["vType"].partition("@")[0]]
-        yield Vehicle(id_, round(wanted_s, 2), kind, routes[id_], tuple(stops.get(id_, ())))
+        stops = zip(asked[id_] if len(asked[id_]) == len(made[id_]) else repeat({}), made[id_])
+        in_lane = [_stop(*pair, places) for pair in stops if not is_true(pair[1].get("parking", ""))]
+        yield Vehicle(id_, round(wanted_s, 2), kind, routes[id_], tuple(in_lane))
+
+
+def _stop(asked: dict[str, str], made: dict[str, str], places: Places) -> StatedStop:
+    """The quick run's times are rough, so they count only for a stop that states none, or that waits for somebody."""
+    dwell_s, until_s = (max(seconds(asked.get(name, "0")), 0) for name in ("duration", "until"))
+    if not (dwell_s or until_s or "speed" in asked) or "triggered" in asked:
+        dwell_s = float(made["ended"]) - float(made["started"])
+    ids = [asked[tag] for tag in _PLACES if tag in asked]
+    place = next((places[key].attrib for key in product(_PLACES, ids) if key in places), asked)
+    from_m, to_m = float(place.get("startPos", -1)), float(place.get("endPos", -1))
+    to_m = float(made["pos"]) if to_m < 0 else to_m
+    edge = made.get("edge") or made["lane"].rpartition("_")[0]
+    return StatedStop(edge, dwell_s, until_s, to_m, to_m - from_m if from_m >= 0 else 0)
 
 
 def _driven(vehicle: Element) -> tuple[str, ...]:

@@ -1,37 +1,30 @@
 """The lane graph of a SUMO scenario, with drivers who have SUMO's capacities and keep its right of way."""
 
 import math
-from itertools import product
-
-import numpy as np
 
 from blackbox.formats.sumo.approaches import mark_roads
+from blackbox.formats.sumo.detectors import add_detectors
 from blackbox.formats.sumo.edges import Connection
 from blackbox.formats.sumo.links import Turning, edge_links, is_waiting_place
 from blackbox.formats.sumo.paths import driven_streets
 from blackbox.formats.sumo.scenario import SumoScenario
-from blackbox.formats.sumo.trips import vehicle_groups
-from blackbox.network import LaneGraph, Link, Move, bits
+from blackbox.formats.sumo.vehicles import vehicle_groups
+from blackbox.network import LaneGraph, Link, Move
 from blackbox.network.building import lay_out
-from blackbox.network.calibration import HEADWAYS_S
 from blackbox.network.heads import Green, Head
-from blackbox.network.links import WAITING_M, Call, Way, Weaving, Zone
+from blackbox.network.links import Way, Weaving
 from blackbox.scenario import UNSIGNALIZED
 from blackbox.units import NEVER
 
 # These were set so that single junctions have SUMO's capacities: see benchmarks/sumo_drivers.py.
-HEADWAY_BY_REACTION = 0.9
 CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 2.9, 5.3
 # SUMO's drivers keep to a turn's speed all across the junction, and ours only at the line. So ours go slower
 # by this share of what the turn takes from the speed of a town street.
 SLOWER, TOWN_MPS = 0.36, 14.0
 # A driver on a shorter link had no time to see its line, and stops there however hard that is.
 SHORT_M = 40.0
-# On the others, a green ends this many tenths early unless its program has a red clearance. That understates what a
-# lone stream carries, but without it short cycles look better than they are in SUMO's mixed traffic.
-LOST = 10
-# Twice as much is lost where the way across is longer than this, as the last stream is still in the junction.
-WIDE_M = 30.0
+# In return the green lasts so many tenths longer there, for those who in SUMO see the yellow too late to stop.
+TOO_LATE = 10
 # How many are let into a lane that is full, and at its line.
 LET_IN, LET_IN_AT_LINE = 2, 6
 # A driver leaves a lane that will do only for one whose queue is shorter by this over the edge's length.
@@ -46,24 +39,22 @@ CLEARING_S = 1800
 
 @lay_out.register
 def _lay_out(scenario: SumoScenario) -> LaneGraph:
-    (links, turnings), fleet, groups = edge_links(scenario), scenario.fleet, vehicle_groups(scenario)
-    by_kind = np.array([(kind.reaction_s, kind.deceleration_mps2) for kind in fleet.kinds])
-    reaction_s, hardest_mps2 = by_kind[list(fleet.kind)].mean(axis=0)
+    (links, turnings), groups = edge_links(scenario), vehicle_groups(scenario)
+    hardest_mps2 = groups.driving.deceleration_mps2
     vehicle_m, gap_m = groups.types[groups.usual].length_m, scenario.drivers.jam_gap_m
     # How many can stand in a lane clear of the junction before it.
     space_m = vehicle_m + gap_m
     rooms = {link: max(int((edge.length_m + gap_m) / space_m), 1) for link, edge in zip(links, scenario.edges)}
     shares = dict(zip((edge.id for edge in scenario.edges), scenario.headway_shares))
     for link in links:
-        headway_s = max(HEADWAY_BY_REACTION * reaction_s, HEADWAYS_S[0]) * shares.get(link.heading, 1)
+        headway_s = groups.driving.headway_s * shares.get(link.heading, 1)
         link.vehicle_m, link.headways_s = vehicle_m, [headway_s] * len(link.lanes)
         link.stopping_mps2 = math.inf if link.length_m < SHORT_M else hardest_mps2
-        link.weaving = _weaving(scenario, link, rooms.get(link, 0))
+        link.weaving, link.idm_plus, link.least_gap_m = _weaving(scenario, link, rooms.get(link, 0)), True, gap_m
         for move in link.moves:
             move.turn_speed_mps = _at_line_mps(move.stated.turn_speed_mps or link.speed_mps, link.speed_mps)
             move.ways = [_way(scenario, move, lane, turnings, rooms.get(move.to, 0)) for lane in range(len(link.lanes))]
-        if link.controller != UNSIGNALIZED and scenario.controllers[link.controller].is_actuated:
-            _add_detectors(scenario, link, turnings)
+    add_detectors(scenario, links, turnings)
     mark_roads(scenario, links)
     return LaneGraph(links, driven_streets(scenario, links), CLEARING_S)
 
@@ -104,8 +95,8 @@ def _head(scenario: SumoScenario, link: Link, connection: Connection, has_foes: 
         opens, closes = span or (-NEVER, 0)
         if is_waiting_place(link):  # nothing holds a driver there but the others
             letter = letter if letter == "G" else "r"
-        elif following.letter in "yYr" and link.length_m >= SHORT_M and not controller.has_red_clearance:
-            closes -= 2 * LOST if connection.length_m > WIDE_M else LOST
+        elif following.letter in "yY" and link.length_m < SHORT_M:
+            closes += TOO_LATE
         if any(rights := _goes_and_filters(letter, has_foes)):
             greens.append(Green(stage, *rights, opens=opens, closes=closes))
     return Head(connection.signal, filters=is_waiting_place(link), greens=tuple(greens))
@@ -122,15 +113,3 @@ def _at_line_mps(speed_mps: float, limit_mps: float) -> float:
     if speed_mps >= 0.95 * limit_mps:
         return math.inf
     return max(speed_mps - SLOWER * max(TOWN_MPS - speed_mps, 0), min(speed_mps, 3))
-
-
-def _add_detectors(scenario: SumoScenario, link: Link, turnings: dict[Move, Turning]) -> None:
-    """As SUMO lays them: one a lane, for each stage that gives the lane a major green."""
-    controller, edge_m = scenario.controllers[link.controller], scenario.edges[link.index].length_m
-    for lane, (number, stage) in product(range(len(link.lanes)), controller.stages.items()):
-        ways = [turnings[move].connections[lane] for move in link.moves if lane in move.lanes and move.windows]
-        if any(stage.state[way.index] == "G" for way in ways):
-            least_s = controller.phases[number].least_green_s
-            before_m = min(controller.detector_s * link.speed_mps, 7.5 * (least_s / 1.9 + 0.5), edge_m)
-            link.zones.append(Zone(number, lane, -(before_m + 1 if before_m else WAITING_M), -before_m))
-            link.calls.append(Call(number, lane, bits(range(len(link.moves))), -max(before_m, WAITING_M)))

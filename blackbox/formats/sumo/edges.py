@@ -1,5 +1,7 @@
 """A SUMO network and its vehicles, as far as these use it. Edges and connections are known by their index."""
 
+from typing import NamedTuple
+
 from pydantic import Field
 
 from blackbox.record import Record
@@ -57,15 +59,26 @@ class VehicleKind(Record):
     speed_spread: float = Field(default=0.1, ge=0)
 
 
-class Fleet(Record):
-    """Vehicle n leaves at `departures_s[n]` on `routes[route[n]]`, and is of `kinds[kind[n]]`.
+class Halt(NamedTuple):
+    """A vehicle's stop in a lane. It lasts `dwell_s`, and at least up to second `until_s`.
 
-    `stops` has a vehicle, an edge and the seconds for each stop in a lane.
+    The stopping place is `length_m` long. It ends `to_m` into the edge or, if that is negative, at its middle.
     """
+
+    vehicle: int
+    edge: int
+    dwell_s: float
+    until_s: float = 0.0
+    to_m: float = -1.0
+    length_m: float = 0.0
+
+
+class Fleet(Record):
+    """Vehicle n leaves at `departures_s[n]` on `routes[route[n]]`, and is of `kinds[kind[n]]`."""
 
     kinds: tuple[VehicleKind, ...] = Field(min_length=1)
     routes: tuple[tuple[int, ...], ...] = Field(min_length=1)
     departures_s: tuple[int, ...] = Field(min_length=1, max_length=MAX_VEHICLES)
     route: tuple[int, ...]
     kind: tuple[int, ...]
-    stops: tuple[tuple[int, int, float], ...] = ()
+    stops: tuple[Halt, ...] = ()

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 from blackbox.errors import InputError
 from blackbox.formats.sumo.demand import Vehicle
-from blackbox.formats.sumo.edges import MAX_EDGE_LANES, MAX_EDGE_MOVES, MAX_EDGES, Connection, Edge
+from blackbox.formats.sumo.edges import MAX_EDGE_LANES, MAX_EDGE_MOVES, MAX_EDGES, Connection, Edge, Halt
 from blackbox.formats.sumo.elements import is_true
 
 
@@ -82,9 +82,9 @@ class UsedNetwork:
             "route": [routes[vehicle.edges] for vehicle in vehicles],
             "kind": [kinds[vehicle.kind] for vehicle in vehicles],
             "stops": [
-                (n, self.index[edge], s)
+                Halt(n, self.index[edge], dwell_s, max(until_s - origin_s, 0), *place)
                 for n, vehicle in enumerate(vehicles)
-                for edge, s in vehicle.stops
+                for edge, dwell_s, until_s, *place in vehicle.stops
                 if edge in vehicle.edges
             ],
         }

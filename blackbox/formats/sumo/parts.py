@@ -39,7 +39,9 @@ def _part_of(scenario: SumoScenario, controllers: Collection[int]) -> Scenario:
             route=[routes[edges] for _, edges, _ in trips],
             kind=[fleet.kind[vehicle] for vehicle, _, _ in trips],
             stops=[
-                (trip_on[n, edge], edge_of[edge], stop_s) for n, edge, stop_s in fleet.stops if (n, edge) in trip_on
+                halt._replace(vehicle=trip_on[halt.vehicle, halt.edge], edge=edge_of[halt.edge])
+                for halt in fleet.stops
+                if (halt.vehicle, halt.edge) in trip_on
             ],
         ),
         notes=(),

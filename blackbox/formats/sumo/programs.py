@@ -132,7 +132,7 @@ def _staged(
         if (dont_walk_s := _uncleared_s(step, (steps + steps)[number + 1 : number + len(steps)], crossings_m)) > 0:
             phases[number] |= {"walk_s": MIN_GREEN_S, "dont_walk_s": min(dont_walk_s, MAX_CYCLE_S)}
         if is_free:
-            gap_s = float(settings.get("max-gap", 3))
+            gap_s = float(settings.get("max-gap", 3)) if kind == "actuated" else 0
             phases[number] |= {"min_green_s": least_s, "extension_s": gap_s, "recall": "min"}
         stages[number] = {"state": step.state, "then": [(step.duration_s, step.state) for step in then]}
     fields = {

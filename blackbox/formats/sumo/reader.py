@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-import numpy as np
 from defusedxml.ElementTree import fromstring
 
 from blackbox.errors import InputError
 from blackbox.formats.sumo.binaries import SumoError, require
 from blackbox.formats.sumo.configuration import Configuration, read_configuration
 from blackbox.formats.sumo.copies import copies_of
-from blackbox.formats.sumo.demand import Census, Vehicle, explained, take_census
+from blackbox.formats.sumo.demand import Census, explained, take_census
 from blackbox.formats.sumo.elements import Document, as_bytes, is_true
 from blackbox.formats.sumo.left_out import left_out
 from blackbox.formats.sumo.network import UsedNetwork
 from blackbox.formats.sumo.programs import MIN_GREEN_S, NotSimulated, read_program
 from blackbox.formats.sumo.running import as_run, loaded_programs
 from blackbox.formats.sumo.scenario import PackedFile, SumoScenario
+from blackbox.formats.sumo.vehicles import usual_drivers
 from blackbox.formats.sumo.writer import file_names, unpack
 from blackbox.record import parse
 from blackbox.scenario import StageController, named
@@ -69,9 +69,9 @@ def read_sumo(path: Path) -> SumoScenario:
     places = [network.place_of(controller.id) for controller in signals.controllers]
     fields = {
         "name": path.resolve().parent.name if path.stem in ("run", "osm", "test") else path.stem,
-        "notes": _notes(configuration, elements, census, signals),
+        "notes": _notes(configuration, net.root, elements, census, signals),
         "simulation": {"warm_up_s": 0, "duration_s": duration_s, "saturation_spread": 0.05},
-        "drivers": _drivers(vehicles),
+        "drivers": usual_drivers([vehicle.kind for vehicle in vehicles]),
         "signals": [
             {"id": c.id, "name": network.name_of(c.id), "x_m": x_m, "y_m": y_m, "approaches": {}}
             for c, (x_m, y_m) in zip(signals.controllers, places)
@@ -151,27 +151,15 @@ def _crossings_m(elements: Sequence[Element]) -> dict[str, dict[int, float]]:
     return found
 
 
-def _drivers(vehicles: Sequence[Vehicle]) -> dict[str, float]:
-    """One kind stands for all. Dawdling lowers SUMO's acceleration, and its braking is the most, not the usual."""
-    kinds = [vehicle.kind for vehicle in vehicles]
-    a = np.mean([kind.acceleration_mps2 * (1 - min(kind.dawdling, 1) / 2) for kind in kinds])
-    b, gap_m = np.mean([(kind.deceleration_mps2, kind.min_gap_m) for kind in kinds], axis=0)
-    found = {
-        "acceleration_mps2": (a / 0.75, 0.5, 4),
-        "deceleration_mps2": (b * 2 / 3, 1, 6),
-        "jam_gap_m": (gap_m, 1, 5),
-    }
-    return {name: round(float(np.clip(*limits)), 2) for name, limits in found.items()}
-
-
-def _notes(configuration: Configuration, elements: Sequence[Element], census: Census, signals: _Signals) -> list[str]:
-    unsimulated = left_out(elements, [fromstring(controller.program) for controller in signals.controllers])
+def _notes(
+    configuration: Configuration, net: Element, elements: Sequence[Element], census: Census, signals: _Signals
+) -> list[str]:
+    programs = [fromstring(controller.program) for controller in signals.controllers]
+    unsimulated = left_out(elements, programs, {lane.attrib["id"] for lane in net.iter("lane")})
     notes = [
-        "The search simulates one kind of driver, with no overtaking and no teleports; verify runs SUMO itself. "
-        f"No green is made shorter than its minDur, or than {MIN_GREEN_S} s where it has none."
+        "The search simulates no overtaking of moving vehicles and no teleports; verify runs SUMO itself. "
+        f"No green is made shorter than {MIN_GREEN_S} s, unless its program allows that."
     ]
-    if any(vehicle.stops for vehicle in census.vehicles):
-        notes.append("A vehicle that stops on an edge drives it that much slower instead.")
     if unsimulated:
         notes.append(f"The search leaves out: {'; '.join(unsimulated)}.")
     if census.unsorted:

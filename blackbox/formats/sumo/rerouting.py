@@ -11,7 +11,7 @@ from pathlib import Path
 
 from defusedxml.ElementTree import fromstring
 
-from blackbox.formats.sumo.demand import Vehicle
+from blackbox.formats.sumo.demand import StatedStop, Vehicle
 from blackbox.formats.sumo.network import UsedNetwork
 from blackbox.formats.sumo.running import loaded_programs
 from blackbox.formats.sumo.scenario import SumoScenario
@@ -57,8 +57,8 @@ def rerouted(scenario: SumoScenario, taken: Sequence[tuple[str, Route]]) -> Sumo
 def _vehicles(scenario: SumoScenario) -> list[Vehicle]:
     fleet, stops = scenario.fleet, defaultdict(list)
     routes = [tuple(scenario.edges[edge].id for edge in route) for route in fleet.routes]
-    for number, edge, stop_s in fleet.stops:
-        stops[number].append((scenario.edges[edge].id, stop_s))
+    for number, edge, *times_and_place in fleet.stops:
+        stops[number].append(StatedStop(scenario.edges[edge].id, *times_and_place))
     return [
         Vehicle(str(number), departs_s, fleet.kinds[kind], routes[route], tuple(stops[number]))
         for number, (departs_s, kind, route) in enumerate(zip(fleet.departures_s, fleet.kind, fleet.route))

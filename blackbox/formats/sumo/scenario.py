@@ -11,7 +11,7 @@ from typing import Literal
 from pydantic import Field
 
 from blackbox.features import Feature
-from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet
+from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet, Halt
 from blackbox.record import Record
 from blackbox.scenario import Plan, Scenario, StageController
 from blackbox.scenario.graph import Flow, Graph
@@ -113,12 +113,17 @@ class SumoScenario(Scenario):
         fleet, longer = self.fleet, super().prolonged()
         added_s = longer.simulation.duration_s - self.simulation.duration_s
         again = [vehicle for vehicle, at_s in enumerate(fleet.departures_s) if at_s < added_s]
+
+        def later(halt: Halt) -> Halt:
+            until_s = halt.until_s + self.simulation.duration_s if halt.until_s else 0
+            return halt._replace(vehicle=halt.vehicle + len(fleet.route), until_s=until_s)
+
         twice = {
             "departures_s": fleet.departures_s
             + tuple(fleet.departures_s[n] + self.simulation.duration_s for n in again),
             "route": fleet.route + fleet.route[: len(again)],
             "kind": fleet.kind + fleet.kind[: len(again)],
-            "stops": fleet.stops + tuple((n + len(fleet.route), *stop) for n, *stop in fleet.stops if n < len(again)),
+            "stops": fleet.stops + tuple(map(later, (halt for halt in fleet.stops if halt.vehicle < len(again)))),
         }
         return self.replace(simulation=longer.simulation, fleet=fleet.model_copy(update=twice))
 
@@ -206,7 +211,7 @@ class SumoScenario(Scenario):
             and all(pair in self._across_m for route in fleet.routes for pair in pairwise(route))
             and len(fleet.departures_s) == len(fleet.route) == len(fleet.kind)
             and set(fleet.route) <= set(range(len(fleet.routes)))
-            and all(0 <= n < len(fleet.route) and 0 <= edge < n_edges for n, edge, _ in fleet.stops)
+            and all(0 <= n < len(fleet.route) and 0 <= edge < n_edges for n, edge, *_ in fleet.stops)
             and len(self.headway_shares) in (0, n_edges)
             and all(1 <= share <= MAX_HEADWAY_SHARE for share in self.headway_shares)
             and set(fleet.kind) <= set(range(len(fleet.kinds)))

@@ -2,44 +2,25 @@
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from blackbox.arrays import Ints
 from blackbox.demand.counts import demand_of
-from blackbox.demand.trips import LEAVES, PACE_UNIT, Trips
+from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, Stop, Trips
+from blackbox.formats.sumo.edges import Halt, VehicleKind
 from blackbox.formats.sumo.links import is_waiting_place, mirrored, move_between
 from blackbox.formats.sumo.scenario import SumoScenario
+from blackbox.formats.sumo.vehicles import vehicle_groups
 from blackbox.network import STAYS, Link, bits, lane_graph
-from blackbox.scenario import VEHICLE_TYPES, VehicleType
 
 # A driver is in lane for the turns within this distance beyond the end of an edge.
 LOOK_AHEAD_M = 150.0
 # One who enters is for all within this distance, as with SUMO's departLane "best".
 ENTERING_M = 3000.0
-# Vehicles are simulated in classes by their length, each with the fuel use of one of our types.
-CLASSES = {"small": (3.0, "ev"), "car": (7.0, "sedan"), "heavy": (30.0, "bus"), "train": (math.inf, "bus")}
-
-
-class Groups(NamedTuple):
-    """The classes that a fleet has. A type's length takes in what its gap exceeds the usual one by."""
-
-    names: list[str]
-    types: list[VehicleType]
-    of_vehicle: Ints
-    usual: int
-
-
-def vehicle_groups(scenario: SumoScenario) -> Groups:
-    kinds = [scenario.fleet.kinds[index] for index in scenario.fleet.kind]
-    places = np.searchsorted([longest_m for longest_m, _ in CLASSES.values()], [kind.length_m for kind in kinds])
-    used, of_vehicle = np.unique(places, return_inverse=True)
-    spaces_m = np.array([kind.length_m + kind.min_gap_m - scenario.drivers.jam_gap_m for kind in kinds])
-    names = [list(CLASSES)[place] for place in used]
-    lengths_m = [max(spaces_m[of_vehicle == group].mean(), 1) for group in range(len(names))]
-    types = [VEHICLE_TYPES[CLASSES[name][1]]._replace(length_m=length_m) for name, length_m in zip(names, lengths_m)]
-    return Groups(names, types, of_vehicle, int(np.bincount(of_vehicle).argmax()))
+# A single vehicle's departure varies by the scenario's spread over this.
+ALONE = 6
+# A vehicle that has come this near to its stopping place has arrived. That lies at least so far before the line.
+NEAR_STOP_M, CLEAR_OF_LINE_M = 1.5, 0.5
 
 
 @demand_of.register(SumoScenario)
@@ -47,12 +28,10 @@ class RouteDemand:
     def __init__(self, scenario: SumoScenario) -> None:
         fleet, self._scenario, graph = scenario.fleet, scenario, lane_graph(scenario)
         links, self._ways = graph.links, scenario.connections_between
-        self.classes, self.types, self._kind, self.usual_kind = vehicle_groups(scenario)
+        self.classes, self.types, self._kind, self.usual_kind, _ = vehicle_groups(scenario)
         kinds = [fleet.kinds[index] for index in fleet.kind]
         speeds = [(kind.speed_factor, kind.speed_spread, kind.top_speed_mps) for kind in kinds]
         self._factor, self._spread, top_mps = np.transpose(speeds)
-        limits_mps = np.array([np.median([links[edge].speed_mps for edge in route]) for route in fleet.routes])
-        self._least_pace = limits_mps[list(fleet.route)] / top_mps
         trips = list(zip(fleet.route, (kind.vehicle_class for kind in kinds)))
         legs = {trip: self._legs(links, fleet.routes[trip[0]], trip[1]) for trip in dict.fromkeys(trips)}
         counts = [len(legs[trip]) for trip in trips]
@@ -62,27 +41,48 @@ class RouteDemand:
         best = {trip: _lanes(links[legs[trip][0][0]], reach_m, ENTERING_M) for trip, reach_m in reaches_m.items()}
         self._first_lanes = np.array([best[trip] for trip in trips])
         self.starts = sorted({route[0][:2] for route in legs.values()})
-        self._slower = np.zeros(len(self._link), dtype=int)
-        for vehicle, edge, stop_s in fleet.stops:
-            first = self._first_leg[vehicle]
-            on_edge = first + np.flatnonzero(self._link[first : first + counts[vehicle]] == edge)
-            self._slower[on_edge[:1]] += round(PACE_UNIT * stop_s * links[edge].speed_mps / links[edge].length_m)
+        self._limit_mps, self._top_mps = graph.column("speed_mps")[self._link], top_mps[self._vehicle]
+        self._dawdling_mps = np.array([kind.dawdling_mps for kind in self.types])[self._kind[self._vehicle]]
+        self.stops, self._stop = list[Stop](), np.full(len(self._link), NO_STOP)
+        for halt in fleet.stops:
+            first = self._first_leg[halt.vehicle]
+            for leg in first + np.flatnonzero(self._link[first : first + counts[halt.vehicle]] == halt.edge)[:1]:
+                self._add_stop(leg, halt, kinds[halt.vehicle])
+        self._keeps_timetable = np.isin(np.arange(len(trips)), [halt.vehicle for halt in fleet.stops if halt.until_s])
         self._departures_s = np.array(fleet.departures_s)
         self._sumo_lanes = np.array([graph.first_lane[link.index] + lane for link in links for lane in link.lane_order])
+
+    def _add_stop(self, leg: int, halt: Halt, kind: VehicleKind) -> None:
+        """A vehicle stops as near to the kerb as its route allows. Two stops on one edge are made as one."""
+        length_m = self._scenario.edges[halt.edge].length_m
+        to_x = -max(length_m / 2 if halt.to_m < 0 else length_m - halt.to_m, CLEAR_OF_LINE_M)
+        from_x = to_x - max(halt.length_m - kind.length_m, NEAR_STOP_M)
+        stop = Stop(halt.edge, from_x, to_x, round(halt.dwell_s), round(halt.until_s))
+        if self._stop[leg] == NO_STOP:
+            self._stop[leg], self._lanes[leg] = len(self.stops), 1 << int(self._lanes[leg]).bit_length() - 1
+            self.stops.append(stop)
+        else:
+            earlier = self.stops[self._stop[leg]]
+            until_s = max(earlier.until_s + stop.dwell_s, stop.until_s)
+            self.stops[self._stop[leg]] = stop._replace(dwell_s=earlier.dwell_s + stop.dwell_s, until_s=until_s)
 
     def sample(self, seed: tuple[int, ...]) -> Trips:
         rng, count = np.random.default_rng(seed), len(self._kind)
         spread_s, last_s = self._scenario.departure_spread_s, self._scenario.simulation.demand_end_s - 1
+        # Those who enter on one edge move together, so a stream stays as even or as bunched as its file has it.
+        together_s = rng.integers(-spread_s, spread_s + 1, len(self._scenario.edges))[self._link[self._first_leg]]
+        alone_s = rng.integers(-(spread_s // ALONE), spread_s // ALONE + 1, count)
         # Those that would fall outside the period are turned back into it.
-        time_s = np.abs(self._departures_s + rng.integers(-spread_s, spread_s + 1, count))
+        time_s = np.abs(self._departures_s + np.where(self._keeps_timetable, 0, together_s + alone_s))
         time_s = np.maximum(last_s - np.abs(last_s - time_s), 0)
         factor = np.maximum(self._factor + self._spread * np.clip(rng.standard_normal(count), -3, 3), 0.2)
-        pace = np.rint(PACE_UNIT * np.maximum(1 / factor, self._least_pace)).astype(int)
+        desired_mps = np.minimum(factor[self._vehicle] * self._limit_mps, self._top_mps)
+        cruising_mps = np.maximum(desired_mps - self._dawdling_mps, desired_mps / 2)
+        pace = np.rint(PACE_UNIT * self._limit_mps / cruising_mps).astype(int)
         deviations = np.clip(rng.standard_normal(len(self._sumo_lanes)), -2, 2)[self._sumo_lanes]
         saturation = 1 + self._scenario.simulation.saturation_spread * deviations
         legs = self._vehicle, self._link, self._move, self._lanes, np.full(len(self._link), STAYS)
-        pace = pace[self._vehicle] + self._slower
-        return Trips(time_s, self._kind, self._first_lanes, self._first_leg, *legs, pace, saturation)
+        return Trips(time_s, self._kind, self._first_lanes, self._first_leg, *legs, pace, self._stop, saturation)
 
     def _legs(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[tuple[int, int, int]]:
         """The link, the move and the wanted lanes."""

@@ -13,7 +13,7 @@ from blackbox.formats.files import write_file
 from blackbox.formats.sumo.elements import add, seconds, write_xml
 from blackbox.formats.sumo.programs import ADAPTIVE
 from blackbox.formats.sumo.scenario import PackedFile, SumoScenario
-from blackbox.scenario import Plan, StageController, Timing
+from blackbox.scenario import Actuation, Plan, StageController, Timing
 
 PROGRAMS, CONFIGURATION = "programs.add.xml", "run.sumocfg"
 _KINDS = {"net-file": "net", "route-files": "rou", "additional-files": "add"}
@@ -66,7 +66,7 @@ def programs_of(scenario: SumoScenario, plan: Plan) -> Element:
 def _retime(logic: Element, controller: StageController, timing: Timing, origin_s: int) -> None:
     is_nema, phases = logic.get("type") == "NEMA", logic.findall("phase")
     by_number = {int(phase.attrib["name"]): phase for phase in phases} if is_nema else dict(enumerate(phases))
-    if controller.control != "free":
+    if controller.actuated_as(timing.actuation).control != "free":
         logic.set("offset", f"{round(((timing.offset_s or 0) + origin_s - controller.lead_s) % timing.cycle_s, 1):g}")
     for number, split_s in timing.splits_s.items():
         if split_s != controller.phases[number].split_s:
@@ -76,6 +76,48 @@ def _retime(logic: Element, controller: StageController, timing: Timing, origin_
         is_cycle = parameter.get("key") in ("total-cycle-length", "cycleTime", "cycle-length")
         if is_cycle and timing.cycle_s != controller.cycle_s:
             parameter.set("value", f"{timing.cycle_s:g}")
+    if timing.actuation and controller.is_actuated:
+        _set_actuation(logic, by_number, controller, timing.actuation)
+
+
+def _set_actuation(logic: Element, phases: dict[int, Element], old: StageController, actuation: Actuation) -> None:
+    new = old.actuated_as(actuation)
+    for number, changed in actuation.phases.items():
+        phase = phases[number]
+        if changed.max_green_s:
+            _set_green(phase, changed.max_green_s, True, old.is_set_by_phase)
+        if changed.min_green_s:
+            phase.attrib.setdefault(
+                "maxDur", f"{new.phases[number].max_green_under(old.phases[number].split_s or 0):g}"
+            )
+            phase.set("minDur", f"{changed.min_green_s:g}")
+            phase.set("duration", f"{max(seconds(phase.attrib['duration']), changed.min_green_s):g}")
+        if changed.extension_s and old.is_set_by_phase:
+            phase.set("vehext", f"{changed.extension_s:g}")
+    was = _parameters(old)
+    for key, value in _parameters(new).items():
+        if value != was.get(key):
+            logic[:] = [child for child in logic if (child.tag, child.get("key")) != ("param", key)]
+            add(logic, "param", key=key, value=value)
+
+
+def _parameters(controller: StageController) -> dict[str, str]:
+    """Those of its program that a plan's actuation can change."""
+    phases = controller.phases
+    if not controller.is_set_by_phase:
+        return {"max-gap": f"{next(iter(phases.values())).gap_s:g}", "detector-gap": f"{controller.detector_s:g}"}
+    if len({phase.force_off for phase in phases.values()}) > 1 or any(p.recall == "ped" for p in phases.values()):
+        raise InputError(
+            f"signal {controller.id}: SUMO's NEMA program has one force-off mode and no pedestrian recall; change the "
+            "plan's actuation"
+        )
+    is_free = controller.control == "free"
+    return {
+        "minRecall": ",".join(str(number) for number, phase in phases.items() if phase.recall != "none"),
+        "maxRecall": ",".join(str(number) for number, phase in phases.items() if phase.recall == "max"),
+        "fixForceOff": str(next(iter(phases.values())).force_off == "fixed").lower(),
+        "coordinate-mode": str(not is_free).lower(),
+    }
 
 
 def _set_green(phase: Element, green_s: float, is_maximum: bool, is_nema: bool = False) -> None:

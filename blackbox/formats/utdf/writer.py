@@ -9,7 +9,7 @@ from blackbox.formats.utdf.edits import Edit, edits, write_control, write_edit
 from blackbox.formats.utdf.reader import read_again
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import write_timing
-from blackbox.scenario import Controller, Plan, Scenario
+from blackbox.scenario import Actuation, Controller, Plan, Scenario
 from blackbox.scenario.overrides import run_like
 
 # The file may give these otherwise than the scenario, as they follow from other settings.
@@ -35,9 +35,15 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
                 f"{source}: controller {controller.id} has other phases, rings or barriers there than in the scenario; "
                 "make that change in Synchro, and import again"
             )
-        fielded.append(new := as_fielded(controller, plan.timings[controller.id][0], controller.id in joined))
-        if new.timing != old.timing or any(edit.path[:2] == ("controllers", new.id) for edit in made):
+        timing = plan.timings[controller.id][0]
+        if controller.actuation != "stated":  # the file lacks the settings that the plan's go with
+            timing = timing.replace(actuation=None)
+        fielded.append(new := as_fielded(controller, timing, controller.id in joined))
+        is_edited = any(edit.path[:2] == ("controllers", new.id) for edit in made)
+        if new.timing != old.timing or is_edited or timing.actuation:
             write_timing(utdf, old, new)
+        if timing.actuation:
+            notes += _actuate(utdf, scenario, new, timing.actuation)
         if controller.id in joined:
             notes.append(_coordinate(utdf, scenario, controller, new))
     if made:
@@ -65,6 +71,18 @@ def _require_writable(source: str | Path, plan: Plan, path: str | Path) -> None:
 
 def _rings(controller: Controller) -> list[list[set[int]]]:
     return [[set(ring) for ring in rings] for rings in controller.sequence]
+
+
+def _actuate(utdf: Utdf, scenario: Scenario, controller: Controller, actuation: Actuation) -> list[str]:
+    """The maximum greens are written with the timing. Returns notes."""
+    for number, phase in actuation.phases.items():
+        for name, value in phase.changes.items():
+            write_edit(utdf, scenario, Edit(("controllers", controller.id, "phases", number, name), value))
+    if actuation.control:
+        write_control(utdf, controller)
+    if actuation.control != "free":
+        return []
+    return [f"Controller {controller.id} runs free, with an actuated-uncoordinated Control Type."]
 
 
 def _coordinate(utdf: Utdf, scenario: Scenario, free: Controller, coordinated: Controller) -> str:

@@ -8,9 +8,10 @@ from blackbox.control.actuated import IN_TURN, JUST_NOW
 from blackbox.units import NEVER
 from evaluators.native.compiler import at, load, step
 from evaluators.native.compiler.simd import WIDTH, columns, lowest
-from evaluators.native.kernel.detecting import gapped
+from evaluators.native.kernel.detecting import gapped, watch_zone
 from evaluators.native.kernel.layout import Jobs, Load, Row, State, Street, Watch
 from evaluators.native.kernel.recorder import log
+from evaluators.native.kernel.settings import load_settings
 from evaluators.native.kernel.timers import (
     NONE,
     SKIPPED,
@@ -38,6 +39,7 @@ def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs:
                 _switch_off(street, state, j, column)
                 continue
             at(state.clocks, j).cycle_end[column] = NEVER
+            load_settings(street, state, schedule, at(street.controllers, j), plan, column)
             if not traffic.resumes[sample]:
                 _switch_off(street, state, j, column)
                 _switch_on(street, state, traffic, schedule, jobs, j, column)
@@ -50,9 +52,11 @@ def _switch_off(street: Street, state: State, j: int, column: int) -> None:
     at(state.units, j).look[column] = NEVER
     for p in range(at(street.controllers, j).first_phase, at(street.controllers, j).end_phase):
         phase, timer = at(state.phases, p), at(state.timers, p)
-        for times in (phase.green, phase.yellow, phase.end, phase.next_green, timer.detected):
+        for times in (phase.green, phase.yellow, phase.end, phase.next_green, timer.extended):
             times[column] = -NEVER
         timer.gap_from[column], timer.served[column], timer.peds_served[column] = NEVER, 0, 0
+        for row in range(at(street.settings, p).first_zone, at(street.settings, p).end_zone):
+            at(state.jams, row).stood_s[column] = 0
 
 
 @step
@@ -79,6 +83,8 @@ def _switch_on(
 def actuate(
     street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch, now: int
 ) -> None:
+    for row in street.watching:
+        watch_zone(street, state, row)
     for j in street.actuated:
         unit = at(state.units, j)
         due = gapped(street, state, at(street.controllers, j), now) | columns(load(unit.look) <= now)
@@ -86,12 +92,35 @@ def actuate(
             column = lowest(due)
             due &= due - 1
             when = Moment(column, now, unit.free[column] != 0, jobs.plan[column], jobs.sample[column])
+            if at(street.controllers, j).repeats:
+                _repeat(street, state, traffic, schedule, watch, j, when)
+                continue
             _advance_rings(street, state, traffic, watch, unit, when)
             for crossed in range(2):
                 end, unit.look[column] = _outlook(street, state, unit, when)
                 if end == NEVER or crossed:
                     break
                 _cross(street, state, traffic, schedule, watch, j, end, when)
+
+
+@step
+def _repeat(
+    street: Street, state: State, traffic: Load, schedule: Schedule, watch: Watch, j: int, when: Moment
+) -> None:
+    controller, unit, column = at(street.controllers, j), at(state.units, j), when.column
+    p = controller.first_phase
+    phase, timer = at(state.phases, p), at(state.timers, p)
+    if phase.yellow[column] != NEVER and when.now >= unit.entered[column]:
+        _leave(street, state, schedule, watch, j, controller.first_barrier, when)
+        begin(street, state, traffic, p, unit.entered[column], False, when)
+        phase.since[column] = unit.entered[column]
+    if phase.yellow[column] == NEVER:
+        time_green(street, state, p, when)
+        if timer.ending[column]:
+            yellow = max(timer.ready[column], when.now - JUST_NOW)
+            unit.entered[column] = yellow + at(street.settings, p).clearance
+            finish(state, watch, p, yellow, unit.entered[column], False, when)
+    unit.look[column] = timer.limit[column] if phase.yellow[column] == NEVER else unit.entered[column]
 
 
 @step
@@ -129,7 +158,8 @@ def _outlook(street: Street, state: State, unit: Row, when: Moment) -> tuple[int
             end = max(end, (timer.ready[column] if waits else timer.limit[column]) + clearance)
             longest, look = max(longest, clearance), look if waits else min(look, timer.limit[column])
         for later in range(ring.first_phase, ring.end_phase if waits else 0):
-            may_fit = when.free or now + at(street.settings, later).min_green <= force_off(street, state, later, column)
+            least_end = now + at(state.actuations, later).min_green[column]
+            may_fit = when.free or least_end <= force_off(street, state, later, column)
             if at(state.timers, later).start[column] > passed and (may_fit or now <= unit.entered[column]):
                 look = now + 1
     if longest >= 0 and end - longest > now:

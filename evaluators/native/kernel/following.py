@@ -68,6 +68,12 @@ def next_speed(drivers: Idm, free_v: Vector, crowded: Vector) -> Vector:
 
 
 @step
+def closing_up(drivers: Idm, v: Vector, free_v: Vector, crowded: Vector) -> Vector:
+    """In place of `free_v`, for IDM+ (Schakel et al. 2010). The next speed is then the lesser of the two terms'."""
+    return smaller(fused(crowded * crowded, drivers.acceleration, free_v), v + drivers.acceleration)
+
+
+@step
 def idm_speed(drivers: Idm, lane: Row, v: Vector, pace: Vector, gap: Vector, leader_v: Vector) -> Vector:
     crowded = crowding(drivers, splat(lane.headway), v, gap, v - leader_v)
     return next_speed(drivers, free_speed(drivers, v, pace), crowded)
@@ -135,24 +141,24 @@ def _turning_speed(street: Street, state: State, lane: Row, drivers: Idm) -> Vec
 
 
 @step
-def follow(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> int:
-    """Advance a lane by one second and charge for it. Returns the columns whose head has passed the line.
-
-    `kind` is the usual one. In two passes, as the processor overlaps short chains of arithmetic better than long ones.
-    """
-    _look(street, state, index, drivers, kind)
-    return _move(street, state, index, drivers)
-
-
-@step
-def _look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> None:
-    """What each driver sees, and what the second costs."""
+def closed_moves(street: Street, state: State, index: int) -> Vector:
     lane, queue = at(street.lanes, index), at(state.queues, index)
-    braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
-    departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed = ~(load(at(state.lights, lane.signal).go) >> lane.shift | load(queue.has_gap)) & MOVE_BITS
     if queue.holding & FOR_LANE:
         closed |= load(at(state.holds, index).barred)
+    return closed
+
+
+@step
+def look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> None:
+    """What each driver of a lane sees, and what the second costs. `kind` is the usual one.
+
+    They `move` in a second pass, as the processor overlaps short chains of arithmetic better than long ones.
+    """
+    lane, queue = at(street.lanes, index), at(state.queues, index)
+    braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
+    departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
+    closed, idm_plus = closed_moves(street, state, index), lane.idm_plus
     may_stop = columns((closed & lane.carries) != 0)
     leader_rear, leader_v = leader_of_head(street, state, lane)
     count, charged, fuel = load(queue.count), splat(0), splat(0.0)
@@ -168,7 +174,8 @@ def _look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) ->
             limit = where(stopping, 0.0, FAR)
         store(sight.crowded, crowded)
         store(sight.limit, limit)
-        store(sight.free_v, free_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed))
+        free_v = free_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed)
+        store(sight.free_v, closing_up(drivers, v, free_v, crowded) if idm_plus else free_v)
         length, burning = length_and_fuel(street, kind, tag, v)
         store(sight.length, length)
         charged, fuel = charged + (tag & CHARGED), fuel + where((tag & CHARGED) != 0, burning, 0.0)
@@ -179,13 +186,14 @@ def _look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) ->
 
 
 @step
-def _move(street: Street, state: State, index: int, drivers: Idm) -> int:
+def move(street: Street, state: State, index: int, drivers: Idm) -> int:
+    """Advance a lane by one second. Returns the columns whose head has passed the line."""
     lane, queue, hold = at(street.lanes, index), at(state.queues, index), at(state.holds, index)
     count, holding, first = load(queue.count), queue.holding, lane.first_slot
     head, top_v = at(state.slots, first), splat(FAR)
     if lane.slows and columns((count > 0) & ((load(head.tag) & lane.slows) != 0) & (load(head.x) > -SLOWING_M)):
         top_v = where(load(head.x) > -SLOWING_M, _turning_speed(street, state, lane, drivers), FAR)
-    tail_x, tail_v = splat(FAR), splat(0.0)
+    tail_x, tail_v, least_gap = splat(FAR), splat(0.0), lane.least_gap
     for place in range(queue.depth):
         slot, sight = at(state.slots, first + place), at(state.sights, place)
         x, v, present = load(slot.x), load(slot.v), count > place
@@ -198,6 +206,8 @@ def _move(street: Street, state: State, index: int, drivers: Idm) -> int:
                 new_v = smaller(new_v, where(load(hold.merge_x) == x, load(hold.merge_speed), FAR))
         # Eq. 21. With steps of a whole second, it could carry a vehicle that is stopping a little too far.
         new_x = smaller(smaller(fused(v + new_v, 0.5, x), load(sight.limit)), tail_x)
+        if least_gap:
+            new_x = smaller(new_x, larger(tail_x - least_gap, x))
         store(slot.x, new_x)
         store(slot.v, new_v)
         tail_x, tail_v = where(present, new_x - load(sight.length), tail_x), where(present, new_v, tail_v)

@@ -31,17 +31,21 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 
 
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.
-DRIVERS = _record("usual_kind", "acceleration deceleration jam_gap closing")  # closing is 1 / (2 sqrt(a b))
-KIND = _record("", "length a b c d idle")  # fuel in gal/h, as a polynomial in m/s
+# `closing` is 1 / (2 sqrt(a b)). `unusual` has a bit for each kind that drives otherwise.
+DRIVERS = _record("usual_kind unusual", "acceleration deceleration jam_gap closing")
+KIND = _record("", "length a b c d idle dawdling")  # fuel in gal/h, as a polynomial in m/s
+# How a kind drives. Its `headway` and its `braking` are shares of a lane's.
+MANNER = _record("", "acceleration deceleration closing most_acceleration headway braking")
+STOP = _record("dwell_s until_s", "from_x to_x")  # a vehicle halts at `to_x`, or behind another beyond `from_x`
 LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
     "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
     # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
     # that will do takes another only if that has over `reluctance` fewer vehicles. Its crawling queue lets
     # others in until it `holds` so many. As that pushes it back beyond its start, its `slots` must be checked.
-    "changes reluctance holds holds_at_line slots",
+    "changes reluctance holds holds_at_line slots has_stops idm_plus",
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
-    "storage headway inverse_speed departure_x departure_headway end_x braking",
+    "storage headway inverse_speed departure_x departure_headway end_x braking least_gap",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 # `fan` has, for each lane, a bit for each lane of the next link that it leads into, where the network says so.
@@ -55,21 +59,23 @@ SIGNAL = _record("first_green end_green first_overlap end_overlap first_crosswal
 GREEN = _record("phase delay opens closes go filter clearing")  # as in blackbox.network.heads, with a bit for each head
 CROSSWALK = _record("phase bit", "peds_per_h")
 OVERLAP = _record("phase following go filter")
-CONTROLLER = _record("first_phase end_phase first_barrier end_barrier")
+CONTROLLER = _record("first_phase end_phase first_barrier end_barrier repeats")
 BARRIER = _record("first_phase end_phase first_ring end_ring")
 RING = _record("first_phase end_phase")
 SETTING = _record(  # of one phase. `max_green` holds while the split is `own_split`
-    "clearance min_green walk ped_green extension own_split max_green coordinated recalled ped_recall max_recall "
-    "floating dual_entry first_call end_call first_zone end_zone"
+    "clearance walk ped_time gap_step own_split max_green coordinated dual_entry first_call end_call "
+    "first_zone end_zone waits_for_rivals"
 )
 CALL = _record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
-ZONE = _record("lane", "from_x to_x")  # a detector that extends
+# A detector that extends, as in blackbox.network.links. Its `gap` is negative if it has none of its own.
+# It has a setback if `phases` has a bit for some of its controller's.
+ZONE = _record("lane sees gap jam_s", "from_x to_x slow_share speed spacing passing_s most_m beyond_m", phases=np.int64)
 SOURCE = _record("link first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
 
 # One sample of traffic.
-LEG = _record("tag link move wanted")  # `move` indexes the link's moves, or is negative where the trip ends
+LEG = _record("tag link move wanted stop")  # `move` indexes the link's moves, or is negative where the trip ends
 ARRIVAL = _record("time leg lanes")  # it enters in one of `lanes`
-VEHICLE = _record("lane leg side", "x v rear_x")  # `side` has bits for its tag, beyond those of its leg
+VEHICLE = _record("lane leg gained leaves_s", "x v rear_x")  # `gained` has bits for its tag, beyond those of its leg
 OBSERVED = _record(
     "entered_s left_s stops standing", "lost_s queue_m fuel", seconds=np.float64
 )  # fuel in gal/h times s
@@ -106,7 +112,7 @@ UNIT = _record(look=_INTS, barrier=_INTS, entered=_INTS, free=_INTS)
 CURRENT = _record(phase=_INTS)
 TIMER = _record(
     gap_from=_INTS,
-    detected=_INTS,
+    extended=_INTS,
     start=_INTS,
     split=_INTS,
     limit=_INTS,
@@ -116,6 +122,11 @@ TIMER = _record(
     ped_due=_INTS,
     peds_served=_INTS,
 )
+# What a plan sets for a phase, and for a zone. `longest_gap` is that of the phase's zones.
+ACTUATION = _record(min_green=_INTS, ped_green=_INTS, max_green=_INTS, recall=_INTS, floating=_INTS, longest_gap=_INTS)
+LOOP = _record(from_x=_FLOATS, to_x=_FLOATS, gap=_INTS)
+JAM = _record(stood_s=_INTS)  # for how long a vehicle has stood on a zone
+DWELL = _record(leaves_s=_INTS)  # of a vehicle that has come to its stop
 LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
 ENTRY = _record(due=_INTS, cursor=_INTS, lanes=_INTS, tag=_INTS, leg=_INTS)  # the first of a line that waits to enter
 GATE = _record(due=_INTS)  # the earliest of a source's entries
@@ -126,6 +137,8 @@ ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
 class Street(NamedTuple):
     drivers: Table
     kinds: Table
+    manners: Table
+    stops: Table
     lanes: Table
     links: Table
     moves: Table
@@ -148,6 +161,7 @@ class Street(NamedTuple):
     dropped: Table  # the lanes that end
     mirrored: Table  # the lanes that move before one that feeds them, as some must in a loop
     actuated: Table  # the controllers that have actuation settings
+    watching: Table  # the zones that must be read in every second, as they remember jams or delays
 
 
 class State(NamedTuple):
@@ -160,6 +174,10 @@ class State(NamedTuple):
     barriers: Table
     currents: Table
     timers: Table
+    actuations: Table
+    loops: Table
+    jams: Table
+    dwells: Table
     lights: Table
     gates: Table
     entries: Table

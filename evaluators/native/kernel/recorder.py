@@ -3,9 +3,10 @@
 from evaluators.native.compiler import at, step
 from evaluators.native.kernel.following import IDLE_BELOW_MPS, fuel_of
 from evaluators.native.kernel.lanes import length_of
-from evaluators.native.kernel.layout import Jobs, State, Street, Watch
+from evaluators.native.kernel.layout import Jobs, Load, State, Street, Watch
 from evaluators.native.kernel.prefetch import before_observing
-from evaluators.native.kernel.tags import PACE_SHIFT, TO_SINK
+from evaluators.native.kernel.stopping import is_dwelling
+from evaluators.native.kernel.tags import KIND_BITS, KIND_SHIFT, PACE_SHIFT, TO_SINK
 
 # Creeping up in a queue is not a new stop until a vehicle has been this fast.
 MOVING_MPS = 5.0
@@ -31,7 +32,7 @@ def _joins_queue(street: Street, state: State, watch: Watch, link: int, column: 
 
 
 @step
-def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) -> None:
+def observe(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch, now: int) -> None:
     tracing = at(watch.tracing, 0)
     is_traced = now >= tracing.from_s and (now - tracing.from_s) % tracing.every_s == 0
     for index in range(len(street.lanes)):
@@ -48,8 +49,12 @@ def observe(street: Street, state: State, jobs: Jobs, watch: Watch, now: int) ->
                 if not (slot.tag[column] & TO_SINK and x >= -at(street.links, lane.link).source):
                     seen.seconds += 1
                     seen.fuel += fuel_of(street, slot.tag[column], v) if tracing.burns else 0.0
-                seen.lost_s += 1 - v * lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT)
-                if v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
+                dwells = is_dwelling(state, traffic, slot.tag[column], slot.leg[column], column, now)
+                if not dwells:
+                    cruising = 1 / (lane.inverse_speed * (slot.tag[column] >> PACE_SHIFT))
+                    dawdling = at(street.kinds, slot.tag[column] >> KIND_SHIFT & KIND_BITS).dawdling
+                    seen.lost_s += 1 - v / (cruising + dawdling)
+                if not dwells and v < (HALTED_MPS if seen.standing == PULLING_AWAY else IDLE_BELOW_MPS):
                     seen.stops += seen.standing != STANDING
                     seen.standing = STANDING
                     if seen.queue_m == 0 and _joins_queue(street, state, watch, lane.link, column, x):

@@ -14,14 +14,16 @@ from evaluators.native.kernel.changing import FEWER, LOOKING_S, change_lanes, co
 from evaluators.native.kernel.crossing import cross
 from evaluators.native.kernel.diverging import diverge
 from evaluators.native.kernel.entering import admit, call_next, charge_wait
-from evaluators.native.kernel.following import follow, fuel_of, idm_of, kind_of
+from evaluators.native.kernel.following import fuel_of, idm_of, kind_of, look, move
 from evaluators.native.kernel.lanes import append
 from evaluators.native.kernel.layout import FAR, Jobs, Load, State, Street, Watch
+from evaluators.native.kernel.manners import look_again
 from evaluators.native.kernel.merging import merge
 from evaluators.native.kernel.prefetch import before_crossing, before_diverging, before_following, before_yielding
 from evaluators.native.kernel.recorder import observe
 from evaluators.native.kernel.signals import show_lights, turn_cycles
-from evaluators.native.kernel.tags import CHARGED, PACE_SHIFT
+from evaluators.native.kernel.stopping import make_stops
+from evaluators.native.kernel.tags import AT_STOP, CHARGED, PACE_SHIFT
 from evaluators.native.kernel.yielding import seek_gap
 
 # Sums move from single to double precision this often, before rounding can matter.
@@ -52,9 +54,11 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
             entry.due[column] = entry.due[column] if used else NEVER
         for row in range(traffic.first_vehicle[sample], traffic.first_vehicle[sample + 1] if used else 0):
             vehicle = at(traffic.vehicles, row)
-            tag = at(traffic.legs, vehicle.leg).tag | vehicle.side
+            tag = at(traffic.legs, vehicle.leg).tag | vehicle.gained
             append(street, state, vehicle.lane, column, vehicle.x, vehicle.v, tag, vehicle.leg)
             at(state.queues, vehicle.lane).tail_x[column] = vehicle.rear_x
+            if tag & AT_STOP:
+                at(state.dwells, at(traffic.legs, vehicle.leg).stop).leaves_s[column] = vehicle.leaves_s
 
 
 @step
@@ -92,7 +96,13 @@ def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     drivers, kind = idm_of(street), kind_of(street, at(street.drivers, 0).usual_kind)
     for row in range(n_moving):
         before_following(street, state, row, n_moving)
-        at(state.queues, state.crossing[row]).passed = follow(street, state, state.crossing[row], drivers, kind)
+        index = state.crossing[row]
+        look(street, state, index, drivers, kind)
+        if at(street.drivers, 0).unusual:
+            look_again(street, state, index)
+        if at(street.lanes, index).has_stops:
+            make_stops(street, state, traffic, index, now)
+        at(state.queues, index).passed = move(street, state, index, drivers)
     # Listed apart: a store whose place depends on one lane's result would hold up the next lane's work.
     for row in range(n_moving):
         index = state.crossing[row]
@@ -166,7 +176,7 @@ def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: 
         show_lights(street, state, 10 * now)
         admit(street, state, traffic, jobs, now)
         if len(watch.legs):
-            observe(street, state, jobs, watch, now)
+            observe(street, state, traffic, jobs, watch, now)
         busy = _drive(street, state, traffic, now)
         if now % BOOKING_S == 0:
             _book(state, jobs)

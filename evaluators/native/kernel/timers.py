@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 from blackbox.control.actuated import Ending
+from blackbox.control.settings import AS_STATED
 from blackbox.units import NEVER
 from evaluators.native.compiler import at, step
 from evaluators.native.kernel.detecting import vehicle_calls
 from evaluators.native.kernel.layout import Load, Row, State, Street, Watch
 from evaluators.native.kernel.recorder import log
+from evaluators.native.kernel.settings import MAX_RECALL, NO_RECALL, PED_RECALL
 
 RUNNING, GAP_OUT, FORCE_OFF, SKIPPED = map(int, Ending)
 NONE = -1
@@ -30,10 +32,10 @@ def force_off(street: Street, state: State, p: int, column: int) -> int:
 
 
 @step
-def least_green(street: Street, state: State, p: int, column: int, start: int) -> int:
-    setting = at(street.settings, p)
-    walks = setting.ped_recall != 0 or at(state.timers, p).ped_due[column] <= start
-    return setting.ped_green if walks else setting.min_green
+def least_green(state: State, p: int, column: int, start: int) -> int:
+    actuation = at(state.actuations, p)
+    walks = actuation.recall[column] == PED_RECALL or at(state.timers, p).ped_due[column] <= start
+    return actuation.ped_green[column] if walks else actuation.min_green[column]
 
 
 @step
@@ -41,7 +43,8 @@ def has_call(street: Street, state: State, p: int, when: Moment) -> bool:
     setting, timer = at(street.settings, p), at(state.timers, p)
     if not timer.split[when.column]:
         return False
-    if setting.recalled or (setting.coordinated and not when.free) or timer.ped_due[when.column] <= when.now:
+    is_recalled = at(state.actuations, p).recall[when.column] != NO_RECALL
+    if is_recalled or (setting.coordinated and not when.free) or timer.ped_due[when.column] <= when.now:
         return True
     return vehicle_calls(street, state, setting, when.column)
 
@@ -54,7 +57,7 @@ def next_phase(street: Street, state: State, ring: Row, after: int, late_start: 
     for p in range(ring.first_phase, ring.end_phase):
         start = at(state.timers, p).start[column]
         if passed < start < earliest and has_call(street, state, p, when):
-            needed = late_start + least_green(street, state, p, column, late_start)
+            needed = late_start + least_green(state, p, column, late_start)
             if when.free or needed <= force_off(street, state, p, column):
                 found, earliest = p, start
     return found
@@ -64,8 +67,10 @@ def next_phase(street: Street, state: State, ring: Row, after: int, late_start: 
 def time_green(street: Street, state: State, p: int, when: Moment) -> None:
     """Note if a running green has gapped out or reached its limit."""
     timer, column = at(state.timers, p), when.column
-    gap = max(timer.gap_from[column], timer.detected[column] + at(street.settings, p).extension)
-    limit = timer.limit[column]
+    gap_step, extended = at(street.settings, p).gap_step, timer.extended[column]
+    if gap_step > 1:
+        extended += -extended % gap_step
+    gap, limit = max(timer.gap_from[column], extended), timer.limit[column]
     if min(gap, limit) <= when.now:
         timer.ending[column], timer.ready[column] = GAP_OUT if gap <= limit else FORCE_OFF, min(gap, limit)
         timer.gap_from[column] = NEVER
@@ -75,24 +80,26 @@ def time_green(street: Street, state: State, p: int, when: Moment) -> None:
 def begin(street: Street, state: State, traffic: Load, p: int, start: int, stays: bool, when: Moment) -> None:
     """Start a green or, if it `stays`, time anew one that is showing."""
     setting, timer, phase, column = at(street.settings, p), at(state.timers, p), at(state.phases, p), when.column
-    least_end, walks = start + least_green(street, state, p, column, start), timer.ped_due[column] <= start
-    split = timer.split[column]
-    longest = setting.max_green if split == setting.own_split else split - setting.clearance
+    least_end, walks = start + least_green(state, p, column, start), timer.ped_due[column] <= start
+    split, actuation = timer.split[column], at(state.actuations, p)
+    recall, longest = actuation.recall[column], actuation.max_green[column]
+    if longest == AS_STATED:
+        longest = setting.max_green if split == setting.own_split else split - setting.clearance
     coordinated = setting.coordinated != 0 and not when.free
     if stays:
         least_end = least_end if walks else when.now + 1
-        longest = 0 if when.free and setting.max_recall != 0 else longest
+        longest = 0 if when.free and recall == MAX_RECALL else longest
     else:
         phase.green[column], phase.yellow[column], phase.end[column] = start, NEVER, NEVER
-        walks |= setting.ped_recall != 0
+        walks |= recall == PED_RECALL
     while walks and timer.ped_due[column] <= start + setting.walk:
         timer.peds_served[column] += 1
         timer.ped_due[column] = traffic.ped_calls[traffic.ped_cursors[when.sample, p] + timer.peds_served[column]]
-    limit = start + longest if when.free or (setting.floating and not coordinated) else NEVER
+    limit = start + longest if when.free or (actuation.floating[column] and not coordinated) else NEVER
     if not when.free:
         limit = min(limit, force_off(street, state, p, column))
     timer.limit[column], timer.ending[column], timer.served[column] = max(limit, least_end), RUNNING, 1
-    timer.gap_from[column] = NEVER if coordinated or setting.max_recall else least_end
+    timer.gap_from[column] = NEVER if coordinated or recall == MAX_RECALL else least_end
 
 
 @step

@@ -6,18 +6,13 @@ from blackbox.network import STAYS, TO_LEFT, TO_RIGHT, Link, Move
 from evaluators.native.kernel.changing import FEWER
 from evaluators.native.kernel.diverging import AT_LINE_M, CRAWLING_MPS, LEAST_GAP_M
 from evaluators.native.reference.diverging import braking_m
-from evaluators.native.reference.lanes import Street, Vehicle
+from evaluators.native.reference.lanes import Street, Vehicle, beside
 
 
 def side_towards(wanted: list[int], lane: int) -> int:
     if lane in wanted:
         return STAYS
     return TO_LEFT if min(wanted) < lane else TO_RIGHT
-
-
-def beside(link: Link, lane: int) -> list[tuple[int, int]]:
-    """Each side on which there is a lane, with that lane."""
-    return [(side, to) for side, to in ((TO_LEFT, lane - 1), (TO_RIGHT, lane + 1)) if 0 <= to < len(link.lanes)]
 
 
 def compare_queues(street: Street, link: Link, lane: int) -> None:

@@ -3,23 +3,34 @@
 import math
 
 from blackbox.network import Link, Move
+from blackbox.scenario.vehicles import Manner
 from evaluators.native.kernel.following import SLOWING_M, STANDING_MPS, TOUCHING_M
 from evaluators.native.reference.lanes import Street, Vehicle
+from evaluators.native.reference.stopping import stopping
 
 
-def idm_speed(street: Street, vehicle: Vehicle, headway_s: float, leader_rear: float, leader_v: float) -> float:
-    a, b, v = street.drivers.acceleration_mps2, street.drivers.deceleration_mps2, vehicle.v
+def idm_speed(
+    street: Street,
+    vehicle: Vehicle,
+    headway_s: float,
+    leader_rear: float,
+    leader_v: float,
+    manner: Manner | None = None,
+) -> float:
+    a, most_mps2, braking_share, headway_share = manner or (street.drivers.acceleration_mps2, math.inf, 1, 1)
+    b, headway_s, v = street.drivers.deceleration_mps2 * braking_share, headway_s * headway_share, vehicle.v
     dynamic = v * headway_s + v * (v - leader_v) / (2 * math.sqrt(a * b))
     crowding = (street.drivers.jam_gap_m + max(dynamic, 0)) / max(leader_rear - vehicle.x, TOUCHING_M)
     free = max(a * (1 - (v / vehicle.desired_mps) ** 4), -b)
-    return max(v + free - a * crowding**2, 0)
+    acceleration = min(free, a * (1 - crowding**2)) if vehicle.legs[0].link.idm_plus else free - a * crowding**2
+    return max(v + min(acceleration, most_mps2), 0)
 
 
 def follow(
     street: Street, link: Link, lane: int, closed: set[Move], tails: dict[tuple[Link, int], tuple[float, float]]
 ) -> None:
     vehicles = street.lanes[link, lane]
-    rear, leader_v, limit = math.inf, 0.0, math.inf
+    rear, leader_v, moved_rear = math.inf, 0.0, math.inf
     if lane in link.dropped:
         rear = -link.drop_m
     elif vehicles and (move := (head := vehicles[0]).move):
@@ -35,11 +46,15 @@ def follow(
             rear, leader_v = min(rear, 0), 0.0
     for vehicle in vehicles:
         street.charge(vehicle)
+        limit = min(moved_rear, max(moved_rear - link.least_gap_m, vehicle.x))
         departing = vehicle.x + link.length_m < link.departure_m
         headway_s = link.departure_headway_s if departing else street.headways_s[link, lane]
-        v = min(idm_speed(street, vehicle, headway_s, rear, leader_v), vehicle.top_speed)
-        if vehicle.move in closed and vehicle.can_stop(link.stopping_mps2):
-            v, limit = min(v, idm_speed(street, vehicle, headway_s, 0, 0)), min(limit, 0)
+        manner = vehicle.kind.manner
+        v = min(idm_speed(street, vehicle, headway_s, rear, leader_v, manner), vehicle.top_speed)
+        if vehicle.move in closed and vehicle.can_stop(link.stopping_mps2 * (manner.braking_share if manner else 1)):
+            v, limit = min(v, idm_speed(street, vehicle, headway_s, 0, 0, manner)), min(limit, 0)
+        most_v, most_x = stopping(street, link, lane, vehicle)
+        v, limit = min(v, most_v), min(limit, most_x)
         rear, leader_v = vehicle.rear, vehicle.v
         vehicle.x, vehicle.v, vehicle.top_speed = min(vehicle.x + (vehicle.v + v) / 2, limit), v, math.inf
-        limit = vehicle.rear
+        moved_rear = vehicle.rear

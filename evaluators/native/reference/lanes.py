@@ -1,11 +1,13 @@
 """Vehicles, and the lanes that hold them."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 
 from blackbox.demand.counts import demand_of
-from blackbox.network import Link, Move, lane_graph
+from blackbox.demand.trips import Stop
+from blackbox.network import TO_LEFT, TO_RIGHT, Link, Move, lane_graph
+from blackbox.network.links import Zone
 from blackbox.scenario import Scenario, VehicleType
 from blackbox.units import MPH_MPS
 from evaluators.native.kernel.layout import FAR
@@ -21,6 +23,9 @@ class Leg:
     side: int
     lanes: list[int]
     speed_factor: float
+    stop: Stop | None = None
+    leaves_s: float | None = None  # once it has come to its stop
+    is_delayed: bool = False
 
 
 @dataclass(eq=False)
@@ -57,7 +62,8 @@ class Street:
 
     def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
         self.scenario, self.drivers, self.graph = scenario, scenario.drivers, lane_graph(scenario)
-        self.types = demand_of(scenario).types
+        demand = demand_of(scenario)
+        self.types, self.stops, self.stood_s = demand.types, demand.stops, Counter[tuple[Link, Zone]]()
         self.lanes: dict[tuple[Link, int], list[Vehicle]] = {
             (link, lane): [] for link in self.graph.links for lane in link.lane_order
         }
@@ -88,3 +94,8 @@ class Street:
 
     def aspect(self, move: Move, lane: int) -> Aspect:
         return self.signals.aspect(move.ways[lane].head)
+
+
+def beside(link: Link, lane: int) -> list[tuple[int, int]]:
+    """Each side on which there is a lane, with that lane."""
+    return [(side, to) for side, to in ((TO_LEFT, lane - 1), (TO_RIGHT, lane + 1)) if 0 <= to < len(link.lanes)]

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from functools import partial
 
 from blackbox.control import PlanBatch, Rings
-from blackbox.demand.trips import PACE_UNIT
+from blackbox.demand.trips import NO_STOP, PACE_UNIT
 from blackbox.network import STAYS, Link, Move
 from blackbox.scenario import Scenario
 from evaluators.native.kernel.changing import LOOKING_S
@@ -32,11 +32,13 @@ class Reference(Street):
             Vehicle(number, int(time_s), self.types[kind], _lanes_in(lanes), deque())
             for number, (time_s, kind, lanes) in enumerate(zip(trips.time_s, trips.kind, trips.first_lanes))
         ]
-        for number, link, place, side, lanes, pace in zip(
-            trips.vehicle, trips.link, trips.move, trips.side, trips.lanes, trips.pace
+        for number, link, place, side, lanes, pace, stop in zip(
+            trips.vehicle, trips.link, trips.move, trips.side, trips.lanes, trips.pace, trips.stop
         ):
             move = links[link].moves[place] if place >= 0 else None
-            vehicles[number].legs.append(Leg(links[link], move, side, _lanes_in(lanes), PACE_UNIT / int(pace)))
+            leg = Leg(links[link], move, side, _lanes_in(lanes), PACE_UNIT / int(pace))
+            leg.stop = None if stop == NO_STOP else self.stops[stop]
+            vehicles[number].legs.append(leg)
         lines: dict[tuple[int, int], deque[Vehicle]] = defaultdict(deque)
         for vehicle in sorted(vehicles, key=lambda vehicle: vehicle.arrives_s):
             first = trips.first_leg[vehicle.number]

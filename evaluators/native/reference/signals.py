@@ -23,6 +23,7 @@ class Signals:
         self, rings: Rings, plan: PlanBatch, ped_calls_s: Sequence[Ints], is_called: Callable[[int], bool]
     ) -> None:
         self._rings, self.phases, schedule = rings, list(rings.index), unroll(rings, plan)
+        self.settings = schedule.settings[0]
         self._now, self._aspects = 0, dict[Head, Aspect]()
         self.actuated = {
             j: Actuated(rings, schedule, j, lambda p: ped_calls_s[p] if ped_calls_s else (), is_called)

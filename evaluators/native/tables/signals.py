@@ -1,10 +1,12 @@
 """Signal heads, controllers and detectors as the kernel's tables."""
 
 from collections import Counter, defaultdict
+from typing import Any
 
 from blackbox.control import Rings
 from blackbox.network import LaneGraph, Link, bits
 from blackbox.network.heads import Head
+from blackbox.network.links import Sees, Zone
 from blackbox.scenario import UNSIGNALIZED
 from blackbox.units import tenths
 from evaluators.native.kernel import layout
@@ -63,36 +65,49 @@ def _add_signal(rows: Rows, rings: Rings, heads: list[Head]) -> None:
     )
 
 
-def add_controllers(rows: Rows, graph: LaneGraph, rings: Rings) -> None:
+def add_controllers(rows: Rows, graph: LaneGraph, rings: Rings) -> list[int]:
+    """Returns the zones that must be read in every second."""
+
     def span(first: int, last: int) -> dict[str, int]:
         return {"first_phase": first, "end_phase": last + 1}
 
-    for barriers in rings.barriers:
+    for controller, barriers in zip(rings.controllers, rings.barriers):
         spans = [span(b[0][0], b[-1][-1]) | rows.add_all("rings", [span(r[0], r[-1]) for r in b]) for b in barriers]
-        rows.add("controllers", **span(barriers[0][0][0], barriers[-1][-1][-1]), **rows.add_all("barriers", spans))
-    calls, zones = defaultdict(list), defaultdict(list)
+        phases = span(barriers[0][0][0], barriers[-1][-1][-1])
+        rows.add("controllers", repeats=controller.repeats_one_phase, **phases, **rows.add_all("barriers", spans))
+    calls, zones, watching = defaultdict(list), defaultdict(list), []
     for link, first in zip(graph.links, graph.first_lane):
         for number, lane, moves, from_x in link.calls:
             calls[link.controller, number].append({"lane": first + lane, "bits": moves, "from_x": from_x})
-        for number, lane, from_x, to_x in link.zones:
-            zones[link.controller, number].append({"lane": first + lane, "from_x": from_x, "to_x": to_x})
+        for zone in link.zones:
+            zones[zone.controller, zone.phase].append(zone._replace(lane=first + zone.lane))
     for j, number in rings.index:
         controller, phase = rings.controllers[j], rings.controllers[j].phases[number]
+        zone_rows = rows.add_all("zones", [_zone(rings, zone) for zone in zones[j, number]])
+        for row, zone in enumerate(zones[j, number], zone_rows["first_zone"]):
+            if zone.jam_s or zone.sees == Sees.DELAYED:
+                watching.append(row)
         rows.add(
             "settings",
             clearance=tenths(phase.clearance_s),
-            min_green=tenths(phase.least_green_s),
             walk=tenths(phase.walk_s),
-            ped_green=tenths(max(phase.least_green_s, phase.walk_s + phase.dont_walk_s)),
-            extension=tenths(phase.gap_s),
+            ped_time=tenths(phase.walk_s + phase.dont_walk_s),
+            gap_step=controller.gap_step,
             own_split=tenths(phase.split_s or 0) if phase.max_green_s else -1,
             max_green=tenths(phase.max_green_s or 0),
             coordinated=number in controller.coordinated,
-            recalled=phase.recall != "none",
-            ped_recall=phase.recall == "ped",
-            max_recall=phase.recall == "max",
-            floating=phase.force_off == "floating",
             dual_entry=phase.dual_entry,
+            waits_for_rivals=any(zone.sees != Sees.VEHICLES for zone in zones[j, number]),
             **rows.add_all("calls", calls[j, number]),
-            **rows.add_all("zones", zones[j, number]),
+            **zone_rows,
         )
+    return watching
+
+
+def _zone(rings: Rings, zone: Zone) -> dict[str, Any]:
+    row = zone._asdict() | {"gap": -1 if zone.gap_s is None else tenths(zone.gap_s)}
+    if setback := zone.setback:
+        first = rings.phases_of(zone.controller).start
+        phases = bits(rings.index[zone.controller, number] - first for number in setback.phases)
+        row |= setback._asdict() | {"phases": phases, "speed": setback.speed_mps, "spacing": setback.spacing_m}
+    return row

@@ -29,10 +29,11 @@ class Tables:
         self._first_lane: list[int] = self._graph.first_lane.tolist()
         self._signal_of = add_signals(self._rows, self._graph, rings)
         self._mirrors: dict[int, int] = {}
+        self._with_stops = {stop.link for stop in demand.stops}
         self.n_slots, self.n_accounts = 0, 2 * len(scenario.nodes)
         for link in self._graph.links:
             self._add_link(link)
-        add_controllers(self._rows, self._graph, rings)
+        watching = add_controllers(self._rows, self._graph, rings)
         self._add_traffic(scenario.drivers)
         records = {name: getattr(layout, name.removesuffix("s").upper(), None) for name in Street._fields}
         records["drivers"] = layout.DRIVERS
@@ -46,6 +47,7 @@ class Tables:
             dropped=self._lanes_where(lambda link, lane: lane in link.dropped),
             mirrored=np.array(list(self._mirrors), dtype=np.int32),
             actuated=np.flatnonzero([controller.is_actuated for controller in scenario.controllers]).astype(np.int32),
+            watching=np.array(watching, dtype=np.int32),
         )
 
     def new_state(self) -> State:
@@ -60,6 +62,10 @@ class Tables:
             barriers=layout.aligned(len(street.barriers), layout.CLOCK),
             currents=layout.aligned(len(street.rings), layout.CURRENT),
             timers=layout.aligned(len(street.settings), layout.TIMER),
+            actuations=layout.aligned(len(street.settings), layout.ACTUATION),
+            loops=layout.aligned(len(street.zones), layout.LOOP),
+            jams=layout.aligned(len(street.zones), layout.JAM),
+            dwells=layout.aligned(len(street.stops), layout.DWELL),
             lights=layout.aligned(len(street.signals), layout.LIGHTS),
             gates=layout.aligned(len(street.sources), layout.GATE),
             entries=layout.aligned(len(self._demand.starts), layout.ENTRY),
@@ -73,12 +79,17 @@ class Tables:
         return np.array([self._first_lane[link.index] + lane for link, lane in lanes], dtype=np.int32)
 
     def _add_traffic(self, drivers: Drivers) -> None:
-        a, b = drivers.acceleration_mps2, drivers.deceleration_mps2
-        idm = {"acceleration": a, "deceleration": b, "jam_gap": drivers.jam_gap_m, "closing": 0.5 / (a * b) ** 0.5}
-        self._rows.add("drivers", usual_kind=self._demand.usual_kind, **idm)
+        unusual = bits(index for index, kind in enumerate(self._demand.types) if kind.manner)
+        idm = _idm(drivers.acceleration_mps2, drivers.deceleration_mps2)
+        self._rows.add("drivers", usual_kind=self._demand.usual_kind, unusual=unusual, jam_gap=drivers.jam_gap_m, **idm)
+        for stop in self._demand.stops:
+            self._rows.add("stops", **stop._asdict())
         for kind in self._demand.types:
+            a, most_mps2, braking, headway = kind.manner or (1, 1, 1, 1)
+            idm = _idm(a, braking * drivers.deceleration_mps2)
+            self._rows.add("manners", most_acceleration=most_mps2, braking=braking, headway=headway, **idm)
             fuel = {"a": kind.a, "b": kind.b / MPH_MPS, "c": kind.c / MPH_MPS**2, "d": kind.d / MPH_MPS**3}
-            self._rows.add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, **fuel)
+            self._rows.add("kinds", length=kind.length_m, idle=kind.idle_gal_per_h, dawdling=kind.dawdling_mps, **fuel)
         # Vehicles wait to enter in a line for each move, so those who wait for one lane do not hold up the others.
         for link, starts in groupby(enumerate(self._demand.starts), key=lambda start: start[1][0]):
             entries = [entry for entry, _ in starts]
@@ -123,8 +134,11 @@ class Tables:
             departure_x=max(link.departure_m - link.length_m, -layout.FAR),
             departure_headway=link.departure_headway_s,
             braking=min(2 * link.stopping_mps2, layout.FAR),
+            idm_plus=link.idm_plus,
+            least_gap=link.least_gap_m,
             inverse_speed=1 / link.speed_mps / PACE_UNIT,
             changes=link.weaving is not None,
+            has_stops=link.index in self._with_stops,
             **(link.weaving._asdict() if link.weaving else {}),
             **self._rows.add_all("turns", [self._turn(move, lane) for move in passing]),
         )
@@ -153,6 +167,10 @@ class Tables:
 
     def _mirror_of(self, lane: int) -> int:
         return self._first_lane[-1] + self._mirrors.setdefault(lane, len(self._mirrors))
+
+
+def _idm(a: float, b: float) -> dict[str, float]:
+    return {"acceleration": a, "deceleration": b, "closing": 0.5 / (a * b) ** 0.5}
 
 
 def _bits_of(moves: Iterable[Move]) -> int:

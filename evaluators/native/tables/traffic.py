@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Ints
-from blackbox.demand.trips import Demand, Trips
+from blackbox.demand.trips import NO_STOP, Demand, Trips
 from blackbox.network import lane_graph
 from blackbox.network.calibration import HEADWAYS_S
 from blackbox.scenario import TURNS, Scenario
@@ -17,7 +17,7 @@ from evaluators.native.kernel import layout, tags
 from evaluators.native.kernel.layout import Load, State, Street, Table
 
 # The tables of the state that hold an actuated controller: its timers, its detectors and its pedestrian calls.
-_CONTROLLERS = ("phases", "units", "barriers", "currents", "timers")
+_CONTROLLERS = ("phases", "units", "barriers", "currents", "timers", "jams")
 
 
 class Controllers(NamedTuple):
@@ -71,8 +71,9 @@ class TrafficBuilder:
         link, move, legs = trips.link, trips.move, np.empty(len(trips.link), dtype=layout.LEG)
         of_vehicle = np.where(trips.time_s >= self._warm_up_s, tags.CHARGED, 0) | trips.kind << tags.KIND_SHIFT
         of_leg = np.where(move >= 0, 1 << move.clip(0), 0) | trips.side << tags.SIDE_SHIFT
+        of_leg |= np.where(trips.stop == NO_STOP, 0, tags.HAS_STOP)
         legs["tag"] = of_vehicle[trips.vehicle] | of_leg | np.minimum(trips.pace, tags.MAX_PACE) << tags.PACE_SHIFT
-        legs["link"], legs["move"], legs["wanted"] = link, move, trips.lanes
+        legs["link"], legs["move"], legs["wanted"], legs["stop"] = link, move, trips.lanes, trips.stop
         if vehicles is None:
             vehicles = np.zeros(0, dtype=layout.VEHICLE)
         outside = np.ones(len(trips), dtype=bool)
@@ -138,11 +139,13 @@ def snapshot(street: Street, state: State, started: Traffic, time_s: int, modes:
     counts = state.queues["count"][: len(street.lanes), 0]
     lane = np.repeat(np.arange(len(counts)), counts)
     rows = np.arange(len(lane)) + (street.lanes["first_slot"] - np.cumsum(counts) + counts)[lane]
-    vehicles = np.empty(len(lane), dtype=layout.VEHICLE)
+    vehicles = np.zeros(len(lane), dtype=layout.VEHICLE)
     vehicles["lane"] = lane
     for name in ("leg", "x", "v"):
         vehicles[name] = state.slots[name][rows, 0]
-    vehicles["side"] = state.slots["tag"][rows, 0] & tags.DIVERGES
+    vehicles["gained"] = state.slots["tag"][rows, 0] & tags.GAINED
+    stopped = np.flatnonzero(vehicles["gained"] & tags.AT_STOP)
+    vehicles["leaves_s"][stopped] = state.dwells["leaves_s"][started.legs["stop"][vehicles["leg"][stopped]], 0]
     vehicles["rear_x"] = state.queues["tail_x"][lane, 0]  # only that of a lane's last vehicle is read
     controllers = Controllers(modes, [fields[:, 0].copy() for fields in _fields(state)]) if modes.any() else None
     cursors = state.entries["cursor"][:, 0].astype(int)

@@ -14,6 +14,7 @@ from strategies.solvers.neighbourhoods import Neighbourhoods
 GENERATIONS = 20
 # The size of a trial step, as a share of the variable's range.
 STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0, "own_cycle": 0}
+STEP |= {"min_green": 0.1, "max_green": 0.1, "passage": 0.1, "detector": 0.1, "recall": 0, "force_off": 0, "control": 0}
 # An actuated split only bounds its green, so it takes a longer step to tell.
 ACTUATED = {"barrier": 3, "split": 5}
 MOST_STEP = 0.25

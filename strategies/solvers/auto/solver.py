@@ -15,6 +15,7 @@ from strategies.solvers.auto.cycles import scan_cycles, try_halves
 from strategies.solvers.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
 from strategies.solvers.auto.pacing import affordable, can_afford_more
 from strategies.solvers.auto.polish import polish
+from strategies.solvers.auto.settings import scan_settings, try_free
 from strategies.solvers.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
 from strategies.solvers.auto.survey import survey
 from strategies.solvers.baselines import classical_plan
@@ -70,6 +71,7 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         before = search.best_vector
         if number == 0 and is_steady:
             best = best_start(search, near, classical)
+            best = keep(scan_settings(search, near, best)) if "actuation" in search.space.vary else best
             if varies_stages:
                 best = keep(choose_cycles(search, near, best))
             elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
@@ -82,6 +84,10 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         if "own_cycle" in near.kind:
             best = keep(try_own_cycles(search, near, best))
         best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
+        if number == 0 and "control" in near.kind:  # only now is the coordination that it must beat a good one
+            best = keep(try_free(search, near, best))
+        if number == 0 and "actuation" in search.space.vary:
+            best = keep(scan_settings(search, near, best))
         state["round"] = number + 1
         may_stop = search.options.stops_early and number >= (AREA_ROUNDS - 1 if in_areas else 1)
         if may_stop and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):

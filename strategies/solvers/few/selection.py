@@ -104,12 +104,14 @@ class Picker:
     def _with(self, changes: list[_Change]) -> PlanBatch:
         plan, targets = self._plan, self._targets
         start, split, position = plan.start.copy(), plan.split.copy(), plan.position.copy()
+        settings, wanted = plan.changed_settings(), targets.changed_settings()
         for j, target, shift in changes:
             phases = self._rings.controller == j
             start[0, 0, j] = (targets.start[target, 0, j] + shift) % self._cycles[target, j]
             split[0, 0, phases] = targets.split[target, 0, phases]
             position[0, 0, phases] = targets.position[target, 0, phases]
-        return replace(plan, start=start, split=split, position=position)
+            settings[0, phases] = wanted[target, phases]
+        return self._rings.with_settings(replace(plan, start=start, split=split, position=position), settings)
 
     def _savings(self, changes: list[_Change], score: Score, samples: int, shared: bool) -> list[float]:
         """If `shared`, changes that lie apart go into one run, and each is blamed for the cost next to it."""

@@ -1,0 +1,188 @@
+"""The variables for actuated controllers' settings, and for running free. Times are in tenths of a second.
+
+Each variable picks from a list of safe values, which holds the seed's. A setting that has no effect under the rest
+of a plan stays the seed's, so that nobody is asked to key it in.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Bools, Ints
+from blackbox.control import FREE, PlanBatch, Rings
+from blackbox.control.settings import AS_STATED, CONTROLS, FORCE_OFFS, RECALLS, Setting
+from blackbox.network import Link
+from blackbox.network.links import Sees
+from blackbox.space.bounds import Bounds
+from blackbox.space.cycles import Cycles
+from blackbox.space.variables import Columns, Kind
+
+PASSAGES, SETBACKS = range(15, 51, 5), range(5, 31, 5)
+# What drivers expect of a green on the main street, and of any other (Signal Timing Manual, 2nd edition, chapter 6).
+MAIN_GREEN, OTHER_GREEN = 100, 50
+MOST_ADDED_TO_MINIMUM = 100
+LONGEST_MAXIMUM, MAXIMA = 1200, 20
+# At this speed, a detector this far back keeps a green from ending while a driver can neither stop nor go on.
+FAST_MPS, SET_BACK_M = 15.5, 10.0
+NO_RECALL, MIN_RECALL, PED_RECALL, MAX_RECALL = map(RECALLS.index, ("none", "min", "ped", "max"))
+RUNS_FREE = CONTROLS.index("free")
+
+
+class _Choice(NamedTuple):
+    """The variable in `column` gives these phases one of the `values`, of which `usual` leaves them as they are."""
+
+    column: int
+    phases: list[int]
+    setting: Setting
+    values: Ints
+    usual: int
+
+
+class Actuations:
+    """`sets_maxima` says for each controller whether its maximum greens vary in place of its splits."""
+
+    def __init__(
+        self, rings: Rings, seed: PlanBatch, bounds: Bounds, cycles: Cycles, links: list[Link], vary: Collection[str]
+    ) -> None:
+        self._rings, self._seed, self._base, self._floor = rings, seed, rings.settings(seed)[0], bounds.floor
+        self._links, self._choices, self._tunes = links, list[_Choice](), "actuation" in vary
+        self._is_coordinated = np.array([n in rings.controllers[j].coordinated for j, n in rings.index])
+        self._is_open = np.array([c.is_actuated and not (c.locked or c.hold_splits) for c in rings.controllers])
+        self._is_delicate = np.array([self._ends_a_turn_early(j) for j in range(len(rings.controllers))])
+        self._stays_free = (rings.modes(seed)[0] == FREE) & (cycles.beats == 0)
+        may_leave = [
+            c.is_set_by_phase and not (c.master or j in cycles.partners) for j, c in enumerate(rings.controllers)
+        ]
+        self._may_go_free = self._is_open & may_leave & ~self._is_delicate & (cycles.beats > 0) & ("control" in vary)
+        self.sets_maxima: Bools = self._is_open & self._stays_free & ~self._is_delicate & self._tunes
+        self._free_recalls = np.full(len(rings.index), NO_RECALL)
+
+    def add(self, row: Columns, j: int) -> None:
+        controller = self._rings.controllers[j]
+        if not (self._is_open[j] and (self._tunes or self._may_go_free[j])):
+            return
+        phases = list(range(len(self._base))[self._rings.phases_of(j)])
+        is_extended, is_called, is_guarded = self._detection(j)
+        if self._may_go_free[j]:
+            self._add(row, j, "free", "control", phases, Setting.CONTROL, [AS_STATED, RUNS_FREE])
+            self._lay_free_recalls(j, is_extended)
+        if not self._tunes:
+            return
+        runs_free = self._may_go_free[j] or self._stays_free[j]
+        timed = [p for p in phases if self._seed.split[0, 0, p] and not self._rings.clearing[p]]
+        timed = [p for p in timed if runs_free or not self._is_coordinated[p]]
+        for p in timed:
+            number, may_recall = self._rings.number[p], controller.is_set_by_phase and not self._is_delicate[j]
+            self._add(row, j, f"min_green{number}", "min_green", [p], Setting.MIN_GREEN, self._minimums(j, p))
+            if self.sets_maxima[j] or self._may_go_free[j]:
+                self._add(row, j, f"max_green{number}", "max_green", [p], Setting.MAX_GREEN, self._maxima(p))
+            if is_extended[p] and controller.is_set_by_phase:
+                least = self._base[p, Setting.EXTENSION] if is_guarded[p] else 0
+                passages = [passage for passage in PASSAGES if passage >= least]
+                self._add(row, j, f"passage{number}", "passage", [p], Setting.EXTENSION, passages)
+            if may_recall and is_extended[p] and is_called[p] and self._base[p, Setting.RECALL] != PED_RECALL:
+                recalls = [MIN_RECALL, MAX_RECALL] if self._base[p, Setting.RECALL] == MIN_RECALL else [MIN_RECALL]
+                self._add(row, j, f"recall{number}", "recall", [p], Setting.RECALL, recalls)
+        if controller.setback_s is not None:
+            self._add(row, j, "passage", "passage", phases, Setting.EXTENSION, PASSAGES)
+            self._add(row, j, "detector", "detector", phases, Setting.DETECTOR, SETBACKS)
+        if controller.is_set_by_phase and not (self._stays_free[j] or self._is_delicate[j]):
+            self._add(row, j, "force_off", "force_off", phases, Setting.FORCE_OFF, range(len(FORCE_OFFS)))
+
+    def decode(self, rows: Ints, plans: PlanBatch) -> PlanBatch:
+        """The plans with the settings of `rows` [plan, setting]."""
+        rings, base = self._rings, self._base
+        if not self._choices and self._seed.actuation is None:
+            return plans
+        settings = np.tile(base, (len(rows), 1, 1))
+        for column, phases, setting, values, usual in self._choices:
+            chosen = rows[:, [column]]
+            settings[:, phases, setting] = np.where(chosen == usual, base[phases, setting], values[chosen])
+        went_free = (settings[..., Setting.CONTROL] == RUNS_FREE) & self._may_go_free[rings.controller]
+        is_free, recall = went_free | self._stays_free[rings.controller], settings[..., Setting.RECALL]
+        recall[:] = np.where(went_free & (recall == NO_RECALL), self._free_recalls, recall)
+        is_held = self._is_coordinated & ~is_free
+        for setting, is_idle in {
+            Setting.MIN_GREEN: is_held | (recall == MAX_RECALL),
+            Setting.EXTENSION: is_held | (recall == MAX_RECALL),
+            Setting.RECALL: is_held,
+            Setting.MAX_GREEN: ~is_free,
+            Setting.FORCE_OFF: is_free,
+        }.items():
+            settings[..., setting] = np.where(is_idle, base[:, setting], settings[..., setting])
+        return rings.with_fitting_minimums(rings.with_settings(plans, settings))
+
+    def encode(self, batch: PlanBatch, rows: Ints) -> None:
+        settings = self._rings.settings(batch)
+        for column, phases, setting, values, usual in self._choices:
+            given = settings[:, phases, setting]
+            nearest = np.abs(given[:, :1] - values).argmin(axis=1)
+            rows[..., column] = np.where((given == self._base[phases, setting]).all(axis=1), usual, nearest)[:, None]
+
+    def _add(
+        self, row: Columns, j: int, name: str, kind: Kind, phases: list[int], setting: Setting, values: Iterable[int]
+    ) -> None:
+        usual = self._max_green(phases[0]) if setting == Setting.MAX_GREEN else self._base[phases[0], setting]
+        listed = np.unique([usual, *values])
+        column = row.add(f"{self._rings.controllers[j].id}.{name}", len(listed), kind, j)
+        self._choices.append(_Choice(column, phases, setting, listed, int(np.searchsorted(listed, usual))))
+
+    def _minimums(self, j: int, p: int) -> range:
+        """A minimum is cut only where it is not what pedestrians or cyclists cross by."""
+        controller, now = self._rings.controllers[j], int(self._base[p, Setting.MIN_GREEN])
+        phase = controller.phases[self._rings.number[p]]
+        walking = round(10 * (phase.walk_s + phase.dont_walk_s))
+        if not controller.is_set_by_phase:  # it has no push buttons
+            least = max(OTHER_GREEN, walking)
+        elif walking:
+            least = MAIN_GREEN if self._is_coordinated[p] else OTHER_GREEN
+        else:
+            least = now
+        return range(min(least, now), min(now + MOST_ADDED_TO_MINIMUM, self._max_green(p)) + 1, 10)
+
+    def _maxima(self, p: int) -> list[int]:
+        now = self._max_green(p)
+        least = max(self._floor[p] - self._rings.clearance[p], self._base[p, Setting.MIN_GREEN])
+        most = max(min(1.5 * now + 100, LONGEST_MAXIMUM), now, least)
+        return (10 * np.ceil(np.geomspace(least, most, MAXIMA).round() / 10).astype(int)).tolist()
+
+    def _max_green(self, p: int) -> int:
+        return int(self._rings.maxima(self._seed)[0, p])
+
+    def _detection(self, j: int) -> tuple[Bools, Bools, Bools]:
+        """[phase] whether all of its lanes extend it, whether they call it, and whether it guards a dilemma zone."""
+        index = self._rings.index
+        is_served, is_guarded = np.zeros((2, len(index)), dtype=bool)
+        is_extended, is_called = np.ones((2, len(index)), dtype=bool)
+        for link in (link for link in self._links if link.controller == j):
+            zones = [zone for zone in link.zones if zone.sees == Sees.VEHICLES]
+            for zone in (zone for zone in zones if link.speed_mps >= FAST_MPS and zone.to_x <= -SET_BACK_M):
+                is_guarded[index[j, zone.phase]] = True
+            for move in (move for move in link.moves if move.on_red == "stop"):
+                for number in move.protected or move.permitted:
+                    p, lanes = index[j, number], set(move.lanes)
+                    is_served[p] = True
+                    is_extended[p] &= lanes <= {zone.lane for zone in zones if zone.phase == number}
+                    is_called[p] &= lanes <= {call.lane for call in link.calls if call.phase == number}
+        return is_served & is_extended, is_served & is_called, is_guarded
+
+    def _ends_a_turn_early(self, j: int) -> bool:
+        """Whether only its timing keeps a permitted left from ending before the opposing traffic."""
+        exposed = {phase for exposure in self._rings.exposures[j] for phase in exposure[:2]}
+        rings = [ring for barrier in self._rings.barriers[j] if len(barrier) > 1 for ring in barrier]
+        return any(self._seed.position[0, 0, p] < len(ring) - 1 for ring in rings for p in exposed.intersection(ring))
+
+    def _lay_free_recalls(self, j: int, is_extended: Bools) -> None:
+        """A free controller returns to the main street. It also leaves a barrier before it serves a leading left of
+        that again, or the oncoming turn would be trapped. So another barrier's longest phase is recalled too."""
+        barriers = [[p for ring in barrier for p in ring] for barrier in self._rings.barriers[j]]
+        exposed = {exposure.permitted for exposure in self._rings.exposures[j]}
+        needed = [p for phases in barriers for p in phases if self._is_coordinated[p]]
+        for rings, phases in zip(self._rings.barriers[j], barriers):
+            others = [p for other in barriers if other is not phases for p in other]
+            can_back_up = len(rings) > 1 and any(len(ring) > 1 and exposed.intersection(ring) for ring in rings)
+            if can_back_up and others and not any(p in needed or self._base[p, Setting.RECALL] for p in others):
+                needed.append(max(others, key=self._seed.split[0, 0].item))
+        for p in needed:
+            self._free_recalls[p] = MAX_RECALL if self._is_coordinated[p] and not is_extended[p] else MIN_RECALL
