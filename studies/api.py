@@ -94,10 +94,12 @@ def evaluate(
     threads: int | None = None,
     control: str = "file",
     exact_counts: bool = False,
+    fit: bool = True,
 ) -> Measures:
     """Measure a plan, or the scenario's own, on the arrivals that a search with this seed would use.
 
     The result's `audit` has the plan's hazards. They are new if the scenario's own timing lacks them.
+    With `fit`, our simulation of a SUMO scenario is first fitted to SUMO, as it is before a search.
     """
     scenario = as_scenario(scenario, control, exact_counts)
     chosen = as_plan(scenario, plan)
@@ -108,7 +110,7 @@ def evaluate(
     from evaluators.native.simulator import Simulator
     from studies.gate.movements import overflowing_bays
 
-    simulator = Simulator(as_simulated(scenario), threads, settings.travel_cost(scenario))
+    simulator = Simulator(as_simulated(scenario) if fit else scenario, threads, settings.travel_cost(scenario))
     simulator.compile()
     log.info("Simulating %d sample(s) of arrivals.", settings.samples)
     arrivals = numbered_samples(seed, Stream.SEARCH, settings.samples)

@@ -22,12 +22,30 @@ class GateCheck:
 
 
 @dataclass(frozen=True)
+class Disagreement:
+    """A movement's delay for each vehicle, before and after, in our simulation and in SUMO.
+
+    It makes our predicted saving larger than SUMO's by so many `points`, in percent of the start's delay.
+    """
+
+    signal: str
+    movement: str
+    points: float
+    before_s: float
+    after_s: float
+    sumo_before_s: float
+    sumo_after_s: float
+
+
+@dataclass(frozen=True)
 class SumoResult:
     """A plan's runs in SUMO. Delay is for each vehicle, as a mean over the seeds, and `gain` is against the start.
 
     `teleports`, `unfinished` and `dropped` are totals. The dropped are those that the scenario's options would keep
     out, and the delay counts them. `actuated` marks the runs that `verify` adds on request. `controllers` tells what
     ran each signal: "fixed" times, SUMO's "actuated" or "nema" controller, or our "reference" one.
+
+    Our plan also has the saving in delay that our simulation predicts, and the movements on which the two disagree.
     """
 
     plan: str
@@ -41,6 +59,8 @@ class SumoResult:
     controllers: dict[str, str] = field(default_factory=dict, hash=False)
     dropped: int = 0
     vehicles: float = 0.0
+    predicted_percent: float | None = None
+    disagreements: tuple[Disagreement, ...] = ()
 
     def document(self) -> dict[str, Any]:
         return {**asdict(self), "gain": self.gain._asdict()}

@@ -39,7 +39,7 @@ def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: boo
 
 
 def as_simulated(scenario: Scenario) -> Scenario:
-    """As our simulation runs it: a SUMO scenario that jams is first fitted to SUMO."""
+    """As our simulation runs it: a SUMO scenario is first fitted to SUMO."""
     if Feature.SUMO_FILES not in scenario.offers:
         return scenario
     from evaluators.sumo.fitting import fitted

@@ -12,6 +12,7 @@ from blackbox.log import log
 from blackbox.scenario import Plan, Scenario
 from evaluators.sumo.runs import Program, SumoRun
 from evaluators.sumo.simulator import SumoSimulator
+from studies.disagreement import with_prediction
 from studies.estimates import Estimate, Gain
 from studies.evidence import SumoResult
 from studies.settings import Settings
@@ -56,19 +57,24 @@ def check_in_sumo(scenario: Scenario, start: Plan, plan: Plan, settings: Setting
     began, arrivals, fault = time.monotonic(), samples(settings.seed, Stream.CHECK, LOOKS[-1]), ""
     programs, before, after, until_s = [], list[SumoRun](), list[SumoRun](), began + settings.check_limit
     log.info("Checking the plan in SUMO, for at most %g s.", settings.check_limit)
-    try:
-        with closing(SumoSimulator(scenario, threads)) as sumo:
+    with closing(SumoSimulator(scenario, threads)) as sumo:
+        try:
             programs = sumo.add_plans({"start": start, "plan": plan})
             for count in LOOKS:
-                of_start, of_plan = sumo.runs(programs, arrivals[len(after) : count], until_s=until_s)
+                of_start, of_plan = sumo.runs(programs, arrivals[len(after) : count], "routes", until_s)
                 before, after = before + of_start, after + of_plan
                 saved = Estimate.of([old.delay_s - new.delay_s for old, new in zip(before, after)], EARLY_CONFIDENCE)
                 if abs(saved.mean) >= saved.margin:
                     break
-    except OffsetlabError as error:
-        why = f"did not end within {settings.check_limit:g} s" if time.monotonic() >= until_s else f"failed ({error})"
-        fault = (
-            f"The check in SUMO {why}. Run it with offsetlab verify SCENARIO --plan FOLDER/candidate.json --no-rivals "
-            "--out FOLDER, or with offsetlab resume and a longer --check-limit."
-        )
-    return Check(summaries(programs, [before, after]) if after else (), time.monotonic() - began, fault)
+        except OffsetlabError as error:
+            is_late = time.monotonic() >= until_s
+            why = f"did not end within {settings.check_limit:g} s" if is_late else f"failed ({error})"
+            fault = (
+                f"The check in SUMO {why}. Run it with offsetlab verify SCENARIO --plan FOLDER/candidate.json "
+                "--no-rivals --out FOLDER, or with offsetlab resume and a longer --check-limit."
+            )
+        if not after:
+            return Check((), time.monotonic() - began, fault)
+        first, row = summaries(programs, [before, after])
+        row = with_prediction(row, scenario, sumo, (start, plan), (before, after), arrivals[: len(after)])
+    return Check((first, row), time.monotonic() - began, fault)

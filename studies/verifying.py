@@ -15,8 +15,9 @@ from blackbox.space import Space
 from evaluators.sumo.runs import MAX_SEEDS, Program
 from evaluators.sumo.simulator import SumoSimulator
 from strategies.solvers.baselines import classical_plan, start_of
+from studies.disagreement import with_prediction
 from studies.evidence import SumoResult
-from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario
+from studies.job import PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
 from studies.result import Result
 from studies.sumo_runs import summaries
 
@@ -70,7 +71,13 @@ def compared(
             programs.append(adaptive._replace(plan="sumo-actuated", actuated=False))
         if actuated:
             programs += sumo.add_plans(plans, actuated=True)
-        return summaries(programs, sumo.runs(programs, arrivals))
+        # Only the start and our plans are followed movement by movement.
+        runs = sumo.runs(programs[: len(plans)], arrivals, "routes") + sumo.runs(programs[len(plans) :], arrivals)
+        rows = list(summaries(programs, runs))
+        for place, plan in enumerate(list(plans.values())[1:], 1):
+            pairs = (plans["start"], plan), (runs[0], runs[place])
+            rows[place] = with_prediction(rows[place], as_simulated(scenario), sumo, *pairs, arrivals)
+        return tuple(rows)
 
 
 def _best_of_tools(sumo: SumoSimulator, plan: Plan, given: Sample, judging: Sample) -> list[Program]:

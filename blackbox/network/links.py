@@ -172,6 +172,7 @@ class Link:
     stopping_mps2: float = math.inf  # the hardest braking with which they stop for a closed line
     idm_plus: bool = False  # whether they keep their headway up to their desired speed, so that a platoon stays dense
     least_gap_m: float = 0.0  # they close up no nearer than this, as steps of a second could make them
+    line_x: float = 0.0  # they stop for a closed line as for a vehicle whose rear is here
     weaving: Weaving | None = None  # without it, they pick a lane as they enter, and leave it only for a bay
 
     # Its detectors.

@@ -70,7 +70,8 @@ def tally(scenario: Scenario, n_classes: int, journeys: Journeys, request: Reque
     elif request.places == "movement":
         owed, place = owed_to(graph, journeys)
         measured[Quantity.VEHICLES] = measured[Quantity.VEHICLES] * (owed == np.arange(len(owed)))
-        measured[Quantity.QUEUE] = queues_for(graph, journeys, owed)
+        if Quantity.QUEUE in request.quantities:
+            measured[Quantity.QUEUE] = queues_for(graph, journeys, owed)
     cell = place * n_classes + journeys.kind if request.by_class else place
     by_cell = values.reshape(-1, values.shape[2])
     for index, quantity in enumerate(request.quantities):

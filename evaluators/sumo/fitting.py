@@ -1,8 +1,7 @@
-"""Routes and capacities from one SUMO run, for a scenario whose own programs jam.
+"""A SUMO scenario's own programs in both simulators, and our routes and capacities fitted where the two differ.
 
-In a jam a few percent of capacity decide who waits, and SUMO loses that much to lane changes that we do not simulate.
-So the headway at each line is lengthened until the delay before it is SUMO's, by Gauss-Newton steps with a prior.
-None is shortened: where we are slower than SUMO, gaps are the usual cause, and the straight lanes would gain unduly.
+Near capacity a few percent decide who waits, and SUMO gains or loses that much by details that we do not simulate. So
+the headway of each lane group is changed until its delay is SUMO's, by Gauss-Newton steps with a prior.
 """
 
 import math
@@ -10,6 +9,7 @@ import time
 from collections import deque
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,139 +17,175 @@ from blackbox.arrays import Floats
 from blackbox.demand.samples import Stream, samples
 from blackbox.errors import OffsetlabError
 from blackbox.formats.sumo.rerouting import rerouted
-from blackbox.formats.sumo.scenario import MAX_HEADWAY_SHARE, SumoScenario
+from blackbox.formats.sumo.scenario import HEADWAY_SHARES, SumoScenario
 from blackbox.log import log
-from blackbox.network import NO_LINE, lane_graph
-from blackbox.objective.readings import Quantity, Request
+from blackbox.network import lane_graph
 from blackbox.scenario import Scenario
 from evaluators.native.compiler.simd import WIDTH
-from evaluators.native.kernel.tags import PACE_SHIFT
+from evaluators.native.journeys import journeys_of
 from evaluators.native.simulator import Simulator
+from evaluators.native.tables.traffic import Traffic
+from evaluators.sumo.lane_groups import LaneGroups
+from evaluators.sumo.original import edges_of
 from evaluators.sumo.runs import SumoRun
-from evaluators.sumo.simulator import SumoSimulator
+from evaluators.sumo.simulator import SumoSimulator, hanging_s
+from evaluators.sumo.traces import delays_in_sumo
 
-# A line is jammed if at least so many vehicles lose this much before it, on average.
-JAMMED_VEHICLES, JAMMED_S = 100, 120
-# SUMO gets this long. It is not tried on more traffic than it could run in that time, at one step a second.
-LIMIT_S, MOST_VEHICLE_KM = 120, 150_000
-# The edges that end this near a line set its capacity. Further back, a longer headway would make a new bottleneck.
-NEAR_M = 40.0
+# SUMO runs a small scenario up to so many times, while its vehicles drive no more than this in all.
+MOST_RUNS, RUNS_VEHICLE_KM = 4, 12_000
+SAMPLES = 8
+# A lane group differs if its delay is off by this factor, and by this share of all delay.
+DIFFERS, WEIGHTY = 1.25, 0.01
 # As logarithms: how far a headway is expected to be off, how far a delay is for other reasons, a trial, and a step.
 PRIOR, OTHER_ERROR, TRIAL, LONGEST_STEP = 0.3, 0.1, 0.08, 0.25
 # Added for each vehicle, so that a second more or less at a free line counts for little.
 SLACK_S = 5.0
 STEP_SHARES = (1, 1, 1, 0.5, 0.5, 0.5)
-# Routes that dodge a jam are wrong once a plan clears it. So they are taken only if ours is so many times
-# SUMO's delay.
-SPREADING = 2
+# SUMO's drivers dodge a jam. Their routes are taken if they leave at most this share of the difference.
+ROUTES_LEAVE = 0.7
 # A fit that is still off by this factor gets a warning.
 FAR_OFF = 1.5
+MOST_NAMED = 3
 
 _recent: deque[tuple[SumoScenario, SumoScenario]] = deque(maxlen=4)
 
 
 def fitted(scenario: Scenario) -> Scenario:
-    """A copy with `headway_shares` where they are needed and can be had, or else the scenario itself."""
+    """A copy with `headway_shares`, and with notes on how it agrees with SUMO. Other scenarios stay as they are."""
     if not isinstance(scenario, SumoScenario) or scenario.headway_shares:
-        return scenario
-    if scenario.vehicle_km * scenario.steps_a_second > MOST_VEHICLE_KM:
         return scenario
     if (known := next((new for old, new in tuple(_recent) if old == scenario), None)) is None:
         _recent.append((scenario, known := _fit(scenario)))
     return known
 
 
-class _Lines:
-    """Our simulation of the scenario's own programs, with delay counted by line."""
+class _Delays(NamedTuple):
+    """Seconds by lane group, for all of its vehicles together."""
 
-    def __init__(self, scenario: SumoScenario) -> None:
-        self._simulator, graph = Simulator(scenario, 1), lane_graph(scenario)
-        self._lines, self.of_edge = np.unique(graph.column("line")[: len(scenario.edges)], return_inverse=True)
-        self._near = graph.column("before_line_m")[: len(scenario.edges)] < NEAR_M
-        self._near &= [not edge.in_roundabout for edge in scenario.edges]
-        index = {edge.id: place for place, edge in enumerate(scenario.edges)}
-        self._edge_of_link = np.array([index[link.heading] for link in graph.links])
-        self._headways_s = np.concatenate([link.headways_s for link in graph.links])
+    ours_s: Floats
+    theirs_s: Floats
+
+    @property
+    def apart_s(self) -> float:
+        return float(np.abs(self.ours_s - self.theirs_s).sum())
+
+    @property
+    def differing(self) -> list[int]:
+        """The groups, the furthest apart first. The last one has no line."""
+        low_s, high_s = np.minimum(*self)[:-1], np.maximum(*self)[:-1]
+        differ = np.flatnonzero((high_s > DIFFERS * low_s) & (high_s - low_s > WEIGHTY * self.theirs_s.sum()))
+        return sorted(differ.tolist(), key=lambda group: low_s[group] - high_s[group])
+
+
+class _Comparison:
+    """The scenario's own programs in our simulation, beside SUMO's runs of them."""
+
+    def __init__(self, scenario: SumoScenario, runs: list[SumoRun]) -> None:
+        self.scenario, self._simulator, graph = scenario, Simulator(scenario, 1), lane_graph(scenario)
+        self.groups = LaneGroups(graph)
         self._plan = self._simulator.rings.batch([scenario.own_plan])
         self._simulator.compile()
-        trips = self._simulator.traffic(samples(0, Stream.FITTING, 1)[0]).trips
-        passing = np.bincount(trips.link)[self._lines.clip(0)]
-        self.vehicles = np.where(self._lines == NO_LINE, len(trips), passing)
+        self._is_open = self.groups.of_lane < len(self.groups) - 1
+        circling = {edge.id for edge in scenario.edges if edge.in_roundabout}
+        self._is_open &= [link.heading not in circling for link in graph.links for _ in link.lanes]
+        edges = edges_of(scenario)
+        theirs_s, their_vehicles = np.mean(
+            [self.groups.tally(delays_in_sumo(graph, edges, r.trips)) for r in runs], axis=0
+        )
+        ours_s, self.vehicles = self._tallies([self._traffic(number) for number in range(SAMPLES)]).mean(axis=0)
+        # Random flows bring other vehicles in each of SUMO's runs.
+        theirs_s *= len(scenario.fleet.route) / np.mean([run.vehicles for run in runs])
+        self.plain, self._slack_s = _Delays(ours_s, theirs_s), SLACK_S * np.maximum(self.vehicles, their_vehicles)
 
     def shares(self, logs: Floats) -> Floats:
-        """By edge, from their logarithms by line."""
-        return np.exp(logs[self.of_edge] * self._near)
+        """By lane, from their logarithms by group."""
+        return np.exp(np.where(self._is_open, logs[self.groups.of_lane], 0))
 
-    def plain_delays_s(self) -> Floats:
-        zeros = np.zeros(len(self.vehicles))
-        return self.delays_s(zeros, zeros[None], 0)[0]
+    def under(self, logs: Floats) -> _Delays:
+        tried = [self._scaled(self._traffic(number), logs) for number in range(SAMPLES)]
+        return self.plain._replace(ours_s=self._tallies(tried)[:, 0].mean(axis=0))
 
-    def delays_s(self, logs: Floats, trials: Floats, number: int) -> Floats:
-        """[trial, line] on one sample of arrivals, which must be a new one if `logs` are."""
-        simulator = self._simulator
-        lanes, links = simulator.tables.street.lanes, simulator.tables.street.links
-        edge_of_lane, line_of_link = self._edge_of_link[lanes["link"]], self.of_edge[self._edge_of_link]
-        lanes["headway"] = self._headways_s * self.shares(logs)[edge_of_lane]
-        traffic = simulator.traffic(samples(0, Stream.FITTING, 1, number)[0])
-        scales = ((self.shares(logs + trial) / self.shares(logs)).astype(np.float32) for trial in trials)
-        tried = [replace(traffic, headways=traffic.headways * scale[edge_of_lane]) for scale in scales]
-        link, first = traffic.trips.link, traffic.trips.first_leg
-        metres = links["length"][link]
-        metres[first] = links["source"][link[first]]
-        pace = lanes["inverse_speed"][links["first_lane"][link]] * (traffic.legs["tag"] >> PACE_SHIFT)
-        free_s = np.bincount(line_of_link[link], metres * pace)
-        by_link_s = simulator.run_on(self._plan, tried, Request((Quantity.TIME,), "link")).of(Quantity.TIME)[0]
-        return np.maximum([np.bincount(line_of_link, time_s) for time_s in by_link_s] - free_s, 0)
+    def solve(self) -> Floats:
+        rng, logs = np.random.default_rng(0), np.zeros(len(self.groups))
+        wanted = np.log(self.plain.theirs_s + self._slack_s)
+        for number, share in enumerate(STEP_SHARES, SAMPLES):
+            trials = rng.permuted(np.tile([[-TRIAL], [TRIAL]], (WIDTH // 2, len(logs))), axis=0)
+            tried = [self._scaled(self._traffic(number), logs + trial) for trial in trials]
+            found = np.log(self._tallies(tried)[:, 0].clip(0) + self._slack_s)
+            slope = (found * trials).mean(axis=0) / TRIAL**2
+            noise = (found - slope * trials).std(axis=0)  # from the other groups' trials
+            slope = np.maximum(slope - 2 * noise / TRIAL / WIDTH**0.5, 0)
+            weight, miss = slope / (noise**2 + OTHER_ERROR**2), wanted - found.mean(axis=0)
+            step = (weight * miss - logs / PRIOR**2) / (weight * slope + 1 / PRIOR**2)
+            logs = (logs + share * step.clip(-LONGEST_STEP, LONGEST_STEP)).clip(*map(math.log, HEADWAY_SHARES))
+        return logs
+
+    def _traffic(self, number: int) -> Traffic:
+        return self._simulator.traffic(samples(0, Stream.FITTING, 1, number)[0])
+
+    def _scaled(self, traffic: Traffic, logs: Floats) -> Traffic:
+        return replace(traffic, headways=(traffic.headways * self.shares(logs)).astype(np.float32))
+
+    def _tallies(self, traffic: list[Traffic]) -> Floats:
+        """[traffic, delay or vehicles, group]"""
+        simulator, size = self._simulator, self._simulator.samples_at_once
+        parts = (traffic[first : first + size] for first in range(0, len(traffic), size))
+        runs = (run for part in parts for run in simulator.record(self._plan, part))
+        return np.array([self.groups.tally(journeys_of(simulator, run.traffic, run.legs)) for run in runs])
 
 
 def _fit(scenario: SumoScenario) -> SumoScenario:
-    lines = _Lines(scenario)
-    plain_s = lines.plain_delays_s()
-    if not (plain_s > JAMMED_S * lines.vehicles)[lines.vehicles >= JAMMED_VEHICLES].any():
-        return scenario
-    log.info("The scenario's own programs jam, so SUMO runs them once, and our simulation is fitted to that.")
+    log.info("SUMO runs the scenario's own programs, so that our simulation can be fitted to it.")
     try:
-        run = _in_sumo(scenario)
-        spreads = plain_s.sum() > SPREADING * run.delay_s * len(scenario.fleet.route)
-        taken = [(trip.vehicle_type, trip.edges) for trip in run.trips if trip.edges]
-        moved = rerouted(scenario, taken) if spreads else scenario
+        runs = _in_sumo(scenario)
+        first = both = _Comparison(scenario, runs)
+        if first.plain.differing:
+            moved = rerouted(scenario, [(trip.vehicle_type, trip.edges) for trip in runs[0].trips if trip.edges])
+            on_theirs = first if moved is scenario else _Comparison(moved, runs)
+            both = on_theirs if on_theirs.plain.apart_s < ROUTES_LEAVE * first.plain.apart_s else first
     except OffsetlabError as error:
-        log.warning("The simulation could not be fitted: %s.", str(error).rstrip("."))
-        return scenario
-    lines = lines if moved is scenario else _Lines(moved)
-    theirs_s = np.bincount(lines.of_edge, [run.by_edge_s.get(edge.id, 0) for edge in moved.edges])
-    shares, ours_s = _solve(lines, theirs_s.astype(float))
+        log.warning(note := f"The simulation could not be fitted to SUMO: {str(error).rstrip('.')}.")
+        return scenario if note in scenario.notes else scenario.replace(notes=[*scenario.notes, note])
+    logs = both.solve() if both.plain.differing else np.zeros(len(both.groups))
+    delays = both.under(logs) if logs.any() else both.plain
+    if delays.apart_s >= both.plain.apart_s:
+        logs, delays = np.zeros_like(logs), both.plain
+    changed = [name for name, differs in (("routes", both is not first), ("capacities", logs.any())) if differs]
+    by_lane = np.split(
+        both.shares(logs).round(2), lane_graph(both.scenario).first_lane[1 : len(both.scenario.edges) + 1]
+    )
+    shares = [lanes.tolist() if (lanes != 1).any() else 1.0 for lanes in by_lane[:-1]]
+    return both.scenario.replace(
+        headway_shares=shares, notes=[*scenario.notes, *_notes(both, first.plain, delays, changed)]
+    )
+
+
+def _notes(both: _Comparison, before: _Delays, after: _Delays, changed: list[str]) -> list[str]:
+    plain_s, ours_s, theirs_s = (of.sum() / len(both.scenario.fleet.route) for of in (before.ours_s, *after))
     notes = [
-        f"The scenario's own programs jam, so our {'' if moved is scenario else 'routes and '}capacities were fitted "
-        f"to one SUMO run of them. The longest headway is {shares.max():.2f} times the usual one, on edge "
-        f"{moved.edges[shares.argmax()].id}."
+        f"Under the scenario's own programs, a vehicle has {plain_s:.0f} s of delay here and {theirs_s:.0f} s in SUMO."
     ]
-    if not 1 / FAR_OFF < (delay_s := ours_s / len(moved.fleet.route)) / run.delay_s < FAR_OFF:
+    if changed:
+        notes[0] += f" With our {' and '.join(changed)} fitted to SUMO, it has {ours_s:.0f} s."
+    places = []
+    for group in after.differing[:MOST_NAMED]:
+        moves, count = both.groups.moves[group], max(both.vehicles[group], 1)
+        name = f"{moves[0].link.heading} ({''.join(sorted({move.turn for move in moves}))})"
+        places.append(f"{name}, {after.ours_s[group] / count:.0f} against {after.theirs_s[group] / count:.0f} s")
+    if places:
+        notes.append(f"Our delay differs most from SUMO's on these edges and turns: {'; '.join(places)}.")
+    if not theirs_s / FAR_OFF < ours_s < theirs_s * FAR_OFF:
         notes.append(
-            f"Even fitted, we have {delay_s:.0f} s of delay where SUMO has {run.delay_s:.0f} s, so a plan of ours may "
+            f"Even fitted, we have {ours_s:.0f} s of delay where SUMO has {theirs_s:.0f} s, so a plan of ours may "
             "be no better there. Check it with verify, or search with --refine or --simulator sumo."
         )
         log.warning(notes[-1])
-    return moved.replace(headway_shares=shares.round(2).tolist(), notes=[*scenario.notes, *notes])
+    return notes
 
 
-def _solve(lines: _Lines, theirs_s: Floats) -> tuple[Floats, float]:
-    """The shares by edge, and all delay under them."""
-    rng, logs, slack_s = np.random.default_rng(0), np.zeros(len(theirs_s)), SLACK_S * lines.vehicles
-    for number, share in enumerate(STEP_SHARES):
-        trials = rng.permuted(np.tile([[-TRIAL], [TRIAL]], (WIDTH // 2, len(logs))), axis=0)
-        found = np.log(lines.delays_s(logs, trials, number) + slack_s)
-        slope = (found * trials).mean(axis=0) / TRIAL**2
-        noise = (found - slope * trials).std(axis=0)  # from the other lines' trials
-        slope = np.maximum(slope - 2 * noise / TRIAL / WIDTH**0.5, 0)
-        weight, miss = slope / (noise**2 + OTHER_ERROR**2), np.log(theirs_s + slack_s) - found.mean(axis=0)
-        step = (weight * miss - logs / PRIOR**2) / (weight * slope + 1 / PRIOR**2)
-        logs = (logs + share * step.clip(-LONGEST_STEP, LONGEST_STEP)).clip(0, math.log(MAX_HEADWAY_SHARE))
-    return lines.shares(logs), float(lines.delays_s(logs, 0 * logs[None], len(STEP_SHARES)).sum())
-
-
-def _in_sumo(scenario: SumoScenario) -> SumoRun:
-    """On a seed that no check uses."""
-    with closing(SumoSimulator(scenario, 1)) as sumo:
-        programs = sumo.add_plans({"own": scenario.own_plan})
-        return sumo.runs(programs, samples(0, Stream.FITTING, 1), "routes", time.monotonic() + LIMIT_S)[0][0]
+def _in_sumo(scenario: SumoScenario) -> list[SumoRun]:
+    """On seeds that no check uses."""
+    count = int(np.clip(RUNS_VEHICLE_KM / (scenario.vehicle_km * scenario.steps_a_second), 1, MOST_RUNS))
+    with closing(SumoSimulator(scenario)) as sumo:
+        programs, until_s = sumo.add_plans({"own": scenario.own_plan}), time.monotonic() + count * hanging_s(scenario)
+        return sumo.runs(programs, samples(0, Stream.FITTING, count), "routes", until_s)[0]

@@ -32,8 +32,7 @@ class Original:
 
     @property
     def edges(self) -> dict[str, tuple[int, float]]:
-        """By id, each edge's link, and the metres from its start to the end of that link."""
-        return {edge.id: (index, edge.length_m) for index, edge in enumerate(self.scenario.edges)}
+        return edges_of(self.scenario)
 
     @cached_property
     def kinds(self) -> dict[str, int]:
@@ -81,6 +80,11 @@ class Original:
             options += ["-a", ",".join([*self.names.get("additional-files", ()), f"{name}.add.xml"])]
         run("sumo", self.folder, *options, limit_s=limit_s)
         return read_run(self.folder, stem)
+
+
+def edges_of(scenario: SumoScenario) -> dict[str, tuple[int, float]]:
+    """By id, each edge's link, and the metres from its start to the end of that link."""
+    return {edge.id: (index, edge.length_m) for index, edge in enumerate(scenario.edges)}
 
 
 def _all_actuated(scenario: SumoScenario, plan: Plan) -> Element:

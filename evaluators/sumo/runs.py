@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain, pairwise, repeat
 from pathlib import Path
 from typing import Literal, NamedTuple
 from xml.etree import ElementTree
@@ -25,12 +26,16 @@ class Program(NamedTuple):
 
 
 class Trip(NamedTuple):
-    """`seconds` has its edge, its metres into that and its speed in each second, if they were asked for."""
+    """`passed` has the seconds that it spent on each edge and in each junction.
+
+    `seconds` has its edge, its metres into that and its speed in each second, if they were asked for.
+    """
 
     vehicle_type: str
     waited_s: float
     lost_s: float
     edges: tuple[str, ...]
+    passed: list[tuple[str, float]]
     seconds: list[tuple[str, float, float]]
 
 
@@ -65,7 +70,8 @@ def outputs(stem: str, detail: Detail | None) -> list[object]:
         options += ["--edgedata-output", f"{stem}.edges.xml"]
     if detail in ("routes", "traces"):
         options += ["--vehroute-output", f"{stem}.routes.xml"]
-        options += [f"--vehroute-output.{option}" for option in ("last-route", "write-unfinished", "sorted")]
+        wanted = ("last-route", "write-unfinished", "sorted", "exit-times", "internal")
+        options += [f"--vehroute-output.{option}" for option in wanted]
     if detail == "traces":
         options += ["--fcd-output", f"{stem}.fcd.xml"]
         options += ["--fcd-output.attributes=lane,pos,speed", "--device.fcd.period=1"]
@@ -105,7 +111,7 @@ def _by_edge_s(folder: Path, stem: str, trips: list[dict[str, str]]) -> dict[str
 
 def _trips(folder: Path, stem: str, rows: list[dict[str, str]]) -> list[Trip]:
     vehicles, seconds = _taken(folder / f"{stem}.routes.xml", "vehicle"), defaultdict(list)
-    routes = {vehicle.attrib["id"]: vehicle.findall("route")[-1].attrib["edges"].split() for vehicle in vehicles}
+    routes = {vehicle.attrib["id"]: _passed(vehicle) for vehicle in vehicles}
     for step in _taken(folder / f"{stem}.fcd.xml", "timestep"):
         for seen in (vehicle.attrib for vehicle in step.iter("vehicle")):
             seconds[seen["id"]].append((seen["lane"].rpartition("_")[0], float(seen["pos"]), float(seen["speed"])))
@@ -116,8 +122,17 @@ def _trips(folder: Path, stem: str, rows: list[dict[str, str]]) -> list[Trip]:
             row["vType"],
             float(row["departDelay"]),
             float(row["timeLoss"]),
-            tuple(routes.get(row["id"], ())),
+            tuple(edge for edge, _ in routes.get(row["id"], ()) if not edge.startswith(":")),
+            routes.get(row["id"], []),
             seconds[row["id"]],
         )
         for row in sorted(rows if routes else (), key=lambda row: order.get(row["id"], len(order)))
     ]
+
+
+def _passed(vehicle: Element) -> list[tuple[str, float]]:
+    """An edge that it has not left yet has no time."""
+    route = vehicle.findall("route")[-1]
+    times_s = [float(text) for text in (vehicle.attrib["depart"], *route.get("exitTimes", "").split())]
+    spent_s = [max(left_s - entered_s, 0) for entered_s, left_s in pairwise(times_s)]
+    return list(zip(route.attrib["edges"].split(), chain(spent_s, repeat(0.0))))

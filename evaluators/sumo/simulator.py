@@ -32,19 +32,19 @@ from blackbox.objective.readings import Journeys, Quantity, Readings, Request, s
 from blackbox.scenario import Plan, Scenario
 from evaluators.cores import available_cores
 from evaluators.protocol import Simulation
-from evaluators.sumo.original import Original
+from evaluators.sumo.original import Original, edges_of
 from evaluators.sumo.project import Project
 from evaluators.sumo.rivals import add_script_plans
 from evaluators.sumo.runs import Detail, Program, SumoRun
 from evaluators.sumo.tools import add_tool_plans
-from evaluators.sumo.traces import Edges, journeys_in_sumo
+from evaluators.sumo.traces import Edges, delays_in_sumo, journeys_in_sumo
 
 # A run hangs once it has taken this long, plus so much for each stop line that its vehicles pass,
 # at one step a second.
 LEAST_LIMIT_S, LIMIT_S_A_CROSSING = 60.0, 0.005
 
 
-def _limit_s(scenario: Scenario) -> float:
+def hanging_s(scenario: Scenario) -> float:
     crossings = sum(link.volume_vph for link in lane_graph(scenario).links) * scenario.simulation.demand_end_s / 3600
     steps = scenario.steps_a_second if isinstance(scenario, SumoScenario) else 1
     return LEAST_LIMIT_S + LIMIT_S_A_CROSSING * crossings * steps
@@ -104,6 +104,12 @@ class SumoSimulator(Simulation):
         values = np.array(self._side_by_side(partial(self._values, request), wanted))
         return Readings(request, values.reshape(len(control), len(samples), *values.shape[1:]))
 
+    def delays(self, run: SumoRun, scenario: Scenario) -> Journeys:
+        """Of a run with "routes", on the lane graph of its scenario or of a fit of that."""
+        assert self._files
+        edges = edges_of(scenario) if isinstance(scenario, SumoScenario) else self._files.edges
+        return delays_in_sumo(lane_graph(scenario), edges, run.trips)
+
     def _side_by_side(self, work: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
         pool = ThreadPoolExecutor(self.width)
         try:
@@ -121,7 +127,7 @@ class SumoSimulator(Simulation):
                     files.add_plan(name, plan, unfit=dict.fromkeys((signal.id for signal in self.scenario.signals), ""))
                 else:
                     files.add_plans({name: plan})
-            run = files.run(name, sample, "edges" if is_by_edge else "traces", _limit_s(self.scenario))
+            run = files.run(name, sample, "edges" if is_by_edge else "traces", hanging_s(self.scenario))
         except (SumoError, ParseError) as error:
             if not self._has_warned:
                 log.warning("%s. Plans for which a run fails count as failed.", str(error).rstrip("."))

@@ -1,4 +1,4 @@
-"""What SUMO's vehicles went through, second by second, as journeys on the lane graph."""
+"""What SUMO's vehicles went through, as journeys on the lane graph."""
 
 import math
 from collections.abc import Mapping
@@ -32,6 +32,35 @@ def journeys_in_sumo(graph: LaneGraph, edges: Edges, trips: list[Trip], kinds: l
         measured.append(_measured([graph.links[link] for link, _ in route], edges, trip, demand.types[kind]))
     link, move, of_leg = np.array(legs).T
     return Journeys(link, move, of_leg, {name: np.concatenate([trip[name] for trip in measured]) for name in Quantity})
+
+
+def delays_in_sumo(graph: LaneGraph, edges: Edges, trips: list[Trip]) -> Journeys:
+    """Without traces. Each vehicle's time loss is shared out by how long it took over each link."""
+    legs, delays_s, routes = [], [], dict[tuple[str, ...], list[tuple[int, int]]]()
+    for trip in trips:
+        if trip.edges not in routes:
+            passed = groupby(edges[edge][0] for edge in trip.edges if edge in edges)
+            routes[trip.edges] = _route(graph, [link for link, _ in passed])
+        legs += routes[trip.edges]
+        delays_s += _shared_out([graph.links[link] for link, _ in routes[trip.edges]], edges, trip)
+    link, move = np.array(legs).T
+    return Journeys(link, move, 0 * link, {Quantity.DELAY: np.array(delays_s), Quantity.VEHICLES: np.ones(len(link))})
+
+
+def _shared_out(links: list[Link], edges: Edges, trip: Trip) -> list[float]:
+    indices, extra_s = [link.index for link in links], [-link.length_m / link.speed_mps for link in links]
+    leg, across_s = 0, 0.0
+    for edge, spent_s in trip.passed:
+        if edge not in edges or edges[edge][0] not in indices[leg:]:
+            across_s += spent_s
+            continue
+        leg, before = indices.index(edges[edge][0], leg), leg
+        # A junction's time goes to the place where drivers wait in it, or else to the link beyond it.
+        extra_s[min(before + 1, leg)] += across_s
+        extra_s[leg], across_s = extra_s[leg] + spent_s, 0.0
+    shares = [max(seconds, 0.0) + 0.01 * link.length_m / link.speed_mps for seconds, link in zip(extra_s, links)]
+    delays_s = [trip.lost_s * share / sum(shares) for share in shares]
+    return [delays_s[0] + trip.waited_s, *delays_s[1:]]
 
 
 def _route(graph: LaneGraph, links: list[int]) -> list[tuple[int, int]]:

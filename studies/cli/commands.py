@@ -16,7 +16,7 @@ from studies.cli.listing import listing, listing_lines
 from studies.cli.study_commands import Outcome, save_result
 from studies.doubts import doubts
 from studies.exporting import refuse_overwrite, refuse_own_files
-from studies.job import as_plan
+from studies.job import as_plan, as_simulated
 from studies.report import summary
 from studies.report.signature import is_untouched
 from studies.result import CANDIDATE, REPORT, RESULT, RESULT_FILES, Result
@@ -27,7 +27,10 @@ from studies.verdict import sumo_verdict
 def evaluate_command(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
     given = picked(arguments, "plan", "samples", "seed", "known_arrivals", "objective", "threads")
-    measures = studies.evaluate(scenario, **given)
+    if not arguments.no_fit:
+        scenario, stated = as_simulated(scenario), scenario
+        terminal.notes([note for note in scenario.notes if note not in stated.notes])
+    measures = studies.evaluate(scenario, **given, fit=False)
     if arguments.plan is None and scenario.plan is None:
         terminal.notes(["The scenario has no complete timing, so this is Webster's splits with MAXBAND's offsets."])
     terminal.notes(warnings := doubts(scenario, measures), "Warning")
@@ -78,6 +81,9 @@ def verify_command(arguments: Namespace) -> Outcome:
     if not arguments.json:
         terminal.table(summary.sumo(rows))
         terminal.show(summary.sumo_controllers(rows))
+        terminal.show(summary.prediction(rows))
+        if disagreeing := summary.disagreements(rows):
+            terminal.table(disagreeing)
         terminal.show(verdict)
     ends = {"start_delay_s": rows[0].delay_s, "plan_delay_s": rows[1].delay_s}
     return {"scenario": scenario.name, **ends, "sumo": [row.document() for row in rows], **stated}, 0

@@ -120,6 +120,7 @@ def build() -> argparse.ArgumentParser:
     command = add_command("evaluate", "score the scenario's own timing, or a plan")
     command.add_argument("--plan", metavar="FILE")
     command.add_argument("--threads", type=int, metavar="N")
+    command.add_argument("--no-fit", action="store_true", help="do not first fit our simulation of a .sumocfg to SUMO")
     _settings(command, Sampling)
 
     add_command("corridors", "list the corridors and zones of a UTDF file", scenario=False).add_argument("file")

@@ -239,6 +239,30 @@ def sumo(results: Sequence[SumoResult]) -> Rows:
     ]
 
 
+def disagreements(results: Sequence[SumoResult]) -> Rows:
+    return [
+        {
+            "Signal": short(found.signal),
+            "Movement": short(found.movement),
+            "Our delay (s)": f"{found.before_s:.0f}{ARROW}{found.after_s:.0f}",
+            "SUMO's delay (s)": f"{found.sumo_before_s:.0f}{ARROW}{found.sumo_after_s:.0f}",
+            "We promise too much by (points)": f"{found.points:+.1f}",
+        }
+        for result in results
+        for found in result.disagreements
+    ]
+
+
+def prediction(results: Sequence[SumoResult]) -> str:
+    """Of the plan's saving."""
+    row = next((row for row in results if row.predicted_percent is not None), None)
+    if row is None:
+        return ""
+    ours, theirs = row.predicted_percent, row.gain.percent
+    words = f"Our simulation predicts a saving in delay of {ours:.1f}%, and SUMO finds {theirs:.1f}%."
+    return words + (" They disagree most on these movements:" if row.disagreements else "")
+
+
 def sumo_controllers(results: Sequence[SumoResult]) -> str:
     """What ran each signal under the plan."""
     sentences = []

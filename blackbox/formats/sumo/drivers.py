@@ -21,10 +21,10 @@ CROSSING_GAP_S, WAITING_GAP_S, JOINING_GAP_S = 4.2, 2.9, 5.3
 # SUMO's drivers keep to a turn's speed all across the junction, and ours only at the line. So ours go slower
 # by this share of what the turn takes from the speed of a town street.
 SLOWER, TOWN_MPS = 0.36, 14.0
+# How far before a closed line the first vehicle stands.
+BEFORE_LINE_M = 1.0
 # A driver on a shorter link had no time to see its line, and stops there however hard that is.
 SHORT_M = 40.0
-# In return the green lasts so many tenths longer there, for those who in SUMO see the yellow too late to stop.
-TOO_LATE = 10
 # How many are let into a lane that is full, and at its line.
 LET_IN, LET_IN_AT_LINE = 2, 6
 # A driver leaves a lane that will do only for one whose queue is shorter by this over the edge's length.
@@ -45,12 +45,14 @@ def _lay_out(scenario: SumoScenario) -> LaneGraph:
     # How many can stand in a lane clear of the junction before it.
     space_m = vehicle_m + gap_m
     rooms = {link: max(int((edge.length_m + gap_m) / space_m), 1) for link, edge in zip(links, scenario.edges)}
-    shares = dict(zip((edge.id for edge in scenario.edges), scenario.headway_shares))
+    shares = dict(zip(links, scenario.lane_shares))
+    for move in (move for link in links for move in link.moves if is_waiting_place(move.to)):
+        shares[move.to] = tuple(shares[move.link][lane] for lane in move.lanes)
     for link in links:
-        headway_s = groups.driving.headway_s * shares.get(link.heading, 1)
-        link.vehicle_m, link.headways_s = vehicle_m, [headway_s] * len(link.lanes)
+        link.vehicle_m, link.headways_s = vehicle_m, [groups.driving.headway_s * share for share in shares[link]]
         link.stopping_mps2 = math.inf if link.length_m < SHORT_M else hardest_mps2
-        link.weaving, link.idm_plus, link.least_gap_m = _weaving(scenario, link, rooms.get(link, 0)), True, gap_m
+        link.idm_plus, link.least_gap_m, link.line_x = True, gap_m, gap_m - BEFORE_LINE_M
+        link.weaving = _weaving(scenario, link, rooms.get(link, 0))
         for move in link.moves:
             move.turn_speed_mps = _at_line_mps(move.stated.turn_speed_mps or link.speed_mps, link.speed_mps)
             move.ways = [_way(scenario, move, lane, turnings, rooms.get(move.to, 0)) for lane in range(len(link.lanes))]
@@ -90,13 +92,10 @@ def _head(scenario: SumoScenario, link: Link, connection: Connection, has_foes: 
     if connection.signal is None:
         return Head(UNSIGNALIZED, *_goes_and_filters(connection.state, has_foes))
     controller, greens = scenario.controllers[connection.signal], []
-    windows = controller.windows(connection.index)
-    for (stage, span, letter), following in zip(windows, windows[1:] + windows[:1]):
+    for stage, span, letter in controller.windows(connection.index):
         opens, closes = span or (-NEVER, 0)
         if is_waiting_place(link):  # nothing holds a driver there but the others
             letter = letter if letter == "G" else "r"
-        elif following.letter in "yY" and link.length_m < SHORT_M:
-            closes += TOO_LATE
         if any(rights := _goes_and_filters(letter, has_foes)):
             greens.append(Green(stage, *rights, opens=opens, closes=closes))
     return Head(connection.signal, filters=is_waiting_place(link), greens=tuple(greens))

@@ -16,7 +16,7 @@ from blackbox.scenario import UNSIGNALIZED, Lane, Movement
 
 TURNS = {"s": "T", "l": "L", "L": "L", "r": "R", "R": "R", "t": "U", "T": "U"}
 # A waiting driver's front is this far short of the end of the waiting place, so that another can pass behind.
-SHORT_OF_M, LEAST_WAITING_M = 5.0, 4.0
+SHORT_OF_M, LEAST_WAITING_M = 3.0, 4.0
 # A vehicle starts with its rear at the start of its edge.
 STARTS_M = 5.0
 

@@ -5,7 +5,7 @@ import gzip
 import re
 from collections import Counter, defaultdict
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, repeat
 from typing import Literal
 
 from pydantic import Field
@@ -18,7 +18,7 @@ from blackbox.scenario.graph import Flow, Graph
 from blackbox.scenario.lefts import PermittedLeft
 from blackbox.units import MAX_SIGNALS
 
-MAX_HEADWAY_SHARE = 2.5
+HEADWAY_SHARES = (0.7, 2.5)
 
 
 class PackedFile(Record):
@@ -41,7 +41,8 @@ class SumoScenario(Scenario):
     """Each signal is one controller's, and has no approaches: `edges` and `connections` are the streets.
 
     Time 0 is second `origin_s` of SUMO's clock. `options` are those of the configuration that bear on the traffic.
-    `headway_shares` has each edge's time headway over the usual one, once those have been fitted to SUMO.
+    `headway_shares` has each edge's time headway over the usual one, once those have been fitted to SUMO. That is one
+    number, or one for each lane from the centre to the kerb.
     """
 
     controllers: tuple[StageController, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
@@ -51,7 +52,7 @@ class SumoScenario(Scenario):
     connections: tuple[Connection, ...] = Field(repr=False)
     fleet: Fleet = Field(repr=False)
     options: tuple[tuple[str, str], ...] = ()
-    headway_shares: tuple[float, ...] = Field(default=(), repr=False)
+    headway_shares: tuple[float | tuple[float, ...], ...] = Field(default=(), repr=False)
     files: tuple[PackedFile, ...] = Field(repr=False)
 
     @property
@@ -127,6 +128,12 @@ class SumoScenario(Scenario):
         }
         return self.replace(simulation=longer.simulation, fleet=fleet.model_copy(update=twice))
 
+    @property
+    def lane_shares(self) -> list[tuple[float, ...]]:
+        """The `headway_shares` by edge and lane."""
+        stated = zip(self.edges, self.headway_shares or repeat(1.0))
+        return [shares if isinstance(shares, tuple) else (shares,) * len(edge.lanes) for edge, shares in stated]
+
     def is_fit_of(self, other: Scenario) -> bool:
         fitted = {"notes", "edges", "connections", "fleet", "headway_shares"}
         same = (getattr(self, name) == getattr(other, name, None) for name in set(type(self).model_fields) - fitted)
@@ -198,7 +205,7 @@ class SumoScenario(Scenario):
         return has_signal and all(0 <= way.index < len(state) for state in self.controllers[way.signal].states)
 
     def _faults(self) -> list[str]:
-        fleet, n_edges = self.fleet, len(self.edges)
+        fleet, n_edges, (low, high) = self.fleet, len(self.edges), HEADWAY_SHARES
         if stray := [place for place, way in enumerate(self.connections, 1) if not self._fits(way)]:
             return [
                 f"connections[{stray[0]}]: names an edge, a lane, a signal or a connection that is not there; edit "
@@ -213,7 +220,8 @@ class SumoScenario(Scenario):
             and set(fleet.route) <= set(range(len(fleet.routes)))
             and all(0 <= n < len(fleet.route) and 0 <= edge < n_edges for n, edge, *_ in fleet.stops)
             and len(self.headway_shares) in (0, n_edges)
-            and all(1 <= share <= MAX_HEADWAY_SHARE for share in self.headway_shares)
+            and all(len(shares) == len(edge.lanes) for edge, shares in zip(self.edges, self.lane_shares))
+            and all(low <= share <= high for shares in self.lane_shares for share in shares)
             and set(fleet.kind) <= set(range(len(fleet.kinds)))
         )
         return [] if fits else ["its streets, signals and vehicles no longer fit together; read the .sumocfg again"]

@@ -159,6 +159,7 @@ def look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> 
     braking, first, inverse_speed = -lane.braking, lane.first_slot, lane.inverse_speed
     departure_x, departure_headway, usual_headway = lane.departure_x, lane.departure_headway, load(queue.headway)
     closed, idm_plus = closed_moves(street, state, index), lane.idm_plus
+    line_x = lane.line_x
     may_stop = columns((closed & lane.carries) != 0)
     leader_rear, leader_v = leader_of_head(street, state, lane)
     count, charged, fuel = load(queue.count), splat(0), splat(0.0)
@@ -170,8 +171,8 @@ def look(street: Street, state: State, index: int, drivers: Idm, kind: Kind) -> 
         if may_stop:
             # A closed stop line is a standing vehicle of no length, for those who can still stop (eq. 13-16).
             stopping = ((tag & closed) != 0) & (v * v <= x * braking)
-            crowded = larger(crowded, where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0))
-            limit = where(stopping, 0.0, FAR)
+            crowded = larger(crowded, where(stopping, crowding(drivers, headway, v, line_x - x, v), 0.0))
+            limit = where(stopping, larger(x, line_x - lane.least_gap), FAR)
         store(sight.crowded, crowded)
         store(sight.limit, limit)
         free_v = free_speed(drivers, v, to_floats(tag >> PACE_SHIFT) * inverse_speed)

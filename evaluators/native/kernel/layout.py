@@ -45,7 +45,7 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # others in until it `holds` so many. As that pushes it back beyond its start, its `slots` must be checked.
     "changes reluctance holds holds_at_line slots has_stops idm_plus",
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
-    "storage headway inverse_speed departure_x departure_headway end_x braking least_gap",
+    "storage headway inverse_speed departure_x departure_headway end_x braking least_gap line_x",
 )
 LINK = _record("first_lane end_lane first_move account", "length source")
 # `fan` has, for each lane, a bit for each lane of the next link that it leads into, where the network says so.

@@ -40,11 +40,12 @@ def look_again(street: Street, state: State, index: int) -> None:
             headway = where(x < lane.departure_x, lane.departure_headway, load(queue.headway)) * manner.headway
             stopping = is_closed & (v * v <= x * -lane.braking * manner.braking)
             crowded = crowding(drivers, headway, v, leader_rear - x, v - leader_v)
-            crowded = larger(crowded, where(stopping, crowding(drivers, headway, v, 0.0 - x, v), 0.0))
+            crowded = larger(crowded, where(stopping, crowding(drivers, headway, v, lane.line_x - x, v), 0.0))
             free_v = free_speed(drivers, v, pace)
             free_v = closing_up(drivers, v, free_v, crowded) if lane.idm_plus else free_v
             new_v = smaller(next_speed(drivers, free_v, crowded), v + manner.most_acceleration)
             store(sight.free_v, where(among, new_v, load(sight.free_v)))
             store(sight.crowded, where(among, 0.0, load(sight.crowded)))
-            store(sight.limit, where(among, where(stopping, 0.0, FAR), load(sight.limit)))
+            limit = where(stopping, larger(x, lane.line_x - lane.least_gap), FAR)
+            store(sight.limit, where(among, limit, load(sight.limit)))
             todo &= ~among

@@ -52,7 +52,8 @@ def follow(
         manner = vehicle.kind.manner
         v = min(idm_speed(street, vehicle, headway_s, rear, leader_v, manner), vehicle.top_speed)
         if vehicle.move in closed and vehicle.can_stop(link.stopping_mps2 * (manner.braking_share if manner else 1)):
-            v, limit = min(v, idm_speed(street, vehicle, headway_s, 0, 0, manner)), min(limit, 0)
+            v = min(v, idm_speed(street, vehicle, headway_s, link.line_x, 0, manner))
+            limit = min(limit, max(link.line_x - link.least_gap_m, vehicle.x))
         most_v, most_x = stopping(street, link, lane, vehicle)
         v, limit = min(v, most_v), min(limit, most_x)
         rear, leader_v = vehicle.rear, vehicle.v

@@ -135,6 +135,7 @@ class Tables:
             departure_headway=link.departure_headway_s,
             braking=min(2 * link.stopping_mps2, layout.FAR),
             idm_plus=link.idm_plus,
+            line_x=link.line_x,
             least_gap=link.least_gap_m,
             inverse_speed=1 / link.speed_mps / PACE_UNIT,
             changes=link.weaving is not None,
