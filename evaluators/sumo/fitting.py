@@ -41,8 +41,9 @@ PRIOR, OTHER_ERROR, TRIAL, LONGEST_STEP = 0.3, 0.1, 0.08, 0.25
 # Added for each vehicle, so that a second more or less at a free line counts for little.
 SLACK_S = 5.0
 STEP_SHARES = (1, 1, 1, 0.5, 0.5, 0.5)
-# SUMO's drivers dodge a jam. Their routes are taken if they leave at most this share of the difference.
-ROUTES_LEAVE = 0.7
+# SUMO's drivers dodge a jam, but would not under a plan that clears it. So their routes are taken only if ours give
+# this many times SUMO's delay.
+ROUTES_JAM = 1.3
 # A fit that is still off by this factor gets a warning.
 FAR_OFF = 1.5
 MOST_NAMED = 3
@@ -139,10 +140,10 @@ def _fit(scenario: SumoScenario) -> SumoScenario:
     try:
         runs = _in_sumo(scenario)
         first = both = _Comparison(scenario, runs)
-        if first.plain.differing:
+        if first.plain.ours_s.sum() > ROUTES_JAM * first.plain.theirs_s.sum():
             moved = rerouted(scenario, [(trip.vehicle_type, trip.edges) for trip in runs[0].trips if trip.edges])
             on_theirs = first if moved is scenario else _Comparison(moved, runs)
-            both = on_theirs if on_theirs.plain.apart_s < ROUTES_LEAVE * first.plain.apart_s else first
+            both = on_theirs if on_theirs.plain.apart_s < first.plain.apart_s else first
     except OffsetlabError as error:
         log.warning(note := f"The simulation could not be fitted to SUMO: {str(error).rstrip('.')}.")
         return scenario if note in scenario.notes else scenario.replace(notes=[*scenario.notes, note])
