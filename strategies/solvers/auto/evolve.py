@@ -1,12 +1,13 @@
 """An evolution strategy that moves every signal at once, and blames each step only for the cost near it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy.linalg import hadamard
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control import PRETIMED
+from blackbox.control import FREE, PRETIMED
+from blackbox.space import ActuationKind
 from strategies.search import Search, finite
 from strategies.solvers.auto.pacing import RUNS, in_time
 from strategies.solvers.neighbourhoods import Neighbourhoods
@@ -50,6 +51,9 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     space, rng, n_samples = search.space, search.rng, 1 if search.options.known_arrivals else 2
     pairs, is_actuated = RUNS // n_samples // 2, space.rings.modes(space.seed)[0, near.controller] != PRETIMED
     unit = space.sizes * [STEP[kind] * (ACTUATED.get(kind, 1) if on else 1) for kind, on in zip(near.kind, is_actuated)]
+    # Beside a coordinated signal's splits, its settings tell so little that their steps would only add noise.
+    is_coordinated = space.rings.modes(space.decode([mean]))[0, near.controller] != FREE
+    unit[is_coordinated & np.isin(near.kind, get_args(ActuationKind))] = 0
     signs, path, variance = _signs(near, pairs, rng), [], None
     paces = np.transpose([np.geomspace(*ends, generations) for ends in pace])
     for number in in_time(search, generations, after + 2 * len(search.scorer.arrivals)):

@@ -14,6 +14,8 @@ from strategies.solvers.neighbourhoods import Neighbourhoods
 LEVELS, SAMPLES = 5, 16
 # About what a retiming spends.
 PLANS_EACH = 1100
+# Nobody should key in a setting that saves less than this share of the cost around its signal.
+LEAST_SAVING = 0.002
 
 
 def scan_settings(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
@@ -40,9 +42,10 @@ def try_free(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
 
 
 def _mixed(search: Search, near: Neighbourhoods, rivals: list[Floats], among: Bools) -> Floats:
-    """The best of the rivals, or each controller's variables from the one that does best around it."""
+    """The first of the rivals, the best, or each controller's variables from the one that does best around it."""
     vectors = np.array(rivals)
     costs = search.probe(vectors, SAMPLES)
+    costs[0] *= 1 - LEAST_SAVING
     best_for = near.blame(costs).argmin(axis=0)
     mixed = np.where(among, vectors[best_for, np.arange(len(among))], rivals[0])
     return race(search, [rivals[0], rivals[costs.sum(axis=1).argmin()], mixed], 1, SAMPLES)[0]
