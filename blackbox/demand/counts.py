@@ -98,9 +98,15 @@ class CountedDemand:
 
     def arrivals(self, rng: np.random.Generator, from_s: int, to_s: int) -> tuple[Ints, Ints]:
         """Times and first links of the vehicles that arrive in a window, in order of time."""
-        span_s = max(min(to_s, self._end_s) - from_s, 0)
-        links = np.repeat(np.arange(len(self.source_vph)), rng.poisson(self.source_vph * span_s / 3600))
-        times = from_s + rng.integers(0, max(span_s, 1), len(links))
+        parts = []
+        for period in self._period.demand_periods:
+            first_s = max(from_s, period.from_s)
+            span_s = max(min(to_s, period.to_s) - first_s, 0)
+            counts = rng.poisson(period.factor * self.source_vph * span_s / 3600)
+            parts.append(
+                (first_s + rng.integers(0, max(span_s, 1), counts.sum()), np.repeat(range(len(counts)), counts))
+            )
+        times, links = map(np.concatenate, zip(*parts))
         order = np.argsort(times, kind="stable")
         return times[order], links[order]
 

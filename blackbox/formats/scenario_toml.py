@@ -40,7 +40,8 @@ _SMALL = Lane | Movement | Phase | Stage | VehicleKind
 _DOTTED = ("movements", "phases", "stages")
 _RARE = ("actuation", "separate_groups")
 # These are left out where they have their defaults, so that a study keeps its digest when a release adds a key.
-_OPTIONAL = {"x_m", "y_m", "road_m", "apart", "junctions", "links", "separate_groups", "neighbours", "headway_shares"}
+_OPTIONAL = {"x_m", "y_m", "road_m", "apart", "junctions", "links", "separate_groups", "neighbours"}
+_OPTIONAL |= {"headway_shares", "demand_profile"}
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:

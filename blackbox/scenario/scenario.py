@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -24,12 +24,22 @@ MAX_LINKS = 8 * MAX_SIGNALS
 USUAL_MARGINS = {"count_spread": 0.1, "saturation_spread": 0.05, "turn_shortfall": 0.25, "turn_margin": 1}
 
 
+class DemandPeriod(NamedTuple):
+    """Vehicles arrive at `factor` times their volumes."""
+
+    from_s: int
+    to_s: int
+    factor: float
+
+
 class Simulation(Record):
     """Vehicles arrive during the warm-up and the duration; those of the duration are charged.
 
     The spreads are standard deviations between samples, as shares of each count and saturation flow. Lanes
     that only turn also fall short of theirs, by a share drawn evenly between 0 and `turn_shortfall`.
     `turn_margin` limits the search instead: see blackbox.space.margins.
+
+    `demand_profile` says how the traffic is shared among equal parts of the duration, as counts of any size.
     """
 
     warm_up_s: int = Field(default=300, ge=0, le=MAX_DURATION_S)
@@ -40,6 +50,23 @@ class Simulation(Record):
     saturation_spread: float = Field(default=0, ge=0, le=0.2)
     turn_shortfall: float = Field(default=0, ge=0, le=0.5)
     turn_margin: float = Field(default=0, ge=0, le=4)
+    demand_profile: tuple[Annotated[float, Field(ge=0, le=MAX_VEHICLES)], ...] = Field(default=(), max_length=1440)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.demand_profile and not any(self.demand_profile):
+            raise ValueError("demand_profile has only zeros; enter the counts, or leave it out")
+        if len(self.demand_profile) > self.duration_s:
+            raise ValueError("demand_profile has parts of under a second; give fewer, or lengthen duration_s")
+        return self
+
+    @property
+    def demand_periods(self) -> list[DemandPeriod]:
+        """The warm-up is a part of the first."""
+        counts = self.demand_profile or (1,)
+        ends_s = [self.warm_up_s + self.duration_s * part // len(counts) for part in range(1, len(counts) + 1)]
+        factors = [count * len(counts) / sum(counts) for count in counts]
+        return list(map(DemandPeriod, [0, *ends_s], ends_s, factors))
 
     @property
     def demand_end_s(self) -> int:
@@ -234,7 +261,8 @@ class Scenario(Record):
         volume = sum(movement.volume_vph for node in self.nodes for *_, movement in node.movements())
         if not volume:
             faults.append("every volume is zero or missing; enter the turning counts")
-        if volume * self.simulation.demand_end_s / 3600 > MAX_VEHICLES:
+        hours = sum(factor * (to_s - from_s) for from_s, to_s, factor in self.simulation.demand_periods) / 3600
+        if volume * hours > MAX_VEHICLES:
             faults.append(f"over {MAX_VEHICLES:,} vehicles would cross stop lines; shorten duration_s")
         return faults
 

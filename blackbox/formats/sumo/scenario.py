@@ -206,6 +206,8 @@ class SumoScenario(Scenario):
 
     def _faults(self) -> list[str]:
         fleet, n_edges, (low, high) = self.fleet, len(self.edges), HEADWAY_SHARES
+        if self.simulation.demand_profile:
+            return ["simulation.demand_profile: SUMO's route files time these vehicles; leave it out, and edit those"]
         if stray := [place for place, way in enumerate(self.connections, 1) if not self._fits(way)]:
             return [
                 f"connections[{stray[0]}]: names an edge, a lane, a signal or a connection that is not there; edit "
