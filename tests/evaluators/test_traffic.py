@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from streets import arrivals, one_way, space_of
+from streets import arrivals, edited, one_way, space_of
 
-from blackbox import load_scenario
+from blackbox import InputError, load_scenario
+from blackbox.demand.counts import demand_of
 from blackbox.scenario import VEHICLE_TYPES, with_control
 from blackbox.units import MPH_MPS
 from evaluators.measures.trajectories import trajectories
+from evaluators.native.reference.run import Reference
 from evaluators.native.simulator import Simulator
 from studies import evaluate
 
@@ -130,3 +132,28 @@ def test_pulling_away_from_one_signal_is_not_a_queue_at_the_next():
     space = space_of(scenario, ["offsets"])
     second = evaluate(scenario, space.plan([43])).movements[1]
     assert second.queue_m < 50 and second.stops < 0.3
+
+
+def test_arrivals_follow_the_demand_profile_and_keep_their_mean():
+    def shape(data):
+        data["simulation"].update(warm_up_s=300, duration_s=900, demand_profile=[50, 0, 250])
+
+    demand = demand_of(edited(one_way(vph=1200), shape))
+    times_s = np.concatenate([demand.sample(sample).time_s for sample in arrivals(100)])
+    assert np.bincount(times_s // 300) / 100 == pytest.approx([50, 50, 0, 250], rel=0.05)
+
+
+@pytest.mark.parametrize("profile", [[0, 0], [1, -1], [1] * 1000])
+def test_an_impossible_demand_profile_is_refused(profile):
+    with pytest.raises(InputError, match="demand_profile"):
+        edited(one_way(), lambda data: data["simulation"].update(duration_s=900, demand_profile=profile))
+
+
+def test_a_finer_step_of_the_reference_keeps_the_time_of_a_free_run():
+    simulator = Simulator(one_way(vph=60, green=300, cycle=330), 1)
+    plan, traffic = simulator.rings.batch([simulator.scenario.plan]), simulator.traffic(arrivals(1)[0])
+    whole, quarter = (Reference(simulator.scenario, plan, traffic, steps) for steps in (1, 4))
+    for _ in range(simulator.end_s):
+        whole.step()
+        quarter.step()
+    assert quarter.seconds != whole.seconds and quarter.seconds == pytest.approx(whole.seconds, rel=0.02)

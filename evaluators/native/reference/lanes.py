@@ -60,7 +60,7 @@ class Street:
 
     signals: Signals
 
-    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
+    def __init__(self, scenario: Scenario, traffic: Traffic, step_s: float) -> None:
         self.scenario, self.drivers, self.graph = scenario, scenario.drivers, lane_graph(scenario)
         demand = demand_of(scenario)
         self.types, self.stops, self.stood_s = demand.types, demand.stops, Counter[tuple[Link, Zone]]()
@@ -71,12 +71,12 @@ class Street:
         self.headways_s = {
             (k, lane): float(traffic.headways[self.graph.first_lane[k.index] + lane]) for k, lane in self.lanes
         }
-        self.now, self.seconds, self.gallons = 0, 0, 0.0
+        self.now, self.step_s, self.seconds, self.gallons = 0, step_s, 0.0, 0.0
 
-    def charge(self, vehicle: Vehicle) -> None:
+    def charge(self, vehicle: Vehicle, seconds: float) -> None:
         if vehicle.arrives_s >= self.scenario.simulation.warm_up_s:
-            self.seconds += 1
-            self.gallons += vehicle.kind.fuel_gal_per_h(vehicle.v / MPH_MPS) / 3600
+            self.seconds += seconds
+            self.gallons += seconds * vehicle.kind.fuel_gal_per_h(vehicle.v / MPH_MPS) / 3600
 
     def safe_gap(self, v: float, leader_v: float, headway_s: float) -> float:
         return (

@@ -1,7 +1,9 @@
 """The time loop."""
 
+import math
 from collections import defaultdict, deque
 from functools import partial
+from itertools import chain
 
 from blackbox.control import PlanBatch, Rings
 from blackbox.demand.trips import NO_STOP, PACE_UNIT
@@ -22,10 +24,10 @@ from evaluators.native.tables.traffic import Traffic
 
 
 class Reference(Street):
-    """`step` advances one second."""
+    """`step` advances one second. Drivers decide once in it, and follow each other in `steps_a_second` steps."""
 
-    def __init__(self, scenario: Scenario, plan: PlanBatch, traffic: Traffic) -> None:
-        super().__init__(scenario, traffic)
+    def __init__(self, scenario: Scenario, plan: PlanBatch, traffic: Traffic, steps_a_second: int = 1) -> None:
+        super().__init__(scenario, traffic, 1 / steps_a_second)
         trips, links = traffic.trips, self.graph.links
         self.signals = Signals(Rings(scenario), plan, trips.ped_calls_s, partial(is_called, self))
         vehicles = [
@@ -56,7 +58,7 @@ class Reference(Street):
             else:
                 del lines[oldest]
         for vehicle in (vehicle for line in self.outside for vehicle in line if vehicle.arrives_s <= self.now):
-            self.charge(vehicle)
+            self.charge(vehicle, 1)
         for link, lane in self.lanes:
             if link.weaving and link.weaving.compares_queues and self.now % LOOKING_S == 0:
                 compare_queues(self, link, lane)
@@ -69,13 +71,19 @@ class Reference(Street):
         for link, lane in self.lanes:
             if lane in link.dropped and self.lanes[link, lane]:
                 merge(self, link, lane)
+        for _ in range(round(1 / self.step_s)):
+            self._move(barred)
+        for vehicle in chain(*self.lanes.values()):
+            vehicle.top_speed = math.inf
+        self.now += 1
+
+    def _move(self, barred: dict[tuple[Link, int], set[Move]]) -> None:
         closed = {key: closed_moves(self, *key) | barred[key] for key in self.lanes}
         tails = {key: self.tail(*key) for key in self.lanes}
         for key in self.lanes:
             follow(self, *key, closed[key], tails)
         for key in [key for key, vehicles in self.lanes.items() if vehicles and vehicles[0].x > 0]:
             cross(self, *key)
-        self.now += 1
 
 
 def _lanes_in(mask: int) -> list[int]:

@@ -15,8 +15,8 @@ def stopping(street: Street, link: Link, lane: int, vehicle: Vehicle) -> tuple[f
     if leg.leaves_s is None and vehicle.x >= stop.from_x and vehicle.v < HALTING_MPS:
         leg.leaves_s = max(street.now + stop.dwell_s, stop.until_s)
     if leg.leaves_s is None:
-        left_m = max(stop.to_x - vehicle.x - vehicle.v / 2, 0)
-        return math.sqrt(b**2 / 4 + 2 * b * left_m) - b / 2, max(stop.to_x, vehicle.x)
+        left_m, half_mps = max(stop.to_x - vehicle.x - vehicle.v * street.step_s / 2, 0), b * street.step_s / 2
+        return math.sqrt(half_mps**2 + 2 * b * left_m) - half_mps, max(stop.to_x, vehicle.x)
     if street.now >= leg.leaves_s:
         return math.inf, math.inf
     vehicles = street.lanes[link, lane]
