@@ -23,6 +23,7 @@ PLACES = {
 ROADS = ("WA", "AB", "BE", "nA", "As", "NB", "BS")
 FLOWS = {("WA", "BE"): 500, ("EB", "AW"): 400, ("nA", "As"): 100, ("SB", "BN"): 100, ("WA", "An"): 50, ("NB", "AW"): 50}
 DURATION_S = 600
+EXTENDING = 'minDur="5" maxDur="50"'
 
 
 @cache
@@ -63,6 +64,15 @@ def flows(volumes=FLOWS, begin=0, end=DURATION_S):
     )
 
 
+def trips(volumes, end, more=()):
+    """Random, but the same in each of SUMO's runs, unlike a flow. `more` has times and elements."""
+    rng, timed = np.random.default_rng(0), list(more)
+    for (a, b), vph in volumes.items():
+        for time_s in rng.uniform(0, end, vph * end // 3600):
+            timed.append((time_s, f'<trip id="{len(timed)}" depart="{time_s:.1f}" from="{a}" to="{b}"/>'))
+    return "\n".join(trip for _, trip in sorted(timed))
+
+
 def program(signal, *phases, kind="static", offset=0, name="own", more=""):
     """Each phase is a duration, a letter for the main street and one for the side street, and other attributes."""
     net = ElementTree.fromstring(network())
@@ -78,6 +88,11 @@ def program(signal, *phases, kind="static", offset=0, name="own", more=""):
         f'<phase duration="{s}" state="{state(*letters)}" {" ".join(rest)}/>' for s, letters, *rest in phases
     )
     return f'<tlLogic id="{signal}" type="{kind}" programID="{name}" offset="{offset}">{rows}{more}</tlLogic>'
+
+
+def two_stages(kind="actuated", main=EXTENDING, side=EXTENDING, side_letter="G", more=""):
+    """A program for signal A."""
+    return program("A", (20, "Gr", main), (3, "yr"), (20, "r" + side_letter, side), (3, "ry"), kind=kind, more=more)
 
 
 def write(net=None, demand=None, additional="", options="", folder="own"):
@@ -113,6 +128,22 @@ def generated_sumo(seed):
     volumes = {way: vph * rng.uniform(0.7, 2.2) for way, vph in (FLOWS | turning).items()}
     buses = '<vType id="bus" vClass="bus"/><flow id="buses" type="bus" from="WA" to="BE" end="300" period="50"/>'
     return write(net, buses + flows(volumes, end=300))
+
+
+def mixed_sumo(seed):
+    """The configuration of a street with several kinds of drivers, stops, and one of SUMO's rarer programs."""
+    jams = '<param key="jam-threshold" value="4"/><param key="max-gap:nA_0" value="5"/>'
+    signal = [two_stages("delay_based"), two_stages(side=""), two_stages(more=jams), two_stages(side_letter="g")][
+        seed % 4
+    ]
+    types = '<vType id="DEFAULT_VEHTYPE" probability="3"/><vType id="calm" accel="1" decel="2.5" tau="1.7"/>'
+    types += '<vType id="bus" vClass="bus"/>'
+    stops = '<stop lane="WA_0" endPos="150" duration="15"/><stop lane="BE_0" endPos="100" until="120"/>'
+    buses = f'<flow id="buses" type="bus" from="WA" to="BE" end="300" period="70">{stops}</flow>'
+    calm = flows({("WA", "BS"): 150, ("sA", "An"): 150}, end=300).replace("<flow", '<flow type="calm"')
+    if seed // 4 % 2:  # with a lane in which to pass a bus
+        return write(network("--tls.default-type", "delay_based", lanes=2), types + buses + calm + flows(end=300))
+    return write(demand=types + buses + calm + flows(end=300), additional=signal)
 
 
 def contents(folder="own"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from made_up_sumo import generated_sumo, write
+from made_up_sumo import generated_sumo, mixed_sumo, write
 from streets import actuated, arrivals, generated, one_way, space_of
 
 from blackbox import InputError, load_scenario
@@ -22,13 +22,21 @@ EVERYTHING = tuple(Quantity)
 
 
 def shaken(scenario, seed, update_every=None):
-    space, rng = space_of(scenario, ["offsets", "splits"], update_every), np.random.default_rng(seed)
+    vary = ["offsets", "splits"] if update_every else ["offsets", "splits", "actuation", "control"]
+    space, rng = space_of(scenario, vary, update_every), np.random.default_rng(seed)
     return space.decode(np.where(space.periodic, space.sample(rng, 1), space.start + rng.integers(-4, 5, len(space))))
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 24))])
-def test_the_kernel_agrees_with_the_reference_on_sumo_scenarios(seed):
-    scenario = load_scenario(generated_sumo(seed))
+SUMO_STREETS = [
+    pytest.param(street, seed, marks=[pytest.mark.slow] * (seed >= quick))
+    for street, quick, count in ((generated_sumo, 8, 24), (mixed_sumo, 1, 8))
+    for seed in range(count)
+]
+
+
+@pytest.mark.parametrize(("street", "seed"), SUMO_STREETS)
+def test_the_kernel_agrees_with_the_reference_on_sumo_scenarios(street, seed):
+    scenario = load_scenario(street(seed))
     simulator, plan = Simulator(scenario, 1), shaken(scenario, seed)
     reference = Reference(scenario, plan, traffic := simulator.traffic(arrivals(1, seed)[0]))
     for _ in range(400):
@@ -56,6 +64,7 @@ CONTROLS = {
     "an actuated timetable": lambda seed: planned(actuated(seed), seed, 1),
     "fixed stages": lambda seed: planned(load_scenario(generated_sumo(8 * seed)), seed),
     "actuated stages": lambda seed: planned(load_scenario(generated_sumo(8 * seed + 1)), seed),
+    "stops and mixed drivers": lambda seed: planned(load_scenario(mixed_sumo(seed)), seed),
     "a NEMA program": lambda seed: planned(load_scenario(generated_sumo(8 * seed + 7)), seed),
     "a live controller": lambda seed: live("auto", seed),
     "the live DP": lambda seed: live("dp", seed),

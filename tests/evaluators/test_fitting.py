@@ -1,13 +1,10 @@
-"""Capacities that are fitted to SUMO where a scenario jams."""
+"""Our capacities and routes, fitted to SUMO where the two differ."""
 
 import numpy as np
 import pytest
-from made_up_sumo import FLOWS, flows, network, write
-from streets import arrivals
+from made_up_sumo import FLOWS, flows, network, trips, write
 
 from blackbox import load_scenario, save_scenario
-from evaluators.measures.measuring import measure
-from evaluators.native.simulator import Simulator
 from evaluators.sumo import fitting
 from evaluators.sumo.fitting import fitted
 from evaluators.sumo.original import Original
@@ -15,7 +12,8 @@ from studies import evaluate, optimize, resume, verify
 
 pytestmark = pytest.mark.slow  # each test starts SUMO
 
-# Our drivers know nothing of this.
+# Our drivers know nothing of these.
+QUICK = '<vType id="DEFAULT_VEHTYPE" jmDriveAfterRedTime="18"/>'
 SLOW_TO_START = '<vType id="DEFAULT_VEHTYPE" startupDelay="1"/>'
 
 
@@ -26,23 +24,30 @@ def jammed(vph=1100):
 def test_the_fit_brings_a_jam_near_sumos_and_leaves_the_rest():
     scenario = jammed()
     theirs = verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s
-    plain = Simulator(scenario)
-    assert measure(plain, plain.rings.batch([scenario.plan]), arrivals(8)).delay_s < 0.7 * theirs
+    assert evaluate(scenario, samples=8, fit=False).delay_s < 0.7 * theirs
     assert evaluate(scenario, samples=8).delay_s == pytest.approx(theirs, rel=0.15)
-    shares = dict(zip((edge.id for edge in scenario.edges), fitted(scenario).headway_shares))
-    assert shares["WA"] == max(shares.values()) > 1.3 and shares["BE"] == 1
+    shares = dict(zip((edge.id for edge in scenario.edges), fitted(scenario).lane_shares))
+    assert shares["WA"] == max(shares.values()) > (1.3,) and shares["BE"] == (1,)
 
 
-def test_sumo_is_not_run_for_a_scenario_that_flows(monkeypatch):
-    monkeypatch.delattr(Original, "run")
+def test_the_fit_also_gives_more_capacity():
+    scenario = load_scenario(write(demand=QUICK + trips(FLOWS | {("WA", "BE"): 1100}, 900)))
+    assert dict(zip((edge.id for edge in scenario.edges), fitted(scenario).lane_shares))["WA"] < (0.9,)
+    assert evaluate(scenario, samples=8).delay_s < 0.95 * evaluate(scenario, samples=8, fit=False).delay_s
+
+
+def test_a_scenario_that_flows_is_compared_too():
     scenario = load_scenario(write())
-    assert fitted(scenario) == scenario
+    assert any("s of delay here and" in note for note in fitted(scenario).notes)
+    assert evaluate(scenario, samples=4).delay_s == pytest.approx(
+        evaluate(scenario, samples=4, fit=False).delay_s, rel=0.1
+    )
 
 
 def test_a_study_keeps_its_fit(monkeypatch):
     scenario, settings = jammed(), {"solver": "random", "samples": 2, "study": "jam", "check": False}
     first = optimize(scenario, budget=4, **settings)
-    assert any("fitted to one SUMO run" in note and "edge WA" in note for note in first.notes)
+    assert any("capacities fitted to SUMO" in note for note in first.notes)
     fitting._recent.clear()
     monkeypatch.delattr(Original, "run")
     for later in (optimize(scenario, budget=6, **settings), resume("jam", budget=8)):
@@ -65,7 +70,7 @@ def test_trips_spread_over_the_streets_as_they_do_in_sumo():
     result = optimize(scenario, solver="random", budget=2, samples=4, storage="memory")
     assert "Ws" in {edge.id for edge in result.scenario.edges} - {edge.id for edge in scenario.edges}
     assert result.scenario.fleet.departures_s == scenario.fleet.departures_s
-    assert any("routes and capacities" in note for note in result.notes)
+    assert any("With our routes" in note for note in result.notes)
 
 
 def test_a_fit_that_stays_far_off_is_warned_of(caplog):
