@@ -17,7 +17,11 @@ from studies import audit, evaluate, optimize
 from studies.estimates import Gain
 from studies.verifying import compared
 
-VARIED = {"plan": "offsets,splits", "wider": "offsets,splits,sequence,cycle"}
+VARIED = {
+    "plan": "offsets,splits",
+    "wider": "offsets,splits,sequence,cycle",
+    "actuated": "offsets,splits,actuation,control",
+}
 # The file's timing jams if its queues keep vehicles out of the network for this long, on average over all vehicles.
 JAM_S = 5
 # Where the default plan's interval includes zero, it runs on so many times the samples.
@@ -69,6 +73,8 @@ def figures(found: dict[str, Any]) -> dict[str, float]:
         "Error (points)": abs(found["searched"]["plan"]["predicted"] - saved["plan"]),
         "With sequence and cycle: saving (%)": saved["wider"],
         "Its error (points)": abs(found["searched"]["wider"]["predicted"] - saved["wider"]),
+        "With actuation and control: saving (%)": saved["actuated"],
+        "Error with those (points)": abs(found["searched"]["actuated"]["predicted"] - saved["actuated"]),
     }
 
 
@@ -91,7 +97,7 @@ def show(found: dict[str, dict[str, Any]]) -> None:
     columns = {"gate": "Gate", "hazards": "New hazards", "bays": "Bays that newly overflow"}
     table(
         {
-            "Default / wider": name,
+            "Default / wider / actuated": name,
             **{label: " / ".join(str(search[key]) for search in both) for key, label in columns.items()},
             "Delay with failed detectors, over the file's": " / ".join(
                 f"{search['failed_detectors']:.2f}" for search in both
