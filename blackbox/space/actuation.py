@@ -111,6 +111,7 @@ class Actuations:
             Setting.FORCE_OFF: is_free,
         }.items():
             settings[..., setting] = np.where(is_idle, base[:, setting], settings[..., setting])
+        self._lengthen_short_passages(settings)
         return rings.with_fitting_minimums(rings.with_settings(plans, settings))
 
     def encode(self, batch: PlanBatch, rows: Ints) -> None:
@@ -119,6 +120,12 @@ class Actuations:
             given = settings[:, phases, setting]
             nearest = np.abs(given[:, :1] - values).argmin(axis=1)
             rows[..., column] = np.where((given == self._base[phases, setting]).all(axis=1), usual, nearest)[:, None]
+
+    def _lengthen_short_passages(self, settings: Ints) -> None:
+        """SUMO looks at a loop again only after its detector-gap, so a shorter max-gap would miss vehicles by chance."""
+        gaps = [Setting.EXTENSION, Setting.DETECTOR]
+        is_changed = (settings[..., gaps] != self._base[:, gaps]).any(axis=-1)
+        settings[is_changed, Setting.EXTENSION] = settings[is_changed][:, gaps].max(axis=-1)
 
     def _add(
         self, row: Columns, j: int, name: str, kind: Kind, phases: list[int], setting: Setting, values: Iterable[int]

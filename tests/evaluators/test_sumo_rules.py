@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from made_up_sumo import flows, states_in_sumo, trips, two_stages, write
+from streets import space_of
 
 from blackbox import Plan, load_scenario
-from blackbox.scenario import Actuation
+from blackbox.scenario import Actuation, PhaseActuation
 from studies import evaluate, export, optimize, verify
 
 pytestmark = pytest.mark.slow  # each test starts SUMO
@@ -78,6 +79,18 @@ def test_sumo_runs_a_plans_settings_as_a_program_that_states_them():
     exported = states_in_sumo("own/street.sumocfg", "out/programs.add.xml")
     assert exported == states_in_sumo(write(demand=demand(), additional=same, folder="same"))
     assert exported != states_in_sumo("own/street.sumocfg")
+
+
+def test_no_plan_has_a_max_gap_below_its_detector_gap():
+    space = space_of(load_scenario(write(additional=two_stages())), ["actuation"])
+    actuations = [
+        plan.timings["A"][0].actuation for plan in map(space.plan, space.sample(np.random.default_rng(0), 50))
+    ]
+    gaps_s = {
+        (actuation.detector_s or 2, actuation.phases.get(0, PhaseActuation()).extension_s or 3)
+        for actuation in actuations
+    }
+    assert len(gaps_s) > 10 and all(detector_s <= max_gap_s for detector_s, max_gap_s in gaps_s)
 
 
 def test_the_default_search_shortens_a_gap_that_is_too_long():

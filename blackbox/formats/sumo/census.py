@@ -13,7 +13,7 @@ from typing import Any
 
 CENSUS, TRIPS, ROUTES, STOPS = "census.json", "trips.xml", "routes.xml", "stops.xml"
 DAY_S, LONGEST_PHASE_S = 86_400, 600
-# The mesoscopic model is quick. With no signals and tiny headways it has no jams either, so all demand gets through.
+# The mesoscopic model is quick. With tiny headways it has hardly any jams, so all demand gets through.
 _FREE_FLOWING = {
     "mesosim": "true",
     **{f"meso-{name}": "0.01" for name in ("tauff", "taufj", "taujf", "taujj")},
