@@ -149,6 +149,8 @@ def _fit(scenario: SumoScenario) -> SumoScenario:
         return scenario if note in scenario.notes else scenario.replace(notes=[*scenario.notes, note])
     logs = both.solve() if both.plain.differing else np.zeros(len(both.groups))
     delays = both.under(logs) if logs.any() else both.plain
+    if delays.ours_s.sum() > DIFFERS * delays.theirs_s.sum() > both.plain.ours_s.sum():  # it overshot
+        logs, delays = logs / 2, both.under(logs / 2)
     if delays.apart_s >= both.plain.apart_s:
         logs, delays = np.zeros_like(logs), both.plain
     changed = [name for name, differs in (("routes", both is not first), ("capacities", logs.any())) if differs]
