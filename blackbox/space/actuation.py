@@ -122,7 +122,7 @@ class Actuations:
             rows[..., column] = np.where((given == self._base[phases, setting]).all(axis=1), usual, nearest)[:, None]
 
     def _lengthen_short_passages(self, settings: Ints) -> None:
-        """SUMO looks at a loop again only after its detector-gap, so a shorter max-gap would miss vehicles by chance."""
+        """SUMO looks at a loop again only after its detector-gap, so a shorter max-gap would miss vehicles."""
         gaps = [Setting.EXTENSION, Setting.DETECTOR]
         is_changed = (settings[..., gaps] != self._base[:, gaps]).any(axis=-1)
         settings[is_changed, Setting.EXTENSION] = settings[is_changed][:, gaps].max(axis=-1)
