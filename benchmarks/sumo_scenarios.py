@@ -29,7 +29,7 @@ from studies import evaluate, optimize, verify
 from studies.estimates import Gain
 from studies.evidence import SumoResult
 
-# Our simulation was developed on the first four.
+# These have static programs.
 FAMILIAR = ("cologne3", "cologne8", "ingolstadt7", "acosta")
 PUBLIC = (*FAMILIAR, "doerpfeld", "taiwan", "tavf")
 GENERATED = {

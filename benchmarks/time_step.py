@@ -55,7 +55,7 @@ def compare(name: str, folder: Path) -> dict[str, str]:
 
 def main() -> None:
     folder = parser(__doc__).parse_args().utdf
-    names = "corridor-2", "arterial", "grid", "University Drive"
+    names = "corridor-2", "University Drive"
     table(on_each_core(compare, [(name, folder) for name in names]))
 
 
