@@ -197,9 +197,13 @@ def test_every_complete_plan_survives_the_round_trip(utdf, file):
     assert {row[0].removeprefix("Local") for row in changed} <= {"Offset", "Start", "End", "Yield", "Yield170"}
 
 
-def test_new_splits_sequences_and_cycles_survive_the_round_trip(utdf):
+def test_new_splits_sequences_cycles_and_settings_survive_the_round_trip(utdf):
     corridor = {"street": "Grand Ave"}
     space = space_of(load_scenario(utdf / "grand_ave.csv", **corridor), VARY)
     plan = space.plan(space.sample(np.random.default_rng(1), 1)[0])
     write_utdf(utdf / "grand_ave.csv", space.scenario, plan, "new.csv")
-    assert load_scenario("new.csv", **corridor).plan == plan
+    for again in load_scenario("new.csv", **corridor).controllers:
+        (timing,) = plan.timings[again.id]
+        assert again.actuated_as(timing.actuation) == again
+        assert again.control == "free" or again.timing == timing.replace(actuation=None)
+    assert any(timing.actuation for (timing,) in plan.timings.values())

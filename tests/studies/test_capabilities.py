@@ -87,8 +87,8 @@ def test_a_queue_of_a_sumo_scenario_is_measured_over_all_the_edges_of_its_approa
     red = program("B", (20, "Gr"), (3, "yr"), (40, "rG"))
     split = network(more='<edge id="AB"><split pos="-12" id="M"/></edge>')
     (whole,), (cut,) = (
-        [m for m in evaluate(write(net, flows({("WA", "BE"): 500}), red), samples=8).movements if m.signal == "B"]
-        for net in (network(), split)
+        [m for m in evaluate(path, samples=8, fit=False).movements if m.signal == "B"]
+        for path in (write(net, flows({("WA", "BE"): 500}), red) for net in (network(), split))
     )
     assert cut.queue_m == pytest.approx(whole.queue_m, rel=0.25) and cut.queue_m > 40
     assert cut.road_m == pytest.approx(whole.road_m, rel=0.05)

@@ -48,7 +48,7 @@ def test_the_mistimed_signal_is_named_first(signal, fault):
 @pytest.mark.parametrize(
     ("scenario", "options", "parts"),
     [
-        (lambda: actuated(2), {"vary": VARY, "budget": 1}, {"offsets", "splits", "sequence", "cycle"}),
+        (lambda: actuated(2), {"vary": VARY, "budget": 1}, {"offsets", "splits", "sequence", "cycle", "actuation"}),
         (small, {"vary": "offsets", "budget": 100}, {"offsets"}),
         (small, {"update_every": 2, "known_arrivals": True, "samples": None, "budget": 400}, {"offsets", "splits"}),
         (lambda: actuated(1), {"solver": "dp", "known_arrivals": True, "samples": None}, None),
