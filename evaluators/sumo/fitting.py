@@ -56,7 +56,9 @@ def fitted(scenario: Scenario) -> Scenario:
     if not isinstance(scenario, SumoScenario) or scenario.headway_shares:
         return scenario
     if (known := next((new for old, new in tuple(_recent) if old == scenario), None)) is None:
-        _recent.append((scenario, known := _fit(scenario)))
+        known = _fit(scenario)
+        if known.headway_shares:  # a fit that failed may work the next time
+            _recent.append((scenario, known))
     return known
 
 

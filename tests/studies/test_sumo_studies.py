@@ -9,6 +9,7 @@ from commands import as_json, run
 from made_up_sumo import contents, states_in_sumo, write
 
 from blackbox import InputError, load_scenario
+from evaluators.sumo.fitting import fitted
 from evaluators.sumo.original import Original
 from studies import compare, evaluate, optimize, resume
 
@@ -58,7 +59,7 @@ def test_sumo_is_the_objective_for_any_scenario():
 
 
 def test_refining_spends_its_runs_once_even_if_it_is_cut_off(monkeypatch):
-    path, real, runs = write(), Original.run, []
+    scenario, real, runs = fitted(load_scenario(write())), Original.run, []  # the fit has runs of its own
 
     def counted(self, *arguments, **options):
         runs.append(None)
@@ -68,10 +69,10 @@ def test_refining_spends_its_runs_once_even_if_it_is_cut_off(monkeypatch):
 
     monkeypatch.setattr(Original, "run", counted)
     settings = {"budget": 1200, "refine": 20, "threads": 1, "check": False}
-    whole = optimize(path, storage="memory", **settings)
+    whole = optimize(scenario, storage="memory", **settings)
     assert 13 <= len(runs) == whole.details["refine"]["runs"] <= 20
     with pytest.raises(KeyboardInterrupt):
-        optimize(path, study="cut", **settings)
+        optimize(scenario, study="cut", **settings)
     assert resume("cut", threads=1).plan == whole.plan
     assert len(runs) == 2 * whole.details["refine"]["runs"] + 1
 
