@@ -1,12 +1,10 @@
 """Our delay over SUMO's on public and generated scenarios, and what searching the actuation gains in SUMO."""
 
-import logging
-import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import once, parser, table
+from common import once, parser, run_parts, table
 from generated import generate
 from sumo_scenarios import FAMILIAR, PUBLIC, VARY, configuration, default_run, delays_s, loaded
 
@@ -101,15 +99,9 @@ def actuated(folder: Path, kept: Path) -> None:
 
 
 def main() -> None:
-    parts, command_line = {part.__name__: part for part in (public, generated, actuated)}, parser(__doc__, utdf=False)
+    command_line = parser(__doc__, utdf=False)
     command_line.add_argument("sumo", type=Path, help=f"a folder with {', '.join(PUBLIC)}")
-    command_line.add_argument("--only", choices=parts, action="append")
-    command_line.add_argument("--keep", help="a folder for finished work, which sumo_scenarios.py may share")
-    arguments = command_line.parse_args()
-    logging.getLogger("offsetlab").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.only or parts:
-            parts[name](arguments.sumo, make_folder(arguments.keep or scratch))
+    run_parts(command_line, (public, generated, actuated), lambda given: (given.sumo,))
 
 
 if __name__ == "__main__":

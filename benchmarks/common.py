@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import multiprocessing
 import os
 import platform
@@ -15,8 +16,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from blackbox import Scenario, load_scenario
-from blackbox.formats.files import write_file
+import numpy as np
+
+from blackbox import Plan, Scenario, load_scenario
+from blackbox.formats.files import make_folder, write_file
+from blackbox.space import Space
 from evaluators.cores import available_cores
 
 REAL = {
@@ -66,6 +70,28 @@ def parser(purpose: str | None, utdf: bool = True) -> argparse.ArgumentParser:
     if utdf:
         command_line.add_argument("utdf", type=Path, help="a folder with tempe.csv, grand_ave.csv and bullhead.csv")
     return command_line
+
+
+def run_parts(
+    command_line: argparse.ArgumentParser,
+    parts: Sequence[Callable[..., None]],
+    inputs: Callable[[argparse.Namespace], tuple[Any, ...]],
+) -> None:
+    """Those that --only names, or all. Each gets the `inputs`, and then the folder for finished work."""
+    named = {part.__name__: part for part in parts}
+    command_line.add_argument("--only", choices=named, action="append")
+    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
+    arguments = command_line.parse_args()
+    logging.getLogger("offsetlab").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.only or named:
+            named[name](*inputs(arguments), make_folder(arguments.keep or scratch))
+
+
+def shaken(space: Space, count: int) -> list[Plan]:
+    """Its start, shaken ever harder: at the last, offsets are at random and splits up to a tenth off."""
+    reach = np.linspace(0, 1, count)[:, None] * space.sizes * np.where(space.periodic, 0.5, 0.1)
+    return [space.plan(vector) for vector in space.start + reach * np.random.default_rng(0).uniform(-1, 1, reach.shape)]
 
 
 def scenario_named(name: str, folder: Path) -> Scenario:

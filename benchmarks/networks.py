@@ -1,18 +1,16 @@
 """A whole city and three of its grids: the gain, what SUMO makes of it, and the speed."""
 
 import json
-import logging
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import GRIDS, command, once, parser, scenario_named, seconds, table
+from common import GRIDS, command, once, parser, run_parts, scenario_named, seconds, table
 from kernel import SAMPLES, varied_plans, vehicle_steps
 
 from blackbox import Plan, Scenario, load_plan, load_scenario
-from blackbox.formats.files import make_folder, write_file
+from blackbox.formats.files import write_file
 from blackbox.network import lane_graph
 from blackbox.scenario import UNSIGNALIZED, part_of
 from blackbox.space import Space
@@ -132,14 +130,7 @@ def workers(folder: Path, kept: Path) -> None:
 
 
 def main() -> None:
-    parts, command_line = {part.__name__: part for part in (city, grids, steps, workers)}, parser(__doc__)
-    command_line.add_argument("--only", choices=parts, action="append")
-    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
-    arguments = command_line.parse_args()
-    logging.getLogger("offsetlab").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.only or parts:
-            parts[name](arguments.utdf, make_folder(arguments.keep or scratch))
+    run_parts(parser(__doc__), (city, grids, steps, workers), lambda given: (given.utdf,))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from common import parser, scenario_named, table
+from common import parser, scenario_named, shaken, table
 from scipy.stats import spearmanr
 
 from blackbox.demand.samples import Stream, samples
@@ -15,11 +15,8 @@ PLANS = 50
 
 
 def measure(name: str, folder: Path, n_samples: int) -> dict[str, str]:
-    """The optimized plan is shaken ever harder: at the last, offsets are at random and splits up to a tenth off."""
-    scenario, rng = scenario_named(name, folder), np.random.default_rng(0)
-    space = Space(scenario, optimize(scenario, budget=4000, storage="memory").plan)
-    reach = np.linspace(0, 1, PLANS)[:, None] * space.sizes * np.where(space.periodic, 0.5, 0.1)
-    plans = [space.plan(vector) for vector in space.start + reach * rng.uniform(-1, 1, reach.shape)]
+    scenario = scenario_named(name, folder)
+    plans = shaken(Space(scenario, optimize(scenario, budget=4000, storage="memory").plan), PLANS)
     ours = [evaluate(scenario, plan, samples=16, seed=1).delay_s for plan in plans]
     sumo = SumoSimulator(scenario)
     programs = sumo.add_plans({f"plan{index}": plan for index, plan in enumerate(plans)})

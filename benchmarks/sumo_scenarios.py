@@ -1,8 +1,6 @@
 """Public and generated SUMO scenarios: the gain in SUMO, the time that it takes, and how well we rank plans."""
 
 import json
-import logging
-import tempfile
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from cmaes import CMA
-from common import command, once, parser, table
+from common import command, once, parser, run_parts, table
 from scipy.stats import spearmanr
 
 from blackbox import Plan, load_scenario
@@ -253,21 +251,11 @@ def race(names: Sequence[str], folder: Path, kept: Path) -> None:
 
 
 def main() -> None:
-    parts, command_line = (
-        {part.__name__: part for part in (verdicts, gains, race, ranking)},
-        parser(__doc__, utdf=False),
-    )
+    command_line = parser(__doc__, utdf=False)
     command_line.add_argument("sumo", type=Path, help=f"a folder with {', '.join(PUBLIC)}")
-    command_line.add_argument("--only", choices=parts, action="append")
     command_line.add_argument("--scenario", choices=[*PUBLIC, *GENERATED], action="append")
-    command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
-    arguments = command_line.parse_args()
-    logging.getLogger("offsetlab").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.only or parts:
-            parts[name](
-                arguments.scenario or [*PUBLIC, *GENERATED], arguments.sumo, make_folder(arguments.keep or scratch)
-            )
+    parts = verdicts, gains, race, ranking
+    run_parts(command_line, parts, lambda given: (given.scenario or [*PUBLIC, *GENERATED], given.sumo))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from common import on_each_core, parser, scenario_named, table
+from common import on_each_core, parser, scenario_named, shaken, table
 from scipy.stats import spearmanr
 
 from blackbox import Scenario
@@ -29,11 +29,10 @@ def travel_s(scenario: Scenario, plan: PlanBatch, traffic: Traffic, steps_a_seco
 
 def compare(name: str, folder: Path) -> dict[str, str]:
     """The start, the optimized plan, and that plan shaken ever harder."""
-    scenario, rng = scenario_named(name, folder), np.random.default_rng(0)
+    scenario = scenario_named(name, folder)
     result, simulator = optimize(scenario, budget=4000, storage="memory", threads=1), Simulator(scenario, 1)
     space = Space(scenario, result.plan)
-    reach = np.linspace(0, 1, PLANS - 1)[:, None] * space.sizes * np.where(space.periodic, 0.5, 0.1)
-    plans = [result.start_plan, *map(space.plan, space.start + reach * rng.uniform(-1, 1, reach.shape))]
+    plans = [result.start_plan, *shaken(space, PLANS - 1)]
     traffic = list(map(simulator.traffic, arrivals := samples(0, Stream.HELD_OUT, SAMPLES)))
 
     def mean_s(batch: PlanBatch, steps: int) -> float:
