@@ -197,7 +197,15 @@ def test_every_complete_plan_survives_the_round_trip(utdf, file):
     assert {row[0].removeprefix("Local") for row in changed} <= {"Offset", "Start", "End", "Yield", "Yield170"}
 
 
-def test_new_splits_sequences_cycles_and_settings_survive_the_round_trip(utdf):
+def test_new_splits_sequences_and_cycles_survive_the_round_trip(utdf):
+    corridor = {"street": "Grand Ave"}
+    space = space_of(load_scenario(utdf / "grand_ave.csv", **corridor), VARY[:4])
+    plan = space.plan(space.sample(np.random.default_rng(1), 1)[0])
+    write_utdf(utdf / "grand_ave.csv", space.scenario, plan, "new.csv")
+    assert load_scenario("new.csv", **corridor).plan == plan
+
+
+def test_new_settings_survive_the_round_trip(utdf):
     corridor = {"street": "Grand Ave"}
     space = space_of(load_scenario(utdf / "grand_ave.csv", **corridor), VARY)
     plan = space.plan(space.sample(np.random.default_rng(1), 1)[0])
