@@ -31,6 +31,7 @@ class Way(NamedTuple):
     gap_s: float
     looking_mps: float  # the most at the line while it filters
     least_foe_mps: float = 0.0  # a slower foe is no threat, unless it is the first to wait for the same lane
+    is_inside: bool = False  # of the junction, where a foe who has just crossed the line is in the way too
     room: int = 0  # if not 0, a driver waits at the line while so many stand in the lane ahead
     fan: int = 0  # a bit for each lane of the next link that this one leads into, if the network says so
 

@@ -61,6 +61,12 @@ def test_drivers_have_their_types_ways(drivers):
     assert ours_s == pytest.approx(theirs_s, rel=0.2)
 
 
+def test_a_left_turn_does_not_jump_ahead_of_a_queue_that_moves_off():
+    scenario = load_scenario(write(demand=trips({("sA", "AW"): 90, ("nA", "As"): 750}, END_S)))
+    ours_s, theirs_s = delays_s(scenario)
+    assert ours_s == pytest.approx(theirs_s, rel=0.25)
+
+
 @pytest.mark.parametrize("wait", ['duration="400"', 'until="850"'])
 def test_a_stop_holds_up_those_behind(wait):
     bus = f'<trip id="bus" depart="350" from="WA" to="BE"><stop lane="BE_0" endPos="200" {wait}/></trip>'

@@ -82,6 +82,7 @@ def _way(scenario: SumoScenario, move: Move, lane: int, turnings: dict[Move, Tur
         gap_s=WAITING_GAP_S if waits else JOINING_GAP_S if joins else CROSSING_GAP_S,
         looking_mps=_at_line_mps(looking_mps, limit_mps),
         least_foe_mps=0 if scenario.edges[connection.to].in_roundabout else MOVING_MPS,
+        is_inside=waits,
         # Two U-turns that kept clear could wait for each other for ever.
         room=room if connection.keeps_clear and not waits and move.turn != "U" else 0,
         fan=fan,

@@ -54,7 +54,8 @@ MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(
 # The line is passed at `speed` or less, and at `looking` or less while the move filters.
 TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
 # One that is slower than `moving` is no threat, unless it is the head and waits for the same lane, on a `joining` move.
-FOE = _record("lane bit joining", "moving")
+# With `inside`, the vehicle that has just crossed the foe's line is a threat too.
+FOE = _record("lane bit joining inside", "moving")
 SIGNAL = _record("first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk always free on_red")
 GREEN = _record("phase delay opens closes go filter clearing")  # as in blackbox.network.heads, with a bit for each head
 CROSSWALK = _record("phase bit", "peds_per_h")

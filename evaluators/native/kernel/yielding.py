@@ -10,6 +10,8 @@ ROLLING_M, STOPPED_M = 15.0, 6.0
 # Traffic nearer than this distance, plus the turn's gap at its speed, leaves no gap.
 THREAT_M = 8.0
 FOES_WATCHED = 3
+# A queue's head stands one vehicle's space back from a green line only while the one before it is in the junction.
+SECOND_PLACE_FROM_M, SECOND_PLACE_TO_M = 11.0, 5.0
 
 
 @step
@@ -41,5 +43,8 @@ def _threatened(street: Street, state: State, turn: Row) -> Vector:
             x, v, bit = load(slot.x), load(slot.v), load(slot.tag) & foe.bit
             coming = (((go >> lane.shift) & bit) != 0) | ((bit != 0) & (v * v > x * braking))
             eager = (v >= foe.moving) | ((bit & (foe.joining if place == 0 else 0)) != 0)
-            threat |= coming & eager & (load(queue.count) > place) & (x + v * turn.gap_s > -THREAT_M)
+            near = eager & (x + v * turn.gap_s > -THREAT_M)
+            if foe.inside and place == 0:
+                near |= (x > -SECOND_PLACE_FROM_M) & (x < -SECOND_PLACE_TO_M)
+            threat |= coming & near & (load(queue.count) > place)
     return threat

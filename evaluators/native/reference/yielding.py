@@ -1,7 +1,14 @@
 """Turns that give way."""
 
 from blackbox.network import Link, Move
-from evaluators.native.kernel.yielding import FOES_WATCHED, ROLLING_M, STOPPED_M, THREAT_M
+from evaluators.native.kernel.yielding import (
+    FOES_WATCHED,
+    ROLLING_M,
+    SECOND_PLACE_FROM_M,
+    SECOND_PLACE_TO_M,
+    STOPPED_M,
+    THREAT_M,
+)
 from evaluators.native.reference.lanes import Street
 
 
@@ -23,6 +30,8 @@ def _is_threatened(street: Street, move: Move, lane: int) -> bool:
         for place, other in enumerate(street.lanes[foe.link, foe_lane][:FOES_WATCHED]):
             is_coming = street.aspect(foe, foe_lane).goes or not other.can_stop(street.drivers.deceleration_mps2)
             is_eager = other.v >= way.least_foe_mps or (joins and place == 0)
-            if other.move is foe and is_coming and is_eager and other.x + other.v * way.gap_s > -THREAT_M:
+            is_near = is_eager and other.x + other.v * way.gap_s > -THREAT_M
+            follows_one_inside = way.is_inside and place == 0 and SECOND_PLACE_TO_M < -other.x < SECOND_PLACE_FROM_M
+            if other.move is foe and is_coming and (is_near or follows_one_inside):
                 return True
     return False

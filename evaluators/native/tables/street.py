@@ -153,6 +153,7 @@ class Tables:
             row["bit"] |= _bits_of([foe])
             if (foe.to, foe.targets[foe_lane]) == (move.to, move.targets[lane]):
                 row["joining"] |= _bits_of([foe])
+        as_seen = {"moving": way.least_foe_mps, "inside": way.is_inside}
         return {
             "bit": _bits_of([move]),
             # A lane that moves first is seen in a mirror, which has its tail from before.
@@ -163,7 +164,7 @@ class Tables:
             "gap_s": way.gap_s,
             "speed": min(move.turn_speed_mps, layout.FAR),
             "looking": min(way.looking_mps, layout.FAR),
-            **self._rows.add_all("foes", [{"lane": i, "moving": way.least_foe_mps, **row} for i, row in foes.items()]),
+            **self._rows.add_all("foes", [{"lane": i, **as_seen, **row} for i, row in foes.items()]),
         }
 
     def _mirror_of(self, lane: int) -> int:
