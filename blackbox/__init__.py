@@ -1,6 +1,7 @@
 """The problem: corridors, plans, the search space and their files. Only these names are public."""
 
 from blackbox.errors import InputError, OffsetlabError
+from blackbox.formats.corridors import make_corridor
 from blackbox.formats.load import list_corridors, load_scenario
 from blackbox.formats.plan_json import load_plan, save_plan
 from blackbox.formats.scenario_toml import save_scenario
@@ -15,6 +16,7 @@ __all__ = [
     "list_corridors",
     "load_plan",
     "load_scenario",
+    "make_corridor",
     "save_plan",
     "save_scenario",
 ]

@@ -17,7 +17,7 @@ class Feature(Enum):
     SUMO_FILES = "scenario", "SUMO files of its own", "use a .sumocfg"
     STATE = "simulator", "runs that can be stopped, copied and looked into", "use our own simulation"
     LIVE_CONTROL = "simulator", "runs under a live controller", "use our own simulation"
-    STREET_COSTS = "simulator", "the main street's cost apart from the others'", "use our own simulation"
+    MEASURES = "simulator", "other measures than one total cost", "use our own simulation"
     BLACK_BOX = "solver", "a black-box search", "use a solver such as auto"
     CLOSED_LOOP = "solver", "decisions in a closed loop", "use auto, dp or two-level"
 
@@ -45,7 +45,7 @@ def refusal(use: str, feature: Feature, provider: str) -> InputError:
 
 # What each simulator offers. Of a user's own, nothing is known but a cost.
 SIMULATORS = {
-    "offsetlab": frozenset({Feature.STATE, Feature.LIVE_CONTROL, Feature.STREET_COSTS}),
+    "offsetlab": frozenset({Feature.STATE, Feature.LIVE_CONTROL, Feature.MEASURES}),
     "sumo": frozenset[Feature](),
     "custom": frozenset[Feature](),
 }

@@ -87,7 +87,7 @@ def _plain_fields(kind: type[Record]) -> frozenset[str]:
     """Those that hold numbers or text, or lists and tables of them."""
 
     def is_plain(annotation: Any) -> bool:
-        is_other = isinstance(annotation, type) and issubclass(annotation, bool | Record)
+        is_other = annotation is Any or (isinstance(annotation, type) and issubclass(annotation, bool | Record))
         return not is_other and all(map(is_plain, get_args(annotation)))
 
     return frozenset(name for name, field in kind.model_fields.items() if is_plain(field.annotation))

@@ -17,10 +17,12 @@ from studies.capabilities import USES
 PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots")
 # The methods and properties that are public. A class's fields all are.
 MEMBERS = {
-    "Result": "verdict decision gain recommended recommended_plan audit gate changed trials save",
+    "Result": "verdict decision gain recommended recommended_plan audit gate constraints changed trials save",
     "Comparison": "save",
-    "Scenario": "plan lock with_neighbours check replace",
-    "Search": "evaluate",
+    "Scenario": "plan lock with_neighbours scaled check replace",
+    "Search": "evaluate scores",
+    "Problem": "bounds x0 names periodic neighbours links scores constraints held_out measures trajectories plan "
+    "encode close",
 }
 INTRODUCTION = """# API reference
 
@@ -52,7 +54,7 @@ def docstring(value: Any) -> str:
 def field_names(kind: type) -> list[str]:
     if dataclasses.is_dataclass(kind):
         return [field.name for field in dataclasses.fields(kind) if field.compare]
-    return list(getattr(kind, "model_fields", ()))
+    return list(getattr(kind, "model_fields", None) or getattr(kind, "_fields", ()))
 
 
 def entry(name: str, value: Any) -> list[str]:
@@ -60,6 +62,8 @@ def entry(name: str, value: Any) -> list[str]:
     if inspect.isfunction(value):
         return [f"### `{name}`", f"`{name}{signature(value)}`", docstring(value)]
     paragraphs = [f"### `{name}`", docstring(value)]
+    if name == "Problem":
+        paragraphs.insert(1, f"`{name}{signature(value.__init__)}`")
     if fields := field_names(value):
         paragraphs.append(f"Fields: {', '.join(f'`{field}`' for field in fields)}.")
     for member_name in MEMBERS.get(name, "").split():

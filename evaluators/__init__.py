@@ -1,5 +1,5 @@
-"""Plans in, costs out. Only these names are public; `studies.evaluate` returns them."""
+"""Plans in, costs out. Only these names are public; `studies.evaluate` and `studies.Problem` return them."""
 
-from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures
+from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures, Trajectories
 
-__all__ = ["Measures", "MovementMeasures", "PhaseMeasures"]
+__all__ = ["Measures", "MovementMeasures", "PhaseMeasures", "Trajectories"]

@@ -16,6 +16,18 @@ from blackbox.scenario import Plan
 Objective = Callable[[Plan, int], float]
 
 
+class Stream(Protocol):
+    """Calls like those of `Evaluator.map`, which are handed out and come back one by one."""
+
+    def send(self, tag: Any, function: Callable[[Any, Any], Any], argument: Any) -> None: ...
+
+    def take(self) -> list[tuple[Any, Any]]:
+        """The tags and results of the calls that have ended. It waits about a second at most for the first."""
+
+    def close(self) -> None:
+        """Drop the calls that are left."""
+
+
 class Evaluator(Protocol):
     """What a search needs: costs, wherever they are worked out."""
 
@@ -34,6 +46,9 @@ class Evaluator(Protocol):
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """`function(evaluator, argument)` for each argument, wherever the simulation runs."""
 
+    def stream(self) -> Stream | None:
+        """None where calls run one after another, so that no worker could wait for another."""
+
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         """Dollars [plan, sample, part]. The parts are the junctions, or one total. NaN marks a failure."""
 
@@ -45,6 +60,9 @@ class Serial:
 
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return [function(self, argument) for argument in arguments]
+
+    def stream(self) -> Stream | None:
+        return None
 
 
 class Simulation(Serial, ABC):

@@ -1,4 +1,4 @@
-"""Ways to search. A strategy of your own is a function that takes a `Search`, the only public name."""
+"""Ways to search. A solver of your own gets a `Search`. Only that and its `Scores` are public."""
 
 import lazy_loader
 

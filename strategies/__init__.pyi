@@ -1,1 +1,2 @@
+from .search import Scores as Scores
 from .search import Search as Search

@@ -3,12 +3,16 @@
 A setting is annotated with its type, its help and any bounds. This imports nothing heavy, so help is quick.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Gt, Le, Lt
 
 MAX_SAMPLES = 10_000
-SOLVER_NAMES = "auto (default), nomad, bayes, tpe, cmaes, random, dp, two-level, webster or maxband"
+MOST_DEMAND = 10
+SOLVER_NAMES = (
+    "auto (default), nomad, bayes, tpe, cmaes, nsga2, random-regions, random, dp, two-level, webster, maxband, or "
+    "package.module:name"
+)
 
 
 class Method:
@@ -17,6 +21,7 @@ class Method:
     solver: Annotated[str, SOLVER_NAMES] = "auto"
     update_every: Annotated[int | None, "let the plan change after so many cycles, or none", Ge(1)] = None
     penetration: Annotated[float | None, "control live, seeing this share of the vehicles", Ge(0), Le(1)] = None
+    demand: Annotated[float, "multiply all traffic by this (default: 1)", Gt(0), Le(MOST_DEMAND)] = 1.0
 
 
 class Sampling:
@@ -25,15 +30,26 @@ class Sampling:
     seed: Annotated[int, "of the arrivals and the solver (default: 0)", Ge(0), Lt(2**63)] = 0
     samples: Annotated[int, "sets of random arrivals that score each plan", Ge(1), Le(MAX_SAMPLES)] = 1
     known_arrivals: Annotated[bool, "one set, known in advance, as in the paper"] = False
-    objective: Annotated[Literal["all", "main-street", "custom"], "whose cost counts (default: all)"] = "all"
+    objective: Annotated[
+        str,
+        "all (default), main-street, side-streets, time, fuel, delay, stops or package.module:name; several, with "
+        "commas, give a front",
+    ] = "all"
+    constraints: Annotated[
+        tuple[str, ...], "a limit on a measure, such as worst_delay_s<=90, or package.module:name; may be repeated"
+    ] = ()
 
 
 class Effort:
     """How long a search goes on. Without a budget or a time limit, auto stops once more search no longer pays."""
 
     budget: Annotated[int | None, "plans to score in all", Ge(1)] = None
+    budget_in: Annotated[Literal["plans", "runs"], "what the budget counts: plans (default), or simulated runs"] = (
+        "plans"
+    )
     time_limit: Annotated[float | None, "seconds to search", Gt(0)] = None
     keep: Annotated[Literal["usual", "all"], "with all, every evaluation of any solver is stored"] = "usual"
+    asynchronous: Annotated[bool, "let no dask worker wait for another; a seed then no longer repeats a result"] = False
 
 
 class Scope:
@@ -45,13 +61,16 @@ class Scope:
         "cycle, and the last two if it has actuated programs)",
     ] = ("offsets", "splits")
     max_changes: Annotated[int | None, "retime at most so many controllers", Ge(1)] = None
-    simulator: Annotated[Literal["offsetlab", "sumo"], "what scores the plans (default: offsetlab)"] = "offsetlab"
+    simulator: Annotated[Literal["offsetlab", "sumo", "custom"], "what scores the plans (default: offsetlab)"] = (
+        "offsetlab"
+    )
     refine: Annotated[int, "SUMO runs to spend on the best plans after the search", Ge(0), Le(MAX_SAMPLES)] = 0
 
 
 class Tuning:
     """Options of single solvers."""
 
+    solver_options: Annotated[dict[str, Any], "an option of the solver's library, as NAME=VALUE; may be repeated"] = {}  # noqa: RUF012
     cold_start: Annotated[bool, "do not begin an update interval from the best unchanging plan"] = False
     plain: Annotated[bool, "let nomad, bayes or tpe search the whole space at once"] = False
     start_from: Annotated[Literal["baseline", "dp"], "begin a black-box solver from the DP's plan"] = "baseline"

@@ -4,8 +4,12 @@ from .api import optimize as optimize
 from .comparison.functions import compare as compare
 from .comparison.functions import reproduce as reproduce
 from .comparison.outcome import Comparison as Comparison
+from .evidence import ConstraintCheck as ConstraintCheck
+from .experiments import run as run
 from .exporting import export as export
+from .front import FrontPlan as FrontPlan
 from .interrupts import Interrupted as Interrupted
+from .problem import Problem as Problem
 from .result import Result as Result
 from .resuming import resume as resume
 from .storage.catalogue import list_studies as list_studies

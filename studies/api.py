@@ -11,17 +11,19 @@ from blackbox.control.audit import Finding
 from blackbox.control.audit import audit as timing_hazards
 from blackbox.demand.samples import Stream
 from blackbox.demand.samples import samples as numbered_samples
+from blackbox.errors import InputError
 from blackbox.log import log
+from blackbox.objective.costs import TRAVEL_COSTS
 from evaluators.measures.figures import Measures
-from evaluators.protocol import Objective
 from strategies.search import Search
-from strategies.solvers.registry import solver_named
-from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated
+from studies.goals import named
+from studies.job import Job, PlanLike, ScenarioLike, as_plan, as_scenario, as_simulated, at_demand
 from studies.keywords import OF_OPTIMIZE, Hardware, stated, takes
 from studies.machines import Machines
 from studies.result import Result
 from studies.settings import settle, settle_for
 from studies.stored_keys import DEFAULT_STORAGE
+from studies.supplied import Supplied, chosen_solver
 
 EVALUATE_SAMPLES = 32
 Watcher = Callable[[Search], None]
@@ -31,8 +33,9 @@ Watcher = Callable[[Search], None]
 def optimize(
     scenario: ScenarioLike,
     *,
-    solver: str | Callable[[Search], None] = "auto",
-    objective: str | Objective = "all",
+    solver: Any = "auto",
+    objective: Any = "all",
+    constraints: Any = None,
     plan: PlanLike | None = None,
     storage: str | Path = DEFAULT_STORAGE,
     study: str | None = None,
@@ -47,8 +50,11 @@ def optimize(
 
     Args:
         scenario: a `Scenario`, a built-in name, a TOML file or a .sumocfg.
-        solver: a solver's name, or a function of your own that takes a `Search`.
-        objective: "all", "main-street", or a function of a plan and a seed that returns a cost.
+        solver: a solver's name or package.module:name. One of your own is a function of a `Search`, an object or a
+            class with `ask` and `tell`, or an Optuna sampler.
+        objective: a name such as "all" or "main-street", or a function of the `Measures`. A list of several gives a
+            front. A function of a plan and a seed is a simulator of your own.
+        constraints: limits such as "worst_delay_s<=90", or functions of the `Measures` that must be 0 or less.
         plan: a `Plan` or its file, to start from and to compare with.
         storage: a journal file, a database URL or "memory".
         study: its name there. A study that already has this name is continued, also while other processes work on it.
@@ -61,26 +67,40 @@ def optimize(
     from studies.storage.opening import open_backend
 
     given, machines = stated(keywords, *OF_OPTIMIZE), Machines(**stated(keywords, Hardware))
-    if given.get("update_every") == "none":  # then even the DP gives one unchanging plan
-        given = {"dp_splits": "interval"} | given | {"update_every": None}
-    if not callable(solver):
-        solver_named(solver)
-    given["solver"] = "custom" if callable(solver) else solver
-    given["objective"] = "custom" if callable(objective) else objective
-    scenario = as_scenario(scenario, control, exact_counts)
-    settings = settle_for([scenario], **given)
-    is_usual = settings.is_ours and not (settings.known_arrivals or settings.update_every or "penetration" in given)
-    has_limit = "budget" in given or "time_limit" in given
-    settings = settings.replace(stops_early=is_usual and solver == "auto" and not has_limit)
-    job = Job.new(scenario, settings, plan)
-    hooks = Hooks.for_job(job, solver, objective, progress)
+    job, supplied = new_job(scenario, given, solver, objective, constraints, plan, control, exact_counts)
     is_named = study is not None
     if study is None:
-        stem = re.sub(r"[^a-z0-9]+", "-", job.scenario.name.lower()).strip("-")[:40] or "study"
-        study = f"{stem}-{job.settings.solver}-{uuid.uuid4().hex[:6]}"
+        stems = (
+            re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] for name in (job.scenario.name, job.settings.label)
+        )
+        study = "-".join([*(stem or "study" for stem in stems), uuid.uuid4().hex[:6]])
     with open_backend(storage) as backend:
         job = as_begun(backend, study, job, "samples" not in given) if is_named else job.fitted()
-        return run_stored(job, backend, study, machines, hooks)
+        return run_stored(job, backend, study, machines, Hooks(supplied, progress))
+
+
+def new_job(
+    scenario: ScenarioLike,
+    given: dict[str, Any],
+    solver: Any,
+    objective: Any,
+    constraints: Any,
+    plan: PlanLike | None,
+    control: str,
+    exact_counts: bool,
+) -> tuple[Job, Supplied]:
+    """`given` has the other settings. Whatever cannot be used is refused here, and nothing is simulated."""
+    if given.get("update_every") == "none":  # then even the DP gives one unchanging plan
+        given = {"dp_splits": "interval"} | given | {"update_every": None}
+    (name, outside), goals = chosen_solver("auto" if solver is None else solver), named(objective, constraints)
+    scenario = at_demand(as_scenario(scenario, control, exact_counts), given.get("demand"))
+    settings = settle_for([scenario], **given | goals.settings | {"solver": name})
+    is_usual = settings.is_ours and not (settings.known_arrivals or settings.update_every or "penetration" in given)
+    has_limit = "budget" in given or "time_limit" in given
+    settings = settings.replace(stops_early=is_usual and name == "auto" and not (has_limit or settings.has_goals))
+    supplied = Supplied({} if outside is None else {settings.label: outside}, goals.functions)
+    supplied.check(settings)
+    return Job.new(scenario, settings, plan), supplied
 
 
 def evaluate(
@@ -95,16 +115,19 @@ def evaluate(
     control: str = "file",
     exact_counts: bool = False,
     fit: bool = True,
+    demand: float | None = None,
 ) -> Measures:
     """Measure a plan, or the scenario's own, on the arrivals that a search with this seed would use.
 
     The result's `audit` has the plan's hazards. They are new if the scenario's own timing lacks them.
     With `fit`, our simulation of a SUMO scenario is first fitted to SUMO, as it is before a search.
     """
-    scenario = as_scenario(scenario, control, exact_counts)
+    scenario = at_demand(as_scenario(scenario, control, exact_counts), demand)
     chosen = as_plan(scenario, plan)
     count = EVALUATE_SAMPLES if samples is None and not known_arrivals else samples
-    settings = settle(samples=count, seed=seed, known_arrivals=known_arrivals, objective=objective)
+    settings = settle(samples=count, seed=seed, known_arrivals=known_arrivals, **named(objective, None).settings)
+    if not settings.is_travel_cost:
+        raise InputError(f"evaluate gives every measure, and its cost is in dollars; use {', '.join(TRAVEL_COSTS)}")
     Machines(threads)  # refuses a number that makes no sense
     from evaluators.measures.measuring import measure
     from evaluators.native.simulator import Simulator

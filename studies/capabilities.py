@@ -23,6 +23,10 @@ def _dp_plans_cycles(options: Options) -> bool:
     return options.known_arrivals and (options.solver in ("dp", "two-level") or options.start_from == "dp")
 
 
+def _has_other_objective(options: Options) -> bool:
+    return options.objective not in ("all", "custom") and options.simulator != "custom"
+
+
 UTDF_EXPORT = Use("export --format utdf", [Feature.RINGS])
 USES = [
     *(_solving_with(name) for name, solver in SOLVERS.items() if solver.needs),
@@ -31,7 +35,8 @@ USES = [
     Use("--penetration", controllers.NEEDS, lambda options: options.penetration is not None),
     Use("--update-every", [Feature.TIMETABLES], lambda options: options.update_every is not None),
     Use("--vary sequence", [Feature.RINGS], lambda options: "sequence" in options.vary),
-    Use("--objective main-street", [Feature.STREET_COSTS], lambda options: options.objective == "main-street"),
+    Use("--objective, but for all", [Feature.MEASURES], _has_other_objective),
+    Use("--constraints", [Feature.MEASURES], lambda options: bool(options.constraints)),
     Use("--max-changes", [Feature.BLACK_BOX], lambda options: options.max_changes is not None),
     Use("--refine", [Feature.STATE, Feature.BLACK_BOX], lambda options: options.refine > 0),
     UTDF_EXPORT,

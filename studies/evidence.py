@@ -22,6 +22,30 @@ class GateCheck:
 
 
 @dataclass(frozen=True)
+class ConstraintCheck:
+    """A constraint on held-out arrivals. It is `met` if its `value` is 0 or less.
+
+    For a limit, the value is the measure less the limit. `low` and `high` are its 95% interval, and `start_value` is
+    the starting plan's. Unless they were all `met_in_search`, the plan is only the nearest that was found.
+    """
+
+    constraint: str
+    value: float
+    met: bool
+    low: float | None
+    high: float | None
+    start_value: float
+    met_in_search: bool
+
+    @property
+    def message(self) -> str:
+        spread = "" if self.low is None else f" \N{PLUS-MINUS SIGN} {self.value - self.low:.2g}"
+        return (
+            f"The constraint {self.constraint} is {'met' if self.met else 'broken'}, by {abs(self.value):.3g}{spread}."
+        )
+
+
+@dataclass(frozen=True)
 class Disagreement:
     """A movement's delay for each vehicle, before and after, in our simulation and in SUMO.
 
@@ -83,8 +107,14 @@ class Evidence:
     audit: tuple[Finding, ...] = ()
     gate: tuple[GateCheck, ...] = ()
     passed_over: tuple[GateCheck, ...] = ()  # the rules that a better plan failed, which this one replaces
+    constraints: tuple[ConstraintCheck, ...] = ()
     sumo_seconds: float = 0.0  # that the check in SUMO took
     unfinished: str = ""  # why the evidence is not whole, and how to complete it
+
+    @property
+    def needs_gain(self) -> bool:
+        """A plan may cost more than a start that breaks a constraint."""
+        return all(check.start_value <= 0 for check in self.constraints)
 
     def document(self) -> dict[str, Any]:
         gains = {name: gain._asdict() for name, gain in vars(self).items() if isinstance(gain, Gain)}
@@ -92,6 +122,7 @@ class Evidence:
         return {
             "audit": [asdict(finding) for finding in self.audit],
             "gate": [asdict(check) for check in self.gate],
+            "constraints": [asdict(check) for check in self.constraints],
             "evidence": {
                 "gains": gains,
                 "savings_with_neighbours": saved,

@@ -11,13 +11,15 @@ from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.record import parse
 from blackbox.scenario import Plan, Scenario
 from studies.estimates import Gain
-from studies.evidence import Evidence, GateCheck, SumoResult
+from studies.evidence import ConstraintCheck, Evidence, GateCheck, SumoResult
 from studies.fingerprints import street_digest
+from studies.front import FrontPlan
+from studies.goals import shown
 from studies.settings import Settings
 from studies.trials import Trials
 from studies.verdict import Decision, decide
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Findings:
 
     `plan` is the best plan found that passes the gate, or else the best of all. If a better one failed the gate, that
     is `passed_over`. `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals. `fingerprint`
-    names the model that gave the costs.
+    names the model that gave the costs. `runs` are those that the solver simulated, and `convergence_runs` has them
+    for each improvement. With several objectives, a cost is their sum, and `front` has the plans to choose from.
     """
 
     scenario: Scenario = field(repr=False)
@@ -50,6 +53,9 @@ class Findings:
     passed_over: Plan | None = field(default=None, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
     fingerprint: str = field(default="", repr=False)
+    runs: int = 0
+    convergence_runs: tuple[int, ...] = field(default=(), repr=False)
+    front: tuple[FrontPlan, ...] = field(default=(), repr=False)
     stored_trials: Trials = field(default=Trials(), repr=False, compare=False)
 
     @cached_property
@@ -88,6 +94,11 @@ class Findings:
         return self.evidence.gate
 
     @property
+    def constraints(self) -> tuple[ConstraintCheck, ...]:
+        """How `plan` does on each constraint, on held-out arrivals."""
+        return self.evidence.constraints
+
+    @property
     def changed(self) -> list[str]:
         """The controllers whose timing differs from the start's."""
         return changed_controllers(self.start_plan, self.plan)
@@ -102,8 +113,11 @@ class Findings:
             "scenario_digest": street_digest(self.scenario),
             **{
                 name: getattr(self.settings, name)
-                for name in ("solver", "update_every", "seed", "known_arrivals", "penetration")
+                for name in ("label", "update_every", "seed", "known_arrivals", "penetration", "demand")
             },
+            "solver": self.settings.solver_name or self.settings.solver,
+            "objectives": [*map(shown, self.settings.objectives)],
+            "front": [point.document() for point in self.front],
             "settings": self.settings.document(),
             "start_plan": plan_document(self.start_plan),
             "plan": plan_document(self.plan),
@@ -137,6 +151,8 @@ class Findings:
             "sumo": tuple(map(SumoResult.parse, data["sumo"])),
             "notes": tuple(data["notes"]),
             "convergence": tuple(map(tuple, data["convergence"])),
+            "convergence_runs": tuple(data.get("convergence_runs", ())),
+            "front": tuple(FrontPlan.parse(row, source) for row in data.get("front", ())),
         }
         return cls(**{item.name: data[item.name] for item in fields(cls) if item.name in data} | rebuilt)
 

@@ -3,7 +3,7 @@
 import hashlib
 import importlib.metadata
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path, PurePath
@@ -14,11 +14,19 @@ import numpy as np
 
 from blackbox.formats.scenario_toml import scenario_document
 from blackbox.scenario import Scenario
-from evaluators.protocol import Objective
 from studies.settings import Settings
 
 # The code that turns a vector into a plan, a plan into a cost, and costs into a verdict.
-_SCORING = ("blackbox/**/*.py", "evaluators/**/*.py", "studies/gate/*.py", "studies/judging.py", "studies/doubts.py")
+_SCORING = (
+    "blackbox/**/*.py",
+    "evaluators/**/*.py",
+    "studies/gate/*.py",
+    "studies/judging.py",
+    "studies/doubts.py",
+    "studies/constrained.py",
+    "studies/front.py",
+    "studies/goals.py",
+)
 # What a fit to SUMO changes in a scenario, and what only names it or draws it.
 _NOT_THE_STREET = ("format_version", "name", "notes", "edges", "connections", "fleet", "headway_shares")
 MAX_DEPTH = 12
@@ -51,14 +59,26 @@ def street_digest(scenario: Scenario) -> str:
     return _digest(document)
 
 
-def objective_fingerprint(objective: Objective) -> str:
-    """Of a function's code and of the values that it holds or names. Files that it reads are beyond our sight."""
-    return _digest(list(_described(objective, getattr(objective, "__module__", None), set(), 0)))
+def objective_fingerprint(*functions: Callable[..., Any]) -> str:
+    """Of functions' code and of the values that they hold or name. Files that they read are beyond our sight."""
+    return _digest([part for function in functions for part in _described(function, _module_of(function), set(), 0)])
 
 
-def _described(value: Any, module: str | None, seen: set[int], depth: int) -> Iterator[str]:
+def solver_fingerprint(solver: Any) -> str:
+    """Of its code, and of the plain values that it holds or names. Lists and tables are left out, as they often log."""
+    held = [] if isinstance(solver, type | FunctionType) else list(getattr(solver, "__dict__", {}).values())
+    return _digest(list(_described((solver, *held), _module_of(solver), set(), 0, with_lists=False)))
+
+
+def _module_of(value: Any) -> str | None:
+    return getattr(value, "__module__", None)
+
+
+def _described(value: Any, module: str | None, seen: set[int], depth: int, with_lists: bool = True) -> Iterator[str]:
     if value is None or isinstance(value, bool | int | float | complex | str | bytes | PurePath | range | np.generic):
         yield repr(value)
+    elif isinstance(value, list | dict | set) and not with_lists:
+        return
     elif isinstance(value, np.ndarray):
         yield hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, set | frozenset):  # their order differs from one process to the next
@@ -67,7 +87,7 @@ def _described(value: Any, module: str | None, seen: set[int], depth: int) -> It
         yield getattr(value, "__qualname__", None) or type(value).__qualname__
         if id(value) not in seen and depth < MAX_DEPTH:
             for part in _parts(value, module):
-                yield from _described(part, module, seen | {id(value)}, depth + 1)
+                yield from _described(part, module, seen | {id(value)}, depth + 1, with_lists)
 
 
 def _parts(value: Any, module: str | None) -> list[Any]:
@@ -77,7 +97,7 @@ def _parts(value: Any, module: str | None) -> list[Any]:
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, partial):
-        return [objective_fingerprint(value.func), value.args, value.keywords]
+        return [objective_fingerprint(value.func), value.args, tuple(value.keywords.items())]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, CodeType):
@@ -101,7 +121,13 @@ def _parts_of_function(function: FunctionType) -> list[Any]:
         with suppress(ValueError):  # a variable that has no value yet
             held.append(cell.cell_contents)
     named = [function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, held, named]
+    return [
+        function.__code__,
+        function.__defaults__,
+        tuple((function.__kwdefaults__ or {}).items()),
+        (*held,),
+        (*named,),
+    ]
 
 
 def _names(code: CodeType) -> list[str]:

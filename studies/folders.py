@@ -91,13 +91,16 @@ def _judged_anew(result: Result, notes: list[str], threads: int | None) -> Resul
         result,
         scenario=as_simulated(result.scenario),
         settings=settings,
-        evidence=Evidence(result.evidence.objective),
+        evidence=Evidence(result.evidence.objective, constraints=result.constraints),
         sumo=(),
         notes=tuple(notes),
         details=details,
         fingerprint=model_fingerprint(settings),
     )
-    if settings.is_ours:
+    if settings.constraints:  # their functions are not at hand
+        unfinished = "Its constraints were not checked by today's model; resume the study."
+        result = replace(result, evidence=replace(result.evidence, unfinished=unfinished))
+    elif settings.is_ours and settings.is_travel_cost:
         simulator = examination_of(result, threads).simulator
         arrivals = samples(settings.seed, Stream.SEARCH, settings.samples)
         plans = (simulator.rings.batch([timed]) for timed in (result.start_plan, result.plan))

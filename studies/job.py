@@ -18,6 +18,7 @@ from blackbox.network.capacity import warnings
 from blackbox.record import parse
 from blackbox.scenario import USUAL_MARGINS, Plan, Scenario, named, with_control
 from blackbox.space import Space
+from evaluators.goals import Goals
 from evaluators.protocol import Evaluator, Objective
 from evaluators.recipe import Recipe
 from strategies.search import Search
@@ -36,6 +37,11 @@ def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: boo
     if not exact_counts:
         return loaded
     return loaded.replace(simulation=loaded.simulation.replace(**dict.fromkeys(USUAL_MARGINS, 0)))
+
+
+def at_demand(scenario: Scenario, demand: float | None) -> Scenario:
+    factor = parse(Settings, {"demand": 1 if demand is None else demand}, "the options").demand
+    return scenario if factor == 1 else scenario.scaled(factor)
 
 
 def as_simulated(scenario: Scenario) -> Scenario:
@@ -71,6 +77,7 @@ def cautions(scenario: Scenario) -> list[str]:
 class Job:
     """`start` is what results are compared with. The search space is built around `seed`.
 
+    The scenario has been scaled to the settings' demand already.
     `read_by` is the format version of the release that read the scenario's files.
     """
 
@@ -134,10 +141,12 @@ class Job:
         """For the runs that refine the plan, if there are any."""
         return self.recipe(threads)._replace(simulator="sumo") if self.settings.refine else None
 
-    def search(self, evaluator: Evaluator, report: Callable[[Search], None] = lambda search: None) -> Search:
+    def search(
+        self, evaluator: Evaluator, report: Callable[[Search], None] = lambda search: None, goals: Goals | None = None
+    ) -> Search:
         settings = self.settings
         arrivals = samples(settings.seed, Stream.SEARCH, settings.samples)
-        return Search(self.space, evaluator, arrivals, settings.limits, settings, report)
+        return Search(self.space, evaluator, arrivals, settings.limits, settings, report, goals)
 
     def document(self) -> dict[str, Any]:
         return {
@@ -145,6 +154,7 @@ class Job:
             "release": importlib.metadata.version("offsetlab"),
             "scenario": scenario_document(self.scenario),
             "settings": self.settings.document(),
+            "label": self.settings.label,
             "start": plan_document(self.start),
             "seed": plan_document(self.seed),
             "start_is_given": self.start_is_given,

@@ -11,12 +11,13 @@ from blackbox.control.audit import audit
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from evaluators.native.simulator import Simulator
-from evaluators.protocol import Evaluator
-from strategies.search import Search
+from strategies.search import BROKEN, Search
+from studies.constrained import constraint_checks, in_groups
 from studies.doubts import doubts
 from studies.estimates import Gain
 from studies.examination import examination_of
 from studies.findings import Findings
+from studies.front import held_out_front
 from studies.gate.fallback import Fallback
 from studies.gate.rules import Gate
 
@@ -26,25 +27,32 @@ F = TypeVar("F", bound=Findings)
 def judged(result: F, search: Search | None = None, threads: int | None = None) -> F:
     """With a `search`, the best of its plans that passes the gate takes the place of one that fails."""
     settings, evaluator = result.settings, search.scorer.evaluator if search else None
+    if search and search.seeks_front:
+        result = _with_front(result, search)
+    if search and settings.constraints:
+        result = _with_constraints(result, search)
     if not settings.gate:
-        if evaluator and settings.known_arrivals:
-            return _with_other_arrivals(result, evaluator)
-        return _with_held_out(result, evaluator) if evaluator and settings.held_out else result
+        if search and settings.known_arrivals:
+            return _with_other_arrivals(result, search)
+        return _with_held_out(result, search) if search and settings.held_out else result
     examination = examination_of(result, threads, evaluator if isinstance(evaluator, Simulator) else None)
     gate = examination.gate
+    gate.asks_gain = settings.is_travel_cost and result.evidence.needs_gain
     if not settings.held_out:  # a plan for known arrivals or a closed loop's record is not meant to pass the gate
         result = _with_evidence(result, audit=tuple(audit(result.scenario, result.plan, result.start_plan)))
-        if settings.known_arrivals and settings.is_ours:
+        if settings.known_arrivals and settings.is_ours and settings.is_travel_cost:
             result = _with_evidence(result, other_arrivals=gate.gain(result.plan))
     else:
-        result = _through_gate(result, gate, search)
+        result = _through_gate(_front_through_gate(result, gate), gate, search)
         result = _with_evidence(result, audit=gate.audit(result.plan))
-        if settings.is_ours:
+        if search and settings.constraints and result.passed_over:
+            result = _with_constraints(result, search)
+        if settings.is_ours and settings.is_travel_cost:
             result = _with_costs(result, *(np.array(side.measures.sample_costs) for side in gate.details(result.plan)))
-        elif evaluator:
-            result = _with_held_out(result, evaluator)
+        elif search:
+            result = _with_held_out(result, search)
     details = examination.details(result.plan)
-    if settings.objective == "main-street":
+    if settings.is_ours and not settings.counts_all:
         costs = (result.scenario.prices.dollars(3600 * side.travel_time_h, side.fuel_gal) for side in details)
         result = _with_evidence(result, everybody=Gain.between(*costs))
     result = _with_crossings(result, gate)
@@ -55,7 +63,7 @@ def judged(result: F, search: Search | None = None, threads: int | None = None) 
 def checked_in_sumo(result: F, threads: int | None) -> F:
     """For a SUMO scenario, the user's own files have the last word on a plan that passed the gate."""
     scenario, settings = result.scenario, result.settings
-    is_wanted = settings.check and settings.gate and settings.held_out and settings.objective == "all"
+    is_wanted = settings.check and settings.gate and settings.held_out and settings.counts_all
     has_passed = result.changed and all(check.passed for check in result.gate)
     if not (Feature.SUMO_FILES in scenario.offers and is_wanted and has_passed):
         return result
@@ -69,40 +77,64 @@ def _with_evidence(result: F, **changes: object) -> F:
     return replace(result, evidence=replace(result.evidence, **changes))  # type: ignore[arg-type]
 
 
+def _with_front(result: F, search: Search) -> F:
+    start = search.scorer.totals(search.history.space.rings.batch([result.start_plan]), result.settings.judging)[0]
+    details = result.details | {"start_costs": start[: len(result.settings.objectives)].clip(max=BROKEN).tolist()}
+    return replace(result, front=held_out_front(search, result.settings), details=details)
+
+
+def _front_through_gate(result: F, gate: Gate) -> F:
+    outcomes = (tuple(outcome.check for outcome in gate.on_harm(point.plan)) for point in result.front)
+    return replace(result, front=tuple(replace(point, gate=found) for point, found in zip(result.front, outcomes)))
+
+
+def _with_constraints(result: F, search: Search) -> F:
+    settings, rings = result.settings, search.history.space.rings
+    start = search.scorer.totals(rings.batch([result.start_plan]), settings.judging)[0, len(settings.objectives) :]
+    return _with_evidence(result, constraints=constraint_checks(search, settings, rings.batch([result.plan]), start))
+
+
 def _through_gate(result: F, gate: Gate, search: Search | None) -> F:
     checks = tuple(outcome.check for outcome in gate.outcomes(result.plan)) if result.changed else ()
     failed = tuple(check for check in checks if not check.passed)
     # We cannot tell what an objective of the user's would make of another plan.
-    may_fall_back = failed and search is not None and result.settings.objective != "custom"
+    may_fall_back = failed and result.settings.is_travel_cost
+    may_fall_back = may_fall_back and all(check.met_in_search for check in result.constraints)  # or the nearest stays
     if not (may_fall_back and search and (found := Fallback(gate, search).best_passing())):
         return _with_evidence(result, gate=checks)
-    costs = search.scorer.mean_costs(search.history.space.rings.batch([found.plan]))
-    result = replace(result, plan=found.plan, best_cost=float(costs.sum()), passed_over=result.plan)
+    scores = search.aim.scores(search.scorer.totals(search.history.space.rings.batch([found.plan])))
+    result = replace(result, plan=found.plan, best_cost=float(scores.objectives.sum()), passed_over=result.plan)
     return _with_evidence(result, gate=found.checks, passed_over=failed)
 
 
-def _costs(result: Findings, evaluator: Evaluator, arrivals: list[Sample]) -> Floats:
-    """[start or plan, sample]"""
-    plans = (Rings(result.scenario).batch([plan]) for plan in (result.start_plan, result.plan))
-    return np.array([evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])
+def _costs(result: Findings, search: Search, arrivals: list[Sample]) -> Floats:
+    """[start or plan, sample], or by groups of samples for a function of the measures."""
+    settings, plans = (
+        result.settings,
+        [Rings(result.scenario).batch([plan]) for plan in (result.start_plan, result.plan)],
+    )
+    if settings.is_travel_cost or not settings.is_ours:
+        return np.array([search.scorer.evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])
+    count = len(settings.objectives)
+    return np.array(np.broadcast_arrays(*(in_groups(search, plan, arrivals)[:, :count].sum(axis=1) for plan in plans)))
 
 
-def _with_other_arrivals(result: F, evaluator: Evaluator) -> F:
+def _with_other_arrivals(result: F, search: Search) -> F:
     """What a plan for known arrivals costs on those that would be held out if they were not known."""
-    before, after = _costs(result, evaluator, result.settings.replace(known_arrivals=False).judging)
+    before, after = _costs(result, search, result.settings.replace(known_arrivals=False).judging)
     if not np.isfinite([before, after]).all():
         return result
     details = result.details | {"other_arrivals": {"start_cost": float(before.mean()), "cost": float(after.mean())}}
     return _with_evidence(replace(result, details=details), other_arrivals=Gain.between(before, after))
 
 
-def _with_held_out(result: F, evaluator: Evaluator) -> F:
+def _with_held_out(result: F, search: Search) -> F:
     """A failure may be the very jam that a plan makes, so the other samples cannot stand for it."""
     arrivals = result.settings.judging
-    costs = _costs(result, evaluator, arrivals)
+    costs = _costs(result, search, arrivals)
     is_scored = np.isfinite(costs).all(axis=0)
     if not is_scored.all():
-        failed = f"The objective failed on {(~is_scored).sum()} of the {len(arrivals)} held-out samples; find out why."
+        failed = f"The objective failed on {(~is_scored).sum()} of the {costs.shape[1]} held-out samples; find out why."
         result = _with_evidence(result, objective=Gain(0.0), unfinished=failed)
     return _with_costs(result, *costs[:, is_scored]) if is_scored.any() else result
 
@@ -117,7 +149,7 @@ def _with_crossings(result: F, gate: Gate) -> F:
         return result
     result = replace(result, details=result.details | {"crossings": around.crossings(result.plan)})
     settings = result.settings
-    if not (around.adds_signals and settings.held_out and settings.is_ours and settings.objective == "all"):
+    if not (around.adds_signals and settings.held_out and settings.is_ours and settings.counts_all):
         return result
     gain, savings = around.gain(result.plan), around.savings(result.plan)
     return _with_evidence(result, with_neighbours=gain, savings_with_neighbours=savings)

@@ -1,9 +1,12 @@
 """The commands that repeat a run. Where the work ran and was stored changes nothing, and is left out."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from blackbox.formats.plan_json import plan_document
+from studies.experiment_text import experiment_text, scenario_entry
 from studies.findings import Findings
 from studies.keywords import flag_name
 from studies.settings import Settings
@@ -12,8 +15,12 @@ from studies.shell import as_argument, command_line, flag
 
 def flag_words(name: str, value: Any) -> list[str]:
     """For a keyword of the Python functions."""
-    if name == "street":
-        return [word for street in value for word in flag(name, street)]
+    if name == "solver_options":
+        value = [f"{option}={json.dumps(stated)}" for option, stated in value.items()]
+    if name in ("street", "constraints", "solver_options"):
+        return [word for item in value for word in flag(flag_name(name), item)]
+    if (name, value) == ("simulator", "custom"):  # the objective says so
+        return []
     name = flag_name(name)
     if isinstance(value, bool):
         return [f"--{name}"]
@@ -37,10 +44,25 @@ def source_words(scenarios: Sequence[Any], control: str, exact_counts: bool) -> 
 
 
 def study_command(result: Findings, source: Sequence[str]) -> str:
-    words = ["offsetlab", "optimize", *source]
-    always = {"samples": not result.settings.known_arrivals, "vary": result.scenario.keeps_own_cycles}
-    implied = ("gate", "stops_early", "budget") if result.settings.stops_early else ("gate",)
-    for name, value in result.settings:
-        if name not in implied and (value != Settings.model_fields[name].default or always.get(name)):
-            words += flag_words(name, value)
-    return command_line(words)
+    words = [word for name, value in _keywords(result).items() for word in flag_words(name, value)]
+    return command_line(["offsetlab", "optimize", *source, *words])
+
+
+def study_experiment(result: Findings) -> str:
+    """A scenario that is written out has been scaled to the demand already."""
+    keywords, scenario = _keywords(result), scenario_entry(result.scenario, result.settings.demand)
+    if not isinstance(scenario, str):
+        keywords.pop("demand", None)
+    start = plan_document(result.start_plan) if result.details.get("start_is_given") else None
+    return experiment_text(keywords | {"plan": start, "scenario": scenario})
+
+
+def _keywords(result: Findings) -> dict[str, Any]:
+    settings = result.settings
+    always = {"samples": not settings.known_arrivals, "vary": result.scenario.keeps_own_cycles}
+    implied = ("gate", "solver_name", "stops_early", *(["budget"] if settings.stops_early else []))
+    return {
+        name: value
+        for name, value in settings
+        if name not in implied and (value != Settings.model_fields[name].default or always.get(name))
+    }

@@ -9,14 +9,16 @@ from blackbox.formats.outputs import Outputs, write_outputs
 from blackbox.formats.plan_json import plan_text
 from blackbox.formats.sumo.writer import PROGRAMS
 from evaluators.sumo.folder import programs_file
+from studies.experiment_text import EXPERIMENT
 from studies.findings import Findings
 from studies.locks import alone_in
+from studies.repeat import study_experiment
 from studies.report.signature import signed
 
 PLAN, CANDIDATE, FEW_SIGNALS = "plan.json", "candidate.json", "few-signals.json"
 RESULT, REPORT = "result.json", "report.html"
 # Those that saving a result may write or remove.
-RESULT_FILES = PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT, PROGRAMS
+RESULT_FILES = PLAN, CANDIDATE, FEW_SIGNALS, RESULT, REPORT, PROGRAMS, EXPERIMENT
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,21 @@ class Result(Findings):
     `start_cost` and `best_cost` are on the search's own arrivals, and the `held_out_` costs on others.
     `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals.
     `warnings` has reasons to look twice at the gain. A run of a comparison has none, as it is not examined.
+    `runs` are those that the solver simulated. With several objectives, each cost is their sum, and `front` has the
+    plans that no other beats.
     """
 
     def trials(self) -> list[dict[str, Any]]:
         """The stored evaluations as a table, a row for each, which `pandas.DataFrame` takes as it is.
 
         The columns are `evaluation`, `seconds`, `cost`, `estimate` and the variables. `cost` is None where the
-        objective failed, and where the solver only took an `estimate` on other samples than the study's.
+        objective failed, and where the solver only took an `estimate` on other samples than the study's. With several
+        objectives or with constraints, a row also has `costs` or `constraints`.
         """
         return self.stored_trials.table()
 
     def save(self, folder: str | Path, command: str = "", *, force: bool = False) -> None:
-        """Write plan.json, result.json and report.html, and for a SUMO scenario programs.add.xml.
+        """Write plan.json, result.json, report.html and experiment.toml, and for a SUMO scenario programs.add.xml.
 
         plan.json and programs.add.xml hold the recommended timing, or else the plan of a study that is not meant for
         the street. A plan that is not recommended goes to candidate.json, and the plan for the few signals that matter
@@ -73,6 +78,8 @@ def outputs_of(result: Result, folder: Path, command: str) -> Outputs:
         RESULT: json.dumps(document) + "\n",
         REPORT: signed(page),
     }
+    if result.evaluations:  # a plan that was only verified has no study to repeat
+        contents[EXPERIMENT] = study_experiment(result)
     # The programs of an earlier result must not pass for this one's.
     if (programs := programs_file(result.scenario, kept)) or (folder / RESULT).exists():
         contents[PROGRAMS] = programs

@@ -3,20 +3,29 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from blackbox.errors import InputError
-from evaluators.protocol import Objective
-from strategies.search import Search
+from strategies.solvers.registry import SOLVERS
+from studies.goals import CUSTOM, Functions, named
 from studies.job import Job, as_scenario
 from studies.keywords import OF_RESUME, Hardware, flag_name, stated, takes
 from studies.machines import Machines
 from studies.running import Hooks, run_stored
+from studies.settings import Settings
 from studies.storage.backends import Attributes, Backend
 from studies.storage.catalogue import require_study, source_of
 from studies.storage.jobs import stored_job
 from studies.storage.opening import open_backend
 from studies.stored_keys import COMPARISON, DEFAULT_STORAGE, PROGRESS
+from studies.supplied import Supplied, chosen_solver
+
+
+class _Growth(NamedTuple):
+    budget: int | None
+    time_limit: float | None
+    seeds: int | None
+    max_seeds: int | None
 
 
 @takes(*OF_RESUME, Hardware)
@@ -26,8 +35,10 @@ def resume(
     *,
     seeds: int | None = None,
     max_seeds: int | None = None,
-    solver: Callable[[Search], None] | None = None,
-    objective: Objective | None = None,
+    solver: Any = None,
+    solvers: Any = None,
+    objective: Any = None,
+    constraints: Any = None,
     progress: Callable[[Any], None] | None = None,
     control: str = "file",
     **keywords: Any,
@@ -37,28 +48,55 @@ def resume(
     Returns a `Result`, or a `Comparison` if the name is that of one. Its limits are each cell's, and `seeds` and
     `max_seeds` are as in `compare`.
 
-    Functions are not stored: a study with a `solver` or an `objective` of your own needs it again.
+    Code is not stored, and a stored name is never imported. So a study with a `solver`, an `objective` or
+    `constraints` of your own needs them again, and a comparison needs its `solvers`.
 
     Args:
         control: can only confirm how the study's signals run.
     """
     machines, changes = Machines(**stated(keywords, Hardware)), stated(keywords, *OF_RESUME)
     budget, time_limit = changes.pop("budget", None), changes.pop("time_limit", None)
+    unit, goals = changes.pop("budget_in", None), named(objective, constraints)
     with open_backend(storage, create=False) as backend:
         attributes, source = require_study(backend, study), source_of(backend, study)
+        restated = goals.settings | ({"budget_in": unit} if unit else {})
         if COMPARISON in attributes:
-            of_one_study = changes | {"solver": solver, "objective": objective, "control": control != "file" or None}
-            _refuse(source, "a comparison", of_one_study)
-            return _resume_comparison(backend, study, machines, progress, (budget, time_limit, seeds), max_seeds)
-        _refuse(source, "a single study", {"seeds": seeds, "max_seeds": max_seeds})
+            _refuse(source, "a comparison", changes | {"solver": solver, "control": control != "file" or None})
+            growth = _Growth(budget, time_limit, seeds, max_seeds)
+            return _resume_comparison(backend, study, machines, progress, growth, solvers, restated, goals.functions)
+        _refuse(source, "a single study", {"seeds": seeds, "max_seeds": max_seeds, "solvers": solvers})
         job = _with_limits(stored_job(backend, study, attributes), attributes, budget, time_limit)
         if control != "file" and as_scenario(job.scenario, control) != job.scenario:
             raise InputError(
                 f"{source}: its signals do not all run {control}, and its costs depend on that; leave out --control, "
                 "or begin a new study with optimize"
             )
+        _require_as_stored(source, job.settings, restated)
         job = replace(job, settings=job.settings.replace(gate=True, **changes))
-        return run_stored(job, backend, study, machines, Hooks.for_job(job, solver, objective, progress))
+        supplied = Supplied(_solver_of(source, job.settings, solver), goals.functions)
+        supplied.check(job.settings)
+        return run_stored(job, backend, study, machines, Hooks(supplied, progress))
+
+
+def _solver_of(source: str, settings: Settings, solver: Any) -> dict[str, Any]:
+    """An object may stand for a name, and a name for an object."""
+    if solver is None:
+        return {}
+    name, outside = chosen_solver(solver)
+    is_stored_one = name in (settings.solver, settings.label) or (
+        outside is not None and CUSTOM in (name, settings.solver)
+    )
+    if not is_stored_one or (outside is not None and settings.solver in SOLVERS):
+        kind = "a built-in" if settings.solver in SOLVERS else "another"
+        raise InputError(f"{source}: runs {kind} solver, {settings.label}; give the solver just as when it was begun")
+    return {} if outside is None else {settings.label: outside}
+
+
+def _require_as_stored(source: str, settings: Settings, restated: dict[str, Any]) -> None:
+    for name, value in restated.items():
+        if value != (stored := getattr(settings, name)):
+            said = ", ".join(stored) if isinstance(stored, tuple) else stored
+            raise InputError(f"{source}: has {name} {said or 'none'}; give {name}= just as when it was begun")
 
 
 def _refuse(source: str, kind: str, given: dict[str, Any]) -> None:
@@ -79,14 +117,19 @@ def _resume_comparison(
     name: str,
     machines: Machines,
     progress: Callable[[str], None] | None,
-    growth: tuple[int | None, float | None, int | None],
-    max_seeds: int | None,
+    growth: _Growth,
+    solvers: Any,
+    restated: dict[str, Any],
+    functions: Functions,
 ) -> Any:
+    from studies.comparison.entrants import entrants_again
     from studies.comparison.growing import resumed_design, run_comparison
     from studies.comparison.stored import StoredComparison
 
     stored = StoredComparison(backend, name)
     before = stored.stored_design()
     assert before is not None
-    design = resumed_design(before, *growth)
-    return run_comparison(stored, design, stored.scenarios(design), machines, max_seeds=max_seeds, progress=progress)
+    design = resumed_design(before, growth.budget, growth.time_limit, growth.seeds)
+    _require_as_stored(source_of(backend, name), Settings(**design.options), restated)
+    supplied, scenarios = Supplied(entrants_again(design, solvers), functions), stored.scenarios(design)
+    return run_comparison(stored, design, scenarios, machines, supplied, max_seeds=growth.max_seeds, progress=progress)

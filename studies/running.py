@@ -4,17 +4,17 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from blackbox.control.audit import audit
-from blackbox.errors import InputError
 from blackbox.formats.plan_json import parse_plan
-from evaluators.protocol import Evaluator, Objective
-from strategies.search import Progress, Search
+from evaluators.protocol import Evaluator
+from strategies.search import BROKEN, Progress, Search
 from strategies.solvers import registry
+from studies.constrained import WITH_MARGIN, choose_with_margin
 from studies.estimates import Gain
 from studies.evidence import Evidence
 from studies.fingerprints import model_fingerprint
@@ -25,6 +25,7 @@ from studies.result import Result
 from studies.storage.backends import Backend, StorageError
 from studies.storage.catalogue import reading, source_of
 from studies.storage.study import StoredStudy
+from studies.supplied import Supplied
 from studies.varied import varied
 
 # With chunks of under a second, a kill then loses less than two seconds of work.
@@ -38,26 +39,17 @@ COMMANDED = "This plan commands the signals directly, so their detectors are not
 
 @dataclass(frozen=True)
 class Hooks:
-    """A user's own functions, and whoever shows progress."""
+    """A user's own code, and whoever shows progress."""
 
-    strategy: registry.Strategy | None = None
-    objective: Objective | None = None
+    supplied: Supplied = field(default_factory=Supplied)
     watch: Callable[[Search], None] | None = None
-
-    @staticmethod
-    def for_job(job: Job, solver: Any, objective: Any, watch: Callable[[Search], None] | None) -> "Hooks":
-        """`solver` and `objective` are what the user gave, which are functions only where the job has them custom."""
-        for name, function in (("solver", solver), ("objective", objective)):
-            if (getattr(job.settings, name) == "custom") != callable(function):
-                words = "runs a built-in" if callable(function) else "needs your own"
-                raise InputError(f"this study {words} {name}; from Python, pass {name}= just as when it was begun")
-        return Hooks(solver if callable(solver) else None, objective if callable(objective) else None, watch)
 
 
 def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks: Hooks) -> Result:
     """A study that has ended is not run again, unless its model or its objective has changed."""
     with remembered() as check_interrupt:
-        study = StoredStudy(backend, name, job, hooks.objective)
+        functions = list(hooks.supplied.functions.values())
+        study = StoredStudy(backend, name, job, functions)
         try:
             if stored := study.result:
                 with reading(source_of(backend, name)):
@@ -65,8 +57,8 @@ def run_stored(job: Job, backend: Backend, name: str, machines: Machines, hooks:
             else:
                 result = _Run(job, study, hooks, check_interrupt).result(machines, name, backend.label)
         finally:
-            if hooks.objective is not None:
-                study.remember(hooks.objective)
+            if functions:
+                study.remember(functions)
         return replace(result, study=name, storage=backend.label, stored_trials=study.trials)
 
 
@@ -78,18 +70,18 @@ class _Run:
         self._saved_at = -math.inf
 
     def result(self, machines: Machines, name: str, storage: str) -> Result:
-        job, study = self._job, self._study
+        job, study, supplied = self._job, self._study, self._hooks.supplied
         with ExitStack() as stack:
             connected, judging = stack.enter_context(machines.connected()), job.judge(None)
             judge = stack.enter_context(connected.evaluator(judging)) if judging else None
-            evaluator = stack.enter_context(connected.evaluator(job.recipe(None, self._hooks.objective)))
-            search = job.search(evaluator, self._report)
+            evaluator = stack.enter_context(connected.evaluator(job.recipe(None, supplied.simulator(job.settings))))
+            search = job.search(evaluator, self._report, supplied.goals(job.settings, job.scenario))
             search.restore(study.earlier)
             try:
                 if (older_best := study.older_best) is not None:
                     search.rescore(job.space.rings.batch([job.start]))
                     search.rescore(older_best)
-                run_search(job, search, self._hooks.strategy or registry.strategy_named(job.settings.solver))
+                run_search(job, search, supplied.strategy(job.settings))
                 self._exchange(search)
                 result = conclude(job, search, judge, machines.threads)
             except KeyboardInterrupt:
@@ -120,7 +112,7 @@ class _Run:
     def _exchange(self, search: Search) -> None:
         """The start is always a study's first evaluation, so enqueued plans wait for it."""
         self._save(search)
-        if search.history.kept and self._study.score_waiting(lambda plan: float(search.scorer.mean_costs(plan).sum())):
+        if search.history.kept and self._study.score_waiting(lambda plan: search.scorer.totals(plan)[0]):
             self._save(search)
         self._saved_at = time.monotonic()
 
@@ -158,6 +150,10 @@ def conclude(job: Job, search: Search, judge: Evaluator | None = None, threads: 
 
         refine(search, judge, job.settings.refine)
     search.report()
+    settings = job.settings
+    wants_margin = settings.constraints and settings.gate and settings.held_out and not search.seeks_front
+    if wants_margin and choose_with_margin(search, settings):
+        job = replace(job, notes=(*job.notes, WITH_MARGIN))
     return checked_in_sumo(judged(_found(job, search), search, threads), threads)
 
 
@@ -166,13 +162,17 @@ def _found(job: Job, search: Search) -> Result:
     progress = search.progress()
     details: dict[str, Any] = {key: progress.state[key] for key in _SHOWN_STATE if key in progress.state}
     details["varied"], variables = varied(job)
-    start, best = job.start, job.space.rings.plan(search.history.best_plan)
-    start_cost, best_cost, over_actuated = progress.kept[0].cost, progress.best_cost, None
+    details["start_is_given"], history = job.start_is_given, search.history
+    start, best = job.start, job.space.rings.plan(history.best_plan)
+    start_cost, best_cost, over_actuated = history.objective_of(progress.kept[0]), progress.best_cost, None
+    so_far = np.minimum.accumulate([math.inf, *(kept.cost for kept in progress.kept)])
+    improvements = [kept for kept, before in zip(progress.kept, so_far) if kept.cost < before]
+    if best_cost >= BROKEN:
+        best_cost = history.objective_of(improvements[-1])
     if live := details.get("live"):  # the controller's result stands, even if it is worse
         start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
         start_cost, best_cost = live["fixed_cost"], live["cost"]
         over_actuated = Gain.between([live["actuated_cost"]], [best_cost]) if live["actuated_cost"] else None
-    so_far = np.minimum.accumulate([math.inf, *(kept.cost for kept in progress.kept)])
     return Result(
         scenario=job.scenario,
         settings=job.settings,
@@ -187,7 +187,9 @@ def _found(job: Job, search: Search) -> Result:
         seconds=progress.seconds,
         variables=variables,
         notes=(*job.all_notes, COMMANDED) if best.commanded else tuple(job.all_notes),
-        convergence=tuple(kept[:3] for kept, before in zip(progress.kept, so_far) if kept.cost < before),
+        convergence=tuple((kept.number, kept.seconds, history.objective_of(kept)) for kept in improvements),
+        runs=round(progress.runs),
+        convergence_runs=tuple(round(kept.runs) for kept in improvements),
         details=details,
         fingerprint=model_fingerprint(job.settings),
     )

@@ -1,5 +1,6 @@
 """Everything that decides a study's result, apart from its scenario."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,12 +8,12 @@ from typing import Any
 from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.errors import InputError
 from blackbox.features import SIMULATORS, Provider
-from blackbox.objective.costs import TravelCost
+from blackbox.objective.costs import TRAVEL_COSTS, TravelCost
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.space import VARY
 from strategies.search import Limits, Options
-from strategies.solvers.registry import CUSTOM, Solver, solver_named
+from strategies.solvers.registry import CUSTOM, PLAIN, SOLVERS, Solver, solver_named
 from studies.capabilities import require_offered
 from studies.keywords import Checking
 
@@ -21,14 +22,22 @@ HELD_OUT = 64
 JUDGING = ("gate", "check", "check_limit")
 # Another simulator is taken to be slow.
 CUSTOM_BUDGET, CUSTOM_HELD_OUT = 200, 8
+# A function of the measures may need every vehicle to be watched, which is slow too.
+FUNCTION_BUDGET = 5000
 # A SUMO scenario may be of any size, so its default budget is the plans that simulate this far, at most.
 SUMO_VEHICLE_KM, LEAST_SUMO_BUDGET = 15e6, 5000
 
 
 class Settings(Options, Checking):
-    """A user's own function cannot be stored, and goes by the name "custom"."""
+    """A user's own code is stored by name alone. `objective` lists names, with commas between them."""
 
     gate: bool = True  # a comparison leaves it out, as it compares searches and fields no plan
+    solver_name: str | None = None  # that a comparison has given it
+
+    @property
+    def label(self) -> str:
+        """The solver's name wherever it is shown."""
+        return self.solver_name or self.solver + (PLAIN if self.plain and self.entry.plain_budget else "")
 
     @property
     def scored_by(self) -> str:
@@ -39,19 +48,44 @@ class Settings(Options, Checking):
     def is_ours(self) -> bool:
         return self.scored_by == "offsetlab"
 
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return tuple(self.objective.split(","))
+
+    @property
+    def is_travel_cost(self) -> bool:
+        """Whether every objective is dollars of travel time and fuel."""
+        return set(self.objectives) <= set(TRAVEL_COSTS)
+
+    @property
+    def counts_all(self) -> bool:
+        """Whether the objectives add up to everybody's time and fuel."""
+        return self.is_travel_cost and self._travel_weights == TRAVEL_COSTS["all"]
+
+    @property
+    def has_goals(self) -> bool:
+        """Whether more counts than the one cost that its simulator gives."""
+        return bool(self.constraints) or len(self.objectives) > 1 or (self.is_ours and not self.is_travel_cost)
+
     def travel_cost(self, scenario: Scenario) -> TravelCost:
-        return TravelCost(scenario.prices, main_street=self.objective == "main-street")
+        """The sum of the objectives if they are such costs, and else everybody's."""
+        return TravelCost(scenario.prices, self._travel_weights if self.is_travel_cost else TRAVEL_COSTS["all"])
+
+    @property
+    def _travel_weights(self) -> tuple[int, ...]:
+        return tuple(map(sum, zip(*(TRAVEL_COSTS[name] for name in self.objectives))))
 
     def document(self) -> dict[str, Any]:
         return self.model_dump(mode="json")
 
     @property
     def entry(self) -> Solver:
-        return CUSTOM if self.solver == "custom" else solver_named(self.solver)
+        return SOLVERS.get(self.solver, CUSTOM)
 
     @property
     def limits(self) -> Limits:
-        return Limits(self.budget or math.inf, self.time_limit or math.inf)
+        budget, seconds = self.budget or math.inf, self.time_limit or math.inf
+        return Limits(math.inf, seconds, budget) if self.budget_in == "runs" else Limits(budget, seconds)
 
     @property
     def held_out(self) -> int:
@@ -91,9 +125,15 @@ def settle(**given: Any) -> Settings:
     given = {name: value for name, value in given.items() if value is not None}
     if "vary" in given:
         names = given["vary"].split(",") if isinstance(given["vary"], str) else given["vary"]
-        given["vary"] = tuple(sorted({name.strip().lower() for name in names} - {""}))
+        given["vary"] = tuple(sorted({str(name).strip().lower() for name in names} - {""}))
+        if unknown := [name for name in given["vary"] if name not in VARY]:
+            raise InputError(f"cannot vary {unknown[0]!r}; choose from {', '.join(VARY)}")
         if not given["vary"]:
             raise InputError(f"vary names nothing; choose from {', '.join(VARY)}")
+    if (name := str(given.get("solver")).removesuffix(PLAIN)) in SOLVERS and name != given["solver"]:
+        given |= {"solver": name, "plain": True}
+    if "solver_options" in given:
+        given["solver_options"] = _as_stored(given["solver_options"])
     settings = parse(Settings, given, "the options")
     solver, own_objective = settings.entry, not settings.is_ours
     if settings.solver == "two-level":
@@ -108,15 +148,32 @@ def settle(**given: Any) -> Settings:
         defaults["samples"] = solver.samples
     if settings.budget is None and settings.time_limit is None:
         budget = solver.budget_for(settings.plain)
+        budget = min(budget, FUNCTION_BUDGET) if settings.constraints or not settings.is_travel_cost else budget
         defaults["budget"] = min(budget, CUSTOM_BUDGET) if own_objective else budget
     return settings.replace(**defaults)
+
+
+def _as_stored(options: Any) -> Any:
+    try:
+        return json.loads(json.dumps(options, allow_nan=False, default=lambda number: number.item()))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            "solver_options are stored with the study, so they must be numbers, text, or lists and tables of those; "
+            "for anything else, pass the sampler or the solver itself"
+        ) from None
 
 
 def _refuse_conflicts(settings: Settings) -> None:
     """Settings that contradict each other, whatever runs them."""
     is_live = settings.penetration is not None
-    if (settings.simulator == "sumo" or settings.refine) and settings.objective != "all":
-        raise InputError("SUMO's runs count every vehicle's delay; leave out the objective")
+    if (settings.simulator == "sumo" or settings.refine) and (settings.objective != "all" or settings.constraints):
+        raise InputError("SUMO's runs count every vehicle's delay; leave out the objective and any constraints")
+    if settings.has_goals and (settings.max_changes or is_live):
+        raise InputError(
+            "--max-changes and --penetration need one objective in dollars, and no constraints; leave those out"
+        )
+    if settings.budget_in == "runs" and settings.budget is None and settings.time_limit is None:
+        raise InputError("--budget-in runs has no default budget; give --budget")
     if settings.refine and (is_live or settings.known_arrivals):
         raise InputError("--refine follows a search for a fixed plan, on arrivals that are not known; leave it out")
     if settings.max_changes and (settings.start_from == "dp" or settings.refine or is_live):

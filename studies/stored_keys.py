@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Any
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 DEFAULT_STORAGE = "offsetlab.journal"
 
 # The study's own name, with which a repair can name a study whose first record is lost.

@@ -1,7 +1,6 @@
 """Evaluations in the compact form that a storage holds."""
 
 import base64
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,11 +10,20 @@ from blackbox.arrays import Ints
 
 
 class TrialRow(NamedTuple):
-    """`notes` are the trial's user attributes, and `params` may be empty."""
+    """`cost` is the sum of the objectives. `notes` are the trial's user attributes, and `params` may be empty."""
 
     cost: float | None
     notes: dict[str, Any]
     params: dict[str, int]
+
+    @property
+    def values(self) -> list[float] | None:
+        """One for each objective."""
+        return None if self.cost is None else self.notes.get("costs", [self.cost])
+
+    @property
+    def constraints(self) -> dict[str, float]:
+        return {str(place): value for place, value in enumerate(self.notes.get("constraints", ()))}
 
 
 class Trials(NamedTuple):
@@ -31,6 +39,7 @@ class Trials(NamedTuple):
                 "seconds": row.notes["seconds"],
                 "cost": row.cost,
                 "estimate": row.notes.get("estimate"),
+                **{name: row.notes[name] for name in ("costs", "constraints") if name in row.notes},
                 **dict(zip(self.names, vector_of(row, self.names).tolist())),
             }
             for row in self.rows
@@ -52,7 +61,3 @@ def vector_of(row: TrialRow, names: Sequence[str]) -> Ints:
     if len(vector) != len(names):
         raise ValueError(f"it has {len(vector)} variables, not {len(names)}")
     return vector
-
-
-def finite_or_none(cost: float | None) -> float | None:
-    return cost if cost is not None and math.isfinite(cost) else None

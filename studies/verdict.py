@@ -6,12 +6,21 @@ from blackbox.features import Feature
 from blackbox.scenario import Scenario
 from studies.estimates import Gain
 from studies.evidence import Evidence, SumoResult
+from studies.goals import needs_code
 from studies.settings import Settings
 
 Status = Literal["confirmed", "unconfirmed", "undecided", "rejected", "research"]
 Basis = Literal["objective", "with_neighbours", "sumo"]
 # SUMO moves a vehicle on that has stood for minutes, and the wait that it is spared flatters a plan.
 MOST_ADDED_TELEPORTS = 0.01
+_OBJECTIVES = {
+    "main-street": "the main street's cost",
+    "side-streets": "the side streets' cost",
+    "time": "the cost of travel time",
+    "fuel": "the cost of fuel",
+    "delay": "the delay",
+    "stops": "the stops",
+}
 
 
 class Decision(NamedTuple):
@@ -40,13 +49,14 @@ def decide(
     rows = _deciding_rows(scenario, sumo)
     basis: Basis = "objective"
     gain = evidence.objective
-    if rows and Feature.SUMO_FILES in scenario.offers and settings.objective == "all" and settings.held_out:
+    if rows and Feature.SUMO_FILES in scenario.offers and settings.counts_all and settings.held_out:
         basis, gain = "sumo", rows[0].gain
-    elif evidence.with_neighbours and settings.objective == "all":
+    elif evidence.with_neighbours and settings.counts_all:
         basis, gain = "with_neighbours", evidence.with_neighbours
     status, headline = _status(settings, evidence, gain, rows, sumo, is_changed)
     sentences = [_saving(settings, evidence, gain, basis, sumo)]
     sentences += [check.message for check in evidence.gate if not check.passed]
+    sentences += [check.message for check in evidence.constraints]
     if basis != "sumo" and rows:
         sentences.append(sumo_verdict(sumo))
     sentences += [evidence.unfinished, *_remarks(scenario, evidence)]
@@ -73,6 +83,10 @@ def _status(
         return "research", "This is a study of live control, not a plan to field"
     if settings.known_arrivals:
         return "research", "Do not field this plan: it is made for arrivals that are known in advance"
+    if not all(check.met for check in evidence.constraints):
+        if not evidence.constraints[0].met_in_search:
+            return "rejected", "No plan that the search found meets the constraints, and this is the nearest"
+        return "rejected", "Do not field this plan: it breaks a constraint on arrivals that the search did not see"
     if not is_changed:
         return "rejected", "The search found no better plan"
     if not all(check.passed for check in evidence.gate):
@@ -81,10 +95,12 @@ def _status(
         return "undecided", "Do not field this plan yet: it has not been judged in full"
     if any(row.gain.low is None for row in rows):
         return "undecided", "Do not field this plan yet: one run in SUMO proves nothing"
-    if any(row.gain.is_loss for row in rows):
+    if evidence.needs_gain and any(row.gain.is_loss for row in rows):
         return "rejected", "Do not field this plan: SUMO finds more delay with it"
     if rows and _added_teleports(sumo) > MOST_ADDED_TELEPORTS:
         return "rejected", "Do not field this plan: SUMO teleports more vehicles out of jams with it"
+    if not evidence.needs_gain and settings.gate:
+        return "unconfirmed", "Worth fielding if the constraints come first: it meets them, and the start does not"
     if not all(row.gain.is_shown for row in rows):
         return "undecided", "Do not field this plan yet: SUMO does not confirm a gain"
     if not gain.is_shown:
@@ -123,9 +139,17 @@ def _saving(settings: Settings, evidence: Evidence, gain: Gain, basis: Basis, su
     elif settings.simulator == "sumo":
         where = "of the delay in SUMO, on seeds that the search did not see"
     else:
-        whose = {"all": "", "main-street": "of the main street's cost, ", "custom": "of your own objective, "}
-        where = f"{whose[settings.objective]}on arrivals that the search did not see"
+        whose = "" if settings.counts_all else f"of {objective_words(settings)}, "
+        where = f"{whose}on arrivals that the search did not see"
     return f"The plan saves {gain} {where}." if gain.is_shown else f"No gain is shown: {gain} {where}."
+
+
+def objective_words(settings: Settings) -> str:
+    if len(settings.objectives) > 1:
+        return "the sum of the objectives"
+    if settings.scored_by == "custom" or needs_code(settings.objective):
+        return "your own objective"
+    return _OBJECTIVES.get(settings.objective, f"the measure {settings.objective}")
 
 
 def _remarks(scenario: Scenario, evidence: Evidence) -> list[str]:

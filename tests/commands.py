@@ -8,10 +8,10 @@ import time
 COMMAND = [sys.executable, "-m", "studies"]
 
 
-def run(*words, status=0, **options):
+def run(*words, status=0, traceback=False, **options):
     done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == status, done.stderr
-    assert "Traceback" not in done.stderr
+    assert ("Traceback" in done.stderr) == traceback
     return done
 
 

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     REFINING = 4
     FITTING = 5
     CHECK = 6
+    MARGIN = 7
 
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:

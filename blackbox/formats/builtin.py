@@ -1,17 +1,15 @@
 """The twelve cases of Ban & Li (2018), and a made-up arterial and grid."""
 
-from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
+from blackbox.formats.corridors import PHASES, usual_scenario, usual_signal
 from blackbox.record import parse
-from blackbox.scenario import USUAL_MARGINS, Scenario, opposite
+from blackbox.scenario import Scenario
 
 PAPER_CASES = tuple(f"{kind}-{case}" for kind in ("intersection", "corridor") for case in range(1, 7))
 NAMES = (*PAPER_CASES, "arterial", "grid")
 
-# Through and left phase of each approach.
-_PHASES = {"EB": (2, 5), "WB": (6, 1), "NB": (8, 3), "SB": (4, 7)}
 _PAPER_SPEED_MPS = 15.6
 _PAPER_NOTE = (
     "A case of Ban & Li (2018). The paper leaves out the speed (here 15.6 m/s), the clearance (2 s) and "
@@ -34,7 +32,7 @@ def _paper_case(name: str) -> dict[str, Any]:
 
     def approach(heading: str, arriving_vph: float) -> dict[str, Any]:
         mixed = "bus" if heading in ("EB", "WB") else "ev"
-        through, left = _PHASES[heading]
+        through, left = PHASES[heading]
         return {
             "speed_mps": _PAPER_SPEED_MPS,
             "length_m": reach_m,
@@ -56,7 +54,7 @@ def _paper_case(name: str) -> dict[str, Any]:
             "distance_m": 800 if i else None,
             "approaches": {
                 heading: approach(heading, {"EB": along[i], "WB": along[-1 - i]}.get(heading, side_vph))
-                for heading in _PHASES
+                for heading in PHASES
             },
         }
         for i in range(count)
@@ -85,9 +83,9 @@ def _arterial() -> dict[str, Any]:
     ]
     signals = []
     for index, (name, distance_m, *flows, cross) in enumerate(rows, 1):
-        signal = _made_up_signal(index, ("Main Street", name), (*flows, cross, cross))
+        signal = usual_signal(index, ("Main Street", name), (*flows, cross, cross))
         signals.append({**signal, "name": name, "distance_m": distance_m})
-    return _made_up("arterial", "This street and its counts are made up.", signals)
+    return usual_scenario("arterial", "This street and its counts are made up.", signals)
 
 
 def _grid() -> dict[str, Any]:
@@ -102,48 +100,7 @@ def _grid() -> dict[str, Any]:
     signals, links = [], []
     for index, ((street, y_m, *along), (avenue, x_m, *across)) in enumerate(product(streets, avenues), 1):
         flows = [(through // 8, through, through // 10) for through in (*along, *across)]
-        signal = _made_up_signal(index, (street, avenue), flows, "EB" if sum(along) > sum(across) else "NB")
+        signal = usual_signal(index, (street, avenue), flows, "EB" if sum(along) > sum(across) else "NB")
         signals.append({**signal, "name": f"{street} / {avenue}", "x_m": x_m, "y_m": y_m})
         links += [{"between": [index - step, index]} for step, at_m in ((1, x_m), (len(avenues), y_m)) if at_m]
-    return _made_up("grid", "These streets and their counts are made up.", signals) | {"links": links}
-
-
-def _made_up_signal(index: int, names: tuple[str, str], flows: Sequence[Any], forward: str = "EB") -> dict[str, Any]:
-    """`flows` has left, through and right veh/h for EB, WB, NB and SB. Major crossings protect their lefts."""
-    major, approaches = min(flows[0][1], flows[2][1]) > 300, {}
-    for heading, (left, through, right) in zip(_PHASES, flows):
-        main, (phase, left_phase) = forward in (heading, opposite(heading)), _PHASES[heading]
-        left_green = {"protected": [left_phase]} if major else {"permitted": [phase]}
-        through_loop, left_loop = ({"detectors": [{"phases": [n]}]} for n in (phase, left_phase if major else phase))
-        inner_lanes = [{"turns": ["T"], **through_loop}] if main or major else []
-        approaches[heading] = {
-            "name": names[1] if heading in ("NB", "SB") else names[0],
-            "speed_kmh": 60 if main else 50,
-            "lanes": [
-                {"turns": ["L"], "bay_m": 60 if major else 30, **left_loop},
-                *inner_lanes,
-                {"turns": ["T", "R"], **through_loop},
-            ],
-            "movements": {
-                "L": {"volume_vph": left, **left_green, "turn_speed_kmh": 25},
-                "T": {"volume_vph": through, "protected": [phase]},
-                "R": {"volume_vph": right, "protected": [phase], "on_red": "turn", "turn_speed_kmh": 15},
-            },
-            "vehicles": {"sedan": 0.68, "suv": 0.3, "bus": 0.02},
-        }
-    return {"id": index, "forward": forward, "approaches": approaches}
-
-
-def _made_up(name: str, note: str, signals: list[dict[str, Any]]) -> dict[str, Any]:
-    turning = {"min_split_s": 10, "min_green_s": 5, "extension_s": 1.5}
-    walking = {"walk_s": 5, "dont_walk_s": 12, "ped_calls_per_h": 10}
-    ahead = {"min_split_s": 22, "min_green_s": 7, "extension_s": 2.5, "dual_entry": True, **walking}
-    controllers = []
-    for signal in signals:
-        major = "protected" in signal["approaches"]["EB"]["movements"]["L"]
-        sequence = [[[1, 2], [5, 6]], [[3, 4], [7, 8]]] if major else [[[2], [6]], [[4], [8]]]
-        phases = {n: turning if n % 2 else ahead for rings in sequence for ring in rings for n in ring}
-        main_phases = [2, 6] if signal["forward"] == "EB" else [4, 8]
-        common = {"cycle_s": 90, "control": "actuated", "reference_phases": main_phases}
-        controllers.append({"id": signal["id"], **common, "sequence": sequence, "phases": phases})
-    return {"name": name, "notes": [note], "simulation": USUAL_MARGINS, "signals": signals, "controllers": controllers}
+    return usual_scenario("grid", "These streets and their counts are made up.", signals) | {"links": links}

@@ -60,9 +60,9 @@ def parse_scenario(data: Any, source: str) -> Scenario:
     return parse(SumoScenario if "fleet" in content else Scenario, content, source)
 
 
-def read_toml(text: str, path: str | Path) -> Scenario:
+def parse_toml(text: str, path: str | Path) -> dict[str, Any]:
     try:
-        data = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}; mend that line (a file that is cut off ends so)"
@@ -71,6 +71,10 @@ def read_toml(text: str, path: str | Path) -> Scenario:
         raise InputError(
             f"{path}{line_of_huge_number(text)}: has a number of thousands of digits; correct it"
         ) from None
+
+
+def read_toml(text: str, path: str | Path) -> Scenario:
+    data = parse_toml(text, path)
     stated = {key.lower(): value for key, value in data.items()}
     if "name" not in stated:
         data["name"] = Path(path).stem

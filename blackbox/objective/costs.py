@@ -16,12 +16,22 @@ class Cost(Protocol):
     def __call__(self, readings: Readings) -> Floats: ...
 
 
+# By an objective's name, how often it counts the main street's time and fuel, and then those of the side streets.
+TRAVEL_COSTS = {
+    "all": (1, 1, 1, 1),
+    "main-street": (1, 1, 0, 0),
+    "side-streets": (0, 0, 1, 1),
+    "time": (1, 0, 1, 0),
+    "fuel": (0, 1, 0, 1),
+}
+
+
 @dataclass(frozen=True)
 class TravelCost:
-    """Travel time plus fuel: of everybody, or of the main street alone."""
+    """Travel time plus fuel, or a part of that. The `weights` are as in TRAVEL_COSTS."""
 
     prices: Prices
-    main_street: bool = False
+    weights: tuple[int, ...] = TRAVEL_COSTS["all"]
     request: ClassVar = Request((Quantity.TIME, Quantity.FUEL), "street")
 
     def __call__(self, readings: Readings) -> Floats:
@@ -29,10 +39,15 @@ class TravelCost:
         dollars = self.parts(readings)
         return (dollars[..., 0, 0] + dollars[..., 0, 1]) + (dollars[..., 1, 0] + dollars[..., 1, 1])
 
+    def prices_on(self, is_main_street: bool) -> Prices:
+        time_weight, fuel_weight = self.weights[:2] if is_main_street else self.weights[2:]
+        time_usd, fuel_usd = time_weight * self.prices.time_usd_per_s, fuel_weight * self.prices.fuel_usd_per_gal
+        return Prices.model_construct(time_usd_per_s=time_usd, fuel_usd_per_gal=fuel_usd)
+
     def parts(self, readings: Readings) -> Floats:
         """[plan, sample, junction, main or side street, time or fuel]"""
         prices = np.array([self.prices.time_usd_per_s, self.prices.fuel_usd_per_gal])
-        by_street = np.array([prices, np.zeros(2) if self.main_street else prices])
+        by_street = prices * np.reshape(self.weights, (2, 2))
         return readings.values.reshape(*readings.values.shape[:2], -1, 2, 2) * by_street
 
 

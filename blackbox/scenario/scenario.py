@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from blackbox.errors import InputError, raise_faults
 from blackbox.features import Feature
-from blackbox.record import Record
+from blackbox.record import Record, parse
 from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
 from blackbox.scenario.faults import actuation_faults, junction_faults, uncalled_phases
 from blackbox.scenario.graph import Flow, Graph, StatedLink, groups, named
@@ -197,6 +197,20 @@ class Scenario(Record):
         """A copy whose traffic goes on for twice as long, or as long as the limits allow."""
         duration_s = min(2 * self.simulation.duration_s, MAX_DURATION_S)
         return self.model_copy(update={"simulation": self.simulation.replace(duration_s=duration_s)})
+
+    def scaled(self, demand: float) -> "Scenario":
+        """A copy with so many times the traffic."""
+
+        def busier(junction: Junction) -> dict[str, Any]:
+            stated = junction.model_dump()
+            for approach in stated["approaches"].values():
+                for movement in approach["movements"].values():
+                    movement["volume_vph"] *= demand
+            return stated
+
+        around = self.neighbours and dict(self.neighbours) | {"signals": [*map(busier, self.neighbours.signals)]}
+        nodes = {name: [*map(busier, getattr(self, name))] for name in ("signals", "junctions")}
+        return parse(type(self), dict(self) | nodes | {"neighbours": around}, f"{self.name} at demand {demand:g}")
 
     def with_neighbours(self) -> "Scenario":
         """A copy that takes in the signals one step away, locked, so that a plan respects them."""

@@ -99,6 +99,11 @@ class Space:
             whole = np.rint(whole).astype(int)
         return np.where(self.periodic, whole % self.sizes, np.clip(whole, 0, self.sizes - 1))
 
+    def between(self, first: Floats, second: Floats) -> Floats:
+        """The point half-way, where an offset goes the shorter way round."""
+        half = self.sizes / 2 * self.periodic
+        return first + np.where(self.periodic, (second - first + half) % self.sizes - half, second - first) / 2
+
     def decode(self, vectors: Any) -> PlanBatch:
         full, rows = self._full(vectors)
         step, case = self.cycles.decode(full)

@@ -20,8 +20,8 @@ from blackbox.demand.samples import Sample
 from blackbox.errors import OffsetlabError
 from blackbox.features import SIMULATORS
 from evaluators.cluster.cutting import TASK_S, cut
-from evaluators.cluster.worker_pool import WorkerPool
-from evaluators.protocol import Evaluator
+from evaluators.cluster.worker_pool import RECOUNT_S, Task, WorkerPool
+from evaluators.protocol import Evaluator, Stream
 from evaluators.recipe import Recipe
 
 # A worker keeps an evaluator until it has not been used for this long, since a client may die without a word.
@@ -74,6 +74,34 @@ def _costs(evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> F
     return evaluator.costs(*batch)
 
 
+class _Stream:
+    def __init__(self, pool: WorkerPool, name: str, recipe: Recipe) -> None:
+        self._pool, self._name, self._recipe = pool, name, recipe
+        self._unsent: list[tuple[Any, Callable[[Any], Any]]] = []  # tags with their work
+        self._sent: dict[Task, tuple[Any, Callable[[Any], Any]]] = {}
+
+    def send(self, tag: Any, function: Callable[[Any, Any], Any], argument: Any) -> None:
+        self._unsent.append((tag, partial(_apply, function, argument)))
+
+    def take(self) -> list[tuple[Any, Any]]:
+        tasks = self._pool.submit([partial(_call, self._name, None, work) for _, work in self._unsent])
+        self._sent.update(zip(tasks, self._unsent))
+        self._unsent, found = [], []
+        messages = [self._pool.message_within(RECOUNT_S)]
+        messages += [self._pool.message_within(0) for _ in range(self._pool.inbox.qsize())]
+        for task, result in self._pool.collect([task for task in messages if task in self._sent]).items():
+            tag, work = self._sent.pop(task)
+            if isinstance(result, str):  # the address of a worker that needs the recipe
+                (again,) = self._pool.submit([partial(_call, self._name, self._recipe, work)], [result])
+                self._sent[again] = tag, work
+            else:
+                found.append((tag, result[0]))
+        return found
+
+    def close(self) -> None:
+        self._pool.cancel(self._sent)
+
+
 class ClusterEvaluator:
     """Costs do not depend on how a batch is cut, so neither do they on the workers."""
 
@@ -95,6 +123,10 @@ class ClusterEvaluator:
     def map(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """`function(simulator, argument)` for each argument, on the workers."""
         return [result for result, _ in self._timed(function, arguments)]
+
+    def stream(self) -> Stream:
+        """It has a pool of its own, so that other calls meanwhile do not take its messages."""
+        return _Stream(WorkerPool(self._pool.client), self._name, self._recipe)
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         parts = cut(len(plans), len(samples), self.width, self.parallel, self._vector_s)

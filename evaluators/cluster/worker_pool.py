@@ -9,7 +9,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -93,14 +93,20 @@ class WorkerPool:
         return tasks
 
     def next_message(self) -> Any:
-        while True:
-            self.recount()
-            self._send([task for task, due_at in self._due.items() if due_at <= time.monotonic()])
-            with suppress(Empty):
-                message = self.inbox.get(timeout=RECOUNT_S)
-                self._roster.note_activity()
-                if not isinstance(message, Task) or self._has_ended(message):
-                    return message
+        while (message := self.message_within(RECOUNT_S)) is None:
+            pass
+        return message
+
+    def message_within(self, seconds: float) -> Any:
+        """None if none has come."""
+        self.recount()
+        self._send([task for task, due_at in self._due.items() if due_at <= time.monotonic()])
+        try:
+            message = self.inbox.get(timeout=seconds)
+        except Empty:
+            return None
+        self._roster.note_activity()
+        return message if not isinstance(message, Task) or self._has_ended(message) else None
 
     def collect(self, tasks: Sequence[Task]) -> dict[Task, Any]:
         """The results of tasks that have ended. One that a worker has refused is left out, and sent again."""

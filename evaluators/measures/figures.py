@@ -1,7 +1,9 @@
 """What is measured of one plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from blackbox.arrays import Floats, Ints
 from blackbox.control.audit import Finding
 
 
@@ -50,7 +52,8 @@ class Measures:
 
     `corridor_time_s` and `bandwidth_s` are for through traffic, forward and then backward, on the busiest street.
     `gridlock` is the share of samples that end with queues blocking each other in a ring, at `gridlocked_at`.
-    `audit` has the plan's hazards.
+    `audit` has the plan's hazards. `main_street_cost` and `side_street_cost` are time plus fuel, whatever the
+    objective. `worst_delay_s` is the longest delay of any movement, and `delay_by_type_s` is by vehicle type.
     """
 
     cost: float
@@ -70,3 +73,21 @@ class Measures:
     gridlock: float = 0.0
     gridlocked_at: tuple[str, ...] = ()
     audit: tuple[Finding, ...] = ()
+    main_street_cost: float = 0.0
+    side_street_cost: float = 0.0
+    worst_delay_s: float = 0.0
+    delay_by_type_s: dict[str, float] = field(default_factory=dict, hash=False)
+
+
+class Trajectories(NamedTuple):
+    """Arrays with an entry for each vehicle and second, in the order of the vehicles.
+
+    `position_m` is that of the front, from the link's stop line, so it is negative. Lanes count from the centre.
+    """
+
+    time_s: Ints
+    vehicle: Ints
+    link: Ints
+    lane: Ints
+    position_m: Floats
+    speed_mps: Floats

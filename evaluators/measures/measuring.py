@@ -52,6 +52,8 @@ class _Sums(NamedTuple):
     stops: Floats  # [place]
     on_green: NDArray[Any]  # [place]
     queues_m: Floats  # [place, cycle]
+    vehicles_by_type: Ints
+    lost_by_type_s: NDArray[Any]
 
 
 class Details:
@@ -98,6 +100,8 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     listed.sort(key=lambda index: graph.moves[index].link.junction)
     courses = graph.streets[0].courses
     bands = green_bands(scenario, courses, plan, int(3 * cycle_s))
+    main_cost, side_cost = TravelCost(scenario.prices).parts(readings)[0].mean(axis=0).sum(axis=(0, 2)).tolist()
+    by_type = zip(simulator.demand.classes, sums.lost_by_type_s.sum(axis=0), sums.vehicles_by_type.sum(axis=0))
     measures = Measures(
         cost=float(costs.sum(axis=1).mean()),
         time_cost=float(time_cost),
@@ -117,6 +121,10 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
         phases=tuple(phases.values()),
         gridlock=float(np.mean([bool(junctions) for junctions in gridlocks])),
         gridlocked_at=tuple(scenario.nodes[index].id for index in sorted(set().union(*gridlocks))),
+        main_street_cost=main_cost,
+        side_street_cost=side_cost,
+        worst_delay_s=max((by_move[graph.moves[index]].delay_s for index in listed), default=0.0),
+        delay_by_type_s={name: float(lost_s / count) for name, lost_s, count in by_type if count},
     )
     stops, lost_s, served = sums.stops.sum(axis=1), sums.lost_s[:, listed], sums.served[:, listed]
     return Detail(measures, listed, costs, hours, gallons, stops, lost_s, served, greens)
@@ -194,4 +202,7 @@ def _sums(simulator: Simulator, run: Recording, green: Bools, cycle_s: float) ->
     in_queue = queues_for(graph, journeys, owed)
     cycle = np.clip((seen["left_s"][owed] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
     np.maximum.at(queues_m, (place[in_queue > 0], cycle[in_queue > 0]), in_queue[in_queue > 0])
-    return _Sums(is_charged.sum(), (is_charged & is_unfinished).sum(), served, lost_s, stops, on_green, queues_m)
+    n_types, counts = len(simulator.demand.classes), (is_charged.sum(), (is_charged & is_unfinished).sum())
+    vehicles_by_type = np.bincount(trips.kind[is_charged], minlength=n_types)
+    lost_by_type_s = np.bincount(journeys.kind, journeys.measured[Quantity.DELAY], n_types)
+    return _Sums(*counts, served, lost_s, stops, on_green, queues_m, vehicles_by_type, lost_by_type_s)

@@ -1,11 +1,9 @@
 """Where each vehicle is, second by second, in one run."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from blackbox.arrays import Floats, Ints
 from blackbox.control import PlanBatch
+from evaluators.measures.figures import Trajectories
 from evaluators.native.engine import new_watch
 from evaluators.native.kernel import layout
 from evaluators.native.simulator import Simulator
@@ -13,17 +11,6 @@ from evaluators.native.tables.traffic import Traffic
 
 # A run that leaves more marks than this is made again, with room for all.
 USUAL_MARKS = 6_000_000
-
-
-class Trajectories(NamedTuple):
-    """One entry for each vehicle and second, by vehicle. `position_m` is from the link's stop line."""
-
-    time_s: Ints
-    vehicle: Ints
-    link: Ints
-    lane: Ints
-    position_m: Floats
-    speed_mps: Floats
 
 
 def trajectories(

@@ -87,6 +87,15 @@ class Engine:
     def use_threads(self, threads: int) -> None:
         self.threads, self.width = threads, WIDTH * threads
 
+    @property
+    def runs_done(self) -> float:
+        """At the calling thread's request. A run that covers a part of the period counts by that share."""
+        return getattr(self._local, "runs_done", 0.0)
+
+    def _count(self, runs: int, from_s: int, to_s: int) -> None:
+        period_s = self.scenario.simulation.planned_s
+        self._local.runs_done = self.runs_done + runs * min(max(to_s - from_s, 0) / period_s, 1)
+
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""
         ones = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
@@ -113,6 +122,7 @@ class Engine:
         sample[-WIDTH:], plan = 0, order[plan]
         totals = np.zeros((n_plans * len(traffic), self.tables.n_accounts, 2))
         groups, from_s, to_s = iter(range(0, len(totals), WIDTH)), int(traffic[0].time_s), int(until_s or self.end_s)
+        self._count(len(totals), from_s, to_s)
 
         def work() -> None:
             for first in groups:
@@ -152,6 +162,7 @@ class Engine:
         """Run one plan up to a second. Returns the traffic then, and the totals on the way."""
         schedule, first = self.schedule(plan), np.zeros(WIDTH, dtype=int)
         jobs = Jobs(first, first, np.zeros((1, self.tables.n_accounts, 2)), int(traffic.time_s), int(until_s), False)
+        self._count(1, jobs.from_s, jobs.to_s)
         state = self._run([traffic], pack([traffic]), schedule, jobs, watch)
         return snapshot(self.tables.street, state, traffic, until_s, schedule.mode[0]), jobs.totals[0]
 

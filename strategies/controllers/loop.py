@@ -32,13 +32,15 @@ class Outcome(NamedTuple):
     plan: PlanBatch  # what the signals ran
     cost: float
     decision_s: list[float]
+    runs: float  # that it simulated
 
 
 def run_loop(simulator: Simulator, task: Task) -> Outcome:
     space, options = Space(simulator.scenario, task.fixed, task.vary - {"cycle"}), task.options
-    controller = PlanningController(simulator, space, task.solver, options)
+    controller, runs_before = PlanningController(simulator, space, task.solver, options), simulator.runs_done
     readings = Run(simulator, controller, task.sample, simulator.objective.request).finish()
-    return Outcome(controller.timeline.plan(), float(simulator.objective(readings).sum()), controller.decision_s)
+    cost, runs = float(simulator.objective(readings).sum()), simulator.runs_done - runs_before
+    return Outcome(controller.timeline.plan(), cost, controller.decision_s, runs)
 
 
 def actuated_cost(simulator: Simulator, task: tuple[Task, Limits, int]) -> float:
@@ -61,10 +63,10 @@ def _optimized(search: Search, fixed: Plan) -> Plan:
     if earlier := search.state.get("first_search"):
         cost, vector = earlier["best"]
         best = Evaluation(search.evaluations, search.seconds, cost, np.array(vector, dtype=int))
-        inner.restore(Progress([best], search.evaluations, search.seconds, earlier["state"]))
+        inner.restore(Progress([best], search.evaluations, search.seconds, earlier["state"], runs=search.runs))
     registry.run(inner, registry.strategy_named("auto"), registry.solver_named("auto"), fixed)
     search.state.pop("first_search", None)
-    search.budget.resume(inner.evaluations)
+    search.budget.resume(inner.evaluations, inner.runs)
     return space.rings.plan(inner.history.best_plan)
 
 
@@ -82,11 +84,12 @@ def closed_loop(search: Search, solver: str, start: Plan, optimize_first: bool) 
     limits = search.budget.share(ACTUATED_SHARE)
     (baseline_cost,) = evaluator.map(actuated_cost, [(task, limits, len(search.scorer.arrivals))])
     (outcome,) = evaluator.map(run_loop, [task])
+    search.budget.charge(runs=outcome.runs)
     costs = []
     for plan in (whole.rings.batch([fixed]), outcome.plan):
-        costs.append(search.scorer.mean_costs(plan, [task.sample]).sum(axis=1))
+        costs.append(search.scorer.totals(plan, [task.sample]))
         search.history.record(plan, costs[-1], search.evaluations)
-        search.budget.charge(1)
+        search.budget.charge(1, 1)
     state["live_plan"] = plan_document(whole.rings.plan(outcome.plan))
     state["live"] = {
         "fixed_cost": costs[0].item(),

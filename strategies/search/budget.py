@@ -1,4 +1,4 @@
-"""What a search may spend, and has spent: plans and seconds."""
+"""What a search may spend, and has spent: plans, simulated runs and seconds."""
 
 import math
 import time
@@ -15,14 +15,20 @@ class StopSearch(BaseException):
 
 @dataclass
 class Limits:
+    """`budget` counts plans. A run is one plan on one sample."""
+
     budget: float = math.inf
     seconds: float = math.inf
+    runs: float = math.inf
+
+    def plans(self, runs_each: int = 1) -> float:
+        return min(self.budget, self.runs / runs_each)
 
 
 class Budget:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.resume(0, 0.0)
+        self.resume(0, 0.0, 0.0)
 
     @property
     def remaining(self) -> float:
@@ -36,24 +42,34 @@ class Budget:
     def seconds_left(self) -> float:
         return self.limits.seconds - self.seconds
 
-    def check(self) -> None:
+    @property
+    def runs_left(self) -> float:
+        return self.limits.runs - self.runs
+
+    def plans_left(self, runs_each: int = 1) -> float:
+        """However few the runs, one plan is scored."""
+        by_runs = float(np.floor(self.runs_left / runs_each))
+        return min(self.remaining, by_runs if self.spent else max(by_runs, 1))
+
+    def check(self, runs_each: int = 1) -> None:
         """However short the time, one plan is scored."""
-        if self.remaining <= 0 or (self.seconds_left <= 0 and self.spent):
+        if self.plans_left(runs_each) <= 0 or (self.seconds_left <= 0 and self.spent):
             raise StopSearch
 
-    def charge(self, plans: int) -> None:
+    def charge(self, plans: int = 0, runs: float = 0) -> None:
         self.spent += plans
+        self.runs += runs
 
-    def resume(self, spent: int, seconds: float | None = None) -> None:
+    def resume(self, spent: int, runs: float, seconds: float | None = None) -> None:
         """Go on from what has been spent elsewhere: earlier, in another process or in another search."""
-        self.spent = spent
+        self.spent, self.runs = spent, runs
         if seconds is not None:
             self._began = time.perf_counter() - seconds
 
     def share(self, until: float) -> Limits:
         if not until:
-            return Limits(0, 0)
-        return Limits(float(np.ceil(until * self.limits.budget)), until * self.limits.seconds)
+            return Limits(0, 0, 0)
+        return Limits(float(np.ceil(until * self.limits.budget)), until * self.limits.seconds, until * self.limits.runs)
 
     @contextmanager
     def within(self, limits: Limits) -> Iterator[None]:

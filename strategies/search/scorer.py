@@ -1,4 +1,4 @@
-"""Costs from an evaluator, in chunks that fit the limits, and the costs that are known already."""
+"""Scores from an evaluator, in chunks that fit the limits, and the scores that are known already."""
 
 import math
 import time
@@ -9,7 +9,11 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
-from evaluators.protocol import Evaluator
+from blackbox.features import Feature
+from blackbox.log import log
+from evaluators.goals import Goals, Scored, Task, mean_over_samples, score
+from evaluators.protocol import Evaluator, Stream
+from strategies.search.aim import Aim
 from strategies.search.budget import Budget
 
 # Large batches are cut to about this much work, so that limits hold and results are stored in time.
@@ -17,21 +21,44 @@ CHUNK_S = 0.8
 MAX_KNOWN = 500_000
 
 
+def _cost(evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> Scored:
+    return Scored(mean_over_samples(evaluator.costs(*batch))[:, None])
+
+
 class Scorer:
-    """`arrivals` are the study's samples. `runs_per_s` is the rate that it has seen, or 0."""
+    """`arrivals` are the study's samples. `runs_per_s` is the rate that it has seen, or 0.
+
+    Without `goals`, the evaluator's cost is the one objective. Values are arrays [plan, goal, part].
+    """
 
     def __init__(
-        self, evaluator: Evaluator, arrivals: Sequence[Sample], budget: Budget, report: Callable[[], None]
+        self,
+        evaluator: Evaluator,
+        arrivals: Sequence[Sample],
+        budget: Budget,
+        report: Callable[[], None] = lambda: None,
+        goals: Goals | None = None,
     ) -> None:
         self.evaluator, self.arrivals, self._budget, self._report = evaluator, list(arrivals), budget, report
-        self.runs_per_s, self._known = 0.0, dict[int, float]()
+        self.goals, self.even_aim = goals, Aim.even(*map(len, goals)) if goals else Aim.even(1, 0)
+        self.runs_per_s, self.is_waiting, self._has_warned = 0.0, False, False
+        self._known: dict[int, Sequence[float]] = {}
 
-    def remember(self, costs: Iterable[tuple[int, float]]) -> None:
-        self._known.update(costs)
+    @property
+    def is_by_junction(self) -> bool:
+        """Whether the parts are the junctions of our simulation."""
+        return Feature.STATE in self.evaluator.offers and (self.goals is None or self.goals.are_by_junction)
+
+    def remember(self, values: Iterable[tuple[int, Sequence[float]]]) -> None:
+        self._known.update(values)
+
+    def knows(self, key: int) -> bool:
+        return key in self._known
 
     def known(self, keys: list[int]) -> Floats:
-        """Infinite for a plan that has not been scored."""
-        return np.array([self._known.get(key, math.inf) for key in keys])
+        """[plan, goal], which is infinite for a plan that has not been scored."""
+        missing = [math.inf] * sum(map(len, self.even_aim))
+        return np.array([self._known.get(key, missing) for key in keys]).reshape(len(keys), len(missing))
 
     def unknown(self, keys: list[int]) -> Ints:
         """The first place of each plan that has not been scored."""
@@ -44,31 +71,52 @@ class Scorer:
         """The fewest plans that keep every worker busy."""
         return math.ceil(self.evaluator.parallel * self.evaluator.width / n_samples)
 
-    def mean_costs(self, plans: PlanBatch, arrivals: list[Sample] | None = None) -> Floats:
-        """[plan, junction], outside the budget. A failure costs infinity."""
-        arrivals = arrivals or self.arrivals
-        # Unlike `mean`, this adds in an order that the size of the batch does not change.
-        mean = np.add.accumulate(self.evaluator.costs(plans, arrivals), axis=1)[:, -1] / len(arrivals)
-        return np.where(np.isfinite(mean), mean, np.inf)
+    def values(self, plans: PlanBatch, arrivals: list[Sample] | None = None, constrained: bool = True) -> Floats:
+        """Outside the budget. A failure costs infinity. The constraints are left out unless it is `constrained`."""
+        arrivals, self.is_waiting = arrivals or self.arrivals, True
+        try:
+            if self.goals is None:
+                return self.received(_cost(self.evaluator, (plans, arrivals)))
+            goals = self.goals if constrained else self.goals._replace(constraints=())
+            shares = np.array_split(np.arange(len(plans)), min(self.evaluator.parallel, len(plans)))
+            found = self.evaluator.map(score, [Task(goals, plans[share], arrivals) for share in shares])
+            return np.concatenate([self.received(scored) for scored in found])
+        finally:
+            self.is_waiting = False
 
-    def in_chunks(self, plans: PlanBatch, wanted: Ints, arrivals: list[Sample]) -> Iterator[tuple[Ints, Floats]]:
-        """The places and mean costs of the wanted plans, up to the limits. The caller charges for each chunk."""
+    def totals(self, plans: PlanBatch, arrivals: list[Sample] | None = None) -> Floats:
+        """[plan, goal], outside the budget."""
+        return self.values(plans, arrivals).sum(axis=2)
+
+    def send(self, stream: Stream, key: int, plan: PlanBatch) -> None:
+        """What comes back is for `received`."""
+        if self.goals is None:
+            stream.send(key, _cost, (plan, self.arrivals))
+        else:
+            stream.send(key, score, Task(self.goals, plan, self.arrivals))
+
+    def received(self, scored: Scored) -> Floats:
+        if scored.fault and not self._has_warned:
+            log.warning("%s. Plans for which it does so count as failed.", scored.fault)
+            self._has_warned = True
+        return np.where(np.isfinite(scored.values), scored.values, np.inf)
+
+    def in_chunks(
+        self, plans: PlanBatch, wanted: Ints, arrivals: list[Sample], constrained: bool = True
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """The places and values of the wanted plans, up to the limits. It charges runs, and the caller plans."""
         while len(wanted):
-            self._budget.check()
+            self._budget.check(len(arrivals))
             began, least = time.perf_counter(), self.filling(len(arrivals))
             fitting = min(CHUNK_S, self._budget.seconds_left) * self.runs_per_s / len(arrivals)
             whole = self.filling(1) if fitting >= self.filling(1) else least
             # However slow the objective, every worker gets its fill.
-            size = int(min(max(fitting // whole * whole, least), self._budget.remaining))
+            size = int(min(max(fitting // whole * whole, least), self._budget.plans_left(len(arrivals))))
             part, wanted = wanted[:size], wanted[size:]
-            yield part, self.mean_costs(plans[part], arrivals)
+            values = self.values(plans[part], arrivals, constrained)
+            self._budget.charge(runs=len(part) * len(arrivals))
+            yield part, values
             self._report()
             rate = len(part) * len(arrivals) / (time.perf_counter() - began)
             # A small batch says little about the rate, unless it was slow.
             self.runs_per_s = rate if rate * CHUNK_S < len(part) * len(arrivals) else max(rate, self.runs_per_s)
-
-
-def finite(costs: Floats) -> Floats:
-    """For solvers that fit a model: a failure counts as the worst cost seen."""
-    good = np.isfinite(costs)
-    return np.where(good, costs, costs[good].max() if good.any() else 0.0)

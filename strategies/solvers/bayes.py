@@ -1,27 +1,59 @@
 """Bayesian optimization with scikit-optimize: a Gaussian process, or a forest where that is too slow."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from skopt.acquisition import gaussian_ei
-from skopt.learning import ExtraTreesRegressor, GaussianProcessRegressor
-from skopt.learning.gaussian_process.kernels import ConstantKernel, Matern
+from pydantic import BeforeValidator, Field
+from skopt.acquisition import gaussian_ei, gaussian_lcb, gaussian_pi
+from skopt.learning import ExtraTreesRegressor, GaussianProcessRegressor, RandomForestRegressor
+from skopt.learning.gaussian_process.kernels import RBF, ConstantKernel, Matern
 from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats, Ints
+from blackbox.record import Record, parse
 from blackbox.space import Space
-from strategies.search import Search, finite
-from strategies.solvers.regions import Proposals, Region, search_regions
+from strategies.search import Errand, Search, finite
+from strategies.solvers.options import refuse_unknown
+from strategies.solvers.regions import Region, Style, of_library, search_regions, style_in
 
 BATCH = 8
 FIRST_POINTS = 16
-REGION_FITS = 3
 # A fit takes time in the cube of the number of points.
 GP_POINTS = 400
-CANDIDATES = 250
+# A region has too few points to learn a length scale or the noise from. These are in its reaches, and in variances.
+REGION_SCALE, WIDE_SCALE, REGION_NOISE = 1.5, 0.35, 0.01
+_AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+class Acquisition(Record):
+    xi: float = Field(default=0, ge=0)
+    kappa: float = Field(default=1.96, ge=0)
+
+
+class Library(Acquisition):
+    """By the names that `skopt.Optimizer` and `skopt.gp_minimize` have for them."""
+
+    base_estimator: Annotated[Literal["gp", "et", "rf"] | None, _AnyCase] = None
+    acq_func: Literal["ei", "pi", "lcb"] = "ei"
+    acq_func_kwargs: Acquisition | None = None
+    n_initial_points: int | None = Field(default=None, ge=1)
+    n_points: int = Field(default=250, ge=1, le=100_000)
+    noise: float | None = Field(default=None, gt=0)
+
+    def promise(self, model: Any, points: Floats, least: float) -> Floats:
+        xi, kappa = (getattr(self.acq_func_kwargs or self, name) for name in ("xi", "kappa"))
+        if self.acq_func == "lcb":
+            return -gaussian_lcb(points, model, kappa)
+        return (gaussian_ei if self.acq_func == "ei" else gaussian_pi)(points, model, least, xi)
+
+
+def check_options(options: Mapping[str, Any]) -> Library:
+    refuse_unknown("bayes", options, [*Library.model_fields, *Style.model_fields])
+    style_in(options)
+    return parse(Library, of_library(options), "solver_options")
 
 
 def features(space: Space, vectors: Ints) -> Floats:
@@ -32,42 +64,45 @@ def features(space: Space, vectors: Ints) -> Floats:
 
 
 def bayes(search: Search) -> None:
+    library = check_options(search.options.solver_options)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # scikit-learn warns whenever a length scale meets its bound
         if search.options.plain:
-            return _in_whole_space(search)
-        search_regions(search, partial(_in_region, search))
+            return _in_whole_space(search, library)
+        search_regions(search, partial(_in_region, search, library))
 
 
-def _in_region(search: Search, region: Region) -> Proposals:
-    """The first points come in opposite pairs, which show a slope and a curvature at once."""
-    rng, scale = search.rng, np.maximum(-region.low, region.high)
-    batch = region.sweep.points // (REGION_FITS + 2)
-    half = rng.integers(-scale, scale + 1, ((region.sweep.points - REGION_FITS * batch - 1) // 2, len(scale)))
-    steps = np.unique(np.clip([0 * scale, *half, *-half], region.low, region.high), axis=0)
-    costs = yield steps
-    for _ in range(REGION_FITS):
-        values, best = _values(costs), steps[costs.argmin()]
-        model = _surrogate(search, len(costs)).fit(steps / scale, values)
-        spreads = [reach * scale + 0.3 for reach in np.geomspace(0.7, 0.1, batch)]
-        drawn = (np.rint(rng.normal(best, spread, (CANDIDATES, len(scale)))) for spread in spreads)
-        groups = (np.clip(points, region.low, region.high).astype(int) for points in drawn)
-        if not (chosen := _most_promising(model, values, steps, groups, lambda step: step / scale)):
+def _in_region(search: Search, library: Library, region: Region) -> Errand:
+    scale, sweep = np.maximum(-region.low, region.high), region.sweep
+    steps = region.first_steps(search.rng, library.n_initial_points)
+    costs = (yield steps).costs
+    kernel = ConstantKernel(3.0, "fixed") * RBF(WIDE_SCALE if sweep.is_wide else REGION_SCALE, "fixed")
+    process = GaussianProcessRegressor(kernel, library.noise or REGION_NOISE, optimizer=None, normalize_y=True)
+    while len(steps) <= sweep.plans:
+        values = _values(costs)
+        model = _surrogate(search, library, process, len(costs)).fit(steps / scale, values)
+        candidates = np.unique(search.rng.integers(region.low, region.high + 1, (library.n_points, len(scale))), axis=0)
+        if not (chosen := _most_promising(library, model, values, steps, [candidates], lambda step: step / scale)):
             return
-        steps, costs = np.vstack([steps, chosen]), np.append(costs, (yield np.array(chosen)))
+        steps, costs = np.vstack([steps, chosen]), np.append(costs, (yield np.array(chosen)).costs)
 
 
-def _in_whole_space(search: Search) -> None:
+def _in_whole_space(search: Search, library: Library) -> None:
+    kernel = ConstantKernel(1.0, (0.01, 100)) * Matern(1.0, (0.02, 100), nu=2.5)
     while True:
-        vectors, costs = search.tried()
-        if len(costs) < FIRST_POINTS:
-            search.evaluate(_around_best(search, FIRST_POINTS - len(costs), 0.15))
+        search.turn()
+        vectors, (costs, *_) = search.tried()
+        if (missing := (library.n_initial_points or FIRST_POINTS) - len(costs)) > 0:
+            search.evaluate(_around_best(search, missing, 0.15))
             continue
-        values, encode = _values(costs), partial(features, search.space)
-        model = _surrogate(search, len(costs)).fit(encode(vectors), values)
+        values, encode, seed = _values(costs), partial(features, search.space), int(search.rng.integers(2**31))
+        process = GaussianProcessRegressor(
+            kernel, normalize_y=True, noise=library.noise or "gaussian", random_state=seed
+        )
+        model = _surrogate(search, library, process, len(costs)).fit(encode(vectors), values)
         search.budget.check()
-        groups = (_around_best(search, CANDIDATES, reach) for reach in np.geomspace(0.02, 0.5, BATCH))
-        if not (chosen := _most_promising(model, values, vectors, groups, encode)):
+        groups = (_around_best(search, library.n_points, reach) for reach in np.geomspace(0.02, 0.5, BATCH))
+        if not (chosen := _most_promising(library, model, values, vectors, groups, encode)):
             return
         search.evaluate(chosen)
 
@@ -79,12 +114,12 @@ def _values(costs: Floats) -> Floats:
 
 
 def _most_promising(
-    model: Any, values: Floats, tried: Ints, groups: Iterable[Ints], encode: Callable[[Ints], Floats]
+    library: Library, model: Any, values: Floats, tried: Ints, groups: Iterable[Ints], encode: Callable[[Ints], Floats]
 ) -> list[Ints]:
-    """One fit serves a batch: from each group of candidates, the new one of greatest expected improvement."""
+    """One fit serves a batch: from each group of candidates, the new one that promises most."""
     seen, chosen = {point.tobytes() for point in tried}, []
     for candidates in groups:
-        order = np.argsort(-gaussian_ei(encode(candidates), model, values.min(), xi=0), kind="stable")
+        order = np.argsort(-library.promise(model, encode(candidates), values.min()), kind="stable")
         unseen = (candidate for candidate in candidates[order] if candidate.tobytes() not in seen)
         if (point := next(unseen, None)) is not None:
             seen.add(point.tobytes())
@@ -92,12 +127,13 @@ def _most_promising(
     return chosen
 
 
-def _surrogate(search: Search, n_points: int) -> Any:
-    seed, choice = int(search.rng.integers(2**31)), search.options.surrogate
-    if choice == "gp" or (choice == "auto" and n_points <= GP_POINTS):
-        kernel = ConstantKernel(1.0, (0.01, 100)) * Matern(1.0, (0.02, 100), nu=2.5)
-        return GaussianProcessRegressor(kernel, normalize_y=True, noise="gaussian", random_state=seed)
-    return ExtraTreesRegressor(n_estimators=40, min_samples_leaf=3, max_features=0.5, random_state=seed)
+def _surrogate(search: Search, library: Library, process: GaussianProcessRegressor, n_points: int) -> Any:
+    usual = {"gp": "gp", "forest": "et", "auto": "gp" if n_points <= GP_POINTS else "et"}[search.options.surrogate]
+    if (choice := library.base_estimator or usual) == "gp":
+        return process
+    kind, seed = ExtraTreesRegressor if choice == "et" else RandomForestRegressor, int(search.rng.integers(2**31))
+    leaf = 3 if n_points > FIRST_POINTS else 1
+    return kind(n_estimators=40, min_samples_leaf=leaf, max_features=0.5, random_state=seed)
 
 
 def _around_best(search: Search, count: int, reach: float) -> Ints:

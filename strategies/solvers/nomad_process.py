@@ -11,7 +11,7 @@ from typing import Any
 
 def serve() -> None:
     pipe = os.fdopen(os.dup(1), "w")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # NOMAD prints notices whatever its settings
+    os.dup2(2, 1)  # NOMAD prints notices whatever its settings
     import PyNomad
 
     def ask(message: Any) -> Any:
@@ -22,11 +22,12 @@ def serve() -> None:
             os._exit(0)
 
     def evaluate(block: Any) -> list[int]:
+        """The answer has a row of outputs for each point, or null for one that failed."""
         points = [block.get_x(index) for index in range(block.size())]
-        costs = ask([[point.get_coord(i) for i in range(point.size())] for point in points])
-        for point, cost in zip(points, costs):
-            point.setBBO(repr(cost or 0.0).encode())
-        return [int(cost is not None) for cost in costs]
+        rows = ask([[point.get_coord(i) for i in range(point.size())] for point in points])
+        for point, row in zip(points, rows):
+            point.setBBO(" ".join(map(repr, row or [0.0])).encode())
+        return [int(row is not None) for row in rows]
 
     while True:
         start, low, high, parameters = ask(None)

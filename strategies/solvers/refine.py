@@ -42,6 +42,7 @@ class _Judge:
             for part in (new[i : i + at_once] for i in range(0, len(new), at_once)):
                 for index, parts in zip(part, self._evaluator.costs(plans[part], arrivals)[:, 0]):
                     self._known[keys[index]] = parts.tolist() if np.isfinite(parts).all() else None
+                self._search.budget.charge(runs=len(part))
                 self._search.report()
             found += [self._known[key] for key in keys]
             self._seed, self.left = self._seed + 1, self.left - len(keys)
@@ -66,19 +67,20 @@ def refine(search: Search, evaluator: Evaluator, runs: int) -> None:
         search.state["refine"] = {"runs": runs - judge.left, "cost": costs[winner], "searched_cost": searched_cost}
     if winner:
         plan = space.decode([rivals[winner]])
-        search.history.choose(plan, float(search.scorer.mean_costs(plan).sum()))
+        search.history.choose(plan, float(search.scorer.totals(plan).sum()))
 
 
 def _rivals(search: Search, best: Floats, count: int) -> list[Floats]:
     """The best plan, the start, and then the best at other cycles and earlier bests in turn."""
-    space, (vectors, costs) = search.space, search.tried()
-    earlier = [vectors[index].astype(float) for index in np.argsort(costs, kind="stable")[:count]]
-    others = at_other_cycles(search, search.scorer.evaluator, CYCLE_FACTORS[: max(count - 2, 0)])
+    space, (vectors, scores) = search.space, search.tried()
+    earlier = [vectors[index].astype(float) for index in np.argsort(scores.costs, kind="stable")[:count]]
+    others, runs = at_other_cycles(search, search.scorer.evaluator, CYCLE_FACTORS[: max(count - 2, 0)])
+    search.budget.charge(runs=runs)
     return _distinct(search, [best, space.start.astype(float), *others, *earlier])[:count]
 
 
-def at_other_cycles(search: Search, evaluator: Evaluator, factors: Sequence[float]) -> list[Floats]:
-    """The best vector, briefly retimed at each multiple of its cycles. There are none unless the cycle varies."""
+def at_other_cycles(search: Search, evaluator: Evaluator, factors: Sequence[float]) -> tuple[list[Floats], float]:
+    """The best vector, briefly retimed at each multiple of its cycles if the cycle varies, and the runs that took."""
     space, best, found = search.space, search.best_vector.astype(float), []
     near, cycles = Neighbourhoods(space), space.rings.cycle(space.decode([best]).split)[0, 0]
     aside = Search(space, evaluator, search.scorer.arrivals, Limits(), search.options)
@@ -86,7 +88,7 @@ def at_other_cycles(search: Search, evaluator: Evaluator, factors: Sequence[floa
         with suppress(StopSearch):
             vector = space.with_cycles(best, np.rint(cycles * factor / 20).astype(int) * 20)
             found.append(evolve(aside, near, vector, RETIMING_GENERATIONS, QUICK))
-    return found
+    return found, aside.runs
 
 
 def _distinct(search: Search, vectors: list[Floats]) -> list[Floats]:

@@ -4,7 +4,7 @@ import difflib
 import importlib
 import importlib.util
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from blackbox.errors import InputError
@@ -12,6 +12,7 @@ from blackbox.features import Feature
 from blackbox.scenario import Plan
 from blackbox.space import VARY, Space
 from strategies.search import Search
+from strategies.solvers.options import refuse_unknown
 
 Strategy = Callable[[Search], None]
 # The share of the budget that finds the best unchanging plan, before it may change every few cycles.
@@ -25,7 +26,8 @@ class Solver(NamedTuple):
     keeps_all: bool = False  # whether every evaluation is stored, or only the improvements
     offers: frozenset[Feature] = frozenset({Feature.BLACK_BOX})
     needs: frozenset[Feature] = frozenset()
-    plain_budget: int | None = None  # where the plain form slows down as its history grows
+    plain_budget: int | None = None  # if it has a plain form, outside our trust regions
+    option_check: str | None = None  # if it takes options
     paces_itself: bool = False  # whether its limits shape its search, and do not merely end it
     varies: tuple[str, ...] = VARY  # all that it can
 
@@ -38,6 +40,8 @@ class Solver(NamedTuple):
 
 
 _BY_HAND: dict[str, Any] = {"budget": 3, "keeps_all": True, "offers": frozenset()}
+# A step of one variable gains little, and on fewer samples most of that gain would be chance.
+_IN_REGIONS: dict[str, Any] = {"samples": 32, "keeps_all": True}
 _PAPERS: dict[str, Any] = {
     "samples": 32,
     "offers": frozenset({Feature.CLOSED_LOOP}),
@@ -51,10 +55,16 @@ SOLVERS = {
         paces_itself=True,
         offers=frozenset({Feature.BLACK_BOX, Feature.CLOSED_LOOP}),
     ),
-    "nomad": Solver("nomad:nomad", 10_000, samples=16, keeps_all=True, paces_itself=True),
-    "bayes": Solver("bayes:bayes", 1500, samples=16, keeps_all=True, plain_budget=200),
-    "tpe": Solver("tpe:tpe", 1500, samples=16, keeps_all=True, plain_budget=500),
-    "cmaes": Solver("cma:cmaes", 10_000),
+    "nomad": Solver(
+        "nomad:nomad", 10_000, plain_budget=10_000, option_check="nomad:check_options", paces_itself=True, **_IN_REGIONS
+    ),
+    "bayes": Solver("bayes:bayes", 1500, plain_budget=200, option_check="bayes:check_options", **_IN_REGIONS),
+    "tpe": Solver("samplers:tpe", 1500, plain_budget=500, option_check="samplers:check_tpe", **_IN_REGIONS),
+    "cmaes": Solver("cma:cmaes", 10_000, option_check="cma:check_options"),
+    "nsga2": Solver("samplers:nsga2", 2500, keeps_all=True, option_check="samplers:check_nsga2"),
+    "random-regions": Solver(
+        "random_search:random_regions", 1500, option_check="random_search:check_options", **_IN_REGIONS
+    ),
     "random": Solver("random_search:random_search", 10_000),
     "webster": Solver("baselines:webster", varies=("splits",), **_BY_HAND),
     "maxband": Solver("baselines:maxband", varies=VARY[:2], **_BY_HAND),
@@ -62,15 +72,17 @@ SOLVERS = {
     "two-level": Solver("two_level:two_level", 20_000, paces_itself=True, varies=VARY[:2], **_PAPERS),
 }
 CUSTOM = Solver("", 1000, keeps_all=True)
+# After a solver's name, this stands for its plain form.
+PLAIN = "-plain"
 CLOSED_LOOP = tuple(name for name, solver in SOLVERS.items() if Feature.CLOSED_LOOP in solver.offers)
 
 
-def solver_named(name: str) -> Solver:
+def solver_named(name: str, others: Collection[str] = ()) -> Solver:
+    """`others` are further names for the message."""
     if name not in SOLVERS:
-        close = difflib.get_close_matches(name, SOLVERS, n=1)
-        raise InputError(
-            f"unknown solver {name!r}; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(SOLVERS)}")
-        )
+        close = difflib.get_close_matches(name, known := [*SOLVERS, *others], n=1)
+        remedy = f"did you mean {close[0]}?" if close else f"use {', '.join(known)} or package.module:name"
+        raise InputError(f"unknown solver {name!r}; {remedy}")
     if name == "nomad" and importlib.util.find_spec("PyNomad") is None:
         raise InputError(
             f"NOMAD is not installed: its package, PyNomadBBO, has no build for Linux or Windows on ARM (this is "
@@ -80,7 +92,18 @@ def solver_named(name: str) -> Solver:
 
 
 def strategy_named(name: str) -> Strategy:
-    module, function = solver_named(name).function.split(":")
+    return _ours(solver_named(name).function)
+
+
+def check_options(name: str, options: Mapping[str, Any]) -> None:
+    if options and (check := solver_named(name).option_check):
+        _ours(check)(options)
+    else:
+        refuse_unknown(name, options, ())
+
+
+def _ours(place: str) -> Any:
+    module, function = place.split(":")
     return getattr(importlib.import_module(f"strategies.solvers.{module}"), function)
 
 
@@ -100,6 +123,7 @@ def run(search: Search, strategy: Strategy, solver: Solver, start: Plan) -> None
             change_few(search, lambda inner: _solve(inner, strategy, solver), start, most)
         else:
             _solve(search, strategy, solver)
+    search.aim = search.scorer.even_aim
 
 
 def _solve(search: Search, strategy: Strategy, solver: Solver) -> None:

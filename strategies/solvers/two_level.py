@@ -35,7 +35,7 @@ def two_level(search: Search) -> None:
     try:
         search.state["iterations_ended"] = _iterate(search, iterations)
     except StopSearch:
-        search.state["iterations_ended"] = "budget" if search.budget.remaining <= 0 else "time"
+        search.state["iterations_ended"] = "budget" if search.plans_left <= 0 else "time"
         raise
 
 
@@ -89,7 +89,7 @@ class _OnSplits(Serial):
         try:
             return self._search.evaluate_plans(joined)[:, None, None]
         finally:  # a batch that is cut short counts as far as it came, as its size depends on the clock and the workers
-            costs = self._search.scorer.known(self._search.history.keys(joined))
+            costs = self._search.aim.scores(self._search.scorer.known(self._search.history.keys(joined))).costs
             if costs.min() < self.best_cost:
                 self.best_plan, self.best_cost = joined[[int(costs.argmin())]], float(costs.min())
 
@@ -104,6 +104,7 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
     seed = int(np.random.default_rng([options.seed, iteration]).integers(2**31))
     is_cold = options.cold_start or iteration > 0
     inner_options = options.replace(seed=seed, known_arrivals=True, start_from="baseline", cold_start=is_cold)
+    inner_options = inner_options.replace(solver_options={})  # they are those of the solver that it is a start for
     first, later = (FIRST_PLANS, LATER_PLANS) if options.known_arrivals else (FIRST_SAMPLED_PLANS, LATER_SAMPLED_PLANS)
     budget = (later if iteration else first) * int(whole.movable.sum()) * math.sqrt(space.n_periods)
     solver, scorer = registry.solver_named(options.corridor_solver), _OnSplits(search, plan, cost)
@@ -119,5 +120,6 @@ def _corridor_level(search: Search, plan: PlanBatch, cost: float, iteration: int
 
 def _share(search: Search) -> float:
     """Offsets take at most half of what is left, so that the signals always get their turn."""
-    spent = max(search.evaluations / search.budget.limits.budget, search.seconds / search.budget.limits.seconds)
+    limits = search.budget.limits
+    spent = max(search.evaluations / limits.budget, search.runs / limits.runs, search.seconds / limits.seconds)
     return (1 + spent) / 2

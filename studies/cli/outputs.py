@@ -38,6 +38,8 @@ def moved_inputs(arguments: Namespace, paths: Collection[Path]) -> dict[str, str
 
 def write(arguments: Namespace, outputs: Outputs, superseded: Collection[Path] = ()) -> list[str]:
     """Returns the names of the files that were written."""
+    if running := getattr(arguments, "experiment", None):  # it repeats the result already, and in its author's words
+        outputs = {path: content for path, content in outputs.items() if not (path.exists() and path.samefile(running))}
     inputs = _replaced_inputs(arguments, outputs).values()
     write_outputs(outputs, force=arguments.force, superseded=superseded, inputs=list(inputs))
     names = [path.name for path, content in outputs.items() if content is not None]

@@ -1,6 +1,7 @@
 """The commands and their flags. This imports nothing heavy, so help is quick."""
 
 import argparse
+import json
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, NoReturn, get_args, get_origin
@@ -37,6 +38,30 @@ def interval(text: str) -> int | str:
     return "none" if text.lower() == "none" else int(text)
 
 
+def _solver(text: str) -> str:
+    return text if ":" in text else text.lower()
+
+
+class _Option(argparse.Action):
+    """NAME=VALUE, where a value that is not JSON is text; or else a JSON object."""
+
+    def __call__(self, parser: argparse.ArgumentParser, given: argparse.Namespace, text: Any, flag: Any = None) -> None:
+        name, is_pair, value = text.partition("=")
+        stated = (
+            _json_or_text(text) if text.lstrip().startswith("{") else is_pair and {name.strip(): _json_or_text(value)}
+        )
+        if not isinstance(stated, dict):
+            parser.error(f"argument {flag}: cannot read {text!r}; give NAME=VALUE")
+        setattr(given, self.dest, (getattr(given, self.dest) or {}) | stated)
+
+
+def _json_or_text(text: str) -> Any:
+    try:
+        return json.loads(text.lower() if text in ("True", "False") else text)
+    except (ValueError, RecursionError):
+        return text
+
+
 def _stage(text: str) -> tuple[float, int]:
     limit, _, seeds = text.partition(":")
     return int(limit) if limit.isdigit() else float(limit), int(seeds)
@@ -66,13 +91,17 @@ def _control(command: argparse.ArgumentParser) -> None:
     command.add_argument("--control", type=str.lower, choices=choices, default="file", help=help_)
 
 
-def _settings(command: argparse.ArgumentParser, *groups: type) -> None:
+def _settings(command: argparse.ArgumentParser, *groups: type, but: str = "") -> None:
     """A flag for each setting, apart from those that take a Python object."""
-    readers = {"update_every": interval, "solver": str.lower, "cluster": str.lower}
-    for name, kind, help_, default in settings_of(*groups):
+    readers = {"update_every": interval, "solver": _solver, "cluster": str.lower}
+    for name, kind, help_, default in (setting for setting in settings_of(*groups) if setting.name != but):
         add = partial(command.add_argument, f"--{flag_name(name)}", dest=name, default=None)
         kind = get_args(kind)[0] if type(None) in get_args(kind) else kind
-        if kind is bool:
+        if name == "solver_options":
+            add(action=_Option, metavar="NAME=VALUE", help=help_)
+        elif name == "constraints":
+            add(action="append", metavar="LIMIT", help=help_)
+        elif kind is bool:
             add(action="store_const", const=not default, help=f"leave out {help_}" if default else help_)
         elif get_origin(kind) is Literal:
             add(type=str.lower, choices=[choice for choice in get_args(kind) if choice != "custom"], help=help_)
@@ -88,12 +117,16 @@ def _running(command: argparse.ArgumentParser, *groups: type) -> None:
     _force(command)
 
 
+def _demand(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--demand", dest="scale", type=float, metavar="X", help="multiply all traffic by this")
+
+
 def _force(command: argparse.ArgumentParser) -> None:
     command.add_argument("--force", action="store_true", help="replace older files, and keep no numbered copies")
 
 
 def _storage(command: argparse.ArgumentParser) -> None:
-    help_ = "a journal file (default: %(default)s), sqlite:///FILE, postgresql://... or memory"
+    help_ = "a journal file (default: offsetlab.journal), sqlite:///FILE, postgresql://... or memory"
     command.add_argument("--storage", default="offsetlab.journal", metavar="PATH|URL", help=help_)
 
 
@@ -121,15 +154,22 @@ def build() -> argparse.ArgumentParser:
     command.add_argument("--plan", metavar="FILE")
     command.add_argument("--threads", type=int, metavar="N")
     command.add_argument("--no-fit", action="store_true", help="do not first fit our simulation of a .sumocfg to SUMO")
-    _settings(command, Sampling)
+    _settings(command, Sampling, but="constraints")
+    _demand(command)
 
     add_command("corridors", "list the corridors and zones of a UTDF file", scenario=False).add_argument("file")
     command = add_command("import", "write signals as a scenario that you can edit")
     command.add_argument("-o", "--out", required=True, metavar="FILE.toml")
+    _demand(command)
     _force(command)
 
     command = add_command("resume", "go on with a stored study or comparison", scenario=False)
     command.add_argument("study")
+    help_ = "code of your own, just as when it was begun"
+    command.add_argument("--solver", type=_solver, metavar="MODULE:NAME", help=help_)
+    command.add_argument("--solvers", type=_listed(_solver), metavar="MODULE:NAME,...", help=help_)
+    command.add_argument("--objective", metavar="MODULE:NAME", help=help_)
+    command.add_argument("--constraints", action="append", metavar="MODULE:NAME", help=help_)
     _control(command)
     _seeds(command)
     _running(command, *OF_RESUME)
@@ -140,9 +180,10 @@ def build() -> argparse.ArgumentParser:
 
     command = add_command("compare", "run a grid of scenarios, solvers, update intervals and seeds", scenario=False)
     command.add_argument("scenarios", nargs="*", metavar="scenario", help=scenario_help)
-    command.add_argument("--solvers", type=_listed(str.lower), metavar="A,B", help=SOLVER_NAMES)
+    command.add_argument("--solvers", type=_listed(_solver), metavar="A,B", help=SOLVER_NAMES)
     command.add_argument("--update-every", type=_listed(interval), metavar="none,1,2,5,10", help="in cycles")
     command.add_argument("--penetration", type=_listed(float), metavar="0,0.5,1")
+    command.add_argument("--demand", type=_listed(float), metavar="0.8,1,1.2", help="factors on all traffic")
     _seeds(command)
     command.add_argument("--study", metavar="NAME", help="the comparison's name in the storage")
     help_ = "first run to these smaller limits, as a grown comparison did"
@@ -153,7 +194,13 @@ def build() -> argparse.ArgumentParser:
     _choice_of_signals(command)
     _running(command, *OF_COMPARE)
 
+    command = add_command("run", "run the study or the comparison of an experiment file", scenario=False)
+    command.add_argument("experiment", metavar="EXPERIMENT.toml")
+    _running(command)
+    command.set_defaults(storage=None)
+
     command = add_command("verify", "run a plan, and the timing before it, in SUMO")
+    _demand(command)
     command.add_argument("--plan", required=True, metavar="FILE")
     command.add_argument("--actuated", action="store_true", help="also with default actuation where signals have none")
     command.add_argument("--no-rivals", action="store_true", help="leave out the plans of other tools")

@@ -1,6 +1,5 @@
-"""The commands that search: optimize, compare and resume."""
+"""The commands that search: optimize, compare, resume and run."""
 
-import math
 from argparse import Namespace
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -14,23 +13,28 @@ from blackbox.formats.sumo.writer import PROGRAMS
 from blackbox.formats.utdf.rows import is_utdf
 from blackbox.formats.workbook import read_table
 from evaluators.measures.figures import Measures
+from strategies.search import BROKEN
+from strategies.solvers.registry import PLAIN, SOLVERS
 from studies.cli import outputs, parser, terminal
 from studies.cli.given import picked, scenario_of, source_of
 from studies.comparison.outcome import Comparison, comparison_outputs
 from studies.comparison.words import in_words
 from studies.examination import examination_of
+from studies.experiment_text import RUN_EXPERIMENT
 from studies.exporting import refuse_own_files
 from studies.interrupts import ComparisonInterrupted, Interrupted
 from studies.job import cautions
 from studies.keywords import OF_COMPARE, OF_OPTIMIZE, OF_RESUME, Hardware, stated
 from studies.repeat import all_flag_words, flag_words, study_command
-from studies.report import summary
+from studies.report import front, summary
 from studies.result import CANDIDATE, PLAN, RESULT_FILES, Result, outputs_of
 from studies.settings import Settings
 from studies.shell import as_argument, command_line
+from studies.stored_keys import DEFAULT_STORAGE
 
 Outcome = tuple[Any, int]
 _COMPARISON_FILES = "table.csv", "runs.csv", "comparison.json", "report.html"
+_CODE = "solver", "solvers", "objective", "constraints"
 _PRESET_OPTIONS = "size", "seeds", "seed", "budget", "control", "study", "grown_from"
 
 
@@ -43,8 +47,17 @@ def optimize_command(arguments: Namespace) -> Outcome:
 
 
 def resume_command(arguments: Namespace) -> Outcome:
-    given = stated(vars(arguments), *OF_RESUME) | picked(arguments, "seeds", "max_seeds", "control")
+    given = stated(vars(arguments), *OF_RESUME) | picked(arguments, "seeds", "max_seeds", "control", *_CODE)
     return _searched(arguments, partial(studies.resume, arguments.study, **given))
+
+
+def run_command(arguments: Namespace) -> Outcome:
+    from studies.experiments import Experiment
+
+    experiment = Experiment(arguments.experiment)
+    where = experiment.where(picked(arguments, "storage") | stated(vars(arguments), Hardware))
+    stated_there = {"storage": DEFAULT_STORAGE, **where, "out": arguments.out or experiment.out}
+    return _searched(Namespace(**vars(arguments) | stated_there), experiment.run)
 
 
 def compare_command(arguments: Namespace) -> Outcome:
@@ -58,7 +71,7 @@ def compare_command(arguments: Namespace) -> Outcome:
     sources = arguments.scenarios
     are_utdf = [Path(name).is_file() and not is_sumo(name) and is_utdf(read_table(name).text) for name in sources]
     scenarios = [scenario_of(arguments, name, pick or not any(are_utdf)) for name, pick in zip(sources, are_utdf)]
-    names = "solvers", "update_every", "penetration", "seeds", "max_seeds", "study", "grown_from"
+    names = "solvers", "update_every", "penetration", "demand", "seeds", "max_seeds", "study", "grown_from"
     grid = stated(vars(arguments), *OF_COMPARE) | picked(arguments, *names)
     return _searched(arguments, partial(studies.compare, scenarios, source=source_of(arguments, {}), **grid))
 
@@ -92,8 +105,10 @@ def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], sho
             _show(found, *(detail.measures for detail in examination.details(found.plan)))
         if arguments.out:
             moved = outputs.moved_inputs(arguments, [Path(arguments.out, name) for name in RESULT_FILES])
-            is_repeatable = arguments.command == "optimize"
-            save_result(found, arguments, study_command(found, source_of(arguments, moved)) if is_repeatable else "")
+            command = {"run": RUN_EXPERIMENT}.get(arguments.command, "")
+            if arguments.command == "optimize":
+                command = study_command(found, source_of(arguments, moved))
+            save_result(found, arguments, command)
     return found.document(), 0
 
 
@@ -105,6 +120,8 @@ def _compared(comparison: Comparison, arguments: Namespace) -> Outcome:
         terminal.show(_kept(comparison.study, comparison.storage))
     for failure in comparison.failures:
         terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
+        for line in failure["traceback"].splitlines():
+            terminal.say(f"  {line}")
     if arguments.out:
         outputs.write(arguments, comparison_outputs(comparison, Path(arguments.out), comparison.command))
     return comparison.document(), int(bool(comparison.failures))
@@ -112,6 +129,7 @@ def _compared(comparison: Comparison, arguments: Namespace) -> Outcome:
 
 def _show(result: Result, before: Measures, after: Measures) -> None:
     tables = [summary.iterations(result), summary.before_and_after(result, before, after), summary.crossings(result)]
+    tables.append(front.rows(result))
     for rows in filter(None, [*tables, summary.sumo(result.sumo)]):
         terminal.table(rows)
     terminal.show(result.verdict)
@@ -137,7 +155,7 @@ def _kept(study: str, storage: str) -> str:
 
 
 def _interrupted(stop: Interrupted, arguments: Namespace) -> dict[str, Any]:
-    best_cost = stop.best_cost if math.isfinite(stop.best_cost) else None
+    best_cost = stop.best_cost if stop.best_cost < BROKEN else None
     best = f", with a best cost of ${best_cost:,.2f}" if best_cost is not None else ""
     _say_how_to_go_on(f"Interrupted after {stop.evaluations:,} plans{best}.", stop.study, stop.storage, arguments)
     if stop.result is not None:
@@ -157,5 +175,9 @@ def _say_how_to_go_on(what: str, study: str, storage: str, arguments: Namespace)
 def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:
     """It goes on where the stopped command ran, and writes where that would have. `given` holds that one's flags."""
     flags = stated(given, Hardware) | {name: given.get(name) for name in ("max_seeds", "out", "force", "json")}
-    words = all_flag_words({"storage": storage, **flags})
+    outside = [name for name in given.get("solvers") or () if name.removesuffix(PLAIN) not in SOLVERS]
+    code = {name: given.get(name) for name in ("objective", "constraints") if ":" in str(given.get(name))}
+    if given.get("solver") and given["solver"].removesuffix(PLAIN) not in SOLVERS:
+        code["solver"] = given["solver"]
+    words = all_flag_words({"storage": storage, **code, "solvers": outside, **flags})
     return command_line(["offsetlab", "resume", *([*words, "--", study] if study.startswith("-") else [study, *words])])

@@ -54,13 +54,15 @@ def hazards(findings: Iterable["Finding"]) -> None:
 @contextmanager
 def showing_progress() -> Iterator[Callable[["Search | str"], None]]:
     """One line that is rewritten in a terminal, and a line every few seconds in a log. A comparison reports in text."""
+    from strategies.search import BROKEN
+
     is_terminal, logged_at = sys.stderr.isatty(), -math.inf
 
     def watch(search: "Search | str") -> None:
         nonlocal logged_at
         if isinstance(search, str):
             return say(search)
-        best = f"  best ${search.best_cost:,.2f}" if math.isfinite(search.best_cost) else ""
+        best = f"  best ${search.best_cost:,.2f}" if search.best_cost < BROKEN else ""
         live.update(Text(line := f"{search.seconds:5.0f} s  {search.evaluations:8,} plans{best}"))
         if not is_terminal and time.monotonic() - logged_at > LOG_EVERY_S:
             logged_at = time.monotonic()

@@ -1,11 +1,13 @@
 """Running many jobs, each as a stored study, so that a second run takes up only what is left."""
 
 import math
+import traceback
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 from blackbox.errors import OffsetlabError
+from strategies.solvers.registry import SOLVERS
 from studies.comparison.design import Design
 from studies.comparison.stored import StoredComparison
 from studies.comparison.turns import Turns
@@ -18,15 +20,17 @@ from studies.storage.backends import Attributes, StorageError
 from studies.storage.catalogue import reading, source_of
 from studies.storage.study import trials_up_to
 from studies.stored_keys import EARLIER_RESULT, PROGRESS, RESULT, SCORED_BY
+from studies.supplied import Supplied
 
 
-def name_of(job: Job) -> str:
-    """Equal for equal jobs, and for no others."""
+def name_of(job: Job, code: str = "") -> str:
+    """Equal for equal jobs, and for no others. `code` is the fingerprint of any code of the user's that it runs."""
     settings = job.settings
-    parts = ["compare", "".join(filter(str.isprintable, job.scenario.name))[:60], settings.solver]
+    parts = ["compare", "".join(filter(str.isprintable, job.scenario.name))[:60], settings.label]
+    parts += [f"demand{settings.demand:g}"] if settings.demand != 1 else []
     parts += [f"every{settings.update_every}"] if settings.update_every is not None else []
     parts += [f"connected{settings.penetration}"] if settings.penetration is not None else []
-    return "/".join([*parts, f"seed{settings.seed}", job.digest])
+    return "/".join([*parts, f"seed{settings.seed}", job.digest + code])
 
 
 @dataclass
@@ -40,6 +44,7 @@ class Runner:
     stored: StoredComparison
     machines: Machines
     say: Callable[[str], None]
+    supplied: Supplied
     failures: list[dict[str, str]] = field(default_factory=list)
     off_course: list[str] = field(default_factory=list)
 
@@ -59,13 +64,16 @@ class Runner:
         for name, job in left.items():
             if isinstance(outcome := outcomes.get(name), Exception):
                 said = str(outcome) if isinstance(outcome, OffsetlabError) else repr(outcome)
-                self.failures.append({"cell": name, "error": said})
+                is_explained = isinstance(outcome, OffsetlabError) and job.settings.solver in SOLVERS
+                trace = "" if is_explained else "".join(traceback.format_exception(outcome))
+                self.failures.append({"cell": name, "error": said, "traceback": trace})
             elif outcome and _is_within(outcome.evaluations, job):
                 done[name] = outcome
             elif result := self._stored_result(name, job):
                 done[name] = result
             else:
-                self.failures.append({"cell": name, "error": "another process took it beyond this budget; run again"})
+                overtaken = "another process took it beyond this budget; run again"
+                self.failures.append({"cell": name, "error": overtaken, "traceback": ""})
         for name, course in dict(zip(names, courses)).items():
             if name in done and not _has_followed(done[name], course):
                 self.off_course.append(name)
@@ -80,7 +88,7 @@ class Runner:
 
     def _name(self, course: list[Job]) -> str:
         """A study that has gone beyond the limit cannot say what it would have found within it, so a new one runs."""
-        name, job = name_of(course[0]), course[-1]
+        name, job = name_of(course[0], self.supplied.fingerprint(course[0].settings)), course[-1]
         while _is_beyond(attributes := self.stored.backend.attributes(name), job) and not _result(attributes, job):
             name += "/again"
         return name
@@ -126,11 +134,11 @@ class Runner:
         if jobs and self.machines.client:
             from studies.comparison.dispatch import Spread
 
-            yield from Spread(backend, self.machines.client, self.machines.threads, turns).run(jobs)
+            yield from Spread(backend, self.machines.client, self.machines.threads, turns, self.supplied).run(jobs)
             return
         while name := turns.take():
             try:
-                yield name, run_stored(jobs[name], backend, name, self.machines, Hooks())
+                yield name, run_stored(jobs[name], backend, name, self.machines, Hooks(self.supplied))
             except StorageError:
                 raise
             except Exception as error:  # whatever a solver raises, the other cells are still wanted
@@ -155,9 +163,9 @@ def _is_beyond(attributes: Attributes, job: Job) -> bool:
     """Whether the study has been run with more than the job's limits."""
     if attributes.get(SCORED_BY, {}).get("model") != model_fingerprint(job.settings):
         return False  # it will begin anew
-    progress, limits = attributes.get(PROGRESS, {}), job.settings.limits
+    progress, budget, seconds = attributes.get(PROGRESS, {}), job.settings.budget, job.settings.limits.seconds
     legs = progress.get("state", {}).get(LEGS, ())
-    had_more = any((plans or math.inf) > limits.budget or (s or math.inf) > limits.seconds for plans, s in legs)
+    had_more = any((spent or math.inf) > (budget or math.inf) or (s or math.inf) > seconds for spent, s in legs)
     return had_more or not _is_within(progress.get("evaluations", 0), job)
 
 

@@ -27,7 +27,8 @@ class Design:
     """Either a `preset`, or the grid of the `scenarios`, which are named by their digests.
 
     `options` are the settings that all cells share, without the limit that grows. The last of the `stages` is the
-    comparison's own. `source` has the words of a command that name the scenarios.
+    comparison's own. `variants` has the settings of each solver whose name does not say them all.
+    `source` has the words of a command that name the scenarios.
     """
 
     stages: tuple[Stage, ...]
@@ -42,6 +43,8 @@ class Design:
     options: dict[str, Any] = field(default_factory=dict)
     source: tuple[str, ...] = ()
     has_added_seeds: bool = False  # after its results could be seen
+    demand: tuple[float, ...] = ()
+    variants: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def limit(self) -> float:
@@ -55,7 +58,12 @@ class Design:
     def default_name(self) -> str:
         """The same for any limit and any number of seeds."""
         stem = self.preset or "compare-" + re.sub(r"[^a-z0-9]+", "-", self.scenario_names[0].lower()).strip("-")[:40]
-        return f"{stem}-{digest_of([self._fixed(), [getattr(self, axis) for axis in _AXES]])[:6]}"
+        axes = [*(getattr(self, axis) for axis in _AXES), *filter(None, [self.demand, self.variants])]
+        return f"{stem}-{digest_of([self._fixed(), axes])[:6]}"
+
+    def settings_of(self, solver: str) -> dict[str, Any]:
+        """Those of one solver, beyond the options that all share."""
+        return self.variants[solver] | {"solver_name": solver} if solver in self.variants else {"solver": solver}
 
     def limits_of(self, seed: int) -> list[float]:
         """Those that a cell of this seed runs to, one after the other."""
@@ -79,6 +87,9 @@ class Design:
         ours, theirs = self._fixed(), stored._fixed()
         changed = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
         changed += [axis for axis in _AXES if not set(getattr(stored, axis)) <= set(getattr(self, axis))]
+        changed += ["demand"] if not set(stored.demand or [1]) <= set(self.demand or [1]) else []
+        both = [name for name in stored.solvers if name in self.solvers]
+        changed += [f"settings of {name}" for name in both if self.settings_of(name) != stored.settings_of(name)]
         if changed:
             raise InputError(
                 f"{source}: exists with other {', '.join(changed)}; choose another --study name, or go on with it as "

@@ -13,13 +13,13 @@ from evaluators.cluster import news
 from evaluators.cluster.roster import ClusterLost
 from evaluators.cluster.worker_pool import Task, WorkerPool
 from strategies.search import Progress, Search
-from strategies.solvers import registry
 from studies.comparison.turns import Turns
 from studies.job import Job
 from studies.result import Result
 from studies.running import conclude, run_search
 from studies.storage.backends import Backend, StorageError
 from studies.storage.study import StoredStudy
+from studies.supplied import Supplied
 
 TELL_EVERY_S = 1.0
 # Cells sent beyond the workers' threads: enough that none idles, and that an adaptive cluster sees a need to grow.
@@ -37,7 +37,7 @@ class _Step(NamedTuple):
 
 
 def _solve_on_worker(
-    document: dict[str, Any], earlier: Progress, threads: int | None, channel: str, ticket: str
+    document: dict[str, Any], supplied: Supplied, earlier: Progress, threads: int | None, channel: str, ticket: str
 ) -> tuple[Progress, Result] | None:
     job, attempt = Job.parse(document, "the task"), uuid.uuid4().hex
     told, told_at = len(earlier.kept), time.monotonic()
@@ -50,10 +50,11 @@ def _solve_on_worker(
 
     try:
         news.send(channel, _Step(ticket, attempt, earlier._replace(kept=[])))
-        search = job.search(job.recipe(threads).build(), report)
+        evaluator = job.recipe(threads, supplied.simulator(job.settings)).build()
+        search = job.search(evaluator, report, supplied.goals(job.settings, job.scenario))
         search.restore(earlier)
         judge = judging.build() if (judging := job.judge(threads)) else None
-        run_search(job, search, registry.strategy_named(job.settings.solver))
+        run_search(job, search, supplied.strategy(job.settings))
         result = conclude(job, search, judge, threads)
         return search.progress(), result
     except news.Unwanted:
@@ -71,7 +72,8 @@ class _Cell:
 
 
 class Spread:
-    def __init__(self, backend: Backend, client: Any, threads: int | None, waiting: Turns) -> None:
+    def __init__(self, backend: Backend, client: Any, threads: int | None, waiting: Turns, supplied: Supplied) -> None:
+        self._supplied = supplied
         self._backend, self._pool, self._threads, self._waiting = backend, WorkerPool(client), threads, waiting
         self._cells: dict[Task, _Cell] = {}
         self._tickets: dict[str, Task] = {}
@@ -114,7 +116,10 @@ class Spread:
 
     def _send(self, cell: _Cell) -> None:
         ticket, cell.attempt = uuid.uuid4().hex, None
-        call = partial(_solve_on_worker, cell.job.document(), cell.progress, self._threads, self._channel, ticket)
+        supplied = self._supplied.for_cell(cell.job.settings)
+        call = partial(
+            _solve_on_worker, cell.job.document(), supplied, cell.progress, self._threads, self._channel, ticket
+        )
         (task,) = self._pool.submit([call])
         self._cells[task], self._tickets[ticket] = cell, task
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from blackbox.arrays import Floats
-from studies.comparison.tables import gain_of, grouped, is_starved
+from studies.comparison.tables import gain_of, grouped, is_starved, problem_of
 from studies.comparison.words import heading, level
 from studies.estimates import Estimate
+from studies.goals import shown
 from studies.report.charts import Chart, Panel, Series
 from studies.result import Result
 
@@ -16,11 +17,11 @@ PROFILE_TOLERANCES = (0.5, 0.1)
 
 
 def _method(run: Result) -> tuple[str, int | None]:
-    return run.settings.solver, run.settings.update_every
+    return run.settings.label, run.settings.update_every
 
 
 def _by_scenario(runs: Sequence[Result]) -> dict[str, list[Result]]:
-    return grouped(runs, lambda run: run.scenario.name)
+    return grouped(runs, problem_of)
 
 
 def _look(runs: Sequence[Result], solver: str, interval: int | None) -> dict[str, Any]:
@@ -40,11 +41,11 @@ def time_spent(runs: Sequence[Result]) -> Chart:
 
 def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label: str) -> Chart:
     """A line for each solver, with 95% intervals over the seeds. With one interval, the solvers stand side by side."""
-    solvers = list(grouped(runs, lambda run: run.settings.solver))
+    solvers = list(grouped(runs, lambda run: run.settings.label))
     intervals = sorted({run.settings.update_every for run in runs}, key=lambda interval: interval or np.inf)
 
     def line(group: list[Result], index: int, solver: str) -> Series:
-        cells = grouped((run for run in group if run.settings.solver == solver), lambda run: run.settings.update_every)
+        cells = grouped((run for run in group if run.settings.label == solver), lambda run: run.settings.update_every)
         seeds = [cells.get(interval, []) for interval in intervals]
         means = [Estimate.of([value(run) for run in cell] or [np.nan]) for cell in seeds]
         beside = 0.07 * (index - (len(solvers) - 1) / 2) if len(intervals) > 1 else index
@@ -60,15 +61,41 @@ def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label
 
 
 def best_at(run: Result, axis: str, points: Floats) -> Floats:
-    """The best cost after so many "evaluations" or "seconds"."""
-    curve = np.array(run.convergence)
-    return curve[np.maximum(np.searchsorted(curve[:, 1 if axis == "seconds" else 0], points, "right") - 1, 0), 2]
+    """The best cost after so many "evaluations", "runs" or "seconds"."""
+    evaluations, seconds, costs = np.array(run.convergence).T
+    reached = {"evaluations": evaluations, "runs": np.array(run.convergence_runs), "seconds": seconds}[axis]
+    return costs[np.maximum(np.searchsorted(reached, points, "right") - 1, 0)]
+
+
+def by_demand(runs: Sequence[Result]) -> Chart:
+    def line(group: list[Result]) -> Series:
+        demands = sorted(grouped(group, lambda run: run.settings.demand).items())
+        means = [Estimate.of([*map(gain_of, seeds)]) for _, seeds in demands]
+        places, margins = [demand for demand, _ in demands], [mean.margin for mean in means]
+        return Series("line", places, [mean.mean for mean in means], margins=margins, **_look(runs, *_method(group[0])))
+
+    scenarios = grouped(runs, lambda run: run.scenario.name)
+    series = {name: [*map(line, grouped(group, _method).values())] for name, group in scenarios.items()}
+    return Chart([Panel(lines, heading("demand"), heading("gain_percent"), name) for name, lines in series.items()])
+
+
+def fronts(runs: Sequence[Result]) -> Chart:
+    """Of the first seed, in the first two objectives."""
+
+    def points(run: Result) -> Series:
+        across, up = ([point.costs[place] for point in run.front] for place in (0, 1))
+        return Series("points", across, up, **_look(runs, *_method(run)))
+
+    first = [run for run in runs if run.settings.seed == runs[0].settings.seed]
+    across, up, *_ = map(shown, runs[0].settings.objectives)
+    return Chart([Panel([*map(points, group)], across, up, name) for name, group in _by_scenario(first).items()])
 
 
 def convergence(runs: Sequence[Result], axis: str) -> Chart:
     def line(seeds: list[Result]) -> Series:
         last = max(getattr(run, axis) for run in seeds)
-        points = np.geomspace(1 if axis == "evaluations" else last / 300, last, 200)
+        first = {"evaluations": 1, "runs": seeds[0].settings.samples, "seconds": last / 300}[axis]
+        points = np.geomspace(first, last, 200)
         costs = np.mean([best_at(run, axis, points) for run in seeds], axis=0)
         return Series("line", points, costs, **_look(runs, *_method(seeds[0])))
 
@@ -79,12 +106,12 @@ def convergence(runs: Sequence[Result], axis: str) -> Chart:
 
 def data_profiles(runs: Sequence[Result]) -> Chart:
     """The share of problems (scenario and seed) on which a method has made most of the best gain that any made."""
-    problems = grouped(runs, lambda run: (run.scenario.name, run.settings.seed))
+    problems = grouped(runs, lambda run: (problem_of(run), run.settings.seed))
     least = {key: min(run.best_cost for run in group) for key, group in problems.items()}
     points = np.geomspace(1, max(max(run.evaluations for run in runs), 2), 200)
 
     def steps(group: list[Result], tolerance: float) -> Series:
-        goals = [tolerance * r.start_cost + (1 - tolerance) * least[r.scenario.name, r.settings.seed] for r in group]
+        goals = [tolerance * r.start_cost + (1 - tolerance) * least[problem_of(r), r.settings.seed] for r in group]
         solved = [best_at(run, "evaluations", points) <= goal + 1e-9 for run, goal in zip(group, goals)]
         return Series("steps", points, np.mean(solved, axis=0), **_look(runs, *_method(group[0])))
 
@@ -113,7 +140,7 @@ def penetration(runs: Sequence[Result], known: Sequence[Result]) -> Chart:
         levels = {
             "optimized fixed plan": [run.start_cost for run in group],
             "optimized actuated control": [run.details["live"]["actuated_cost"] for run in group],
-            "arrivals known in advance": [run.best_cost for run in known if run.scenario.name == name],
+            "arrivals known in advance": [run.best_cost for run in known if problem_of(run) == name],
         }
         for dash, (label, costs) in enumerate(levels.items(), 1):
             if costs:

@@ -6,19 +6,22 @@ from typing import Any
 
 from blackbox.errors import InputError
 from blackbox.scenario import Scenario
-from strategies.solvers.registry import CLOSED_LOOP, solver_named
+from strategies.solvers.registry import CLOSED_LOOP
 from studies.comparison.design import Design, Stage, stages_of
+from studies.comparison.entrants import Entrant, entrants_of
 from studies.comparison.growing import Teller, run_comparison
 from studies.comparison.outcome import Comparison
 from studies.comparison.presets import SIZES, require_preset
 from studies.comparison.stored import StoredComparison, scenario_digest
+from studies.goals import named
 from studies.job import ScenarioLike, as_scenario, as_simulated
 from studies.keywords import OF_COMPARE, Hardware, stated, takes
 from studies.machines import Machines
 from studies.repeat import source_words
-from studies.settings import CUSTOM_BUDGET, Settings, settle, settle_for
+from studies.settings import Settings, settle, settle_for
 from studies.storage.opening import open_backend
 from studies.stored_keys import DEFAULT_STORAGE
+from studies.supplied import Supplied
 
 SEEDS, SAMPLES = 3, 8
 SOLVERS = ("auto", "cmaes", "random")
@@ -28,9 +31,12 @@ SOLVERS = ("auto", "cmaes", "random")
 def compare(
     scenarios: ScenarioLike | Sequence[ScenarioLike],
     *,
-    solvers: Sequence[str] | None = None,
+    solvers: Any = None,
     update_every: Sequence[int | str | None] | None = None,
     penetration: Sequence[float] | None = None,
+    demand: Sequence[float] | float | None = None,
+    objective: Any = None,
+    constraints: Any = None,
     seeds: int | None = None,
     max_seeds: int | None = None,
     storage: str | Path = DEFAULT_STORAGE,
@@ -48,9 +54,14 @@ def compare(
     The default budget is the least of the solvers' own.
 
     Args:
-        solvers: an axis of the grid.
+        solvers: an axis of the grid: a list of solvers as `optimize` takes them, or a mapping from names to solvers.
+            There, a solver may also be a pair of a solver and its `solver_options`, or a mapping with "solver" and
+            settings such as "plain".
         update_every: another, in cycles. None or "none" stands for one unchanging plan.
         penetration: another, for closed loops.
+        demand: another, of factors on all traffic.
+        objective: as in `optimize`.
+        constraints: as in `optimize`.
         seeds: how many seeds, counted from `seed`.
         max_seeds: add seeds, up to this many, until each axis has a clear leader.
         study: the comparison's name in the storage. By default it is made from the grid.
@@ -58,15 +69,16 @@ def compare(
         source: the words that name the scenarios in the command that repeats the comparison.
         progress: is called with a line of text as cells end.
     """
-    options = stated(keywords, *OF_COMPARE)
+    goals = named(objective, constraints)
+    options = stated(keywords, *OF_COMPARE) | goals.settings
     seed = options.pop("seed", 0)
     machines = Machines(**stated(keywords, Hardware))
     given = [scenarios] if isinstance(scenarios, ScenarioLike) else scenarios
     listed = _distinct([as_scenario(scenario, control, exact_counts) for scenario in given])
-    names = [solvers] if isinstance(solvers, str) else solvers or (CLOSED_LOOP if penetration else SOLVERS)
+    entrants = entrants_of(solvers or (CLOSED_LOOP if penetration else SOLVERS))
     intervals: Any = tuple(dict.fromkeys(None if interval == "none" else interval for interval in update_every or ()))
-    options = _with_defaults(options, listed, names, intervals, are_loops=bool(penetration))
-    if not penetration and settle(**options).is_ours:
+    options = _with_defaults(options, listed, entrants, intervals, are_loops=bool(penetration))
+    if not penetration and Settings(**options).is_ours:
         listed = [as_simulated(scenario) for scenario in listed]
     limit_name: Any = "budget" if "budget" in options else "time_limit"
     design = Design(
@@ -75,7 +87,9 @@ def compare(
         seed=seed,
         scenarios=tuple(map(scenario_digest, listed)),
         scenario_names=tuple(scenario.name for scenario in listed),
-        solvers=tuple(dict.fromkeys(names)),
+        solvers=tuple(entrants),
+        variants={name: entrant.settings for name, entrant in entrants.items() if entrant.settings != {"solver": name}},
+        demand=tuple(dict.fromkeys([demand] if isinstance(demand, int | float) else demand or ())),
         update_every=intervals,
         penetration=tuple(dict.fromkeys(penetration or ())),
         options=options,
@@ -87,7 +101,9 @@ def compare(
             design = stored.continued_by(design, *design.stages[-1])
         else:
             design = stored.continued_by(design, keywords.get(limit_name), seeds)
-        return run_comparison(stored, design, listed, machines, max_seeds=max_seeds, progress=progress)
+        outside = {name: entrant.outside for name, entrant in entrants.items() if entrant.outside is not None}
+        supplied = Supplied(outside, goals.functions)
+        return run_comparison(stored, design, listed, machines, supplied, max_seeds=max_seeds, progress=progress)
 
 
 @takes(Hardware)
@@ -126,31 +142,33 @@ def reproduce(
         stored = StoredComparison(backend, design.default_name if study is None else study)
         design = stored.continued_by(design, *last)
         machines = Machines(**stated(keywords, Hardware))
-        return run_comparison(stored, design, [], machines, progress=progress)
+        return run_comparison(stored, design, [], machines, Supplied(), progress=progress)
 
 
 def _with_defaults(
     given: dict[str, Any],
     scenarios: Sequence[Scenario],
-    solvers: Sequence[str],
+    entrants: dict[str, Entrant],
     intervals: Sequence[Any],
     are_loops: bool,
 ) -> dict[str, Any]:
     """The options that all cells share, as JSON values, and without those that only state a usual default."""
-    options, entries = dict(given), [solver_named(name) for name in solvers]
-    in_sumo = settle(simulator=options.get("simulator")).simulator == "sumo"
+    options = dict(given)
+    alone = [
+        settle(**options | entrant.settings, penetration=1 if are_loops else None) for entrant in entrants.values()
+    ]
+    is_slow = not alone[0].is_ours
     if are_loops:
-        entries = [solver_named("auto")]  # the limits are those of the search for the fixed plan
+        alone = [settle()]  # the limits are those of the search for the fixed plan
     else:
         options.setdefault("vary", (settle() if any(intervals) else settle_for(scenarios)).vary)
         if intervals and options.get("known_arrivals"):
             options.setdefault("dp_splits", "interval")
-        if not (options.get("known_arrivals") or in_sumo):
+        if not (options.get("known_arrivals") or is_slow):
             options.setdefault("samples", SAMPLES)
     if "time_limit" not in options:
-        budgets = [entry.budget_for(bool(options.get("plain"))) for entry in entries if entry.black_box]
-        budgets += [CUSTOM_BUDGET] if in_sumo else []
-        options.setdefault("budget", min(budgets or [max(entry.budget for entry in entries)]))
+        budgets = [settings.budget or 0 for settings in alone if settings.entry.black_box]
+        options.setdefault("budget", min(budgets or [max(settings.entry.budget for settings in alone)]))
     settings = settle(**options, penetration=1 if are_loops else None)
     changed = {name for name in options if getattr(settings, name) != Settings.model_fields[name].default}
     return settings.model_dump(mode="json", include=changed | (options.keys() & {"samples", "vary"}))

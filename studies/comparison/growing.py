@@ -3,12 +3,13 @@
 import signal
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from blackbox.errors import InputError
 from blackbox.interrupts import handled
 from blackbox.scenario import Scenario
 from studies.comparison.cells import Runner
-from studies.comparison.command import comparison_command
+from studies.comparison.command import comparison_command, comparison_experiment
 from studies.comparison.conclusion import is_clear
 from studies.comparison.design import Design
 from studies.comparison.grid import entries_in_grid, grid_of, jobs_of, run_grid
@@ -18,6 +19,7 @@ from studies.comparison.remarks import remarks
 from studies.comparison.stored import StoredComparison
 from studies.interrupts import ComparisonInterrupted
 from studies.machines import Machines
+from studies.supplied import Supplied
 
 Teller = Callable[[str], None]
 
@@ -27,6 +29,7 @@ def run_comparison(
     design: Design,
     scenarios: Sequence[Scenario],
     machines: Machines,
+    supplied: Supplied,
     *,
     max_seeds: int | None = None,
     progress: Teller | None = None,
@@ -34,11 +37,11 @@ def run_comparison(
     say = progress or (lambda line: None)
     if max_seeds is not None:
         design = replace(design, has_added_seeds=True)
-    _require_usable(design, scenarios, max_seeds)
+    require_usable(design, scenarios, supplied, max_seeds)
     try:
         with handled(signal.default_int_handler, signal.SIGTERM), machines.connected() as connected:
             while True:
-                found = _run(Runner(design, stored, connected, say), scenarios)
+                found = _run(Runner(design, stored, connected, say, supplied), scenarios)
                 count = len(design.seeds)
                 if max_seeds is None or count >= max_seeds or found.failures or is_clear(entries_in_grid(found.runs)):
                     return found
@@ -59,7 +62,7 @@ def resumed_design(stored: Design, budget: int | None, time_limit: float | None,
     return stored.grown(budget if time_limit is None else stored.limit + time_limit, seeds)
 
 
-def _require_usable(design: Design, scenarios: Sequence[Scenario], max_seeds: int | None) -> None:
+def require_usable(design: Design, scenarios: Sequence[Scenario], supplied: Supplied, max_seeds: int | None) -> None:
     """Before anything is stored, and before any worker is started."""
     if design.preset:
         require_preset(design.preset, {"max_seeds": max_seeds}, design)
@@ -70,6 +73,8 @@ def _require_usable(design: Design, scenarios: Sequence[Scenario], max_seeds: in
         grid_of(design.grown(None, max_seeds))
     for stage in design.stages:
         grid = grid_of(design.grown(*stage))
+    for settings in {settings.label: settings for settings in grid}.values():
+        supplied.check(settings, "solvers")
     for scenario in scenarios:
         jobs_of(scenario, grid)
 
@@ -86,12 +91,13 @@ def _run(cells: Runner, scenarios: Sequence[Scenario]) -> Comparison:
         study=stored.name,
         storage=stored.backend.label,
         command=comparison_command(design),
+        experiment=partial(comparison_experiment, design, scenarios),
     )
 
 
 def _costs_of_best_row(design: Design, found: Comparison) -> dict[str, float]:
     """For `list`. Costs of different scenarios say nothing beside each other."""
-    if len(design.scenarios) != 1 or not found.table:
+    if len(design.scenarios) != 1 or design.demand[1:] or not found.table:
         return {}
     best = min(found.table, key=lambda row: row["cost"])
     return {"held_out_cost" if best["arrivals"] == "held out" else "best_cost": best["cost"]}

@@ -10,6 +10,7 @@ from blackbox.formats.outputs import Outputs, write_outputs
 from blackbox.formats.sheet import to_csv
 from studies.comparison.tables import run_row
 from studies.comparison.words import in_words
+from studies.experiment_text import EXPERIMENT
 from studies.locks import alone_in
 from studies.report import summary
 from studies.result import Result
@@ -18,9 +19,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 2
-_BULKY = ("format_version", "start_plan", "plan", "notes", "convergence", "sumo")
+_BULKY = ("format_version", "start_plan", "plan", "notes", "convergence", "convergence_runs", "sumo")
 # The figures of a grid. Those that a comparison lacks must not be left over from an earlier one.
-_FIGURES = ("gain", "convergence-evaluations", "convergence-seconds", "data-profiles", "time-spent", "penetration")
+_FIGURES = (
+    "gain",
+    "convergence-evaluations",
+    "convergence-seconds",
+    "data-profiles",
+    "time-spent",
+    "penetration",
+    "convergence-runs",
+    "demand",
+    "fronts",
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,8 @@ class Comparison:
 
     `table` has the means over the seeds, and `run_table` a row for each of the `runs`. `figures` holds, by name,
     functions that each draw a figure. `references` are the runs behind reference lines. `command` repeats the
-    comparison, and is empty if its scenarios were given as objects.
+    comparison, and is empty if its scenarios were given as objects. Each of the `failures` has its `cell`, its `error`
+    and its `traceback`.
     """
 
     runs: list[Result] = field(repr=False)
@@ -41,6 +53,7 @@ class Comparison:
     study: str = ""
     storage: str = ""
     command: str = ""
+    experiment: Callable[[], str] | None = field(default=None, repr=False, compare=False)
 
     @property
     def run_table(self) -> list[dict[str, Any]]:
@@ -58,9 +71,9 @@ class Comparison:
         return {"format_version": FORMAT_VERSION, **named, **parts, **ending}
 
     def save(self, folder: str | Path, command: str = "", *, force: bool = False) -> list[str]:
-        """Write the report, both tables as CSV, everything as JSON, and the figures as PNG. Returns the files' names.
+        """Write the report, both tables as CSV, everything as JSON, the figures as PNG, and experiment.toml.
 
-        Older files that differ are kept under numbered names, unless `force` is given.
+        Returns the files' names. Older files that differ are kept under numbered names, unless `force` is given.
         """
         with alone_in(folder):
             write_outputs(outputs := comparison_outputs(self, Path(folder), command or self.command), force=force)
@@ -82,6 +95,7 @@ def comparison_outputs(comparison: Comparison, folder: Path, command: str) -> Ou
         "table.csv": "\ufeff" + to_csv(comparison.table),
         "runs.csv": "\ufeff" + to_csv(comparison.run_table),
         "comparison.json": json.dumps(comparison.document() | {"versions": versions()}) + "\n",
+        EXPERIMENT: comparison.experiment() if comparison.experiment else None,
         "report.html": _page(comparison, command, images),
         **{f"{name}.png": images.get(name) for name in (*_FIGURES, *images)},
     }

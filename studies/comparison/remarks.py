@@ -5,19 +5,19 @@ from typing import Any
 
 from studies.comparison.conclusion import Entry
 from studies.comparison.design import Design
-from studies.comparison.tables import PLANS_A_VARIABLE, Row, gain_of
+from studies.comparison.tables import PLANS_A_VARIABLE, Row, gain_of, problem_of
 from studies.result import Result
 
 
 def entries_of(runs: Iterable[tuple[Result, dict[str, Any]]]) -> list[Entry]:
     """Each run comes with its place on the axes that are compared."""
-    return [Entry(run.scenario.name, run.settings.seed, levels, gain_of(run)) for run, levels in runs]
+    return [Entry(problem_of(run), run.settings.seed, levels, gain_of(run)) for run, levels in runs]
 
 
 def remarks(design: Design, runs: Sequence[Result], table: Sequence[Row], off_course: Sequence[str]) -> list[str]:
     if not runs:
         return []
-    lines = [_arrivals(runs, table), _starved(table), _growth(design, runs)]
+    lines = [_arrivals(runs, table), _wrapped(runs), _goals(runs), _starved(table), _growth(design, runs)]
     if off_course and not runs[0].settings.time_limit:
         lines.append(
             f"{len(off_course)} of the cells were cut off and continued, or were worked on from outside this "
@@ -40,6 +40,27 @@ def _arrivals(runs: Sequence[Result], table: Sequence[Row]) -> str:
     return said
 
 
+def _wrapped(runs: Sequence[Result]) -> str:
+    settings = {run.settings.label: run.settings for run in runs}
+    if len(settings) < 2 or not (
+        names := [name for name, of in settings.items() if of.entry.plain_budget and not of.plain]
+    ):
+        return ""
+    return (
+        f"These libraries ran within offsetlab's own search of a few variables at a time: {', '.join(names)}. "
+        "The control for that is random-regions, and a name that ends in -plain is the library alone."
+    )
+
+
+def _goals(runs: Sequence[Result]) -> str:
+    said = []
+    if runs[0].settings.objectives[1:]:
+        said.append("A gain is that of the sum of the objectives. The hypervolumes compare the whole fronts.")
+    if broken := sum(not all(check.met for check in run.constraints) for run in runs):
+        said.append(f"In {broken} of {len(runs)} runs the plan breaks a constraint, and its gain counts all the same.")
+    return " ".join(said)
+
+
 def _starved(table: Sequence[Row]) -> str:
     if not (starved := sum(bool(row.get("starved")) for row in table)):
         return ""
@@ -53,8 +74,9 @@ def _growth(design: Design, runs: Sequence[Result]) -> str:
     if len(design.stages) == 1:
         return ""
     limits = " to ".join(f"{stage.limit:,g}" for stage in design.stages)
-    said = f"The comparison was grown from {limits} {'plans' if design.limit_name == 'budget' else 's'} a cell."
-    causes = list(dict.fromkeys(run.settings.solver for run in runs if run.settings.entry.paces_itself))
+    unit = runs[0].settings.budget_in if design.limit_name == "budget" else "s"
+    said = f"The comparison was grown from {limits} {unit} a cell."
+    causes = list(dict.fromkeys(run.settings.label for run in runs if run.settings.entry.paces_itself))
     causes += ["any solver at an update interval"] if any(run.settings.update_every for run in runs) else []
     if not causes:
         return f"{said} A grown run draws other random numbers than a fresh one."

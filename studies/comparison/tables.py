@@ -7,12 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from studies.estimates import Estimate
+from studies.front import hypervolume
 from studies.report.summary import ENDINGS
 from studies.result import Result
 from studies.varied import count_timings
 
 # With fewer plans than this for each variable, a black-box solver has hardly begun.
 PLANS_A_VARIABLE = 10
+BEYOND_WORST = 1.1
 Key = TypeVar("Key")
 Row = dict[str, Any]
 
@@ -27,10 +29,30 @@ def gain_of(run: Result) -> float:
     return 100 * (1 - after / before) if before else 0.0
 
 
+def problem_of(run: Result) -> str:
+    """The scenario, at its demand."""
+    return run.scenario.name + (f" at demand {run.settings.demand:g}" if run.settings.demand != 1 else "")
+
+
+def hypervolumes(runs: Sequence[Result]) -> dict[str, float]:
+    """By study, as a share of a box from the best costs of any rival or the start to a bit past the worst."""
+    found, with_fronts = {}, (run for run in runs if run.settings.objectives[1:])
+    for rivals in grouped(with_fronts, lambda run: (problem_of(run), run.settings.seed)).values():
+        fronts = [
+            np.reshape([point.costs for point in run.front], (-1, len(run.settings.objectives))) for run in rivals
+        ]
+        every = np.concatenate([*fronts, [rivals[0].details["start_costs"]]])
+        size = BEYOND_WORST * np.maximum(np.ptp(every, axis=0), 1e-9)
+        for run, costs in zip(rivals, fronts):
+            found[run.study] = hypervolume((costs - every.min(axis=0)) / size, np.ones(len(size)))
+    return found
+
+
 def is_starved(run: Result) -> bool:
     """Whether its limits, and not its solver, ended a search that had tried few plans for its variables."""
     limits = run.settings.limits
     is_spent = run.evaluations >= limits.budget or run.seconds >= limits.seconds
+    is_spent |= run.runs + run.settings.samples > limits.runs
     return is_spent and run.settings.entry.black_box and run.evaluations < PLANS_A_VARIABLE * run.variables
 
 
@@ -46,7 +68,8 @@ def run_row(run: Result) -> Row:
     settings, (before, after), gain = run.settings, costs_of(run), run.evidence.objective
     return {
         "scenario": run.scenario.name,
-        "solver": settings.solver,
+        "demand": settings.demand,
+        "solver": settings.label,
         "update_every": settings.update_every,
         "penetration": settings.penetration,
         "seed": settings.seed,
@@ -58,7 +81,9 @@ def run_row(run: Result) -> Row:
         "gain_high": gain.high,
         **_on_other_arrivals([run]),
         "search_cost": run.best_cost,
+        **_constraints_met([run]),
         "evaluations": run.evaluations,
+        "runs": run.runs,
         "seconds": run.seconds,
         "ended": run.details.get("iterations_ended"),
         "study": run.study,
@@ -79,7 +104,9 @@ def over_seeds(runs: Sequence[Result]) -> Row:
         "gain_low": gain.low,
         "gain_high": gain.high,
         **_on_other_arrivals(runs),
+        **_constraints_met(runs),
         "evaluations": round(np.mean([run.evaluations for run in runs])),
+        "runs": round(np.mean([run.runs for run in runs])),
         "seconds": float(np.mean([run.seconds for run in runs])),
         "seeds": len(runs),
         "starved": any(map(is_starved, runs)),
@@ -96,6 +123,13 @@ def _searched(runs: Sequence[Result]) -> Row:
         "variables": runs[0].variables,
         "timings": max(count_timings(run.plan) for run in runs),
     }
+
+
+def _constraints_met(runs: Sequence[Result]) -> Row:
+    """In how many of the runs."""
+    if not runs[0].settings.constraints:
+        return {}
+    return {"constraints_met": sum(all(check.met for check in run.constraints) for run in runs)}
 
 
 def _on_other_arrivals(runs: Sequence[Result]) -> Row:

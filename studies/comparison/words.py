@@ -14,6 +14,9 @@ HEADINGS = {
     "search_cost": "In the search ($)",
     "ended": "Iterations ended",
     "evaluations": "Plans scored",
+    "runs": "Simulated runs",
+    "constraints_met": "Seeds that meet the constraints",
+    "front_plans": "Plans on the front",
     "seconds": "Search time (s)",
     "starved": "Budget",
     "actuated_cost": "Actuated baseline ($)",
@@ -44,6 +47,8 @@ def in_words(table: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
     """Without the columns that are empty in every row."""
     cells = ((key, value) for row in table for key, value in row.items() if key not in _UNSHOWN)
     keys = dict.fromkeys(key for key, value in cells if _cell(key, value))
+    if all(row.get("demand") == 1 for row in table):
+        keys.pop("demand", None)
     return [{heading(key): _shown(key, row) for key in keys} for row in table]
 
 
@@ -67,6 +72,8 @@ def _cell(key: str, value: Any) -> str:
         return "starved" if value else ""
     if key == "penetration":
         return f"{100 * value:g}%"
+    if key in ("demand", "hypervolume"):
+        return f"{value:.3g}"
     if isinstance(value, float):
         return f"{value:,.2f}" if "cost" in key else f"{value:,.1f}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -51,7 +51,7 @@ class Fallback:
         everywhere = range(len(self._rings.controllers))
         others = [self._easing.towards_start(best, dict.fromkeys(everywhere, share)) for share in (0.5, 1)]
         others += [self._easing.with_start_offsets(best), *self._easing.with_steady_ends(best)]
-        shorter = at_other_cycles(search, self._gate.simulator, SHORTER_CYCLES)
+        shorter, _ = at_other_cycles(search, self._gate.simulator, SHORTER_CYCLES)
         others += [search.space.decode([vector]) for vector in shorter]
         start_cost = search.history.kept[0].cost
         for share in EARLIER:

@@ -53,6 +53,7 @@ class Gate:
         self.scenario, self.settings, self.start, self.simulator = scenario, settings, start, simulator
         self.arrivals = settings.gate_arrivals
         self.details, self.notes = Details(simulator, start, self.arrivals), list[str]()
+        self.asks_gain = settings.is_travel_cost  # any other objective's gain is not ours to judge
 
     def gain(self, plan: Plan) -> Gain:
         return Gain.between(*(detail.measures.sample_costs for detail in self.details(plan)))
@@ -74,6 +75,11 @@ class Gate:
 
     def outcomes(self, plan: Plan) -> Iterator[Outcome]:
         """Of the rules that apply. Those that can say where the harm lies come first."""
+        yield from self.on_harm(plan)
+        if self.asks_gain:
+            yield from self._on_gain(plan)
+
+    def on_harm(self, plan: Plan) -> Iterator[Outcome]:
         yield self._timing(plan)
         passing = "No queue newly outgrows its road."
         yield self._by_movement(plan, "queues", movements.outgrows_road, movements.queue_words, passing)
@@ -81,10 +87,10 @@ class Gate:
         yield self._by_movement(plan, "capacity", movements.exceeds_capacity, movements.capacity_words, passing)
         if any(controller.is_actuated for controller in self.scenario.controllers) and not plan.commanded:
             yield self._failed_detectors(plan)
-        if self.settings.objective == "custom":  # the rest ask for a gain, and ours is not the one that counts
-            return
+
+    def _on_gain(self, plan: Plan) -> Iterator[Outcome]:
         yield self._longer_traffic(plan)
-        if self.neighbourhood and self.neighbourhood.adds_signals and self.settings.objective == "all":
+        if self.neighbourhood and self.neighbourhood.adds_signals and self.settings.counts_all:
             gain = self.neighbourhood.gain(plan)
             outcome = "saves" if gain.is_shown else "shows no gain:"
             remedy = "" if gain.is_shown else " Search with --neighbours to respect them."

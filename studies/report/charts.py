@@ -141,7 +141,7 @@ def _trace(panel: Panel, series: Series) -> dict[str, Any]:
 
 
 def _marked_every(series: Series) -> int:
-    return len(series.x) // 6 if len(series.x) > MOST_MARKED else 1
+    return len(series.x) // 6 if len(series.x) > MOST_MARKED and series.kind != "points" else 1
 
 
 def _of(choices: Sequence[Any], index: int) -> Any:

@@ -14,6 +14,9 @@ LIBRARIES = ("numpy", "numba", "scipy", "PyNomadBBO", "scikit-optimize", "scikit
 CAPTIONS = {
     "gain": ("Gain", "The saving over the starting plan, as a mean of the seeds with its 95% interval."),
     "convergence-evaluations": ("Convergence by plans", "The best cost so far, on the arrivals of the search."),
+    "convergence-runs": ("Convergence by runs", "The same against simulated runs, whatever a solver ran them for."),
+    "demand": ("Gain against demand", "Demand multiplies all traffic. Each gain is over the start at that demand."),
+    "fronts": ("Fronts", "Those of the first seed, on held-out arrivals."),
     "convergence-seconds": ("Convergence by time", "The same against time, which includes each solver's own work."),
     "data-profiles": ("Data profiles", "A problem is a scenario with a seed. The best gain is that of any method."),
     "time-spent": ("Time spent", "The seconds that a search took, as a mean of the seeds with its 95% interval."),

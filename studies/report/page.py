@@ -7,13 +7,14 @@ from studies.examination import examination_of
 from studies.explaining import losers
 from studies.explaining.explanation import Explanation, explained
 from studies.findings import Findings
-from studies.report import answer, searching, summary, why
+from studies.report import answer, front, searching, summary, why
 from studies.report.checks import first_checks, has_unseen_actuation
 from studies.report.pages import render
 from studies.report.scene import scene
 from studies.report.sheets import sheets
+from studies.verdict import objective_words
 
-SCRIPTS = ("year", "roads", "recording", "rings", "map", "time_space", "replay")
+SCRIPTS = ("year", "front", "roads", "recording", "rings", "map", "time_space", "replay")
 
 
 def report(result: Findings, command: str = "") -> tuple[str, Explanation | None]:
@@ -29,6 +30,8 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         charts["convergence"] = searching.convergence(result)
     if "cycle_scan" in result.details:
         charts["cycle-scan"] = searching.cycle_scan(result)
+    if result.front:
+        charts["front"] = front.chart(result)
     ids = [controller.id for controller in scenario.controllers]
     page = render(
         "page.html",
@@ -42,6 +45,9 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         is_placed=has_coordinates(scenario),
         has_unseen_actuation=has_unseen_actuation(result),
         look=look,
+        objective=objective_words(result.settings),
+        front=front.rows(result),
+        front_choices=front.choices(result),
         few_faults=explanation.few_faults,
         in_sumo=answer.in_sumo(result),
         savings=answer.savings(scenario, answer.shown_savings(result, explanation)),

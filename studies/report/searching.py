@@ -9,7 +9,8 @@ from studies.report.charts import Chart, Panel, Series
 def convergence(result: Findings) -> Chart:
     *steps, costs = zip(*result.convergence, (result.evaluations, result.seconds, result.best_cost))
     labels = "Plans scored", "Seconds"
-    panels = [Panel([Series("steps", x, costs)], label, "Best cost ($)") for x, label in zip(steps, labels)]
+    best = "Best cost ($)" if result.settings.is_travel_cost else "Best objective"
+    panels = [Panel([Series("steps", x, costs)], label, best) for x, label in zip(steps, labels)]
     return Chart(panels, size=(4.5, 2.8))
 
 

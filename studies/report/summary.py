@@ -93,7 +93,8 @@ def _row(name: str, columns: list[str], values: list[float]) -> dict[str, str]:
 def before_and_after(result: Findings, before: Measures, after: Measures) -> Rows:
     rows = totals(result.scenario, {"Before": before, "After": after})
     if result.settings.held_out and result.evaluations:
-        rows.append(_row("Cost in the search ($)", ["Before", "After"], [result.start_cost, result.best_cost]))
+        name = "Cost in the search ($)" if result.settings.is_travel_cost else "Objective in the search"
+        rows.append(_row(name, ["Before", "After"], [result.start_cost, result.best_cost]))
     return rows
 
 
@@ -178,9 +179,9 @@ def settings(results: Sequence[Findings]) -> Rows:
     """Those that are not at their default in some result."""
     rows = []
     for name, field in Settings.model_fields.items() if results else ():
-        values = dict.fromkeys(getattr(result.settings, name) for result in results)
-        if name == "solver" or list(values) != [field.default]:
-            words = (" and ".join(value) if isinstance(value, tuple) else str(value) for value in values)
+        values = [getattr(result.settings, "label" if name == "solver" else name) for result in results]
+        if name == "solver" or (name != "solver_name" and any(value != field.default for value in values)):
+            words = dict.fromkeys(" and ".join(value) if isinstance(value, tuple) else str(value) for value in values)
             rows.append({"Setting": name, "Value": ", ".join(words)})
     return rows
 

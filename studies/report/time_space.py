@@ -15,8 +15,9 @@ from blackbox.control.lights import Light
 from blackbox.demand.samples import Stream, samples
 from blackbox.network import Course, Move, Route
 from blackbox.scenario import Plan, Scenario
+from evaluators.measures.figures import Trajectories
 from evaluators.measures.greens import signals_shown
-from evaluators.measures.trajectories import Trajectories, trajectories
+from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
 from studies.report.recording import window
 from studies.report.style import SKY, VERMILION, YELLOW, literal, panels

@@ -44,9 +44,14 @@ class TrialFeed:
 
 
 def _row(trial: FrozenTrial) -> TrialRow:
-    if trial.state == TrialState.COMPLETE and trial.value is None:
+    if trial.state == TrialState.COMPLETE and not trial.values:
         raise ValueError(f"trial {trial.number} has no cost")
-    return TrialRow(trial.value, trial.user_attrs, trial.params)
+    return TrialRow(sum(trial.values) if trial.values else None, trial.user_attrs, trial.params)
+
+
+def system_attributes(row: TrialRow) -> Attributes:
+    """Optuna looks there for the constraints, when it picks a study's best trials."""
+    return create_trial(value=0, constraints=row.constraints).system_attrs if row.constraints else {}
 
 
 def state_of(row: TrialRow) -> TrialState:
@@ -78,12 +83,12 @@ class Backend:
             except KeyError:
                 return {}
 
-    def study_id(self, study: str) -> int:
+    def study_id(self, study: str, n_objectives: int = 1) -> int:
         """While writing. The study is created if need be."""
         try:
             return self.storage.get_study_id_from_name(study)
         except KeyError:
-            return self.storage.create_new_study([StudyDirection.MINIMIZE], study)
+            return self.storage.create_new_study([StudyDirection.MINIMIZE] * n_objectives, study)
 
     def count_evaluations(self, study: str) -> int:
         return self.feed(self.storage.get_study_id_from_name(study)).skip()
@@ -101,8 +106,8 @@ class Backend:
     def add_trials(self, study_id: int, rows: Sequence[TrialRow], distributions: Distributions) -> None:
         for row in rows:
             used = {name: distributions[name] for name in row.params}
-            stated: dict[str, Any] = {"value": row.cost, "params": row.params, "user_attrs": row.notes}
-            trial = create_trial(state=state_of(row), distributions=used, **stated)
+            stated: dict[str, Any] = {"values": row.values, "params": row.params, "user_attrs": row.notes}
+            trial = create_trial(state=state_of(row), distributions=used, system_attrs=system_attributes(row), **stated)
             self.storage.create_new_trial(study_id, trial)
 
     @contextmanager

@@ -1,7 +1,9 @@
 """What must be written to a study before a job can begin it, or go on with it."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from blackbox.errors import InputError
-from evaluators.protocol import Objective
 from studies import stored_keys as keys
 from studies.fingerprints import model_fingerprint, objective_fingerprint
 from studies.job import Job
@@ -12,12 +14,12 @@ from studies.storage.migrations import migrated
 
 
 def changes_to_begin(
-    backend: Backend, name: str, job: Job, objective: Objective | None, start_is_lost: bool = False
+    backend: Backend, name: str, job: Job, functions: Sequence[Callable[..., Any]], start_is_lost: bool = False
 ) -> Attributes:
     """In the order of writing, which lets a study that is killed between two writes come to the same end."""
     source, stored = source_of(backend, name), backend.attributes(name)
     attributes, wanted = migrated(stored, source), job_attributes(job)
-    objectives = [objective_fingerprint(objective)] if objective else []
+    objectives = [objective_fingerprint(*functions)] if functions else []
     scored_by = {"model": model_fingerprint(job.settings), "objectives": objectives, "scoring": 0}
     changes: Attributes = {keys.NAME: name}
     if keys.JOB in attributes:

@@ -94,7 +94,7 @@ def _of_study(name: str, attributes: Attributes) -> StudySummary:
     return StudySummary(
         study=name,
         scenario=job["scenario_name"],
-        solver=job["settings"]["solver"],
+        solver=job.get("label", job["settings"]["solver"]),
         evaluations=progress.get("evaluations", 0),
         budget=job["settings"]["budget"],
         best_cost=result["best_cost"] if result else progress.get("best_cost"),

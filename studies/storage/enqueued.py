@@ -8,7 +8,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from blackbox.arrays import Ints
 from studies.job import Job
-from studies.storage.backends import Distributions, state_of
+from studies.storage.backends import Distributions, state_of, system_attributes
 from studies.trials import TrialRow
 
 
@@ -44,5 +44,7 @@ def complete(storage: BaseStorage, trial: FrozenTrial, row: TrialRow, distributi
         storage.set_trial_param(trial_id, name, value, distributions[name])
     for key, note in row.notes.items():
         storage.set_trial_user_attr(trial_id, key, note)
+    for key, value in system_attributes(row).items():
+        storage.set_trial_system_attr(trial_id, key, value)
     storage.set_trial_state_values(trial_id, TrialState.RUNNING)
-    storage.set_trial_state_values(trial_id, state_of(row), None if row.cost is None else [row.cost])
+    storage.set_trial_state_values(trial_id, state_of(row), row.values)

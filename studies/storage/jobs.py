@@ -11,7 +11,7 @@ from studies.storage.catalogue import attributes_of, reading, source_of, stored_
 from studies.stored_keys import JOB, digest_of, scenario_key
 
 # A study may go on with other values of these settings.
-MAY_CHANGE = ("budget", "time_limit", "stops_early", "keep", *JUDGING)
+MAY_CHANGE = ("budget", "time_limit", "stops_early", "keep", "asynchronous", *JUDGING)
 
 
 def job_attributes(job: Job) -> Attributes:

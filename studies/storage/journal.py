@@ -23,7 +23,16 @@ from blackbox.errors import InputError
 from blackbox.log import log
 from studies.locks import locked
 from studies.shell import command_line, flag
-from studies.storage.backends import Attributes, Backend, Distributions, TrialFeed, gone, require_file, state_of
+from studies.storage.backends import (
+    Attributes,
+    Backend,
+    Distributions,
+    TrialFeed,
+    gone,
+    require_file,
+    state_of,
+    system_attributes,
+)
 from studies.storage.records import Record, creates_study, creates_trial, deletes_study, records_by_optuna
 from studies.storage.seals import Damage, parsed, sealed, sealed_number
 from studies.trials import TrialRow
@@ -183,7 +192,8 @@ class _Feed(TrialFeed):
                 file.seek(offset)
                 try:
                     record = json.loads(file.readline())
-                    rows.append(TrialRow(record["value"], record["user_attrs"], record.get("params", {})))
+                    cost = sum(record["values"]) if record.get("values") else record["value"]
+                    rows.append(TrialRow(cost, record["user_attrs"], record.get("params", {})))
                 except (ValueError, KeyError):
                     raise DamagedJournal(self._lines.path, line_number, "is not a whole trial") from None
         return rows
@@ -225,7 +235,10 @@ class JournalFile(Backend):
         head |= {"datetime_start": now, "datetime_complete": now}
         records, encoded = [], dict[str, str]()
         for row in rows:
-            records.append(head | {"state": state_of(row), "value": row.cost, "user_attrs": row.notes})
+            costs = {"value": None, "values": row.values} if "costs" in row.notes else {"value": row.cost}
+            records.append(head | {"state": state_of(row), **costs, "user_attrs": row.notes})
+            if row.constraints:
+                records[-1] |= {"system_attrs": system_attributes(row)}
             if row.params:
                 encoded = encoded or {name: distribution_to_json(values) for name, values in distributions.items()}
                 records[-1] |= {"params": row.params, "distributions": encoded}

@@ -53,8 +53,14 @@ def _store_scenario_apart(attributes: Attributes, source: str) -> Attributes:
     return moved | {scenario_key(digest): scenario, SCORED_BY: attributes[SCORED_BY] | {"scoring": 0}}
 
 
+def _add_settings(attributes: Attributes, source: str) -> Attributes:
+    """Version 4 had one objective and no constraints, and did not count runs. The new settings take their defaults."""
+    return attributes
+
+
 _STEPS: dict[int, Callable[[Attributes, str], Attributes]] = {
     1: _give_actuation,
     2: _make_safe,
     3: _store_scenario_apart,
+    4: _add_settings,
 }

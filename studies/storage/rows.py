@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, IntDistribution
 
-from blackbox.arrays import Ints
+from blackbox.arrays import Floats, Ints
 from blackbox.control import PlanBatch
 from blackbox.formats.plan_json import parse_plan, plan_document
-from blackbox.space import Space
-from strategies.search import Evaluation
+from strategies.search import Aim, Evaluation
+from studies.job import Job
 from studies.trials import TrialRow, packed, vector_of
 
 # Optuna spends about 130 bytes on each parameter of each trial. Beyond this many variables, only the first
@@ -24,8 +24,10 @@ MAX_PARAMETERS = 60
 class RowFormat:
     """A full row has Optuna's parameters and any plan as JSON. A small one has both packed."""
 
-    def __init__(self, space: Space, scoring: int, source: str) -> None:
+    def __init__(self, job: Job, scoring: int, source: str) -> None:
+        space = job.space
         self._space, self._scoring, self._source = space, scoring, source
+        self._aim = Aim.even(len(job.settings.objectives), len(job.settings.constraints))
         self.names = [variable.name for variable in space.variables]
         named = [variable for variable in space.variables if variable.period == 0 or len(space) <= MAX_PARAMETERS]
         self.distributions: dict[str, BaseDistribution] = {
@@ -34,11 +36,20 @@ class RowFormat:
 
     def row(self, evaluation: Evaluation, in_full: bool) -> TrialRow:
         notes: dict[str, Any] = {"evaluation": evaluation.number, "seconds": round(evaluation.seconds, 3)}
+        notes["runs"] = round(evaluation.runs)
         if self._scoring:
             notes["scoring"] = self._scoring
         if evaluation.estimate is not None:
             notes["estimate"] = min(evaluation.estimate, 1e300)
         cost, plan, values = evaluation.cost if math.isfinite(evaluation.cost) else None, evaluation.plan, []
+        if evaluation.values:
+            objectives, constraints = (
+                part.tolist() for part in np.split(np.array(evaluation.values), [len(self._aim.weights)])
+            )
+            cost = sum(objectives)
+            notes |= ({"costs": objectives} if objectives[1:] else {}) | (
+                {"constraints": constraints} if constraints else {}
+            )
         if in_full:
             values = evaluation.vector.tolist()
             if len(self.distributions) < len(values):
@@ -61,9 +72,18 @@ class RowFormat:
             plan = self._space.rings.batch([parse_plan(notes["plan"], self._source)])
         elif "packed_plan" in notes:
             plan = self._unpacked_plan(*notes["packed_plan"])
-        cost = math.inf if row.cost is None else float(row.cost)
-        number, seconds = int(notes["evaluation"]), float(notes["seconds"])
-        return Evaluation(number, seconds, cost, vector_of(row, self.names), plan, notes.get("estimate"))
+        stored = Evaluation(
+            int(notes["evaluation"]), float(notes["seconds"]), math.inf, vector_of(row, self.names), plan
+        )
+        stored = stored._replace(estimate=notes.get("estimate"), runs=notes.get("runs", 0))
+        return stored if row.values is None else self.scored(stored, [*row.values, *row.constraints.values()])
+
+    def scored(self, evaluation: Evaluation, values: Sequence[float] | Floats) -> Evaluation:
+        """With these values of the goals, and the cost that they make."""
+        if len(values) == 1:
+            return evaluation._replace(cost=float(values[0]))
+        cost = float(self._aim.scores(np.array([values], dtype=float)).costs[0])
+        return evaluation._replace(cost=cost, values=tuple(map(float, values)) if math.isfinite(cost) else ())
 
     def _unpacked_plan(self, update_every: int, commanded: bool, text: str, settings: str = "") -> PlanBatch:
         n_controllers, n_phases = len(self._space.rings.controllers), len(self._space.rings.index)

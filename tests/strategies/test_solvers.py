@@ -17,7 +17,7 @@ from blackbox import InputError
 from evaluators.native.simulator import Simulator
 from strategies import Search
 from strategies.search import Limits, Options
-from strategies.solvers import bayes, tpe
+from strategies.solvers import bayes, samplers
 from strategies.solvers.auto.evolve import _signs
 from strategies.solvers.auto.solver import best_start
 from strategies.solvers.baselines import classical_plan
@@ -102,7 +102,7 @@ def test_a_start_that_fails_is_an_error():
 
 def test_surrogates_see_offsets_on_a_circle():
     space = space_of(one_way(2), ["offsets"])
-    for encode in (lambda v: bayes.features(space, v[None])[0], lambda v: list(tpe.to_params(space, v).values())):
+    for encode in (lambda v: bayes.features(space, v[None])[0], lambda v: list(samplers.to_params(space, v).values())):
         zero, one, last = (np.array(encode(np.array([offset]))) for offset in (0, 1, 59))
         assert np.linalg.norm(zero - last) == pytest.approx(np.linalg.norm(zero - one))
 
@@ -131,8 +131,8 @@ def test_regions_side_by_side_make_large_batches_and_their_gains_add_up(solver):
         angles = 2 * np.pi * np.diff(offsets) / 60
         return float((np.cos(angles) - np.cos(2 * angles)).sum())
 
-    sizes, real = [], Search.evaluate
-    with patch.object(Search, "evaluate", lambda search, batch: sizes.append(len(batch)) or real(search, batch)):
+    sizes, real = [], Search.scores
+    with patch.object(Search, "scores", lambda search, batch: sizes.append(len(batch)) or real(search, batch)):
         result = solve(one_way(7), solver, vary="offsets", objective=far_valleys, samples=1, budget=150)
     assert result.start_cost == 0 and result.best_cost < 0.85 * -12
     assert max(sizes) >= 24
@@ -143,7 +143,7 @@ def test_regions_side_by_side_make_large_batches_and_their_gains_add_up(solver):
 def test_a_small_space_is_solved_and_left(solver):
     scenario = one_way(2, simulation={"warm_up_s": 0, "duration_s": 120})
     calls, every = [], solve(scenario, "random", vary="offsets", budget=1000)
-    with patch.object(Search, "evaluate", lambda *both, real=Search.evaluate: calls.append(1) or real(*both)):
+    with patch.object(Search, "scores", lambda *both, real=Search.scores: calls.append(1) or real(*both)):
         assert solve(scenario, solver, vary="offsets", budget=1000).best_cost == every.best_cost
     assert every.evaluations == 60 and len(calls) < 1000
 

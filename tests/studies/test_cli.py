@@ -148,6 +148,12 @@ def test_every_preset_runs(monkeypatch):
 @pytest.mark.parametrize("function", [optimize, compare])
 def test_every_setting_is_a_typed_keyword(function):
     parameters = inspect.signature(function).parameters
-    implied = {"solver", "stops_early", "gate", *({"check", "check_limit"} if function is compare else ())}
+    implied = {
+        "solver",
+        "solver_name",
+        "stops_early",
+        "gate",
+        *({"check", "check_limit"} if function is compare else ()),
+    }
     assert set(Settings.model_fields) - implied <= set(parameters)
     assert all(one.kind != one.VAR_KEYWORD and one.annotation != one.empty for one in parameters.values())

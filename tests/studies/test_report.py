@@ -12,6 +12,7 @@ from made_up_sumo import write
 from playwright.sync_api import expect, sync_playwright
 from streets import edited, mistimed, one_way, small
 
+from blackbox import load_plan
 from blackbox.scenario import with_control
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
@@ -260,3 +261,19 @@ def test_the_comparison(browser):
         gains = [trace(traces, "random")["y"][0] for traces in plotted(page, "[data-chart=gain]")]
         assert gains == pytest.approx([row["gain_percent"] for row in comparison.table[1::2]], abs=0.5)
         assert page.locator(".js-plotly-plot").count() == 2 * len(comparison.figures) and page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_a_click_on_the_front_picks_a_plan(browser):
+    options = {"objective": "main-street,side-streets", "budget": 60, "samples": 2, "storage": "memory"}
+    (result := optimize(small(), solver="random", **options)).save("out")
+    with opened(browser) as page:
+        page.mouse.click(*pointing_at(page, '[data-chart="front"]', *result.front[-1].costs), delay=200)
+        expect(page.locator("#front-picked")).to_contain_text(f"Plan {len(result.front)} has main-street")
+        with page.expect_download() as download:
+            page.click("#front-download")
+        assert load_plan(download.value.path()) == result.front[-1].plan
+        page.select_option("#front-plan", "0")
+        expect(page.locator("#front-timings tr").nth(1)).to_contain_text(
+            f"{result.front[0].plan.timings['2'][0].offset_s:g}"
+        )

@@ -12,13 +12,14 @@ from pydantic import Field
 
 from blackbox.features import Feature
 from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet, Halt
-from blackbox.record import Record
+from blackbox.record import Record, parse
 from blackbox.scenario import Plan, Scenario, StageController
 from blackbox.scenario.graph import Flow, Graph
 from blackbox.scenario.lefts import PermittedLeft
 from blackbox.units import MAX_SIGNALS
 
 HEADWAY_SHARES = (0.7, 2.5)
+GOLDEN = 0.618034  # its multiples spread evenly between whole numbers
 
 
 class PackedFile(Record):
@@ -127,6 +128,24 @@ class SumoScenario(Scenario):
             "stops": fleet.stops + tuple(map(later, (halt for halt in fleet.stops if halt.vehicle < len(again)))),
         }
         return self.replace(simulation=longer.simulation, fleet=fleet.model_copy(update=twice))
+
+    def scaled(self, demand: float) -> Scenario:
+        """As SUMO's `scale` does, it leaves out or repeats vehicles evenly. Each route keeps its share."""
+        fleet, shares = self.fleet, dict[int, float]()
+        copies: list[int] = []
+        for vehicle, route in enumerate(fleet.route):
+            # Routes begin at different shares, or none with a single vehicle would ever get another.
+            count, shares[route] = divmod(shares.get(route, (vehicle + 0.5) * GOLDEN % 1) + demand, 1)
+            copies += [vehicle] * int(count)
+        halts = defaultdict(list)
+        for halt in fleet.stops:
+            halts[halt.vehicle].append(halt)
+        listed = {name: [getattr(fleet, name)[old] for old in copies] for name in ("departures_s", "route", "kind")}
+        stops = [halt._replace(vehicle=new) for new, old in enumerate(copies) for halt in halts[old]]
+        options = dict(self.options)
+        options["scale"] = f"{float(options.get('scale', 1)) * demand:g}"
+        changes = {"fleet": dict(fleet) | listed | {"stops": stops}, "options": tuple(options.items())}
+        return parse(type(self), dict(self) | changes, f"{self.name} at demand {demand:g}")
 
     @property
     def lane_shares(self) -> list[tuple[float, ...]]:

@@ -24,7 +24,8 @@ def plans_left(search: Search) -> float:
     runs_each = len(search.scorer.arrivals) if search.options.known_arrivals else 1
     runs_per_s = search.scorer.runs_per_s
     in_time = search.budget.seconds_left * runs_per_s / runs_each if runs_per_s else math.inf
-    return max(min(search.budget.remaining, in_time), 0)
+    in_runs = (search.budget.runs_left - 2 * len(search.scorer.arrivals)) / runs_each  # the outcome must be scored
+    return max(min(search.budget.remaining, in_time, in_runs), 0)
 
 
 def affordable(search: Search, generations: int) -> int:
@@ -44,7 +45,9 @@ def ration(search: Search, rivals: int, plans_each: int) -> Ration:
 
 def can_afford_more(search: Search) -> bool:
     """Whether a study that was rationed now goes on with over twice what it has spent."""
-    has_more = search.budget.remaining > 2 * search.evaluations and search.budget.seconds_left > 2 * search.seconds
+    budget = search.budget
+    left, spent = (budget.remaining, budget.runs_left, budget.seconds_left), (budget.spent, budget.runs, budget.seconds)
+    has_more = all(more > 2 * so_far for more, so_far in zip(left, spent))
     return has_more and search.state.pop("rationed", False)
 
 
@@ -54,6 +57,6 @@ def in_time(search: Search, generations: int, runs_after: int) -> Iterator[int]:
     while number < generations:
         yield number
         spare_s = search.budget.limits.seconds - began_s - (RUNS + runs_after) / search.scorer.runs_per_s
-        if spare_s <= 0:
+        if spare_s <= 0 or search.budget.runs_left < RUNS + runs_after:
             return
         number = max(number + 1, math.ceil((generations - 1) * (search.seconds - began_s) / spare_s))

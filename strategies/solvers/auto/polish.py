@@ -3,7 +3,7 @@
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
-from strategies.search import Search
+from strategies.search import Errand, Search, without_waiting
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 PATIENCE, SHAKES = 12, 1
@@ -12,11 +12,15 @@ PATIENCE, SHAKES = 12, 1
 def polish(search: Search, near: Neighbourhoods) -> None:
     """Once stuck, it goes on from a shaken copy of the best plan, unless that has stopped paying and it may end."""
     space, rng = search.space, search.rng
-    is_short = search.evaluations < 2000 and search.budget.limits.budget < 2000
-    batch = int(np.clip(search.budget.remaining // 160 * 16, 16, 128)) if is_short else 128
+    without_waiting(search, lambda: _one_move(search, near))
+    is_short = search.evaluations < 2000 and search.budget.limits.plans(len(search.scorer.arrivals)) < 2000
+    batch = int(np.clip(search.plans_left // 160 * 16, 16, 128)) if is_short else 128
     vector, idle = search.best_vector, 0
     cost, stuck_at = search.evaluate([vector])[0], []
     while True:
+        if search.seeks_front:
+            search.turn()
+            cost = search.evaluate([vector := search.best_vector])[0]
         moves = _moves(search, near, batch)
         costs = search.evaluate(vector + moves)
         better = np.argsort(costs, kind="stable")[: min((costs < cost).sum(), 16)]
@@ -36,6 +40,15 @@ def polish(search: Search, near: Neighbourhoods) -> None:
                 return
             vector, idle = space.snap(search.best_vector + _moves(search, near, 3).sum(axis=0)), 0
             cost = search.evaluate([vector])[0]
+
+
+def _one_move(search: Search, near: Neighbourhoods) -> Errand:
+    """One that pays is tried again on whatever plan is the best by then."""
+    search.turn()
+    vector, (move,) = search.best_vector, _moves(search, near, 1)
+    before, after = (yield [vector, vector + move]).costs
+    if after < before:
+        yield [search.best_vector + move]
 
 
 def _moves(search: Search, near: Neighbourhoods, count: int) -> Ints:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,6 +18,7 @@ from strategies.solvers.auto.pacing import affordable, can_afford_more
 from strategies.solvers.auto.polish import polish
 from strategies.solvers.auto.settings import scan_settings, try_free
 from strategies.solvers.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
+from strategies.solvers.auto.steering import steer
 from strategies.solvers.auto.survey import survey
 from strategies.solvers.baselines import classical_plan
 from strategies.solvers.dp.solver import dp
@@ -33,6 +35,8 @@ ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
 WORTH, WORTH_AREAS = 0.04, 0.02
 # The fresh samples on which the results of rounds meet, and those on which starts do.
 SAMPLES, START_SAMPLES = 32, 8
+# With several goals, the shares of the limits by which the rounds end, and then the steering. A polish follows.
+UNSTEERED, STEERED = 0.25, 0.8
 
 
 def auto(search: Search) -> None:
@@ -41,7 +45,11 @@ def auto(search: Search) -> None:
     classical = space.encode(space.rings.batch([classical_plan(space)]))[0]
     search.evaluate([classical])
     fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
-    if search.budget.limits.budget >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1):
+    can_evolve = search.budget.limits.plans() >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1)
+    if can_evolve and sum(map(len, search.aim)) > 1:
+        with threadpool_limits(1):
+            _for_several_goals(search, near, classical.astype(float))
+    elif can_evolve:
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, near, classical.astype(float))
         if fixed_arrivals:  # the polish is still to come
@@ -56,8 +64,20 @@ def auto(search: Search) -> None:
     polish(search, near)
 
 
+def _for_several_goals(search: Search, near: Neighbourhoods, classical: Floats) -> None:
+    """First the usual rounds for the sum of the objectives, as if there were no constraint."""
+    with search.stage(UNSTEERED):
+        _rounds(search, near, classical)
+    with search.stage(1 if search.seeks_front else STEERED):
+        steer(search, near, np.array(_state(search).get("vector", search.best_vector), dtype=float))
+
+
+def _state(search: Search) -> dict[str, Any]:
+    return search.state.setdefault(f"auto_{len(search.space)}", {"round": 0})
+
+
 def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
-    state = search.state.setdefault(f"auto_{len(search.space)}", {"round": 0})
+    state = _state(search)
     best, is_steady = np.array(state.get("vector", search.best_vector), dtype=float), search.space.n_periods == 1
     in_areas = is_steady and is_large(search)
     varies_stages = isinstance(search.space.cycles, StageCycles) and "cycle" in near.kind
@@ -99,7 +119,7 @@ def best_start(search: Search, near: Neighbourhoods, classical: Floats) -> Float
     """Webster's splits beat a file's at some signals and lose at others, so each takes its better ones."""
     best, stated = search.best_vector.astype(float), search.space.start
     is_split = np.isin(near.kind, ("barrier", "split"))
-    if Feature.STATE not in search.scorer.evaluator.offers or (stated == classical)[is_split].all():
+    if not search.scorer.is_by_junction or (stated == classical)[is_split].all():
         return race(search, [best, classical], 1, START_SAMPLES)[0]
     theirs, ours = (np.where(is_split, splits, best) for splits in (classical, stated))
     by_junction = search.probe(np.array([theirs, ours]), START_SAMPLES)
@@ -125,9 +145,7 @@ def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep
     if not number:
         return keep(found)
     # Two plans from one valley have their own errors, which partly cancel.
-    half = space.sizes / 2 * space.periodic
-    between = best + np.where(space.periodic, (found - best + half) % space.sizes - half, found - best) / 2
-    best = keep(race(search, [best, found, between], 1, SAMPLES)[0])
+    best = keep(race(search, [best, found, space.between(best, found)], 1, SAMPLES)[0])
     return keep(evolve(search, near, best, affordable(search, wanted // 4), FINE)) if number > 2 else best
 
 

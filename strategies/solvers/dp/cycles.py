@@ -25,12 +25,14 @@ class Task(NamedTuple):
     options: Options
     decisions: list[slice]
     seconds: float
+    runs: float = math.inf
 
 
 class Outcome(NamedTuple):
     splits: Ints  # [row, the controller's phases]
     decisions: int
     leaves: int
+    runs: float
 
 
 def plans_each_cycle(options: Options) -> bool:
@@ -63,7 +65,11 @@ def plan_controller(simulator: Simulator, task: Task) -> Outcome:
     space, options, plan = Space(simulator.scenario, task.seed), task.options, task.plan
     planner, deadline = Planner(simulator, space, task.controller, options), time.monotonic() + task.seconds
     traffic, decisions, leaves = [simulator.traffic(sample) for sample in task.arrivals], 0, 0
+    runs_before, most_for_one = simulator.runs_done, 0.0
     for rows in task.decisions:
+        runs = simulator.runs_done - runs_before
+        if runs + 2 * most_for_one >= task.runs:  # the next decision may have more leaves than any so far
+            break
         signals = unroll(space.rings, plan)
         begin = int(cycle_starts(space, signals, plan.n_periods, task.controller)[rows.start])
         if begin >= 10 * simulator.end_s or time.monotonic() > deadline:
@@ -76,7 +82,8 @@ def plan_controller(simulator: Simulator, task: Task) -> Outcome:
         free = options.dp_cycle == "free" and (rows.start > 0 or (begin == 0 and len(space.beats) == 1))
         plan, count = planner.decide(plan, rows, traffic, free)
         decisions, leaves = decisions + 1, leaves + count
-    return Outcome(plan.split[0][:, planner.phases], decisions, leaves)
+        most_for_one = max(most_for_one, simulator.runs_done - runs_before - runs)
+    return Outcome(plan.split[0][:, planner.phases], decisions, leaves, simulator.runs_done - runs_before)
 
 
 def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) -> list[PlanBatch]:
@@ -87,7 +94,8 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) ->
     turns = math.ceil(len(controllers) / evaluator.parallel) or 1
     seed, decisions = space.rings.plan(space.seed), decisions_for(space, options, by_cycle)
     seconds = 0.8 * search.budget.seconds_left / turns
-    tasks = [Task(j, by_cycle, seed, search.scorer.arrivals, options, decisions, seconds) for j in controllers]
+    runs = search.budget.runs_left / max(len(controllers), 1) - len(search.scorer.arrivals)  # the plan must be scored
+    tasks = [Task(j, by_cycle, seed, search.scorer.arrivals, options, decisions, seconds, runs) for j in controllers]
     outcomes = evaluator.map(plan_controller, tasks)
     counts, plans = search.state.setdefault("dp", {"decisions": 0, "leaves": 0}), []
     for j, outcome in zip(controllers, outcomes):
@@ -96,6 +104,7 @@ def plan_controllers(search: Search, plan: PlanBatch, controllers: list[int]) ->
         plans.append(planned.respaced(plan.update_every, plan.n_periods))
         counts["decisions"] += outcome.decisions
         counts["leaves"] += outcome.leaves
+        search.budget.charge(runs=round(outcome.runs, 3))  # the meter's rounding depends on what its thread ran before
     return plans
 
 

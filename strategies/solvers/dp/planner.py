@@ -176,10 +176,10 @@ class Planner:
         for ((_, phase, filters), moves), move, (spacing_s,), (lost_s,) in zip(members.items(), firsts, *flows):
             lanes = len({lane for member in moves for lane in member.lanes})
             share = 1 / min(len(member.protected + member.permitted) for member in moves)
-            counted = share if move.link.main_street or not self.simulator.objective.main_street else 0
-            full = rates(kinds, scenario.prices, move.link.speed_mps, scenario.drivers.acceleration_mps2)
+            prices = self.simulator.objective.prices_on(move.link.main_street)
+            full = rates(kinds, prices, move.link.speed_mps, scenario.drivers.acceleration_mps2)
             spacing_s = 3600 / filter_flow_vph(move) if filters else float(spacing_s)
-            by_kind = full._replace(slow=counted * full.slow, standing=counted * full.standing)
+            by_kind = full._replace(slow=share * full.slow, standing=share * full.standing)
             indices = [graph.moves.index(member) for member in moves]
             groups.append(_Group(phase - self._first, indices, by_kind, share * spacing_s / lanes, float(lost_s)))
         return groups

@@ -90,7 +90,7 @@ def improve_splits(search: Search, space: Space, plan: PlanBatch, cost: float) -
 
 def _moves(search: Search, space: Space, plan: PlanBatch, vector: Ints) -> Floats:
     """Steps [leaf, variable] from the plan's vector. The DP's come first, in case the budget ends."""
-    search.budget.check()
+    search.budget.check(len(search.scorer.arrivals))
     is_split = [variable.kind in ("barrier", "split") for variable in space.variables]
     owner = np.where(is_split, [variable.controller for variable in space.variables], -1)
     controllers = sorted(set(owner.tolist()) - {-1})
@@ -99,6 +99,7 @@ def _moves(search: Search, space: Space, plan: PlanBatch, vector: Ints) -> Float
     shares = np.array_split(controllers, min(search.scorer.evaluator.parallel, len(controllers)))
     common = plan, space.rings.plan(space.seed), search.scorer.arrivals, search.options
     found = search.scorer.evaluator.map(propose_splits, [Task(share.tolist(), *common) for share in shares])
+    search.budget.charge(runs=len(search.scorer.arrivals))  # the forecasts, however many workers repeat them
     moves = [
         stride * (target - vector) * (owner == j)
         for j, leaves in zip(controllers, (leaves for share in found for leaves in share))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from blackbox.features import Feature
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.scenario import Plan
 from blackbox.space import Space
@@ -51,8 +50,7 @@ def _best_of_all(search: Search, run: Callable[[Search], None]) -> Plan:
 def _pick(search: Search, start: Plan, target: Plan, most: int) -> tuple[list[int], Plan]:
     """If the limits cut it short, the rest are those whose junctions gain the most from the target."""
     space, arrivals, picked, plan = search.space, search.scorer.arrivals, list[int](), start
-    by_junction = Feature.STATE in search.scorer.evaluator.offers
-    picker = Picker(space.scenario, start, target, "offsets" in space.vary, by_junction)
+    picker = Picker(space.scenario, start, target, "offsets" in space.vary, search.scorer.is_by_junction)
     with search.stage(PICKED):
         for pick in islice(picker.picks(lambda plans, count: search.estimate(plans, arrivals[:count]), SAMPLES), most):
             picked, plan = [*picked, pick.controller], space.rings.plan(pick.plan)
@@ -87,18 +85,22 @@ def _aside(search: Search, space: Space, state: dict[str, Any], until: float = 1
     def report(inner: Search) -> None:
         nonlocal n_seen
         state["best_vector"] = inner.best_vector.tolist()
+        search.budget.resume(inner.evaluations, inner.runs)
         for new in inner.history.kept[n_seen:] if search.options.keep == "all" else ():
-            pass_on = history.record if adopts and new.estimate is None else history.note
-            pass_on(plan_of(new, space), np.array([new.cost if new.estimate is None else new.estimate]), new.number - 1)
+            plan, cost = plan_of(new, space), new.cost if new.estimate is None else new.estimate
+            if adopts and new.estimate is None:
+                history.record(plan, np.array([[cost]]), new.number - 1)
+            else:
+                history.note(plan, np.array([cost]), new.number - 1)
         if adopts and inner.best_cost < search.best_cost:
-            history.record(inner.history.best_plan, np.array([inner.best_cost]), inner.evaluations - 1)
+            history.record(inner.history.best_plan, np.array([[inner.best_cost]]), inner.evaluations - 1)
         n_seen = len(inner.history.kept)
         report_through(search, inner)
 
     scorer, start = search.scorer, history.kept[0]
     inner = Search(space, scorer.evaluator, scorer.arrivals, search.budget.share(until), search.options, report)
     start = start._replace(vector=space.start, plan=plan_of(start, history.space))
-    inner.restore(Progress([start], search.evaluations, search.seconds, {}))
+    inner.restore(Progress([start], search.evaluations, search.seconds, {}, runs=search.runs))
     inner.state = state
     if "best_vector" in state:
         inner.rescore(space.decode([state["best_vector"]]))

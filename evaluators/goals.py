@@ -1,0 +1,126 @@
+"""Objectives and constraints beyond one travel cost: several at once, or any function of a plan's measures."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.control import PlanBatch
+from blackbox.demand.samples import Sample
+from blackbox.objective.costs import TRAVEL_COSTS, TravelCost
+from blackbox.objective.readings import Quantity, Readings
+from evaluators.measures.figures import Measures
+
+OfMeasures = Callable[[Measures], float]
+# These measures are totals of the kernel. Any other needs each vehicle to be watched, which is much slower.
+_DOLLARS = {
+    "cost": "all",
+    "time_cost": "time",
+    "fuel_cost": "fuel",
+    "main_street_cost": "main-street",
+    "side_street_cost": "side-streets",
+}
+_AMOUNTS = {"travel_time_h": (Quantity.TIME, 1 / 3600), "fuel_gal": (Quantity.FUEL, 1.0)}
+
+
+class Goal(NamedTuple):
+    """An objective is minimized, and a constraint is met at 0 or less."""
+
+    name: str
+    of: TravelCost | OfMeasures
+
+
+class Goals(NamedTuple):
+    objectives: tuple[Goal, ...]
+    constraints: tuple[Goal, ...] = ()
+
+    @property
+    def are_by_junction(self) -> bool:
+        """Whether each objective is known junction by junction."""
+        return all(isinstance(goal.of, TravelCost) for goal in self.objectives)
+
+
+class Task(NamedTuple):
+    goals: Goals
+    plans: PlanBatch
+    samples: Sequence[Sample]
+
+
+class Scored(NamedTuple):
+    """`values` is [plan, goal, part], with the objectives first. `fault` tells of a function that raised."""
+
+    values: Floats
+    fault: str = ""
+
+
+def score(simulator: Any, task: Task) -> Scored:
+    """The parts are the junctions, or one total. A function's value is spread evenly over them."""
+    runs, goals, fault = _Runs(simulator, task), (*task.goals.objectives, *task.goals.constraints), ""
+    n_parts = len(simulator.scenario.nodes) if task.goals.are_by_junction else 1
+    values = np.full((len(task.plans), len(goals), n_parts), math.nan)
+    for place, (name, of) in enumerate(goals):
+        if isinstance(of, TravelCost):
+            dollars = mean_over_samples(of(runs.totals))
+            values[:, place] = dollars if n_parts > 1 else dollars.sum(axis=1, keepdims=True)
+            continue
+        for index in range(len(task.plans)):
+            try:
+                values[index, place] = float(of(_MeasuredWhenRead(runs, index))) / n_parts  # type: ignore[arg-type]
+            except Exception as error:  # one plan that breaks a function should not end a long study
+                fault = fault or f"{name} raised {error!r}"
+    return Scored(values, fault)
+
+
+def mean_over_samples(costs: Floats) -> Floats:
+    """Of [plan, sample, part]. Unlike `mean`, this adds in an order that the size of the batch does not change."""
+    return np.add.accumulate(costs, axis=1)[:, -1] / costs.shape[1]
+
+
+def measures_of(simulator: Any, batch: tuple[PlanBatch, Sequence[Sample]]) -> Measures:
+    """Of one plan. Its dollars are everybody's time and fuel, whatever the simulator's objective."""
+    from evaluators.measures.measuring import measure
+
+    counting_all = copy.copy(simulator)
+    counting_all.objective = TravelCost(simulator.scenario.prices)
+    return measure(counting_all, *batch)
+
+
+class _Runs:
+    """Of one task. Nothing is simulated until a goal reads it."""
+
+    def __init__(self, simulator: Any, task: Task) -> None:
+        self._simulator, self._task, self._measures = simulator, task, dict[int, Measures]()
+
+    @cached_property
+    def totals(self) -> Readings:
+        return self._simulator.run(self._task.plans, self._task.samples, TravelCost.request)
+
+    def read(self, index: int, name: str) -> Any:
+        if name in _DOLLARS or name in _AMOUNTS:
+            return float(self._total(name, Readings(self.totals.request, self.totals.values[[index]])).sum())
+        if index not in self._measures:
+            self._measures[index] = measures_of(self._simulator, (self._task.plans[[index]], self._task.samples))
+        return getattr(self._measures[index], name)
+
+    def _total(self, name: str, readings: Readings) -> Floats:
+        if name in _DOLLARS:
+            cost = TravelCost(self._simulator.scenario.prices, TRAVEL_COSTS[_DOLLARS[name]])
+            return mean_over_samples(cost(readings))
+        quantity, factor = _AMOUNTS[name]
+        return factor * mean_over_samples(readings.of(quantity))
+
+
+class _MeasuredWhenRead:
+    """Stands for one plan's `Measures`."""
+
+    def __init__(self, runs: _Runs, index: int) -> None:
+        self._runs, self._index = runs, index
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._runs.read(self._index, name)
