@@ -18,7 +18,7 @@ from studies.job import Job
 from studies.settings import settle
 
 BATCH = 64
-WORKERS, PLANS, SLEEP_S = 32, 1200, (0.2, 1.8)
+WORKERS, PLANS, SLEEP_S = 32, 1600, (0.2, 1.8)
 FRONT_RUNS, FRONT_SEEDS = 24_000, 3
 
 
@@ -46,14 +46,14 @@ def _sleeping(log: Path, plan: Plan, seed: int) -> float:
 def _busy(solver: str, asynchronous: bool, client: object) -> list[float]:
     """The workers' share of time in the objective: during the search, and from the first call to the last."""
     with tempfile.TemporaryDirectory() as scratch:
-        objective, budget = partial(_sleeping, log := Path(scratch, "calls")), PLANS if asynchronous else PLANS // 6
+        objective, budget = partial(_sleeping, log := Path(scratch, "calls")), PLANS if asynchronous else PLANS // 16
         options = {
             "budget": budget,
             "asynchronous": asynchronous,
             "client": client,
             "storage": Path(scratch, "journal"),
         }
-        result = optimize("grid", solver=solver, objective=objective, **options)
+        result = optimize("corridor-1", solver=solver, objective=objective, **options)
         began, ended = np.loadtxt(log).T
     busy_s = (ended - began) / WORKERS
     return [busy_s[: result.evaluations].sum() / result.seconds, busy_s.sum() / (ended.max() - began.min())]

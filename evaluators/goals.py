@@ -14,6 +14,7 @@ from blackbox.demand.samples import Sample
 from blackbox.objective.costs import TRAVEL_COSTS, TravelCost
 from blackbox.objective.readings import Quantity, Readings
 from evaluators.measures.figures import Measures
+from evaluators.protocol import Evaluator
 
 OfMeasures = Callable[[Measures], float]
 # These measures are totals of the kernel. Any other needs each vehicle to be watched, which is much slower.
@@ -55,6 +56,11 @@ class Scored(NamedTuple):
 
     values: Floats
     fault: str = ""
+
+
+def cost_of(evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> Scored:
+    """Where the evaluator's cost is the one objective."""
+    return Scored(mean_over_samples(evaluator.costs(*batch))[:, None])
 
 
 def score(simulator: Any, task: Task) -> Scored:

@@ -16,6 +16,14 @@ from evaluators.cluster.jobs import batch_cluster
 CONNECT_S = 5
 # Dask serves these pages without asking for the key.
 _NO_PAGES: dict[str, list[str]] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+# Each worker would otherwise wake up 150 times a second to watch itself. With many, that takes whole cores.
+_LESS_WATCHING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 @contextmanager
@@ -48,6 +56,7 @@ def _local_cluster(workers: int | None) -> Iterator[LocalCluster]:
     # Other users of the machine can reach loopback, and whoever reaches an open scheduler can run programs as this one.
     keyed = {"security": True, "protocol": "tls://"}
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LESS_WATCHING))
         try:
             with _children_deaf_to_ctrl_c():
                 cluster = LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet, **keyed)

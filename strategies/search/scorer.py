@@ -11,7 +11,7 @@ from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from blackbox.log import log
-from evaluators.goals import Goals, Scored, Task, mean_over_samples, score
+from evaluators.goals import Goals, Scored, Task, cost_of, score
 from evaluators.protocol import Evaluator, Stream
 from strategies.search.aim import Aim
 from strategies.search.budget import Budget
@@ -19,10 +19,6 @@ from strategies.search.budget import Budget
 # Large batches are cut to about this much work, so that limits hold and results are stored in time.
 CHUNK_S = 0.8
 MAX_KNOWN = 500_000
-
-
-def _cost(evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> Scored:
-    return Scored(mean_over_samples(evaluator.costs(*batch))[:, None])
 
 
 class Scorer:
@@ -76,7 +72,7 @@ class Scorer:
         arrivals, self.is_waiting = arrivals or self.arrivals, True
         try:
             if self.goals is None:
-                return self.received(_cost(self.evaluator, (plans, arrivals)))
+                return self.received(cost_of(self.evaluator, (plans, arrivals)))
             goals = self.goals if constrained else self.goals._replace(constraints=())
             shares = np.array_split(np.arange(len(plans)), min(self.evaluator.parallel, len(plans)))
             found = self.evaluator.map(score, [Task(goals, plans[share], arrivals) for share in shares])
@@ -91,7 +87,7 @@ class Scorer:
     def send(self, stream: Stream, key: int, plan: PlanBatch) -> None:
         """What comes back is for `received`."""
         if self.goals is None:
-            stream.send(key, _cost, (plan, self.arrivals))
+            stream.send(key, cost_of, (plan, self.arrivals))
         else:
             stream.send(key, score, Task(self.goals, plan, self.arrivals))
 
