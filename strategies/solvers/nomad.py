@@ -23,15 +23,13 @@ def nomad(search: Search) -> None:
     n, options = len(search.space), search.options
     budget = search.budget.limits.plans(len(search.scorer.arrivals))
     is_short = n > FEW_VARIABLES and budget < 2 * n * LEAST_POLLS and search.space.n_periods == 1
-    wants_regions = is_short or options.asynchronous or search.seeks_front or bool(_of_regions(options.solver_options))
+    is_spread = options.asynchronous and search.scorer.evaluator.parallel > 1
+    states_regions = options.solver_options != of_library(options.solver_options)
+    wants_regions = is_short or is_spread or search.seeks_front or states_regions
     with closing(Runs(*map(len, search.aim))) as runs:
         if wants_regions and not options.plain:
             search_regions(search, partial(_in_region, search, runs))
         keep_going(search, partial(_descent, search, runs, []))
-
-
-def _of_regions(options: Mapping[str, Any]) -> set[str]:
-    return options.keys() - of_library(options).keys()
 
 
 def _run(search: Search, runs: Runs, start: Ints, low: Ints, high: Ints, frame: Ints, **parameters: Any) -> Errand:

@@ -148,7 +148,7 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
 
 def _trial(runs: Runs, parameters: Mapping[str, Any]) -> int:
     """How many points NOMAD proposes on a small parabola."""
-    limits = {"MAX_EVAL": TRIAL_EVALUATIONS, "MAX_TIME": TRIAL_S}
+    limits = {"MAX_EVAL": TRIAL_EVALUATIONS, "MAX_TIME": TRIAL_S, "INITIAL_FRAME_SIZE": "* 4"}
     run, count = runs.run(np.array([0]), np.array([-9]), np.array([9]), limits, parameters), 0
     with suppress(StopIteration):
         points = next(run)

@@ -1,7 +1,6 @@
 """A time limit for a solver that may never call its search again."""
 
 import ctypes
-import math
 import sys
 import threading
 import time
@@ -23,9 +22,9 @@ class SolverFailed(OffsetlabError):
 
 def watched(strategy: Callable[[Search], None], search: Search) -> None:
     try:
-        if search.budget.limits.seconds == math.inf:
+        if search.options.time_limit is None:
             return strategy(search)
-        _Watched(strategy, search).wait()
+        _Watched(strategy, search).wait(search.options.time_limit)
     except SystemExit as error:
         raise SolverFailed(f"the solver tried to end the program, with {error.code!r}; let it return") from error
 
@@ -40,8 +39,8 @@ class _Watched:
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._solve, name="offsetlab-solver", daemon=True)
 
-    def wait(self) -> None:
-        search, limit_s = self._search, self._search.budget.limits.seconds
+    def wait(self, limit_s: float) -> None:
+        search = self._search
         search.on_report, active_at = self._relay, time.monotonic()
         self._thread.start()
         try:
@@ -91,6 +90,7 @@ class _Watched:
     def _stop(self) -> None:
         """A loop in Python would go on taking time from other work. A call that blocks ends when it returns."""
         self._answers.put(False)
-        thread = ctypes.c_ulong(self._thread.ident or 0)
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(StopSearch))
+        if self._thread.is_alive():
+            thread = ctypes.c_ulong(self._thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(StopSearch))
         self._thread.join(GRACE_S if self._search.scorer.is_waiting else LOOK_S)

@@ -46,6 +46,10 @@ def auto(search: Search) -> None:
     search.evaluate([classical])
     fixed_arrivals = search.options.known_arrivals or len(space) <= FEW_VARIABLES
     can_evolve = search.budget.limits.plans() >= LEAST_BUDGET and not (fixed_arrivals and space.n_periods > 1)
+    # A generation waits for its slowest run, which matters with a slow simulator. The polish need not wait.
+    evaluator = search.scorer.evaluator
+    if search.options.asynchronous and evaluator.parallel > 1 and Feature.STATE not in evaluator.offers:
+        can_evolve = False
     if can_evolve and sum(map(len, search.aim)) > 1:
         with threadpool_limits(1):
             _for_several_goals(search, near, classical.astype(float))
@@ -57,7 +61,7 @@ def auto(search: Search) -> None:
         elif "stopped_early" in search.state:
             return
     changes_often = space.n_periods > 1 and space.update_every <= DP_UP_TO
-    if changes_often and search.options.known_arrivals and Feature.STATE in search.scorer.evaluator.offers:
+    if changes_often and search.options.known_arrivals and Feature.STATE in evaluator.offers:
         dp(search)
         search.evaluate(space.encode(search.history.best_plan))
     search.budget.check()
