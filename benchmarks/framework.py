@@ -43,8 +43,8 @@ def _sleeping(log: Path, plan: Plan, seed: int) -> float:
     return sum(abs(timing.offset_s - 30) + np.std([*timing.splits_s.values()]) for (timing,) in plan.timings.values())
 
 
-def _busy(solver: str, asynchronous: bool, client: object) -> list[float]:
-    """The workers' share of time in the objective: during the search, and from the first call to the last."""
+def _busy(solver: str, asynchronous: bool, client: object) -> float:
+    """The share of the search's time that the workers spend in the objective."""
     with tempfile.TemporaryDirectory() as scratch:
         objective, budget = partial(_sleeping, log := Path(scratch, "calls")), PLANS if asynchronous else PLANS // 16
         options = {
@@ -55,8 +55,7 @@ def _busy(solver: str, asynchronous: bool, client: object) -> list[float]:
         }
         result = optimize("corridor-1", solver=solver, objective=objective, **options)
         began, ended = np.loadtxt(log).T
-    busy_s = (ended - began) / WORKERS
-    return [busy_s[: result.evaluations].sum() / result.seconds, busy_s.sum() / (ended.max() - began.min())]
+    return float((ended - began)[: result.evaluations].sum() / WORKERS / result.seconds)
 
 
 def workers(folder: Path, kept: Path) -> None:
@@ -64,36 +63,34 @@ def workers(folder: Path, kept: Path) -> None:
         client.wait_for_workers(WORKERS)
         rows = []
         for solver in ("auto", "nomad", "bayes", "tpe", "cmaes", "random"):
-            (waiting, _), (search, whole) = (
-                once(kept / f"busy, {solver}, {mode}.json", partial(_busy, solver, mode, client))
-                for mode in (False, True)
-            )
-            shares = {"By default": waiting, "Asynchronous": search, "With the held-out runs": whole}
-            rows.append({"Busy": solver} | {name: f"{share:.0%}" for name, share in shares.items()})
+            row = {"Busy": solver}
+            for name, mode in {"By default": False, "Asynchronous": True}.items():
+                row[name] = f"{once(kept / f'busy, {solver}, {mode}.json', partial(_busy, solver, mode, client)):.0%}"
+            rows.append(row)
     table(rows)
 
 
 def front(folder: Path, kept: Path) -> None:
-    """NSGA-II runs with its usual settings, and with fewer samples and a smaller population too."""
-    scenario, rivals = scenario_named("University Drive", folder), []
-    options = {"objective": "main-street,side-streets", "budget": FRONT_RUNS, "budget_in": "runs", "seeds": FRONT_SEEDS}
-    options |= {"storage": kept / "fronts.journal", "workers": available_cores()}
-    for count, solvers in (
-        (8, {"auto": "auto", "nsga2": "nsga2"}),
-        (4, {"nsga2, 20": ("nsga2", {"population_size": 20})}),
-    ):
-        comparison = compare(scenario, solvers=solvers, samples=count, **options)
-        assert not comparison.failures, comparison.failures
-        rivals += comparison.runs
-    volumes = hypervolumes(rivals)
+    """NSGA-II runs with its usual settings, and with a smaller population too."""
+    comparison = compare(
+        scenario_named("University Drive", folder),
+        solvers={"auto": "auto", "nsga2": "nsga2", "nsga2, population 20": ("nsga2", {"population_size": 20})},
+        objective="main-street,side-streets",
+        budget=FRONT_RUNS,
+        budget_in="runs",
+        seeds=FRONT_SEEDS,
+        storage=kept / "fronts.journal",
+        workers=available_cores(),
+    )
+    assert not comparison.failures, comparison.failures
+    volumes = hypervolumes(comparison.runs)
     table(
         {
             "By seed": label,
-            "Samples": runs[0].settings.samples,
             "Plans on the held-out front": ", ".join(str(len(run.front)) for run in runs),
             "Hypervolume": ", ".join(f"{volumes[run.study]:.3f}" for run in runs),
         }
-        for label, runs in grouped(rivals, lambda run: run.settings.label).items()
+        for label, runs in grouped(comparison.runs, lambda run: run.settings.label).items()
     )
 
 

@@ -39,10 +39,9 @@ class ConstraintCheck:
 
     @property
     def message(self) -> str:
-        spread = "" if self.low is None else f" \N{PLUS-MINUS SIGN} {self.value - self.low:.2g}"
-        return (
-            f"The constraint {self.constraint} is {'met' if self.met else 'broken'}, by {abs(self.value):.3g}{spread}."
-        )
+        by = f"{float(f'{abs(self.value):.3g}'):,g}"
+        by += "" if self.low is None else f" \N{PLUS-MINUS SIGN} {float(f'{self.value - self.low:.2g}'):,g}"
+        return f"The constraint {self.constraint} is {'met' if self.met else 'broken'}, by {by}."
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,11 +19,16 @@ from blackbox.formats.scenario_toml import parse_scenario, parse_toml
 from blackbox.record import Record, parse
 from blackbox.scenario import Scenario
 from strategies.groups import MOST_DEMAND
+from studies.api import optimize
+from studies.comparison.entrants import entrants_of
+from studies.comparison.functions import compare, reproduce
 from studies.experiment_text import FORMAT_VERSION
-from studies.goals import CALLED, CUSTOM
+from studies.goals import CALLED, CUSTOM, named
 from studies.importing import looking_in
+from studies.job import as_plan
 from studies.keywords import OF_COMPARE, OF_OPTIMIZE, Hardware, settings_of, takes
-from studies.settings import Settings
+from studies.settings import Settings, settle
+from studies.supplied import chosen_solver
 
 _Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _WHERE = [setting.name for setting in settings_of(Hardware) if setting.name != "client"]
@@ -84,6 +89,7 @@ class Experiment:
         self.out: str | None = self._beside(self._keywords.pop("out", None))
         if (storage := self._keywords.get("storage")) and storage != "memory" and "://" not in storage:
             self._keywords["storage"] = self._beside(storage)
+        self._check_names()
         self._start = self._prepared()
 
     def where(self, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -122,15 +128,8 @@ class Experiment:
                 checked[key] = "none" if value is None else value
         return checked
 
-    def _prepared(self) -> Callable[..., Any]:
-        """The call, but for where it runs."""
-        import studies
-        from studies.comparison.entrants import entrants_of
-        from studies.goals import named
-        from studies.settings import settle
-        from studies.supplied import chosen_solver
-
-        keywords = {key: value for key, value in self._keywords.items() if key not in ("storage", *_WHERE)}
+    def _check_names(self) -> None:
+        """Any code that the file names is imported here."""
         checks: dict[str, Callable[[Any], Any]] = {
             "solver": chosen_solver,
             "solvers": entrants_of,
@@ -138,18 +137,22 @@ class Experiment:
             "constraints": partial(named, None),
             "vary": lambda names: settle(vary=names),
         }
-        for key in checks.keys() & keywords.keys():
-            with looking_in(self.path.parent), self._placed(key):
-                if not isinstance(keywords[key], str | list | dict):
-                    raise InputError(f"{key} is {keywords[key]!r:.60}; give text in quotes")
-                checks[key](keywords[key])
-        if "preset" in keywords:
-            return partial(studies.reproduce, **keywords)
-        for single, several in (("scenario", "scenarios"), ("solver", "solvers")) if self._is_grid else ():
-            if single in keywords and several in keywords:
+        for key, value in self._keywords.items():
+            if key in checks:
+                with looking_in(self.path.parent), self._placed(key):
+                    if not isinstance(value, str | list | dict):
+                        raise InputError(f"{key} is {value!r:.60}; give text in quotes")
+                    checks[key](value)
+        for single, several in (("scenario", "scenarios"), ("solver", "solvers")):
+            if single in self._keywords and several in self._keywords:
                 raise InputError(f"{self._place(single)}: there is {several} too; keep one of the two")
-        key = "scenarios" if "scenarios" in keywords else "scenario"
-        if key not in keywords:
+
+    def _prepared(self) -> Callable[..., Any]:
+        """The call, but for where it runs."""
+        keywords = {key: value for key, value in self._keywords.items() if key not in ("storage", *_WHERE)}
+        if "preset" in keywords:
+            return partial(reproduce, **keywords)
+        if (key := "scenarios" if "scenarios" in keywords else "scenario") not in keywords:
             raise InputError(f'{self.path}: names no scenario; add a line such as scenario = "corridor-2"')
         picking = {name: keywords.pop(name) for name in _Picking.model_fields if name in keywords}
         with self._placed(key):
@@ -158,16 +161,12 @@ class Experiment:
             scenarios = [self._scenario(entry, picking) for entry in (entries if is_list else [entries])]
         if self._is_grid:
             keywords |= {"solvers": keywords.pop("solver")} if "solver" in keywords else {}
-            return partial(studies.compare, scenarios, source=(), **keywords)
-        if "plan" in keywords:
+            return partial(compare, scenarios, source=(), **keywords)
+        if (plan := keywords.get("plan")) is not None:
             with self._placed("plan"):
-                from studies.job import as_plan
-
-                plan = keywords["plan"]
-                keywords["plan"] = as_plan(
-                    scenarios[0], self._beside(plan) if isinstance(plan, str) else parse_plan(plan, "plan")
-                )
-        return partial(studies.optimize, scenarios[0], **keywords)
+                stated = self._beside(plan) if isinstance(plan, str) else parse_plan(plan, "plan")
+                keywords["plan"] = as_plan(scenarios[0], stated)
+        return partial(optimize, scenarios[0], **keywords)
 
     def _scenario(self, entry: Any, picking: dict[str, Any]) -> Scenario:
         """From a name, from a table with its file, or from a table that holds all of it."""
@@ -200,10 +199,8 @@ class Experiment:
             yield
         except InputError as error:
             said = str(error).removeprefix("the options: ")
-            with suppress(StopIteration):
-                key = key or next(
-                    word for word in re.findall(r"\w+", re.sub(r"(?<=\w)-", "_", said)) if word in self._keywords
-                )
+            words = re.findall(r"\w+", re.sub(r"(?<=\w)-", "_", said))  # a message may name a flag
+            key = key or next((word for word in words if word in self._keywords), None)
             raise InputError(f"{self._place(key)}: {said}") from None
 
 

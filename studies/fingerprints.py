@@ -30,6 +30,8 @@ _SCORING = (
 # What a fit to SUMO changes in a scenario, and what only names it or draws it.
 _NOT_THE_STREET = ("format_version", "name", "notes", "edges", "connections", "fleet", "headway_shares")
 MAX_DEPTH = 12
+# Picks those that count of the values that a function holds or names.
+Chooser = Callable[[list[Any]], list[Any]]
 
 
 def _digest(parts: Any) -> str:
@@ -65,20 +67,24 @@ def objective_fingerprint(*functions: Callable[..., Any]) -> str:
 
 
 def solver_fingerprint(solver: Any) -> str:
-    """Of its code, and of the plain values that it holds or names. Lists and tables are left out, as they often log."""
-    held = [] if isinstance(solver, type | FunctionType) else list(getattr(solver, "__dict__", {}).values())
-    return _digest(list(_described((solver, *held), _module_of(solver), set(), 0, with_lists=False)))
+    """Of its code, and of the values that it holds or names, apart from lists and tables, as those often log a run."""
+
+    def without_logs(values: list[Any]) -> list[Any]:
+        return [value for value in values if not isinstance(value, list | dict | set)]
+
+    described = solver
+    if not isinstance(solver, type | FunctionType | MethodType | partial):  # an object counts with its settings
+        described = [type(solver), *without_logs([*getattr(solver, "__dict__", {}).values()])]
+    return _digest(list(_described(described, _module_of(solver), set(), 0, without_logs)))
 
 
 def _module_of(value: Any) -> str | None:
     return getattr(value, "__module__", None)
 
 
-def _described(value: Any, module: str | None, seen: set[int], depth: int, with_lists: bool = True) -> Iterator[str]:
+def _described(value: Any, module: str | None, seen: set[int], depth: int, kept: Chooser = list) -> Iterator[str]:
     if value is None or isinstance(value, bool | int | float | complex | str | bytes | PurePath | range | np.generic):
         yield repr(value)
-    elif isinstance(value, list | dict | set) and not with_lists:
-        return
     elif isinstance(value, np.ndarray):
         yield hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, set | frozenset):  # their order differs from one process to the next
@@ -86,24 +92,24 @@ def _described(value: Any, module: str | None, seen: set[int], depth: int, with_
     else:
         yield getattr(value, "__qualname__", None) or type(value).__qualname__
         if id(value) not in seen and depth < MAX_DEPTH:
-            for part in _parts(value, module):
-                yield from _described(part, module, seen | {id(value)}, depth + 1, with_lists)
+            for part in _parts(value, module, kept):
+                yield from _described(part, module, seen | {id(value)}, depth + 1, kept)
 
 
-def _parts(value: Any, module: str | None) -> list[Any]:
+def _parts(value: Any, module: str | None, kept: Chooser) -> list[Any]:
     """Functions and classes of other modules count by their names alone."""
     if isinstance(value, dict):
         return [part for pair in value.items() for part in pair]
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, partial):
-        return [objective_fingerprint(value.func), value.args, tuple(value.keywords.items())]
+        return [objective_fingerprint(value.func), value.args, value.keywords]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, FunctionType):
-        return _parts_of_function(value) if value.__module__ == module else []
+        return _parts_of_function(value, kept) if value.__module__ == module else []
     if isinstance(value, type):
         methods = [member for member in vars(value).values() if isinstance(member, FunctionType)]
         return methods if value.__module__ == module else []
@@ -115,19 +121,13 @@ def _parts(value: Any, module: str | None) -> list[Any]:
     return [type(value), getattr(value, "__dict__", None)] if is_data else []
 
 
-def _parts_of_function(function: FunctionType) -> list[Any]:
+def _parts_of_function(function: FunctionType, kept: Chooser) -> list[Any]:
     held = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a variable that has no value yet
             held.append(cell.cell_contents)
     named = [function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__]
-    return [
-        function.__code__,
-        function.__defaults__,
-        tuple((function.__kwdefaults__ or {}).items()),
-        (*held,),
-        (*named,),
-    ]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, kept(held), kept(named)]
 
 
 def _names(code: CodeType) -> list[str]:

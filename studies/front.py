@@ -12,7 +12,8 @@ from strategies.search import BROKEN, Search, plan_of, undominated
 from studies.evidence import GateCheck
 from studies.settings import Settings
 
-MOST_PLANS = 40
+# Judging a plan takes longer on a larger network, so the most plans are this effort over its controllers.
+JUDGING_EFFORT, PLANS = 400, (10, 40)
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def held_out_front(search: Search, settings: Settings) -> tuple[FrontPlan, ...]:
     space, count, found = search.history.space, len(settings.objectives), search.history.front()
     if not found:
         return ()
-    kept = [found[index] for index in spread_out(np.array([kept.values[:count] for kept in found]), MOST_PLANS)]
+    most = int(np.clip(JUDGING_EFFORT // len(space.beats), *PLANS))
+    kept = [found[index] for index in spread_out(np.array([rival.values[:count] for rival in found]), most)]
     plans = [plan_of(evaluation, space) for evaluation in kept]
     scores = search.aim.scores(np.concatenate([search.scorer.totals(plan, settings.judging) for plan in plans]))
     meeting = np.flatnonzero(scores.costs < BROKEN)
@@ -63,11 +65,8 @@ def spread_out(costs: Floats, most: int) -> list[int]:
 
 
 def hypervolume(costs: Floats, reference: Floats) -> float:
-    """Of the region that these rows beat, up to the reference. It is summed in slices across the last objective."""
-    costs = costs[(costs < reference).all(axis=1)]
-    if not len(costs) or len(reference) == 1:
-        return float(reference[0] - costs.min(initial=reference[0]))
-    costs = costs[undominated(costs)]
-    costs = costs[costs[:, -1].argsort()]
-    heights = np.diff([*costs[:, -1], reference[-1]])
-    return sum(height * hypervolume(costs[: row + 1, :-1], reference[:-1]) for row, height in enumerate(heights))
+    """Of the region that these rows beat, up to the reference."""
+    from optuna._hypervolume import compute_hypervolume
+
+    inside = costs[(costs < reference).all(axis=1)].astype(float)
+    return float(compute_hypervolume(inside, reference.astype(float))) if len(inside) else 0.0

@@ -97,6 +97,7 @@ class Job:
         else:
             plan = as_plan(scenario, start)
             seed, notes = start_of(scenario, plan)[1:]
+        notes += [f"All traffic is multiplied by {settings.demand:g}."] if settings.demand != 1 else []
         job = Job(scenario, settings, plan, seed, start is not None, tuple(notes))
         if settings.max_changes and (plan.commanded or any(len(timings) > 1 for timings in plan.timings.values())):
             raise InputError(

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control import Rings
+from blackbox.control import PlanBatch, Rings
 from blackbox.control.audit import audit
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
@@ -113,6 +113,10 @@ def _costs(result: Findings, search: Search, arrivals: list[Sample]) -> Floats:
         result.settings,
         [Rings(result.scenario).batch([plan]) for plan in (result.start_plan, result.plan)],
     )
+    if not settings.is_ours and all(
+        plan.n_periods == 1 and plan.actuation is None and not plan.commanded for plan in plans
+    ):
+        return search.scorer.evaluator.costs(PlanBatch.join(plans), arrivals).sum(axis=2)  # a slow simulator's, at once
     if settings.is_travel_cost or not settings.is_ours:
         return np.array([search.scorer.evaluator.costs(plan, arrivals)[0].sum(axis=1) for plan in plans])
     count = len(settings.objectives)

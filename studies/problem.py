@@ -131,7 +131,7 @@ class Problem:
         return self._our_simulation.map(_trajectories, [(self._job.space.decode(vectors), arrivals)])[0]
 
     def plan(self, vector: Any) -> Plan:
-        """The plan that a vector stands for. Before you field one, give it to `verify`, which runs the gate too."""
+        """The plan that a vector stands for. It has not met the safety gate, which `offsetlab verify --out` runs."""
         if len(vectors := self._checked(vector)) != 1:
             raise InputError(f"a plan is one vector, but there are {len(vectors)}; give one")
         return self._job.space.plan(vectors[0])

@@ -130,6 +130,7 @@ def _resume_comparison(
     before = stored.stored_design()
     assert before is not None
     design = resumed_design(before, growth.budget, growth.time_limit, growth.seeds)
-    _require_as_stored(source_of(backend, name), Settings(**design.options), restated)
+    shared = Settings(**{key: value for key, value in design.options.items() if key in restated})
+    _require_as_stored(source_of(backend, name), shared, restated)
     supplied, scenarios = Supplied(entrants_again(design, solvers), functions), stored.scenarios(design)
     return run_comparison(stored, design, scenarios, machines, supplied, max_seeds=growth.max_seeds, progress=progress)

@@ -172,6 +172,12 @@ def _refuse_conflicts(settings: Settings) -> None:
         raise InputError(
             "--max-changes and --penetration need one objective in dollars, and no constraints; leave those out"
         )
+    if (
+        settings.plain
+        and settings.entry.plain_budget
+        and any(name.startswith("region_") for name in settings.solver_options)
+    ):
+        raise InputError(f"solver_options: {settings.label} has no trust regions; leave out the options for those")
     if settings.budget_in == "runs" and settings.budget is None and settings.time_limit is None:
         raise InputError("--budget-in runs has no default budget; give --budget")
     if settings.refine and (is_live or settings.known_arrivals):

@@ -14,6 +14,7 @@ from nbclient import NotebookClient
 from blackbox import load_plan, load_scenario
 from studies import evaluate
 from studies.cli.main import main
+from studies.experiments import Experiment
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,7 +30,13 @@ def test_python_examples(page):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
         exec(block, names)
-        assert names["result"].best_cost < names["result"].start_cost
+        assert "result =" not in block or names["result"].best_cost < names["result"].start_cost
+    assert "result" in names
+
+
+def test_the_experiment_example():
+    Path("example.toml").write_text(blocks(ROOT / "docs" / "framework.md", "toml")[0])
+    assert Experiment("example.toml").out == "results"
 
 
 @pytest.mark.slow

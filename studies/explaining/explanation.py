@@ -91,11 +91,13 @@ def explained(result: Findings, examination: Examination) -> Explanation:
     saved = before.junction_costs - after.junction_costs
     parts = _parts(result, examination, saved.sum(axis=1))
     is_live = result.settings.penetration is not None
+    # A step is chosen by its dollars alone, and might break a constraint.
+    has_steps = result.evidence.objective.is_shown and not (is_live or result.settings.has_goals)
     explanation = Explanation(
         _savings(before, after),
         parts,
         {node.id: Estimate.of(by_sample) for node, by_sample in zip(result.scenario.nodes, saved.T)},
-        _steps(result, examination, saved.sum(axis=1)) if result.evidence.objective.is_shown and not is_live else [],
+        _steps(result, examination, saved.sum(axis=1)) if has_steps else [],
         losers(before, after),
         _demand(result, examination) if parts and not is_live else {},
     )

@@ -109,7 +109,7 @@ def _of_comparison(name: str, attributes: Attributes, studies: dict[str, Attribu
     return StudySummary(
         study=name,
         scenario=design["preset"] or ", ".join(design["scenario_names"]),
-        solver=", ".join(design["solvers"]),
+        solver=", ".join(design["solvers"]) + (" (plain)" if design["options"].get("plain") else ""),
         evaluations=sum(cell.get(PROGRESS, {}).get("evaluations", 0) for cell in cells),
         budget=design["stages"][-1]["limit"] if design["limit_name"] == "budget" else None,
         best_cost=progress.get("best_cost"),

@@ -36,7 +36,8 @@ def stored(name, path="journal"):
 def test_an_objective_sees_the_measures_of_evaluate(measure):
     result = solve("random", objective=lambda measures: getattr(measures, measure), budget=12)
     assert result.best_cost == pytest.approx(getattr(evaluate(small(), result.plan, samples=2), measure))
-    assert result.held_out_best_cost < result.held_out_start_cost or not result.gain.is_shown
+    problem = Problem(small(), objective=measure)
+    assert result.held_out_best_cost == pytest.approx(problem.held_out(problem.encode(result.plan)))
     assert "of your own objective" in result.verdict and "For everybody" in result.verdict
 
 
@@ -95,6 +96,14 @@ def test_a_constraint_that_nothing_meets_gives_the_nearest_plan():
     assert "No plan that the search found meets" in result.verdict and result.recommended == "start"
     assert resume("s", "journal", budget=70).constraints[0].constraint == "side_street_cost<=0.01"
     assert all(trial.constraints["0"] > 0 for trial in stored("s").trials)
+
+
+def test_a_plan_that_meets_what_the_start_breaks_needs_no_gain():
+    good = solve("auto", budget=600)
+    limit = 0.97 * evaluate(small(), good.plan).side_street_cost
+    result = solve("bayes", plan=good.plan, constraints=f"side_street_cost<={limit}", samples=16, budget=120)
+    (check,) = result.constraints
+    assert check.start_value > 0 and check.met and result.gain.percent < 0 and result.recommended == "plan"
 
 
 def test_a_function_must_be_given_again():

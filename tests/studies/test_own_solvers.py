@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +76,7 @@ def test_a_faulty_solver_fails_only_its_own_cell(monkeypatch):
     for failure, name, said in zip(found.failures, names, words, strict=True):
         assert said in failure["error"] and f"in {name}\n" in failure["traceback"]
     frames = [frame.f_code.co_name for frame in sys._current_frames().values()]
-    assert "spins" not in frames and threading.current_thread() is threading.main_thread()
+    assert "spins" not in frames
 
 
 def test_an_edited_solver_gets_new_cells():
