@@ -33,7 +33,7 @@ FEATURES = """# What works with what
 
 Scenarios, simulators, solvers and controllers declare what they offer and need. The table lists each use that needs
 something. Any other use works on every scenario, with every simulator and solver. A study that asks for what is not
-offered is refused before it starts. The simulator `custom` is [an objective of your own](python.md).
+offered is refused before it starts. The simulator `custom` is [one of your own](framework.md#your-own-simulator).
 `python docs/make_api.py` makes this page from the declarations.
 """
 
