@@ -15,6 +15,7 @@ from typing import Any
 import dask
 
 from blackbox.errors import InputError
+from blackbox.interrupts import deferred
 from blackbox.log import log
 from evaluators.cluster.wall_time import lifetime_flags
 
@@ -62,7 +63,8 @@ def class_of(kind: str) -> Any:
         raise InputError(f"there is no kind of cluster named {kind!r}; use {', '.join(KINDS)}")
     if importlib.util.find_spec("dask_jobqueue") is None:
         raise InputError("--cluster needs offsetlab's cluster extra; add it with: pip install dask-jobqueue")
-    import dask_jobqueue
+    with deferred():  # its import sets a handler that would end the program at Ctrl-C, with the study unsaved
+        import dask_jobqueue
 
     return next(cluster for name, cluster in vars(dask_jobqueue).items() if name.lower() == f"{kind}cluster")
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import dask
@@ -104,3 +105,13 @@ def test_a_cluster_that_cannot_be_had_is_a_clear_error(monkeypatch):
     ):
         with pytest.raises(InputError, match=said):
             optimize(small(), storage="memory", **given)
+
+
+@pytest.mark.slow
+def test_ctrl_c_still_interrupts_once_dask_jobqueue_is_loaded():
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from evaluators.cluster.jobs import class_of; class_of('slurm'); "
+        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
