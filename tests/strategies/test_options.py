@@ -34,6 +34,7 @@ def trials(solver, **options):
         ("random-regions", {"region_variables": 3}),
     ],
 )
+@pytest.mark.slow
 def test_an_option_changes_the_search(solver, options):
     assert trials(solver, solver_options=options) != trials(solver)
 
@@ -61,12 +62,14 @@ def test_options_are_stored():
         ("auto", {"step": 1}, "takes none"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_option_is_refused(solver, options, words):
     with pytest.raises(InputError, match=words):
         check_options(solver, options)
 
 
 @pytest.mark.parametrize("solver", ["auto", "dp", pytest.param("two-level", marks=needs_nomad), "tpe"])
+@pytest.mark.slow
 def test_every_simulation_is_charged_and_a_budget_of_runs_holds(solver):
     runs, real = [], Engine.totals
 
@@ -85,6 +88,7 @@ def test_every_simulation_is_charged_and_a_budget_of_runs_holds(solver):
     assert run.convergence_runs[0] == 4 and run.convergence_runs[-1] <= run.runs
 
 
+@pytest.mark.slow
 def test_the_dps_partial_runs_are_charged_and_limited():
     options = {"solver": "dp", "known_arrivals": True, "storage": "memory"}
     whole = optimize("intersection-1", **options)

@@ -21,6 +21,7 @@ def costs(comparison):
     return [{key: value for key, value in row.items() if key != "seconds"} for row in comparison.table]
 
 
+@pytest.mark.slow
 def test_a_studys_folder_repeats_it():
     problem = Problem(small())
     options = {"solver_options": {"sigma": 0.2}, "constraints": "cost<=900", "demand": 0.9, "seed": 4, "samples": 2}
@@ -49,6 +50,7 @@ def test_a_sumo_scenario_is_whole_in_the_file():
     assert (again.scenario, again.plan) == (first.scenario, first.plan)
 
 
+@pytest.mark.slow
 def test_code_that_has_no_name_must_be_given_one():
     compare(small(), solvers=[hill_climb], budget=3, seeds=1, samples=1, storage="memory").save("out")
     with pytest.raises(InputError, match=r"experiment\.toml, line \d+: solvers has custom.*write package"):

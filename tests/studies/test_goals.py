@@ -33,6 +33,7 @@ def stored(name, path="journal"):
 
 
 @pytest.mark.parametrize("measure", ["stops", "fuel_gal", "side_street_cost", "worst_delay_s"])
+@pytest.mark.slow
 def test_an_objective_sees_the_measures_of_evaluate(measure):
     result = solve("random", objective=lambda measures: getattr(measures, measure), budget=12)
     assert result.best_cost == pytest.approx(getattr(evaluate(small(), result.plan, samples=2), measure))
@@ -64,6 +65,7 @@ def binding():
 
 
 @pytest.mark.parametrize("solver", ["auto", NOMAD, "bayes", "tpe", "cmaes", "nsga2"])
+@pytest.mark.slow
 def test_a_constraint_binds_every_solver(solver, binding):
     def side_cost(measures):
         return measures.side_street_cost - binding
@@ -78,6 +80,7 @@ def test_a_constraint_binds_every_solver(solver, binding):
 
 
 @needs_nomad
+@pytest.mark.slow
 def test_constraints_reach_the_libraries(monkeypatch):
     from strategies.solvers.nomad_runs import _Process
 
@@ -98,6 +101,7 @@ def test_a_constraint_that_nothing_meets_gives_the_nearest_plan():
     assert all(trial.constraints["0"] > 0 for trial in stored("s").trials)
 
 
+@pytest.mark.slow
 def test_a_plan_that_meets_what_the_start_breaks_needs_no_gain():
     good = solve("auto", budget=600)
     limit = 0.97 * evaluate(small(), good.plan).side_street_cost
@@ -134,6 +138,7 @@ def test_goals_that_cannot_be_used(options, words):
 
 
 @pytest.mark.parametrize("solver", ["auto", NOMAD, "bayes", "tpe", "cmaes", "nsga2", "random-regions"])
+@pytest.mark.slow
 def test_every_solver_gives_a_front(solver):
     budget = 1200 if solver == "auto" else 70
     found = compare(small(), solvers=[solver], objective=SIDES, budget=budget, samples=2, seeds=1, storage="memory")
@@ -145,6 +150,7 @@ def test_every_solver_gives_a_front(solver):
 
 
 @pytest.mark.parametrize("path", ["journal", "studies.db"])
+@pytest.mark.slow
 def test_a_front_is_a_multi_objective_study_that_resumes(path):
     first = solve("nsga2", objective="time,fuel", budget=10, storage=path, study="s")
     assert resume("s", path).front == first.front

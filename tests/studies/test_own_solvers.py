@@ -31,6 +31,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_each_kind_keeps_the_budget_and_resumes(kind):
     first = optimize(small(), solver=KINDS[kind], budget=20, samples=1, storage="journal", study="mine")
     more = resume("mine", "journal", solver=KINDS[kind], budget=40)
@@ -38,6 +39,7 @@ def test_each_kind_keeps_the_budget_and_resumes(kind):
     assert more.trials()[:20] == first.trials() and KINDS["object"].told == 0
 
 
+@pytest.mark.slow
 def test_a_solver_with_its_own_seed_gets_past_its_earlier_plans(monkeypatch):
     monkeypatch.setattr("strategies.search.search.MAX_IDLE_CALLS", 3)
     optimize(small(), solver=KINDS["object"], budget=30, samples=1, storage="journal", study="mine")
@@ -66,6 +68,7 @@ def test_plain_and_wrapped_solvers_have_other_labels():
     assert {series.label for series in found.figures["convergence-runs"].panels[0].series} == {"tpe", "tpe-plain"}
 
 
+@pytest.mark.slow
 def test_a_faulty_solver_fails_only_its_own_cell(monkeypatch):
     monkeypatch.setattr("strategies.solvers.watchdog.GRACE_S", 0.2)
     names = "raises", "exits", "proposes_nan", "proposes_a_column", "sleeps", "spins"
@@ -107,6 +110,7 @@ def test_what_is_no_solver_is_refused_before_any_work(solver, words):
     assert not Path("journal").exists()
 
 
+@pytest.mark.slow
 def test_a_package_registers_a_solver(monkeypatch):
     (folder := Path("site/climbers-1.0.dist-info")).mkdir(parents=True)
     (folder / "METADATA").write_text("Name: climbers\nVersion: 1.0\n")

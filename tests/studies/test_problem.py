@@ -32,6 +32,7 @@ def test_costs_and_measures_are_those_of_evaluate(problem):
     assert all(problem.plan(problem.encode(problem.plan(vector))) == problem.plan(vector) for vector in batch)
 
 
+@pytest.mark.slow
 def test_held_out_costs_are_those_that_judge_a_study(problem):
     result = optimize(small(), solver="random", budget=20, samples=2, seed=3, storage="memory")
     both = [problem.x0, problem.encode(result.plan)]
@@ -45,6 +46,7 @@ def test_it_says_what_wraps_and_what_is_near(problem):
     assert (problem.neighbours == (abs(signals[:, None] - signals) <= 1)).all()
 
 
+@pytest.mark.slow
 def test_other_libraries_take_it_as_it_is(problem):
     start, bounds = problem(problem.x0), Bounds(*problem.bounds)
     assert minimize(problem, problem.x0, method="Powell", bounds=bounds, options={"maxfev": 40}).fun < start
