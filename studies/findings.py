@@ -28,8 +28,8 @@ class Findings:
 
     `plan` is the best plan found that passes the gate, or else the best of all. If a better one failed the gate, that
     is `passed_over`. `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals. `fingerprint`
-    names the model that gave the costs. `runs` are those that the solver simulated, and `convergence_runs` has them
-    for each improvement. With several objectives, a cost is their sum, and `front` has the plans to choose from.
+    names the model that gave the costs. `simulated_runs` are the solver's, and `convergence_runs` has them for each
+    improvement. With several objectives, a cost is their sum, and `front` has the plans to choose from.
     """
 
     scenario: Scenario = field(repr=False)
@@ -53,7 +53,7 @@ class Findings:
     passed_over: Plan | None = field(default=None, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
     fingerprint: str = field(default="", repr=False)
-    runs: int = 0
+    simulated_runs: int = 0
     convergence_runs: tuple[int, ...] = field(default=(), repr=False)
     front: tuple[FrontPlan, ...] = field(default=(), repr=False)
     stored_trials: Trials = field(default=Trials(), repr=False, compare=False)

@@ -29,7 +29,7 @@ class Result(Findings):
     `start_cost` and `best_cost` are on the search's own arrivals, and the `held_out_` costs on others.
     `sumo` has any runs in SUMO: the start's, the plan's, and then those of rivals.
     `warnings` has reasons to look twice at the gain. A run of a comparison has none, as it is not examined.
-    `runs` are those that the solver simulated. With several objectives, each cost is their sum, and `front` has the
+    `simulated_runs` are those of the solver. With several objectives, each cost is their sum, and `front` has the
     plans that no other beats.
     """
 

@@ -188,7 +188,7 @@ def _found(job: Job, search: Search) -> Result:
         variables=variables,
         notes=(*job.all_notes, COMMANDED) if best.commanded else tuple(job.all_notes),
         convergence=tuple((kept.number, kept.seconds, history.objective_of(kept)) for kept in improvements),
-        runs=round(progress.runs),
+        simulated_runs=round(progress.runs),
         convergence_runs=tuple(round(kept.runs) for kept in improvements),
         details=details,
         fingerprint=model_fingerprint(job.settings),

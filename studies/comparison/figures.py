@@ -61,9 +61,9 @@ def _by_interval(runs: Sequence[Result], value: Callable[[Result], float], label
 
 
 def best_at(run: Result, axis: str, points: Floats) -> Floats:
-    """The best cost after so many "evaluations", "runs" or "seconds"."""
+    """The best cost after so many "evaluations", "simulated_runs" or "seconds"."""
     evaluations, seconds, costs = np.array(run.convergence).T
-    reached = {"evaluations": evaluations, "runs": np.array(run.convergence_runs), "seconds": seconds}[axis]
+    reached = {"evaluations": evaluations, "simulated_runs": np.array(run.convergence_runs), "seconds": seconds}[axis]
     return costs[np.maximum(np.searchsorted(reached, points, "right") - 1, 0)]
 
 
@@ -94,7 +94,7 @@ def fronts(runs: Sequence[Result]) -> Chart:
 def convergence(runs: Sequence[Result], axis: str) -> Chart:
     def line(seeds: list[Result]) -> Series:
         last = max(getattr(run, axis) for run in seeds)
-        first = {"evaluations": 1, "runs": seeds[0].settings.samples, "seconds": last / 300}[axis]
+        first = {"evaluations": 1, "simulated_runs": seeds[0].settings.samples, "seconds": last / 300}[axis]
         points = np.geomspace(first, last, 200)
         costs = np.mean([best_at(run, axis, points) for run in seeds], axis=0)
         return Series("line", points, costs, **_look(runs, *_method(seeds[0])))

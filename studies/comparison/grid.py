@@ -78,7 +78,7 @@ def _charts(runs: list[Result]) -> dict[str, Any]:
     return {
         "gain": figures.gains(runs),
         "convergence-evaluations": figures.convergence(runs, "evaluations"),
-        "convergence-runs": figures.convergence(runs, "runs"),
+        "convergence-runs": figures.convergence(runs, "simulated_runs"),
         "convergence-seconds": figures.convergence(runs, "seconds"),
         "data-profiles": figures.data_profiles(runs),
         "time-spent": figures.time_spent(runs),

@@ -52,7 +52,7 @@ def is_starved(run: Result) -> bool:
     """Whether its limits, and not its solver, ended a search that had tried few plans for its variables."""
     limits = run.settings.limits
     is_spent = run.evaluations >= limits.budget or run.seconds >= limits.seconds
-    is_spent |= run.runs + run.settings.samples > limits.runs
+    is_spent |= run.simulated_runs + run.settings.samples > limits.runs
     return is_spent and run.settings.entry.black_box and run.evaluations < PLANS_A_VARIABLE * run.variables
 
 
@@ -83,7 +83,7 @@ def run_row(run: Result) -> Row:
         "search_cost": run.best_cost,
         **_constraints_met([run]),
         "evaluations": run.evaluations,
-        "runs": run.runs,
+        "simulated_runs": run.simulated_runs,
         "seconds": run.seconds,
         "ended": run.details.get("iterations_ended"),
         "study": run.study,
@@ -106,7 +106,7 @@ def over_seeds(runs: Sequence[Result]) -> Row:
         **_on_other_arrivals(runs),
         **_constraints_met(runs),
         "evaluations": round(np.mean([run.evaluations for run in runs])),
-        "runs": round(np.mean([run.runs for run in runs])),
+        "simulated_runs": round(np.mean([run.simulated_runs for run in runs])),
         "seconds": float(np.mean([run.seconds for run in runs])),
         "seeds": len(runs),
         "starved": any(map(is_starved, runs)),

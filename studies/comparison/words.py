@@ -14,7 +14,7 @@ HEADINGS = {
     "search_cost": "In the search ($)",
     "ended": "Iterations ended",
     "evaluations": "Plans scored",
-    "runs": "Simulated runs",
+    "simulated_runs": "Simulated runs",
     "constraints_met": "Seeds that meet the constraints",
     "front_plans": "Plans on the front",
     "seconds": "Search time (s)",

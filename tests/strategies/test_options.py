@@ -83,20 +83,24 @@ def test_every_simulation_is_charged_and_a_budget_of_runs_holds(solver):
             small(), solvers=[solver], budget=budget, budget_in="runs", seeds=1, samples=4, storage="memory"
         )
     (run,) = found.runs
-    assert run.runs == sum(runs) - 2 * run.settings.held_out <= budget and run.best_cost < run.start_cost
-    assert run.runs > budget - 4 or not SOLVERS[solver].black_box
-    assert run.convergence_runs[0] == 4 and run.convergence_runs[-1] <= run.runs
+    assert run.simulated_runs == sum(runs) - 2 * run.settings.held_out <= budget and run.best_cost < run.start_cost
+    assert run.simulated_runs > budget - 4 or not SOLVERS[solver].black_box
+    assert run.convergence_runs[0] == 4 and run.convergence_runs[-1] <= run.simulated_runs
 
 
 @pytest.mark.slow
 def test_the_dps_partial_runs_are_charged_and_limited():
     options = {"solver": "dp", "known_arrivals": True, "storage": "memory"}
     whole = optimize("intersection-1", **options)
-    assert whole.runs > 3 * whole.evaluations
-    assert 1 < optimize("intersection-1", budget=whole.runs // 2, budget_in="runs", **options).runs <= whole.runs // 2
+    assert whole.simulated_runs > 3 * whole.evaluations
+    assert (
+        1
+        < optimize("intersection-1", budget=whole.simulated_runs // 2, budget_in="runs", **options).simulated_runs
+        <= whole.simulated_runs // 2
+    )
 
 
 def test_a_budget_of_runs_grows():
     optimize(small(), solver="random", budget=22, budget_in="runs", samples=4, storage="journal", study="s")
     more = resume("s", "journal", budget=41)
-    assert (more.evaluations, more.runs) == (10, 40)
+    assert (more.evaluations, more.simulated_runs) == (10, 40)

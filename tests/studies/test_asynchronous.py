@@ -52,7 +52,9 @@ def test_one_slow_plan_holds_up_no_other(client, solver):
     options = {"objective": simulator, "budget": BUDGET, "keep": "all", "storage": "memory"}
     result = optimize(small(), solver=solver, client=client, asynchronous=True, **options)
     assert not Path("held-up").exists() and result.best_cost < result.start_cost
-    assert [row["evaluation"] for row in result.trials()] == list(range(1, BUDGET + 1)) and result.runs == BUDGET
+    assert [row["evaluation"] for row in result.trials()] == list(
+        range(1, BUDGET + 1)
+    ) and result.simulated_runs == BUDGET
 
 
 def test_a_space_that_is_exhausted_ends_the_search(client):

@@ -33,7 +33,12 @@ def test_from_a_synchro_file_to_a_better_one():
     run("import", "city.csv", "--signals", "1,2", "-o", "main.toml")
     result = as_json("optimize", "main.toml", "--budget", 1500, "--seed", 2, "--out", "out")
     assert result["held_out_best_cost"] < result["held_out_start_cost"] and result["recommended"] == "plan"
-    assert set(os.listdir("out")) - {"few-signals.json"} == {"plan.json", "report.html", "result.json"}
+    assert set(os.listdir("out")) - {"few-signals.json"} == {
+        "experiment.toml",
+        "plan.json",
+        "report.html",
+        "result.json",
+    }
     run("export", "city.csv", "--signals", "1,2", "--plan", "out/plan.json", "--format", "utdf", "--out", "new.csv")
     assert load_scenario("new.csv", signals=[1, 2]).plan == load_plan("out/plan.json")
     scored = as_json("evaluate", "new.csv", "--street", "Main Street", "--seed", 2)
