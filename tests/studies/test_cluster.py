@@ -206,10 +206,10 @@ def test_compare_survives_a_kill():
 
 
 def test_a_failed_cell_does_not_stop_the_rest(monkeypatch):
-    monkeypatch.setattr("strategies.solvers.cma.cmaes", lambda search: 1 / 0)
-    found = compare(small(), solvers=["cmaes", "random"], seeds=1, budget=20)
+    with monkeypatch.context() as broken:
+        broken.setattr("strategies.solvers.cma.cmaes", lambda search: 1 / 0)
+        found = compare(small(), solvers=["cmaes", "random"], seeds=1, budget=20)
     assert [one.settings.solver for one in found.runs] == ["random"]
     assert "ZeroDivisionError" in found.failures[0]["error"]
-    monkeypatch.undo()
     first, second = compare(small(), solvers=["cmaes", "random"], seeds=1, budget=20).runs
     assert first.start_cost == pytest.approx(second.start_cost) and first.evaluations == second.evaluations == 20
