@@ -25,8 +25,8 @@ class GateCheck:
 class ConstraintCheck:
     """A constraint on held-out arrivals. It is `met` if its `value` is 0 or less.
 
-    For a limit, the value is the measure less the limit. `low` and `high` are its 95% interval, and `start_value` is
-    the starting plan's. Unless they were all `met_in_search`, the plan is only the nearest that was found.
+    For a limit, the value is how far the measure lies beyond it. `low` and `high` are its 95% interval, and
+    `start_value` is the starting plan's. Unless they were all `met_in_search`, the plan is only the nearest found.
     """
 
     constraint: str

@@ -5,6 +5,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
+from typing import Any
 
 import dask
 import psutil
@@ -56,7 +57,7 @@ def _local_cluster(workers: int | None) -> Iterator[LocalCluster]:
     # Other users of the machine can reach loopback, and whoever reaches an open scheduler can run programs as this one.
     keyed = {"security": True, "protocol": "tls://"}
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_LESS_WATCHING))
+        stack.enter_context(dask.config.set(_unless_configured(_LESS_WATCHING)))
         try:
             with _children_deaf_to_ctrl_c():
                 cluster = LocalCluster(n_workers=workers, threads_per_worker=1, **loopback, **quiet, **keyed)
@@ -75,6 +76,18 @@ def _local_cluster(workers: int | None) -> Iterator[LocalCluster]:
                     if nanny.pid:
                         psutil.Process(nanny.pid).kill()
             raise
+
+
+def _unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
+    """Those that the user has left at dask's defaults."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    stated = dask.config.collect()  # in files and in the environment
+    return {
+        name: value
+        for name, value in settings.items()
+        if dask.config.get(name) == dask.config.get(name, config=defaults)
+        and dask.config.get(name, None, config=stated) is None
+    }
 
 
 @contextmanager

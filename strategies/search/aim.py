@@ -34,6 +34,10 @@ class Aim(NamedTuple):
     def even(n_objectives: int, n_constraints: int) -> "Aim":
         return Aim(np.ones(n_objectives), np.zeros(n_constraints))
 
+    @property
+    def n_goals(self) -> int:
+        return len(self.weights) + len(self.prices)
+
     def scores(self, values: Floats) -> Scores:
         """From [plan, goal], with the objectives first."""
         values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.inf)

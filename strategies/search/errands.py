@@ -52,7 +52,7 @@ def without_waiting(search: Search, new_errand: Callable[[], Errand]) -> bool:
 
     Returns False at once if it is not, or has no workers.
     """
-    if not search.options.asynchronous or (stream := search.scorer.evaluator.stream()) is None:
+    if (stream := search.stream()) is None:
         return False
     with closing(stream), closing(_UnderWay(search, stream)) as under_way:
         while True:

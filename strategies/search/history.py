@@ -53,7 +53,7 @@ class History:
 
     def __init__(self, space: Space, budget: Budget, aim: Aim, keeps_estimates: bool) -> None:
         self.space, self._budget, self._aim, self._keeps_estimates = space, budget, aim, keeps_estimates
-        self._has_several, self._keeps_all = sum(map(len, aim)) > 1, True
+        self._has_several, self._keeps_all = aim.n_goals > 1, True
         self.kept: list[Evaluation] = []
         self.best_cost, self.best_plan = math.inf, space.seed
         self.best_vector, self._best_vector_cost = space.start, math.inf
@@ -153,7 +153,7 @@ class History:
 
     def values_of(self, evaluation: Evaluation) -> Sequence[float]:
         """One for each goal."""
-        return evaluation.values or (evaluation.cost,) * sum(map(len, self._aim))
+        return evaluation.values or (evaluation.cost,) * self._aim.n_goals
 
     def objective_of(self, evaluation: Evaluation) -> float:
         """The sum of its objectives, whatever the constraints."""

@@ -53,7 +53,7 @@ class Scorer:
 
     def known(self, keys: list[int]) -> Floats:
         """[plan, goal], which is infinite for a plan that has not been scored."""
-        missing = [math.inf] * sum(map(len, self.even_aim))
+        missing = [math.inf] * self.even_aim.n_goals
         return np.array([self._known.get(key, missing) for key in keys]).reshape(len(keys), len(missing))
 
     def unknown(self, keys: list[int]) -> Ints:

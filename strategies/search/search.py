@@ -13,8 +13,8 @@ from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample, Stream
 from blackbox.errors import OffsetlabError
 from blackbox.space.space import Space
+from evaluators import protocol
 from evaluators.goals import Goals
-from evaluators.protocol import Evaluator
 from strategies.search.aim import Aim, Scores
 from strategies.search.budget import Budget, Limits, StopSearch
 from strategies.search.history import History, Progress
@@ -37,7 +37,7 @@ class Search:
     def __init__(
         self,
         space: Space,
-        evaluator: Evaluator,
+        evaluator: protocol.Evaluator,
         arrivals: Sequence[Sample],
         limits: Limits,
         options: Options,
@@ -130,6 +130,10 @@ class Search:
                 [keys[index] for index in part], plans[part], values, None if vectors is None else vectors[part]
             )
         return self.aim.scores(self.scorer.known(keys))
+
+    def stream(self) -> protocol.Stream | None:
+        """For calls that do not wait for each other, if the search is asynchronous and has workers."""
+        return self.scorer.evaluator.stream() if self.options.asynchronous else None
 
     def is_idle(self, new_plans: int) -> bool:
         """Note a solver's call. Returns whether it has long had nothing new to try."""

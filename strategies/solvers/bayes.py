@@ -13,6 +13,7 @@ from skopt.learning.gaussian_process.kernels import RBF, ConstantKernel, Matern
 from threadpoolctl import threadpool_limits
 
 from blackbox.arrays import Floats, Ints
+from blackbox.errors import InputError
 from blackbox.record import Record, parse
 from blackbox.space import Space
 from strategies.search import Errand, Search, finite
@@ -44,16 +45,23 @@ class Library(Acquisition):
     noise: float | None = Field(default=None, gt=0)
 
     def promise(self, model: Any, points: Floats, least: float) -> Floats:
-        xi, kappa = (getattr(self.acq_func_kwargs or self, name) for name in ("xi", "kappa"))
         if self.acq_func == "lcb":
-            return -gaussian_lcb(points, model, kappa)
-        return (gaussian_ei if self.acq_func == "ei" else gaussian_pi)(points, model, least, xi)
+            return -gaussian_lcb(points, model, self.kappa)
+        return (gaussian_ei if self.acq_func == "ei" else gaussian_pi)(points, model, least, self.xi)
 
 
 def check_options(options: Mapping[str, Any]) -> Library:
     refuse_unknown("bayes", options, [*Library.model_fields, *Style.model_fields])
     style_in(options)
-    return parse(Library, of_library(options), "solver_options")
+    library = parse(Library, of_library(options), "solver_options")
+    nested = library.acq_func_kwargs.model_dump(exclude_unset=True) if library.acq_func_kwargs else {}
+    if twice := sorted(nested.keys() & options.keys()):
+        raise InputError(f"solver_options: {twice[0]} is given both alone and in acq_func_kwargs; give it once")
+    unused = "xi" if library.acq_func == "lcb" else "kappa"
+    if unused in nested or unused in options:
+        remedy = "leave it out, or choose another acq_func"
+        raise InputError(f"solver_options: acq_func {library.acq_func.upper()} does not use {unused}; {remedy}")
+    return library.replace(**nested)
 
 
 def features(space: Space, vectors: Ints) -> Floats:

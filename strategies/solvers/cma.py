@@ -63,7 +63,8 @@ class _Restarting:
 
 
 def check_options(options: Mapping[str, Any]) -> None:
-    refuse_unknown("cmaes", options, keywords_of(CMA, "mean", "bounds", "cov"))
+    # The library gets no bounds, so it never resamples.
+    refuse_unknown("cmaes", options, keywords_of(CMA, "mean", "bounds", "n_max_resampling", "cov"))
     with tried_on("cmaes"), np.errstate(all="raise"):
         optimizer = CMA(np.zeros(2), **{"sigma": STEP, **options})
         optimizer.tell([(optimizer.ask(), cost) for cost in range(optimizer.population_size)])

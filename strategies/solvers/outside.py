@@ -25,7 +25,7 @@ def check_outside(name: str, solver: Any, options: Mapping[str, Any]) -> None:
     """A function or a class takes the options as keywords. An object has been made already, so it takes none."""
     if not (callable(solver) or _is_sampler(solver) or _asks_and_tells(solver)):
         raise InputError(f"the solver {name} is {solver!r:.60}; give a solver's name, {_KINDS}")
-    if not isinstance(solver, type) and (_is_sampler(solver) or _asks_and_tells(solver)):
+    if _is_ready_made(solver):
         return refuse_unknown(f"the object {name}", options, ())
     if _is_sampler(solver):
         from strategies.solvers.samplers import check_sampler
@@ -42,7 +42,7 @@ def check_outside(name: str, solver: Any, options: Mapping[str, Any]) -> None:
 
 def _solve(solver: Any, search: Search) -> None:
     """An object is copied, so that no run sees what another taught it. A function may return the solver to use."""
-    if not isinstance(solver, type) and (_is_sampler(solver) or _asks_and_tells(solver)):
+    if _is_ready_made(solver):
         solver = copy.deepcopy(solver)
     elif not _is_sampler(solver):
         solver = solver(search, **search.options.solver_options)
@@ -75,6 +75,10 @@ def _generation(solver: Any) -> Errand:
 
 def _n_required(function: Any) -> int:
     return sum(parameter.default is parameter.empty for parameter in inspect.signature(function).parameters.values())
+
+
+def _is_ready_made(solver: Any) -> bool:
+    return not isinstance(solver, type) and (_is_sampler(solver) or _asks_and_tells(solver))
 
 
 def _asks_and_tells(solver: Any) -> bool:

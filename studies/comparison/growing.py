@@ -37,7 +37,7 @@ def run_comparison(
     say = progress or (lambda line: None)
     if max_seeds is not None:
         design = replace(design, has_added_seeds=True)
-    require_usable(design, scenarios, supplied, max_seeds)
+    _require_usable(design, scenarios, supplied, max_seeds)
     try:
         with handled(signal.default_int_handler, signal.SIGTERM), machines.connected() as connected:
             while True:
@@ -62,7 +62,7 @@ def resumed_design(stored: Design, budget: int | None, time_limit: float | None,
     return stored.grown(budget if time_limit is None else stored.limit + time_limit, seeds)
 
 
-def require_usable(design: Design, scenarios: Sequence[Scenario], supplied: Supplied, max_seeds: int | None) -> None:
+def _require_usable(design: Design, scenarios: Sequence[Scenario], supplied: Supplied, max_seeds: int | None) -> None:
     """Before anything is stored, and before any worker is started."""
     if design.preset:
         require_preset(design.preset, {"max_seeds": max_seeds}, design)

@@ -39,6 +39,13 @@ def test_an_option_changes_the_search(solver, options):
     assert trials(solver, solver_options=options) != trials(solver)
 
 
+def test_nested_acquisition_options_leave_the_others_alone():
+    from strategies.solvers import bayes
+
+    assert bayes.check_options({"xi": 0.5, "acq_func_kwargs": {}}).xi == 0.5
+    assert bayes.check_options({"acq_func": "LCB", "acq_func_kwargs": {"kappa": 3}}).kappa == 3
+
+
 def test_options_are_stored():
     options = {"population_size": np.int64(6)}
     optimize(small(), solver="cmaes", solver_options=options, budget=7, samples=1, storage="journal", study="s")
@@ -55,6 +62,9 @@ def test_options_are_stored():
         pytest.param("nomad", {"bb_exe": "rm"}, "leave it out", marks=needs_nomad),
         pytest.param("nomad", {"SEED": "1\nBB_EXE rm"}, "on one line", marks=needs_nomad),
         ("bayes", {"acq_func": "best"}, "acq_func"),
+        ("bayes", {"xi": 1, "acq_func_kwargs": {"xi": 2}}, "give it once"),
+        ("bayes", {"kappa": 3}, "EI does not use kappa"),
+        ("cmaes", {"n_max_resampling": 5}, "no option 'n_max_resampling'"),
         ("tpe", {"n_startup_trails": 3}, "did you mean n_startup_trials"),
         ("tpe", {"n_ei_candidates": "many"}, "Optuna refuses"),
         ("tpe", {"region_plans": 0}, "region_plans"),

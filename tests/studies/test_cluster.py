@@ -213,3 +213,10 @@ def test_a_failed_cell_does_not_stop_the_rest(monkeypatch):
     assert "ZeroDivisionError" in found.failures[0]["error"]
     first, second = compare(small(), solvers=["cmaes", "random"], seeds=1, budget=20).runs
     assert first.start_cost == pytest.approx(second.start_cost) and first.evaluations == second.evaluations == 20
+
+
+@pytest.mark.slow
+def test_a_local_cluster_keeps_the_users_own_dask_settings():
+    names = "distributed.admin.tick.interval", "distributed.admin.system-monitor.interval"
+    with dask.config.set({names[0]: "300ms"}), connect(1, None) as client:
+        assert [client.submit(dask.config.get, name).result() for name in names] == ["300ms", "5s"]

@@ -122,7 +122,7 @@ def _without_waiting(search: Search, tasks: list[Task], shares: list[float]) -> 
 
     It returns nothing unless the search is asynchronous.
     """
-    if not search.options.asynchronous or (stream := search.scorer.evaluator.stream()) is None:
+    if (stream := search.stream()) is None:
         return []
     outcomes, latest, under_way = dict[int, Outcome](), dict[str, Any](), len(tasks)
     spare = search.budget.plans_left() / RUNS_A_PLAN - RESERVE * len(search.scorer.arrivals)

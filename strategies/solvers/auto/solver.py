@@ -50,7 +50,7 @@ def auto(search: Search) -> None:
     evaluator = search.scorer.evaluator
     if search.options.asynchronous and evaluator.parallel > 1 and Feature.STATE not in evaluator.offers:
         can_evolve = False
-    if can_evolve and sum(map(len, search.aim)) > 1:
+    if can_evolve and search.aim.n_goals > 1:
         with threadpool_limits(1):
             _for_several_goals(search, near, classical.astype(float))
     elif can_evolve:
