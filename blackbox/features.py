@@ -46,6 +46,6 @@ def refusal(use: str, feature: Feature, provider: str) -> InputError:
 # What each simulator offers. Of a user's own, nothing is known but a cost.
 SIMULATORS = {
     "offsetlab": frozenset({Feature.STATE, Feature.LIVE_CONTROL, Feature.MEASURES}),
-    "sumo": frozenset[Feature](),
+    "sumo": frozenset({Feature.LIVE_CONTROL}),
     "custom": frozenset[Feature](),
 }

@@ -1,5 +1,4 @@
 """What controllers do with plans: batches, cycles, actuation, lights and green bands."""
 
-from blackbox.control.live import Command, Control, Observation
 from blackbox.control.rings import FOLLOWS_ON, FREE, PRETIMED, PlanBatch, Rings
 from blackbox.control.schedule import Schedule, unroll

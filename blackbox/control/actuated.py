@@ -71,6 +71,10 @@ class Timer:
     planned_max: int = AS_STATED  # a plan's maximum green, which holds whatever the split
 
     @property
+    def yellow_time(self) -> int:
+        return tenths(self.settings.yellow_s)
+
+    @property
     def clearance(self) -> int:
         return tenths(self.settings.clearance_s)
 

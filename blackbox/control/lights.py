@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,16 @@ _LETTERS = (
 )
 
 
+class Service(NamedTuple):
+    """A phase's latest green, when its next one begins, and how long its yellow lasts, in tenths of a second."""
+
+    green: int
+    yellow: int
+    end: int
+    next_green: int
+    yellow_time: int
+
+
 def _ways(move: Move | Movement) -> list[tuple[tuple[int, ...], Light, Light, Light]]:
     """Its phases, with what it shows in their green, yellow and all-red."""
     return [
@@ -40,7 +51,7 @@ def _ways(move: Move | Movement) -> list[tuple[tuple[int, ...], Light, Light, Li
 
 
 def light_of(
-    move: Move | Movement, timers: Mapping[int, Timer], now: int, coming: Mapping[int, int] | None = None
+    move: Move | Movement, timers: Mapping[int, Timer | Service], now: int, coming: Mapping[int, int] | None = None
 ) -> Light:
     """At one moment, from its phases by number. `coming` has their next starts, if those are fixed."""
     shown = Light.RED
@@ -49,7 +60,7 @@ def light_of(
             timer = timers[number]
             if timer.green <= now < timer.end:
                 bridged = any(timer.end in (timers[n].green, (coming or {}).get(n)) for n in numbers if n != number)
-                is_yellow = now < timer.yellow + tenths(timer.settings.yellow_s)
+                is_yellow = now < timer.yellow + timer.yellow_time
                 shown = max(shown, green if now < timer.yellow or bridged else yellow if is_yellow else all_red)
     return shown
 

@@ -19,6 +19,7 @@ class Stream(IntEnum):
     FITTING = 5
     CHECK = 6
     MARGIN = 7
+    HISTORY = 8
 
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:

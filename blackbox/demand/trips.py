@@ -1,5 +1,6 @@
 """One sample of traffic: each vehicle with its whole route."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -60,6 +61,28 @@ class Demand(Protocol):
     stops: list[Stop]
 
     def sample(self, seed: tuple[int, ...]) -> Trips: ...
+
+
+def taken(trips: Trips, vehicles: Ints, time_s: Ints, from_leg: Ints | None = None) -> Trips:
+    """Copies of some vehicles, which arrive at other times and make no stops. Each may begin at a later leg."""
+    first = trips.first_leg[vehicles] if from_leg is None else from_leg
+    counts = np.append(trips.first_leg[1:], len(trips.link))[vehicles] - first
+    vehicle, first_leg = np.repeat(np.arange(len(vehicles)), counts), np.cumsum(counts) - counts
+    legs = np.arange(len(vehicle)) + (first - first_leg)[vehicle]
+    fields: dict[str, Any] = {name: getattr(trips, name)[vehicles] for name in _BY_VEHICLE}
+    fields |= {name: getattr(trips, name)[legs] for name in _BY_LEG}
+    return Trips(
+        **fields | {"time_s": time_s, "stop": np.full(len(legs), NO_STOP)}, vehicle=vehicle, first_leg=first_leg
+    )
+
+
+def joined(parts: Sequence[Trips]) -> Trips:
+    """All their vehicles."""
+    names = *_BY_VEHICLE, *_BY_LEG
+    fields: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    before = np.cumsum([0, *map(len, parts)])
+    vehicle = np.concatenate([part.vehicle + count for part, count in zip(parts, before)])
+    return Trips(**fields, vehicle=vehicle, first_leg=np.searchsorted(vehicle, np.arange(before[-1])))
 
 
 def scaled(trips: Trips, spare: Trips, factor: float, rng: np.random.Generator) -> Trips:

@@ -39,6 +39,11 @@ class TravelCost:
         dollars = self.parts(readings)
         return (dollars[..., 0, 0] + dollars[..., 0, 1]) + (dollars[..., 1, 0] + dollars[..., 1, 1])
 
+    @property
+    def street_weights(self) -> tuple[int, int]:
+        """How much delay counts on a main street, and on a side street. It costs both time and fuel."""
+        return max(self.weights[:2]), max(self.weights[2:])
+
     def prices_on(self, is_main_street: bool) -> Prices:
         time_weight, fuel_weight = self.weights[:2] if is_main_street else self.weights[2:]
         time_usd, fuel_usd = time_weight * self.prices.time_usd_per_s, fuel_weight * self.prices.fuel_usd_per_gal

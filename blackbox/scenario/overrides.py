@@ -60,9 +60,30 @@ def _switched(scenario: Scenario, off: Choice, usual: Choice) -> Scenario:
     outer = scenario.neighbours
     if not any(off(c) or is_equipped(c) for c in (*scenario.controllers, *(outer.controllers if outer else ()))):
         return scenario
-    equipped = [c.id for c in scenario.controllers if is_equipped(c)]
-    notes = (*scenario.notes, usual_settings_note(equipped)) if equipped else scenario.notes
+    assumed = [c.id for c in scenario.controllers if is_equipped(c)]
+    notes = (*scenario.notes, usual_settings_note(assumed)) if assumed else scenario.notes
     return scenario.replace(**changes(scenario), neighbours=outer and outer.replace(**changes(outer)), notes=notes)
+
+
+def equipped(scenario: Scenario) -> Scenario:
+    """For real-time control: all actuated unless they are locked, and bound to no neighbour's cycle.
+
+    A signal that was pretimed keeps its minimum splits. It has no push buttons, so each green serves its walk.
+    """
+    actuated, controllers = with_control(scenario, "actuated"), []
+    for stated, controller in zip(scenario.controllers, actuated.controllers):
+        if stated.locked:
+            controller = stated
+        elif stated.control == "pretimed" and controller.is_actuated and controller.is_set_by_phase:
+            controller = controller.replace(phases={n: _without_button(p) for n, p in controller.phases.items()})
+        controllers.append(controller)
+    return actuated.replace(controllers=controllers, neighbours=None)
+
+
+def _without_button(phase: Phase) -> Phase:
+    least_s = max(round(phase.floor_s - phase.clearance_s, 1), 0)
+    walks = phase.walk_s + phase.dont_walk_s > 0
+    return phase.replace(min_green_s=least_s or None, recall="ped" if walks else phase.recall)
 
 
 def running_free(scenario: Scenario, plan: Plan) -> Scenario:
@@ -90,7 +111,7 @@ def without_settings(controller: Controller) -> Controller:
 
 
 def with_detectors(signal: Junction) -> Junction:
-    def equipped(approach: Approach) -> Approach:
+    def detecting(approach: Approach) -> Approach:
         lanes = []
         for lane in approach.lanes:
             movements = [approach.movements[turn] for turn in lane.turns]
@@ -99,7 +120,7 @@ def with_detectors(signal: Junction) -> Junction:
             lanes.append(lane.replace(detectors=[Detector(phases=tuple(phases))]) if needs_one else lane)
         return approach.replace(lanes=lanes)
 
-    return signal.replace(approaches={heading: equipped(approach) for heading, approach in signal.approaches.items()})
+    return signal.replace(approaches={heading: detecting(approach) for heading, approach in signal.approaches.items()})
 
 
 def with_defaults(controller: Controller, signals: Sequence[Junction]) -> Controller:

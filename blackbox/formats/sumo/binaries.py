@@ -5,11 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from subprocess import PIPE
 
 from blackbox.errors import OffsetlabError
 
-CENSUS, DRIVING = "blackbox.formats.sumo.census", "evaluators.sumo.driving"
+CENSUS, DRIVING, STEPPING = "blackbox.formats.sumo.census", "evaluators.sumo.driving", "evaluators.sumo.stepping"
 FULL_BELOW_BYTES = 2**16
 
 
@@ -38,22 +40,35 @@ def _missing(name: str) -> OffsetlabError:
     return OffsetlabError(f"{name} is not installed; add offsetlab's sumo extra with: {command}")
 
 
-def run(program: str, folder: Path, *arguments: object, limit_s: float | None = None) -> str:
-    """Run a binary, a Python tool of SUMO's, or one of our modules that use libsumo. Returns what it printed."""
+def _command(program: str, arguments: Sequence[object]) -> tuple[list[str], dict[str, str]]:
+    """Its words and its environment."""
     home = sumo_home()
     command: list[str | Path]
     command = [sys.executable, home / "tools" / program] if program.endswith(".py") else [home / "bin" / program]
     settings = {"SUMO_HOME": str(home)}
-    if program in (CENSUS, DRIVING):
+    if program in (CENSUS, DRIVING, STEPPING):
         require("libsumo")
         command = [sys.executable, "-P", "-m", program]
         paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         settings["PYTHONPATH"] = os.pathsep.join(paths)
+    return [str(part) for part in (*command, *arguments)], {**os.environ, **settings}
+
+
+def started(program: str, folder: Path, log: Path, *arguments: object) -> "subprocess.Popen[bytes]":
+    """A program to talk to by pipes. What it complains of goes to the `log`."""
+    words, environment = _command(program, arguments)
+    with log.open("wb") as errors:
+        return subprocess.Popen(words, cwd=folder, env=environment, stdin=PIPE, stdout=PIPE, stderr=errors)
+
+
+def run(program: str, folder: Path, *arguments: object, limit_s: float | None = None) -> str:
+    """Run a binary, a Python tool of SUMO's, or one of our modules that use libsumo. Returns what it printed."""
+    words, environment = _command(program, arguments)
     try:
         done = subprocess.run(
-            [str(part) for part in (*command, *arguments)],
+            words,
             cwd=folder,
-            env={**os.environ, **settings},
+            env=environment,
             capture_output=True,
             encoding="utf-8",
             errors="replace",
