@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from blackbox.arrays import Floats
-from blackbox.control import Control, PlanBatch
+from blackbox.control import PlanBatch
+from blackbox.control.live.interface import Control
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from blackbox.objective.costs import Cost

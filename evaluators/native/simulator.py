@@ -1,11 +1,13 @@
 """Our kernel behind the simulation contract."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control import Control, PlanBatch, Schedule
+from blackbox.control import PlanBatch, Schedule
+from blackbox.control.live.interface import Control, LiveControl
 from blackbox.demand.samples import Sample
 from blackbox.features import SIMULATORS
 from blackbox.objective.costs import TravelCost
@@ -13,9 +15,10 @@ from blackbox.objective.readings import Quantity, Readings, Request, tally
 from blackbox.scenario import Scenario
 from evaluators.native.engine import Engine
 from evaluators.native.journeys import from_totals, is_totalled, journeys_of
-from evaluators.native.runs import Run
 from evaluators.native.tables.traffic import Traffic
 from evaluators.protocol import Simulation
+from evaluators.realtime.loop import live_readings
+from evaluators.realtime.world import World
 
 
 class Simulator(Engine, Simulation):
@@ -29,11 +32,16 @@ class Simulator(Engine, Simulation):
         self.objective = objective or TravelCost(scenario.prices)
 
     def run(self, control: Control, samples: Sequence[Sample], request: Request) -> Readings:
-        if isinstance(control, PlanBatch):
-            parts = [self.run_on(control, traffic, request) for traffic in self.in_groups(samples)]
-        else:
-            parts = [Run(self, control.copy(), sample, request).finish() for sample in samples]
+        if isinstance(control, LiveControl):
+            return live_readings(self, self.scenario, len(self.demand.classes), control, samples, request)
+        parts = [self.run_on(control, traffic, request) for traffic in self.in_groups(samples)]
         return Readings(request, np.concatenate([part.values for part in parts], axis=1))
+
+    def world(self, control: Control, sample: Sample, kept: Path | None = None) -> World:
+        """It writes no files that could be `kept`."""
+        from evaluators.native.live.world import NativeWorld
+
+        return NativeWorld(self, control, sample)
 
     def run_on(self, plans: PlanBatch, traffic: Sequence[Traffic], request: Request) -> Readings:
         """Like `run`, on traffic that has been drawn already."""

@@ -1,21 +1,23 @@
 """A SUMO scenario's own files in a folder, and runs of them with other programs loaded last."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from blackbox.demand.samples import Sample
+from blackbox.errors import InputError
 from blackbox.formats.sumo.binaries import run
 from blackbox.formats.sumo.control import as_actuated
-from blackbox.formats.sumo.elements import write_xml
+from blackbox.formats.sumo.elements import seconds, write_xml
 from blackbox.formats.sumo.rerouting import vehicle_classes
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.formats.sumo.vehicles import vehicle_groups
 from blackbox.formats.sumo.writer import CLEARING_S, file_names, programs_of, unpack
 from blackbox.scenario import Plan
-from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed
+from evaluators.sumo.placing import Places, original_places
+from evaluators.sumo.runs import Detail, Launch, Program, SumoRun, outputs, read_run, sumo_seed
 
 KEEPING_ALL = {"max-depart-delay": "-1", "time-to-teleport.remove": "false", "mesosim": "false"}
 
@@ -72,14 +74,36 @@ class Original:
     def _run(
         self, name: str, seed: int, overrides: dict[str, str], detail: Detail | None, limit_s: float | None
     ) -> SumoRun:
-        stem, scenario = f"{name}.{seed}", self.scenario
+        stem = f"{name}.{seed}"
+        run("sumo", self.folder, *self._options(name, stem, seed, overrides, detail), limit_s=limit_s)
+        return read_run(self.folder, stem)
+
+    def launch(self, stem: str, plan: Plan, sample: Sample, taken: Collection[int], added: str) -> Launch:
+        """A live controller's lights override the programs of the controllers that it has `taken`."""
+        step_s = seconds(dict(self.scenario.options).get("step-length", "1"))
+        if abs(round(1 / step_s) * step_s - 1) > 1e-6:
+            raise InputError(
+                f"{self.scenario.name}: its step-length of {step_s:g} s does not divide a second, so lights could not "
+                "change on time; set it to 1, 0.5, 0.2 or 0.1"
+            )
+        self.add_plans({stem: plan})
+        options = self._options(stem, stem, sumo_seed(sample), KEEPING_ALL, "routes", added)
+        return Launch(options, {"origin_s": self.scenario.origin_s}, self.scenario.simulation.demand_end_s + CLEARING_S)
+
+    @cached_property
+    def places(self) -> Places:
+        return original_places(self.scenario)
+
+    def _options(
+        self, name: str, stem: str, seed: int, overrides: dict[str, str], detail: Detail | None, *added: str
+    ) -> list[object]:
+        scenario = self.scenario
         options = ["-c", self._configuration, "--seed", seed, *outputs(stem, detail)]
         options += [f"--{option}={value}" for option, value in overrides.items()]
         options += ["--end", scenario.origin_s + scenario.simulation.demand_end_s + CLEARING_S if detail else -1]
-        if name in self._added:
-            options += ["-a", ",".join([*self.names.get("additional-files", ()), f"{name}.add.xml"])]
-        run("sumo", self.folder, *options, limit_s=limit_s)
-        return read_run(self.folder, stem)
+        if ours := [f"{name}.add.xml"] * (name in self._added) + list(added):
+            options += ["-a", ",".join([*self.names.get("additional-files", ()), *ours])]
+        return options
 
 
 def edges_of(scenario: SumoScenario) -> dict[str, tuple[int, float]]:

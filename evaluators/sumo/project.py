@@ -3,7 +3,8 @@
 import json
 import threading
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -23,9 +24,10 @@ from blackbox.scenario import Lane, Plan, Scenario, with_control
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name
+from evaluators.sumo.placing import Places, project_places
 from evaluators.sumo.roads import roads_of
 from evaluators.sumo.routes import WARM_UP_PREFIX, roads_of_links, routes
-from evaluators.sumo.runs import Detail, Program, SumoRun, outputs, read_run, sumo_seed
+from evaluators.sumo.runs import Detail, Launch, Program, SumoRun, outputs, read_run, sumo_seed
 from evaluators.sumo.signals import fixed_programs, letters
 
 CLEARING_S = 1800
@@ -150,22 +152,44 @@ class Project:
         write_xml(self.folder / "run.sumocfg", root)
 
     def run(self, plan: str, sample: Sample, detail: Detail | None = "totals", limit_s: float | None = None) -> SumoRun:
-        with self._adding:
-            if (arrivals := name_of(sample)) not in self._ped_calls_s:
-                self.add_arrivals(arrivals, sample)
-        stem = f"{plan}.{arrivals}"
-        options = [*outputs(stem, detail), "--end", self.end_s if detail else -1]
-        options += ("-n", NETWORK, "-r", f"{arrivals}.rou.xml", "-a", f"{plan}.add.xml")
-        options += ("--xml-validation", "never", "--xml-validation.routes", "never")
-        # Every vehicle gets its try at entering, as in our model, rather than only the first of an edge.
-        options += ("--seed", sumo_seed(sample), "--route-steps", 0, "--eager-insert")
+        stem = f"{plan}.{name_of(sample)}"
+        options = self._options(stem, sample, detail, f"{plan}.add.xml")
         if self._wirings:  # for every plan, because libsumo may be of another release than the program
-            wiring = self._wirings.get(plan, {"end_s": self.end_s}) | {"ped_calls_s": self._ped_calls_s[arrivals]}
-            write_file(self.folder / f"{stem}.json", json.dumps(wiring))
+            write_file(self.folder / f"{stem}.json", json.dumps(self._wiring(plan, sample)))
             run(DRIVING, self.folder, f"{stem}.json", *options, limit_s=limit_s)
         else:
             run("sumo", self.folder, *options, limit_s=limit_s)
         return read_run(self.folder, stem, WARM_UP_PREFIX)
+
+    def launch(self, stem: str, plan: Plan, sample: Sample, taken: Collection[int], added: str) -> Launch:
+        """Our reference controller runs every actuated signal, but for those that a live controller has `taken`."""
+        scenario = self.scenario
+        self.add_plan(stem, plan, unfit=dict.fromkeys((signal.id for signal in scenario.signals), ""))
+        options, wiring = self._options(stem, sample, "routes", f"{stem}.add.xml,{added}"), self._wiring(stem, sample)
+        heads = wiring.pop("heads", {}).items()
+        if left := {
+            name: head for name, head in heads if scenario.controller_index(scenario.signals[head[0]]) not in taken
+        }:
+            wiring["heads"] = left
+        self._wirings.pop(stem, None)
+        return Launch(options, wiring | {"origin_s": 0}, self.end_s, WARM_UP_PREFIX)
+
+    @cached_property
+    def places(self) -> Places:
+        return project_places(self.network)
+
+    def _options(self, stem: str, sample: Sample, detail: Detail | None, additional: str) -> list[object]:
+        with self._adding:
+            if (arrivals := name_of(sample)) not in self._ped_calls_s:
+                self.add_arrivals(arrivals, sample)
+        options = [*outputs(stem, detail), "--end", self.end_s if detail else -1]
+        options += ("-n", NETWORK, "-r", f"{arrivals}.rou.xml", "-a", additional)
+        options += ("--xml-validation", "never", "--xml-validation.routes", "never")
+        # Every vehicle gets its try at entering, as in our model, rather than only the first of an edge.
+        return [*options, "--seed", sumo_seed(sample), "--route-steps", 0, "--eager-insert"]
+
+    def _wiring(self, plan: str, sample: Sample) -> dict[str, Any]:
+        return self._wirings.get(plan, {"end_s": self.end_s}) | {"ped_calls_s": self._ped_calls_s[name_of(sample)]}
 
     def _lanes(self, scenario: Scenario) -> list[list[Lane]]:
         """For each signal, the lane of each connection, with the detectors that it has in this scenario."""

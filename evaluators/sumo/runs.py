@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, pairwise, repeat
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -25,6 +25,15 @@ class Program(NamedTuple):
     controllers: dict[str, str]
 
 
+class Launch(NamedTuple):
+    """How to start a run that we step. `wiring` is for the program that does so, and `end_s` is on our clock."""
+
+    options: list[object]
+    wiring: dict[str, Any]
+    end_s: int
+    uncharged: str | None = None  # how the ids begin of the vehicles that do not count
+
+
 class Trip(NamedTuple):
     """`passed` has the seconds that it spent on each edge and in each junction.
 
@@ -37,6 +46,7 @@ class Trip(NamedTuple):
     edges: tuple[str, ...]
     passed: list[tuple[str, float]]
     seconds: list[tuple[str, float, float]]
+    id: str = ""
 
 
 class SumoRun(NamedTuple):
@@ -125,6 +135,7 @@ def _trips(folder: Path, stem: str, rows: list[dict[str, str]]) -> list[Trip]:
             tuple(edge for edge, _ in routes.get(row["id"], ()) if not edge.startswith(":")),
             routes.get(row["id"], []),
             seconds[row["id"]],
+            row["id"],
         )
         for row in sorted(rows if routes else (), key=lambda row: order.get(row["id"], len(order)))
     ]

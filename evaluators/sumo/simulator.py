@@ -9,7 +9,7 @@ import uuid
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,12 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from blackbox.arrays import Floats
-from blackbox.control import Control, PlanBatch, Rings
+from blackbox.control import Rings
+from blackbox.control.live.interface import Control, LiveControl
 from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
 from blackbox.demand.trips import LEAVES
-from blackbox.features import SIMULATORS, Feature, refusal
+from blackbox.features import SIMULATORS
 from blackbox.formats.sumo.binaries import SumoError, sumo_home
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.log import log
@@ -31,13 +32,16 @@ from blackbox.objective.costs import DelayCost
 from blackbox.objective.readings import Journeys, Quantity, Readings, Request, shape_of, tally
 from blackbox.scenario import Plan, Scenario
 from evaluators.cores import available_cores
+from evaluators.native.engine import Engine
 from evaluators.protocol import Simulation
+from evaluators.realtime.loop import live_readings
 from evaluators.sumo.original import Original, edges_of
 from evaluators.sumo.project import Project
 from evaluators.sumo.rivals import add_script_plans
 from evaluators.sumo.runs import Detail, Program, SumoRun
 from evaluators.sumo.tools import add_tool_plans
 from evaluators.sumo.traces import Edges, delays_in_sumo, journeys_in_sumo
+from evaluators.sumo.world import SumoWorld
 
 # A run hangs once it has taken this long, plus so much for each stop line that its vehicles pass,
 # at one step a second.
@@ -98,11 +102,20 @@ class SumoSimulator(Simulation):
         return [[found[program.name, sample] for sample in samples] for program in programs]
 
     def run(self, control: Control, samples: Sequence[Sample], request: Request) -> Readings:
-        if not isinstance(control, PlanBatch):
-            raise refusal("a live controller", Feature.LIVE_CONTROL, "sumo")
+        if isinstance(control, LiveControl):
+            return live_readings(self, self.scenario, len(self._demand.classes), control, samples, request)
         wanted = list(product((self._rings.plan(control, index) for index in range(len(control))), samples))
         values = np.array(self._side_by_side(partial(self._values, request), wanted))
         return Readings(request, values.reshape(len(control), len(samples), *values.shape[1:]))
+
+    def world(self, control: Control, sample: Sample, kept: Path | None = None) -> SumoWorld:
+        """SUMO's own files of the trips and the signal states are `kept` under a stem."""
+        plan = self._rings.plan(control.plan if isinstance(control, LiveControl) else control)
+        return SumoWorld(self.files(plan), self._engine, control, sample, kept)
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine(self.scenario, 1)
 
     def delays(self, run: SumoRun, scenario: Scenario) -> Journeys:
         """Of a run with "routes", on the lane graph of its scenario or of a fit of that."""

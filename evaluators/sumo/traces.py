@@ -26,8 +26,7 @@ Edges = Mapping[str, tuple[int, float]]  # by id: the link, and the metres from 
 def journeys_in_sumo(graph: LaneGraph, edges: Edges, trips: list[Trip], kinds: list[int], demand: Demand) -> Journeys:
     """`kinds` has each trip's class. Fuel is by our own formulas, as SUMO's are for other vehicles."""
     legs, measured = [], []
-    for trip, kind in zip(trips, kinds):
-        route = _route(graph, [link for link, _ in groupby(edges[edge][0] for edge in trip.edges if edge in edges)])
+    for trip, kind, route in zip(trips, kinds, routes_of(graph, edges, trips)):
         legs += [(link, move, kind) for link, move in route]
         measured.append(_measured([graph.links[link] for link, _ in route], edges, trip, demand.types[kind]))
     link, move, of_leg = np.array(legs).T
@@ -36,15 +35,21 @@ def journeys_in_sumo(graph: LaneGraph, edges: Edges, trips: list[Trip], kinds: l
 
 def delays_in_sumo(graph: LaneGraph, edges: Edges, trips: list[Trip]) -> Journeys:
     """Without traces. Each vehicle's time loss is shared out by how long it took over each link."""
-    legs, delays_s, routes = [], [], dict[tuple[str, ...], list[tuple[int, int]]]()
-    for trip in trips:
-        if trip.edges not in routes:
-            passed = groupby(edges[edge][0] for edge in trip.edges if edge in edges)
-            routes[trip.edges] = _route(graph, [link for link, _ in passed])
-        legs += routes[trip.edges]
-        delays_s += _shared_out([graph.links[link] for link, _ in routes[trip.edges]], edges, trip)
-    link, move = np.array(legs).T
+    legs, delays_s = [], []
+    for trip, route in zip(trips, routes_of(graph, edges, trips)):
+        legs += route
+        delays_s += _shared_out([graph.links[link] for link, _ in route], edges, trip)
+    link, move = np.array(legs, dtype=int).reshape(-1, 2).T
     return Journeys(link, move, 0 * link, {Quantity.DELAY: np.array(delays_s), Quantity.VEHICLES: np.ones(len(link))})
+
+
+def routes_of(graph: LaneGraph, edges: Edges, trips: list[Trip]) -> list[list[tuple[int, int]]]:
+    """Each trip's links, with their moves."""
+    routes = {
+        driven: _route(graph, [link for link, _ in groupby(edges[edge][0] for edge in driven if edge in edges)])
+        for driven in {trip.edges for trip in trips}
+    }
+    return [routes[trip.edges] for trip in trips]
 
 
 def _shared_out(links: list[Link], edges: Edges, trip: Trip) -> list[float]:

@@ -1,22 +1,27 @@
 """What every simulation promises: the readings that were asked for, and runs that stop, fork and go on."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
-from made_up_sumo import generated_sumo, mixed_sumo, write
+from made_up_sumo import generated_sumo, mixed_sumo, network, write
+from own_controllers import Hostile
 from streets import actuated, arrivals, generated, one_way, space_of
 
-from blackbox import InputError, load_scenario
-from blackbox.control import PlanBatch
+from blackbox import load_scenario
+from blackbox.control import PlanBatch, Rings
+from blackbox.control.live import LiveControl, Sensing, Site
 from blackbox.demand.samples import Stream
 from blackbox.objective.costs import TravelCost
-from blackbox.objective.readings import Quantity, Request
+from blackbox.objective.readings import Quantity, Request, tally
+from blackbox.scenario.overrides import equipped
 from evaluators.native.reference.run import Reference
 from evaluators.native.runs import Run
 from evaluators.native.simulator import Simulator
+from evaluators.realtime.loop import ClosedLoop, live_readings
 from evaluators.sumo.simulator import SumoSimulator
-from strategies.controllers.controller import PlanningController
-from strategies.search import Options
 from studies import verify
+from studies.job import as_plan
 
 EVERYTHING = tuple(Quantity)
 
@@ -51,12 +56,6 @@ def planned(scenario, seed, update_every=None):
     return simulator, lambda: plan
 
 
-def live(solver, seed):
-    space = space_of(generated(seed))
-    simulator, options = Simulator(space.scenario, 1), Options(penetration=0.5, corridor_solver="random")
-    return simulator, lambda: PlanningController(simulator, space, solver, options)
-
-
 CONTROLS = {
     "pretimed rings": lambda seed: planned(generated(seed), seed),
     "a timetable": lambda seed: planned(generated(seed), seed, 1),
@@ -66,8 +65,6 @@ CONTROLS = {
     "actuated stages": lambda seed: planned(load_scenario(generated_sumo(8 * seed + 1)), seed),
     "stops and mixed drivers": lambda seed: planned(load_scenario(mixed_sumo(seed)), seed),
     "a NEMA program": lambda seed: planned(load_scenario(generated_sumo(8 * seed + 7)), seed),
-    "a live controller": lambda seed: live("auto", seed),
-    "the live DP": lambda seed: live("dp", seed),
 }
 
 
@@ -150,7 +147,32 @@ def test_sumo_gives_the_same_readings_as_our_kernel(make):
     assert sumo.costs(plan, sample).sum() == pytest.approx(0.005 * start.delay_s * start.vehicles)
 
 
-def test_sumo_refuses_a_live_controller():
-    simulator, control = live("dp", 0)
-    with pytest.raises(InputError, match="needs runs under a live controller"):
-        SumoSimulator(simulator.scenario).run(control(), arrivals(1), TravelCost.request)
+def live(scenario, controller):
+    scenario = equipped(scenario)
+    plan = Rings(scenario).batch([as_plan(scenario, None)])
+    return scenario, LiveControl("mine", controller, Site(scenario), plan, Sensing(penetration=0.7, latency_s=1))
+
+
+def test_a_forked_live_run_ends_as_an_unbroken_one():
+    scenario, control = live(actuated(1), Hostile())
+    simulator, (sample,), request = Simulator(scenario, 1), arrivals(1), Request(EVERYTHING, "link", True)
+    loop = ClosedLoop(simulator.world(control, sample), simulator.graph, control, sample)
+    loop.advance(111)
+    for ended in (deepcopy(loop), loop):
+        values = tally(scenario, len(simulator.demand.classes), ended.finish().journeys, request)
+        assert (values == simulator.run(control, [sample], request).values[0, 0]).all() and values.any()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: one_way(2, cross=200, simulation={"warm_up_s": 60, "duration_s": 400}),
+        pytest.param(lambda: load_scenario(write(network(lanes=2))), marks=pytest.mark.slow),
+    ],
+)
+def test_stepping_sumo_gives_the_readings_of_its_own_traces(make):
+    scenario, sample, request = make(), (0, Stream.SUMO, 0), Request(EVERYTHING)
+    sumo, plan = SumoSimulator(scenario), space_of(scenario).seed
+    stepped, traced = live_readings(sumo, scenario, 1, plan, [sample], request), sumo.run(plan, [sample], request)
+    for quantity in Quantity:
+        assert stepped.of(quantity).sum() == pytest.approx(traced.of(quantity).sum(), rel=0.1), quantity

@@ -52,14 +52,14 @@ def _checked_files() -> Iterator[None]:
         caching.IndexDataCacheFile = usual
 
 
-def digest_of(package: str) -> int:
-    """Of all that is compiled into a package's code: its sources, this folder's, and each number that they import.
+def digest_of(*packages: str) -> int:
+    """Of all that is compiled into some packages' code: their sources, this folder's, and the numbers they import.
 
     Numba's cache watches only the file of the outermost function.
     """
     digest = hashlib.sha256()
     for name, module in sorted(sys.modules.items()):
-        if name.startswith((f"{package}.", f"{__package__}.")):
+        if name.startswith(tuple(f"{package}." for package in (*packages, __package__))):
             numbers = {key: value for key, value in vars(module).items() if isinstance(value, int | float)}
             digest.update(Path(str(module.__file__)).read_bytes() + repr(sorted(numbers.items())).encode())
     return int(digest.hexdigest()[:12], 16)

@@ -21,10 +21,10 @@ MAX_LANES, MAX_HEADS = 24, 31
 # What a lane's `holding` is for.
 FOR_BAY, FOR_MERGE, FOR_LANE = 1, 2, 4
 
-_FLOATS, _INTS = (np.float32, WIDTH), (np.int32, WIDTH)
+FLOATS, INTS = (np.float32, WIDTH), (np.int32, WIDTH)
 
 
-def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
+def record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
     fields = [(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in others.items()]
     fields += [(name, np.int32) for name in ints.split()] + [(name, np.float32) for name in floats.split()]
     return np.dtype(fields, align=True)
@@ -32,12 +32,12 @@ def _record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.
 # `closing` is 1 / (2 sqrt(a b)). `unusual` has a bit for each kind that drives otherwise.
-DRIVERS = _record("usual_kind unusual", "acceleration deceleration jam_gap closing")
-KIND = _record("", "length a b c d idle dawdling")  # fuel in gal/h, as a polynomial in m/s
+DRIVERS = record("usual_kind unusual", "acceleration deceleration jam_gap closing")
+KIND = record("", "length a b c d idle dawdling")  # fuel in gal/h, as a polynomial in m/s
 # How a kind drives. Its `headway` and its `braking` are shares of a lane's.
-MANNER = _record("", "acceleration deceleration closing most_acceleration headway braking")
-STOP = _record("dwell_s until_s", "from_x to_x")  # a vehicle halts at `to_x`, or behind another beyond `from_x`
-LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
+MANNER = record("", "acceleration deceleration closing most_acceleration headway braking")
+STOP = record("dwell_s until_s", "from_x to_x")  # a vehicle halts at `to_x`, or behind another beyond `from_x`
+LANE = record(  # `left` and `right` are the trunk lanes beside it, or -1
     # It `serves` moves at the line, `carries` these and others on their way, and `slows` for some.
     "link first_slot first_turn end_turn signal shift account serves bay_side left right carries slows "
     # With `changes`, a driver in the wrong lane changes on the way, rather than into a bay. One who enters in a lane
@@ -47,92 +47,90 @@ LANE = _record(  # `left` and `right` are the trunk lanes beside it, or -1
     # A driver stops for a closed line if the squared speed is within `braking` times the distance.
     "storage headway inverse_speed departure_x departure_headway end_x braking least_gap line_x",
 )
-LINK = _record("first_lane end_lane first_move account", "length source")
+LINK = record("first_lane end_lane first_move account", "length source")
 # `fan` has, for each lane, a bit for each lane of the next link that it leads into, where the network says so.
-MOVE = _record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(np.int32, MAX_LANES))
+MOVE = record(target=(np.int32, MAX_LANES), feeder=(np.int32, MAX_LANES), fan=(np.int32, MAX_LANES))
 # One move as seen from one lane. If `room` is not 0, a driver waits at the line while so many stand in lane `beyond`.
 # The line is passed at `speed` or less, and at `looking` or less while the move filters.
-TURN = _record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
+TURN = record("bit target first_foe end_foe beyond room", "length gap_s speed looking")
 # One that is slower than `moving` is no threat, unless it is the head and waits for the same lane, on a `joining` move.
 # With `inside`, the vehicle that has just crossed the foe's line is a threat too.
-FOE = _record("lane bit joining inside", "moving")
-SIGNAL = _record("first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk always free on_red")
-GREEN = _record("phase delay opens closes go filter clearing")  # as in blackbox.network.heads, with a bit for each head
-CROSSWALK = _record("phase bit", "peds_per_h")
-OVERLAP = _record("phase following go filter")
-CONTROLLER = _record("first_phase end_phase first_barrier end_barrier repeats")
-BARRIER = _record("first_phase end_phase first_ring end_ring")
-RING = _record("first_phase end_phase")
-SETTING = _record(  # of one phase. `max_green` holds while the split is `own_split`
+FOE = record("lane bit joining inside", "moving")
+SIGNAL = record("first_green end_green first_overlap end_overlap first_crosswalk end_crosswalk always free on_red")
+GREEN = record("phase delay opens closes go filter clearing")  # as in blackbox.network.heads, with a bit for each head
+CROSSWALK = record("phase bit", "peds_per_h")
+OVERLAP = record("phase following go filter")
+CONTROLLER = record("first_phase end_phase first_barrier end_barrier repeats")
+BARRIER = record("first_phase end_phase first_ring end_ring")
+RING = record("first_phase end_phase")
+SETTING = record(  # of one phase. `max_green` holds while the split is `own_split`
     "clearance walk ped_time gap_step own_split max_green coordinated dual_entry first_call end_call "
     "first_zone end_zone waits_for_rivals"
 )
-CALL = _record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
+CALL = record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
 # A detector that extends, as in blackbox.network.links. Its `gap` is negative if it has none of its own.
 # It has a setback if `phases` has a bit for some of its controller's.
-ZONE = _record("lane sees gap jam_s", "from_x to_x slow_share speed spacing passing_s most_m beyond_m", phases=np.int64)
-SOURCE = _record("link first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
+ZONE = record("lane sees gap jam_s", "from_x to_x slow_share speed spacing passing_s most_m beyond_m", phases=np.int64)
+SOURCE = record("link first_entry end_entry")  # a link on which traffic starts, with an entry for each movement
 
 # One sample of traffic.
-LEG = _record("tag link move wanted stop")  # `move` indexes the link's moves, or is negative where the trip ends
-ARRIVAL = _record("time leg lanes")  # it enters in one of `lanes`
-VEHICLE = _record("lane leg gained leaves_s", "x v rear_x")  # `gained` has bits for its tag, beyond those of its leg
-OBSERVED = _record(
-    "entered_s left_s stops standing", "lost_s queue_m fuel", seconds=np.float64
-)  # fuel in gal/h times s
-MARK = _record("second lane leg", "x v")
-TRACING = _record("from_s every_s count burns")  # the count goes on when the trace is full; `burns` asks for fuel
-SERVICE = _record("phase green yellow end ending")
+LEG = record("tag link move wanted stop")  # `move` indexes the link's moves, or is negative where the trip ends
+ARRIVAL = record("time leg lanes")  # it enters in one of `lanes`
+VEHICLE = record("lane leg gained leaves_s", "x v rear_x")  # `gained` has bits for its tag, beyond those of its leg
+OBSERVED = record("entered_s left_s stops standing", "lost_s queue_m fuel", seconds=np.float64)  # fuel in gal/h times s
+MARK = record("second lane leg", "x v")
+TRACING = record("from_s every_s count burns")  # the count goes on when the trace is full; `burns` asks for fuel
+SERVICE = record("phase green yellow end ending")
 
 # The state of sixteen runs.
-SLOT = _record(x=_FLOATS, v=_FLOATS, tag=_INTS, leg=_INTS)
-QUEUE = _record(
+SLOT = record(x=FLOATS, v=FLOATS, tag=INTS, leg=INTS)
+QUEUE = record(
     "depth holding passed",
-    count=_INTS,
-    diverging=_INTS,
-    has_gap=_INTS,  # the movement that may go although it yields
-    tail_x=_FLOATS,  # the last vehicle's rear bumper
-    tail_v=_FLOATS,
-    headway=_FLOATS,
+    count=INTS,
+    diverging=INTS,
+    has_gap=INTS,  # the movement that may go although it yields
+    tail_x=FLOATS,  # the last vehicle's rear bumper
+    tail_v=FLOATS,
+    headway=FLOATS,
     padding=(np.int32, WIDTH - 3),
 )
-HOLD = _record(  # read only while the queue is `holding`
-    barred=_INTS,  # the movement that may not go, as its driver is in the wrong lane
-    left_x=_FLOATS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
-    left_speed=_FLOATS,
-    right_x=_FLOATS,
-    right_speed=_FLOATS,
-    merge_x=_FLOATS,  # the one that makes room for a vehicle whose lane ends
-    merge_speed=_FLOATS,
+HOLD = record(  # read only while the queue is `holding`
+    barred=INTS,  # the movement that may not go, as its driver is in the wrong lane
+    left_x=FLOATS,  # the vehicles that brake for a bay's queue, and the speeds that they keep to
+    left_speed=FLOATS,
+    right_x=FLOATS,
+    right_speed=FLOATS,
+    merge_x=FLOATS,  # the one that makes room for a vehicle whose lane ends
+    merge_speed=FLOATS,
 )
-CLOCK = _record(row=_INTS, cycle_end=_INTS)  # of a pretimed controller, or of an actuated one's barrier
-PHASE = _record(green=_INTS, yellow=_INTS, end=_INTS, next_green=_INTS, since=_INTS, programmed=_INTS, cycle=_INTS)
+CLOCK = record(row=INTS, cycle_end=INTS)  # of a pretimed controller, or of an actuated one's barrier
+PHASE = record(green=INTS, yellow=INTS, end=INTS, next_green=INTS, since=INTS, programmed=INTS, cycle=INTS)
 # An actuated controller, ring and phase, as in blackbox.control.actuated. `look` is when there may next be something to
 # decide, and `gap_from` when the phase may first gap out, if it still can.
-UNIT = _record(look=_INTS, barrier=_INTS, entered=_INTS, free=_INTS)
-CURRENT = _record(phase=_INTS)
-TIMER = _record(
-    gap_from=_INTS,
-    extended=_INTS,
-    start=_INTS,
-    split=_INTS,
-    limit=_INTS,
-    ending=_INTS,
-    ready=_INTS,
-    served=_INTS,
-    ped_due=_INTS,
-    peds_served=_INTS,
+UNIT = record(look=INTS, barrier=INTS, entered=INTS, free=INTS)
+CURRENT = record(phase=INTS)
+TIMER = record(
+    gap_from=INTS,
+    extended=INTS,
+    start=INTS,
+    split=INTS,
+    limit=INTS,
+    ending=INTS,
+    ready=INTS,
+    served=INTS,
+    ped_due=INTS,
+    peds_served=INTS,
 )
 # What a plan sets for a phase, and for a zone. `longest_gap` is that of the phase's zones.
-ACTUATION = _record(min_green=_INTS, ped_green=_INTS, max_green=_INTS, recall=_INTS, floating=_INTS, longest_gap=_INTS)
-LOOP = _record(from_x=_FLOATS, to_x=_FLOATS, gap=_INTS)
-JAM = _record(stood_s=_INTS)  # for how long a vehicle has stood on a zone
-DWELL = _record(leaves_s=_INTS)  # of a vehicle that has come to its stop
-LIGHTS = _record(go=_INTS, filter=_INTS, clearing=_INTS)
-ENTRY = _record(due=_INTS, cursor=_INTS, lanes=_INTS, tag=_INTS, leg=_INTS)  # the first of a line that waits to enter
-GATE = _record(due=_INTS)  # the earliest of a source's entries
-SIGHT = _record(crowded=_FLOATS, free_v=_FLOATS, limit=_FLOATS, length=_FLOATS)  # `limit` bounds the next x
-ACCOUNT = _record(seconds=_INTS, fuel=_FLOATS)
+ACTUATION = record(min_green=INTS, ped_green=INTS, max_green=INTS, recall=INTS, floating=INTS, longest_gap=INTS)
+LOOP = record(from_x=FLOATS, to_x=FLOATS, gap=INTS)
+JAM = record(stood_s=INTS)  # for how long a vehicle has stood on a zone
+DWELL = record(leaves_s=INTS)  # of a vehicle that has come to its stop
+LIGHTS = record(go=INTS, filter=INTS, clearing=INTS)
+ENTRY = record(due=INTS, cursor=INTS, lanes=INTS, tag=INTS, leg=INTS)  # the first of a line that waits to enter
+GATE = record(due=INTS)  # the earliest of a source's entries
+SIGHT = record(crowded=FLOATS, free_v=FLOATS, limit=FLOATS, length=FLOATS)  # `limit` bounds the next x
+ACCOUNT = record(seconds=INTS, fuel=FLOATS)
 
 
 class Street(NamedTuple):

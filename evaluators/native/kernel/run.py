@@ -62,7 +62,7 @@ def _start(street: Street, state: State, traffic: Load, schedule: Schedule, jobs
 
 
 @step
-def _drive(street: Street, state: State, traffic: Load, now: int) -> bool:
+def drive(street: Street, state: State, traffic: Load, now: int) -> bool:
     """Move every vehicle by one second. Each sees its leader unmoved: in a lane that moves later, or in a mirror."""
     busy, n_moving, n_crossing = False, 0, 0
     if now % LOOKING_S == 0:
@@ -146,7 +146,7 @@ def _charge_rest(street: Street, traffic: Load, jobs: Jobs, watch: Watch, column
 
 
 @step
-def _finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch) -> None:
+def finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch) -> None:
     for column in range(len(jobs.totals)):
         for source in range(len(state.entries)):
             row = at(state.entries, source).cursor[column]
@@ -177,7 +177,7 @@ def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: 
         admit(street, state, traffic, jobs, now)
         if len(watch.legs):
             observe(street, state, traffic, jobs, watch, now)
-        busy = _drive(street, state, traffic, now)
+        busy = drive(street, state, traffic, now)
         if now % BOOKING_S == 0:
             _book(state, jobs)
         if not busy and not watch.services.size:
@@ -185,7 +185,7 @@ def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: 
                 busy |= columns(load(at(state.gates, index).due) < NEVER) != 0
             if not busy:
                 break
-    _finish(street, state, traffic, jobs, watch)
+    finish(street, state, traffic, jobs, watch)
     log_showing(street, state, jobs, watch)
 
 

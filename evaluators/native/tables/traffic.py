@@ -134,19 +134,25 @@ def pack(traffic: Sequence[Traffic]) -> Load:
     )
 
 
-def snapshot(street: Street, state: State, started: Traffic, time_s: int, modes: Ints) -> Traffic:
-    """The first column of a state that was loaded with `started` alone."""
-    counts = state.queues["count"][: len(street.lanes), 0]
+def vehicles_in(street: Street, state: State, column: int) -> Table:
+    """VEHICLE, by lane and the head first."""
+    counts = state.queues["count"][: len(street.lanes), column]
     lane = np.repeat(np.arange(len(counts)), counts)
     rows = np.arange(len(lane)) + (street.lanes["first_slot"] - np.cumsum(counts) + counts)[lane]
     vehicles = np.zeros(len(lane), dtype=layout.VEHICLE)
     vehicles["lane"] = lane
     for name in ("leg", "x", "v"):
-        vehicles[name] = state.slots[name][rows, 0]
-    vehicles["gained"] = state.slots["tag"][rows, 0] & tags.GAINED
+        vehicles[name] = state.slots[name][rows, column]
+    vehicles["gained"] = state.slots["tag"][rows, column] & tags.GAINED
+    vehicles["rear_x"] = state.queues["tail_x"][lane, column]  # only that of a lane's last vehicle is read
+    return vehicles
+
+
+def snapshot(street: Street, state: State, started: Traffic, time_s: int, modes: Ints) -> Traffic:
+    """The first column of a state that was loaded with `started` alone."""
+    vehicles = vehicles_in(street, state, 0)
     stopped = np.flatnonzero(vehicles["gained"] & tags.AT_STOP)
     vehicles["leaves_s"][stopped] = state.dwells["leaves_s"][started.legs["stop"][vehicles["leg"][stopped]], 0]
-    vehicles["rear_x"] = state.queues["tail_x"][lane, 0]  # only that of a lane's last vehicle is read
     controllers = Controllers(modes, [fields[:, 0].copy() for fields in _fields(state)]) if modes.any() else None
     cursors = state.entries["cursor"][:, 0].astype(int)
     return replace(started, time_s=time_s, cursors=cursors, vehicles=vehicles, controllers=controllers)

@@ -1,0 +1,1 @@
+"""The closed loop between a live controller and a simulated street, whichever simulator that is."""
