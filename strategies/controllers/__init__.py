@@ -1,5 +1,1 @@
-"""Control in a closed loop, when only some vehicles are connected."""
-
-from blackbox.features import Feature
-
-NEEDS = Feature.COUNTS, Feature.STATE, Feature.LIVE_CONTROL, Feature.CLOSED_LOOP
+"""Controllers that decide in real time, from connected vehicles and detectors."""

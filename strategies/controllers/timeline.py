@@ -1,14 +1,15 @@
 """The cycles that the signals have run and are about to run, and which changes to them are still legal."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blackbox.arrays import Ints
-from blackbox.control import FOLLOWS_ON, PRETIMED, PlanBatch, Schedule
+from blackbox.control import PRETIMED, Schedule
 from blackbox.space import Space
-from blackbox.units import MAX_CYCLE_S
+from blackbox.units import MAX_CYCLE_S, NEVER
 
 # The running cycle and the next one may change. The third is the fixed plan's, and repeats.
 WINDOW = 3
@@ -61,11 +62,25 @@ class Timeline:
         kept = ((lengths > 0) & (lengths <= longest)).all(axis=1) & ((self.row > 0) | (lengths[:, 0] == self._cycle))
         return self._space.bounds.holds(windows).all(axis=1) & kept & (self.first_change(windows) >= 10 * now_s)
 
-    def plan(self) -> PlanBatch:
-        changed = np.flatnonzero((self._rows != self._fixed.split[0]).any(axis=1))
-        whole = self._fixed.respaced(1, max(changed.max(initial=-1) + 2, 1))
-        whole.start[:, 1:], whole.split[0] = FOLLOWS_ON, self._rows[: whole.n_periods]
-        return whole
+    def repeat_last(self, j: int, row: int) -> None:
+        """A controller's cycle in this row of the window gets the splits of the one before it."""
+        phases = self._rings.phases_of(j)
+        self._rows[self.row[j] + row, phases] = self._rows[max(self.row[j] + row - 1, 0), phases]
+
+    def phases_wanted(self, now_s: int) -> list[frozenset[int]]:
+        """By controller, the numbers of the phases that are to be green, or that the next change leads to."""
+        green, yellow, end = self._events(self.window[None])[:, 0]
+        # A green ends at the nearest second, and all of a barrier's end with the first.
+        left = np.where((end > green) & (yellow >= 10 * now_s + 5), yellow, NEVER).tolist()
+
+        def first_stage(barriers: list[list[list[int]]]) -> frozenset[int]:
+            for ends, rings in product(left, barriers):
+                phases = [min(ring, key=ends.__getitem__) for ring in rings]
+                if all(ends[p] < NEVER for p in phases):
+                    return frozenset(self._rings.number[p] for p in phases)
+            return frozenset()
+
+        return [first_stage(barriers) for barriers in self._rings.barriers]
 
     def _places(self) -> tuple[Ints, Ints]:
         owner = self._rings.controller
