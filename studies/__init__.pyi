@@ -10,6 +10,8 @@ from .exporting import export as export
 from .front import FrontPlan as FrontPlan
 from .interrupts import Interrupted as Interrupted
 from .problem import Problem as Problem
+from .realtime.functions import control as control
+from .realtime.result import ControlResult as ControlResult
 from .result import Result as Result
 from .resuming import resume as resume
 from .storage.catalogue import list_studies as list_studies

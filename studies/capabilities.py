@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from blackbox.features import Feature, Provider, require
-from strategies import controllers
 from strategies.search import Options
 from strategies.solvers.registry import SOLVERS
 
@@ -32,7 +31,12 @@ USES = [
     *(_solving_with(name) for name, solver in SOLVERS.items() if solver.needs),
     Use("--start-from dp", SOLVERS["dp"].needs, lambda options: options.start_from == "dp"),
     Use("the DP with --known-arrivals", [Feature.STATE, Feature.TIMETABLES], _dp_plans_cycles),
-    Use("--penetration", controllers.NEEDS, lambda options: options.penetration is not None),
+    Use(
+        "optimize --penetration",
+        [Feature.STATE, Feature.LIVE_CONTROL, Feature.CLOSED_LOOP],
+        lambda options: options.penetration is not None,
+    ),
+    Use("control", [Feature.LIVE_CONTROL]),
     Use("--update-every", [Feature.TIMETABLES], lambda options: options.update_every is not None),
     Use("--vary sequence", [Feature.RINGS], lambda options: "sequence" in options.vary),
     Use("--objective, but for all", [Feature.MEASURES], _has_other_objective),

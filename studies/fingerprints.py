@@ -39,10 +39,10 @@ def _digest(parts: Any) -> str:
 
 
 @cache
-def _code_digest() -> str:
+def _code_digest(patterns: tuple[str, ...] = _SCORING) -> str:
     """Of the source itself, as a version number would have to be remembered."""
     root = Path(__file__).parent.parent
-    paths = sorted(path for pattern in _SCORING for path in root.glob(pattern))
+    paths = sorted(path for pattern in patterns for path in root.glob(pattern))
     return _digest([path.read_text("utf-8") for path in paths])
 
 
@@ -51,6 +51,12 @@ def model_fingerprint(settings: Settings) -> str:
         with suppress(importlib.metadata.PackageNotFoundError):
             return f"{_code_digest()}, SUMO {importlib.metadata.version('eclipse-sumo')}"
     return _code_digest()
+
+
+def control_fingerprint(simulator: str) -> str:
+    """A real-time controller's own code decides its costs too."""
+    digest = _code_digest((*_SCORING, "strategies/**/*.py"))
+    return f"{digest}, SUMO {importlib.metadata.version('libsumo')}" if simulator == "sumo" else digest
 
 
 def street_digest(scenario: Scenario) -> str:

@@ -52,11 +52,12 @@ def result_in(folder: str | Path, scenario: Scenario, plan: Plan, threads: int |
 
 
 def refuse_closed_loop(plan_path: str | Path, plan: Plan) -> None:
-    """Its record looks like any plan, but the result beside it tells."""
+    """Stored results may hold a loop's record in place of a plan. It looks like any, but the result beside it tells."""
     path = Path(plan_path).with_name("result.json")
     try:
         document = json.loads(read_text(path).text)
-        is_record = document["penetration"] is not None and parse_plan(document["plan"], "") == plan
+        is_record = document["penetration"] is not None and document["plan"] != document["start_plan"]
+        is_record = is_record and parse_plan(document["plan"], "") == plan
     except (ValueError, KeyError, TypeError):
         return
     if is_record:

@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
-from typing import Annotated, Any, NamedTuple, TypeVar, get_args
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 
-from annotated_types import Gt
+from annotated_types import Ge, Gt, Le, Lt
 
 from strategies.groups import Effort, Method, Sampling, Scope, Tuning
 
@@ -31,6 +31,42 @@ class Hardware:
     client: Annotated[Any, "use this dask client"] = None
 
 
+class Observing:
+    """What a real-time controller is told."""
+
+    range_m: Annotated[float, "metres from a signal within which vehicles are seen (default: 400)", Gt(0)] = 400.0
+    shared_turns: Annotated[bool, "connected vehicles also tell their turn at the next signal"] = False
+    position_noise_m: Annotated[float, "standard deviation of a reported position, in metres", Ge(0), Le(100)] = 0.0
+    latency_s: Annotated[int, "seconds that a vehicle's message takes to arrive", Ge(0), Le(60)] = 0
+    lost_share: Annotated[float, "share of the messages that never arrive", Ge(0), Le(1)] = 0.0
+
+
+class Ruling:
+    """What every real-time controller must keep to."""
+
+    any_order: Annotated[bool, "let stages follow each other in any order"] = False
+    interval_s: Annotated[int, "seconds between a controller's decisions (default: 1)", Ge(1), Le(60)] = 1
+    longest_wait_s: Annotated[
+        int | None,
+        "seconds after which a call overrules a controller (default: 120, or a longer cycle)",
+        Ge(10),
+        Le(600),
+    ] = None
+
+
+class Judging:
+    """How real-time controllers are compared."""
+
+    simulator: Annotated[
+        Literal["offsetlab", "sumo"] | None, "what runs the street (default: sumo for a .sumocfg, else offsetlab)"
+    ] = None
+    samples: Annotated[int, "sets of arrivals that every controller meets (default: 5)", Ge(1), Le(1000)] = 5
+    seed: Annotated[int, "of those arrivals (default: 0)", Ge(0), Lt(2**63)] = 0
+    budget: Annotated[int | None, "plans to score in the search for fixed, and in that for actuated", Ge(1)] = None
+    time_limit: Annotated[float | None, "seconds for each of those searches", Gt(0)] = None
+
+
+OF_CONTROL = Judging, Observing, Ruling
 OF_COMPARE = Sampling, Effort, Scope, Tuning
 OF_OPTIMIZE = Method, *OF_COMPARE, Checking
 OF_RESUME = Effort, Checking

@@ -17,7 +17,7 @@ from studies.storage.backends import Attributes, Backend
 from studies.storage.catalogue import require_study, source_of
 from studies.storage.jobs import stored_job
 from studies.storage.opening import open_backend
-from studies.stored_keys import COMPARISON, DEFAULT_STORAGE, PROGRESS
+from studies.stored_keys import COMPARISON, CONTROL, DEFAULT_STORAGE, PROGRESS
 from studies.supplied import Supplied, chosen_solver
 
 
@@ -37,8 +37,11 @@ def resume(
     max_seeds: int | None = None,
     solver: Any = None,
     solvers: Any = None,
+    controllers: Any = None,
     objective: Any = None,
     constraints: Any = None,
+    out: str | Path | None = None,
+    force: bool = False,
     progress: Callable[[Any], None] | None = None,
     control: str = "file",
     **keywords: Any,
@@ -46,12 +49,14 @@ def resume(
     """Continue a stored study, up to its stored limits, or else to a total `budget` and for `time_limit` more seconds.
 
     Returns a `Result`, or a `Comparison` if the name is that of one. Its limits are each cell's, and `seeds` and
-    `max_seeds` are as in `compare`.
+    `max_seeds` are as in `compare`. A study of `control` gives a `ControlResult`, and `seeds` sets its samples.
 
     Code is not stored, and a stored name is never imported. So a study with a `solver`, an `objective` or
-    `constraints` of your own needs them again, and a comparison needs its `solvers`.
+    `constraints` of your own needs them again, and a comparison needs its `solvers` or `controllers`.
 
     Args:
+        out: as in `control`, for a study of that.
+        force: the same.
         control: can only confirm how the study's signals run.
     """
     machines, changes = Machines(**stated(keywords, Hardware)), stated(keywords, *OF_RESUME)
@@ -60,10 +65,19 @@ def resume(
     with open_backend(storage, create=False) as backend:
         attributes, source = require_study(backend, study), source_of(backend, study)
         restated = goals.settings | ({"budget_in": unit} if unit else {})
+        if CONTROL not in attributes:
+            _refuse(source, "a search", {"controllers": controllers})
         if COMPARISON in attributes:
             _refuse(source, "a comparison", changes | {"solver": solver, "control": control != "file" or None})
             growth = _Growth(budget, time_limit, seeds, max_seeds)
             return _resume_comparison(backend, study, machines, progress, growth, solvers, restated, goals.functions)
+        if CONTROL in attributes:
+            from studies.realtime.running import resume_control
+
+            unused = {"budget": budget, "time_limit": time_limit, "max_seeds": max_seeds, "solver": solver}
+            unused |= {"solvers": solvers, "objective": objective, "constraints": constraints, "budget_in": unit}
+            _refuse(source, "a comparison of controllers", changes | unused | {"control": control != "file" or None})
+            return resume_control(backend, study, machines, progress, seeds, controllers, out, force)
         _refuse(source, "a single study", {"seeds": seeds, "max_seeds": max_seeds, "solvers": solvers})
         job = _with_limits(stored_job(backend, study, attributes), attributes, budget, time_limit)
         if control != "file" and as_scenario(job.scenario, control) != job.scenario:

@@ -133,9 +133,9 @@ def run_search(job: Job, search: Search, strategy: registry.Strategy) -> None:
         return
     search.state.setdefault(LEGS, []).append(limits)
     if settings.penetration is not None:
-        from strategies.controllers.loop import closed_loop
+        from strategies.controllers.searched import closed_loop
 
-        closed_loop(search, settings.solver, job.start, optimize_first=not job.start_is_given)
+        closed_loop(search, optimize_first=not job.start_is_given)
     else:
         registry.run(search, strategy, settings.entry, job.start)
     search.state[ENDED] = [*limits, settings.stops_early]
@@ -170,7 +170,7 @@ def _found(job: Job, search: Search) -> Result:
     if best_cost >= BROKEN:
         best_cost = history.objective_of(improvements[-1])
     if live := details.get("live"):  # the controller's result stands, even if it is worse
-        start, best = (parse_plan(progress.state[key], "the closed loop") for key in ("fixed_plan", "live_plan"))
+        start = best = parse_plan(progress.state["fixed_plan"], "the closed loop")
         start_cost, best_cost = live["fixed_cost"], live["cost"]
         over_actuated = Gain.between([live["actuated_cost"]], [best_cost]) if live["actuated_cost"] else None
     return Result(

@@ -17,6 +17,8 @@ SCORED_BY = "scored_by"
 OLDER_MODEL = "older_model"
 # In place of JOB, in the study that stands for a comparison.
 COMPARISON = "comparison"
+# In place of JOB, in the study of a comparison of real-time controllers. Each of its runs follows CONTROL_RUN.
+CONTROL, CONTROL_RUN = "control", "control run "
 # A cell's results at the limits that it had before follow this, each under a key of its own.
 EARLIER_RESULT = "result at "
 

@@ -14,7 +14,7 @@ from studies.cli import parser, text
 
 # Where each command is, if not in `commands`. Each imports only what it needs.
 _MODULES = {
-    **dict.fromkeys(("optimize", "compare", "resume", "run"), "study_commands"),
+    **dict.fromkeys(("optimize", "compare", "control", "resume", "run"), "study_commands"),
     **dict.fromkeys(("list", "repair"), "storage_commands"),
 }
 

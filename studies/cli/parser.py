@@ -6,9 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
+from strategies.controllers.names import CONTROLLERS, USUAL
 from strategies.groups import SOLVER_NAMES, Sampling
 from studies.cli import text
-from studies.keywords import OF_COMPARE, OF_OPTIMIZE, OF_RESUME, Hardware, flag_name, settings_of
+from studies.keywords import OF_COMPARE, OF_CONTROL, OF_OPTIMIZE, OF_RESUME, Hardware, flag_name, settings_of
 
 
 class _Parser(argparse.ArgumentParser):
@@ -168,6 +169,7 @@ def build() -> argparse.ArgumentParser:
     help_ = "code of your own, just as when it was begun"
     command.add_argument("--solver", type=_solver, metavar="MODULE:NAME", help=help_)
     command.add_argument("--solvers", type=_listed(_solver), metavar="MODULE:NAME,...", help=help_)
+    command.add_argument("--controllers", type=_listed(_solver), metavar="MODULE:NAME,...", help=help_)
     command.add_argument("--objective", metavar="MODULE:NAME", help=help_)
     command.add_argument("--constraints", action="append", metavar="MODULE:NAME", help=help_)
     _control(command)
@@ -193,6 +195,18 @@ def build() -> argparse.ArgumentParser:
     command.add_argument("--size", choices=["quick", "full"], help="of a preset (default: quick)")
     _choice_of_signals(command)
     _running(command, *OF_COMPARE)
+
+    command = add_command("control", "compare controllers that decide in real time, on the same arrivals")
+    help_ = f"any of {', '.join(CONTROLLERS)} and package.module:name (default: {','.join(USUAL)})"
+    command.add_argument("--controllers", type=_listed(_solver), metavar="A,B", help=help_)
+    help_ = "shares of the vehicles that are connected (default: 1)"
+    command.add_argument("--penetration", type=_listed(float), metavar="0,0.25,1", help=help_)
+    help_ = "cycles between the updates of dp's splits, and of two-level's offsets"
+    command.add_argument("--update-every", type=_listed(int), metavar="1,2,5,10", help=help_)
+    command.add_argument("--plan", metavar="FILE", help="the plan for fixed, dp and two-level, in place of a search")
+    command.add_argument("--study", metavar="NAME", help="its name in the storage")
+    _demand(command)
+    _running(command, *OF_CONTROL)
 
     command = add_command("run", "run the study or the comparison of an experiment file", scenario=False)
     command.add_argument("experiment", metavar="EXPERIMENT.toml")

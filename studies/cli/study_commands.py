@@ -1,4 +1,4 @@
-"""The commands that search: optimize, compare, resume and run."""
+"""The commands that store their work: optimize, compare, control, resume and run."""
 
 from argparse import Namespace
 from collections.abc import Callable, Collection, Mapping
@@ -24,16 +24,18 @@ from studies.experiment_text import RUN_EXPERIMENT
 from studies.exporting import refuse_own_files
 from studies.interrupts import ComparisonInterrupted, Interrupted
 from studies.job import cautions
-from studies.keywords import OF_COMPARE, OF_OPTIMIZE, OF_RESUME, Hardware, stated
+from studies.keywords import OF_COMPARE, OF_CONTROL, OF_OPTIMIZE, OF_RESUME, Hardware, stated
+from studies.realtime.result import ControlResult, control_outputs
 from studies.repeat import all_flag_words, flag_words, study_command
 from studies.report import front, summary
+from studies.report.live import rows_in_words
 from studies.result import CANDIDATE, PLAN, RESULT_FILES, Result, outputs_of
 from studies.settings import Settings
 from studies.shell import as_argument, command_line
 from studies.stored_keys import DEFAULT_STORAGE
 
 Outcome = tuple[Any, int]
-_COMPARISON_FILES = "table.csv", "runs.csv", "comparison.json", "report.html"
+_COMPARISON_FILES = "table.csv", "runs.csv", "comparison.json", "control.json", "report.html"
 _CODE = "solver", "solvers", "objective", "constraints"
 _PRESET_OPTIONS = "size", "seeds", "seed", "budget", "control", "study", "grown_from"
 
@@ -48,7 +50,18 @@ def optimize_command(arguments: Namespace) -> Outcome:
 
 def resume_command(arguments: Namespace) -> Outcome:
     given = stated(vars(arguments), *OF_RESUME) | picked(arguments, "seeds", "max_seeds", "control", *_CODE)
+    given |= picked(arguments, "controllers", "out", "force")
     return _searched(arguments, partial(studies.resume, arguments.study, **given))
+
+
+def control_command(arguments: Namespace) -> Outcome:
+    if arguments.control != "file":
+        raise InputError("control runs each signal both pretimed and actuated; leave out --control")
+    names = "controllers", "penetration", "update_every", "plan", "study", "out", "force"
+    given = stated(vars(arguments), *OF_CONTROL) | picked(arguments, *names)
+    return _searched(
+        arguments, partial(studies.control, scenario_of(arguments), source=source_of(arguments, {}), **given)
+    )
 
 
 def run_command(arguments: Namespace) -> Outcome:
@@ -84,7 +97,9 @@ def _refuse_unused_by_preset(arguments: Namespace) -> None:
             raise InputError(f"a preset has its own settings; leave out {flag_words(name, value)[0].partition('=')[0]}")
 
 
-def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], shown: Collection[str] = ()) -> Outcome:
+def _searched(
+    arguments: Namespace, run: Callable[..., Result | Comparison | ControlResult], shown: Collection[str] = ()
+) -> Outcome:
     """`shown` holds the notes that were printed already."""
     with outputs.reserved(arguments.out, (*RESULT_FILES, *_COMPARISON_FILES)):
         try:
@@ -97,6 +112,8 @@ def _searched(arguments: Namespace, run: Callable[..., Result | Comparison], sho
             return {"interrupted": True, "study": stop.study}, 130
         if isinstance(found, Comparison):
             return _compared(found, arguments)
+        if isinstance(found, ControlResult):
+            return _controlled(found, arguments)
         terminal.notes(note for note in found.notes if note not in shown)
         examination = examination_of(found, arguments.threads)
         terminal.notes(found.warnings, "Warning")
@@ -118,18 +135,37 @@ def _compared(comparison: Comparison, arguments: Namespace) -> Outcome:
         for line in comparison.conclusion:
             terminal.show(line)
         terminal.show(_kept(comparison.study, comparison.storage))
-    for failure in comparison.failures:
-        terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
-        for line in failure["traceback"].splitlines():
-            terminal.say(f"  {line}")
+    _say_failures(comparison.failures)
     if arguments.out:
         outputs.write(arguments, comparison_outputs(comparison, Path(arguments.out), comparison.command))
     return comparison.document(), int(bool(comparison.failures))
 
 
+def _controlled(result: ControlResult, arguments: Namespace) -> Outcome:
+    terminal.notes(result.notes)
+    if not arguments.json:
+        if result.controllers:
+            terminal.table(rows_in_words(result.controllers))
+        for line in (*result.conclusion, _kept(result.study, result.storage)):
+            terminal.show(line)
+    _say_failures(result.failures)
+    if arguments.out:
+        outputs.write(arguments, control_outputs(result, Path(arguments.out)))
+    return result.document(), int(bool(result.failures))
+
+
+def _say_failures(failures: list[dict[str, str]]) -> None:
+    for failure in failures:
+        terminal.say(f"Failed: {failure['cell']}: {failure['error']}")
+        for line in failure["traceback"].splitlines():
+            terminal.say(f"  {line}")
+
+
 def _show(result: Result, before: Measures, after: Measures) -> None:
     tables = [summary.iterations(result), summary.before_and_after(result, before, after), summary.crossings(result)]
     tables.append(front.rows(result))
+    if runs := result.details.get("live", {}).get("runs"):  # no plan stands for what a live controller did
+        tables = [rows_in_words(runs)]
     for rows in filter(None, [*tables, summary.sumo(result.sumo)]):
         terminal.table(rows)
     terminal.show(result.verdict)
@@ -179,5 +215,6 @@ def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> st
     code = {name: given.get(name) for name in ("objective", "constraints") if ":" in str(given.get(name))}
     if given.get("solver") and given["solver"].removesuffix(PLAIN) not in SOLVERS:
         code["solver"] = given["solver"]
+    code["controllers"] = [name for name in given.get("controllers") or () if ":" in name]
     words = all_flag_words({"storage": storage, **code, "solvers": outside, **flags})
     return command_line(["offsetlab", "resume", *([*words, "--", study] if study.startswith("-") else [study, *words])])

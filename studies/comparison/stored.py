@@ -8,7 +8,7 @@ from blackbox.errors import InputError
 from blackbox.formats.scenario_toml import parse_scenario, scenario_document
 from blackbox.scenario import Scenario
 from studies.comparison.design import Design
-from studies.storage.backends import Attributes, Backend
+from studies.storage.backends import Backend
 from studies.storage.catalogue import reading, require_usable_name, source_of, stored_scenario
 from studies.stored_keys import COMPARISON, NAME, PROGRESS, digest_of, scenario_key
 
@@ -55,30 +55,27 @@ class StoredComparison:
         self.add_scenarios(scenarios)
         if (stored := self.stored_design()) is None or (design.covers(stored) and design != stored):
             progress = self.backend.attributes(self.name).get(PROGRESS, {})
-            self._write({PROGRESS: progress | {"finished": False}, COMPARISON: design.document()})
+            self.backend.set_attributes(
+                self.name, {PROGRESS: progress | {"finished": False}, COMPARISON: design.document()}
+            )
 
     def add_scenarios(self, scenarios: Iterable[Scenario]) -> None:
         documents = map(scenario_document, {id(scenario): scenario for scenario in scenarios}.values())
-        self._write({NAME: self.name} | {scenario_key(digest_of(document)): document for document in documents})
+        self.backend.set_attributes(
+            self.name, {NAME: self.name} | {scenario_key(digest_of(document)): document for document in documents}
+        )
 
     def add_cells(self, names: Iterable[str], are_finished: bool) -> None:
         self._cells |= dict.fromkeys(names)
         if self._is_current() and not are_finished:
-            self._write({PROGRESS: {"cells": list(self._cells), "finished": False}})
+            self.backend.set_attributes(self.name, {PROGRESS: {"cells": list(self._cells), "finished": False}})
 
     def finish(self, is_whole: bool, costs: Mapping[str, Any]) -> None:
         if self._is_current():
-            self._write({PROGRESS: {"cells": list(self._cells), "finished": is_whole, **costs}})
+            self.backend.set_attributes(
+                self.name, {PROGRESS: {"cells": list(self._cells), "finished": is_whole, **costs}}
+            )
 
     def _is_current(self) -> bool:
         """Another process may have grown the comparison meanwhile."""
         return self._design == self.stored_design()
-
-    def _write(self, attributes: Attributes) -> None:
-        """Only what has changed, so that a finished comparison can be shown from a file that is read-only."""
-        stored = self.backend.attributes(self.name)
-        if changes := {key: value for key, value in attributes.items() if stored.get(key) != value}:
-            with self.backend.writing(self.name):
-                study_id = self.backend.study_id(self.name)
-                for key, value in changes.items():
-                    self.backend.storage.set_study_user_attr(study_id, key, value)

@@ -9,6 +9,7 @@ from studies.explaining.explanation import Explanation, explained
 from studies.findings import Findings
 from studies.report import answer, front, searching, summary, why
 from studies.report.checks import first_checks, has_unseen_actuation
+from studies.report.live import rows_in_words
 from studies.report.pages import render
 from studies.report.scene import scene
 from studies.report.sheets import sheets
@@ -18,10 +19,14 @@ SCRIPTS = ("year", "front", "roads", "recording", "rings", "map", "time_space", 
 
 
 def report(result: Findings, command: str = "") -> tuple[str, Explanation | None]:
-    """That of an interrupted study has only its verdict, as the rest needs simulation."""
+    """That of an interrupted study, or of a closed loop, is brief, as the rest needs a plan to be simulated."""
     look = answer.LOOKS[result.decision.status]
-    if "interrupted" in result.details:
-        return render("brief.html", {}, result=result, scenario=result.scenario, look=look), None
+    runs = result.details.get("live", {}).get("runs", [])
+    if "interrupted" in result.details or runs:
+        rows = rows_in_words(runs)
+        return render(
+            "brief.html", {}, result=result, scenario=result.scenario, look=look, runs=rows, command=command
+        ), None
     scenario, examination = result.scenario, examination_of(result)
     details, explanation = examination.details(result.plan), explained(result, examination)
     before, after = (detail.measures for detail in details)

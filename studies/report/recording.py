@@ -8,18 +8,22 @@ import numpy as np
 
 from blackbox.control import PlanBatch
 from blackbox.control.lights import Light
+from blackbox.network import lane_graph
 from blackbox.scenario import Scenario
+from evaluators.measures.figures import Trajectories
 from evaluators.measures.greens import signals_shown
 from evaluators.measures.measuring import Detail
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
+from evaluators.realtime.world import GREEN, YELLOW, World
 
 # With more positions than this in a run, only those of every few seconds are kept.
 MOST_POSITIONS = 3_500_000
+MOST_STORED_POSITIONS, USUAL_CYCLE_S, USUAL_DELAY_S = 600_000, 90, 10
 STEPS_A_METRE = 2
-# A light is 0 for red, and otherwise one of the first two. The third is added where green comes in some samples only.
-YELLOW, GREEN, SOMETIMES = 1, 2, 4
+# This is added to a light where green comes in some samples only.
+SOMETIMES = 4
 # That is, in more than this share of them, and in less than the rest.
 RARE = 0.05
 
@@ -40,9 +44,46 @@ def window(scenario: Scenario, cycle_s: float, cycles: int) -> tuple[int, int]:
     return period.warm_up_s or max(min(period.duration_s - span_s, round(3 * cycle_s)), 0), span_s
 
 
+def span_for_control(scenario: Scenario) -> Span:
+    """Each live controller stores a recording, so it is short."""
+    from_s, span_s = window(scenario, USUAL_CYCLE_S, 2)
+    present = (
+        sum(link.volume_vph * (link.length_m / link.speed_mps + USUAL_DELAY_S) for link in lane_graph(scenario).links)
+        / 3600
+    )
+    return Span(from_s, from_s + span_s, int(present * span_s // MOST_STORED_POSITIONS) + 1)
+
+
+class Recorder:
+    """It is shown a live run after each second, and keeps those of its span."""
+
+    def __init__(self, span: Span) -> None:
+        self._span, self._lights, self._marks = span, list[Any](), [np.zeros((5, 0))]
+
+    def __call__(self, world: World) -> None:
+        from_s, to_s, every_s = self._span
+        if from_s <= world.time_s < to_s:
+            self._lights.append(world.lights())
+            if (world.time_s - from_s) % every_s == 0:
+                _, lane, position_m, speed_mps, *_, draw = world.vehicles()
+                number = np.floor(draw * 2**30)  # unlike its number in a run, this is the same under every controller
+                self._marks.append(np.array([np.full(len(lane), world.time_s), number, lane, position_m, speed_mps]))
+
+    def packed(self, n_moves: int) -> dict[str, Any]:
+        marks = np.concatenate(self._marks, axis=1)
+        second, number, lane, position_m, speed_mps = marks[:, np.argsort(marks[1], kind="stable")]
+        second, number, lane = (values.astype(int) for values in (second, number, lane))
+        lights, first = np.zeros((n_moves, self._span.to_s - self._span.from_s), dtype=int), int(not self._span.from_s)
+        lights[:, first : first + len(self._lights)] = np.reshape(self._lights, (-1, n_moves)).T
+        return packed(Trajectories(second, number, 0 * lane, lane, position_m, speed_mps), lights, self._span)
+
+
 def record(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Detail, span: Span) -> dict[str, Any]:
-    """A stretch is one vehicle in one lane. It has a first position, and the moves from each to the next."""
-    paths = trajectories(simulator, plan, traffic, *span)
+    return packed(trajectories(simulator, plan, traffic, *span), _lights(simulator, plan, traffic, detail, span), span)
+
+
+def packed(paths: Trajectories, lights: Any, span: Span) -> dict[str, Any]:
+    """`lights` is [move, second]. A stretch is one vehicle in one lane: a first position, and the moves from there."""
     step, x = (paths.time_s - span.from_s) // span.every_s, np.rint(paths.position_m * STEPS_A_METRE).astype(int)
     begins = (np.diff(paths.vehicle, prepend=-1) != 0) | (np.diff(paths.lane, prepend=-1) != 0)
     first = np.flatnonzero(begins := begins | (np.diff(step, prepend=-2) != 1))
@@ -50,7 +91,7 @@ def record(simulator: Simulator, plan: PlanBatch, traffic: Traffic, detail: Deta
     return {
         "stretches": _packed(np.array(stretches), "<i4"),
         "moves": _packed(np.where(begins, 0, np.diff(x, prepend=0)), "<i2"),
-        "lights": _packed(_lights(simulator, plan, traffic, detail, span), "u1"),
+        "lights": _packed(lights, "u1"),
     }
 
 

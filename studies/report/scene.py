@@ -25,6 +25,7 @@ from studies.report.summary import length_unit, short, signal_label
 CYCLES, MOST_ROUTES = 3, 80
 # The links that end this near to a signal's line take the colour of its approach.
 APPROACH_M = 120
+Delays = dict[int, list[float]]
 
 
 def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail], chosen: int) -> dict[str, Any]:
@@ -32,10 +33,26 @@ def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail]
     scenario, graph = result.scenario, simulator.graph
     plans = [simulator.rings.batch([plan]) for plan in (result.start_plan, result.plan)]
     span, traffic = _span(result, simulator, details[0]), simulator.traffic(result.settings.judging[0])
-    places, index = places_of(scenario), {move: place for place, move in enumerate(graph.moves)}
-    origin = complex(np.mean(places))
+    index = {move: place for place, move in enumerate(graph.moves)}
     by_link = _delays(details, [graph.moves[move].link.index for move in details[0].moves])
     by_junction = _delays(details, [graph.moves[move].link.junction for move in details[0].moves])
+    return {
+        **streets(scenario, graph, span, chosen, by_junction, by_link),
+        "routes": _routes(scenario, graph, index, plans, span),
+        "rings": [
+            [boxes(scenario, controller, plan.timings[controller.id][0]) for plan in (result.start_plan, result.plan)]
+            for controller in scenario.controllers
+        ],
+        "recordings": [record(simulator, plan, traffic, detail, span) for plan, detail in zip(plans, details)],
+    }
+
+
+def streets(
+    scenario: Scenario, graph: LaneGraph, span: Span, chosen: int, by_junction: Delays, by_link: Delays
+) -> dict[str, Any]:
+    """The part of a scene that any replay needs."""
+    places, index = places_of(scenario), {move: place for place, move in enumerate(graph.moves)}
+    origin = complex(np.mean(places))
     return {
         **span._asdict(),
         "steps_a_metre": STEPS_A_METRE,
@@ -66,12 +83,6 @@ def scene(result: Findings, simulator: Simulator, details: tuple[Detail, Detail]
             }
             for link, road in zip(graph.links, roads_on_map(scenario, graph.links))
         ],
-        "routes": _routes(scenario, graph, index, plans, span),
-        "rings": [
-            [boxes(scenario, controller, plan.timings[controller.id][0]) for plan in (result.start_plan, result.plan)]
-            for controller in scenario.controllers
-        ],
-        "recordings": [record(simulator, plan, traffic, detail, span) for plan, detail in zip(plans, details)],
     }
 
 
@@ -87,7 +98,7 @@ def _point(place: complex) -> list[float]:
     return [round(place.real, 1), round(place.imag, 1)]
 
 
-def _delays(details: tuple[Detail, Detail], groups: list[int]) -> dict[int, list[float]]:
+def _delays(details: tuple[Detail, Detail], groups: list[int]) -> Delays:
     """For each vehicle, by the group of each movement."""
     found = defaultdict(list)
     for detail in details:

@@ -90,6 +90,15 @@ class Backend:
         except KeyError:
             return self.storage.create_new_study([StudyDirection.MINIMIZE] * n_objectives, study)
 
+    def set_attributes(self, study: str, attributes: Attributes) -> None:
+        """Only what has changed, so that finished work can be shown from a file that is read-only."""
+        stored = self.attributes(study)
+        if changes := {key: value for key, value in attributes.items() if stored.get(key) != value}:
+            with self.writing(study):
+                study_id = self.study_id(study)
+                for key, value in changes.items():
+                    self.storage.set_study_user_attr(study_id, key, value)
+
     def count_evaluations(self, study: str) -> int:
         return self.feed(self.storage.get_study_id_from_name(study)).skip()
 

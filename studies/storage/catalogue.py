@@ -11,9 +11,19 @@ from blackbox.formats.files import without_version
 from studies.storage.backends import Attributes, Backend
 from studies.storage.migrations import migrated
 from studies.storage.opening import open_backend
-from studies.stored_keys import COMPARISON, DEFAULT_STORAGE, FORMAT_VERSION, JOB, PROGRESS, current_result, scenario_key
+from studies.stored_keys import (
+    COMPARISON,
+    CONTROL,
+    DEFAULT_STORAGE,
+    FORMAT_VERSION,
+    JOB,
+    PROGRESS,
+    current_result,
+    scenario_key,
+)
 
 MAX_NAME = 500
+_KINDS = {JOB, COMPARISON, CONTROL}
 
 
 class StudySummary(NamedTuple):
@@ -59,8 +69,8 @@ def attributes_of(backend: Backend, name: str) -> Attributes:
 
 def require_study(backend: Backend, name: str) -> Attributes:
     attributes = attributes_of(backend, name)
-    if JOB not in attributes and COMPARISON not in attributes:
-        known = [other for other, stored in backend.studies().items() if JOB in stored or COMPARISON in stored]
+    if not attributes.keys() & _KINDS:
+        known = [other for other, stored in backend.studies().items() if stored.keys() & _KINDS]
         close = difflib.get_close_matches(name, known, n=1)
         remedy = f"did you mean {close[0]}?" if close else "`offsetlab list` shows what it holds"
         raise InputError(f"{backend.label}: has no offsetlab study named {name}; {remedy}")
@@ -84,6 +94,8 @@ def summaries(backend: Backend, with_cells: bool) -> list[StudySummary]:
             attributes = migrated(stored, source)
             if COMPARISON in attributes:
                 found.append(_of_comparison(name, attributes, studies, source))
+            elif CONTROL in attributes:
+                found.append(_of_control(name, attributes, source))
             elif JOB in attributes and (with_cells or not attributes[JOB]["is_cell"]):
                 found.append(_of_study(name, attributes))
     return found
@@ -117,6 +129,12 @@ def _of_comparison(name: str, attributes: Attributes, studies: dict[str, Attribu
         held_out_cost=progress.get("held_out_cost"),
         cells=len(cells),
     )
+
+
+def _of_control(name: str, attributes: Attributes, source: str) -> StudySummary:
+    design, progress = without_version(attributes[CONTROL], FORMAT_VERSION, source), attributes.get(PROGRESS, {})
+    listed = design["scenario_name"], ", ".join(design["controllers"]), progress.get("runs", 0)
+    return StudySummary(name, *listed, None, None, progress.get("finished", False), progress.get("held_out_cost"))
 
 
 def list_studies(storage: str | Path = DEFAULT_STORAGE, *, cells: bool = False) -> list[StudySummary]:

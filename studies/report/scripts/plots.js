@@ -2,14 +2,14 @@
 
 const BLUE = "#0072B2", ORANGE = "#E69F00", GREEN = "#009E73", VERMILION = "#D55E00", SKY = "#56B4E9";
 const YELLOW = "#F0E442", DARK_RED = "#8f1d00", INK = "#1c1c1c";
-const PLANS = ["Before", "After"];
 // On a touch screen a drag scrolls the page, until a button of the plot asks for more.
 const IS_TOUCHED = matchMedia("(pointer: coarse)").matches;
 
 const byId = (id) => document.getElementById(id);
 const scene = JSON.parse(byId("scene").textContent);
-// Each view adds a function that draws it, and may add one that gets ready for printing.
-const views = [], forPrinting = [];
+const PLANS = scene?.titles ?? ["Before", "After"];
+// Each view adds a function that draws it. It may add one that gets ready for printing, and one that follows the open signal.
+const views = [], forPrinting = [], whenOpened = [];
 
 const AXIS = { automargin: true, ticklabeloverflow: "allow", ticklabelstandoff: 4, gridcolor: "#e8e8e8", zerolinecolor: "#999", title: { standoff: 8 } };
 const TEMPLATE = {

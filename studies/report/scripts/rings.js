@@ -4,7 +4,6 @@ const MOST_PRINTED_RINGS = 60; // each takes a moment, during which the browser 
 // What both A4 and Letter paper have within the margins, and the smallest scale that can still be read.
 const PAGE_WIDTH_PX = 680, PAGE_HEIGHT_PX = 915, SMALLEST_FIT = 0.5;
 const sheets = [...document.querySelectorAll(".sheet")];
-const whenOpened = [];
 
 function drawRings(controller) {
   const boxes = scene.rings[controller].flatMap((own, row) =>

@@ -1,0 +1,1 @@
+"""Comparisons of real-time controllers: their runs, storage, conclusion and report."""
