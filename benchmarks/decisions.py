@@ -1,4 +1,4 @@
-"""How long one decision takes, for the DP and for the live controller."""
+"""How long one decision of the DP takes, on known arrivals."""
 
 import time
 from typing import Any
@@ -7,10 +7,6 @@ from unittest.mock import patch
 import numpy as np
 from common import parser, scenario_named, table
 
-from blackbox.demand.samples import Stream, samples
-from evaluators.native.simulator import Simulator
-from strategies.controllers.loop import Task, run_loop
-from strategies.search import Options
 from strategies.solvers.dp.planner import Planner
 from studies import optimize
 
@@ -42,15 +38,7 @@ def dp_decisions(scenario: Any) -> list[float]:
 def main() -> None:
     folder = parser(__doc__).parse_args().utdf
     names = ("intersection-2", "intersection-3", "corridor-2", "University Drive")
-    rows = [row(f"dp, one signal of {name}", dp_decisions(scenario_named(name, folder))) for name in names]
-    scenario = scenario_named("University Drive", folder)
-    fixed = optimize(scenario, budget=4000, storage="memory").plan
-    task = Task(
-        fixed, frozenset({"offsets", "splits"}), "auto", Options(penetration=1), samples(0, Stream.SEARCH, 1)[0]
-    )
-    table(
-        [*rows, row("live auto, all nine signals of University Drive", run_loop(Simulator(scenario), task).decision_s)]
-    )
+    table(row(f"dp, one signal of {name}", dp_decisions(scenario_named(name, folder))) for name in names)
 
 
 if __name__ == "__main__":

@@ -14,11 +14,12 @@ from blackbox.scenario import with_control
 from strategies.solvers.registry import SOLVERS
 from studies.capabilities import USES
 
-PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots")
+PACKAGES = ("studies", "blackbox", "evaluators", "strategies", "studies.plots", "studies.environments")
 # The methods and properties that are public. A class's fields all are.
 MEMBERS = {
     "Result": "verdict decision gain recommended recommended_plan audit gate constraints changed trials save",
     "Comparison": "save",
+    "ControlResult": "save",
     "Scenario": "plan lock with_neighbours scaled check replace",
     "Search": "evaluate scores",
     "Problem": "bounds x0 names periodic neighbours links scores constraints held_out measures trajectories plan "
@@ -47,7 +48,7 @@ def signature(function: Any) -> str:
 
 def docstring(value: Any) -> str:
     """A list of arguments becomes a Markdown list."""
-    text = inspect.cleandoc(value.__doc__).replace("Args:\n", "")
+    text = inspect.cleandoc(value.__doc__).replace("Args:\n", "").replace("Attributes:\n", "")
     return re.sub(r"(?m)^    (\w+): ", r"- `\1`: ", text)
 
 
@@ -61,8 +62,10 @@ def entry(name: str, value: Any) -> list[str]:
     """The paragraphs for one function or class."""
     if inspect.isfunction(value):
         return [f"### `{name}`", f"`{name}{signature(value)}`", docstring(value)]
+    if not inspect.isclass(value):
+        return [f"### `{name}`", f"`{value}`"]
     paragraphs = [f"### `{name}`", docstring(value)]
-    if name == "Problem":
+    if name == "Problem" or name.endswith("Env"):
         paragraphs.insert(1, f"`{name}{signature(value.__init__)}`")
     if fields := field_names(value):
         paragraphs.append(f"Fields: {', '.join(f'`{field}`' for field in fields)}.")
