@@ -30,7 +30,10 @@ def test_python_examples(page):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
         exec(block, names)
-        assert "result =" not in block or names["result"].best_cost < names["result"].start_cost
+        if "result = control(" in block:
+            assert names["result"].controllers and not names["result"].failures
+        elif "result =" in block:
+            assert names["result"].best_cost < names["result"].start_cost
     assert "result" in names
 
 

@@ -191,8 +191,8 @@ def test_the_dp_keeps_its_splits_between_updates():
     scenario = edited(load_scenario("intersection-2"), lambda data: data["simulation"].update(duration_s=600))
     loop = loop_of(setup_of(scenario, update_every=3), "dp")
     assert delay_s(loop) < delay_s(loop_of(setup_of(scenario), "fixed"))
-    updates = np.flatnonzero(np.diff(loop.controller.timeline._rows[:10], axis=0).any(axis=1))
-    assert len(updates) > 1 and not (np.diff(updates) % 3).any()
+    changed_cycles = 1 + np.flatnonzero(np.diff(loop.controller.timeline._rows[:10], axis=0).any(axis=1))
+    assert len(changed_cycles) and not (changed_cycles % 3).any()
 
 
 @pytest.mark.slow

@@ -20,7 +20,6 @@ BRIEFLY = {"storage": "memory", "check": False, "samples": 4}
 @pytest.mark.parametrize(
     ("make", "options", "said"),
     [
-        (write, {"penetration": 0.5}, "--penetration needs turning counts, which the scenario street"),
         (write, {"vary": "sequence"}, "--vary sequence needs phases in rings"),
         (lambda: generated_sumo(1), {"update_every": 2}, "give --control pretimed"),
         (small, {"solver": "dp", "simulator": "sumo"}, "--solver dp needs .* the simulator sumo does not offer"),
@@ -38,6 +37,13 @@ def starved():
     """The main street has too little green at both signals."""
     stages = (14, "Gr"), (3, "yr"), (40, "rG"), (3, "ry")
     return load_scenario(write(additional=program("A", *stages) + program("B", *stages)))
+
+
+@pytest.mark.parametrize("solver", ["auto", "dp"])
+@pytest.mark.slow
+def test_the_closed_loop_gains_on_a_sumo_scenario(solver):
+    result = optimize(starved(), solver=solver, penetration=1, budget=40, **BRIEFLY)
+    assert result.best_cost < result.start_cost
 
 
 @pytest.mark.parametrize("options", [{"solver": "dp"}, {"solver": "two-level", "corridor_solver": "cmaes"}])

@@ -16,7 +16,7 @@ from blackbox import load_plan
 from blackbox.scenario import with_control
 from evaluators.measures.trajectories import trajectories
 from evaluators.native.simulator import Simulator
-from studies import compare, optimize
+from studies import compare, control, optimize
 
 NAME = "<b>大街</b> &amp; $x^$ %{x} </script><script>document.title='run'</script> شارع"
 PHONE = {"viewport": {"width": 390, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -261,6 +261,22 @@ def test_the_comparison(browser):
         gains = [trace(traces, "random")["y"][0] for traces in plotted(page, "[data-chart=gain]")]
         assert gains == pytest.approx([row["gain_percent"] for row in comparison.table[1::2]], abs=0.5)
         assert page.locator(".js-plotly-plot").count() == 2 * len(comparison.figures) and page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_the_comparison_of_controllers(browser):
+    options = {"controllers": ["fixed", "clearing"], "penetration": [0.5, 1], "samples": 2, "budget": 20}
+    result = control(small().replace(name=NAME), storage="memory", **options)
+    result.save("results")
+    with opened(browser, "results/report.html", **PHONE) as page:
+        assert page.locator("h1").text_content() == NAME
+        assert page.locator("#answer p").all_text_contents() == list(result.conclusion)
+        delays_s = [row["delay_s"] for row in result.controllers if row["controller"] == "clearing"]
+        drawn = trace(plotted(page, "[data-chart=penetration]")[0], result.controllers[-1]["label"])
+        assert drawn["y"] == pytest.approx(delays_s, abs=0.1)
+        before = page.locator("#clock").text_content()
+        page.click("#play")
+        expect(page.locator("#clock")).not_to_have_text(before)
 
 
 @pytest.mark.slow

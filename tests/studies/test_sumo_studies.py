@@ -92,7 +92,7 @@ def test_compare_and_control():
     assert Path("results/programs.add.xml").read_text().count('type="actuated"') == 2
 
 
-@pytest.mark.parametrize("options", [{"penetration": 1}, {"vary": "sequence"}, {"simulator": "sumo", "refine": 5}])
+@pytest.mark.parametrize("options", [{"vary": "sequence"}, {"simulator": "sumo", "refine": 5}])
 def test_what_does_not_fit_is_refused(options):
     with pytest.raises(InputError, match=r"leave|choose"):
         optimize(write(), storage="memory", **options)

@@ -108,6 +108,10 @@ def test_verify_refuses_the_folder_of_another_study(command):
         assert "another scenario" in command(f"verify {scenario} --plan out/plan.json --out out", status=2)
     assert stored() == before
     command("optimize street.toml --budget 20 --penetration 1 --solver dp --out live")
+    assert "closed loop" in command("verify street.toml --plan live/plan.json --out live", status=2)
+    # A stored result may hold the loop's record, which is another plan than the one that it began from.
+    record = json.loads(Path("live/result.json").read_text()) | {"start_plan": before["plan"]}
+    Path("live/result.json").write_text(json.dumps(record))
     assert "closed loop" in command("verify street.toml --plan live/plan.json", status=2)
 
 
