@@ -71,9 +71,8 @@ def taken(trips: Trips, vehicles: Ints, time_s: Ints, from_leg: Ints | None = No
     legs = np.arange(len(vehicle)) + (first - first_leg)[vehicle]
     fields: dict[str, Any] = {name: getattr(trips, name)[vehicles] for name in _BY_VEHICLE}
     fields |= {name: getattr(trips, name)[legs] for name in _BY_LEG}
-    return Trips(
-        **fields | {"time_s": time_s, "stop": np.full(len(legs), NO_STOP)}, vehicle=vehicle, first_leg=first_leg
-    )
+    fields.update(time_s=time_s, stop=np.full(len(legs), NO_STOP), vehicle=vehicle, first_leg=first_leg)
+    return Trips(**fields)
 
 
 def joined(parts: Sequence[Trips]) -> Trips:
