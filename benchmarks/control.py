@@ -19,10 +19,14 @@ SHARES = 0, 0.1, 0.25, 1
 INTERVALS = 1, 2, 5, 10
 # A movement is harmed if its delay doubles to more than this.
 HARMED_S = 120
+# The samples of seeds 0 and 900 were looked at while `predictive` was designed.
+SEED = 1
 
 
 def compared(scenario: Any, name: str, kept: Path, **options: Any) -> dict[str, Any]:
-    result = control(scenario, simulator="sumo", storage=kept / f"{name}.journal", study=name, threads=1, **options)
+    result = control(
+        scenario, simulator="sumo", storage=kept / f"{name}.journal", study=name, seed=SEED, threads=1, **options
+    )
     assert not result.failures, result.failures
     return result.document()
 

@@ -77,6 +77,10 @@ class LaneGraph:
     def link_of_lane(self) -> Ints:
         return np.repeat(np.arange(len(self.links)), np.diff(self.first_lane))
 
+    @property
+    def junction_of_lane(self) -> NDArray[Any]:
+        return self.column("junction")[self.link_of_lane]
+
     def column(self, name: str) -> NDArray[Any]:
         """One field of every link."""
         if name not in self._columns:

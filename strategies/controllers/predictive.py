@@ -11,10 +11,12 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.control.live import HOLD, Observation, Site
 from evaluators.native.compiler.simd import WIDTH
-from evaluators.native.live.belief import Belief
+from evaluators.native.live.belief import Belief, wary
 from evaluators.native.live.layout import Orders
-from strategies.controllers.actions import Action, blamed_streets, other_stages, shared_out
-from strategies.controllers.policies import Choice, Policy, best_policy, with_policy
+from strategies.controllers.actions import Action, blamed_junctions, other_stages, shared_out
+from strategies.controllers.choosing import Choice, best_policies, lane_weights
+from strategies.controllers.fairness import Limits, Prices
+from strategies.controllers.policies import Policies, with_policies
 from strategies.controllers.setup import Models, Setup
 
 # From so many signals on, a run takes long enough to be worth handing to another thread.
@@ -30,12 +32,12 @@ _CHOICES: WeakKeyDictionary[Models, dict[str, Choice]] = WeakKeyDictionary()
 def predictive(setup: Setup) -> "Predictive | None":
     """None where it is not expected to beat the actuated plan, which then runs in its place."""
     known, key = _CHOICES.setdefault(setup.models, {}), repr((setup.sensing, setup.rules, setup.options.seed))
-    choice = known[key] = known.get(key) or best_policy(setup)
+    choice = known[key] = known.get(key) or best_policies(setup)
     heard = setup.sensing.penetration * (1 - setup.sensing.lost_share)
     if choice.delay_ratio > 1 - DOUBT + min(4 * heard * GAIN_AT_A_QUARTER, MOST_GAIN):
         return None
     horizon_s = min(max(HORIZON_DELAYS * choice.worst_delay_s, LEAST_HORIZON_S), MOST_HORIZON_S)
-    return Predictive(setup, choice.policy, round(horizon_s) + setup.rules.interval_s - 1)
+    return Predictive(setup, choice.policies, choice.limits, round(horizon_s) + setup.rules.interval_s - 1)
 
 
 @dataclass
@@ -46,7 +48,8 @@ class Predictive:
     """
 
     setup: Setup
-    policy: Policy
+    policies: Policies
+    limits: Limits
     horizon_s: int
     futures: int = 8
     taper_share: float = 0.45  # of the horizon, over which the weight of delay falls to nothing
@@ -63,17 +66,22 @@ class Predictive:
         setup, model, rules = self.setup, self.setup.model, self.setup.rules
         self._belief = Belief(model, site, setup.plan, setup.sensing, rules, self.futures, setup.options.seed)
         street = self._belief.columns
-        street.layer = with_policy(street.layer, self.policy, model.rings, setup.plan, setup.sensing.misses_some)
+        street.tables.street = wary(street.tables.street)
+        street.layer = with_policies(street.layer, self.policies, model.rings, setup.plan, setup.sensing.misses_some)
         taper_s = round(self.taper_share * self.horizon_s)
         self._orders = Orders(False, True, rules.any_order, rules.interval_s, every_s=2, taper_s=taper_s)
         self._trials = [street.copy() for _ in range(model.threads if len(site.signals) >= THREADED_FROM else 1)]
-        self._blamed, self._n_stages = blamed_streets(model.scenario, site), site.n_stages
-        self._weights = self._blamed * np.resize(model.objective.street_weights, self._blamed.shape[1])
+        self._blamed, self._n_stages = blamed_junctions(model.scenario, site), site.n_stages
+        junction = model.graph.junction_of_lane
+        self._lanes = [np.flatnonzero(blamed[junction]) for blamed in self._blamed]
+        self._weights, self._prices = lane_weights(model), Prices(self.limits, len(junction))
         self._tried_at_s, self._held_until_s = np.full(len(site.signals), -np.inf), np.zeros(len(site.signals))
 
     def decide(self, observation: Observation) -> Ints:
         now_s, due = observation.time_s, time.perf_counter() + self.deadline_s * self.setup.rules.interval_s
+        elapsed_s = now_s - self._belief.columns.time_s
         votes = self._belief.update(observation, self._orders)
+        self._prices.note(self._belief.columns.take_delays_s().mean(axis=1), elapsed_s)
         wishes = (votes[:, :, None] == np.arange(HOLD, self._n_stages)).sum(axis=1).argmax(axis=1) + HOLD
         wishes[self._held_until_s > now_s] = HOLD
         if not (runs := shared_out(self._actions(observation, wishes), self._blamed, self.most_runs)):
@@ -82,10 +90,11 @@ class Predictive:
         if len(delays_s) <= len(runs):
             self.late_decisions += 1
             return wishes
-        best_s = np.zeros(len(wishes))
+        best_s, weights = np.zeros(len(wishes)), self._weights * self._prices.of_lane
         for run, delay_s in zip(runs, delays_s[1:]):
             for signal, wish, lasts_s in run:
-                before_s, after_s = self._weights[signal] @ delays_s[0], self._weights[signal] @ delay_s
+                lanes = self._lanes[signal]
+                before_s, after_s = weights[lanes] @ delays_s[0][lanes], weights[lanes] @ delay_s[lanes]
                 doubt_s = self.least_t * np.std(before_s - after_s, ddof=1) / self.futures**0.5
                 sure_s = (1 - self.least_share) * before_s.mean() - after_s.mean() - doubt_s
                 self._tried_at_s[signal] = now_s
@@ -103,13 +112,17 @@ class Predictive:
         for signal in sorted(
             np.flatnonzero(is_due & has_choice).tolist(), key=lambda s: (wishes[s] == HOLD, self._tried_at_s[s])
         ):
-            others = [new for new in other_stages(self._belief, observation, signal) if new != wishes[signal]]
+            others = [
+                new
+                for new in other_stages(self._belief, observation, signal, self.setup.rules.any_order)
+                if new != wishes[signal]
+            ]
             actions = [Action(signal, HOLD, hold_s) for hold_s in holds_s if wishes[signal] != HOLD]
             found.append(actions + [Action(signal, new, step_s) for new in others[: self.most_changes]])
         return [actions for actions in found if actions]
 
     def _delays_s(self, wishes: Ints, runs: list[list[Action]], due: float) -> list[Floats]:
-        """[street, future] for each run that began in time."""
+        """[lane, future] for each run that began in time."""
         count, threads = WIDTH // self.futures, len(self._trials)
         vectors, found = [runs[first : first + count] for first in range(0, len(runs), count)], list[Floats]()
         with ThreadPoolExecutor(threads) as pool:

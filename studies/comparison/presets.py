@@ -94,8 +94,9 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
 
 def _actuated_cost(run: Result) -> float:
     """Of the starting plan on the run's arrivals: coordinated or free, whichever is less."""
-    from evaluators.native.simulator import Simulator
     from strategies.controllers.actuated import cost_of, ways_to_run
+
+    from evaluators.native.simulator import Simulator
 
     arrivals = samples(run.settings.seed, Stream.SEARCH, 1)
     return min(cost_of(way, arrivals) for way in ways_to_run(Simulator(run.scenario, 1), run.start_plan))

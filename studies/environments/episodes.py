@@ -92,7 +92,7 @@ class Episodes:
         self._orders = Orders(any_order=street.rules.any_order, every_s=1, tally_m=float(street.near_m))
         self._pool = ThreadPoolExecutor(threads) if min(threads, len(self._vectors)) > 1 else None
         self._wishes = np.zeros((len(street.site.signals), WIDTH * len(self._vectors)), dtype=np.int32)
-        self._by_street = np.repeat(street.blame, 2, axis=1)
+        self._by_lane = street.blame[:, street.model.graph.junction_of_lane]
 
     def start(self, samples: Sequence[Sample]) -> Step:
         model, penetration = self._street.model, self._street.sensing.penetration
@@ -129,7 +129,7 @@ class Episodes:
             [joined("tallies", "standing"), joined("tallies", "moving"), occupied], dtype=np.float32
         )
         features = self._street.features.of(joined("turns", "stage"), now_s - joined("turns", "began") / 10, counts)
-        delays_s = (self._by_street @ joined("delays", "seconds")).T
+        delays_s = (self._by_lane @ joined("delays", "seconds")).T
         for vector in self._vectors:
             vector.signals.delays["seconds"] = 0
         return Step(features[: self._count], delays_s[: self._count], now_s >= self._street.end_s)

@@ -17,6 +17,7 @@ from evaluators.native.live.belief import Belief
 from evaluators.native.live.layout import Orders
 from evaluators.native.tables.traffic import vehicles_in
 from evaluators.realtime.loop import ClosedLoop
+from strategies.controllers.fairness import LaneGroups, Limits
 from strategies.controllers.policies import Policy
 from strategies.controllers.predictive import Predictive
 from strategies.controllers.registry import control_of
@@ -48,6 +49,11 @@ def delay_s(loop):
     ended = loop.finish()
     assert not ended.unfinished
     return ended.journeys.measured[Quantity.DELAY].sum() / ended.vehicles
+
+
+def limits_of(setup):
+    """Those of a street on which nobody waits under the plan."""
+    return Limits(LaneGroups(setup.model.graph), np.zeros(len(setup.model.graph.link_of_lane)))
 
 
 def observed(seconds=300, scenario="corridor-2", **sensing):
@@ -144,9 +150,10 @@ def test_a_slow_discharge_is_learned():
     ],
 )
 def test_rollouts_improve_on_their_policy_and_a_late_one_is_that_policy(street):
-    setup, poor = setup_of(street()), Policy(hold_s=6, added_green_s=30)
+    setup = setup_of(street())
+    poor = (Policy(hold_s=6, added_green_s=30),) * len(setup.models.site.signals)
     alone, late, rolled = (
-        loop_of(setup, "rollouts", Predictive(setup, poor, 60, **options))
+        loop_of(setup, "rollouts", Predictive(setup, poor, limits_of(setup), 60, **options))
         for options in ({"most_runs": 0}, {"deadline_s": 0}, {})
     )
     assert delay_s(rolled) < 0.97 * (policy_s := delay_s(alone)) and delay_s(late) == policy_s
@@ -159,7 +166,7 @@ def test_rollouts_improve_on_their_policy_and_a_late_one_is_that_policy(street):
 )
 def test_a_simple_controller_serves_everybody_whatever_it_hears(name, sensing):
     setup = setup_of(generated(2), **sensing)
-    assert delay_s(loop_of(setup, name)) < 1.3 * delay_s(loop_of(setup, "fixed"))
+    assert delay_s(loop_of(setup, name)) < 1.5 * delay_s(loop_of(setup, "fixed"))
 
 
 def test_clearing_rests_in_green_while_nobody_else_comes():

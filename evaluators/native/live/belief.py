@@ -16,7 +16,6 @@ from blackbox.demand.samples import Stream, samples
 from blackbox.demand.trips import SINKS, Trips, joined, taken
 from blackbox.network import STAYS, Link
 from blackbox.objective.readings import Journeys
-from blackbox.units import NEVER
 from evaluators.native.compiler.simd import WIDTH
 from evaluators.native.engine import Engine
 from evaluators.native.kernel.layout import FAR, Load, Street, Table
@@ -37,7 +36,7 @@ SERVING, PASSING = 0.3, 0.08
 # A driver has changed to a lane that serves the turn this far before the line, or before the mouth of its bay.
 CHANGED_BY_M = 20.0
 LEARNING = 0.02
-STOPPING_MPS2 = 4.5
+STOPPING_MPS2, WARINESS = 4.5, 1.5
 
 
 class History:
@@ -89,7 +88,7 @@ class Belief:
         unseen, seen = (marked(known, np.full(len(known.trips), is_connected)) for is_connected in (False, True))
         self._samples = [*futures, unseen, seen]
         tables = LiveTables(engine, site, rules)
-        tables.street = cautious(tables.street)
+        tables.street = as_seen(tables.street)
         self.columns = Columns(engine, tables, plan)
         self.columns.start(pack(self._samples), np.arange(WIDTH) % n_futures)
         self._probes = np.array(
@@ -107,7 +106,7 @@ class Belief:
         """Returns what the policy of `columns` would ask for, as [signal, future]."""
         columns, elapsed_s = self.columns, observation.time_s - self.columns.time_s
         columns.timers = observation.timers
-        columns.go(observation.time_s, Orders(follows=True))
+        columns.go(observation.time_s, Orders(follows=True, every_s=1))
         self._probes["occupied_s"] = np.where(observation.occupied, self._probes["occupied_s"] + max(elapsed_s, 1), 0)
         seen = np.zeros(len(observation.lane), dtype=layout.SEEN)
         seen["kind"], seen["turn"], seen["v"] = observation.kind, observation.turn, observation.speed_mps
@@ -124,7 +123,7 @@ class Belief:
     def under_plan(self, plan: PlanBatch) -> Columns:
         """The same futures from their start, with no signal taking requests."""
         tables = LiveTables(self._engine)
-        tables.street = cautious(tables.street)
+        tables.street = as_seen(tables.street)
         columns = Columns(self._engine, tables, plan)
         columns.start(self.columns.load, np.arange(WIDTH) % self.n_futures)
         return columns
@@ -190,17 +189,22 @@ class Belief:
         return covers, np.concatenate(guesses)
 
 
-def cautious(street: Street) -> Street:
-    """Its drivers stop for a yellow whenever they can, as a controller that counted on more would change too often.
+def as_seen(street: Street) -> Street:
+    """Its drivers stop for a closed line whenever they can, and follow by IDM+.
 
-    They follow by IDM+. The plain IDM would brake hard in a platoon as dense as those that are seen.
+    The plain IDM would brake hard in a platoon as dense as those that are seen.
     """
-    greens, lanes = street.greens.copy(), street.lanes.copy()
-    is_whole_green = greens["opens"] == -NEVER
-    greens["closes"][is_whole_green] = np.minimum(greens["closes"][is_whole_green], 0)
-    lanes["braking"] = np.maximum(lanes["braking"], 2 * STOPPING_MPS2)
-    lanes["idm_plus"] = True
-    return street._replace(greens=greens, lanes=lanes)
+    lanes = street.lanes.copy()
+    lanes["braking"], lanes["idm_plus"] = np.maximum(lanes["braking"], 2 * STOPPING_MPS2), True
+    return street._replace(lanes=lanes)
+
+
+def wary(street: Street) -> Street:
+    """Its drivers slow early for a red or a queue. A green that comes too late costs more than one that comes early."""
+    drivers, manners = street.drivers.copy(), street.manners.copy()
+    drivers["closing"] *= WARINESS
+    manners["closing"] *= WARINESS
+    return street._replace(drivers=drivers, manners=manners)
 
 
 def _likelihood(link: Link, lane: int, trips: Trips, legs: Ints) -> tuple[Floats, Floats]:

@@ -43,7 +43,7 @@ class Columns:
         counts_of = (
             *counts,
             int(layer.signals["end_group"].max(initial=0)),
-            engine.tables.n_accounts,
+            len(tables.street.lanes),
             len(layer.views),
         )
         records = layout.TURN, layout.TIMING, layout.WAIT, layout.SENSED, layout.GROUP, layout.DELAY, layout.TALLY
@@ -110,7 +110,7 @@ class Columns:
         self._buffer.view(np.int32)[self._timer_places[:, None] + np.arange(WIDTH)] = values[:, None]
 
     def take_delays_s(self) -> Floats:
-        """[street, column] since they were last taken."""
+        """[lane, column] since they were last taken."""
         delays_s = self.signals.delays["seconds"].astype(float)
         self.signals.delays["seconds"] = 0
         return delays_s

@@ -19,10 +19,10 @@ ANYBODY = 64
 # What makes a need wait. One that no detector can see waits always, but may lose its turn.
 DETECTED, RECALLED, UNSEEN, BUTTON = 0, 1, 2, 3
 
-# What never changes. `unseen` has the groups that no detector sees.
+# What never changes. `unseen` has the groups that no detector sees, and `turning_on_red` those that may all do so.
 SIGNAL = record(
     "controller first_phase end_phase first_stage end_stage first_change first_need end_need first_group end_group "
-    "first_view end_view first_detector end_detector longest_wait unseen"
+    "first_view end_view first_detector end_detector longest_wait unseen turning_on_red"
 )
 STAGE = record("green protected", "volume", phases=np.int64)  # the groups that have a green, and the right of way
 # From one stage to another, which leads `via` a third if it is not direct. Some groups lose their green in it, some are
@@ -41,7 +41,7 @@ DETECTOR = record("lane moves phase passage first_aim end_aim", "from_x to_x", g
 VIEW = record("lane first_aim end_aim", "beyond_m")  # a lane that leads to a signal's line, so far beyond its end
 AIM = record("moves group")
 # The policy's settings for a signal, and for a phase. Without a `cycle`, the signal runs free.
-POLICY = record("cycle latches serves_lefts assumes_unseen", "hold_m hold_s call_m")
+POLICY = record("cycle latches patience heeds_rights assumes_unseen", "hold_m hold_s call_m")
 PHASE_POLICY = record("max_green passage force_off coordinated")
 
 # The state of sixteen runs. A `wish` stands until `wish_until`. `began` is the start of the stage's last green,
@@ -53,7 +53,7 @@ TURN = record(
 TIMING = record(least_end=INTS, walk_until=INTS, pressed=INTS, ped_due=INTS, ped_row=INTS, gapped=INTS)
 WAIT = record(since=INTS)
 SENSED = record(moves=INTS)
-GROUP = record(held_until=INTS, count=INTS)
+GROUP = record(held_until=INTS, count=INTS, waits_since=INTS)  # since when its line has not been free
 DELAY = record(seconds=FLOATS)
 TALLY = record(standing=INTS, moving=INTS)
 
@@ -88,7 +88,7 @@ class LayerState(NamedTuple):
     waits: Table
     sensed: Table
     groups: Table
-    delays: Table  # two a junction
+    delays: Table  # one a lane
     tallies: Table  # one a view
 
 

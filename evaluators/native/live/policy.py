@@ -7,15 +7,15 @@ from blackbox.control.live import HOLD
 from blackbox.demand.trips import PACE_UNIT
 from blackbox.units import NEVER
 from evaluators.native.compiler import at, load, step, store
-from evaluators.native.compiler.simd import columns, larger, lowest, splat, where
+from evaluators.native.compiler.simd import columns, larger, lowest, smaller, splat, where
 from evaluators.native.kernel.following import STANDING_MPS
 from evaluators.native.kernel.layout import Row, State, Street
 from evaluators.native.live.layout import CONNECTED, Layer, LayerState, Orders
 from evaluators.native.live.safety import change_between, may_end, stage_of, towards
 from evaluators.native.live.sensing import moves_of
 
-# A lane's first vehicle waits for a gap if it stands this near the line.
-AT_LINE_M = 12.0
+# A slow vehicle this near the line is waiting for its turn there.
+AT_LINE_M = 20.0
 # A queue has not cleared while a vehicle this near the line has less than this share of the speed limit.
 QUEUE_M, QUEUE_SHARE = 70.0, 0.6
 # A phase that begins less than this share of the cycle after its force-off is late, and not early for the next one.
@@ -24,10 +24,10 @@ LATE_SHARE = 0.25
 
 @step
 def look_out(street: Street, state: State, layer: Layer, signals: LayerState, j: int, now: int) -> None:
-    """Which groups hold their green, which have a call, and which have a driver who stands at the line."""
+    """Which groups hold their green, which have a call, and which have waited too long for gaps."""
     signal, policy = at(layer.signals, j), at(layer.policies, j)
     assumed = signal.unseen if policy.assumes_unseen else 0
-    holding, calling, standing, queued = splat(assumed), splat(assumed), splat(0), splat(0)
+    holding, calling, at_line, queued = splat(assumed), splat(assumed), splat(0), splat(0)
     for row in range(signal.first_group, signal.end_group):
         store(at(signals.groups, row).count, 0)
     for row in range(signal.first_view, signal.end_view):
@@ -40,7 +40,7 @@ def look_out(street: Street, state: State, layer: Layer, signals: LayerState, j:
             if not columns(is_near):
                 break
             moves, stands = where(is_near & ((tag & CONNECTED) != 0), moves_of(tag), 0), v < STANDING_MPS
-            holds, waits = ~stands & (x + v * policy.hold_s > -policy.hold_m), stands & (x > -AT_LINE_M)
+            holds = ~stands & (x + v * policy.hold_s > -policy.hold_m)
             is_slow = (x > -QUEUE_M) & (v < QUEUE_SHARE / (PACE_UNIT * at(street.lanes, view.lane).inverse_speed))
             for index in range(view.first_aim, view.end_aim):
                 aim = at(layer.aims, index)
@@ -49,11 +49,8 @@ def look_out(street: Street, state: State, layer: Layer, signals: LayerState, j:
                     where((moves & aim.moves) != 0, 1 << aim.group, 0),
                     at(signals.groups, signal.first_group + aim.group),
                 )
-                calling, holding, standing = (
-                    calling | bit,
-                    holding | where(holds, bit, 0),
-                    standing | where(waits, bit, 0),
-                )
+                calling, holding = calling | bit, holding | where(holds, bit, 0)
+                at_line |= where(is_slow & (x > -AT_LINE_M), bit, 0)
                 store(group.count, load(group.count) + where(bit != 0, 1, 0))
     for row in range(signal.first_detector, signal.end_detector):
         detector, moves = at(layer.detectors, row), load(at(signals.sensed, row).moves)
@@ -62,13 +59,18 @@ def look_out(street: Street, state: State, layer: Layer, signals: LayerState, j:
             aim = at(layer.aims, index)
             is_on, group = (moves & aim.moves) != 0, at(signals.groups, signal.first_group + aim.group)
             calling |= where(is_on, 1 << aim.group, 0)
+            at_line |= where(is_on, 1 << aim.group, 0)
             store(group.held_until, larger(load(group.held_until), where(is_on, held_until, -NEVER)))
+    standing = splat(0)
     for row in range(signal.first_group, signal.end_group):
-        holding |= where(load(at(signals.groups, row).held_until) > now, 1 << (row - signal.first_group), 0)
-    turn = at(signals.turns, j)
-    store(turn.holding, holding)
+        group, own = at(signals.groups, row), 1 << (row - signal.first_group)
+        holding |= where(load(group.held_until) > now, own, 0)
+        store(group.waits_since, where((at_line & own) != 0, smaller(load(group.waits_since), now), NEVER))
+        standing |= where(load(group.waits_since) <= now - policy.patience, own, 0)
+    turn, heeded = at(signals.turns, j), -1 if policy.heeds_rights else ~signal.turning_on_red
+    store(turn.holding, holding & heeded)
     store(turn.calling, calling)
-    store(turn.standing, standing)
+    store(turn.standing, standing & heeded)
     store(turn.queued, queued)
 
 
@@ -110,7 +112,6 @@ def choose(layer: Layer, signals: LayerState, orders: Orders, j: int, column: in
             pressed |= bit if at(signals.timings, p).pressed[column] else 0
             wanted |= bit if keeps_step else 0
     holding, best, most = turn.holding[column] & extending, HOLD, 0.0
-    standing = standing if policy.serves_lefts else 0
     for new in range(signal.end_stage - signal.first_stage if n_ready else 0):
         stage, change = stage_of(layer, signal, new), change_between(layer, signal, old, new)
         gaining = calling & stage.green & ~showing.green | standing & stage.protected & ~showing.protected

@@ -54,19 +54,20 @@ def add_delay(street: Street, state: State, traffic: Load, signals: LayerState, 
             for place in range(queue.depth):
                 slot = at(state.slots, lane.first_slot + place)
                 progress += where(count > place, load(slot.v) * to_floats(load(slot.tag) >> PACE_SHIFT), 0.0)
-            delay = at(signals.delays, lane.account)
+            delay = at(signals.delays, index)
             store(delay.seconds, load(delay.seconds) + (to_floats(count) - progress * lane.inverse_speed) * weight)
     for index in range(len(street.sources)):
         source = at(street.sources, index)
         if not columns(load(at(state.gates, index).due) <= now_s):
             continue
-        delay = at(signals.delays, at(street.links, source.link).account)
+        first_lane = at(street.links, source.link).first_lane
         for entry in range(source.first_entry, source.end_entry):
             waiting = columns(load(at(state.entries, entry).due) <= now_s)
             while waiting:
                 column = lowest(waiting)
                 waiting &= waiting - 1
                 row = at(state.entries, entry).cursor[column]
+                delay = at(signals.delays, first_lane + lowest(at(state.entries, entry).lanes[column]))
                 while at(traffic.arrivals, row).time <= now_s:
                     delay.seconds[column] += weight
                     row += 1

@@ -109,6 +109,7 @@ class LiveTables:
             end_phase=phases.stop,
             first_change=first_change,
             longest_wait=tenths(longest_wait_s),
+            turning_on_red=~bits(self.group_of[move] for move in moves if move.on_red != "turn"),
             **self._rows.add_all("stages", stages),
             **self._rows.add_all("views", self._views(place)),
             **self._add_detection(j, staging, moves),

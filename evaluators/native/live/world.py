@@ -68,7 +68,8 @@ class NativeWorld:
         return np.select([since_s == 0, since_s <= YELLOW_S], [GREEN, YELLOW], RED)
 
     def delays_s(self) -> Floats:
-        return self._columns.signals.delays["seconds"][:, 0].reshape(-1, 2).sum(axis=1)
+        graph, by_lane_s = self._engine.graph, self._columns.signals.delays["seconds"][:, 0]
+        return np.bincount(graph.junction_of_lane, by_lane_s, len(self._engine.scenario.nodes)).astype(float)
 
     def step(self, wishes: Ints | None) -> None:
         if wishes is not None:
