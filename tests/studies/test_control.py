@@ -17,8 +17,11 @@ from blackbox import InputError, save_scenario
 from evaluators.realtime.outcome import Outcome
 from studies import control, list_studies, resume
 from studies.interrupts import ComparisonInterrupted
+from studies.realtime.cells import Run
 from studies.realtime.conclusion import conclude
 from studies.realtime.design import Design, Method
+from studies.storage.opening import open_backend
+from studies.stored_keys import CONTROL_RUN
 
 pytestmark = pytest.mark.usefixtures("brief_judging")
 QUICK = {"samples": 2, "budget": 40}
@@ -153,3 +156,12 @@ def test_the_command_that_a_result_gives_repeats_it():
     first = as_json("control", "street.toml", *words, "--latency", 1, "--samples", 1, "--budget", 40)
     second = as_json(*first["command"].split()[1:], "--storage", "memory")
     assert first["runs"] == second["runs"] and first["controllers"][0]["label"] == "dp every 2"
+
+
+def test_a_stored_comparison_of_controllers_opens_whole():
+    shutil.copy(Path(__file__).parents[1] / "stored/version-5/control.journal", "old.journal")
+    with open_backend("old.journal") as backend:
+        runs = [Run(**run) for key, run in backend.attributes("stored").items() if key.startswith(CONTROL_RUN)]
+    assert len(runs) == 2 and all(run.outcome.vehicles for run in runs)
+    result = resume("stored", "old.journal")
+    assert result.design.any_order and result.design.penetration == (0.5,) and len(result.runs) == 2
