@@ -63,10 +63,10 @@ def look_out(street: Street, state: State, layer: Layer, signals: LayerState, j:
             store(group.held_until, larger(load(group.held_until), where(is_on, held_until, -NEVER)))
     standing = splat(0)
     for row in range(signal.first_group, signal.end_group):
-        group, own = at(signals.groups, row), 1 << (row - signal.first_group)
-        holding |= where(load(group.held_until) > now, own, 0)
-        store(group.waits_since, where((at_line & own) != 0, smaller(load(group.waits_since), now), NEVER))
-        standing |= where(load(group.waits_since) <= now - policy.patience, own, 0)
+        group, flag = at(signals.groups, row), 1 << (row - signal.first_group)
+        holding |= where(load(group.held_until) > now, flag, 0)
+        store(group.waits_since, where((at_line & flag) != 0, smaller(load(group.waits_since), now), NEVER))
+        standing |= where(load(group.waits_since) <= now - policy.patience, flag, 0)
     turn, heeded = at(signals.turns, j), -1 if policy.heeds_rights else ~signal.turning_on_red
     store(turn.holding, holding & heeded)
     store(turn.calling, calling)
