@@ -12,6 +12,7 @@ from blackbox.demand.samples import Stream, samples
 from blackbox.errors import InputError
 from blackbox.formats.builtin import builtin
 from blackbox.scenario import Plan, with_control
+from blackbox.scenario.overrides import running_free
 from strategies.solvers.baselines import start_of
 from studies import plots
 from studies.comparison import figures, published
@@ -94,12 +95,13 @@ def _costs(lab: _Lab, kind: str, cases: Iterable[int], methods: dict[str, Any], 
 
 def _actuated_cost(run: Result) -> float:
     """Of the starting plan on the run's arrivals: coordinated or free, whichever is less."""
-    from strategies.controllers.actuated import cost_of, ways_to_run
-
     from evaluators.native.simulator import Simulator
 
     arrivals = samples(run.settings.seed, Stream.SEARCH, 1)
-    return min(cost_of(way, arrivals) for way in ways_to_run(Simulator(run.scenario, 1), run.start_plan))
+    plan, free = run.start_plan, running_free(run.scenario, run.start_plan)
+    ways = [(with_control(run.scenario, "actuated"), plan.replace(commanded=False)), (free, free.plan or plan)]
+    simulators = [(Simulator(scenario, 1), timed) for scenario, timed in ways]
+    return min(float(model.costs(model.rings.batch([timed]), arrivals).sum()) for model, timed in simulators)
 
 
 def _parts(runs: Sequence[Result], of_start: bool = False) -> Floats:

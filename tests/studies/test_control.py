@@ -143,7 +143,7 @@ def test_sumos_own_files_give_the_figures_and_a_users_controller_runs_on_workers
         assert row["delay_s"] == pytest.approx(np.mean(delays_s)) and Path(f"out/{stem}-1.states.xml").exists()
     Path("out/predictive-1.states.xml").unlink()
     again = run("resume", found["study"], "--controllers", "mine:Longest", "--out", "out", "--force", "--json")
-    assert again.stderr.count("s of delay") == 1 and Path("out/predictive-1.states.xml").exists()
+    assert again.stderr.count(" of 6: ") == 1 and Path("out/predictive-1.states.xml").exists()
     assert [row["delay_s"] for row in json.loads(again.stdout)["controllers"]] == [
         r["delay_s"] for r in found["controllers"]
     ]
