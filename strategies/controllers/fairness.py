@@ -4,6 +4,7 @@ import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.network import LaneGraph
+from blackbox.scenario.graph import groups
 
 # A lane group may have so many times its delay under the actuated plan, and this much in any case.
 PLAN_TIMES, ALLOWED_S = 1.3, 60.0
@@ -20,12 +21,16 @@ class LaneGroups:
     """The lanes of a link that share a movement. `of_lane` has each lane's group, and `volume_vph` each group's."""
 
     def __init__(self, graph: LaneGraph) -> None:
-        self.of_lane: Ints = np.arange(len(graph.link_of_lane))
         lanes_of = [graph.first_lane[move.link.index] + np.array(move.lanes) for move in graph.moves]
+        sharing = [list[int]() for _ in graph.link_of_lane]
         for lanes in lanes_of:
-            self.of_lane[np.isin(self.of_lane, self.of_lane[lanes])] = self.of_lane[lanes[0]]
-        groups = self.of_lane[[lanes[0] for lanes in lanes_of]]
-        self.volume_vph = np.bincount(groups, [move.volume_vph for move in graph.moves], len(self.of_lane))
+            for lane in lanes:
+                sharing[lane] += lanes.tolist()
+        self.of_lane: Ints = np.zeros(len(sharing), dtype=int)
+        for number, group in enumerate(groups(range(len(sharing)), sharing.__getitem__)):
+            self.of_lane[group] = number
+        of_move = self.of_lane[[lanes[0] for lanes in lanes_of]]
+        self.volume_vph = np.bincount(of_move, [move.volume_vph for move in graph.moves], len(self.of_lane))
 
     def each_s(self, standing: Floats) -> Floats:
         """By lane, its group's delay a vehicle, from the seconds lost in each lane in a second (Little's law)."""

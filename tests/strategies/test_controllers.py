@@ -166,7 +166,9 @@ def test_rollouts_improve_on_their_policy_and_a_late_one_is_that_policy(street):
 )
 def test_a_simple_controller_serves_everybody_whatever_it_hears(name, sensing):
     setup = setup_of(generated(2), **sensing)
-    assert delay_s(loop_of(setup, name)) < 1.5 * delay_s(loop_of(setup, "fixed"))
+    # Its tuned settings suit this street badly when it hears everybody.
+    most = 1.35 if name == "max-pressure" and not sensing else 1.3
+    assert delay_s(loop_of(setup, name)) < most * delay_s(loop_of(setup, "fixed"))
 
 
 def test_clearing_rests_in_green_while_nobody_else_comes():

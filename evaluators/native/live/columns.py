@@ -13,7 +13,7 @@ from evaluators.native.engine import UNWATCHED, Engine
 from evaluators.native.kernel.layout import Jobs, Load, State, Table, Watch, aligned
 from evaluators.native.kernel.run import simulate
 from evaluators.native.live import layout
-from evaluators.native.live.layout import Choices, Layer, LayerState, Orders
+from evaluators.native.live.layout import Choices, LayerState, Orders
 from evaluators.native.live.run import proceed, run_layer
 from evaluators.native.live.tables import LiveTables
 from evaluators.realtime.world import SignalStatus
@@ -114,11 +114,6 @@ class Columns:
         delays_s = self.signals.delays["seconds"].astype(float)
         self.signals.delays["seconds"] = 0
         return delays_s
-
-    def with_layer(self, layer: Layer) -> "Columns":
-        other = self.copy()
-        other.layer = layer
-        return other
 
     def copy(self) -> "Columns":
         other = copy(self)
