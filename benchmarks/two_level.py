@@ -30,7 +30,7 @@ def searched(scenario: Scenario, solver: str, seed: int) -> dict[str, Any]:
     )
     return {
         "gain": result.evidence.objective.percent,
-        "longer": Gain.between(before, after).percent,
+        "longer": Gain.on_days(before, after).percent,
         "seconds": result.seconds,
         "iterations": len(result.details.get("iterations", ())),
         "ended": result.details.get("iterations_ended"),

@@ -1,5 +1,7 @@
 """A search's constraints on arrivals that it has not seen."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from blackbox.arrays import Floats
@@ -25,7 +27,8 @@ def in_groups(search: Search, plan: PlanBatch, arrivals: list[Sample]) -> Floats
     whole, count = search.scorer.totals(plan, arrivals), min(GROUPS, len(arrivals))
     if count == 1 or not np.isfinite(whole).all():
         return whole
-    groups = np.concatenate([search.scorer.totals(plan, arrivals[first::count]) for first in range(count)])
+    ends = [len(arrivals) * group // count for group in range(count + 1)]  # opposite days stay together
+    groups = np.concatenate([search.scorer.totals(plan, arrivals[first:end]) for first, end in pairwise(ends)])
     return groups - groups.mean(axis=0) + whole if np.isfinite(groups).all() else whole
 
 

@@ -7,6 +7,18 @@ import numpy as np
 
 from blackbox.arrays import Floats
 
+Values = Sequence[float] | Floats
+
+
+def by_pairs(values: Values) -> Floats:
+    """The mean of each pair of opposite days. Only the pairs are independent, so an interval must rest on those.
+
+    Samples that do not make two whole pairs stay as they are.
+    """
+    if len(values) < 4 or len(values) % 2:
+        return np.asarray(values)
+    return np.reshape(values, (-1, 2)).mean(axis=1)
+
 
 class Estimate(NamedTuple):
     """A mean over samples, with its confidence interval if there are two."""
@@ -16,7 +28,7 @@ class Estimate(NamedTuple):
     high: float | None = None
 
     @staticmethod
-    def of(values: Sequence[float] | Floats, confidence: float = 0.95) -> "Estimate":
+    def of(values: Values, confidence: float = 0.95) -> "Estimate":
         mean = float(np.mean(values))
         if len(values) < 2:
             return Estimate(mean)
@@ -24,6 +36,11 @@ class Estimate(NamedTuple):
 
         margin = float(stdtrit(len(values) - 1, (1 + confidence) / 2) * np.std(values, ddof=1) / len(values) ** 0.5)
         return Estimate(mean, mean - margin, mean + margin)
+
+    @staticmethod
+    def on_days(values: Values, confidence: float = 0.95) -> "Estimate":
+        """Of samples that come as pairs of opposite days."""
+        return Estimate.of(by_pairs(values), confidence)
 
     @property
     def margin(self) -> float:
@@ -38,8 +55,13 @@ class Gain(NamedTuple):
     high: float | None = None
 
     @staticmethod
-    def between(before: Sequence[float] | Floats, after: Sequence[float] | Floats) -> "Gain":
-        return Gain(*Estimate.of(100 * np.subtract(before, after) / (abs(float(np.mean(before))) or 1)))
+    def between(before: Values, after: Values, *, confidence: float = 0.95) -> "Gain":
+        return Gain(*Estimate.of(100 * np.subtract(before, after) / (abs(float(np.mean(before))) or 1), confidence))
+
+    @staticmethod
+    def on_days(before: Values, after: Values, *, confidence: float = 0.95) -> "Gain":
+        """Of samples that come as pairs of opposite days."""
+        return Gain.between(by_pairs(before), by_pairs(after), confidence=confidence)
 
     @property
     def is_shown(self) -> bool:

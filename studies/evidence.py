@@ -143,4 +143,6 @@ class Evidence:
 def savings(dollars: Any, hours: Any, stops: Any, gallons: Any) -> dict[str, Estimate]:
     """From what a plan saves in each sample."""
     saved = {"dollars": dollars, "vehicle_hours": hours, "stops": stops, "fuel_gal": gallons}
-    return {name: Estimate.of(values) for name, values in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()}
+    return {
+        name: Estimate.on_days(values) for name, values in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()
+    }

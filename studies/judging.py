@@ -54,7 +54,7 @@ def judged(result: F, search: Search | None = None, threads: int | None = None) 
     details = examination.details(result.plan)
     if settings.is_ours and not settings.counts_all:
         costs = (result.scenario.prices.dollars(3600 * side.travel_time_h, side.fuel_gal) for side in details)
-        result = _with_evidence(result, everybody=Gain.between(*costs))
+        result = _with_evidence(result, everybody=Gain.on_days(*costs))
     result = _with_crossings(result, gate)
     warnings = doubts(result.scenario, *(side.measures for side in details))
     return replace(result, warnings=warnings, notes=(*result.notes, *gate.notes))
@@ -129,7 +129,7 @@ def _with_other_arrivals(result: F, search: Search) -> F:
     if not np.isfinite([before, after]).all():
         return result
     details = result.details | {"other_arrivals": {"start_cost": float(before.mean()), "cost": float(after.mean())}}
-    return _with_evidence(replace(result, details=details), other_arrivals=Gain.between(before, after))
+    return _with_evidence(replace(result, details=details), other_arrivals=Gain.on_days(before, after))
 
 
 def _with_held_out(result: F, search: Search) -> F:
@@ -145,7 +145,9 @@ def _with_held_out(result: F, search: Search) -> F:
 
 def _with_costs(result: F, before: Floats, after: Floats) -> F:
     result = replace(result, held_out_start_cost=float(before.mean()), held_out_best_cost=float(after.mean()))
-    return _with_evidence(result, objective=Gain.between(before, after))
+    # A user's simulator draws its own arrivals, and any other objective has a value for each group of samples.
+    are_days = result.settings.is_travel_cost
+    return _with_evidence(result, objective=(Gain.on_days if are_days else Gain.between)(before, after))
 
 
 def _with_crossings(result: F, gate: Gate) -> F:

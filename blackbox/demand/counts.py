@@ -5,17 +5,22 @@ from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
-from numpy.typing import NDArray
 
 from blackbox.arrays import Floats, Ints
 from blackbox.control import Rings
-from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, SINKS, UNDECIDED, Demand, Stop, Trips
+from blackbox.demand.days import Day, factors
+from blackbox.demand.samples import Sample
+from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, SINKS, Demand, Stop, Trips
 from blackbox.network import TO_DRIVEWAY, TO_LEFT, Link, Move, bits, lane_graph
 from blackbox.scenario import TURNS, VEHICLE_TYPES, Lane, Scenario, is_left
+from blackbox.scenario.scenario import Simulation
 
 MAX_LEGS = 2000
 # Pedestrians go on calling for this long after the last vehicle has arrived.
 LATE_CALLS_S = 900
+# Opposite days have opposite numbers of arrivals in each span of this length.
+BIN_S = 300
+COUNTS, FLOWS, WALKERS, ARRIVALS = range(4)
 _NO_CALLS = np.zeros(0, dtype=int)
 
 
@@ -32,6 +37,7 @@ class CountedDemand:
         links = lane_graph(scenario).links
         self._speed_spread = scenario.drivers.speed_spread
         self._period, self._end_s = scenario.simulation, scenario.simulation.demand_end_s
+        self._bins = _bins(scenario.simulation)
         self._ped_calls_per_h = [scenario.controllers[j].phases[n].ped_calls_per_h for j, n in Rings(scenario).index]
         self.classes = sorted({name for link in links for name in link.vehicles})
         self.types = [VEHICLE_TYPES[name] for name in self.classes]
@@ -68,79 +74,111 @@ class CountedDemand:
                 self._n_choices[link.index, place] = len(move.lanes)
                 self._choices[link.index, place, : len(move.lanes)] = [_lane_choice(move, i) for i in move.lanes]
 
-    def sample(self, seed: tuple[int, ...]) -> Trips:
+    def sample(self, sample: Sample) -> Trips:
         """Poisson arrivals over the warm-up and the duration, on a day with its own counts and saturation flows."""
-        rng = np.random.default_rng(seed)
-        # Streams of their own, so that turning one thing off leaves the others as they were.
-        counts, flows, walkers = rng.spawn(3)
-        day = copy(self)
-        if self._period.count_spread:
-            day.turn_share = self.turn_share * _factors(counts, self._period.count_spread, self.turn_share.shape)
-            day.source_vph = self.source_vph * day.turn_share.sum(axis=1)
-        span_s = self._end_s + LATE_CALLS_S
+        rng, today, arriving = np.random.default_rng(sample), copy(self), Day(sample, ARRIVALS)
+        if spread := self._period.count_spread:
+            today.turn_share = self.turn_share * Day(sample, COUNTS).factors(spread, self.turn_share.shape)
+            today.source_vph = self.source_vph * today.turn_share.sum(axis=1)
+        arrivals = today._paired_arrivals(rng, arriving) if arriving.is_paired else today._arrivals(rng)
         return replace(
-            day.route(rng, *day.arrivals(rng, 0, self._end_s)),
-            saturation=self._saturation(flows),
-            ped_calls_s=tuple(
-                np.sort(walkers.integers(0, span_s, walkers.poisson(rate * span_s / 3600))) if rate else _NO_CALLS
-                for rate in self._ped_calls_per_h
-            ),
+            today.route(rng, *arrivals),
+            saturation=self._saturation(Day(sample, FLOWS)),
+            ped_calls_s=self._ped_calls_s(rng.spawn(WALKERS + 1)[WALKERS]),
         )
 
-    def _saturation(self, rng: np.random.Generator) -> Floats | None:
+    def _ped_calls_s(self, rng: np.random.Generator) -> tuple[Ints, ...]:
+        span_s = self._end_s + LATE_CALLS_S
+        return tuple(
+            np.sort(rng.integers(0, span_s, rng.poisson(rate * span_s / 3600))) if rate else _NO_CALLS
+            for rate in self._ped_calls_per_h
+        )
+
+    def _saturation(self, day: Day) -> Floats | None:
         """A link's lanes vary together, and so do its lanes for turning to one side."""
         spread, shortfall = self._period.saturation_spread, self._period.turn_shortfall
         if not spread and not shortfall:
             return None
         link, side = self._lanes.T
-        shared = _factors(rng, spread, len(self.source_vph))[link]
-        return shared * (1 - shortfall * rng.random((len(self.source_vph), 3))[link, side] * (side != 0))
+        shared = day.factors(spread, len(self.source_vph))[link]
+        return shared * (1 - shortfall * day.shares((len(self.source_vph), 3))[link, side] * (side != 0))
 
-    def arrivals(self, rng: np.random.Generator, from_s: int, to_s: int) -> tuple[Ints, Ints]:
-        """Times and first links of the vehicles that arrive in a window, in order of time."""
+    def _arrivals(self, rng: np.random.Generator) -> tuple[Ints, Ints, None]:
+        """Times and first links, in order of time. The first moves are left to chance."""
         parts = []
-        for period in self._period.demand_periods:
-            first_s = max(from_s, period.from_s)
-            span_s = max(min(to_s, period.to_s) - first_s, 0)
-            counts = rng.poisson(period.factor * self.source_vph * span_s / 3600)
-            parts.append(
-                (first_s + rng.integers(0, max(span_s, 1), counts.sum()), np.repeat(range(len(counts)), counts))
-            )
+        for from_s, to_s, factor in self._period.demand_periods:
+            counts = rng.poisson(factor * self.source_vph * (to_s - from_s) / 3600)
+            parts.append((from_s + rng.integers(0, to_s - from_s, counts.sum()), np.repeat(range(len(counts)), counts)))
         times, links = map(np.concatenate, zip(*parts))
         order = np.argsort(times, kind="stable")
-        return times[order], links[order]
+        return times[order], links[order], None
 
-    def route(
-        self, rng: np.random.Generator, time_s: Ints, link: Ints, move: Ints | None = None, kind: Ints | None = None
-    ) -> Trips:
-        """Complete vehicles that start on these links. `move` and `kind` hold what is known, or UNDECIDED."""
-        count = len(link)
-        drawn_kind = pick(rng, self._kind_share[link])
-        factor = _factors(rng, self._speed_spread, count)
+    def _paired_arrivals(self, rng: np.random.Generator, day: Day) -> tuple[Ints, Ints, Ints]:
+        """As `_arrivals`, but the day sets the number of vehicles for each first move and each span of time."""
+        link, move = np.array(self.starts, dtype=int).reshape(-1, 2).T
+        from_s, span_s, factor = self._bins
+        volume_vph = self.source_vph[link] * self.turn_share[link, move] / self.turn_share.sum(axis=1)[link]
+        counts = day.counts(np.outer(factor * span_s / 3600, volume_vph))
+        bin_, start = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), len(link))
+        time_s = from_s[bin_] + rng.integers(0, span_s[bin_])
+        order = np.argsort(time_s + rng.random(len(time_s)))
+        return time_s[order], link[start[order]], move[start[order]]
+
+    def route(self, rng: np.random.Generator, time_s: Ints, link: Ints, move: Ints | None = None) -> Trips:
+        """Complete vehicles that start on these links, with these first moves if they are given."""
+        count, turning = len(link), _Chances(self.turn_share)
+        kind = _Chances(self._kind_share).pick(rng, link)
+        pace = np.rint(PACE_UNIT / factors(rng, self._speed_spread, count)).astype(int)
         vehicle, legs = np.arange(count), []
         for hop in range(MAX_LEGS):
-            chosen = np.where(self._is_exit[link], LEAVES, pick(rng, self.turn_share[link]))
-            if hop:
-                # Two facing U-turns could hold a vehicle for ever.
-                sinks = (rng.random(len(link)) < self._sink_share[link]) | (hop == MAX_LEGS - 1)
-                chosen[sinks & (chosen != LEAVES)] = SINKS
+            chosen = turning.pick(rng, link)
+            if hop:  # two facing U-turns could hold a vehicle for ever
+                chosen[(rng.random(len(link)) < self._sink_share[link]) | (hop == MAX_LEGS - 1)] = SINKS
             elif move is not None:
-                chosen = np.where(move == UNDECIDED, chosen, move)
+                chosen[:] = move
+            chosen[self._is_exit[link]] = LEAVES
             legs.append((vehicle, link, chosen))
-            going: NDArray[np.bool_] = chosen >= 0
-            vehicle, link = vehicle[going], self._next_link[link[going], chosen[going]]
-            if not len(vehicle):
+            going = np.flatnonzero(chosen >= 0)
+            if not len(going):
                 break
-        vehicles, links, moves = (np.concatenate(part) for part in zip(*legs))
-        order = np.argsort(vehicles, kind="stable")
-        vehicles, links, moves = vehicles[order], links[order], moves[order]
-        first_leg = np.searchsorted(vehicles, np.arange(count))
-        choice = (rng.random(len(order)) * self._n_choices[links, moves]).astype(int)
-        side, lanes = self._choices[links, moves, choice].T
-        kind = drawn_kind if kind is None else np.where(kind == UNDECIDED, drawn_kind, kind)
-        pace = np.rint(PACE_UNIT / factor).astype(int)[vehicles]
-        legs_of = vehicles, links, moves, lanes, side, pace, np.full(len(links), NO_STOP)
+            vehicle, link = vehicle[going], self._next_link[link[going], chosen[going]]
+        n_legs = np.bincount(np.concatenate([vehicle for vehicle, _, _ in legs]), minlength=count)
+        first_leg, vehicles = np.cumsum(n_legs) - n_legs, np.repeat(np.arange(count), n_legs)
+        links, moves = np.empty_like(vehicles), np.empty_like(vehicles)
+        for hop, (vehicle, link, chosen) in enumerate(legs):
+            rows = first_leg[vehicle] + hop
+            links[rows], moves[rows] = link, chosen
+        way = links * self._n_choices.shape[1] + moves % self._n_choices.shape[1]
+        choice = (rng.random(len(way)) * self._n_choices.take(way)).astype(int)
+        side, lanes = self._choices.reshape(-1, 2).take(way * self._choices.shape[2] + choice, axis=0).T
+        legs_of = vehicles, links, moves, lanes, side, pace[vehicles], np.broadcast_to(NO_STOP, len(links))
         return Trips(time_s, kind, lanes[first_leg], first_leg, *legs_of)
+
+
+class _Chances:
+    """Of each column of a table, in proportion to its row."""
+
+    def __init__(self, weights: Floats) -> None:
+        total = np.cumsum(weights, axis=1)
+        passed = np.divide(total, total[:, -1:], out=np.ones_like(total), where=total[:, -1:] > 0)
+        self._bounds = [bound for bound in passed.T.copy() if (bound < 1).any()]
+
+    def pick(self, rng: np.random.Generator, rows: Ints) -> Ints:
+        drawn, column = rng.random(len(rows)), np.zeros(len(rows), dtype=int)
+        for bound in self._bounds:
+            column += bound[rows] <= drawn
+        return column
+
+
+def _bins(period: Simulation) -> tuple[Ints, Ints, Floats]:
+    """The start, length and factor of each span of time whose arrivals are counted together."""
+    bins = [
+        (from_s, min(BIN_S, part.to_s - from_s), part.factor)
+        for part in period.demand_periods
+        for from_s in range(part.from_s, part.to_s, BIN_S)
+    ]
+    from_s, span_s, factor = map(np.array, zip(*bins))
+    return from_s, span_s, factor
 
 
 def _lane_choice(move: Move, lane: int) -> tuple[int, int]:
@@ -153,14 +191,3 @@ def _lane_choice(move: Move, lane: int) -> tuple[int, int]:
 def _side(lane: Lane) -> int:
     """1 for a lane that only turns left, 2 for another that only turns, and else 0."""
     return 0 if "T" in lane.turns or not lane.turns else 1 if all(map(is_left, lane.turns)) else 2
-
-
-def _factors(rng: np.random.Generator, spread: float, shape: int | tuple[int, ...]) -> Floats:
-    """Normal about 1, and cut off at two standard deviations."""
-    return 1 + spread * np.clip(rng.standard_normal(shape), -2, 2)
-
-
-def pick(rng: np.random.Generator, weights: Floats) -> Ints:
-    """One column for each row, with chances in proportion to the row."""
-    cumulative = np.cumsum(weights, axis=1)
-    return (cumulative < rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(axis=1)

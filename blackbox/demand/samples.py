@@ -22,6 +22,10 @@ class Stream(IntEnum):
     HISTORY = 8
 
 
+# The streams whose samples come as pairs of opposite days.
+IN_OPPOSITE_PAIRS = frozenset({Stream.HELD_OUT, Stream.FRESH})
+
+
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:
     return [(seed, int(stream), number) for number in range(first, first + count)]
 

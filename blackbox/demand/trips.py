@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
+from blackbox.demand.samples import Sample
 from blackbox.scenario import VehicleType
 
 # Legs that do not end at a stop line.
 LEAVES, SINKS = -1, -2
-UNDECIDED, NO_STOP = -3, -1
+NO_STOP = -1
 PACE_UNIT = 1000
 _BY_VEHICLE, _BY_LEG = ("time_s", "kind", "first_lanes"), ("link", "move", "lanes", "side", "pace", "stop")
 
@@ -60,7 +61,7 @@ class Demand(Protocol):
     starts: list[tuple[int, int]]
     stops: list[Stop]
 
-    def sample(self, seed: tuple[int, ...]) -> Trips: ...
+    def sample(self, sample: Sample) -> Trips: ...
 
 
 def taken(trips: Trips, vehicles: Ints, time_s: Ints, from_leg: Ints | None = None) -> Trips:

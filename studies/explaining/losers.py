@@ -29,7 +29,7 @@ def losers(before: Detail, after: Detail) -> list[Loser]:
     """Those that lose the most time come first."""
     old, new = (detail.lost_s / np.maximum(detail.served.mean(axis=0), 1e-9) for detail in (before, after))
     found = [
-        Loser(was, now, Estimate.of(added_s, CONFIDENCE))
+        Loser(was, now, Estimate.on_days(added_s, CONFIDENCE))
         for was, now, added_s in zip(before.measures.movements, after.measures.movements, (new - old).T)
         if added_s.mean() >= LEAST_S
     ]

@@ -56,7 +56,7 @@ class Gate:
         self.asks_gain = settings.is_travel_cost  # any other objective's gain is not ours to judge
 
     def gain(self, plan: Plan) -> Gain:
-        return Gain.between(*(detail.measures.sample_costs for detail in self.details(plan)))
+        return Gain.on_days(*(detail.measures.sample_costs for detail in self.details(plan)))
 
     def audit(self, plan: Plan) -> tuple[Finding, ...]:
         """Its timing hazards, and the bays that newly overflow."""
@@ -162,7 +162,7 @@ class Gate:
     def _longer_traffic(self, plan: Plan) -> Outcome:
         simulator, before = self._prolonged
         after = simulator.costs(simulator.rings.batch([plan]), self.arrivals[:SAMPLES])[0].sum(axis=1)
-        gain = Gain.between(before, after)
+        gain = Gain.on_days(before, after)
         outcome = f"saves {gain}" if gain.percent > 0 else f"costs {-gain.percent:.1f}% more than the start"
         return Outcome(
             GateCheck("longer-traffic", gain.percent > 0, f"If the traffic lasts twice as long, it {outcome}.")

@@ -61,7 +61,7 @@ def steps(explanation: Explanation) -> Rows:
 def movements(before: Detail, after: Detail) -> Rows:
     """Those that save the most time, beyond noise."""
     hours = (before.lost_s - after.lost_s) / 3600
-    best = [(i, Estimate.of(hours[:, i])) for i in np.argsort(-hours.mean(axis=0))[:MOST_MOVEMENTS]]
+    best = [(i, Estimate.on_days(hours[:, i])) for i in np.argsort(-hours.mean(axis=0))[:MOST_MOVEMENTS]]
     return [
         _movement(before.measures.movements[i], after.measures.movements[i])
         | {"Vehicle-hours": with_interval(saved, best[0][1].mean)}

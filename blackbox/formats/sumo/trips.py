@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from blackbox.demand.counts import demand_of
+from blackbox.demand.samples import Sample
 from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, Stop, Trips
 from blackbox.formats.sumo.edges import Halt, VehicleKind
 from blackbox.formats.sumo.links import is_waiting_place, mirrored, move_between
@@ -66,8 +67,8 @@ class RouteDemand:
             until_s = max(earlier.until_s + stop.dwell_s, stop.until_s)
             self.stops[self._stop[leg]] = stop._replace(dwell_s=earlier.dwell_s + stop.dwell_s, until_s=until_s)
 
-    def sample(self, seed: tuple[int, ...]) -> Trips:
-        rng, count = np.random.default_rng(seed), len(self._kind)
+    def sample(self, sample: Sample) -> Trips:
+        rng, count = np.random.default_rng(sample), len(self._kind)
         spread_s, last_s = self._scenario.departure_spread_s, self._scenario.simulation.demand_end_s - 1
         # Those who enter on one edge move together, so a stream stays as even or as bunched as its file has it.
         together_s = rng.integers(-spread_s, spread_s + 1, len(self._scenario.edges))[self._link[self._first_leg]]
