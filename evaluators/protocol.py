@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from blackbox.arrays import Floats
 from blackbox.control import PlanBatch
@@ -15,6 +15,13 @@ from blackbox.scenario import Plan
 
 # A user's own simulator: the cost of a plan on the arrivals that a whole number stands for.
 Objective = Callable[[Plan, int], float]
+
+
+class Stretch(NamedTuple):
+    """The seconds of a run from which its cost is estimated."""
+
+    from_s: int
+    to_s: int
 
 
 class Stream(Protocol):
@@ -53,8 +60,11 @@ class Evaluator(Protocol):
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         """Dollars [plan, sample, part]. The parts are the junctions, or one total. NaN marks a failure."""
 
+    def estimates(self, plans: PlanBatch, samples: Sequence[Sample], stretch: Stretch) -> Floats:
+        """Like `costs`, at a lower fidelity. They serve to compare nearby plans, and are never a plan's cost."""
 
-class Serial:
+
+class Serial(ABC):
     """What an evaluator has that does one run after another, in this process."""
 
     parallel, width, offers = 1, 1, frozenset[Feature]()
@@ -65,8 +75,15 @@ class Serial:
     def stream(self) -> Stream | None:
         return None
 
+    @abstractmethod
+    def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats: ...
 
-class Simulation(Serial, ABC):
+    def estimates(self, plans: PlanBatch, samples: Sequence[Sample], stretch: Stretch) -> Floats:
+        """A simulator that cannot cut a run short makes all of it."""
+        return self.costs(plans, samples)
+
+
+class Simulation(Serial):
     """A simulator of one scenario's lane graph and demand. Its cost is an `objective` of what a run measures."""
 
     objective: Cost

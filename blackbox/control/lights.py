@@ -1,6 +1,6 @@
 """What each movement's signal head shows, second by second."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -78,12 +78,17 @@ def lights_from(
 ) -> dict[Move, Ints]:
     """The same from each phase's services, as rows of (green, yellow, end) times in tenths."""
     moves = [move for link in links for move in link.moves]
-    keys = {move: (move.link.controller, move.protected, move.permitted, move.windows) for move in moves}
+    keys = {move: driven_by(move) for move in moves}
     shown = {
         key: (_staged if move.windows else _shown)(move, rings, times, until_s * per_second, 10 // per_second)
         for key, move in {key: move for move, key in keys.items()}.items()
     }
     return {move: shown[key] for move, key in keys.items()}
+
+
+def driven_by(move: Move) -> Hashable:
+    """It is equal for moves that are shown the same lights."""
+    return move.link.controller, move.protected, move.permitted, move.windows
 
 
 def _staged(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -> Ints:

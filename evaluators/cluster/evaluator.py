@@ -21,7 +21,7 @@ from blackbox.errors import OffsetlabError
 from blackbox.features import SIMULATORS
 from evaluators.cluster.cutting import TASK_S, cut
 from evaluators.cluster.worker_pool import RECOUNT_S, Task, WorkerPool
-from evaluators.protocol import Evaluator, Stream
+from evaluators.protocol import Evaluator, Stream, Stretch
 from evaluators.recipe import Recipe
 
 # A worker keeps an evaluator until it has not been used for this long, since a client may die without a word.
@@ -72,6 +72,10 @@ def _apply(function: Callable[[Any, Any], Any], argument: Any, evaluator: Evalua
 
 def _costs(evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> Floats:
     return evaluator.costs(*batch)
+
+
+def _estimates(stretch: Stretch, evaluator: Evaluator, batch: tuple[PlanBatch, Sequence[Sample]]) -> Floats:
+    return evaluator.estimates(*batch, stretch)
 
 
 class _Stream:
@@ -129,8 +133,14 @@ class ClusterEvaluator:
         return _Stream(WorkerPool(self._pool.client), self._name, self._recipe)
 
     def costs(self, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        return self._spread(_costs, plans, samples)
+
+    def estimates(self, plans: PlanBatch, samples: Sequence[Sample], stretch: Stretch) -> Floats:
+        return self._spread(partial(_estimates, stretch), plans, samples)
+
+    def _spread(self, function: Callable[[Any, Any], Floats], plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
         parts = cut(len(plans), len(samples), self.width, self.parallel, self._vector_s)
-        results = self._timed(_costs, [(plans[rows], samples[arrivals]) for rows, arrivals in parts])
+        results = self._timed(function, [(plans[rows], samples[arrivals]) for rows, arrivals in parts])
         vectors = sum(math.ceil(costs.shape[0] * costs.shape[1] / self.width) for costs, _ in results)
         self._vector_s = sum(seconds for _, seconds in results) / vectors
         joined = np.empty((len(plans), len(samples), results[0][0].shape[2]))

@@ -8,7 +8,7 @@ from blackbox.arrays import Bools, Ints
 from blackbox.control import PRETIMED, PlanBatch, Rings, unroll
 from blackbox.control.actuated import Ending
 from blackbox.control.bands import is_green
-from blackbox.control.lights import lights_from
+from blackbox.control.lights import driven_by, lights_from
 from blackbox.control.schedule import phase_times
 from blackbox.network import Move
 from blackbox.units import MAX_CYCLE_S, NEVER
@@ -17,6 +17,14 @@ from evaluators.native.engine import Engine, Recording
 from evaluators.native.kernel import layout
 from evaluators.native.kernel.layout import Table
 from evaluators.native.tables.traffic import Traffic
+
+
+class RunsShown(NamedTuple):
+    """Of several runs. Moves that are shown the same share a row."""
+
+    services: list[Table]
+    green: Bools  # [run, row, second]
+    row_of: Ints  # [move]
 
 
 class Shown(NamedTuple):
@@ -38,23 +46,43 @@ def service_rows(engine: Engine, until_s: int) -> int:
 
 def signals_shown(engine: Engine, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:
     (recorded,) = engine.record(plan, [traffic], until_s, services=service_rows(engine, until_s))
-    return shown(engine, plan, [recorded], until_s, per_second)[0]
+    services = np.concatenate([_pretimed_services(engine.rings, plan, until_s), recorded.services])
+    lights = lights_from(
+        engine.graph.links, engine.rings, _times(engine.rings, [services], until_s), until_s, per_second
+    )
+    return Shown(services, lights, np.array([is_green(move, lights[move]) for move in engine.graph.moves]))
 
 
-def shown(engine: Engine, plan: PlanBatch, runs: list[Recording], until_s: int, per_second: int = 1) -> list[Shown]:
-    programmed, found = _pretimed_services(engine.rings, plan, until_s), list[Shown]()
-    for logged in (recorded.services for recorded in runs):
-        if found and not len(logged):  # pretimed signals show every sample the same
-            found.append(found[0])
-            continue
-        services = np.concatenate([programmed, logged])
-        served = services[services["ending"] != Ending.SKIPPED]
-        served = served[np.argsort(served["phase"], kind="stable")]
-        rows = np.column_stack([served[name] for name in ("green", "yellow", "end")])
-        times = np.split(rows, np.searchsorted(served["phase"], np.arange(1, len(engine.rings.index))))
-        lights = lights_from(engine.graph.links, engine.rings, times, until_s, per_second)
-        found.append(Shown(services, lights, np.array([is_green(move, lights[move]) for move in engine.graph.moves])))
-    return found
+def greens_shown(engine: Engine, plan: PlanBatch, runs: list[Recording], until_s: int) -> RunsShown:
+    """The runs are laid end to end, so that each signal head is worked out once for all of them."""
+    programmed, period_s = _pretimed_services(engine.rings, plan, until_s), until_s + 2 * _margin_s(engine.rings)
+    services = [
+        np.concatenate([programmed.view(np.int32), run.services.view(np.int32)]).view(layout.SERVICE) for run in runs
+    ]
+    times = _times(engine.rings, services, until_s)
+    lights = lights_from(engine.graph.links, engine.rings, times, len(runs) * period_s)
+    kinds = [(driven_by(move), move.on_red == "free") for move in engine.graph.moves]
+    examples = dict(zip(kinds, engine.graph.moves))
+    green = np.array([is_green(move, lights[move].reshape(-1, period_s)[:, :until_s]) for move in examples.values()])
+    rows = {kind: row for row, kind in enumerate(examples)}
+    return RunsShown(services, green.swapaxes(0, 1), np.array([rows[kind] for kind in kinds]))
+
+
+def _margin_s(rings: Rings) -> int:
+    """No green that ends this long before a run, or begins this long after it, changes what the run shows."""
+    return int(rings.clearance.max()) // 10 + 2
+
+
+def _times(rings: Rings, services: list[Table], until_s: int) -> list[Ints]:
+    """Each phase's rows of (green, yellow, end), with the runs one after another and a margin round each."""
+    phases, rows, margin = [], [], 10 * _margin_s(rings)
+    for place, of_run in enumerate(services):
+        is_served = of_run["ending"] != Ending.SKIPPED
+        times = np.column_stack([of_run[name][is_served] for name in ("green", "yellow", "end")]).astype(int)
+        rows.append(times.clip(-margin, 10 * until_s + margin) + place * (10 * until_s + 2 * margin))
+        phases.append(of_run["phase"][is_served])
+    order = np.argsort(phase := np.concatenate(phases), kind="stable")
+    return np.split(np.concatenate(rows)[order], np.searchsorted(phase[order], np.arange(1, len(rings.index))))
 
 
 def _pretimed_services(rings: Rings, plan: PlanBatch, until_s: int) -> Table:

@@ -14,18 +14,19 @@ from blackbox.demand.samples import Sample
 from blackbox.network import Move
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 from blackbox.objective.costs import TravelCost
-from blackbox.objective.readings import Quantity, Readings, Request, owed_to, queues_for, tally
+from blackbox.objective.readings import Quantity, Readings, owed_to, queues_for
 from blackbox.scenario import UNSIGNALIZED, Plan, length_s
 from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures
-from evaluators.measures.greens import phase_measures, service_rows, shown
+from evaluators.measures.greens import greens_shown, phase_measures, service_rows
 from evaluators.measures.gridlock import gridlocked
 from evaluators.native.engine import Recording
 from evaluators.native.journeys import journeys_of
+from evaluators.native.kernel.layout import Table
 from evaluators.native.simulator import Simulator
+from evaluators.native.tables.traffic import Traffic
 
 # For the formulas at a junction that has no signal.
 NOMINAL_CYCLE_S = 60
-_BY_MOVEMENT = Request((Quantity.VEHICLES, Quantity.DELAY, Quantity.STOPS))
 
 
 class Detail(NamedTuple):
@@ -56,6 +57,15 @@ class _Sums(NamedTuple):
     lost_by_type_s: NDArray[Any]
 
 
+class _Run(NamedTuple):
+    """What is kept of one watched run."""
+
+    totals: Floats
+    sums: _Sums
+    services: Table
+    gridlocked_at: set[int]
+
+
 class Details:
     """When called with a plan, it gives the start's detail and the plan's. It keeps the last two that it simulated."""
 
@@ -80,16 +90,27 @@ def measure(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) ->
 def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) -> Detail:
     scenario, graph, end_s = simulator.scenario, simulator.graph, simulator.end_s
     cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
-    totals, by_sample, services, gridlocks = [], [], [], []
-    greens = np.zeros((len(graph.moves), end_s), dtype=np.uint16)
-    for traffic in simulator.in_groups(samples, simulator.width):
-        runs = simulator.record(plan, traffic, services=service_rows(simulator, end_s))
-        for run, signals in zip(runs, shown(simulator, plan, runs, end_s)):
-            greens += signals.green
-            totals.append(run.totals)
-            by_sample.append(_sums(simulator, run, signals.green, cycle_s))
-            services.append(signals.services)
-            gridlocks.append(gridlocked(graph, run.traffic.trips, run.legs, end_s))
+    schedule, rows = simulator.schedule(plan), service_rows(simulator, end_s)
+
+    def summed(traffic: list[Traffic]) -> tuple[list[_Run], Ints]:
+        runs = simulator.record(schedule, traffic, services=rows)
+        signals = greens_shown(simulator, plan, runs, end_s)
+        found = [
+            _Run(
+                run.totals,
+                _sums(simulator, run, green, signals.row_of, cycle_s),
+                services,
+                gridlocked(graph, run.traffic.trips, run.legs, end_s),
+            )
+            for run, green, services in zip(runs, signals.green, signals.services)
+        ]
+        return found, signals.green.sum(axis=0, dtype=np.uint16)[signals.row_of]
+
+    runs, greens = list[_Run](), np.zeros((len(graph.moves), end_s), dtype=np.uint16)
+    for group, of_group in simulator.in_groups(samples, 1, summed):
+        runs += group
+        greens += of_group
+    totals, by_sample, services, gridlocks = zip(*runs)
     readings = Readings(TravelCost.request, np.array(totals)[None, :, :, None])
     costs, sums = simulator.objective(readings)[0], _Sums(*map(np.array, zip(*by_sample)))
     hours, gallons = readings.of(Quantity.TIME)[0].sum(axis=1) / 3600, readings.of(Quantity.FUEL)[0].sum(axis=1)
@@ -183,25 +204,28 @@ def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dic
     return Greens(cycles_s[j], protected_s, permitted_s, served)
 
 
-def _sums(simulator: Simulator, run: Recording, green: Bools, cycle_s: float) -> _Sums:
-    """`green` is [move, second]."""
+def _sums(simulator: Simulator, run: Recording, green: Bools, row_of: Ints, cycle_s: float) -> _Sums:
+    """`green` is [row, second], and `row_of` has each move's row."""
     graph, period, end_s = simulator.graph, simulator.scenario.simulation, simulator.end_s
     trips, seen, journeys = run.traffic.trips, run.legs, journeys_of(simulator, run.traffic, run.legs)
-    served, lost_s, stops = tally(simulator.scenario, 1, journeys, _BY_MOVEMENT)[:, 0].T
     (owed, place), is_counted = owed_to(graph, journeys), journeys.measured[Quantity.VEHICLES] > 0
+    is_owner = is_counted & (owed == np.arange(len(owed)))
+    by_leg = is_owner, journeys.measured[Quantity.DELAY], journeys.measured[Quantity.STOPS]
+    served, lost_s, stops = (np.bincount(place, values, len(graph.moves) + 1).astype(float) for values in by_leg)
     is_charged, last = is_counted[trips.first_leg], np.flatnonzero(trips.move < 0)
     is_unfinished = (seen["entered_s"][last] < 0) | (seen["left_s"][last] >= end_s)
 
     metres = graph.column("length_m")[trips.link]
     metres[trips.first_leg] = graph.column("source_m")[trips.link[trips.first_leg]]
     at_line_s = (seen["entered_s"] + metres / graph.column("speed_mps")[trips.link]).astype(int).clip(0, end_s - 1)
-    at_line = is_counted & (trips.move >= 0) & (owed == np.arange(len(owed)))
-    on_green = np.bincount(place[at_line], green[place[at_line], at_line_s[at_line]], len(served))
+    at_line = np.flatnonzero(is_owner & (trips.move >= 0))
+    on_green = np.bincount(place[at_line], green[row_of[place[at_line]], at_line_s[at_line]], len(served))
 
     queues_m = np.zeros((len(served), max(int(period.duration_s // cycle_s), 1)))
     in_queue = queues_for(graph, journeys, owed)
-    cycle = np.clip((seen["left_s"][owed] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
-    np.maximum.at(queues_m, (place[in_queue > 0], cycle[in_queue > 0]), in_queue[in_queue > 0])
+    queued = np.flatnonzero(in_queue)
+    cycle = np.clip((seen["left_s"][owed[queued]] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
+    np.maximum.at(queues_m.ravel(), place[queued] * queues_m.shape[1] + cycle, in_queue[queued])
     n_types, counts = len(simulator.demand.classes), (is_charged.sum(), (is_charged & is_unfinished).sum())
     vehicles_by_type = np.bincount(trips.kind[is_charged], minlength=n_types)
     lost_by_type_s = np.bincount(journeys.kind, journeys.measured[Quantity.DELAY], n_types)

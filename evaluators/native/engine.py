@@ -1,11 +1,10 @@
 """The kernel behind plain calls: it takes plans and traffic, and shares the runs among threads."""
 
-import os
+import math
 import threading
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,31 +24,36 @@ from evaluators.native.kernel.run import simulate
 from evaluators.native.likeness import alike_together
 from evaluators.native.tables.street import Tables
 from evaluators.native.tables.traffic import Traffic, TrafficBuilder, pack, snapshot
+from evaluators.native.threads import ahead, share
 
 # Samples are held up to CACHED_LEGS legs. A large network fills vectors with about MOST_LEGS for each of two threads.
 CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
+# For each thread, in a large batch.
+MOST_GROUPS = 2
+R = TypeVar("R")
+
+
+def blank_notes(n_slots: int) -> Table:
+    notes = layout.aligned(n_slots, layout.NOTE)
+    notes["leg"] = layout.NOBODY
+    return notes
 
 
 def new_watch(n_legs: int, services: tuple[int, int] = (0, 0), fuel: bool = False) -> Watch:
-    """`services` is the number of samples, and the rows for each."""
+    """`services` is the number of samples, and the rows for each. Whoever runs it adds the notes."""
     watch = Watch(
         np.zeros(n_legs, dtype=layout.OBSERVED),
         np.zeros(0, dtype=layout.MARK),
         np.array([(NEVER, 1, 0, fuel)], dtype=layout.TRACING),
         np.zeros(services, dtype=layout.SERVICE),
         np.zeros(services[0], dtype=np.int32),
+        blank_notes(0),
     )
     watch.legs["entered_s"] = -1
     return watch
 
 
 UNWATCHED = new_watch(0)
-
-
-@lru_cache(maxsize=4)
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a forked child inherits a pool but not its threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="offsetlab")
 
 
 def _draw(demand: Demand, builder: TrafficBuilder, sample: Sample) -> Traffic:
@@ -92,6 +96,13 @@ class Engine:
         """At the calling thread's request. A run that covers a part of the period counts by that share."""
         return getattr(self._local, "runs_done", 0.0)
 
+    @property
+    def notes(self) -> Table:
+        """The calling thread's. Every run leaves them blank."""
+        if not hasattr(self._local, "notes"):
+            self._local.notes = blank_notes(self.tables.n_slots)
+        return self._local.notes
+
     def _count(self, runs: int, from_s: int, to_s: int) -> None:
         period_s = self.scenario.simulation.planned_s
         self._local.runs_done = self.runs_done + runs * min(max(to_s - from_s, 0) / period_s, 1)
@@ -101,10 +112,24 @@ class Engine:
         ones = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
         self.advance(Schedule(ones[0], ones, ones, ones, 0 * ones[0], ones), self.traffic((0, 0, 0)), 0)
 
-    def in_groups(self, samples: Sequence[Sample], most: int | None = None) -> Iterator[list[Traffic]]:
-        """Their traffic, as much at a time as is worth holding."""
-        size = min(self.samples_at_once, most or len(samples))
-        return ([*map(self.traffic, samples[first : first + size])] for first in range(0, len(samples), size))
+    def in_groups(self, samples: Sequence[Sample], n_plans: int, work: Callable[[list[Traffic]], R]) -> Iterator[R]:
+        """`work` on their traffic, a few whole vectors of runs at a time. It goes on while the next group is drawn."""
+        size = WIDTH // math.gcd(n_plans, WIDTH)
+        if n_plans > 2 * WIDTH:  # they are put in order for each group
+            size *= math.ceil(len(samples) / size / (MOST_GROUPS * self.threads))
+        size = min(size, self.samples_at_once)
+        firsts = range(0, len(samples), size)
+        groups = ([*map(self.traffic, samples[first : first + size])] for first in firsts)
+
+        def counted(traffic: list[Traffic]) -> tuple[R, float]:
+            before, found = self.runs_done, work(traffic)
+            runs, self._local.runs_done = self.runs_done - before, before
+            return found, runs
+
+        most = min(self.samples_at_once // size, len(firsts), 2 * self.threads)
+        for found, runs in ahead(counted, groups, self.threads, most):
+            self._local.runs_done = self.runs_done + runs
+            yield found
 
     def totals(
         self,
@@ -112,8 +137,12 @@ class Engine:
         traffic: Sequence[Traffic],
         until_s: int | None = None,
         watch: Watch = UNWATCHED,
+        counts_from_s: int = 0,
     ) -> Floats:
-        """[plan, sample, ...] from the traffic's time on, with unfinished trips completed at their free speed."""
+        """[plan, sample, ...] from the traffic's time on, with unfinished trips completed at their free speed.
+
+        With `counts_from_s`, they are less what they would be if the runs ended then.
+        """
         schedule = self.schedule(plans)
         n_plans, load = len(schedule.begin), pack(traffic)
         # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
@@ -121,23 +150,15 @@ class Engine:
         order = alike_together(self.rings, schedule, WIDTH)
         sample[-WIDTH:], plan = 0, order[plan]
         totals = np.zeros((n_plans * len(traffic), self.tables.n_accounts, 2))
-        groups, from_s, to_s = iter(range(0, len(totals), WIDTH)), int(traffic[0].time_s), int(until_s or self.end_s)
+        from_s, to_s = int(traffic[0].time_s), int(until_s or self.end_s)
         self._count(len(totals), from_s, to_s)
 
-        def work() -> None:
-            for first in groups:
-                part = slice(first, first + WIDTH)
-                jobs = Jobs(plan[part], sample[part], totals[part], from_s, to_s, True)
-                self._run(traffic, load, schedule, jobs, watch)
+        def run_vector(first: int) -> None:
+            part = slice(first, first + WIDTH)
+            jobs = Jobs(plan[part], sample[part], totals[part], from_s, to_s, True, counts_from_s)
+            self._run(traffic, load, schedule, jobs, watch)
 
-        helpers = min(self.threads, -(-len(totals) // WIDTH)) - 1
-        running = [_pool(self.threads, os.getpid()).submit(work) for _ in range(helpers)]
-        try:
-            work()
-        finally:
-            list(groups)  # after an interrupt, leave the other threads nothing more to take
-        for helper in running:
-            helper.result()
+        share(run_vector, range(0, len(totals), WIDTH), self.threads)
         return totals.reshape(len(traffic), n_plans, -1, 2).swapaxes(0, 1)[np.argsort(order)]
 
     def record(
@@ -179,5 +200,7 @@ class Engine:
                 if saved is None or ((modes != saved.modes) & (modes != PRETIMED)).any():
                     raise ValueError("a controller can go on actuated only in the mode in which it has run so far")
                 saved.restore(self._local.state, column)
+        if len(watch.legs):
+            watch = watch._replace(notes=self.notes)
         simulate(self.tables.street, self._local.state, load, schedule, jobs, watch)
         return self._local.state

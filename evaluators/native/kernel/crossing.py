@@ -1,7 +1,7 @@
 """Vehicles that pass a stop line: they choose a lane of the next link, or end their trip."""
 
 from evaluators.native.compiler import at, load, step
-from evaluators.native.compiler.simd import columns, lowest, mask_of, splat
+from evaluators.native.compiler.simd import columns, lowest, mask_of, prefetch, splat
 from evaluators.native.kernel.changing import side_towards
 from evaluators.native.kernel.diverging import CRAWLING_MPS
 from evaluators.native.kernel.following import TOUCHING_M
@@ -73,6 +73,7 @@ def _hand_over(street: Street, state: State, traffic: Load, index: int, column: 
         if x > -TOUCHING_M and tag & MOVE_BITS & ~(at(state.lights, entered.signal).go[column] >> entered.shift):
             x = -TOUCHING_M  # a link may be shorter than a second's travel
     append(street, state, best, column, x, v, tag, leg_index)
+    prefetch(at(traffic.legs, leg_index + 2))
     return True
 
 

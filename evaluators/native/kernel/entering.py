@@ -4,7 +4,18 @@ import math
 
 from blackbox.units import NEVER
 from evaluators.native.compiler import Vector, at, load, step, store
-from evaluators.native.compiler.simd import columns, first_of, lowest, mask_of, root, smaller, splat, to_floats, where
+from evaluators.native.compiler.simd import (
+    columns,
+    first_of,
+    lowest,
+    mask_of,
+    prefetch,
+    root,
+    smaller,
+    splat,
+    to_floats,
+    where,
+)
 from evaluators.native.kernel.lanes import Vehicles, insert, lengths_of, safe_gap
 from evaluators.native.kernel.layout import FAR, Jobs, Load, Row, State, Street
 from evaluators.native.kernel.tags import CHARGED, KIND_BITS, KIND_SHIFT, PACE_SHIFT
@@ -28,6 +39,7 @@ def call_next(traffic: Load, entry: Row, column: int, row: int) -> None:
     entry.cursor[column], entry.due[column], entry.lanes[column] = row, arrival.time, arrival.lanes
     if arrival.time < NEVER:  # the end of a line has no leg
         entry.leg[column], entry.tag[column] = arrival.leg, at(traffic.legs, arrival.leg).tag
+        prefetch(at(traffic.legs, at(traffic.arrivals, row + 1).leg))
 
 
 @step

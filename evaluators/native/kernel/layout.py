@@ -16,6 +16,7 @@ Table = NDArray[Any]
 Row = Any  # one record of a table
 
 FAR = 1e6  # where the leader is if there is none
+NOBODY = -1  # in place of a leg
 MAX_LANES, MAX_HEADS = 24, 31
 
 # What a lane's `holding` is for.
@@ -31,8 +32,8 @@ def record(ints: str = "", floats: str = "", **others: Any) -> np.dtype[Any]:
 
 
 # What never changes. `first_x` and `end_x` bound a range of rows in table x.
-# `closing` is 1 / (2 sqrt(a b)). `unusual` has a bit for each kind that drives otherwise.
-DRIVERS = record("usual_kind unusual", "acceleration deceleration jam_gap closing")
+# `closing` is 1 / (2 sqrt(a b)). `unusual` has a bit for each kind that drives otherwise. Some may `dawdle`.
+DRIVERS = record("usual_kind unusual dawdle", "acceleration deceleration jam_gap closing")
 KIND = record("", "length a b c d idle dawdling")  # fuel in gal/h, as a polynomial in m/s
 # How a kind drives. Its `headway` and its `braking` are shares of a lane's.
 MANNER = record("", "acceleration deceleration closing most_acceleration headway braking")
@@ -85,14 +86,14 @@ SERVICE = record("phase green yellow end ending")
 # The state of sixteen runs.
 SLOT = record(x=FLOATS, v=FLOATS, tag=INTS, leg=INTS)
 QUEUE = record(
-    "depth holding passed",
+    "depth holding passed noted",
     count=INTS,
     diverging=INTS,
     has_gap=INTS,  # the movement that may go although it yields
     tail_x=FLOATS,  # the last vehicle's rear bumper
     tail_v=FLOATS,
     headway=FLOATS,
-    padding=(np.int32, WIDTH - 3),
+    padding=(np.int32, WIDTH - 4),
 )
 HOLD = record(  # read only while the queue is `holding`
     barred=INTS,  # the movement that may not go, as its driver is in the wrong lane
@@ -130,6 +131,7 @@ LIGHTS = record(go=INTS, filter=INTS, clearing=INTS)
 ENTRY = record(due=INTS, cursor=INTS, lanes=INTS, tag=INTS, leg=INTS)  # the first of a line that waits to enter
 GATE = record(due=INTS)  # the earliest of a source's entries
 SIGHT = record(crowded=FLOATS, free_v=FLOATS, limit=FLOATS, length=FLOATS)  # `limit` bounds the next x
+NOTE = record(leg=INTS, standing=INTS, lost_s=FLOATS, fuel=FLOATS)  # of OBSERVED, while a vehicle is in a place
 ACCOUNT = record(seconds=INTS, fuel=FLOATS)
 
 
@@ -208,6 +210,7 @@ class Jobs(NamedTuple):
     from_s: int
     to_s: int
     settle: bool  # whether to charge what is left of unfinished trips
+    counts_from_s: int = 0  # if not 0, the totals are only what is added from this second on
 
 
 class Watch(NamedTuple):
@@ -218,6 +221,7 @@ class Watch(NamedTuple):
     tracing: Table  # one TRACING
     services: Table  # [sample, row] SERVICE, of the actuated controllers
     n_services: Table  # [sample]
+    notes: Table  # scratch: a NOTE for each slot
 
 
 def aligned(count: int, dtype: np.dtype[Any]) -> Table:

@@ -78,16 +78,12 @@ def before_crossing(street: Street, state: State, traffic: Load, row: int, end: 
 
 @step
 def before_observing(street: Street, state: State, watch: Watch, index: int) -> None:
-    """In two stages, as the places must have come before they can tell whose records to fetch."""
-    if not _is_ahead(street, index + 3, len(street.lanes)):
-        return
-    _fetch_slots(street, state, index + 3, at(state.queues, index + 3).depth)
-    for place in range(at(state.queues, index + 3).depth):
-        prefetch(at(state.slots, at(street.lanes, index + 3).first_slot + place).leg)
-    queue = at(state.queues, index + 1)
-    for place in range(queue.depth):
-        slot = at(state.slots, at(street.lanes, index + 1).first_slot + place)
-        present = columns(load(queue.count) > place)
-        while present:
-            prefetch(at(watch.legs, slot.leg[lowest(present)]))
-            present &= present - 1
+    index += 3
+    if _is_ahead(street, index, len(street.lanes)):
+        _fetch_slots(street, state, index, at(state.queues, index).depth)
+        for place in range(at(state.queues, index).depth):
+            row = at(street.lanes, index).first_slot + place
+            prefetch(at(state.slots, row).leg)
+            prefetch(at(watch.notes, row).leg)
+            prefetch(at(watch.notes, row).standing)
+            prefetch(at(watch.notes, row).lost_s)

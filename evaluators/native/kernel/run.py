@@ -19,6 +19,7 @@ from evaluators.native.kernel.lanes import append
 from evaluators.native.kernel.layout import FAR, Jobs, Load, State, Street, Watch
 from evaluators.native.kernel.manners import look_again
 from evaluators.native.kernel.merging import merge
+from evaluators.native.kernel.notes import close_all
 from evaluators.native.kernel.prefetch import before_crossing, before_diverging, before_following, before_yielding
 from evaluators.native.kernel.recorder import observe
 from evaluators.native.kernel.signals import show_lights, turn_cycles
@@ -146,14 +147,14 @@ def _charge_rest(street: Street, traffic: Load, jobs: Jobs, watch: Watch, column
 
 
 @step
-def finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch) -> None:
+def finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch, now: int) -> None:
     for column in range(len(jobs.totals)):
         for source in range(len(state.entries)):
             row = at(state.entries, source).cursor[column]
-            while at(traffic.arrivals, row).time < jobs.to_s:
+            while at(traffic.arrivals, row).time < now:
                 arrival = at(traffic.arrivals, row)
                 leg = at(traffic.legs, arrival.leg)
-                charge_wait(street, state, leg, column, jobs.to_s - max(arrival.time, jobs.from_s))
+                charge_wait(street, state, leg, column, now - max(arrival.time, jobs.from_s))
                 if jobs.settle:
                     x = -float(at(street.links, leg.link).source)
                     _charge_rest(street, traffic, jobs, watch, column, arrival.leg, x)
@@ -166,26 +167,46 @@ def finish(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch
 
 
 @step
+def _scale(jobs: Jobs, factor: float) -> None:
+    for column in range(len(jobs.totals)):
+        for index in range(jobs.totals.shape[1]):
+            for quantity in range(2):
+                jobs.totals[column, index, quantity] *= factor
+
+
+@step
+def _count_from_now(street: Street, state: State, traffic: Load, jobs: Jobs, watch: Watch) -> None:
+    """Forget what has been charged, and take off what would still be if the run ended now."""
+    _book(state, jobs)
+    _scale(jobs, 0.0)
+    finish(street, state, traffic, jobs, watch, jobs.counts_from_s)
+    _scale(jobs, -1.0)
+
+
+@step
 def _run(street: Street, state: State, traffic: Load, schedule: Schedule, jobs: Jobs, watch: Watch) -> None:
     _start(street, state, traffic, schedule, jobs)
     for now in range(reset(street, state, traffic, schedule, jobs), jobs.to_s):
         actuate(street, state, traffic, schedule, jobs, watch, 10 * now)
         if now < jobs.from_s:  # actuated controllers catch up from the start of their cycle
             continue
+        if now == jobs.counts_from_s > 0:
+            _count_from_now(street, state, traffic, jobs, watch)
         turn_cycles(street, state, schedule, jobs, 10 * now)
         show_lights(street, state, 10 * now)
         admit(street, state, traffic, jobs, now)
         if len(watch.legs):
-            observe(street, state, traffic, jobs, watch, now)
+            observe(street, state, traffic, watch, now)
         busy = drive(street, state, traffic, now)
         if now % BOOKING_S == 0:
             _book(state, jobs)
-        if not busy and not watch.services.size:
+        if not busy and not watch.services.size and now >= jobs.counts_from_s:
             for index in range(len(state.gates)):
                 busy |= columns(load(at(state.gates, index).due) < NEVER) != 0
             if not busy:
                 break
-    finish(street, state, traffic, jobs, watch)
+    close_all(street, state, watch, jobs.to_s)
+    finish(street, state, traffic, jobs, watch, jobs.to_s)
     log_showing(street, state, jobs, watch)
 
 

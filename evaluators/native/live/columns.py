@@ -84,6 +84,8 @@ class Columns:
 
     def go(self, until_s: int, orders: Orders, watch: Watch = UNWATCHED, settle: bool = False) -> None:
         jobs, street = self._jobs(until_s, settle), self.tables.street
+        if len(watch.legs):
+            watch = watch._replace(notes=self._engine.notes)
         proceed(street, self.state, self.load, self._schedule, jobs, watch, self.layer, self.signals, orders)
         self.time_s = until_s
 

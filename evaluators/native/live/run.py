@@ -11,6 +11,7 @@ from evaluators.native.kernel import run as plain
 from evaluators.native.kernel.actuating import actuate
 from evaluators.native.kernel.entering import admit
 from evaluators.native.kernel.layout import Jobs, Load, State, Street, Table, Watch
+from evaluators.native.kernel.notes import close_all
 from evaluators.native.kernel.recorder import observe
 from evaluators.native.kernel.signals import show_lights, turn_cycles
 from evaluators.native.live.correcting import correct, report_detectors
@@ -55,7 +56,7 @@ def _proceed(
         show_lights(street, state, now)
         admit(street, state, traffic, jobs, now_s)
         if len(watch.legs):
-            observe(street, state, traffic, jobs, watch, now_s)
+            observe(street, state, traffic, watch, now_s)
         plain.drive(street, state, traffic, now_s)
         if orders.every_s and (now_s + 1 - jobs.from_s) % orders.every_s == 0:
             weight = orders.every_s * min((jobs.to_s - now_s) / orders.taper_s, 1.0)
@@ -66,10 +67,11 @@ def _proceed(
             note_calls(layer, signals, len(jobs.totals), now + 10)
             for j in range(len(layer.signals) if orders.has_policy else 0):
                 look_out(street, state, layer, signals, j, now + 10)
+    close_all(street, state, watch, jobs.to_s)
     if orders.tally_m:
         tally(street, state, layer, signals, orders.tally_m)
     if jobs.settle:
-        plain.finish(street, state, traffic, jobs, watch)
+        plain.finish(street, state, traffic, jobs, watch, jobs.to_s)
 
 
 @step

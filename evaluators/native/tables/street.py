@@ -81,7 +81,9 @@ class Tables:
     def _add_traffic(self, drivers: Drivers) -> None:
         unusual = bits(index for index, kind in enumerate(self._demand.types) if kind.manner)
         idm = _idm(drivers.acceleration_mps2, drivers.deceleration_mps2)
-        self._rows.add("drivers", usual_kind=self._demand.usual_kind, unusual=unusual, jam_gap=drivers.jam_gap_m, **idm)
+        kinds = {"usual_kind": self._demand.usual_kind, "unusual": unusual}
+        dawdle = any(kind.dawdling_mps for kind in self._demand.types)
+        self._rows.add("drivers", dawdle=dawdle, jam_gap=drivers.jam_gap_m, **kinds, **idm)
         for stop in self._demand.stops:
             self._rows.add("stops", **stop._asdict())
         for kind in self._demand.types:

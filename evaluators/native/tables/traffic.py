@@ -107,6 +107,13 @@ class TrafficBuilder:
         return np.array(calls, dtype=np.int32), cursors
 
 
+def all_charged(traffic: Traffic) -> Traffic:
+    """The vehicles of the warm-up count too."""
+    legs = traffic.legs.view(np.int32).copy().view(layout.LEG)
+    legs["tag"] |= tags.CHARGED
+    return replace(traffic, legs=legs)
+
+
 def pack(traffic: Sequence[Traffic]) -> Load:
     """Several samples as one load. Indices into legs and arrivals are shifted to match."""
     first_leg = np.cumsum([0] + [len(sample.legs) for sample in traffic])[:-1]
