@@ -11,8 +11,8 @@ from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from blackbox.log import log
-from evaluators.goals import Goals, Scored, Task, cost_of, score
-from evaluators.protocol import Evaluator, Stream
+from evaluators.goals import Goals, Scored, Task, cost_of, mean_over_samples, score
+from evaluators.protocol import Evaluator, Stream, Stretch
 from strategies.search.aim import Aim
 from strategies.search.budget import Budget
 
@@ -67,10 +67,22 @@ class Scorer:
         """The fewest plans that keep every worker busy."""
         return math.ceil(self.evaluator.parallel * self.evaluator.width / n_samples)
 
-    def values(self, plans: PlanBatch, arrivals: list[Sample] | None = None, constrained: bool = True) -> Floats:
-        """Outside the budget. A failure costs infinity. The constraints are left out unless it is `constrained`."""
+    def values(
+        self,
+        plans: PlanBatch,
+        arrivals: list[Sample] | None = None,
+        constrained: bool = True,
+        stretch: Stretch | None = None,
+    ) -> Floats:
+        """Outside the budget. A failure costs infinity. The constraints are left out unless it is `constrained`.
+
+        With a `stretch`, the evaluator's cost is only estimated. Goals need whole runs.
+        """
         arrivals, self.is_waiting = arrivals or self.arrivals, True
         try:
+            if self.goals is None and stretch:
+                estimates = self.evaluator.estimates(plans, arrivals, stretch)
+                return self.received(Scored(mean_over_samples(estimates)[:, None]))
             if self.goals is None:
                 return self.received(cost_of(self.evaluator, (plans, arrivals)))
             goals = self.goals if constrained else self.goals._replace(constraints=())
@@ -98,7 +110,12 @@ class Scorer:
         return np.where(np.isfinite(scored.values), scored.values, np.inf)
 
     def in_chunks(
-        self, plans: PlanBatch, wanted: Ints, arrivals: list[Sample], constrained: bool = True
+        self,
+        plans: PlanBatch,
+        wanted: Ints,
+        arrivals: list[Sample],
+        constrained: bool = True,
+        stretch: Stretch | None = None,
     ) -> Iterator[tuple[Ints, Floats]]:
         """The places and values of the wanted plans, up to the limits. It charges runs, and the caller plans."""
         while len(wanted):
@@ -109,7 +126,7 @@ class Scorer:
             # However slow the objective, every worker gets its fill.
             size = int(min(max(fitting // whole * whole, least), self._budget.plans_left(len(arrivals))))
             part, wanted = wanted[:size], wanted[size:]
-            values = self.values(plans[part], arrivals, constrained)
+            values = self.values(plans[part], arrivals, constrained, stretch)
             self._budget.charge(runs=len(part) * len(arrivals))
             yield part, values
             self._report()

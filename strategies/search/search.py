@@ -20,6 +20,7 @@ from strategies.search.budget import Budget, Limits, StopSearch
 from strategies.search.history import History, Progress
 from strategies.search.options import Options
 from strategies.search.scorer import Scorer
+from strategies.search.stretches import FULL, stretch_for
 
 MAX_IDLE_CALLS, MAX_KEPT_BY_JUNCTION = 200, 4
 FURTHEST = 1e9  # beyond this, a coordinate would not fit a whole number
@@ -168,14 +169,16 @@ class Search:
         sizes = np.abs(self.history.values_of(self.history.kept[0])[:count])
         self.aim = self.aim._replace(weights=np.maximum(shares, LEAST_SHARE) / np.where(sizes > 0, sizes, 1))
 
-    def probe(self, vectors: Floats | Ints, n_samples: int = 1, charge: int = 1) -> Floats:
+    def probe(self, vectors: Floats | Ints, n_samples: int = 1, charge: int = 1, length: float = FULL) -> Floats:
         """Costs [plan, signal] on other arrivals than the study's, unless those are known in advance.
 
         Drawing arrivals takes time, so they come in turn from a window that slides on. The budget pays `charge` a plan.
         """
         snapped = self.space.snap(vectors)
         plans, found = self.space.decode(snapped), []
-        first = self.evaluations // PLANS_PER_FRESH_SAMPLE
+        # Both are even, so that opposite days stay together.
+        first = self.evaluations // (2 * PLANS_PER_FRESH_SAMPLE) * 2
+        self._turn += self._turn % 2 if n_samples > 1 else 0
         numbers = (self._turn + np.arange(n_samples) - first) % FRESH_WINDOW + first
         self._turn += n_samples
         fresh = [(self.options.seed, int(Stream.FRESH), number) for number in numbers.tolist()]
@@ -184,14 +187,15 @@ class Search:
                 self._record(plans[part], values, snapped[part])
                 found.append(self.aim.by_part(values))
         else:
-            found.append(self.estimate(plans, fresh))
+            found.append(self.estimate(plans, fresh, length))
         self.budget.charge(int(min((charge - 1) * len(plans), self.budget.remaining)))
         return np.concatenate(found)
 
-    def estimate(self, plans: PlanBatch, arrivals: list[Sample]) -> Floats:
-        """Costs [plan, signal] on any arrivals. None of these plans can become the best."""
-        found = []
-        for part, values in self.scorer.in_chunks(plans, np.arange(len(plans)), arrivals, bool(self.aim.prices.any())):
+    def estimate(self, plans: PlanBatch, arrivals: list[Sample], length: float = FULL) -> Floats:
+        """Costs [plan, signal] on any arrivals, from runs of any length. None of these can become the best."""
+        stretch = stretch_for(self.space.scenario, self.space.rings, plans, length)
+        found, constrained = [], bool(self.aim.prices.any())
+        for part, values in self.scorer.in_chunks(plans, np.arange(len(plans)), arrivals, constrained, stretch):
             found.append(self.aim.by_part(values))
             self.history.note(plans[part], values[:, : len(self.aim.weights)].sum(axis=(1, 2)), self.evaluations)
             self.budget.charge(len(part))

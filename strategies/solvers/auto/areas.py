@@ -17,6 +17,7 @@ from blackbox.scenario import Plan, next_controllers, part_of
 from blackbox.space import Space
 from evaluators.native.simulator import Simulator
 from strategies.search import Limits, Options, Search, StopSearch
+from strategies.search.stretches import HALF
 from strategies.solvers.auto.evolve import FINE, SETTLING, Pace, evolve, race
 from strategies.solvers.auto.pacing import RUNS
 from strategies.solvers.auto.partition import Area, partition
@@ -201,7 +202,7 @@ def _retime(whole: Simulator, threads: Callable[[], int], task: Task, limits: Li
     near, best = Neighbourhoods(space), space.encode(space.rings.batch([task.start]))[0].astype(float)
     with suppress(StopSearch):
         if task.work.surveys:
-            best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8)[0]
+            best = race(search, [best, *survey(search, near, best, 256, 4)], 1, 8, HALF)[0]
         best = evolve(search, near, best, int(search.budget.remaining) // RUNS, task.work.pace)
     limits.budget = 0
     core = space.plan(best).of(whole.scenario.controllers[j] for j in task.area.core)

@@ -11,9 +11,10 @@ from blackbox.arrays import Floats, Ints
 from blackbox.features import Feature
 from blackbox.space.stage_cycles import StageCycles
 from strategies.search import Search
+from strategies.search.stretches import FULL, HALF, WHOLE, stretch_for
 from strategies.solvers.auto.areas import AREA_ROUNDS, is_large, search_areas
 from strategies.solvers.auto.cycles import scan_cycles, try_halves
-from strategies.solvers.auto.evolve import BOLD, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
+from strategies.solvers.auto.evolve import BOLD, BRISK, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
 from strategies.solvers.auto.pacing import affordable, can_afford_more
 from strategies.solvers.auto.polish import polish
 from strategies.solvers.auto.settings import scan_settings, try_free
@@ -31,8 +32,12 @@ FEW_VARIABLES = 4
 DP_UP_TO = 2
 # The generations of each round's evolution. With time for fewer than the least, it takes only small steps.
 ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
+# A search that may stop by itself opens with one evolution of this length, whose halves are its first two rounds,
+# after a survey of so many plans.
+OPENING, OPENING_SURVEY = 84, 128
 # Another round is worth its time if the last added this share of the gain. Rounds in areas do not grow longer.
-WORTH, WORTH_AREAS = 0.04, 0.02
+# The opening's second half always adds something, as it brings the first to rest.
+WORTH, WORTH_AREAS, WORTH_OPENING = 0.04, 0.02, 0.12
 # The fresh samples on which the results of rounds meet, and those on which starts do.
 SAMPLES, START_SAMPLES = 32, 8
 # With several goals, the shares of the limits by which the rounds end, and then the steering. A polish follows.
@@ -99,7 +104,8 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
             if varies_stages:
                 best = keep(choose_cycles(search, near, best))
             elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
-                best = keep(evolve(search, near, best, affordable(search, GENERATIONS // 2), BOLD))
+                best = evolve(search, near, best, affordable(search, GENERATIONS // 2), BOLD)
+                best = best if _is_opening(search, number) else keep(best)
                 best = keep(scan_cycles(search, near, best)) if "cycle" in near.kind else best
             if "half" in near.kind:
                 best = keep(try_halves(search, near, best))
@@ -114,7 +120,8 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
             best = keep(scan_settings(search, near, best))
         state["round"] = number + 1
         may_stop = search.options.stops_early and number >= (AREA_ROUNDS - 1 if in_areas else 1)
-        if may_stop and _saving(search, before) < (WORTH_AREAS if in_areas else WORTH):
+        worth = WORTH_AREAS if in_areas else WORTH_OPENING if _is_opening(search, number) else WORTH
+        if may_stop and _saving(search, before) < worth:
             search.state["stopped_early"] = True
             return
 
@@ -132,24 +139,35 @@ def best_start(search: Search, near: Neighbourhoods, classical: Floats) -> Float
     return np.array([best, mixed][search.evaluate([best, mixed]).argmin()])
 
 
+def _is_opening(search: Search, number: int) -> bool:
+    """Only where runs can be cut short, and no setting has to be looked at again between rounds."""
+    space = search.space
+    if not (search.options.stops_early and number < 2 and space.vary <= {"offsets", "splits"}):
+        return False
+    return stretch_for(space.scenario, space.rings, space.seed, HALF) is not None
+
+
 def _round(search: Search, near: Neighbourhoods, best: Floats, number: int, keep: Callable[[Floats], Floats]) -> Floats:
     space, start = search.space, best
     if space.n_periods > 1:  # long steps in every cycle at once would only lose the unchanging plan's gain
         for pace in (QUICK, FINE, FINE):
             best = keep(evolve(search, near, best, affordable(search, GENERATIONS * min(2**number, 8)), pace))
         return best
-    wanted = ROUNDS[min(number, len(ROUNDS) - 1)]
+    wanted, pace = ROUNDS[min(number, len(ROUNDS) - 1)], SETTLING
+    if is_opening := _is_opening(search, number):
+        wanted, pace = OPENING // 2, BRISK.between(number / 2, (number + 1) / 2)
+    elif number > 2:
+        pace = SETTLING._replace(length=(HALF, FULL))
     if affordable(search, wanted) < LEAST_GENERATIONS:
         return keep(evolve(search, near, best, affordable(search, wanted), FINE))
     if number % 2 == 0 and affordable(search, wanted) >= wanted:  # later, this is a second start beside the best
-        rivals = survey(search, near, best, 512 if number > 2 else 256, 8)
-        start = race(search, rivals if number and rivals else [best, *rivals], 1, 16)[0]
-        start = start if number else keep(start)
-    found = evolve(search, near, start, affordable(search, wanted), SETTLING, after=4 * SAMPLES if number else 0)
-    if not number:
+        rivals = survey(search, near, best, OPENING_SURVEY if is_opening else 512 if number > 2 else 256, 8)
+        start = race(search, rivals if number and rivals else [best, *rivals], 1, 16, HALF)[0]
+    found = evolve(search, near, start, affordable(search, wanted), pace, after=4 * SAMPLES if number else 0)
+    if is_opening or not number:
         return keep(found)
     # Two plans from one valley have their own errors, which partly cancel.
-    best = keep(race(search, [best, found, space.between(best, found)], 1, SAMPLES)[0])
+    best = keep(race(search, [best, found, space.between(best, found)], 1, SAMPLES, WHOLE if number <= 2 else FULL)[0])
     return keep(evolve(search, near, best, affordable(search, wanted // 4), FINE)) if number > 2 else best
 
 
@@ -157,5 +175,5 @@ def _saving(search: Search, before: Ints) -> float:
     """Of the best plan over this one, on fresh arrivals, as a share of all that the search has gained."""
     if (before == search.best_vector).all():
         return 0
-    old, new = search.probe(np.array([before, search.best_vector]), SAMPLES).sum(axis=1)
+    old, new = search.probe(np.array([before, search.best_vector]), SAMPLES, length=WHOLE).sum(axis=1)
     return float((old - new) / max(search.history.kept[0].cost - search.best_cost, 1e-9))

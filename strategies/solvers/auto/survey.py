@@ -6,6 +6,7 @@ import numpy as np
 from blackbox.arrays import Floats, Ints
 from blackbox.network import lane_graph
 from strategies.search import Search, finite
+from strategies.search.stretches import HALF
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
 # Waves in the difference of two offsets, by how many signals apart they are on a street.
@@ -22,7 +23,7 @@ def survey(search: Search, near: Neighbourhoods, base: Floats, n_plans: int, cou
         return []
     vectors = np.tile(base, (n_plans, 1))
     vectors[:, columns] = rng.random((n_plans, len(columns))) * space.sizes[columns]
-    groups = [finite(search.probe(vectors[i : i + GROUP])) for i in range(0, n_plans, GROUP)]
+    groups = [finite(search.probe(vectors[i : i + GROUP], length=HALF)) for i in range(0, n_plans, GROUP)]
     costs = np.concatenate([group - group.mean(axis=0) for group in groups])  # each group met its own arrivals
     # Angles on the common cycle. A held controller stays at 0.
     movable = near.controller[columns]
