@@ -2,30 +2,35 @@
 
 import numpy as np
 
+from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.demand.trips import scaled
 from blackbox.scenario import Plan
 from evaluators.native.simulator import Simulator
+from evaluators.native.tables.traffic import Traffic
+from evaluators.native.threads import ahead
 from studies.estimates import Gain
 
 
 def gains_by_demand(
     simulator: Simulator, start: Plan, plan: Plan, arrivals: list[Sample], percents: list[int]
 ) -> dict[int, Gain]:
-    """By the percent of more traffic. Each sample takes its added vehicles from the next."""
-    batches, at_once = [simulator.rings.batch([timed]) for timed in (start, plan)], simulator.samples_at_once
-    costs: dict[int, list[list[float]]] = {percent: [[], []] for percent in percents}
-    pairs = list(zip(arrivals, [*arrivals[1:], arrivals[0]]))
-    for first in range(0, len(pairs), at_once):
-        group = [
-            (sample, simulator.traffic(sample).trips, simulator.traffic(other).trips)
-            for sample, other in pairs[first : first + at_once]
-        ]
-        for percent, both in costs.items():
-            traffic = [
-                simulator.builder.build(scaled(trips, spare, 1 + percent / 100, np.random.default_rng([*sample, 1])))
-                for sample, trips, spare in group
-            ]
-            for batch, found in zip(batches, both):
-                found += simulator.costs_from(batch, traffic)[0].sum(axis=1).tolist()
-    return {percent: Gain.between(*both) for percent, both in costs.items()}
+    """By the percent of more traffic. Each sample takes its added vehicles from one of the next pair."""
+    batches = [simulator.rings.batch([timed]) for timed in (start, plan)]
+    if len({(batch.commanded, batch.n_periods, batch.update_every) for batch in batches}) == 1:
+        batches = [PlanBatch.join(batches)]  # two plans on one traffic fill a vector better
+    spares = [*arrivals[2:], *arrivals[:2]]
+
+    def traffic_at(percent: int) -> list[Traffic]:
+        found = []
+        for sample, spare in zip(arrivals, spares):
+            trips, added = simulator.traffic(sample).trips, simulator.traffic(spare).trips
+            found.append(
+                simulator.builder.build(scaled(trips, added, 1 + percent / 100, np.random.default_rng([*sample, 1])))
+            )
+        return found
+
+    def gain_on(traffic: list[Traffic]) -> Gain:
+        return Gain.on_days(*np.vstack([simulator.costs_from(batch, traffic).sum(axis=2) for batch in batches]))
+
+    return dict(zip(percents, ahead(gain_on, map(traffic_at, percents), simulator.threads, 2)))

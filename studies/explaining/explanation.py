@@ -11,6 +11,7 @@ from blackbox.demand.samples import Stream, samples
 from blackbox.scenario import Plan
 from evaluators.measures.measuring import Detail
 from evaluators.native.simulator import Simulator
+from strategies.search.stretches import FULL, HALF, rough_costs
 from strategies.solvers.few.selection import MOST_ALONE, Pick, Picker
 from studies.estimates import Estimate, Gain
 from studies.evidence import savings
@@ -28,15 +29,17 @@ DEMAND_PERCENT = (-20, -10, 0, 10, 20)
 
 
 class Effort(NamedTuple):
-    """`steps` says after how many changes the saving is measured. Other traffic takes `samples`."""
+    """`steps` says after how many changes the saving is measured. Each kind of run has its number of samples."""
 
     steps: tuple[int, ...]
-    samples: int
+    step_samples: int
+    part_samples: int
+    demand_samples: int
     picking_samples: int
 
 
 # The cost of a large network varies less, and takes longer to find.
-ON_STREET, ON_NETWORK = Effort((1, 2, 3, 4, 5), 32, 16), Effort((1, 2, 4, 8, 16, 32), 16, 8)
+ON_STREET, ON_NETWORK = Effort((1, 2, 3, 4, 5), 32, 64, 16, 16), Effort((1, 2, 4, 8, 16, 32), 16, 16, 8, 8)
 
 
 class Step(NamedTuple):
@@ -96,7 +99,7 @@ def explained(result: Findings, examination: Examination) -> Explanation:
     explanation = Explanation(
         _savings(before, after),
         parts,
-        {node.id: Estimate.of(by_sample) for node, by_sample in zip(result.scenario.nodes, saved.T)},
+        {node.id: Estimate.on_days(by_sample) for node, by_sample in zip(result.scenario.nodes, saved.T)},
         _steps(result, examination, saved.sum(axis=1)) if has_steps else [],
         losers(before, after),
         _demand(result, examination) if parts and not is_live else {},
@@ -116,10 +119,13 @@ def _savings(before: Detail, after: Detail) -> dict[str, Estimate]:
 def _parts(result: Findings, examination: Examination, whole: Floats) -> dict[str, Estimate]:
     apart = plans_apart(examination.simulator.rings, result.start_plan, result.plan)
     if len(apart) < 2:
-        return dict.fromkeys(apart, Estimate.of(whole))
+        return dict.fromkeys(apart, Estimate.on_days(whole))
     batches = [examination.simulator.rings.batch([plan]) for plan in apart.values()]
-    saved = _saved(result, examination, batches, len(whole))
-    return dict(zip([*apart, "interaction"], map(Estimate.of, [*saved, whole - saved.sum(axis=0)])))
+    count = min(len(whole), _effort(result).part_samples)
+    saved = _saved(result, examination, batches, count)
+    # The whole saving is known on more samples than its parts may be, and they must add up to it.
+    interaction = whole[:count] - saved.sum(axis=0) + whole.mean() - whole[:count].mean()
+    return dict(zip([*apart, "interaction"], map(Estimate.on_days, [*saved, interaction])))
 
 
 def _steps(result: Findings, examination: Examination, whole: Floats) -> list[Step]:
@@ -129,10 +135,12 @@ def _steps(result: Findings, examination: Examination, whole: Floats) -> list[St
         return []
     picks = _picks(result, examination.simulator, float(whole.mean()))
     counts = [n for n in _effort(result).steps if n < len(picks)] + ([len(picks)] if picks else [])
-    saved = _saved(result, examination, [picks[n - 1].plan for n in counts], len(whole))
+    saved = _saved(
+        result, examination, [picks[n - 1].plan for n in counts], min(len(whole), _effort(result).step_samples)
+    )
     ids = [controllers[pick.controller].id for pick in picks]
     return [
-        Step(tuple(ids[:n]), Estimate.of(by_sample), examination.simulator.rings.plan(picks[n - 1].plan))
+        Step(tuple(ids[:n]), Estimate.on_days(by_sample), examination.simulator.rings.plan(picks[n - 1].plan))
         for n, by_sample in zip(counts, saved)
     ]
 
@@ -143,7 +151,7 @@ def _picks(result: Findings, simulator: Simulator, whole: float) -> list[Pick]:
 
     def score(plans: PlanBatch, count: int) -> Floats:
         arrivals = samples(settings.seed, Stream.SEARCH, count if settings.held_out else 1)
-        return simulator.costs(plans, arrivals).mean(axis=1)
+        return rough_costs(simulator, plans, arrivals, HALF if settings.held_out else FULL).mean(axis=1)
 
     picker = Picker(result.scenario, result.start_plan, result.plan, "offsets" in settings.vary)
     effort, least = _effort(result), SLIGHT * whole / len(result.scenario.controllers)
@@ -157,9 +165,9 @@ def _picks(result: Findings, simulator: Simulator, whole: float) -> list[Pick]:
 def _demand(result: Findings, examination: Examination) -> dict[int, Gain]:
     """The traffic as counted has been simulated, unless the arrivals were known."""
     before, after = (side.measures.sample_costs for side in examination.details(result.plan))
-    known = {0: Gain.between(before, after)} if result.settings.held_out else {}
+    known = {0: Gain.on_days(before, after)} if result.settings.held_out else {}
     wanted = [percent for percent in DEMAND_PERCENT if percent not in known]
-    arrivals = samples(result.settings.seed, Stream.HELD_OUT, _effort(result).samples)
+    arrivals = samples(result.settings.seed, Stream.HELD_OUT, _effort(result).demand_samples)
     others = gains_by_demand(examination.simulator, result.start_plan, result.plan, arrivals, wanted)
     return dict(sorted((known | others).items()))
 

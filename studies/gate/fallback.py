@@ -7,6 +7,7 @@ from typing import NamedTuple
 from blackbox.control import FREE, PlanBatch
 from blackbox.scenario import Plan
 from strategies.search import Search, plan_of
+from strategies.search.stretches import WHOLE, rough_costs
 from strategies.solvers.refine import at_other_cycles
 from studies.evidence import GateCheck
 from studies.findings import changed_controllers
@@ -68,7 +69,7 @@ class Fallback:
 
     def _eased(self, batch: PlanBatch) -> Judged | None:
         """The plan with each harm mended in turn, by the least change that has not been tried on it yet."""
-        times = Counter[Harm]()
+        times, is_fitted = Counter[Harm](), False
         for _ in range(MOST_TRIES_OF_ONE):
             plan = self._rings.plan(batch)
             if self._tries >= MOST_TRIES or not self._is_worth_trying(plan):
@@ -84,8 +85,8 @@ class Fallback:
             for harm in dict.fromkeys(harms):
                 times[harm] += 1
                 batch = self._mended(batch, harm, times)
-            if checks[-1].rule == "neighbours":
-                batch = self._fitted_to_neighbours(batch)
+            if checks[-1].rule == "neighbours" and not is_fitted:
+                batch, is_fitted = self._fitted_to_neighbours(batch), True
             if batch.keys() == before.keys():
                 return None
         return None
@@ -110,7 +111,7 @@ class Fallback:
     def _cheapest(self, plans: list[PlanBatch]) -> PlanBatch:
         if len(plans) == 1:
             return plans[0]
-        costs = self._gate.simulator.costs(PlanBatch.join(plans), self._arrivals).sum(axis=(1, 2))
+        costs = rough_costs(self._gate.simulator, PlanBatch.join(plans), self._arrivals, WHOLE).sum(axis=(1, 2))
         return plans[int(costs.argmin())]
 
     def _fitted_to_neighbours(self, plan: PlanBatch) -> PlanBatch:

@@ -1,6 +1,7 @@
 """What a plan for a part of a file does once the signals next to that part are counted."""
 
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,50 @@ import numpy as np
 from blackbox.arrays import Floats
 from blackbox.demand.samples import Sample
 from blackbox.network import Link
+from blackbox.objective.costs import TravelCost
 from blackbox.objective.readings import Quantity, Readings, Request
 from blackbox.scenario import UNSIGNALIZED, Plan, Scenario
 from blackbox.scenario.overrides import without_settings
 from evaluators.native.simulator import Simulator
+from strategies.search.stretches import HALF, WHOLE, rough_costs
 from studies.estimates import Estimate, Gain
 from studies.evidence import savings
 
 _BY_LINK = Request((Quantity.TIME, Quantity.FUEL, Quantity.DELAY, Quantity.STOPS, Quantity.VEHICLES), "link")
+# So many samples settle the gain if they are this sure of it. A look as strict as that leaves a 95% interval valid
+# (Haybittle 1971).
+FIRST_LOOK, EARLY_CONFIDENCE = 32, 0.998
+# Of many plans, so many samples leave so many finalists.
+SCREENING, FINALISTS = 6, 4
+
+
+class _Runs:
+    """One plan's. Each is made only when it is asked for."""
+
+    def __init__(self, simulator: Simulator, plan: Plan, arrivals: list[Sample], will_be_shown: bool) -> None:
+        self.simulator, self.plan, self._arrivals, self._will_be_shown = simulator, plan, arrivals, will_be_shown
+        self._batch = simulator.rings.batch([plan.of(simulator.scenario.controllers)])
+
+    @cached_property
+    def watched(self) -> Readings:
+        return self.simulator.run(self._batch, self._arrivals[:FIRST_LOOK], _BY_LINK)
+
+    @cached_property
+    def _first(self) -> Readings:
+        if self._will_be_shown:
+            return self.watched
+        return self.simulator.run(self._batch, self._arrivals[:FIRST_LOOK], TravelCost.request)
+
+    @cached_property
+    def _others(self) -> Readings:
+        return self.simulator.run(self._batch, self._arrivals[FIRST_LOOK:], TravelCost.request)
+
+    def totals(self, of_all: bool) -> Floats:
+        """Dollars, hours and gallons, each by sample."""
+        parts = [self._first, self._others] if of_all else [self._first]
+        quantities = Quantity.TIME, Quantity.FUEL
+        seconds, gallons = (np.hstack([part.of(quantity)[0].sum(axis=1) for part in parts]) for quantity in quantities)
+        return np.array([self.simulator.scenario.prices.dollars(seconds, gallons), seconds / 3600, gallons])
 
 
 class Neighbourhood:
@@ -26,49 +63,56 @@ class Neighbourhood:
         self._whole, self._outer = scenario.with_neighbours(), {signal.id for signal in scenario.neighbours.signals}
         self.adds_signals = self._whole is not scenario
         self._start, self._arrivals, self._threads = start, arrivals, threads
-        self._before: dict[bool, tuple[Simulator, Readings]] = {}
-        self._last: tuple[Plan, Readings] | None = None
+        self._before: dict[bool, _Runs] = {}
+        self._last: _Runs | None = None
 
-    def _runs(self, plan: Plan) -> tuple[Simulator, Readings, Readings]:
-        """The simulator, the start's delays and the plan's."""
-        if plan.commanded not in self._before:
+    def _of_start(self, commanded: bool) -> _Runs:
+        if commanded not in self._before:
             whole = self._whole
             # Such a plan runs every signal pretimed, so the neighbours do so under the start too.
-            if plan.commanded and self.adds_signals:
+            if commanded and self.adds_signals:
                 pretimed = [without_settings(c) if self._outer >= {*c.signal_ids} else c for c in whole.controllers]
                 whole = whole.replace(controllers=pretimed)
-            simulator = Simulator(whole, self._threads)
-            self._before[plan.commanded] = simulator, self._delays(simulator, self._start)
-        simulator, before = self._before[plan.commanded]
-        if self._last is None or self._last[0] != plan:
-            self._last = plan, self._delays(simulator, plan)
-        return simulator, before, self._last[1]
+            self._before[commanded] = _Runs(Simulator(whole, self._threads), self._start, self._arrivals, True)
+        return self._before[commanded]
 
-    def _delays(self, simulator: Simulator, plan: Plan) -> Readings:
-        return simulator.run(simulator.rings.batch([plan.of(self._whole.controllers)]), self._arrivals, _BY_LINK)
+    def _runs(self, plan: Plan) -> tuple[_Runs, _Runs]:
+        """The start's and the plan's."""
+        before = self._of_start(plan.commanded)
+        if self._last is None or self._last.plan != plan:
+            # The first plan is a search's best. Most of the later ones only have to pass or fail.
+            self._last = _Runs(before.simulator, plan, self._arrivals, will_be_shown=self._last is None)
+        return before, self._last
+
+    def _totals(self, plan: Plan) -> list[Floats]:
+        """The start's and the plan's, on as many samples as it takes to tell a gain from none."""
+        runs = self._runs(plan)
+        before, after = (side.totals(of_all=False) for side in runs)
+        gain = Gain.on_days(before[0], after[0], confidence=EARLY_CONFIDENCE)
+        if gain.is_shown or gain.is_loss or len(self._arrivals) <= FIRST_LOOK:
+            return [before, after]
+        return [side.totals(of_all=True) for side in runs]
 
     def cheapest(self, plans: list[Plan], arrivals: list[Sample]) -> int:
-        """The place of the plan that costs least on these arrivals."""
-        simulator = self._runs(plans[0])[0]
+        """The place of the plan that costs least on these arrivals. All run on the first few, and the best on all."""
+        simulator = self._of_start(plans[0].commanded).simulator
         batch = simulator.rings.batch([plan.of(self._whole.controllers) for plan in plans])
-        return int(simulator.costs(batch, arrivals).sum(axis=(1, 2)).argmin())
+        screened = rough_costs(simulator, batch, arrivals[:SCREENING], HALF).sum(axis=(1, 2))
+        best = np.argsort(screened, kind="stable")[:FINALISTS]
+        return int(best[rough_costs(simulator, batch[best], arrivals, WHOLE).sum(axis=(1, 2)).argmin()])
 
     def gain(self, plan: Plan) -> Gain:
-        return Gain.between(*(self._totals(readings)[0] for readings in self._runs(plan)[1:]))
+        return Gain.on_days(*(dollars for dollars, _, _ in self._totals(plan)))
 
     def savings(self, plan: Plan) -> dict[str, Estimate]:
-        _, old, new = self._runs(plan)
-        return savings(*self._totals(old) - self._totals(new))
-
-    def _totals(self, readings: Readings) -> Floats:
-        """Dollars, hours, stops and gallons, each by sample."""
-        quantities = Quantity.TIME, Quantity.STOPS, Quantity.FUEL
-        seconds, stops, gallons = (readings.of(quantity)[0].sum(axis=1) for quantity in quantities)
-        return np.array([self._whole.prices.dollars(seconds, gallons), seconds / 3600, stops, gallons])
+        dollars, hours, gallons = np.subtract(*self._totals(plan))
+        stops = np.subtract(*(side.watched.of(Quantity.STOPS)[0].sum(axis=1) for side in self._runs(plan)))
+        return savings(dollars, hours, stops, gallons)
 
     def crossings(self, plan: Plan) -> dict[str, Any]:
         """The coordinated streets that lead out. A street's delay is that of its links to the neighbours."""
-        (simulator, *runs), whole, streets = self._runs(plan), self._whole, []
+        sides, whole, streets = self._runs(plan), self._whole, []
+        simulator, runs = sides[0].simulator, [side.watched for side in sides]
         for (name, signal), links in _streets(whole, simulator.graph.links, self._outer).items():
             by_link = (
                 [run.of(q)[0][:, [link.index for link in links]].sum(axis=1) for run in runs]
@@ -84,7 +128,7 @@ class Neighbourhood:
                     "volume_vph": sum(link.volume_vph for link in links),
                     "start_delay_s": float(old.mean()),
                     "delay_s": float(new.mean()),
-                    "gain": Gain.between(old, new)._asdict(),
+                    "gain": Gain.on_days(old, new)._asdict(),
                 }
             )
         return {"streets": streets, "gain": self.gain(plan)._asdict()}
