@@ -1,5 +1,6 @@
 """Running one job: search, store as it goes, and judge the result."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import numpy as np
 
 from blackbox.control.audit import audit
 from blackbox.formats.plan_json import parse_plan
+from blackbox.log import log
 from evaluators.protocol import Evaluator
 from strategies.search import BROKEN, Progress, Search
 from strategies.solvers import registry
@@ -75,6 +77,8 @@ class _Run:
             connected, judging = stack.enter_context(machines.connected()), job.judge(None)
             judge = stack.enter_context(connected.evaluator(judging)) if judging else None
             evaluator = stack.enter_context(connected.evaluator(job.recipe(None, supplied.simulator(job.settings))))
+            if job.settings.time_limit and job.settings.gate and job.settings.held_out:
+                self._tell_wait(evaluator, machines.threads)
             search = job.search(evaluator, self._report, supplied.goals(job.settings, job.scenario))
             search.restore(study.earlier)
             try:
@@ -101,6 +105,15 @@ class _Run:
         self._save(search, is_last=True)
         study.finish(result.document())
         return result
+
+    def _tell_wait(self, evaluator: Evaluator, threads: int | None) -> None:
+        """Plans are judged in this process and in our simulation, wherever they were searched."""
+        if log.isEnabledFor(logging.INFO):
+            from evaluators.native.simulator import Simulator
+            from studies.afterwards import wait_after_search
+
+            simulator = evaluator if isinstance(evaluator, Simulator) else Simulator(self._job.scenario, threads)
+            log.info(wait_after_search(self._job, simulator))
 
     def _report(self, search: Search) -> None:
         self._check_interrupt()

@@ -26,13 +26,17 @@ RUNS_PER_S = 1000
 
 @pytest.fixture
 def clock(monkeypatch):
-    now, real = SimpleNamespace(s=0.0), Simulator.costs
+    now = SimpleNamespace(s=0.0)
 
-    def costs(simulator, plans, samples):
-        now.s += len(plans) * len(samples) / RUNS_PER_S
-        return real(simulator, plans, samples)
+    def timed(real):
+        def run(simulator, plans, samples, *others):
+            now.s += len(plans) * len(samples) / RUNS_PER_S
+            return real(simulator, plans, samples, *others)
 
-    monkeypatch.setattr(Simulator, "costs", costs)
+        return run
+
+    for name in ("costs", "estimates"):
+        monkeypatch.setattr(Simulator, name, timed(getattr(Simulator, name)))
     for module in ("budget", "scorer"):
         monkeypatch.setattr(f"strategies.search.{module}.time", SimpleNamespace(perf_counter=lambda: now.s))
 
@@ -82,3 +86,11 @@ def test_a_better_cycle_near_the_common_one_is_found(best_s):
     evaluator = FunctionEvaluator(scenario, lambda plan, seed: abs(plan.timings["A"][0].cycle_s - best_s))
     found = try_near_cycles(Search(space, evaluator, arrivals(1), Limits(), Options()), space.start.astype(float))
     assert (space.rings.cycle(space.decode([found]).split) == 10 * best_s).all()
+
+
+@pytest.mark.parametrize(("limit", "is_told"), [({"time_limit": 0.1}, True), ({"budget": 5}, False)])
+def test_a_search_with_a_time_limit_first_says_how_long_the_rest_will_take(caplog, limit, is_told):
+    caplog.set_level("INFO", "offsetlab")
+    said_at_first = []
+    optimize(small(), samples=2, storage="memory", progress=lambda _: said_at_first.append(caplog.text), **limit)
+    assert ("the report will then take about" in said_at_first[0]) == is_told
