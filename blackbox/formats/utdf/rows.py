@@ -15,6 +15,7 @@ SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
 _TAG = re.compile(r'[\s,;"|]*\[([A-Za-z][\w ]*)\]')
 _HEADER = re.compile(r'^[\s,;"|]*(?:RECORDNAME|INTID)[ "]*([,;\t|])', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
+_NUMBER = re.compile(r"[*\d.,\s-]*\d\s*")
 # A quoted cell may hold line breaks. One that goes on for longer has lost its closing quote.
 MAX_LINES_IN_A_ROW = 60
 
@@ -134,7 +135,7 @@ def _require_fitting(header: Row, below: list[Row], path: str | Path) -> None:
     commonest = Counter(len(row.cells) for row in below).most_common(1)
     usual = max([len(header.cells), *(length for length, _ in commonest)])
     for row in below:
-        if len(row.cells) > usual or any(re.fullmatch(r"[*\d.,\s-]*\d\s*", cell) for cell in row.cells[width:]):
+        if len(row.cells) > usual or any(map(_NUMBER.fullmatch, filter(None, row.cells[width:]))):
             raise InputError(
                 f"{path}, line {row.line}: has more cells than its header on line {header.line}; look for a separator "
                 "within a number or a name, and remove it or put the cell in quotes"
