@@ -119,9 +119,9 @@ class Ran(NamedTuple):
     peak_mb: float
 
 
-def command(*words: object, **options: Any) -> Ran:
-    """The `offsetlab` command, from start to end (Linux). `options` are those of the process."""
-    began, full = time.perf_counter(), [sys.executable, "-m", "studies", *map(str, words)]
+def command(*words: object, python: str = sys.executable, **options: Any) -> Ran:
+    """The `offsetlab` command of an install, from start to end (Linux). `options` are those of the process."""
+    began, full = time.perf_counter(), [python, "-m", "studies", *map(str, words)]
     with tempfile.TemporaryFile("w+") as said:
         with subprocess.Popen(full, stdout=subprocess.PIPE, stderr=said, text=True, **options) as process:
             printed = process.stdout.read() if process.stdout else ""

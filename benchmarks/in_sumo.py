@@ -47,15 +47,19 @@ def searched(name: str, folder: Path, key: str, kept: Path) -> dict[str, Any]:
     }
 
 
-def measure(name: str, folder: Path, samples: int, kept: Path) -> dict[str, Any]:
+def measure(name: str, folder: Path, samples: int, default_only: bool, kept: Path) -> dict[str, Any]:
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
-    found = {key: once(kept / f"{name}, {key}.json", partial(searched, name, folder, key, kept)) for key in VARIED}
+    wanted = ["plan"] if default_only else VARIED
+    found = {key: once(kept / f"{name}, {key}.json", partial(searched, name, folder, key, kept)) for key in wanted}
 
     def in_sumo(keys: Iterable[str], count: int, rivals: bool) -> dict[str, Any]:
         plans = {key: parse_plan(found[key]["plan"], name) for key in keys}
         rows = compared(scenario_named(name, folder), plans, False, rivals, count, 0, 1)
         return {row.plan: row.document() for row in rows}
 
+    if default_only:
+        rows = once(kept / f"{name}, plan on {samples} samples.json", partial(in_sumo, wanted, samples, False))
+        return {**rows, "searched": found}
     rows = once(kept / f"{name}, {samples} samples.json", partial(in_sumo, VARIED, samples, name not in UNSEEN))
     gain, more = rows["plan"]["gain"], MORE_SAMPLES * samples
     if gain["low"] is not None and gain["low"] < 0 < gain["high"]:
@@ -64,18 +68,19 @@ def measure(name: str, folder: Path, samples: int, kept: Path) -> dict[str, Any]
 
 
 def figures(found: dict[str, Any]) -> dict[str, float]:
-    saved = {key: found[key]["gain"]["percent"] for key in VARIED}
-    return {
-        "File (s)": found["start"]["delay_s"],
-        "Ours (s)": found["plan"]["delay_s"],
-        "Saving (%)": saved["plan"],
-        "Predicted (%)": found["searched"]["plan"]["predicted"],
-        "Error (points)": abs(found["searched"]["plan"]["predicted"] - saved["plan"]),
-        "With sequence and cycle: saving (%)": saved["wider"],
-        "Its error (points)": abs(found["searched"]["wider"]["predicted"] - saved["wider"]),
-        "With actuation and control: saving (%)": saved["actuated"],
-        "Error with those (points)": abs(found["searched"]["actuated"]["predicted"] - saved["actuated"]),
+    headings = {
+        "plan": ("Saving (%)", "Error (points)"),
+        "wider": ("With sequence and cycle: saving (%)", "Its error (points)"),
+        "actuated": ("With actuation and control: saving (%)", "Error with those (points)"),
     }
+    row = {"File (s)": found["start"]["delay_s"], "Ours (s)": found["plan"]["delay_s"]}
+    for key, search in found["searched"].items():
+        (saving, error), saved = headings[key], found[key]["gain"]["percent"]
+        row[saving] = saved
+        if key == "plan":
+            row["Predicted (%)"] = search["predicted"]
+        row[error] = abs(search["predicted"] - saved)
+    return row
 
 
 def show(found: dict[str, dict[str, Any]]) -> None:
@@ -111,7 +116,7 @@ def show(found: dict[str, dict[str, Any]]) -> None:
         for name, runs in found.items()
         if "maxband" in runs
     )
-    for key in ("start", *VARIED):
+    for key in ("start", *next(iter(found.values()))["searched"]):
         totals = [sum(runs[key][count] for runs in found.values()) for count in ("teleports", "unfinished")]
         print(f"{key}: {totals[0]} teleports and {totals[1]} unfinished trips")
     kinds = [kind for runs in found.values() for kind in runs["plan"]["controllers"].values()]
@@ -121,12 +126,13 @@ def show(found: dict[str, dict[str, Any]]) -> None:
 def main() -> None:
     command_line = parser(__doc__)
     command_line.add_argument("--samples", type=int, default=10)
+    command_line.add_argument("--default-only", action="store_true", help="no other searches, rivals or extra samples")
     command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
     command_line.add_argument("--jobs", type=int, help="corridors at a time (default: one on each core)")
     arguments = command_line.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         kept = make_folder(arguments.keep or scratch)
-        cases = [(name, arguments.utdf, arguments.samples, kept) for name in CORRIDORS]
+        cases = [(name, arguments.utdf, arguments.samples, arguments.default_only, kept) for name in CORRIDORS]
         found = list(on_each_core(measure, cases, arguments.jobs))
     show(dict(zip(CORRIDORS, found)))
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from common import parser, scenario_named, seconds, table
 from numba import njit
+from scipy.stats import spearmanr
 
 from blackbox import Scenario, load_scenario
 from blackbox.control import PlanBatch
@@ -25,6 +26,7 @@ from evaluators.native.kernel.following import crowding, free_speed, idm_of, kin
 from evaluators.native.simulator import Simulator
 from evaluators.sumo.project import Project, name_of
 from evaluators.sumo.simulator import SumoSimulator
+from strategies.search.stretches import HALF, WHOLE, stretch_for
 from strategies.solvers.baselines import start_of
 from studies.job import as_scenario
 
@@ -115,7 +117,20 @@ def measure(name: str, scenario: Scenario, any_offsets: bool) -> dict[str, str]:
         "The limit, million vehicle-steps a second": f"{most / 1e6:,.0f}",
         "Share of the limit": f"{rate / most:.0%}",
         "Two threads over one": f"{batch / threaded:.2f}",
+        **estimates(space, one_thread, plans, sumo_s),
     }
+
+
+def estimates(space: Space, simulator: Simulator, plans: PlanBatch, sumo_s: float) -> dict[str, str]:
+    """The shortest runs of the default search's evolution, and the longest that are not full ones."""
+    found, full = {}, simulator.costs(plans[:64], SAMPLES).sum(axis=2).mean(axis=1)
+    for name, length in (("Half stretch", HALF), ("Whole stretch", WHOLE)):
+        if stretch := stretch_for(space.scenario, space.rings, plans, length):
+            (time_s,) = seconds(partial(simulator.estimates, plans[:16], SAMPLES[:1], stretch), rounds=15)
+            estimated = simulator.estimates(plans[:64], SAMPLES, stretch).sum(axis=2).mean(axis=1)
+            found[f"{name}: times SUMO, batch of 16"] = f"{16 * sumo_s / time_s:,.0f}"
+            found[f"{name}: rank correlation with full runs"] = f"{spearmanr(estimated, full).statistic:.2f}"
+    return found
 
 
 def actuation(scenario: Scenario, any_offsets: bool) -> dict[str, str]:
@@ -146,7 +161,8 @@ def main() -> None:
         for name, scenario in scenarios.items()
         for any_offsets in (False, True)
     ]
-    table({"": key, **{column[""]: column.get(key, "") for column in columns}} for key in columns[0] if key)
+    keys = dict.fromkeys(key for column in columns for key in column if key)
+    table({"": key, **{column[""]: column.get(key, "") for column in columns}} for key in keys)
     code = "".join(platoon.inspect_llvm().values())
     wide, every = (len(re.findall(rf"= f(?:add|sub|mul|div) {kind}", code)) for kind in (f"<{WIDTH} x float>", ""))
     print(f"{wide} of the {every} arithmetic instructions of the car-following step work on {WIDTH} values at once.")
