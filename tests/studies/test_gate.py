@@ -91,7 +91,7 @@ def test_a_queue_is_measured_on_the_whole_length_of_a_long_ramp():
 def test_a_search_falls_back_to_a_plan_that_passes():
     scenario = edited(
         one_way(vph=900, cross=200, simulation=SHORT),
-        lambda data: data["signals"][0]["approaches"]["NB"].update(length_m=45),
+        lambda data: data["signals"][0]["approaches"]["NB"].update(length_m=38),
     )
     result = optimize(scenario, budget=200, storage="memory")
     assert "queues" in failures(scenario, result.passed_over) and not failures(scenario, result.plan)
