@@ -28,6 +28,7 @@ from evaluators.native.threads import ahead, share
 
 # Samples are held up to CACHED_LEGS legs. A large network fills vectors with about MOST_LEGS for each of two threads.
 CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
+MOST_CACHED_LEGS = 8_000_000
 # For each thread, in a large batch.
 MOST_GROUPS = 2
 R = TypeVar("R")
@@ -84,8 +85,10 @@ class Engine:
         if fitting > WIDTH / 2:  # a vector that is partly filled takes nearly as long as a full one
             fitting = WIDTH * min(round(fitting / WIDTH), 2)
         self.samples_at_once = int(max(CACHED_LEGS // legs, fitting, 1))
+        # A city's are drawn again each time, beside the runs, as its simulators would otherwise hold gigabytes.
+        cached = min(self.samples_at_once, 256) if self.samples_at_once * legs <= MOST_CACHED_LEGS else 1
         # Not a method: the cache would then keep its engine, and all that it drew, until a full collection.
-        self.traffic = lru_cache(maxsize=min(self.samples_at_once, 256))(partial(_draw, self.demand, self.builder))
+        self.traffic = lru_cache(maxsize=cached)(partial(_draw, self.demand, self.builder))
         self._local = threading.local()
 
     def use_threads(self, threads: int) -> None:

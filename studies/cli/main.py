@@ -1,5 +1,6 @@
 """The entry point: exit statuses, and errors without tracebacks."""
 
+import ctypes
 import gc
 import importlib
 import json
@@ -17,6 +18,7 @@ _MODULES = {
     **dict.fromkeys(("optimize", "compare", "control", "resume", "run"), "study_commands"),
     **dict.fromkeys(("list", "repair"), "storage_commands"),
 }
+_M_ARENA_MAX = -8
 
 
 @contextmanager
@@ -65,7 +67,15 @@ def _fail(message: str) -> None:
         print(f"offsetlab: {text.message(message)}", file=sys.stderr)
 
 
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and keeps what each has freed. On a city those add up to gigabytes."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def run() -> None:
+    _share_one_heap()
     gc.set_threshold(20_000)  # imports make many objects and no garbage
     log = logging.getLogger("offsetlab")
     log.addHandler(handler := logging.StreamHandler())

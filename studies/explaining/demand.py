@@ -19,16 +19,13 @@ def gains_by_demand(
     batches = [simulator.rings.batch([timed]) for timed in (start, plan)]
     if len({(batch.commanded, batch.n_periods, batch.update_every) for batch in batches}) == 1:
         batches = [PlanBatch.join(batches)]  # two plans on one traffic fill a vector better
-    spares = [*arrivals[2:], *arrivals[:2]]
+    drawn = [simulator.traffic(sample).trips for sample in arrivals]
 
     def traffic_at(percent: int) -> list[Traffic]:
-        found = []
-        for sample, spare in zip(arrivals, spares):
-            trips, added = simulator.traffic(sample).trips, simulator.traffic(spare).trips
-            found.append(
-                simulator.builder.build(scaled(trips, added, 1 + percent / 100, np.random.default_rng([*sample, 1])))
-            )
-        return found
+        return [
+            simulator.builder.build(scaled(trips, spare, 1 + percent / 100, np.random.default_rng([*sample, 1])))
+            for sample, trips, spare in zip(arrivals, drawn, [*drawn[2:], *drawn[:2]])
+        ]
 
     def gain_on(traffic: list[Traffic]) -> Gain:
         return Gain.on_days(*np.vstack([simulator.costs_from(batch, traffic).sum(axis=2) for batch in batches]))
