@@ -145,7 +145,8 @@ def once(path: Path, work: Callable[[], Any]) -> Any:
 
 def table(rows: Iterable[Mapping[str, Any]]) -> None:
     """In Markdown, for the docs."""
-    listed = list(rows)
+    if not (listed := list(rows)):
+        return
     columns = list(dict.fromkeys(key for row in listed for key in row))
     for cells in (columns, ["---"] * len(columns), *([row.get(column, "") for column in columns] for row in listed)):
         print("|", " | ".join(map(str, cells)), "|")
