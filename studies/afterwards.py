@@ -2,7 +2,6 @@
 
 import time
 
-from blackbox.demand.samples import Stream, samples
 from blackbox.features import Feature
 from evaluators.native.simulator import Simulator
 from studies.job import Job
@@ -14,7 +13,7 @@ JUDGING_RUNS, WITH_NEIGHBOURS = 1000, 1.4
 def wait_after_search(job: Job, simulator: Simulator) -> str:
     """It times the start on as many samples as fill every thread once."""
     scenario, plan = job.scenario, simulator.rings.batch([job.start])
-    arrivals = samples(job.settings.seed, Stream.HELD_OUT, min(simulator.width, len(job.settings.gate_arrivals)))
+    arrivals = job.settings.gate_arrivals[: simulator.width]
     simulator.compile()
     began = time.perf_counter()
     simulator.costs(plan, arrivals)

@@ -28,6 +28,7 @@ from evaluators.native.threads import ahead, share
 
 # Samples are held up to CACHED_LEGS legs. A large network fills vectors with about MOST_LEGS for each of two threads.
 CACHED_LEGS, MOST_LEGS = 3_000_000, 16_000_000
+# Samples that are held at once are kept for later calls too, up to this many legs.
 MOST_CACHED_LEGS = 8_000_000
 # For each thread, in a large batch.
 MOST_GROUPS = 2
@@ -99,12 +100,13 @@ class Engine:
         """At the calling thread's request. A run that covers a part of the period counts by that share."""
         return getattr(self._local, "runs_done", 0.0)
 
-    @property
-    def notes(self) -> Table:
-        """The calling thread's. Every run leaves them blank."""
+    def with_notes(self, watch: Watch) -> Watch:
+        """They are the calling thread's, and every run leaves them blank."""
+        if not len(watch.legs):
+            return watch
         if not hasattr(self._local, "notes"):
             self._local.notes = blank_notes(self.tables.n_slots)
-        return self._local.notes
+        return watch._replace(notes=self._local.notes)
 
     def _count(self, runs: int, from_s: int, to_s: int) -> None:
         period_s = self.scenario.simulation.planned_s
@@ -203,7 +205,5 @@ class Engine:
                 if saved is None or ((modes != saved.modes) & (modes != PRETIMED)).any():
                     raise ValueError("a controller can go on actuated only in the mode in which it has run so far")
                 saved.restore(self._local.state, column)
-        if len(watch.legs):
-            watch = watch._replace(notes=self.notes)
-        simulate(self.tables.street, self._local.state, load, schedule, jobs, watch)
+        simulate(self.tables.street, self._local.state, load, schedule, jobs, self.with_notes(watch))
         return self._local.state

@@ -83,9 +83,7 @@ class Columns:
         signals.turns["due"] = NEVER
 
     def go(self, until_s: int, orders: Orders, watch: Watch = UNWATCHED, settle: bool = False) -> None:
-        jobs, street = self._jobs(until_s, settle), self.tables.street
-        if len(watch.legs):
-            watch = watch._replace(notes=self._engine.notes)
+        jobs, street, watch = self._jobs(until_s, settle), self.tables.street, self._engine.with_notes(watch)
         proceed(street, self.state, self.load, self._schedule, jobs, watch, self.layer, self.signals, orders)
         self.time_s = until_s
 
