@@ -19,8 +19,8 @@ from studies.estimates import Estimate, Gain
 from studies.evidence import savings
 
 _BY_LINK = Request((Quantity.TIME, Quantity.FUEL, Quantity.DELAY, Quantity.STOPS, Quantity.VEHICLES), "link")
-# So many samples settle the gain if they are this sure of it. A look as strict as that leaves a 95% interval valid
-# (Haybittle 1971).
+# So many samples settle the gain if they are this sure of it. So strict a look adds at most 0.1% to the chance
+# that a plan with no gain passes.
 FIRST_LOOK, EARLY_CONFIDENCE = 32, 0.998
 # Of many plans, so many samples leave so many finalists.
 SCREENING, FINALISTS = 6, 4
