@@ -50,6 +50,11 @@ def left_out(utdf: Utdf, nodes: Collection[str], actuated: Collection[str]) -> l
     if found:
         listed = "; ".join(f"{record} ({', '.join(where)})" for record, where in found.items())
         notes.append(f"These records have a value and are left out, at these nodes: {listed}.")
+    if assumed := [f"{node} {heading}" for node in nodes for heading in utdf.assumed.get(node, ())]:
+        notes.append(
+            f"The file gives no length or no speed for approach {', '.join(assumed)}, so 150 m (490 ft) or 30 mph "
+            "(48 km/h) is assumed."
+        )
     if unknown := [f"[{name.title()}]" for name, table in utdf.tables.items() if name not in SECTIONS and table.rows]:
         notes.append(f"These sections of the file are left out: {', '.join(unknown)}.")
     return notes

@@ -61,7 +61,8 @@ class Nodes:
         return any(cell.strip("*0., ") for cell in self.utdf.cells("lanes", node, "Volume"))
 
     def _is_timed(self, node: str) -> bool:
-        return any(self.utdf.cells("phases", self.controller.get(node, node), "Start"))
+        records = ("Start", "MaxGreen") if self.utdf.is_partial else ("Start",)
+        return any(any(self.utdf.cells("phases", self.controller.get(node, node), record)) for record in records)
 
     def place(self, node: str) -> dict[str, float]:
         """Its coordinates in metres, if the file has usable ones. Nothing that is simulated depends on them."""

@@ -2,11 +2,12 @@
 
 import math
 import re
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from blackbox.errors import InputError
 from blackbox.formats.files import TextFile
+from blackbox.formats.utdf.implied import implied_links, implies_metric
 from blackbox.formats.utdf.rows import SECTIONS, Row, Table, read_rows, read_tables, unwrapped
 from blackbox.formats.workbook import read_table
 
@@ -20,20 +21,32 @@ class Utdf:
         self.path, self.file = path, unwrapped(file or read_table(path))
         self._rows, self.separator = read_rows(self.file.text, path)
         self.tables = {name: Table({}, {}) for name in SECTIONS} | read_tables(self._rows, path)
-        if missing := [name for name in SECTIONS[2:] if not self.tables[name].rows]:
+        self.is_partial = not (self.tables["links"].rows or self.tables["nodes"].rows)
+        if missing := [name for name in SECTIONS[3 if self.is_partial else 2 :] if not self.tables[name].rows]:
             raise InputError(
                 f"{path}: has no [{missing[0].title()}] data, so it is cut off or partial; "
                 "export the combined UTDF file again, with every section"
             )
-        if not self.text("network", "", "Metric", "DATA"):
+        self.metric = self._is_metric()
+        # By node, the approaches whose length or speed the file does not give.
+        self.assumed: dict[str, list[str]] = {}
+        if self.is_partial:
+            self.tables["links"], self.assumed = implied_links(self.tables["lanes"], self.metric)
+            if not self.tables["links"].rows:
+                raise InputError(f"{path}: has neither [Links] nor Up Node records; export it again, with every section")
+
+    def _is_metric(self) -> bool:
+        if self.text("network", "", "Metric", "DATA"):
+            if (metric := self.number("network", "", "Metric", "DATA")) not in (0, 1):
+                raise self.fault("network", "", "Metric", "DATA", f"is {metric:g}; use 0 for feet, or 1 for metres")
+            return metric == 1
+        if (implied := implies_metric(self.tables["lanes"], partial(self.number, "lanes", default=0))) is None:
             raise InputError(
-                f"{path}: does not state its units; begin it with the three rows [Network], "
+                f"{self.path}: does not state its units; begin it with the three rows [Network], "
                 f"RECORDNAME{self.separator}DATA and Metric{self.separator}0 for feet and mph, or "
                 f"Metric{self.separator}1 for metres and km/h"
             )
-        if (metric := self.number("network", "", "Metric", "DATA")) not in (0, 1):
-            raise self.fault("network", "", "Metric", "DATA", f"is {metric:g}; use 0 for feet, or 1 for metres")
-        self.metric = metric == 1
+        return implied
 
     def nodes(self, section: str) -> list[str]:
         return list(dict.fromkeys(node for node, _ in self.tables[section].rows if node))

@@ -12,7 +12,7 @@ from blackbox.units import tenths
 
 REFERENCES = ("last_green", "yellow", "end", "first_green", "dont_walk")
 CONTROLS = ("pretimed", "free", "free", "actuated")
-_NEEDED = ("BRP", "MinGreen", "Yellow", "AllRed", "Start", "End")
+_NEEDED = ("BRP", "MinGreen", "Yellow", "AllRed")
 # Tenths of a second by which sums of rounded times may be off.
 ROUNDING = 3
 
@@ -26,24 +26,29 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
             raise utdf.fault("timeplans", node, record, "DATA", f"is {code:g}; use 0 to {len(options) - 1}")
         return options[int(code)]
 
-    for record in _NEEDED:
+    has_times = not utdf.is_partial or any(utdf.cells("phases", node, "Start"))
+    for record in (*_NEEDED, *(("Start", "End") if has_times else ("MaxGreen",))):
         if not utdf.has("phases", node, record):
             raise utdf.fault(
                 "phases", node, record, "DATA", "is missing, so the file is cut off or partial; export it again"
             )
     if (cycle := tenths(setting("Cycle Length"))) <= 0:
         raise utdf.fault("timeplans", node, "Cycle Length", "DATA", "must be above 0; correct it")
-    phases, places, starts = _read_phases(utdf, node, cycle)
+    splits_of = _timed_splits(utdf, node, cycle) if has_times else _longest_splits(utdf, node)
+    phases, places = _read_phases(utdf, node, splits_of)
+    starts = {n: tenths(utdf.number("phases", node, "Start", f"D{n}")) for n in phases if has_times}
     control = choice("Control Type", CONTROLS, 0)
     sequence = tuple(
         tuple(tuple(ring) for _, ring in groupby(barrier, key=lambda n: places[n][1]))
         for _, barrier in groupby(sorted(places, key=places.__getitem__), key=lambda n: places[n][0])
     )
     splits = {number: phase["split_s"] for number, phase in phases.items()}
-    if stretched := _stretched(utdf, node, phases, starts, cycle):
+    if has_times and (stretched := _stretched(utdf, node, phases, starts, cycle)):
         for number, split_s in stretched.items():
             splits[number] = phases[number]["split_s"] = split_s
     gap = cycle - tenths(length_s(sequence, splits))
+    if control == "free" and not has_times:
+        cycle, gap = cycle - gap, 0
     if gap > ROUNDING and control == "free":  # it keeps no cycle, and goes on when its phases are done
         notes.append(
             f"Controller {node} runs free, so the {gap / 10:g} s of its cycle that no phase takes are left out."
@@ -85,9 +90,8 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
     }
     controller = parse(Controller, data, f"{utdf.path}, controller {node}")
     assert controller.timing
-    first = sequence[0][0][0]
-    offset = (starts[first] + _reference_time(controller, controller.timing)) % cycle
-    stated = tenths(setting("Offset")) % cycle
+    first, stated = sequence[0][0][0], tenths(setting("Offset")) % cycle
+    offset = (starts[first] + _reference_time(controller, controller.timing)) % cycle if has_times else stated
     if min((offset - stated) % cycle, (stated - offset) % cycle) <= 2:
         offset = stated
     else:
@@ -98,41 +102,55 @@ def read_controller(utdf: Utdf, node: str, notes: list[str]) -> Controller:
     return controller.replace(offset_s=offset / 10)
 
 
-def _read_phases(utdf: Utdf, node: str, cycle: int) -> tuple[dict[int, dict[str, Any]], dict[int, str], dict[int, int]]:
-    phases, places, starts = {}, {}, {}
-    columns = [column for column in utdf.tables["phases"].columns if re.fullmatch(r"D\d+", column)]
-    columns = [column for column in columns if utdf.text("phases", node, "Start", column)]
+def _phase_columns(utdf: Utdf) -> list[str]:
+    return [column for column in utdf.tables["phases"].columns if re.fullmatch(r"D\d+", column)]
+
+
+def _timed_splits(utdf: Utdf, node: str, cycle: int) -> dict[str, int]:
+    """In tenths by column, from the times at which phases start and end."""
+    columns = [column for column in _phase_columns(utdf) if utdf.text("phases", node, "Start", column)]
     times = {c: [tenths(utdf.number("phases", node, record, c)) for record in ("Start", "End")] for c in columns}
     lengths = {column: (end - start) % cycle for column, (start, end) in times.items()}
     rings = {c: f"{utdf.number('phases', node, 'BRP', c, None if lengths[c] else 0):03.0f}"[:2] for c in columns}
     barriers = {rings[column][0] for column in [column for column in columns if lengths[column]] or columns[:1]}
     for column in columns:
+        # Start equals End both in a phase that is left out and in one that fills the cycle.
+        if not lengths[column] and barriers == {rings[column][0]} and list(rings.values()).count(rings[column]) == 1:
+            lengths[column] = cycle
+    return lengths
+
+
+def _longest_splits(utdf: Utdf, node: str) -> dict[str, int]:
+    """In tenths by column, for a file without those times. A phase is in use if it has a maximum green."""
+    columns = [column for column in _phase_columns(utdf) if utdf.number("phases", node, "MaxGreen", column, 0)]
+    parts = "MaxGreen", "Yellow", "AllRed"
+    return {column: sum(tenths(utdf.number("phases", node, record, column)) for record in parts) for column in columns}
+
+
+def _read_phases(utdf: Utdf, node: str, splits: dict[str, int]) -> tuple[dict[int, dict[str, Any]], dict[int, str]]:
+    """Those that are in use, and the barrier, ring and position of each."""
+    phases, places = {}, {}
+    for column in (column for column, split in splits.items() if split):
 
         def cell(record: str, default: float | None = None, column: str = column) -> float:
             return utdf.number("phases", node, record, column, default)
 
-        number, start = int(column[1:]), tenths(cell("Start"))
-        # Start equals End both in a phase that is left out and in one that fills the cycle.
-        fills = barriers == {rings[column][0]} and list(rings.values()).count(rings[column]) == 1
-        split = lengths[column] or (cycle if fills else 0)
-        if not split:
-            continue
-        clearance = cell("Yellow") + cell("AllRed")
+        number, clearance = int(column[1:]), cell("Yellow") + cell("AllRed")
         walk = cell("Walk", 0) + cell("DontWalk", 0)
         phases[number] = {
             "yellow_s": cell("Yellow"),
             "all_red_s": cell("AllRed"),
             "min_split_s": max(cell("MinSplit", 0), max(cell("MinGreen"), walk) + clearance),
-            "split_s": split / 10,
+            "split_s": splits[column] / 10,
             "walk_s": cell("Walk", 0),
             "dont_walk_s": cell("DontWalk", 0),
         }
-        places[number], starts[number] = f"{cell('BRP'):03.0f}", start
+        places[number] = f"{cell('BRP'):03.0f}"
     if not phases:
         raise utdf.fault(
             "phases", node, "Start", "DATA", "is empty, so it has no timing plan; time it in Synchro or leave it out"
         )
-    return phases, places, starts
+    return phases, places
 
 
 def _stretched(
