@@ -3,6 +3,7 @@
 from blackbox.control.live import HOLD, Observation, Site
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.formats.corridors import make_corridor
+from blackbox.formats.counts.counts import load_counts
 from blackbox.formats.load import list_corridors, load_scenario
 from blackbox.formats.plan_json import load_plan, save_plan
 from blackbox.formats.scenario_toml import save_scenario
@@ -18,6 +19,7 @@ __all__ = [
     "Site",
     "Timing",
     "list_corridors",
+    "load_counts",
     "load_plan",
     "load_scenario",
     "make_corridor",

@@ -12,6 +12,7 @@ from enum import IntEnum
 from itertools import count
 from typing import NamedTuple
 
+from blackbox.arrays import Ints
 from blackbox.control.rings import FREE, Rings
 from blackbox.control.schedule import Schedule
 from blackbox.control.settings import AS_STATED, Setting, phase_under
@@ -75,6 +76,10 @@ class Timer:
         return tenths(self.settings.yellow_s)
 
     @property
+    def lead(self) -> int:
+        return tenths(self.settings.lead_s)
+
+    @property
     def clearance(self) -> int:
         return tenths(self.settings.clearance_s)
 
@@ -117,20 +122,16 @@ class Actuated:
         ped_calls_s: Callable[[int], Iterable[int]],
         is_called: Callable[[int], bool],
     ) -> None:
-        controller, self.free = rings.controllers[j], bool(schedule.mode[0, j] == FREE)
+        self._controller, self._numbers = (controller := rings.controllers[j]), rings.number
         self._repeats, self._gap_step = controller.repeats_one_phase, controller.gap_step
         self._cycles = [cycles(rings, schedule, j) for _ in rings.barriers[j]]
         self.timers = {
-            p: Timer(
-                p,
-                phase_under(controller.phases[rings.number[p]], schedule.settings[0, p]),
-                not self.free and rings.number[p] in controller.coordinated,
-                slot,
-                deque(10 * int(time_s) for time_s in ped_calls_s(p)),
-                planned_max=int(schedule.settings[0, p, Setting.MAX_GREEN]),
-            )
+            p: Timer(p, controller.phases[rings.number[p]], False, slot, deque(10 * int(s) for s in ped_calls_s(p)))
             for p, slot in next(cycles(rings, schedule, j)).items()
         }
+        self._take(schedule.mode[0, j], schedule.settings[0])
+        later = zip(schedule.change_at[0], schedule.later_mode[0], schedule.later_settings[0])
+        self._changes = deque((int(at[j]), mode[j], settings) for at, mode, settings in later)
         self.barriers = [[[self.timers[p] for p in ring] for ring in barrier] for barrier in rings.barriers[j]]
         self.services: list[Service] = []
         # It starts where the running cycle began, as if from the last barrier of the one before, on an empty street.
@@ -143,6 +144,13 @@ class Actuated:
         for now in range(self.entered // 10 * 10, 0, 10):
             self.step(now)
         self._is_called = is_called
+
+    def _take(self, mode: int, settings: Ints) -> None:
+        self.free = bool(mode == FREE)
+        for p, timer in self.timers.items():
+            timer.settings = phase_under(self._controller.phases[self._numbers[p]], settings[p])
+            timer.coordinated = not self.free and self._numbers[p] in self._controller.coordinated
+            timer.planned_max = int(settings[p, Setting.MAX_GREEN])
 
     def detect(self, phase: int, until: int, gap_s: float | None = None) -> None:
         """A detector is occupied `until` then. The phase's passage time follows, unless it has a gap of its own."""
@@ -245,7 +253,8 @@ class Actuated:
         order = [(self.barrier + step) % len(self.barriers) for step in range(1, len(self.barriers) + 1)]
         called = {timer for timer in self.timers.values() if timer not in shown and self._has_call(timer, now)}
         waiting = [barrier for barrier in order if any(called.intersection(ring) for ring in self.barriers[barrier])]
-        if self.free and not waiting:
+        changes_plan = bool(self._changes) and self._changes[0][0] <= now
+        if self.free and not waiting and not changes_plan:
             for timer in shown:
                 since = timer.since
                 self._stay(timer, now, now)
@@ -255,6 +264,8 @@ class Actuated:
         for barrier in [before, *order[: order.index(target)]]:
             self._leave(barrier, now)
         self.barrier, self.entered = target, end
+        if changes_plan:
+            self._change_plan(now)
         self.current = [self._first(ring, shown, now) for ring in self.barriers[target]]
         for timer in shown:
             if timer in self.current:
@@ -265,6 +276,16 @@ class Actuated:
         for following in self.current:
             if following and following not in shown:
                 self._begin(following, end)
+
+    def _change_plan(self, now: int) -> None:
+        """One that ran free first catches up with the clock. The barriers before its own are then in the next cycle."""
+        was_free = self.free
+        self._take(*self._changes.popleft()[1:])
+        for barrier in range(len(self.barriers) if was_free else 0):
+            while self._cycle_ends[barrier] <= now:
+                self._load(barrier)
+            if barrier < self.barrier and not self.free:
+                self._load(barrier)
 
     def _first(self, ring: list[Timer], shown: list[Timer], now: int) -> Timer | None:
         """The ring's first call; or else the phase that is green, or its dual-entry phase."""

@@ -40,6 +40,7 @@ class Service(NamedTuple):
     end: int
     next_green: int
     yellow_time: int
+    lead: int = 0  # of its pedestrians
 
 
 def _ways(move: Move | Movement) -> list[tuple[tuple[int, ...], Light, Light, Light]]:
@@ -58,7 +59,7 @@ def light_of(
     for numbers, green, yellow, all_red in _ways(move):
         for number in numbers:
             timer = timers[number]
-            if timer.green <= now < timer.end:
+            if timer.green + timer.lead <= now < timer.end:
                 bridged = any(timer.end in (timers[n].green, (coming or {}).get(n)) for n in numbers if n != number)
                 is_yellow = now < timer.yellow + timer.yellow_time
                 shown = max(shown, green if now < timer.yellow or bridged else yellow if is_yellow else all_red)
@@ -107,6 +108,7 @@ def _shown(move: Move, rings: Rings, times: list[Ints], count: int, step: int) -
     for numbers, green, yellow, all_red in _ways(move):
         for number in numbers:
             start, ends_green, end = times[rings.index[j, number]].T
+            start = np.minimum(start + tenths(rings.controllers[j].phases[number].lead_s), ends_green)
             red = np.minimum(ends_green + tenths(rings.controllers[j].phases[number].yellow_s), end)
             if others := [times[rings.index[j, other]][:, 0] for other in numbers if other != number]:
                 bridged = np.isin(end, np.concatenate(others))  # an overlap stays green into its next phase

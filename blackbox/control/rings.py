@@ -116,8 +116,8 @@ class Rings:
         self.controller = np.array([j for j, _ in self.index])
         self.number = [number for _, number in self.index]
         self.safe_split = np.array([tenths(phase.safe_split_s) for phase in phases])
-        self.clearing = np.zeros(len(phases), dtype=bool)
-        self.clearing[[self.index[j, n] for j, c in enumerate(self.controllers) for n in c.clearing_phases]] = True
+        self.kept = np.zeros(len(phases), dtype=bool)  # whether its split stays under every plan
+        self.kept[[self.index[j, n] for j, c in enumerate(self.controllers) for n in c.kept_phases]] = True
         self.clearance = np.array([tenths(phase.clearance_s) for phase in phases])
         self.optional = np.array([phase.optional for phase in phases])
         self._stated_split = np.array([tenths(phase.split_s or 0) for phase in phases])

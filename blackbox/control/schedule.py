@@ -9,7 +9,10 @@ from blackbox.control.rings import FOLLOWS_ON, PlanBatch, Rings
 
 
 class Schedule(NamedTuple):
-    """K cycles for each of B plans, in tenths of a second. The last cycle repeats for ever."""
+    """K cycles for each of B plans, in tenths of a second. The last cycle repeats for ever.
+
+    A day's schedule also has N changes, at which a controller takes another plan's mode and settings.
+    """
 
     begin: Ints  # [B, J] when the cycle that is running at time 0 began
     length: Ints  # [B, K, J]
@@ -17,6 +20,15 @@ class Schedule(NamedTuple):
     split: Ints  # [B, K, P]
     mode: Ints  # [B, J] PRETIMED, COORDINATED or FREE
     settings: Ints  # [B, P, Setting] of the phases that are not PRETIMED
+    change_at: Ints  # [B, N, J]
+    later_mode: Ints  # [B, N, J]
+    later_settings: Ints  # [B, N, P, Setting]
+
+    @staticmethod
+    def unchanging(*parts: Ints) -> "Schedule":
+        """From its fields up to `settings`."""
+        none = np.zeros((len(parts[0]), 0, 0))
+        return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in (*parts, none, none, none[..., None])))
 
     def take(self, plans: slice | Ints) -> "Schedule":
         return Schedule(*(np.ascontiguousarray(part[plans]) for part in self))
@@ -42,7 +54,7 @@ def unroll(rings: Rings, batch: PlanBatch) -> Schedule:
             split[changing] = transition(rings, j, split[changing], position[changing], late[..., j][changing])
         cycle = rings.cycle(split)
     parts = begin, cycle, rings.local_start(split, position), split, rings.modes(batch), rings.settings(batch)
-    return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
+    return Schedule.unchanging(*parts)
 
 
 def cycles_in_one(first: Ints) -> Ints:
@@ -62,12 +74,22 @@ def _lateness(batch: PlanBatch, cycle: Ints, begin: Ints, held: Ints) -> Ints:
 
 def transition(rings: Rings, j: int, split: Ints, position: Ints, late: Ints) -> Ints:
     """Splits [n, P] with controller j's cycle stretched by `late`, or shrunk by the rest of the cycle."""
-    barriers, may_change = rings.barriers[j], _may_change(rings, j, split, position)
-    spare = np.maximum(split - rings.safe_split, 0) * may_change
-    slack = [np.min([spare[:, ring].sum(axis=1) for ring in barrier], axis=0) for barrier in barriers]
     early = rings.cycle(split)[:, j] - late
-    shrink = (early < late) & (early <= sum(slack))
-    owed, dwell = early * shrink, late * ~shrink
+    shrink = (early < late) & (early <= sum(spare_time(rings, j, split, position)[1]))
+    return resized(rings, j, split, position, np.where(shrink, -early, late))
+
+
+def spare_time(rings: Rings, j: int, split: Ints, position: Ints) -> tuple[Ints, list[Ints]]:
+    """What each phase [n, P] can give up in a transition, and what each of controller j's barriers [n] can."""
+    spare = np.maximum(split - rings.safe_split, 0) * _may_change(rings, j, split, position)
+    return spare, [np.min([spare[:, ring].sum(axis=1) for ring in barrier], axis=0) for barrier in rings.barriers[j]]
+
+
+def resized(rings: Rings, j: int, split: Ints, position: Ints, change: Ints) -> Ints:
+    """Splits [n, P] with controller j's cycle longer by `change` [n]. Its longest phases get the time."""
+    barriers, may_change = rings.barriers[j], _may_change(rings, j, split, position)
+    spare, slack = spare_time(rings, j, split, position)
+    owed, dwell = np.maximum(-change, 0), np.maximum(change, 0)
     longest = np.argmax([split[:, barrier[0]].sum(axis=1) for barrier in barriers], axis=0)
     for index, barrier in enumerate(barriers):
         cut = np.minimum(owed, slack[index])
@@ -85,7 +107,7 @@ def transition(rings: Rings, j: int, split: Ints, position: Ints, late: Ints) ->
 
 def _may_change(rings: Rings, j: int, split: Ints, position: Ints) -> Bools:
     """[n, P]. Where a permitted left ends within its barrier, only the rings' first phases may: the rest keep step."""
-    may_change = np.tile(~rings.clearing, (len(position), 1))
+    may_change = np.tile(~rings.kept, (len(position), 1))
     permitted = {exposure.permitted for exposure in rings.exposures[j]}
     for barrier in (barrier for barrier in rings.barriers[j] if len(barrier) > 1):
         ends_within = np.zeros(len(position), dtype=bool)

@@ -3,24 +3,27 @@
 from copy import copy
 from dataclasses import replace
 from functools import singledispatch
+from itertools import cycle
 
 import numpy as np
 
 from blackbox.arrays import Floats, Ints
 from blackbox.control import Rings
+from blackbox.demand.buses import Buses
 from blackbox.demand.days import Day, factors
-from blackbox.demand.samples import Sample
-from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, SINKS, Demand, Stop, Trips
+from blackbox.demand.flows import flows_of
+from blackbox.demand.samples import GOLDEN, IN_OPPOSITE_PAIRS, Sample
+from blackbox.demand.trips import LEAVES, NO_STOP, PACE_UNIT, SINKS, Demand, Trips
 from blackbox.network import TO_DRIVEWAY, TO_LEFT, Link, Move, bits, lane_graph
 from blackbox.scenario import TURNS, VEHICLE_TYPES, Lane, Scenario, is_left
-from blackbox.scenario.scenario import Simulation
+from blackbox.scenario.scenario import DemandPeriod
 
 MAX_LEGS = 2000
 # Pedestrians go on calling for this long after the last vehicle has arrived.
 LATE_CALLS_S = 900
 # Opposite days have opposite numbers of arrivals in each span of this length.
 BIN_S = 300
-COUNTS, FLOWS, WALKERS, ARRIVALS = range(4)
+COUNTS, FLOWS, WALKERS, ARRIVALS, BUSES = range(5)
 _NO_CALLS = np.zeros(0, dtype=int)
 
 
@@ -37,26 +40,29 @@ class CountedDemand:
         links = lane_graph(scenario).links
         self._speed_spread = scenario.drivers.speed_spread
         self._period, self._end_s = scenario.simulation, scenario.simulation.demand_end_s
-        self._bins = _bins(scenario.simulation)
+        self._flows = flows_of(links)
+        in_turn = scenario.n_parts and not scenario.simulation.draws_parts
+        self._periods = self._period.periods_of([1] * scenario.n_parts) if in_turn else self._period.demand_periods
+        self._bins = _bins(self._periods)
         self._ped_calls_per_h = [scenario.controllers[j].phases[n].ped_calls_per_h for j, n in Rings(scenario).index]
-        self.classes = sorted({name for link in links for name in link.vehicles})
+        self.classes = sorted({name for link in links for name in link.vehicles} | {"bus" for _ in scenario.bus_lines})
         self.types = [VEHICLE_TYPES[name] for name in self.classes]
         shares = [sum(link.volume_vph * link.vehicles.get(name, 0) for link in links) for name in self.classes]
         self.usual_kind = int(np.argmax(shares))
-        self.source_vph = np.array([link.source_vph for link in links])
-        self.starts = [(link.index, place) for link in links if link.source_vph for place in range(len(link.moves))]
-        self.stops: list[Stop] = []
         self._lay_choices(links)
-        self._sink_share = np.array([link.sink_share for link in links])
+        kerb_choices = np.take_along_axis(self._choices, self._n_choices[..., None, None] - 1, axis=2)[:, :, 0]
+        bus_kind = self.classes.index("bus") if scenario.bus_lines else 0
+        self._buses = Buses(scenario, links, kerb_choices, bus_kind)
+        sources = (link for link in links if self._flows.source_vph[:, link.index].any())
+        self._counted_starts = [(link.index, place) for link in sources for place in range(len(link.moves))]
+        self.starts, self.stops = sorted({*self._counted_starts, *self._buses.starts}), self._buses.stops
         self._lanes = np.array([(link.index, _side(lane)) for link in links for lane in link.lanes])
         self._is_exit = np.array([link.kind == "exit" for link in links])
-        self.turn_share = np.zeros((len(links), len(TURNS)))
         self._next_link = np.zeros((len(links), len(TURNS)), dtype=int)
         self._kind_share = np.zeros((len(links), len(self.classes)))
         for link in links:
             self._kind_share[link.index] = [link.vehicles.get(name, 0) for name in self.classes]
             for index, move in enumerate(link.moves):
-                self.turn_share[link.index, index] = move.volume_vph / link.volume_vph
                 self._next_link[link.index, index] = move.to.index
         for link in links:  # an exit has no mix of its own: it takes that of a feeder
             for move in link.moves:
@@ -77,15 +83,31 @@ class CountedDemand:
     def sample(self, sample: Sample) -> Trips:
         """Poisson arrivals over the warm-up and the duration, on a day with its own counts and saturation flows."""
         rng, today, arriving = np.random.default_rng(sample), copy(self), Day(sample, ARRIVALS)
+        flows = self._flows.part(self._drawn_part(sample)) if self._period.draws_parts else self._flows
         if spread := self._period.count_spread:
-            today.turn_share = self.turn_share * Day(sample, COUNTS).factors(spread, self.turn_share.shape)
-            today.source_vph = self.source_vph * today.turn_share.sum(axis=1)
+            turn_share = flows.turn_share * Day(sample, COUNTS).factors(spread, flows.turn_share.shape[1:])
+            flows = flows._replace(turn_share=turn_share, source_vph=flows.source_vph * turn_share.sum(axis=2))
+        today._flows = flows
         arrivals = today._paired_arrivals(rng, arriving) if arriving.is_paired else today._arrivals(rng)
+        trips, streams = today.route(rng, *arrivals), rng.spawn(BUSES + 1)
         return replace(
-            today.route(rng, *arrivals),
+            self._buses.added_to(trips, streams[BUSES]),
             saturation=self._saturation(Day(sample, FLOWS)),
-            ped_calls_s=self._ped_calls_s(rng.spawn(WALKERS + 1)[WALKERS]),
+            ped_calls_s=self._ped_calls_s(streams[WALKERS]),
         )
+
+    def _drawn_part(self, sample: Sample) -> int:
+        """Samples in a row spread evenly from the quietest part to the busiest. Opposite days have opposite parts."""
+        seed, stream, number = sample
+        turn, is_opposite = divmod(number, 2) if stream in IN_OPPOSITE_PAIRS else (number, 0)
+        share = (np.random.default_rng([seed, stream]).random() + turn * GOLDEN) % 1
+        by_traffic = np.argsort(self._flows.source_vph.sum(axis=1), kind="stable")
+        return int(by_traffic[:: -1 if is_opposite else 1][int(share * len(by_traffic))])
+
+    def _part_at(self, time_s: Ints) -> Ints:
+        """Of today's flows."""
+        ends_s = [period.to_s for period in self._periods]
+        return np.searchsorted(ends_s, time_s, side="right").clip(max=len(self._flows.source_vph) - 1)
 
     def _ped_calls_s(self, rng: np.random.Generator) -> tuple[Ints, ...]:
         span_s = self._end_s + LATE_CALLS_S
@@ -100,14 +122,14 @@ class CountedDemand:
         if not spread and not shortfall:
             return None
         link, side = self._lanes.T
-        shared = day.factors(spread, len(self.source_vph))[link]
-        return shared * (1 - shortfall * day.shares((len(self.source_vph), 3))[link, side] * (side != 0))
+        shared = day.factors(spread, len(self._is_exit))[link]
+        return shared * (1 - shortfall * day.shares((len(self._is_exit), 3))[link, side] * (side != 0))
 
     def _arrivals(self, rng: np.random.Generator) -> tuple[Ints, Ints, None]:
         """Times and first links, in order of time. The first moves are left to chance."""
         parts = []
-        for from_s, to_s, factor in self._period.demand_periods:
-            counts = rng.poisson(factor * self.source_vph * (to_s - from_s) / 3600)
+        for (from_s, to_s, factor), source_vph in zip(self._periods, cycle(self._flows.source_vph)):
+            counts = rng.poisson(factor * source_vph * (to_s - from_s) / 3600)
             parts.append((from_s + rng.integers(0, to_s - from_s, counts.sum()), np.repeat(range(len(counts)), counts)))
         times, links = map(np.concatenate, zip(*parts))
         order = np.argsort(times, kind="stable")
@@ -115,25 +137,32 @@ class CountedDemand:
 
     def _paired_arrivals(self, rng: np.random.Generator, day: Day) -> tuple[Ints, Ints, Ints]:
         """As `_arrivals`, but the day sets the number of vehicles for each first move and each span of time."""
-        link, move = np.array(self.starts, dtype=int).reshape(-1, 2).T
+        link, move = np.array(self._counted_starts, dtype=int).reshape(-1, 2).T
         from_s, span_s, factor = self._bins
-        volume_vph = self.source_vph[link] * self.turn_share[link, move] / self.turn_share.sum(axis=1)[link]
-        counts = day.counts(np.outer(factor * span_s / 3600, volume_vph))
+        turn_share, source_vph, _ = self._flows
+        whole = turn_share.sum(axis=2)[:, link]
+        volume_vph = source_vph[:, link] * turn_share[:, link, move] / np.where(whole > 0, whole, 1)
+        counts = day.counts((factor * span_s / 3600)[:, None] * volume_vph[self._part_at(from_s)])
         bin_, start = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), len(link))
         time_s = from_s[bin_] + rng.integers(0, span_s[bin_])
         order = np.argsort(time_s + rng.random(len(time_s)))
         return time_s[order], link[start[order]], move[start[order]]
 
     def route(self, rng: np.random.Generator, time_s: Ints, link: Ints, move: Ints | None = None) -> Trips:
-        """Complete vehicles that start on these links, with these first moves if they are given."""
-        count, turning = len(link), _Chances(self.turn_share)
+        """Complete vehicles that start on these links, with these first moves if they are given.
+
+        A vehicle turns by the flows of the time at which it sets out.
+        """
+        count, turning = len(link), _Chances(self._flows.turn_share.reshape(-1, len(TURNS)))
+        first_row, sink_share = self._part_at(time_s) * len(self._is_exit), self._flows.sink_share.ravel()
         kind = _Chances(self._kind_share).pick(rng, link)
         pace = np.rint(PACE_UNIT / factors(rng, self._speed_spread, count)).astype(int)
         vehicle, legs = np.arange(count), []
         for hop in range(MAX_LEGS):
-            chosen = turning.pick(rng, link)
+            row = first_row[vehicle] + link
+            chosen = turning.pick(rng, row)
             if hop:  # two facing U-turns could hold a vehicle for ever
-                chosen[(rng.random(len(link)) < self._sink_share[link]) | (hop == MAX_LEGS - 1)] = SINKS
+                chosen[(rng.random(len(link)) < sink_share[row]) | (hop == MAX_LEGS - 1)] = SINKS
             elif move is not None:
                 chosen[:] = move
             chosen[self._is_exit[link]] = LEAVES
@@ -170,11 +199,11 @@ class _Chances:
         return column
 
 
-def _bins(period: Simulation) -> tuple[Ints, Ints, Floats]:
+def _bins(periods: list[DemandPeriod]) -> tuple[Ints, Ints, Floats]:
     """The start, length and factor of each span of time whose arrivals are counted together."""
     bins = [
         (from_s, min(BIN_S, part.to_s - from_s), part.factor)
-        for part in period.demand_periods
+        for part in periods
         for from_s in range(part.from_s, part.to_s, BIN_S)
     ]
     from_s, span_s, factor = map(np.array, zip(*bins))

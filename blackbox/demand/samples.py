@@ -24,6 +24,7 @@ class Stream(IntEnum):
 
 # The streams whose samples come as pairs of opposite days.
 IN_OPPOSITE_PAIRS = frozenset({Stream.HELD_OUT, Stream.FRESH})
+GOLDEN = 0.618034  # its multiples spread evenly between whole numbers
 
 
 def samples(seed: int, stream: Stream, count: int, first: int = 0) -> list[Sample]:

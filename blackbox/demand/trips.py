@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from blackbox.arrays import Floats, Ints
+from blackbox.arrays import Bools, Floats, Ints
 from blackbox.demand.samples import Sample
 from blackbox.scenario import VehicleType
 
@@ -34,9 +34,29 @@ class Trips:
     stop: Ints  # [L] index into the demand's `stops`, or NO_STOP
     saturation: Floats | None = None  # [lane] this sample's saturation flow over the stated one
     ped_calls_s: tuple[Ints, ...] = ()  # [phase] when its button is pushed
+    riders: Floats | None = None  # [N] the people on a bus, and 0 for any other vehicle; None if there is no bus
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    @property
+    def bus_loads(self) -> Floats:
+        return np.zeros(len(self)) if self.riders is None else self.riders
+
+    def only(self, wanted: Bools) -> "Trips":
+        """Some of its vehicles."""
+        legs = wanted[self.vehicle]
+        fields: dict[str, Any] = {name: getattr(self, name)[wanted] for name in _BY_VEHICLE}
+        fields |= {name: getattr(self, name)[legs] for name in _BY_LEG}
+        vehicle = (np.cumsum(wanted) - 1)[self.vehicle[legs]]
+        fields.update(vehicle=vehicle, first_leg=np.searchsorted(vehicle, np.arange(wanted.sum())))
+        return replace(self, **fields, riders=None if self.riders is None else self.riders[wanted])
+
+    def between(self, from_s: int, to_s: int) -> "Trips":
+        """The vehicles and the calls of a span, on a clock that begins with it."""
+        part = self.only((self.time_s >= from_s) & (self.time_s < to_s))
+        calls_s = tuple(times_s[times_s >= from_s] - from_s for times_s in self.ped_calls_s)
+        return replace(part, time_s=part.time_s - from_s, ped_calls_s=calls_s)
 
 
 class Stop(NamedTuple):
@@ -82,6 +102,8 @@ def joined(parts: Sequence[Trips]) -> Trips:
     fields: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
     before = np.cumsum([0, *map(len, parts)])
     vehicle = np.concatenate([part.vehicle + count for part, count in zip(parts, before)])
+    if any(part.riders is not None for part in parts):
+        fields["riders"] = np.concatenate([part.bus_loads for part in parts])
     return Trips(**fields, vehicle=vehicle, first_leg=np.searchsorted(vehicle, np.arange(before[-1])))
 
 
@@ -91,10 +113,4 @@ def scaled(trips: Trips, spare: Trips, factor: float, rng: np.random.Generator) 
     Poisson arrivals stay so. From the same seed, more traffic takes in all of less.
     """
     wanted = rng.random(len(trips) + len(spare)) < np.repeat([factor, factor - 1], [len(trips), len(spare)])
-    vehicle = np.concatenate([trips.vehicle, spare.vehicle + len(trips)])
-    legs, fields = wanted[vehicle], dict[str, Any]()
-    for names, mask in ((_BY_VEHICLE, wanted), (_BY_LEG, legs)):
-        for name in names:
-            fields[name] = np.concatenate([getattr(trips, name), getattr(spare, name)])[mask]
-    vehicle = (np.cumsum(wanted) - 1)[vehicle[legs]]
-    return replace(trips, **fields, vehicle=vehicle, first_leg=np.searchsorted(vehicle, np.arange(wanted.sum())))
+    return replace(joined([trips, spare]).only(wanted), saturation=trips.saturation, ped_calls_s=trips.ped_calls_s)

@@ -11,6 +11,7 @@ from blackbox.formats.sumo.edges import VehicleKind
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.record import Record, parse
 from blackbox.scenario import USUAL_MARGINS, Lane, Movement, Phase, Scenario
+from blackbox.scenario.buses import BusLeg
 from blackbox.scenario.stages import Stage
 
 FORMAT_VERSION = 3
@@ -34,14 +35,17 @@ _COMMENTS = {
     "junctions": "Junctions without a signal. The other approaches give way to `forward` and `backward`.",
     "links": "Traffic from the first junction arrives at the second on `heading`, and left the first on `leaving`.",
     "neighbours": "The signals one step away. A result says how they fare, and --neighbours searches with them.",
+    "bus_lines": "Each is one direction of a line. Its buses come beside the counted traffic.",
+    "street_check": "What `offsetlab fit` found. Reports state it, so remove it if you change the traffic or the timing.",
     **dict.fromkeys(("edges", "connections", "fleet", "files"), "This was read from SUMO's files. Edit those instead."),
 }
-_SMALL = Lane | Movement | Phase | Stage | VehicleKind
+_SMALL = BusLeg | Lane | Movement | Phase | Stage | VehicleKind
 _DOTTED = ("movements", "phases", "stages")
-_RARE = ("actuation", "separate_groups")
+_RARE = ("actuation", "separate_groups", "draws_parts", "hold_sequence")
 # These are left out where they have their defaults, so that a study keeps its digest when a release adds a key.
 _OPTIONAL = {"x_m", "y_m", "road_m", "apart", "junctions", "links", "separate_groups", "neighbours"}
-_OPTIONAL |= {"headway_shares", "demand_profile"}
+_OPTIONAL |= {"headway_shares", "demand_profile", "profile", "draws_parts", "bus_lines", "street_check", "occupants"}
+_OPTIONAL |= {"clock_s", "leading_walk_s", "hold_split", "hold_sequence"}
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
@@ -50,7 +54,7 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
 
 def _without_unused(data: Any) -> Any:
     if isinstance(data, dict):
-        used = {k: v for k, v in data.items() if k not in _OPTIONAL or v or type(v) is float}
+        used = {k: v for k, v in data.items() if k not in _OPTIONAL or v or type(v) in (int, float)}
         return {k: _without_unused(v) for k, v in used.items() if (k, v) != ("actuation", "stated")}
     return [_without_unused(item) for item in data] if isinstance(data, list) else data
 

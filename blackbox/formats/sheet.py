@@ -46,6 +46,7 @@ def keyed_settings(controller: Controller, number: int) -> dict[str, Any]:
         "min_split_s": phase.min_split_s,
         "walk_s": phase.walk_s,
         "dont_walk_s": phase.dont_walk_s,
+        **({"leading_walk_s": phase.lead_s} if any(other.lead_s for other in controller.phases.values()) else {}),
         **(actuation if controller.is_actuated else dict.fromkeys(actuation)),
     }
 

@@ -190,12 +190,6 @@ class Link:
         return 2 * self.junction + (0 if self.main_street else 1)
 
     @property
-    def sink_share(self) -> float:
-        """The share of arriving traffic that the counts at the stop line do not show."""
-        staying_vph = self.volume_vph * (1 - self.midblock_share)
-        return max(1 - staying_vph / self.inflow_vph, 0.0) if self.kind == "inner" and self.inflow_vph else 0.0
-
-    @property
     def trunk(self) -> list[int]:
         """The lanes that traffic enters the link on. It reaches the others from these."""
         return self.core + self.dropped

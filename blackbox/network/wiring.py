@@ -31,6 +31,7 @@ def _head(scenario: Scenario, move: Move, shift_s: int) -> Head:
         for number in numbers:
             phase = scenario.controllers[move.link.controller].phases[number]
             delay, overrun = _effective_green(move, phase, 0 if filters else shift_s)
+            delay += tenths(phase.lead_s)
             overlaps = tuple(other for other in numbers if other != number)
             greens.append(Green(number, not filters, filters, delay, closes=overrun, clears=filters, overlaps=overlaps))
     return Head(

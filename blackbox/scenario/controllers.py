@@ -57,7 +57,10 @@ class Plan(Record):
 
 
 class Phase(Record):
-    """`max_green_s` goes with `split_s`: under another split, the maximum is that split's green."""
+    """`max_green_s` goes with `split_s`: under another split, the maximum is that split's green.
+
+    Each green begins with `leading_walk_s`, in which only pedestrians go. With `hold_split`, no plan changes its split.
+    """
 
     yellow_s: Seconds = 4.0
     all_red_s: Seconds = 1.0
@@ -73,6 +76,17 @@ class Phase(Record):
     dual_entry: bool = False
     force_off: ForceOff = "fixed"
     ped_calls_per_h: float = Field(default=0, ge=0, le=10_000)
+    leading_walk_s: Seconds | None = Field(default=None, le=15)
+    hold_split: bool = False
+
+    @property
+    def lead_s(self) -> float:
+        return self.leading_walk_s or 0.0
+
+    @property
+    def green_for_lead_s(self) -> float:
+        """The green that a leading pedestrian interval needs, so that drivers still get their usual minimum."""
+        return self.lead_s + USUAL_MIN_GREEN_S if self.lead_s else 0.0
 
     @property
     def clearance_s(self) -> float:
@@ -87,7 +101,7 @@ class Phase(Record):
     def needed_s(self) -> float:
         """The split that holds every stated minimum."""
         walks = self.ped_calls_per_h or self.recall == "ped"
-        green_s = max(1, self.min_green_s or 0, self.walk_s + self.dont_walk_s if walks else 0)
+        green_s = max(1, self.min_green_s or 0, self.green_for_lead_s, self.walk_s + self.dont_walk_s if walks else 0)
         return max(self.min_split_s, tenths(self.clearance_s + green_s) / 10)
 
     @property
@@ -99,7 +113,7 @@ class Phase(Record):
     def least_green_s(self) -> float:
         """The minimum green that is run. Drivers must see it, so it is a second or more."""
         usual_s = min(USUAL_MIN_GREEN_S, self.floor_s - self.clearance_s, self.max_green_s or USUAL_MIN_GREEN_S)
-        return max(usual_s if self.min_green_s is None else self.min_green_s, 1)
+        return max(usual_s if self.min_green_s is None else self.min_green_s, self.green_for_lead_s, 1)
 
     @property
     def gap_s(self) -> float:
@@ -125,6 +139,13 @@ class Phase(Record):
                 f"min_green_s ({least:g}) is above the {self.split_s - self.clearance_s:g} s of green in its split; "
                 "lower it or lengthen the split"
             )
+        if self.lead_s > self.walk_s:
+            raise ValueError(f"leading_walk_s ({self.lead_s:g}) is above walk_s ({self.walk_s:g}); lengthen the walk")
+        if self.lead_s and self.split_s and self.green_for_lead_s > self.max_green_under(self.split_s):
+            raise ValueError(
+                f"leading_walk_s ({self.lead_s:g}) leaves drivers under {USUAL_MIN_GREEN_S:g} s of green; lower it or "
+                "lengthen the split"
+            )
         return self
 
 
@@ -149,6 +170,7 @@ class Controller(Record):
     master: bool = False
     locked: bool = False
     hold_splits: bool = False
+    hold_sequence: bool = False
     apart: tuple[tuple[int, int], ...] = ()
     sequence: Sequence = Field(min_length=1, max_length=8)
     phases: dict[int, Phase] = Field(min_length=1, max_length=32)
@@ -194,6 +216,17 @@ class Controller(Record):
     def clearing_phases(self) -> tuple[int, ...]:
         """The phases whose green is itself a clearance, and keeps its time as a yellow does."""
         return ()
+
+    @property
+    def kept_phases(self) -> tuple[int, ...]:
+        """The phases whose splits no plan changes."""
+        return (*self.clearing_phases, *(number for number, phase in self.phases.items() if phase.hold_split))
+
+    @property
+    def keeps_cycle(self) -> bool:
+        """Whether no plan may change its cycle. A ring that is held in every barrier fixes that too."""
+        held = {number for number, phase in self.phases.items() if phase.hold_split}
+        return self.locked or all(any(held.issuperset(ring) for ring in rings) for rings in self.sequence)
 
     @property
     def repeats_one_phase(self) -> bool:
@@ -286,7 +319,7 @@ class Controller(Record):
             faults += self.faults(self.timing)
         elif any(phase.split_s is not None for phase in self.phases.values()):
             faults.append("the timing is incomplete; give cycle_s and every phase's split_s, or no split_s")
-        elif self.locked or self.hold_splits:
+        elif self.locked or self.hold_splits or any(phase.hold_split for phase in self.phases.values()):
             faults.append("there is no timing to hold; give cycle_s and every phase's split_s")
         if faults:
             raise ValueError("\n".join(faults))

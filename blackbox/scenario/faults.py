@@ -28,6 +28,8 @@ def junction_faults(junction: Junction, controller: Controller | None) -> list[s
         overlaps = [group for group in (movement.protected, movement.permitted) if len(group) > 1]
         if any(controller.phases[number].optional for group in overlaps for number in group):
             faults.append(f"{heading}{turn} is an overlap of an optional phase; make the phase required")
+        if any(controller.phases[number].lead_s for group in overlaps for number in group):
+            faults.append(f"{heading}{turn} stays green into a leading pedestrian interval; give it only one phase")
     for first, other in combinations(movements, 2):
         together = [(p, q) for p in first[2].protected for q in other[2].protected if controller.concurrent(p, q)]
         if together and paths_cross(junction.path(*first[:2]), junction.path(*other[:2])):
@@ -84,6 +86,8 @@ def actuation_faults(controller: Controller, timing: Timing, signals: Sequence[J
                 f"actuation.phases.{number}: its minimum green of {least_s:g} s is above its maximum of {most_s:g} s; "
                 "change one"
             )
+        if (stated.min_green_s or least_s) < least_s:
+            faults.append(f"actuation.phases.{number}: its leading pedestrian interval needs {least_s:g} s; give that")
     if actuation.detector_s is not None and controller.setback_s is None:
         faults.append("actuation.detector_s: only SUMO's actuated programs have this setting; leave it out")
     if not controller.is_set_by_phase:

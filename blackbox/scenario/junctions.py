@@ -2,11 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from blackbox.arrays import Floats
 from blackbox.record import Record
 from blackbox.scenario.vehicles import VEHICLE_TYPES
-from blackbox.units import MAX_COORDINATE_M, MAX_LINK_M, MAX_VOLUME_VPH
+from blackbox.units import MAX_COORDINATE_M, MAX_LINK_M, MAX_VEHICLES, MAX_VOLUME_VPH
 
 # Directions of travel, in degrees counter-clockwise from east.
 HEADINGS = {"EB": 0, "NE": 45, "NB": 90, "NW": 135, "WB": 180, "SW": 225, "SB": 270, "SE": 315}
@@ -70,6 +72,7 @@ class Movement(Record):
     """Effective green is green less `lost_time_adjust_s`. The two flows are saturation flows of its lanes together.
 
     Where one of these is left out, the drivers do as they come. `peds_per_h` cross the turn's path.
+    `profile` says how its traffic is shared among equal parts of the duration, as counts of any size.
     """
 
     volume_vph: float = Field(ge=0, le=MAX_VOLUME_VPH)
@@ -82,6 +85,19 @@ class Movement(Record):
     peds_per_h: float = Field(default=0, ge=0, le=10_000)
     permitted_flow_vph: float | None = Field(default=None, ge=0, le=MAX_VOLUME_VPH)
     on_red_flow_vph: float | None = Field(default=None, ge=0, le=MAX_VOLUME_VPH)
+    profile: tuple[Annotated[float, Field(ge=0, le=MAX_VEHICLES)], ...] = Field(default=(), max_length=1440)
+
+    @property
+    def flows_vph(self) -> Floats:
+        """In each part of its profile. Their mean is its volume."""
+        counts = np.array(self.profile or (1.0,))
+        return self.volume_vph * counts / (counts.mean() or 1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.volume_vph and self.profile and not any(self.profile):
+            raise ValueError("profile has only zeros; enter the counts, or leave it out")
+        return self
 
 
 class Approach(Record):

@@ -40,6 +40,7 @@ def part_of(scenario: Scenario, controllers: Collection[int]) -> Scenario:
         links=links,
         separate_groups=True,
         neighbours=None,
+        bus_lines=(),
         notes=(),
     )
 

@@ -1,7 +1,7 @@
 """A scenario: a corridor or a network, its demand, its controllers and the period to simulate."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 from blackbox.errors import InputError, raise_faults
 from blackbox.features import Feature
 from blackbox.record import Record, parse
+from blackbox.scenario.buses import BusLine
+from blackbox.scenario.checked import StreetCheck
 from blackbox.scenario.controllers import Controller, Plan, Timing, recalled
 from blackbox.scenario.faults import actuation_faults, junction_faults, uncalled_phases
 from blackbox.scenario.graph import Flow, Graph, StatedLink, groups, named
@@ -40,6 +42,8 @@ class Simulation(Record):
     `turn_margin` limits the search instead: see blackbox.space.margins.
 
     `demand_profile` says how the traffic is shared among equal parts of the duration, as counts of any size.
+    With `draws_parts`, each sample has the flows of one part of the movements' profiles, for all of its run.
+    `clock_s` is the time of day at which the duration begins.
     """
 
     warm_up_s: int = Field(default=300, ge=0, le=MAX_DURATION_S)
@@ -51,6 +55,8 @@ class Simulation(Record):
     turn_shortfall: float = Field(default=0, ge=0, le=0.5)
     turn_margin: float = Field(default=0, ge=0, le=4)
     demand_profile: tuple[Annotated[float, Field(ge=0, le=MAX_VEHICLES)], ...] = Field(default=(), max_length=1440)
+    draws_parts: bool = False
+    clock_s: int | None = Field(default=None, ge=0, lt=MAX_DURATION_S)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,10 +69,17 @@ class Simulation(Record):
     @property
     def demand_periods(self) -> list[DemandPeriod]:
         """The warm-up is a part of the first."""
-        counts = self.demand_profile or (1,)
+        return self.periods_of(self.demand_profile or (1,))
+
+    def periods_of(self, counts: Sequence[float]) -> list[DemandPeriod]:
         ends_s = [self.warm_up_s + self.duration_s * part // len(counts) for part in range(1, len(counts) + 1)]
         factors = [count * len(counts) / sum(counts) for count in counts]
         return list(map(DemandPeriod, [0, *ends_s], ends_s, factors))
+
+    @property
+    def origin_s(self) -> int:
+        """The time of day of a run's second 0."""
+        return (self.clock_s or 0) - self.warm_up_s
 
     @property
     def demand_end_s(self) -> int:
@@ -104,6 +117,8 @@ class Scenario(Record):
     links: tuple[StatedLink, ...] = Field(default=(), max_length=MAX_LINKS)
     separate_groups: bool = False
     neighbours: Surroundings | None = None
+    bus_lines: tuple[BusLine, ...] = Field(default=(), max_length=200)
+    street_check: StreetCheck | None = None
 
     @cached_property
     def graph(self) -> Graph:
@@ -131,6 +146,17 @@ class Scenario(Record):
     def departures_s(self) -> tuple[int, ...]:
         """Of the vehicles that it lists. Traffic from counts has none."""
         return ()
+
+    @cached_property
+    def n_parts(self) -> int:
+        """Of its movements' profiles; 0 if they have none."""
+        return max((len(movement.profile) for node in self.nodes for *_, movement in node.movements()), default=0)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether its traffic comes at one rate throughout a run."""
+        in_turn = self.n_parts > 1 and not self.simulation.draws_parts
+        return not (in_turn or self.simulation.demand_profile or self.departures_s)
 
     @property
     def vehicle_km(self) -> float:
@@ -236,11 +262,17 @@ class Scenario(Record):
 
     def lock(self, signal_ids: Iterable[str | int]) -> "Scenario":
         """A copy in which these signals keep their own timing."""
-        wanted, known = {str(id_) for id_ in signal_ids}, [signal.id for signal in self.signals]
+        wanted = self.controllers_of(signal_ids, "lock")
+        return self.replace(controllers=[c.replace(locked=True) if c.id in wanted else c for c in self.controllers])
+
+    def controllers_of(self, signal_ids: Iterable[str | int], purpose: str) -> set[str]:
+        """The ids of these signals' controllers, or of all for "all". A message says that we cannot `purpose` one."""
+        wanted, known = {str(id_).strip() for id_ in signal_ids}, [signal.id for signal in self.signals]
+        if {id_.lower() for id_ in wanted} == {"all"}:
+            wanted = set(known) - {signal.id for signal in (self.neighbours.signals if self.neighbours else ())}
         if unknown := sorted(wanted - set(known)):
-            raise InputError(f"{self.name}: cannot lock {', '.join(unknown)}; the signals are {named(known)}")
-        controllers = [c.replace(locked=True) if wanted & set(c.signal_ids) else c for c in self.controllers]
-        return self.replace(controllers=controllers)
+            raise InputError(f"{self.name}: cannot {purpose} {', '.join(unknown)}; the signals are {named(known)}")
+        return {controller.id for controller in self.controllers if wanted & set(controller.signal_ids)}
 
     def check(self, plan: Plan, source: str = "the plan") -> None:
         """Raise an InputError unless the plan is legal here."""
@@ -272,6 +304,8 @@ class Scenario(Record):
 
     def _faults(self) -> list[str]:
         faults = self._naming_faults() or self._junction_faults() or self._graph_faults()
+        faults = faults or [f"bus line {line.id}: {why}" for line in self.bus_lines for why in line.faults(self.graph)]
+        faults += self._profile_faults()
         volume = sum(movement.volume_vph for node in self.nodes for *_, movement in node.movements())
         if not volume:
             faults.append("every volume is zero or missing; enter the turning counts")
@@ -279,6 +313,18 @@ class Scenario(Record):
         if volume * hours > MAX_VEHICLES:
             faults.append(f"over {MAX_VEHICLES:,} vehicles would cross stop lines; shorten duration_s")
         return faults
+
+    def _profile_faults(self) -> list[str]:
+        if self.n_parts and self.simulation.demand_profile:
+            return ["the movements have profiles, and so has the simulation; leave out its demand_profile"]
+        if self.n_parts > self.simulation.duration_s:
+            return ["the movements' profiles have parts of under a second; give fewer, or lengthen duration_s"]
+        return [
+            f"signal {node.id}: {heading}{turn} has a profile of {len(m.profile)} parts; give it {self.n_parts} as well"
+            for node in self.nodes
+            for heading, turn, m in node.movements()
+            if len(m.profile) not in (0, self.n_parts)
+        ]
 
     def _junction_faults(self) -> list[str]:
         faults = []

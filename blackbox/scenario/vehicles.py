@@ -60,8 +60,11 @@ class Drivers(Record):
 
 
 class Prices(Record):
+    """`occupants` is the people in a vehicle that is no bus of a line. Only the objective people counts them."""
+
     time_usd_per_s: float = Field(default=0.005, ge=0, le=100)
     fuel_usd_per_gal: float = Field(default=3.0, ge=0, le=1000)
+    occupants: float | None = Field(default=None, ge=1, le=100)
 
     def dollars(self, seconds: Floats, gallons: Floats) -> Floats:
         return seconds * self.time_usd_per_s + gallons * self.fuel_usd_per_gal

@@ -70,7 +70,7 @@ class Actuations:
         if not self._tunes:
             return
         runs_free = self._may_go_free[j] or self._stays_free[j]
-        timed = [p for p in phases if self._seed.split[0, 0, p] and not self._rings.clearing[p]]
+        timed = [p for p in phases if self._seed.split[0, 0, p] and not self._rings.kept[p]]
         timed = [p for p in timed if runs_free or not self._is_coordinated[p]]
         for p in timed:
             number, may_recall = self._rings.number[p], controller.is_set_by_phase and not self._is_delicate[j]
@@ -140,7 +140,9 @@ class Actuations:
         controller, now = self._rings.controllers[j], int(self._base[p, Setting.MIN_GREEN])
         phase = controller.phases[self._rings.number[p]]
         walking = round(10 * (phase.walk_s + phase.dont_walk_s))
-        if not controller.is_set_by_phase:  # it has no push buttons
+        if phase.lead_s:
+            least = now
+        elif not controller.is_set_by_phase:  # it has no push buttons
             least = max(OTHER_GREEN, walking)
         elif walking:
             least = MAIN_GREEN if self._is_coordinated[p] else OTHER_GREEN

@@ -44,7 +44,7 @@ class Moments:
         self.phases = list(self._begin)
         self._ends, self._begins = list(self._end.values()), list(self._begin.values())
         self.leads = self._against_traps(rings, j, split)
-        self.leads += [_Lead(self._end[p], self._begin[p], -split[p]) for p in self.phases if rings.clearing[p]]
+        self.leads += [_Lead(self._end[p], self._begin[p], -split[p]) for p in self.phases if rings.kept[p]]
 
     def _against_traps(self, rings: Rings, j: int, split: Ints) -> list[_Lead]:
         times, leads = self._times(split[None])[0], []
@@ -126,7 +126,7 @@ class Bounds:
 
     def __init__(self, rings: Rings, base: PlanBatch) -> None:
         self._rings, self._split, self._position = rings, base.split[0, 0], base.position[0, 0]
-        least = np.where(rings.clearing, self._split, np.minimum(rings.safe_split, self._split))
+        least = np.where(rings.kept, self._split, np.minimum(rings.safe_split, self._split))
         self.floor: Ints = least + (self._split - least) % 10
         self._least = least
         self.moments = [Moments(rings, j, self._split, self._position) for j in range(len(rings.controllers))]

@@ -50,7 +50,7 @@ class Splits:
         self._least = barrier_lengths(rings, j, floors)  # [barrier, case]
         self._spare = (cycles - self._least.sum(axis=0)) // 10
         phases = [phase for barrier in self._barriers for ring in barrier for phase in ring]
-        self._clearing = rings.clearing
+        self._kept = rings.kept
         self._low = {phase: floors[:, phase] * ~skippable[phase] for phase in phases}
         # By a ring's first phase: the seconds by which its barrier's least exceeds its own, and its cuts.
         self._slack = {
@@ -82,7 +82,7 @@ class Splits:
 
     def _open(self, ring: list[int]) -> list[int]:
         """Its phases that may take spare time."""
-        return [phase for phase in ring if not self._clearing[phase]] or ring
+        return [phase for phase in ring if not self._kept[phase]] or ring
 
     def grain(self, rows: Ints, case: Ints, steps: Floats) -> None:
         """Fill in, for its columns, how many steps move a second. That is many where little time is left to divide."""

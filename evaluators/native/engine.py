@@ -115,7 +115,7 @@ class Engine:
     def compile(self) -> None:
         """Load the kernel from its cache, or compile it, by running no second of no plan."""
         ones = np.ones((1, 1, len(self.rings.index)), dtype=np.int32)
-        self.advance(Schedule(ones[0], ones, ones, ones, 0 * ones[0], ones), self.traffic((0, 0, 0)), 0)
+        self.advance(Schedule.unchanging(ones[0], ones, ones, ones, 0 * ones[0], ones), self.traffic((0, 0, 0)), 0)
 
     def in_groups(self, samples: Sequence[Sample], n_plans: int, work: Callable[[list[Traffic]], R]) -> Iterator[R]:
         """`work` on their traffic, a few whole vectors of runs at a time. It goes on while the next group is drawn."""

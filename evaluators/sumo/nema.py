@@ -18,6 +18,8 @@ def obstacle(
         return "one controller runs several signals"
     if any(phase.ped_calls_per_h or phase.recall == "ped" for phase in phases.values()):
         return "pedestrians call phases"
+    if any(phase.lead_s for phase in phases.values()):
+        return "it has a leading pedestrian interval"
     if not places:
         return "its phases do not fit two rings and two barriers, with the coordinated ones last"
     if any(phases[places[place]].clearance_s != phases[places[place + 4]].clearance_s for place in (2, 4)):

@@ -46,7 +46,7 @@ class Timeline:
         starts = self._rings.local_start(windows, self._fixed.position)
         parts = np.tile(self.begin, (len(windows), 1)), self._rings.cycle(windows), starts, windows
         mode, unread = np.full_like(parts[0], PRETIMED), np.zeros((len(windows), 0, 0))
-        return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in (*parts, mode, unread)))
+        return Schedule.unchanging(*parts, mode, unread)
 
     def first_change(self, windows: Ints) -> Ints:
         """[window, controller] the earliest moment, in tenths, at which the lights would differ from now planned."""

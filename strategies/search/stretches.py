@@ -31,7 +31,7 @@ def stretch_for(scenario: Scenario, rings: Rings, plans: PlanBatch, length: floa
     There is none unless a part of the run can stand for the rest: the plans and the demand must be steady.
     """
     period = scenario.simulation
-    is_steady = plans.n_periods == 1 and not (period.demand_profile or scenario.departures_s)
+    is_steady = plans.n_periods == 1 and scenario.is_steady
     if length > WHOLE or not (is_steady and period.warm_up_s):
         return None
     cycles = np.where(rings.modes(plans) == FREE, 0, rings.cycle(plans.split)[:, 0])

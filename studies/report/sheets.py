@@ -28,6 +28,7 @@ SETTINGS = {
     "detector_gap_s": "Detector gap",
     "walk_s": "Walk",
     "dont_walk_s": "Don't walk",
+    "leading_walk_s": "Leading pedestrian interval",
     "recall": "Recall",
     "force_off": "Force-off",
     "dual_entry": "Dual entry",

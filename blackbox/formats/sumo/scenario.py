@@ -10,6 +10,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from blackbox.demand.samples import GOLDEN
 from blackbox.features import Feature
 from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet, Halt
 from blackbox.record import Record, parse
@@ -19,7 +20,6 @@ from blackbox.scenario.lefts import PermittedLeft
 from blackbox.units import MAX_SIGNALS
 
 HEADWAY_SHARES = (0.7, 2.5)
-GOLDEN = 0.618034  # its multiples spread evenly between whole numbers
 
 
 class PackedFile(Record):
@@ -227,6 +227,8 @@ class SumoScenario(Scenario):
         fleet, n_edges, (low, high) = self.fleet, len(self.edges), HEADWAY_SHARES
         if self.simulation.demand_profile:
             return ["simulation.demand_profile: SUMO's route files time these vehicles; leave it out, and edit those"]
+        if self.bus_lines:
+            return ["bus_lines: SUMO's route files give these buses; leave it out, and edit those"]
         if stray := [place for place, way in enumerate(self.connections, 1) if not self._fits(way)]:
             return [
                 f"connections[{stray[0]}]: names an edge, a lane, a signal or a connection that is not there; edit "

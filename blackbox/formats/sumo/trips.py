@@ -13,6 +13,7 @@ from blackbox.formats.sumo.links import is_waiting_place, mirrored, move_between
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.formats.sumo.vehicles import vehicle_groups
 from blackbox.network import STAYS, Link, bits, lane_graph
+from blackbox.scenario.buses import USUAL_LOAD
 
 # A driver is in lane for the turns within this distance beyond the end of an edge.
 LOOK_AHEAD_M = 150.0
@@ -50,6 +51,8 @@ class RouteDemand:
             for leg in first + np.flatnonzero(self._link[first : first + counts[halt.vehicle]] == halt.edge)[:1]:
                 self._add_stop(leg, halt, kinds[halt.vehicle])
         self._keeps_timetable = np.isin(np.arange(len(trips)), [halt.vehicle for halt in fleet.stops if halt.until_s])
+        is_bus = np.array([kind.vehicle_class in ("bus", "coach", "tram") for kind in kinds])
+        self._riders = np.where(is_bus, USUAL_LOAD, 0.0) if is_bus.any() else None
         self._departures_s = np.array(fleet.departures_s)
         self._sumo_lanes = np.array([graph.first_lane[link.index] + lane for link in links for lane in link.lane_order])
 
@@ -83,7 +86,8 @@ class RouteDemand:
         deviations = np.clip(rng.standard_normal(len(self._sumo_lanes)), -2, 2)[self._sumo_lanes]
         saturation = 1 + self._scenario.simulation.saturation_spread * deviations
         legs = self._vehicle, self._link, self._move, self._lanes, np.full(len(self._link), STAYS)
-        return Trips(time_s, self._kind, self._first_lanes, self._first_leg, *legs, pace, self._stop, saturation)
+        by_vehicle = time_s, self._kind, self._first_lanes, self._first_leg
+        return Trips(*by_vehicle, *legs, pace, self._stop, saturation, riders=self._riders)
 
     def _legs(self, links: list[Link], route: tuple[int, ...], vehicle_class: str) -> list[tuple[int, int, int]]:
         """The link, the move and the wanted lanes."""

@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 from blackbox.formats.utdf.actuation import RECALLS
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import CONTROLS, REFERENCES
+from blackbox.formats.utdf.volumes import enter_flow
 from blackbox.record import Record
 from blackbox.scenario import Controller, Scenario
 from blackbox.units import FOOT_M, KMH_MPS, MPH_MPS
 
 # These say how to study the street, or how to draw it. They are not the street's.
 _OF_THE_STUDY = {"name", "locked", "hold_splits", "optional", "actuation", "x_m", "y_m", "length_m", "road_m"}
+_OF_THE_STUDY |= {"hold_split", "hold_sequence", "profile"}
+# UTDF has no record for this. The writer says so, and the sheet has it.
+_OF_THE_STUDY |= {"leading_walk_s"}
 # The plan's timing replaces these.
 _TIMING = {"cycle_s", "offset_s", "sequence", "split_s"}
 # A scenario that has none of one of these was made without them, and says nothing of the file's.
@@ -58,6 +62,8 @@ def edits(scenario: Scenario, in_file: Scenario) -> list[Edit]:
         changed = {end: length_m for end, length_m in lengths_m[0].items() if lengths_m[1].get(end) != length_m}
         found += [Edit(("links to signals", *end, "length_m"), length_m) for end, length_m in changed.items()]
     absent = _MAY_BE_ABSENT - set(_stated([node.model_dump() for node in scenario.nodes]))
+    if scenario.n_parts:  # the file's share of heavy vehicles follows from its volumes, which counts have replaced
+        found = [edit for edit in found if "vehicles" not in edit.path]
     return [edit for edit in found if edit.path[-1] not in absent]
 
 
@@ -143,8 +149,7 @@ def _write_movement(utdf: Utdf, node: str, column: str, name: str, value: Any) -
         for place, number in enumerate([*value, "", "", "", ""][:4], 1):
             utdf.put("lanes", node, f"{'Phase' if name == 'protected' else 'PermPhase'}{place}", column, number)
     elif name == "volume_vph":
-        growth, factor = utdf.number("lanes", node, "Growth", column, 100), utdf.number("lanes", node, "PHF", column, 1)
-        utdf.put("lanes", node, "Volume", column, value * (factor or 1) * 100 / (growth or 100))
+        enter_flow(utdf, node, column, value)
     elif name == "on_red":
         utdf.put("lanes", node, "Allow RTOR", column, int(value == "turn"))
     elif name in _OF_A_MOVEMENT:

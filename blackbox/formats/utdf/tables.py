@@ -33,7 +33,9 @@ class Utdf:
         if self.is_partial:
             self.tables["links"], self.assumed = implied_links(self.tables["lanes"], self.metric)
             if not self.tables["links"].rows:
-                raise InputError(f"{path}: has neither [Links] nor Up Node records; export it again, with every section")
+                raise InputError(
+                    f"{path}: has neither [Links] nor Up Node records; export it again, with every section"
+                )
 
     def _is_metric(self) -> bool:
         if self.text("network", "", "Metric", "DATA"):

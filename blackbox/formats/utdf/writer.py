@@ -9,6 +9,7 @@ from blackbox.formats.utdf.edits import Edit, edits, write_control, write_edit
 from blackbox.formats.utdf.reader import read_again
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import write_timing
+from blackbox.formats.utdf.volumes import enter_missing_flows
 from blackbox.scenario import Actuation, Controller, Plan, Scenario
 from blackbox.scenario.overrides import run_like
 
@@ -23,6 +24,8 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
     """
     _require_writable(source, plan, path)
     utdf, joined = Utdf(source), newly_coordinated(scenario, plan)
+    counted = {(s.id, h + turn): m.volume_vph for s in scenario.nodes for h, turn, m in s.movements() if m.profile}
+    enter_missing_flows(utdf, counted)
     in_file = read_again(utdf, scenario)
     made = edits(scenario, run_like(in_file, scenario))
     for edit in made:
@@ -51,6 +54,8 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
     write_outputs({Path(path): utdf.edited().to_bytes()}, force=force)
     if otherwise := [c.id for c in scenario.controllers if c.actuation != "stated"]:
         notes.append(f"The file keeps its own actuation, which is not what was simulated, at {', '.join(otherwise)}.")
+    if leading := [c.id for c in scenario.controllers if any(phase.lead_s for phase in c.phases.values())]:
+        notes.append(f"UTDF cannot hold the leading pedestrian intervals at {', '.join(leading)}. The sheet has them.")
     if plan.commanded:
         notes.append("The plan was made to command the signals, but the file runs them actuated.")
     return notes

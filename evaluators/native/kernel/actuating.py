@@ -39,7 +39,9 @@ def reset(street: Street, state: State, traffic: Load, schedule: Schedule, jobs:
                 _switch_off(street, state, j, column)
                 continue
             at(state.clocks, j).cycle_end[column] = NEVER
-            load_settings(street, state, schedule, at(street.controllers, j), plan, column)
+            made = at(state.units, j).changes[column] if traffic.resumes[sample] else 0
+            settings = schedule.later_settings[plan, made - 1] if made else schedule.settings[plan]
+            load_settings(street, state, settings, at(street.controllers, j), column)
             if not traffic.resumes[sample]:
                 _switch_off(street, state, j, column)
                 _switch_on(street, state, traffic, schedule, jobs, j, column)
@@ -65,7 +67,7 @@ def _switch_on(
 ) -> None:
     controller, unit, plan = at(street.controllers, j), at(state.units, j), jobs.plan[column]
     began = schedule.begin[plan, j]
-    unit.look[column], unit.entered[column] = began // 10 * 10, began
+    unit.look[column], unit.entered[column], unit.changes[column] = began // 10 * 10, began, 0
     unit.barrier[column], unit.free[column] = controller.end_barrier - 1, schedule.mode[plan, j] == FREE
     for p in range(controller.first_phase, controller.end_phase):
         at(state.timers, p).split[column] = schedule.split[plan, 0, p]
@@ -101,6 +103,7 @@ def actuate(
                 if end == NEVER or crossed:
                     break
                 _cross(street, state, traffic, schedule, watch, j, end, when)
+                when = Moment(column, now, unit.free[column] != 0, when.plan, when.sample)
 
 
 @step
@@ -186,13 +189,18 @@ def _cross(
             called = called or (at(state.phases, p).yellow[column] != NEVER and has_call(street, state, p, when))
         if called:
             break
-    rests, b = when.free and not called, before
+    made = unit.changes[column]
+    changes_plan = made < schedule.change_at.shape[1] and schedule.change_at[when.plan, made, j] <= now
+    rests, b = when.free and not called and not changes_plan, before
     while not rests:
         _leave(street, state, schedule, watch, j, b, when)
         b = b + 1 if b + 1 < controller.end_barrier else controller.first_barrier
         if b == target:
             unit.barrier[column], unit.entered[column] = target, end
             break
+    if changes_plan:
+        _change_plan(street, state, schedule, j, when)
+        when = Moment(column, now, unit.free[column] != 0, when.plan, when.sample)
     for r in range(at(street.barriers, before).first_ring, at(street.barriers, before).end_ring):
         p = at(state.currents, r).phase[column]
         if p >= 0 and target != before:
@@ -209,6 +217,19 @@ def _cross(
             if not rests:
                 at(state.phases, following).since[column] = now if stays else end
         at(state.currents, r).phase[column] = following
+
+
+@step
+def _change_plan(street: Street, state: State, schedule: Schedule, j: int, when: Moment) -> None:
+    controller, unit, column = at(street.controllers, j), at(state.units, j), when.column
+    made = unit.changes[column]
+    load_settings(street, state, schedule.later_settings[when.plan, made], controller, column)
+    unit.free[column], unit.changes[column] = schedule.later_mode[when.plan, made, j] == FREE, made + 1
+    for b in range(controller.first_barrier, controller.end_barrier if when.free else 0):
+        while at(state.barriers, b).cycle_end[column] <= when.now:
+            _load(street, state, schedule, j, b, when.plan, column)
+        if b < unit.barrier[column] and not unit.free[column]:
+            _load(street, state, schedule, j, b, when.plan, column)
 
 
 @step

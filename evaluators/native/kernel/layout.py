@@ -108,7 +108,7 @@ CLOCK = record(row=INTS, cycle_end=INTS)  # of a pretimed controller, or of an a
 PHASE = record(green=INTS, yellow=INTS, end=INTS, next_green=INTS, since=INTS, programmed=INTS, cycle=INTS)
 # An actuated controller, ring and phase, as in blackbox.control.actuated. `look` is when there may next be something to
 # decide, and `gap_from` when the phase may first gap out, if it still can.
-UNIT = record(look=INTS, barrier=INTS, entered=INTS, free=INTS)
+UNIT = record(look=INTS, barrier=INTS, entered=INTS, free=INTS, changes=INTS)  # `changes` of plan that it has made
 CURRENT = record(phase=INTS)
 TIMER = record(
     gap_from=INTS,

@@ -1,0 +1,1 @@
+"""Turning counts as they come, and a scenario's volumes from them."""
