@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from blackbox.arrays import Floats
 from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.objective.costs import TRAVEL_COSTS, TravelCost
-from blackbox.objective.readings import Quantity, Readings
+from blackbox.objective.readings import Quantity, Readings, Request
 from evaluators.measures.figures import Measures
 from evaluators.protocol import Evaluator
 
@@ -28,11 +28,19 @@ _DOLLARS = {
 _AMOUNTS = {"travel_time_h": (Quantity.TIME, 1 / 3600), "fuel_gal": (Quantity.FUEL, 1.0)}
 
 
+@runtime_checkable
+class OfRuns(Protocol):
+    """A cost that runs the simulator by itself."""
+
+    def of(self, engine: Any, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
+        """Dollars [plan, sample, junction]."""
+
+
 class Goal(NamedTuple):
     """An objective is minimized, and a constraint is met at 0 or less."""
 
     name: str
-    of: TravelCost | OfMeasures
+    of: TravelCost | OfRuns | OfMeasures
 
 
 class Goals(NamedTuple):
@@ -42,7 +50,7 @@ class Goals(NamedTuple):
     @property
     def are_by_junction(self) -> bool:
         """Whether each objective is known junction by junction."""
-        return all(isinstance(goal.of, TravelCost) for goal in self.objectives)
+        return all(isinstance(goal.of, TravelCost | OfRuns) for goal in self.objectives)
 
 
 class Task(NamedTuple):
@@ -69,8 +77,9 @@ def score(simulator: Any, task: Task) -> Scored:
     n_parts = len(simulator.scenario.nodes) if task.goals.are_by_junction else 1
     values = np.full((len(task.plans), len(goals), n_parts), math.nan)
     for place, (name, of) in enumerate(goals):
-        if isinstance(of, TravelCost):
-            dollars = mean_over_samples(of(runs.totals))
+        if isinstance(of, TravelCost | OfRuns):
+            costs = of(runs.totals) if isinstance(of, TravelCost) else of.of(simulator, task.plans, task.samples)
+            dollars = mean_over_samples(costs)
             values[:, place] = dollars if n_parts > 1 else dollars.sum(axis=1, keepdims=True)
             continue
         for index in range(len(task.plans)):
@@ -105,7 +114,18 @@ class _Runs:
     def totals(self) -> Readings:
         return self._simulator.run(self._task.plans, self._task.samples, TravelCost.request)
 
+    @cached_property
+    def _worst_delays_s(self) -> Floats:
+        """[plan]. It is the usual limit, and all plans at once take far less time than each one's measures."""
+        request = Request((Quantity.DELAY, Quantity.VEHICLES))
+        readings = self._simulator.run(self._task.plans, self._task.samples, request)
+        lost_s, served = (mean_over_samples(readings.of(quantity)) for quantity in request.quantities)
+        is_listed = [move.link.owed == "own" for move in self._simulator.graph.moves]
+        return (lost_s / np.maximum(served, 1e-9))[:, :-1][:, is_listed].max(axis=1, initial=0)
+
     def read(self, index: int, name: str) -> Any:
+        if name == "worst_delay_s":
+            return float(self._worst_delays_s[index])
         if name in _DOLLARS or name in _AMOUNTS:
             return float(self._total(name, Readings(self.totals.request, self.totals.values[[index]])).sum())
         if index not in self._measures:

@@ -32,8 +32,8 @@ class Sampling:
     known_arrivals: Annotated[bool, "one set, known in advance, as in the paper"] = False
     objective: Annotated[
         str,
-        "all (default), main-street, side-streets, time, fuel, delay, stops or package.module:name; several, with "
-        "commas, give a front",
+        "all (default), people, main-street, side-streets, time, fuel, delay, stops or package.module:name; several, "
+        "with commas, give a front",
     ] = "all"
     constraints: Annotated[
         tuple[str, ...], "a limit on a measure, such as worst_delay_s<=90, or package.module:name; may be repeated"
@@ -65,6 +65,18 @@ class Scope:
         "offsetlab"
     )
     refine: Annotated[int, "SUMO runs to spend on the best plans after the search", Ge(0), Le(MAX_SAMPLES)] = 0
+
+
+class CityLimits:
+    """What a plan must keep to."""
+
+    cycle: Annotated[str | None, "the cycles that a plan may have, in seconds, like 90:120 or 90,100,120"] = None
+    max_delay: Annotated[float | None, "the longest mean delay of any movement, in seconds", Gt(0), Le(3600)] = None
+    max_queue: Annotated[bool, "keep each movement's 95th-percentile queue within its bay or its road"] = False
+    favour: Annotated[str | None, "a direction, such as EB, whose through traffic comes first"] = None
+    free: Annotated[tuple[str, ...], "signals that must run free"] = ()
+    unlock: Annotated[tuple[str, ...], "signals that may be retimed although their file locks them, or all"] = ()
+    hold: Annotated[tuple[str, ...], "what must stay, like 38:splits, all:sequence, or 38:4 for one phase's split"] = ()
 
 
 class Tuning:

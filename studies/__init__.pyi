@@ -4,7 +4,10 @@ from .api import optimize as optimize
 from .comparison.functions import compare as compare
 from .comparison.functions import reproduce as reproduce
 from .comparison.outcome import Comparison as Comparison
+from .day.functions import plan_day as plan_day
+from .day.result import DayResult as DayResult
 from .evidence import ConstraintCheck as ConstraintCheck
+from .evidence import LimitCheck as LimitCheck
 from .experiments import run as run
 from .exporting import export as export
 from .front import FrontPlan as FrontPlan

@@ -1,7 +1,5 @@
 """The main jobs, as functions. The command line calls these."""
 
-import re
-import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -63,17 +61,14 @@ def optimize(
         exact_counts: give every sample the stated counts and flows.
     """
     from studies.running import Hooks, run_stored
+    from studies.storage.catalogue import new_name
     from studies.storage.jobs import as_begun
     from studies.storage.opening import open_backend
 
     given, machines = stated(keywords, *OF_OPTIMIZE), Machines(**stated(keywords, Hardware))
     job, supplied = new_job(scenario, given, solver, objective, constraints, plan, control, exact_counts)
     is_named = study is not None
-    if study is None:
-        stems = (
-            re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] for name in (job.scenario.name, job.settings.label)
-        )
-        study = "-".join([*(stem or "study" for stem in stems), uuid.uuid4().hex[:6]])
+    study = new_name(job.scenario.name, job.settings.label) if study is None else study
     with open_backend(storage) as backend:
         job = as_begun(backend, study, job, "samples" not in given) if is_named else job.fitted()
         return run_stored(job, backend, study, machines, Hooks(supplied, progress))

@@ -42,6 +42,10 @@ class Estimate(NamedTuple):
         """Of samples that come as pairs of opposite days."""
         return Estimate.of(by_pairs(values), confidence)
 
+    def times(self, factor: float) -> "Estimate":
+        low, high = (None if end is None else factor * end for end in (self.low, self.high))
+        return Estimate(factor * self.mean, low, high)
+
     @property
     def margin(self) -> float:
         return 0.0 if self.high is None else self.high - self.mean

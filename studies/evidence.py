@@ -45,6 +45,29 @@ class ConstraintCheck:
 
 
 @dataclass(frozen=True)
+class LimitCheck:
+    """One of a city's limits, on held-out arrivals. `found` says what its `value` is.
+
+    `cost_percent` is what a further search saves without it. `blocks` has the other limits that are met only then.
+    """
+
+    limit: str
+    value: float
+    met: bool
+    keyword: str
+    found: str
+    start_value: float
+    start_met: bool
+    cost_percent: float | None = None
+    blocks: tuple[str, ...] = ()
+
+    @property
+    def message(self) -> str:
+        conflict = f" It conflicts with {' and '.join(self.blocks)}." if self.blocks else ""
+        return f"The limit {self.limit} is {'met' if self.met else 'not met'}: {self.found}.{conflict}"
+
+
+@dataclass(frozen=True)
 class Disagreement:
     """A movement's delay for each vehicle, before and after, in our simulation and in SUMO.
 
@@ -107,13 +130,15 @@ class Evidence:
     gate: tuple[GateCheck, ...] = ()
     passed_over: tuple[GateCheck, ...] = ()  # the rules that a better plan failed, which this one replaces
     constraints: tuple[ConstraintCheck, ...] = ()
+    limits: tuple[LimitCheck, ...] = ()
     sumo_seconds: float = 0.0  # that the check in SUMO took
     unfinished: str = ""  # why the evidence is not whole, and how to complete it
 
     @property
     def needs_gain(self) -> bool:
-        """A plan may cost more than a start that breaks a constraint."""
-        return all(check.start_value <= 0 for check in self.constraints)
+        """A plan may cost more than a start that breaks a constraint or a limit."""
+        are_met = [check.start_value <= 0 for check in self.constraints] + [check.start_met for check in self.limits]
+        return all(are_met)
 
     def document(self) -> dict[str, Any]:
         gains = {name: gain._asdict() for name, gain in vars(self).items() if isinstance(gain, Gain)}
@@ -122,6 +147,7 @@ class Evidence:
             "audit": [asdict(finding) for finding in self.audit],
             "gate": [asdict(check) for check in self.gate],
             "constraints": [asdict(check) for check in self.constraints],
+            "limits": [asdict(check) for check in self.limits],
             "evidence": {
                 "gains": gains,
                 "savings_with_neighbours": saved,

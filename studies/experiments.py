@@ -27,6 +27,7 @@ from studies.goals import CALLED, CUSTOM, named
 from studies.importing import looking_in
 from studies.job import as_plan
 from studies.keywords import OF_COMPARE, OF_OPTIMIZE, Hardware, settings_of, takes
+from studies.limits.stated import as_stored
 from studies.settings import Settings, settle
 from studies.supplied import chosen_solver
 
@@ -124,7 +125,7 @@ class Experiment:
                 if key in record.model_fields:
                     value = getattr(parse(record, {key: value}, "the options"), key)
                 elif key in settings and key not in ("objective", "constraints", "vary"):
-                    value = getattr(parse(Settings, {key: value}, "the options"), key)
+                    value = getattr(parse(Settings, {key: value} | as_stored({key: value}), "the options"), key)
                 checked[key] = "none" if value is None else value
         return checked
 

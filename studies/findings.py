@@ -11,7 +11,7 @@ from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.record import parse
 from blackbox.scenario import Plan, Scenario
 from studies.estimates import Gain
-from studies.evidence import ConstraintCheck, Evidence, GateCheck, SumoResult
+from studies.evidence import ConstraintCheck, Evidence, GateCheck, LimitCheck, SumoResult
 from studies.fingerprints import street_digest
 from studies.front import FrontPlan
 from studies.goals import shown
@@ -97,6 +97,11 @@ class Findings:
     def constraints(self) -> tuple[ConstraintCheck, ...]:
         """How `plan` does on each constraint, on held-out arrivals."""
         return self.evidence.constraints
+
+    @property
+    def limits(self) -> tuple[LimitCheck, ...]:
+        """How `plan` does on each of the city's limits, on held-out arrivals."""
+        return self.evidence.limits
 
     @property
     def changed(self) -> list[str]:

@@ -21,6 +21,7 @@ _SCORING = (
     "blackbox/**/*.py",
     "evaluators/**/*.py",
     "studies/gate/*.py",
+    "studies/limits/*.py",
     "studies/judging.py",
     "studies/doubts.py",
     "studies/constrained.py",
@@ -59,11 +60,20 @@ def control_fingerprint(simulator: str) -> str:
     return f"{digest}, SUMO {importlib.metadata.version('libsumo')}" if simulator == "sumo" else digest
 
 
+def day_fingerprint() -> str:
+    """A stored step of a day holds what the searches found."""
+    return _code_digest((*_SCORING, "strategies/**/*.py", "studies/day/retiming.py", "studies/day/runs.py"))
+
+
 def street_digest(scenario: Scenario) -> str:
-    """The same for scenarios on which every plan fares alike. A lock limits only the search."""
+    """The same for scenarios on which every plan fares alike. A lock or a hold limits only the search."""
     whole = scenario_document(scenario.simulated)
     document = {key: value for key, value in whole.items() if key not in _NOT_THE_STREET}
-    document["controllers"] = [controller | {"locked": None} for controller in document["controllers"]]
+    for controller in document["controllers"]:
+        controller["locked"] = None
+        controller.pop("hold_sequence", None)
+        for phase in controller["phases"].values():
+            phase.pop("hold_split", None)
     return _digest(document)
 
 

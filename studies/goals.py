@@ -18,6 +18,7 @@ from studies.importing import imported, is_place
 
 # The name of a user's simulator or solver that was given as an object. Those of other functions end in CALLED.
 CUSTOM, CALLED = "custom", "()"
+PEOPLE = "people"
 MOST_OBJECTIVES = 6
 _OF_MEASURES = {"delay": "delay_s", "stops": "stops"}
 _NUMBERS = [field.name for field in fields(Measures) if field.type is float]
@@ -62,7 +63,12 @@ def shown(name: str) -> str:
     return name.removesuffix(CALLED)
 
 
-def goal_named(name: str, prices: Prices, functions: Functions) -> Goal:
+def goal_named(name: str, prices: Prices, functions: Functions, favoured: str | None = None) -> Goal:
+    if name == PEOPLE or (favoured and name in TRAVEL_COSTS):
+        from evaluators.measures.people import WeightedCost
+
+        base = TravelCost(prices, TRAVEL_COSTS.get(name, TRAVEL_COSTS["all"]))
+        return Goal(name, WeightedCost(base, name == PEOPLE, favoured))
     if name in TRAVEL_COSTS:
         return Goal(name, TravelCost(prices, TRAVEL_COSTS[name]))
     of: OfMeasures
@@ -106,7 +112,7 @@ def _names(kind: str, given: Any, name_of_text: Callable[[str], str], functions:
 
 
 def _objective_name(text: str) -> str:
-    if text not in (known := [*TRAVEL_COSTS, *_OF_MEASURES]) and text not in _NUMBERS:
+    if text not in (known := [*TRAVEL_COSTS, PEOPLE, *_OF_MEASURES]) and text not in _NUMBERS:
         close = difflib.get_close_matches(text, known, n=1)
         remedy = f"did you mean {close[0]}?" if close else f"use {', '.join(known)} or package.module:name"
         raise InputError(f"there is no objective {text!r}; {remedy}")

@@ -24,11 +24,13 @@ from evaluators.recipe import Recipe
 from strategies.search import Search
 from strategies.solvers.baselines import start_of
 from studies.capabilities import require_offered
+from studies.limits.stated import allowed_by, within
 from studies.settings import Settings
 from studies.stored_keys import FORMAT_VERSION, digest_of
 
 ScenarioLike = Scenario | str | Path
 PlanLike = Plan | str | Path
+FAVOURED = "The search's costs count the time of through traffic {} three times. The held-out costs count it once."
 
 
 def as_scenario(scenario: ScenarioLike, control: str = "file", exact_counts: bool = False) -> Scenario:
@@ -92,13 +94,17 @@ class Job:
 
     @staticmethod
     def new(scenario: Scenario, settings: Settings, start: PlanLike | None = None) -> "Job":
+        scenario = within(scenario, settings)
         if start is None:
             plan, seed, notes = start_of(scenario)
         else:
             plan = as_plan(scenario, start)
             seed, notes = start_of(scenario, plan)[1:]
         notes += [f"All traffic is multiplied by {settings.demand:g}."] if settings.demand != 1 else []
+        notes += [FAVOURED.format(settings.favour)] if settings.favour else []
         job = Job(scenario, settings, plan, seed, start is not None, tuple(notes))
+        if settings.cycle or settings.free:  # what falls back on the seed must stay within the limits too
+            job = replace(job, seed=job.space.plan(job.space.start))
         if settings.max_changes and (plan.commanded or any(len(timings) > 1 for timings in plan.timings.values())):
             raise InputError(
                 "--max-changes needs a starting plan with one timing for each controller; give another --plan, or none"
@@ -121,7 +127,8 @@ class Job:
     @cached_property
     def space(self) -> Space:
         require_offered(self.settings, Provider("scenario", self.scenario.name, self.scenario.offers))
-        return Space(self.scenario, self.seed, self.settings.vary, self.settings.update_every, halving=True)
+        settings, allowed = self.settings, allowed_by(self.scenario, self.settings)
+        return Space(self.scenario, self.seed, settings.vary, settings.update_every, halving=True, allowed=allowed)
 
     @property
     def all_notes(self) -> list[str]:

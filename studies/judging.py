@@ -15,11 +15,12 @@ from strategies.search import BROKEN, Search
 from studies.constrained import constraint_checks, in_groups
 from studies.doubts import doubts
 from studies.estimates import Gain
-from studies.examination import examination_of
+from studies.examination import Examination, examination_of
 from studies.findings import Findings
 from studies.front import held_out_front
 from studies.gate.fallback import Fallback
 from studies.gate.rules import Gate
+from studies.limits.checks import limit_checks
 
 F = TypeVar("F", bound=Findings)
 
@@ -37,6 +38,7 @@ def judged(result: F, search: Search | None = None, threads: int | None = None) 
         return _with_held_out(result, search) if search and settings.held_out else result
     examination = examination_of(result, threads, evaluator if isinstance(evaluator, Simulator) else None)
     gate = examination.gate
+    result = _with_limits(result, examination)
     gate.asks_gain = settings.is_travel_cost and result.evidence.needs_gain
     if not settings.held_out:  # a plan for known arrivals or a closed loop's record is not meant to pass the gate
         result = _with_evidence(result, audit=tuple(audit(result.scenario, result.plan, result.start_plan)))
@@ -51,7 +53,7 @@ def judged(result: F, search: Search | None = None, threads: int | None = None) 
             result = _with_costs(result, *(np.array(side.measures.sample_costs) for side in gate.details(result.plan)))
         elif search:
             result = _with_held_out(result, search)
-    details = examination.details(result.plan)
+    result, details = _with_limits(result, examination), examination.details(result.plan)
     if settings.is_ours and not settings.counts_all:
         costs = (result.scenario.prices.dollars(3600 * side.travel_time_h, side.fuel_gal) for side in details)
         result = _with_evidence(result, everybody=Gain.on_days(*costs))
@@ -77,6 +79,12 @@ def _with_evidence(result: F, **changes: object) -> F:
     return replace(result, evidence=replace(result.evidence, **changes))  # type: ignore[arg-type]
 
 
+def _with_limits(result: F, examination: Examination) -> F:
+    before, after = (detail.measures for detail in examination.details(result.plan))
+    plans = result.start_plan, result.plan
+    return _with_evidence(result, limits=limit_checks(result.scenario, result.settings, plans, (before, after)))
+
+
 def _with_front(result: F, search: Search) -> F:
     start = search.scorer.totals(search.history.space.rings.batch([result.start_plan]), result.settings.judging)[0]
     details = result.details | {"start_costs": start[: len(result.settings.objectives)].clip(max=BROKEN).tolist()}
@@ -98,7 +106,7 @@ def _through_gate(result: F, gate: Gate, search: Search | None) -> F:
     checks = tuple(outcome.check for outcome in gate.outcomes(result.plan)) if result.changed else ()
     failed = tuple(check for check in checks if not check.passed)
     # We cannot tell what an objective of the user's would make of another plan.
-    may_fall_back = failed and result.settings.is_travel_cost
+    may_fall_back = failed and result.settings.is_in_dollars
     may_fall_back = may_fall_back and all(check.met_in_search for check in result.constraints)  # or the nearest stays
     if not (may_fall_back and search and (found := Fallback(gate, search).best_passing())):
         return _with_evidence(result, gate=checks)

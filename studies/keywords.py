@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 
 from annotated_types import Ge, Gt, Le, Lt
 
-from strategies.groups import Effort, Method, Sampling, Scope, Tuning
+from strategies.groups import CityLimits, Effort, Method, Sampling, Scope, Tuning
+
+MOST_PLANS = 12
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +31,17 @@ class Hardware:
     cluster: Annotated[str | None, "start those as jobs of slurm, pbs, sge, lsf, htcondor, moab or oar"] = None
     scheduler: Annotated[str | None, "join the dask scheduler at this address"] = None
     client: Annotated[Any, "use this dask client"] = None
+
+
+class Scheduling:
+    """What a day's schedule may have, and how hard each of its plans is searched for."""
+
+    plans: Annotated[int, "the most plans in the schedule (default: 4)", Ge(1), Le(MOST_PLANS)] = 4
+    shortest_period: Annotated[int, "minutes for which a plan runs at least (default: 60)", Ge(15), Le(1440)] = 60
+    switch_at: Annotated[tuple[str, ...], "fixed switching times, like 06:00,09:00, in place of a search for them"] = ()
+    vary: Annotated[tuple[str, ...], "as in optimize (default: all that can vary)"] = ()
+    budget: Annotated[int, "plans to score in each first search (default: 12000)", Ge(100)] = 12_000
+    seed: Annotated[int, "of the arrivals and the searches (default: 0)", Ge(0), Lt(2**63)] = 0
 
 
 class Observing:
@@ -68,7 +81,8 @@ class Judging:
 
 OF_CONTROL = Judging, Observing, Ruling
 OF_COMPARE = Sampling, Effort, Scope, Tuning
-OF_OPTIMIZE = Method, *OF_COMPARE, Checking
+OF_OPTIMIZE = Method, *OF_COMPARE, CityLimits, Checking
+OF_DAY = Scheduling, CityLimits
 OF_RESUME = Effort, Checking
 
 

@@ -9,6 +9,7 @@ from blackbox.formats.plan_json import plan_document
 from studies.experiment_text import experiment_text, scenario_entry
 from studies.findings import Findings
 from studies.keywords import flag_name
+from studies.limits.stated import constraints_of
 from studies.settings import Settings
 from studies.shell import as_argument, command_line, flag
 
@@ -61,8 +62,9 @@ def _keywords(result: Findings) -> dict[str, Any]:
     settings = result.settings
     always = {"samples": not settings.known_arrivals, "vary": result.scenario.keeps_own_cycles}
     implied = ("gate", "solver_name", "stops_early", *(["budget"] if settings.stops_early else []))
+    constraints = tuple(name for name in settings.constraints if name not in constraints_of(settings).values())
     return {
         name: value
-        for name, value in settings
+        for name, value in settings.replace(constraints=constraints)
         if name not in implied and (value != Settings.model_fields[name].default or always.get(name))
     }

@@ -17,7 +17,7 @@ from studies.storage.backends import Attributes, Backend
 from studies.storage.catalogue import require_study, source_of
 from studies.storage.jobs import stored_job
 from studies.storage.opening import open_backend
-from studies.stored_keys import COMPARISON, CONTROL, DEFAULT_STORAGE, PROGRESS
+from studies.stored_keys import COMPARISON, CONTROL, DAY, DEFAULT_STORAGE, PROGRESS
 from studies.supplied import Supplied, chosen_solver
 
 
@@ -50,6 +50,7 @@ def resume(
 
     Returns a `Result`, or a `Comparison` if the name is that of one. Its limits are each cell's, and `seeds` and
     `max_seeds` are as in `compare`. A study of `control` gives a `ControlResult`, and `seeds` sets its samples.
+    A study of `plan_day` gives a `DayResult`, and `budget` is that of each first search.
 
     Code is not stored, and a stored name is never imported. So a study with a `solver`, an `objective` or
     `constraints` of your own needs them again, and a comparison needs its `solvers` or `controllers`.
@@ -78,6 +79,13 @@ def resume(
             unused |= {"solvers": solvers, "objective": objective, "constraints": constraints, "budget_in": unit}
             _refuse(source, "a comparison of controllers", changes | unused | {"control": control != "file" or None})
             return resume_control(backend, study, machines, progress, seeds, controllers, out, force)
+        if DAY in attributes:
+            from studies.day.functions import resume_day
+
+            unused = {"time_limit": time_limit, "seeds": seeds, "max_seeds": max_seeds, "solver": solver}
+            unused |= {"solvers": solvers, "objective": objective, "constraints": constraints, "budget_in": unit}
+            _refuse(source, "a study of a day", changes | unused | {"control": control != "file" or None})
+            return resume_day(backend, study, machines, progress, budget)
         _refuse(source, "a single study", {"seeds": seeds, "max_seeds": max_seeds, "solvers": solvers})
         job = _with_limits(stored_job(backend, study, attributes), attributes, budget, time_limit)
         if control != "file" and as_scenario(job.scenario, control) != job.scenario:

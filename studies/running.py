@@ -22,6 +22,8 @@ from studies.evidence import Evidence
 from studies.fingerprints import model_fingerprint
 from studies.interrupts import Interrupted, remembered
 from studies.job import Job
+from studies.limit_prices import priced
+from studies.limits.checks import timing_is_within
 from studies.machines import Machines
 from studies.result import Result
 from studies.storage.backends import Backend, StorageError
@@ -88,6 +90,7 @@ class _Run:
                 run_search(job, search, supplied.strategy(job.settings))
                 self._exchange(search)
                 result = conclude(job, search, judge, machines.threads)
+                result = priced(result, job, evaluator, supplied)
             except KeyboardInterrupt:
                 self._save(search, is_last=True)
                 best = job.space.rings.plan(search.history.best_plan)
@@ -164,10 +167,19 @@ def conclude(job: Job, search: Search, judge: Evaluator | None = None, threads: 
         refine(search, judge, job.settings.refine)
     search.report()
     settings = job.settings
+    keep_within_limits(job, search)
     wants_margin = settings.constraints and settings.gate and settings.held_out and not search.seeks_front
     if wants_margin and choose_with_margin(search, settings):
         job = replace(job, notes=(*job.notes, WITH_MARGIN))
     return checked_in_sumo(judged(_found(job, search), search, threads), threads)
+
+
+def keep_within_limits(job: Job, search: Search) -> None:
+    """The start may be the cheapest plan, and have a cycle that is not allowed. Every vector has one that is."""
+    history = search.history
+    if not timing_is_within(job.scenario, job.settings, job.space.rings.plan(history.best_plan)):
+        nearest = job.space.decode([history.best_vector])
+        history.choose(nearest, float(search.aim.scores(search.scorer.totals(nearest)).costs[0]))
 
 
 def _found(job: Job, search: Search) -> Result:

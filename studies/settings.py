@@ -12,10 +12,13 @@ from blackbox.objective.costs import TRAVEL_COSTS, TravelCost
 from blackbox.record import parse
 from blackbox.scenario import Scenario
 from blackbox.space import VARY
+from strategies.groups import CityLimits
 from strategies.search import Limits, Options
 from strategies.solvers.registry import CUSTOM, PLAIN, SOLVERS, Solver, solver_named
 from studies.capabilities import require_offered
+from studies.goals import PEOPLE
 from studies.keywords import Checking
+from studies.limits.stated import as_stored, constraints_of
 
 HELD_OUT = 64
 # These settings change how a search's result is judged, and not the search.
@@ -28,7 +31,7 @@ FUNCTION_BUDGET = 5000
 SUMO_VEHICLE_KM, LEAST_SUMO_BUDGET = 15e6, 5000
 
 
-class Settings(Options, Checking):
+class Settings(Options, CityLimits, Checking):
     """A user's own code is stored by name alone. `objective` lists names, with commas between them."""
 
     gate: bool = True  # a comparison leaves it out, as it compares searches and fields no plan
@@ -58,6 +61,11 @@ class Settings(Options, Checking):
         return set(self.objectives) <= set(TRAVEL_COSTS)
 
     @property
+    def is_in_dollars(self) -> bool:
+        """Whether every objective is some people's time and fuel, so that a plan with less of both is no worse."""
+        return set(self.objectives) <= {*TRAVEL_COSTS, PEOPLE}
+
+    @property
     def counts_all(self) -> bool:
         """Whether the objectives add up to everybody's time and fuel."""
         return self.is_travel_cost and self._travel_weights == TRAVEL_COSTS["all"]
@@ -65,7 +73,11 @@ class Settings(Options, Checking):
     @property
     def has_goals(self) -> bool:
         """Whether more counts than the one cost that its simulator gives."""
-        return bool(self.constraints) or len(self.objectives) > 1 or (self.is_ours and not self.is_travel_cost)
+        return (
+            bool(self.constraints or self.favour)
+            or len(self.objectives) > 1
+            or (self.is_ours and not self.is_travel_cost)
+        )
 
     def travel_cost(self, scenario: Scenario) -> TravelCost:
         """The sum of the objectives if they are such costs, and else everybody's."""
@@ -123,6 +135,7 @@ def settle_for(scenarios: Sequence[Scenario], **given: Any) -> Settings:
 def settle(**given: Any) -> Settings:
     """Settings from what a user gave, with None for the default, and with the solver's defaults filled in."""
     given = {name: value for name, value in given.items() if value is not None}
+    given |= as_stored(given)
     if "vary" in given:
         names = given["vary"].split(",") if isinstance(given["vary"], str) else given["vary"]
         given["vary"] = tuple(sorted({str(name).strip().lower() for name in names} - {""}))
@@ -135,6 +148,9 @@ def settle(**given: Any) -> Settings:
     if "solver_options" in given:
         given["solver_options"] = _as_stored(given["solver_options"])
     settings = parse(Settings, given, "the options")
+    constraints = tuple(dict.fromkeys([*settings.constraints, *constraints_of(settings).values()]))
+    vary = tuple(sorted({*settings.vary, "cycle"})) if settings.cycle else settings.vary
+    settings = settings.replace(constraints=constraints, vary=vary)
     solver, own_objective = settings.entry, not settings.is_ours
     if settings.solver == "two-level":
         solver_named(settings.corridor_solver)
@@ -148,7 +164,8 @@ def settle(**given: Any) -> Settings:
         defaults["samples"] = solver.samples
     if settings.budget is None and settings.time_limit is None:
         budget = solver.budget_for(settings.plain)
-        budget = min(budget, FUNCTION_BUDGET) if settings.constraints or not settings.is_travel_cost else budget
+        is_watched = settings.constraints or settings.favour or not settings.is_travel_cost
+        budget = min(budget, FUNCTION_BUDGET) if is_watched else budget
         defaults["budget"] = min(budget, CUSTOM_BUDGET) if own_objective else budget
     return settings.replace(**defaults)
 
@@ -168,6 +185,13 @@ def _refuse_conflicts(settings: Settings) -> None:
     is_live = settings.penetration is not None
     if (settings.simulator == "sumo" or settings.refine) and (settings.objective != "all" or settings.constraints):
         raise InputError("SUMO's runs count every vehicle's delay; leave out the objective and any constraints")
+    if settings.favour and not (settings.is_ours and settings.is_in_dollars and not settings.refine):
+        raise InputError("--favour weighs a cost in dollars, in our simulation; leave it out, or use the objective all")
+    if (settings.cycle or settings.free) and (settings.max_changes or settings.update_every or is_live):
+        raise InputError(
+            "--cycle and --free need one timing for every signal; leave out --max-changes, --update-every and "
+            "--penetration"
+        )
     if settings.has_goals and (settings.max_changes or is_live):
         raise InputError(
             "--max-changes and --penetration need one objective in dollars, and no constraints; leave those out"

@@ -19,6 +19,8 @@ OLDER_MODEL = "older_model"
 COMPARISON = "comparison"
 # In place of JOB, in the study of a comparison of real-time controllers. Each of its runs follows CONTROL_RUN.
 CONTROL, CONTROL_RUN = "control", "control run "
+# In place of JOB, in the study of a day. Each of its finished steps follows DAY_STEP.
+DAY, DAY_STEP = "day", "day step "
 # A cell's results at the limits that it had before follow this, each under a key of its own.
 EARLIER_RESULT = "result at "
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from blackbox.errors import InputError
@@ -67,8 +67,8 @@ class Supplied:
         """None where the evaluator's cost is all that counts."""
         if not settings.has_goals:
             return None
-        groups = settings.objectives, settings.constraints
-        return Goals(*(tuple(goal_named(name, scenario.prices, self.functions) for name in names) for names in groups))
+        goal = partial(goal_named, prices=scenario.prices, functions=self.functions, favoured=settings.favour)
+        return Goals(tuple(map(goal, settings.objectives)), tuple(map(goal, settings.constraints)))
 
 
 def chosen_solver(solver: Any) -> tuple[str, Any]:

@@ -7,6 +7,7 @@ from blackbox.scenario import Scenario
 from studies.estimates import Gain
 from studies.evidence import Evidence, SumoResult
 from studies.goals import needs_code
+from studies.limits.stated import constraints_of
 from studies.settings import Settings
 
 Status = Literal["confirmed", "unconfirmed", "undecided", "rejected", "research"]
@@ -16,6 +17,7 @@ MOST_ADDED_TELEPORTS = 0.01
 _OBJECTIVES = {
     "main-street": "the main street's cost",
     "side-streets": "the side streets' cost",
+    "people": "the cost of people's time and of fuel",
     "time": "the cost of travel time",
     "fuel": "the cost of fuel",
     "delay": "the delay",
@@ -56,7 +58,9 @@ def decide(
     status, headline = _status(settings, evidence, gain, rows, sumo, is_changed)
     sentences = [_saving(settings, evidence, gain, basis, sumo)]
     sentences += [check.message for check in evidence.gate if not check.passed]
-    sentences += [check.message for check in evidence.constraints]
+    implied = constraints_of(settings).values() if evidence.limits else ()
+    sentences += [check.message for check in evidence.constraints if check.constraint not in implied]
+    sentences += [check.message for check in evidence.limits]
     if basis != "sumo" and rows:
         sentences.append(sumo_verdict(sumo))
     sentences += [evidence.unfinished, *_remarks(scenario, evidence)]
@@ -83,6 +87,8 @@ def _status(
         return "research", "This is a study of live control, not a plan to field"
     if settings.known_arrivals:
         return "research", "Do not field this plan: it is made for arrivals that are known in advance"
+    if unmet := [check.limit for check in evidence.limits if not check.met]:
+        return "rejected", f"Do not field this plan: it is the nearest found, but {' and '.join(unmet)} is out of reach"
     if not all(check.met for check in evidence.constraints):
         if not evidence.constraints[0].met_in_search:
             return "rejected", "No plan that the search found meets the constraints, and this is the nearest"
@@ -97,10 +103,11 @@ def _status(
         return "undecided", "Do not field this plan yet: one run in SUMO proves nothing"
     if evidence.needs_gain and any(row.gain.is_loss for row in rows):
         return "rejected", "Do not field this plan: SUMO finds more delay with it"
-    if rows and _added_teleports(sumo) > MOST_ADDED_TELEPORTS:
+    if rows and added_teleports(sumo) > MOST_ADDED_TELEPORTS:
         return "rejected", "Do not field this plan: SUMO teleports more vehicles out of jams with it"
     if not evidence.needs_gain and settings.gate:
-        return "unconfirmed", "Worth fielding if the constraints come first: it meets them, and the start does not"
+        rules = "limits" if evidence.limits else "constraints"
+        return "unconfirmed", f"Worth fielding if the {rules} come first: it meets them, and the start does not"
     if not all(row.gain.is_shown for row in rows):
         return "undecided", "Do not field this plan yet: SUMO does not confirm a gain"
     if not gain.is_shown:
@@ -112,7 +119,7 @@ def _status(
     return "unconfirmed", "Worth fielding, if SUMO confirms it"
 
 
-def _added_teleports(rows: tuple[SumoResult, ...]) -> float:
+def added_teleports(rows: tuple[SumoResult, ...]) -> float:
     """As a share of the vehicles."""
     start, plan = rows[:2]
     return (plan.teleports - start.teleports) / max(plan.vehicles * len(plan.delays_s), 1)

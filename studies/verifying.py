@@ -2,15 +2,18 @@
 
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.errors import InputError, OffsetlabError
 from blackbox.features import Feature
+from blackbox.formats.day_json import load_timed
 from blackbox.formats.sumo.binaries import sumo_home
 from blackbox.log import log
 from blackbox.scenario import Plan, Scenario
+from blackbox.scenario.day import DaySchedule
 from blackbox.space import Space
 from evaluators.sumo.runs import MAX_SEEDS, Program
 from evaluators.sumo.simulator import SumoSimulator
@@ -30,7 +33,7 @@ CLOSED_LOOP = (
 
 def verify(
     scenario: ScenarioLike,
-    plan: PlanLike,
+    plan: PlanLike | DaySchedule,
     *,
     actuated: bool = False,
     rivals: bool = True,
@@ -48,9 +51,18 @@ def verify(
 
     Signals run as the scenario says. With `actuated`, the first two run again with default actuation where they
     have none. Gains are against the start.
+
+    A day's schedule, or its file, runs on whole days against the start alone.
     """
     _require_usable(samples, seed, threads)
     scenario = as_scenario(scenario, control, exact_counts)
+    if isinstance(timed := load_timed(plan) if isinstance(plan, str | Path) else plan, DaySchedule):
+        from studies.day.verifying import days_in_sumo
+
+        if actuated:
+            raise InputError("--actuated is for a single plan; leave it out, or give --control actuated")
+        return days_in_sumo(scenario, {"plan": timed}, samples, seed, threads)
+    assert not isinstance(plan, DaySchedule)
     return compared(scenario, {"plan": as_plan(scenario, plan)}, actuated, rivals, samples, seed, threads)
 
 

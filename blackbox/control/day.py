@@ -60,7 +60,7 @@ def _transition(rings: Rings, j: int, plan: PlanBatch, late: int) -> list[Ints]:
     if not late:
         return []
     split, position, cycle = plan.split[0], plan.position[0], rings.cycle(plan.split)[0, 0, j]
-    most_cut = min(int(SHORTER * cycle), int(sum(spare_time(rings, j, split, position)[1])[0]))
+    most_cut = min(int(SHORTER * cycle), int(np.sum(spare_time(rings, j, split, position)[1])))
     count, change = math.ceil(late / (LONGER * cycle)), late
     if most_cut and math.ceil((cycle - late) / most_cut) < count:
         count, change = math.ceil((cycle - late) / most_cut), late - cycle

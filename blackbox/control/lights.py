@@ -40,7 +40,7 @@ class Service(NamedTuple):
     end: int
     next_green: int
     yellow_time: int
-    lead: int = 0  # of its pedestrians
+    lead: int  # of its pedestrians
 
 
 def _ways(move: Move | Movement) -> list[tuple[tuple[int, ...], Light, Light, Light]]:

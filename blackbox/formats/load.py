@@ -37,8 +37,8 @@ def load_scenario(
         street: one name or several, in place of `signals`.
         counts: files of turning counts, or what `load_counts` has read. They replace the volumes.
         between: the period of the counts, such as ("07:00", "09:00") (default: their busiest hour).
-        in_turn: a run goes through that period, which is by default all of the counts, as `day` needs it. Otherwise
-            each sample has the flows of one of its quarter-hours.
+        in_turn: a run goes through that period, which is by default all of the counts, as `plan_day` needs it.
+            Otherwise each sample has the flows of one of its quarter-hours.
     """
     if counts is None and (between or in_turn):
         raise InputError(f"{source}: --from and --to choose a period of counts; give --counts, or leave them out")

@@ -47,7 +47,12 @@ def plan_text(plan: Plan) -> str:
 
 def load_plan(path: str | Path) -> Plan:
     """Read a plan. `Scenario.check` tells whether it is legal on a corridor."""
+    if isinstance(data := read_json(path), dict) and "schedule" in data:
+        raise InputError(f"{path}: holds a day's schedule; give one of its plans, such as plan-1.json")
+    return parse_plan(data, str(path))
 
+
+def read_json(path: str | Path) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: dict[str, Any] = {}
         for key, value in pairs:
@@ -58,7 +63,7 @@ def load_plan(path: str | Path) -> Plan:
 
     text = read_text(path).text
     try:
-        data = json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except InputError:
         raise
     except json.JSONDecodeError as error:
@@ -71,4 +76,3 @@ def load_plan(path: str | Path) -> Plan:
         ) from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a plan; use the plan.json of a run") from None
-    return parse_plan(data, str(path))

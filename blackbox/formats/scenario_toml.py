@@ -36,7 +36,7 @@ _COMMENTS = {
     "links": "Traffic from the first junction arrives at the second on `heading`, and left the first on `leaving`.",
     "neighbours": "The signals one step away. A result says how they fare, and --neighbours searches with them.",
     "bus_lines": "Each is one direction of a line. Its buses come beside the counted traffic.",
-    "street_check": "What `offsetlab fit` found. Reports state it, so remove it if you change the traffic or the timing.",
+    "street_check": "What `offsetlab fit` found. Reports state it, so remove it if you change the street.",
     **dict.fromkeys(("edges", "connections", "fleet", "files"), "This was read from SUMO's files. Edit those instead."),
 }
 _SMALL = BusLeg | Lane | Movement | Phase | Stage | VehicleKind
@@ -91,6 +91,10 @@ def read_toml(text: str, path: str | Path) -> Scenario:
 
 def save_scenario(scenario: Scenario, path: str | Path, *, force: bool = False) -> None:
     """Write a scenario as TOML. An older file that differs is kept under a numbered name, unless `force` is given."""
+    write_outputs({Path(path): scenario_text(scenario)}, force=force)
+
+
+def scenario_text(scenario: Scenario) -> str:
     import tomlkit
 
     parts = [_HEADER, f"format_version = {FORMAT_VERSION}"]
@@ -98,7 +102,7 @@ def save_scenario(scenario: Scenario, path: str | Path, *, force: bool = False) 
     for key, value in sorted(_stated(scenario, False).items(), key=lambda pair: pair[0] in _COMMENTS):
         parts += [f"\n# {_COMMENTS[key]}"] if key in _COMMENTS else []
         parts.append(tomlkit.dumps({key: _as_toml(value)}).strip())
-    write_outputs({Path(path): "\n".join(parts) + "\n"}, force=force)
+    return "\n".join(parts) + "\n"
 
 
 def _as_toml(value: Any, is_inline: bool = False) -> Any:

@@ -40,7 +40,7 @@ class BusLine(Record):
                 return
             approach = node.approaches.get(leg.approach)
             if not (approach and leg.turn in approach.movements and approach.movements[leg.turn].volume_vph):
-                yield f"signal {leg.signal} has no traffic on {leg.approach}{leg.turn}; give it a volume, or mend the route"
+                yield f"signal {leg.signal} has no traffic on {leg.approach}{leg.turn}; give it a volume"
                 return
             arc = graph.arriving.get((graph.index[leg.signal], leg.approach))
             if (leg.stop_m or 0) >= (length_m := arc.length_m if arc else approach.length_m):

@@ -45,7 +45,7 @@ class DaySchedule(Record):
         for before, after in pairwise(self.periods):
             if before.to_s != after.from_s:
                 raise ValueError(
-                    f"a period ends at {clock(before.to_s)}, but the next begins at {clock(after.from_s)}; make them meet"
+                    f"a period ends at {clock(before.to_s)}, and the next begins at {clock(after.from_s)}; mend one"
                 )
         for name, plan in self.plans.items():
             if plan.commanded or any(len(timings) > 1 for timings in plan.timings.values()):

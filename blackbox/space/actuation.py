@@ -12,6 +12,7 @@ import numpy as np
 from blackbox.arrays import Bools, Ints
 from blackbox.control import FREE, PlanBatch, Rings
 from blackbox.control.settings import AS_STATED, CONTROLS, FORCE_OFFS, RECALLS, Setting
+from blackbox.errors import InputError
 from blackbox.network import Link
 from blackbox.network.links import Sees
 from blackbox.space.bounds import Bounds
@@ -43,7 +44,14 @@ class Actuations:
     """`sets_maxima` says for each controller whether its maximum greens vary in place of its splits."""
 
     def __init__(
-        self, rings: Rings, seed: PlanBatch, bounds: Bounds, cycles: Cycles, links: list[Link], vary: Collection[str]
+        self,
+        rings: Rings,
+        seed: PlanBatch,
+        bounds: Bounds,
+        cycles: Cycles,
+        links: list[Link],
+        vary: Collection[str],
+        free: Collection[int],
     ) -> None:
         self._rings, self._seed, self._base, self._floor = rings, seed, rings.settings(seed)[0], bounds.floor
         self._links, self._choices, self._tunes = links, list[_Choice](), "actuation" in vary
@@ -55,6 +63,15 @@ class Actuations:
             c.is_set_by_phase and not (c.master or j in cycles.partners) for j, c in enumerate(rings.controllers)
         ]
         self._may_go_free = self._is_open & may_leave & ~self._is_delicate & (cycles.beats > 0) & ("control" in vary)
+        self._must_be_free = np.isin(np.arange(len(may_leave)), list(free)) & self._is_open & ~self._stays_free
+        for j in np.flatnonzero(
+            self._must_be_free & (self._is_delicate | [not c.is_set_by_phase for c in rings.controllers])
+        ).tolist():
+            raise InputError(
+                f"--free contradicts the phasing of controller {rings.controllers[j].id}, where only fixed times keep "
+                "a permitted left turn from a yellow trap; leave it out, or protect that turn"
+            )
+        self._may_go_free |= self._must_be_free
         self.sets_maxima: Bools = self._is_open & self._stays_free & ~self._is_delicate & self._tunes
         self._free_recalls = np.full(len(rings.index), NO_RECALL)
 
@@ -64,8 +81,12 @@ class Actuations:
             return
         phases = list(range(len(self._base))[self._rings.phases_of(j)])
         is_extended, is_called, is_guarded = self._detection(j)
-        if self._may_go_free[j]:
+        if self._must_be_free[j]:  # with one value, and none that leaves it as it was
+            column = row.add(f"{controller.id}.free", 1, "control", j)
+            self._choices.append(_Choice(column, phases, Setting.CONTROL, np.array([RUNS_FREE]), -1))
+        elif self._may_go_free[j]:
             self._add(row, j, "free", "control", phases, Setting.CONTROL, [AS_STATED, RUNS_FREE])
+        if self._may_go_free[j]:
             self._lay_free_recalls(j, is_extended)
         if not self._tunes:
             return
@@ -119,7 +140,8 @@ class Actuations:
         for column, phases, setting, values, usual in self._choices:
             given = settings[:, phases, setting]
             nearest = np.abs(given[:, :1] - values).argmin(axis=1)
-            rows[..., column] = np.where((given == self._base[phases, setting]).all(axis=1), usual, nearest)[:, None]
+            is_usual = (given == self._base[phases, setting]).all(axis=1) & (usual >= 0)
+            rows[..., column] = np.where(is_usual, usual, nearest)[:, None]
 
     def _lengthen_short_passages(self, settings: Ints) -> None:
         """SUMO looks at a loop again only after its detector-gap, so a shorter max-gap would miss vehicles."""

@@ -14,6 +14,7 @@ from blackbox.control.zones import find_zones, shared_cycle_s
 from blackbox.errors import InputError
 from blackbox.network.capacity import USUAL_CYCLES_S
 from blackbox.scenario import Controller, Scenario, named, next_controllers
+from blackbox.space.allowed import Allowed
 from blackbox.space.variables import Columns
 
 
@@ -46,8 +47,8 @@ def partners_of(scenario: Scenario, controller: Controller, cycle_s: float) -> l
 class Cycles:
     """`beats` says how many of its own cycles a controller runs in its zone's; 0 if it is not coordinated."""
 
-    def __init__(self, scenario: Scenario, rings: Rings, seed: PlanBatch) -> None:
-        self._controllers, self.own = scenario.controllers, rings.cycle(seed.split)[0, 0]
+    def __init__(self, scenario: Scenario, rings: Rings, seed: PlanBatch, allowed: Allowed) -> None:
+        self._controllers, self.own, self._allowed = scenario.controllers, rings.cycle(seed.split)[0, 0], allowed
         self.zones, self.beats = zones_of(scenario, rings, seed), np.zeros(len(self.own), dtype=int)
         self.zone_of = np.full(len(self.own), -1)
         for index, (members, leader) in enumerate(self.zones):
@@ -65,14 +66,23 @@ class Cycles:
 
     @property
     def can_vary(self) -> bool:
-        return any(not any(self._controllers[j].locked for j in zone.members) for zone in self.zones)
+        return any(not any(self._controllers[j].keeps_cycle for j in zone.members) for zone in self.zones)
 
     def vary(self, head: Columns, shortest: Ints, needed: Callable[[Ints], Ints], halving: bool) -> None:
         """`shortest` is each controller's least cycle, and `needed` that with its margins, for cycles [case, j]."""
-        locked = [c.id for c, beats in zip(self._controllers, self.beats) if beats and c.locked]
-        zones = [zone for zone in self.zones if not any(self._controllers[j].locked for j in zone.members)]
-        if locked and not zones:
-            raise InputError(f"cannot vary the cycle while {named(locked)} is locked; unlock it or keep the cycle")
+        zones = [zone for zone in self.zones if not any(self._controllers[j].keeps_cycle for j in zone.members)]
+        for members, leader in (zone for zone in self.zones if zone not in zones):
+            kept = [self._controllers[j] for j in members if self._controllers[j].keeps_cycle]
+            how, remedy = ("is locked", "give --unlock") if kept[0].locked else ("holds its splits", "hold less")
+            if not self._allowed.takes(self.own[leader]):
+                raise InputError(
+                    f"--cycle contradicts controller {named([c.id for c in kept])}, which {how} on a cycle of "
+                    f"{self.own[leader] / 10:g} s; allow that cycle, or {remedy}"
+                )
+            if not (zones or self._allowed.cycles_s):
+                raise InputError(
+                    f"cannot vary the cycle while {named([c.id for c in kept])} {how}; keep it, or {remedy}"
+                )
         changes = [self._changes(zone, shortest, halving) for zone in zones]
         table = np.tile(self.own, (max(map(len, changes), default=1), 1))
         for (members, _), changed in zip(zones, changes):
@@ -80,8 +90,12 @@ class Cycles:
         fits = table >= needed(table)
         # Splits keep their tenths, so half a cycle must have those of the whole.
         half_fits = (table // 2 >= needed(table // 2)) & (table % 20 == 0) if halving else ~np.ones_like(fits)
+        half_fits &= self._allowed.takes(table // 2) & ~np.array([bool(c.kept_phases) for c in self._controllers])
         for zone, changed in zip(zones, changes):
             steps = np.flatnonzero(fits[: len(changed), zone.members].all(axis=1) | (changed == 0))
+            if not len(steps):
+                j = max(zone.members, key=(needed(table).min(axis=0) * self.beats).__getitem__)
+                raise InputError(self._allowed.refusal(self._controllers[j].id, needed(table)[:, j].min()))
             name = "cycle" if len(self.zones) == 1 else f"{self._controllers[zone.leader].id}.cycle"
             column = head.add(name, len(steps), "cycle", -1)
             self.varied += [zone] * head.free[column]
@@ -116,11 +130,16 @@ class Cycles:
 
     def _changes(self, zone: Zone, shortest: Ints, halving: bool) -> Ints:
         """Those of a zone's cycle that every member can follow. Where one may halve it, they lead to even seconds."""
-        if self.partners.keys() & set(zone.members):
+        if self.partners.keys() & set(zone.members) and self._allowed.takes(self.own[zone.leader]):
             return np.zeros(1, dtype=int)
         beats, now = self.beats[zone.members], int(self.own[zone.leader])
         step, least = 10 * beats.max(), (shortest[zone.members] * beats).max()
-        low, high = min(max(least, 10 * USUAL_CYCLES_S[0]), now), max(10 * USUAL_CYCLES_S[1], now)
+        low_s, high_s = self._allowed.range_s(USUAL_CYCLES_S)
+        low, high = min(max(least, 10 * low_s), now), max(10 * high_s, now)
         changes = np.arange(-((now - low) // step), (high - now) // step + 1) * step
+        if not len(changes := changes[self._allowed.takes(now + changes)]):
+            neediest = self._controllers[zone.members[int((shortest[zone.members] * beats).argmax())]]
+            raise InputError(self._allowed.refusal(neediest.id, least))
         even = (now + changes) % 20 == 0
-        return changes[even | (changes == 0)] if halving and len(beats) > 1 and even.any() else changes
+        may_halve = halving and len(beats) > 1 and even.any() and not self._allowed.cycles_s
+        return changes[even | (changes == 0)] if may_halve else changes

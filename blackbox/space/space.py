@@ -17,6 +17,7 @@ from blackbox.errors import InputError
 from blackbox.network import Link, lane_graph
 from blackbox.scenario import Plan, Scenario
 from blackbox.space.actuation import Actuations
+from blackbox.space.allowed import ANY, Allowed
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.margins import kept_splits, needed_shares
@@ -45,12 +46,14 @@ class Space:
         update_every: int | None = None,
         halving: bool = False,
         only: Collection[str] | None = None,
+        allowed: Allowed = ANY,
     ) -> None:
         if unknown := [name for name in vary if name not in VARY]:
             raise InputError(f"cannot vary {unknown[0]!r}; choose from {', '.join(VARY)}")
         self.scenario, self.rings, self.vary = scenario, Rings(scenario), frozenset(vary)
         self.seed = self.rings.batch([seed]).respaced(1, 1)
-        self.cycles = cycles = (StageCycles if scenario.keeps_own_cycles else Cycles)(scenario, self.rings, self.seed)
+        kind = StageCycles if scenario.keeps_own_cycles else Cycles
+        self.cycles = cycles = kind(scenario, self.rings, self.seed, allowed)
         self.beats = cycles.beats
         self.cycle_s = float(cycles.own[cycles.zones[0].leader] if cycles.zones else cycles.own.max()) / 10
         n_cycles = math.ceil(scenario.simulation.planned_s / self.cycle_s)
@@ -63,7 +66,7 @@ class Space:
         for name in ("cycle", "actuation", "control"):
             if name in vary and self.n_periods > 1:
                 raise InputError(f"cannot vary the {name} of a plan that changes every few cycles; drop one of the two")
-        self._actuations = Actuations(self.rings, self.seed, self.bounds, cycles, self._links, vary)
+        self._actuations = Actuations(self.rings, self.seed, self.bounds, cycles, self._links, vary, allowed.free)
         if "cycle" in vary:
             cycles.kept = set(np.flatnonzero(self._actuations.sets_maxima).tolist())
             cycles.vary(self._head, self._least_cycles(self.floor[None])[0], self._needed_cycles, halving)
@@ -201,7 +204,7 @@ class Space:
             for barrier in rings.barriers[j]:
                 for ring in barrier:
                     splits.add_ring(row, ring, self.splittable[j])
-                    if "sequence" in self.vary and is_open[j]:
+                    if "sequence" in self.vary and is_open[j] and not rings.controllers[j].hold_sequence:
                         self._swaps.add(row, j, ring)
             self._actuations.add(row, j)
 

@@ -10,7 +10,9 @@ import numpy as np
 
 from blackbox.arrays import Ints
 from blackbox.control import PlanBatch, Rings
+from blackbox.errors import InputError
 from blackbox.scenario import Scenario
+from blackbox.space.allowed import ANY, Allowed
 from blackbox.space.cycles import Cycles, Zone
 from blackbox.space.variables import Columns
 
@@ -20,8 +22,8 @@ CYCLES_S = (20, 150)
 class StageCycles(Cycles):
     """`steps` has the common cycles. A controller that runs free has none: the sum of its maximum greens varies."""
 
-    def __init__(self, scenario: Scenario, rings: Rings, seed: PlanBatch) -> None:
-        super().__init__(scenario, rings, seed)
+    def __init__(self, scenario: Scenario, rings: Rings, seed: PlanBatch, allowed: Allowed) -> None:
+        super().__init__(scenario, rings, seed, allowed)
         timed = [j for j, controller in enumerate(scenario.controllers) if controller.control != "free"]
         self.zones = [Zone(timed, timed[self._usual(self.own[timed])])] if timed else []
         self.beats = np.isin(np.arange(len(self.own)), timed).astype(int)
@@ -31,14 +33,19 @@ class StageCycles(Cycles):
 
     @property
     def can_vary(self) -> bool:
-        return not all(c.locked or c.hold_splits for c in self._controllers)
+        return not all(c.keeps_cycle or c.hold_splits for c in self._controllers)
 
     def vary(self, head: Columns, shortest: Ints, needed: Callable[[Ints], Ints], halving: bool) -> None:
-        varying = [j for j, c in enumerate(self._controllers) if not (c.locked or c.hold_splits or j in self.kept)]
+        varying = [j for j, c in enumerate(self._controllers) if not (c.keeps_cycle or c.hold_splits or j in self.kept)]
         for j in varying:
             stated = self.own[j]
-            low, high = min(max(shortest[j], 10 * CYCLES_S[0]), stated), max(10 * CYCLES_S[1], stated)
-            self.whole[j] = stated + 10 * np.arange(-((stated - low) // 10), (high - stated) // 10 + 1)
+            allowed = self._allowed if self.beats[j] else ANY
+            low_s, high_s = allowed.range_s(CYCLES_S)
+            low, high = min(max(shortest[j], 10 * low_s), stated), max(10 * high_s, stated)
+            cycles = stated + 10 * np.arange(-((stated - low) // 10), (high - stated) // 10 + 1)
+            self.whole[j] = cycles[allowed.takes(cycles)]
+            if not len(self.whole[j]):
+                raise InputError(allowed.refusal(self._controllers[j].id, shortest[j]))
         if timed := [j for j in varying if self.beats[j]]:
             every = np.concatenate([self.whole[j] for j in timed])
             self.steps = np.arange(every.min() // 10, every.max() // 10 + 1) * 10
@@ -57,7 +64,7 @@ class StageCycles(Cycles):
             if self.beats[j] and len(whole) > 1:
                 departs = heads[:, self._columns[j]] - self._zero if j in self._columns else 0
                 cycle_s = self.steps[heads[:, self._common]] // 10 + departs
-                case[:, j] = np.clip(cycle_s - whole[0] // 10, 0, len(whole) - 1)
+                case[:, j] = np.searchsorted(whole // 10, cycle_s).clip(max=len(whole) - 1)
             elif j in self._columns and not self.beats[j]:
                 case[:, j] = heads[:, self._columns[j]]
         return case, case

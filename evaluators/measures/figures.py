@@ -29,6 +29,10 @@ class MovementMeasures:
     hcm_delay_s: float = 0.0
     road_m: float | None = None
 
+    @property
+    def queue_share(self) -> float:
+        return self.queue_m / max(self.storage_m, 1)
+
 
 @dataclass(frozen=True)
 class PhaseMeasures:
@@ -54,6 +58,8 @@ class Measures:
     `gridlock` is the share of samples that end with queues blocking each other in a ring, at `gridlocked_at`.
     `audit` has the plan's hazards. `main_street_cost` and `side_street_cost` are time plus fuel, whatever the
     objective. `worst_delay_s` is the longest delay of any movement, and `delay_by_type_s` is by vehicle type.
+    `worst_queue_share` is the most that any movement's queue takes of its storage. `pedestrian_delay_s` is the wait of
+    each of the `pedestrians`, and `bus_delay_s` the delay of each of the `buses`, without its dwell at stops.
     """
 
     cost: float
@@ -77,6 +83,11 @@ class Measures:
     side_street_cost: float = 0.0
     worst_delay_s: float = 0.0
     delay_by_type_s: dict[str, float] = field(default_factory=dict, hash=False)
+    worst_queue_share: float = 0.0
+    pedestrians: float = 0.0
+    pedestrian_delay_s: float = 0.0
+    buses: float = 0.0
+    bus_delay_s: float = 0.0
 
 
 class Trajectories(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blackbox.arrays import Bools, Ints
-from blackbox.control import PRETIMED, PlanBatch, Rings, unroll
+from blackbox.control import PRETIMED, PlanBatch, Rings, Schedule
 from blackbox.control.actuated import Ending
 from blackbox.control.bands import is_green
 from blackbox.control.lights import driven_by, lights_from
@@ -46,7 +46,7 @@ def service_rows(engine: Engine, until_s: int) -> int:
 
 def signals_shown(engine: Engine, plan: PlanBatch, traffic: Traffic, until_s: int, per_second: int = 1) -> Shown:
     (recorded,) = engine.record(plan, [traffic], until_s, services=service_rows(engine, until_s))
-    services = np.concatenate([_pretimed_services(engine.rings, plan, until_s), recorded.services])
+    services = np.concatenate([pretimed_services(engine.rings, engine.schedule(plan), until_s), recorded.services])
     lights = lights_from(
         engine.graph.links, engine.rings, _times(engine.rings, [services], until_s), until_s, per_second
     )
@@ -55,7 +55,8 @@ def signals_shown(engine: Engine, plan: PlanBatch, traffic: Traffic, until_s: in
 
 def greens_shown(engine: Engine, plan: PlanBatch, runs: list[Recording], until_s: int) -> RunsShown:
     """The runs are laid end to end, so that each signal head is worked out once for all of them."""
-    programmed, period_s = _pretimed_services(engine.rings, plan, until_s), until_s + 2 * _margin_s(engine.rings)
+    programmed = pretimed_services(engine.rings, engine.schedule(plan), until_s)
+    period_s = until_s + 2 * _margin_s(engine.rings)
     services = [
         np.concatenate([programmed.view(np.int32), run.services.view(np.int32)]).view(layout.SERVICE) for run in runs
     ]
@@ -85,8 +86,9 @@ def _times(rings: Rings, services: list[Table], until_s: int) -> list[Ints]:
     return np.split(np.concatenate(rows)[order], np.searchsorted(phase[order], np.arange(1, len(rings.index))))
 
 
-def _pretimed_services(rings: Rings, plan: PlanBatch, until_s: int) -> Table:
-    schedule = unroll(rings, plan)
+def pretimed_services(rings: Rings, schedule: Schedule, until_s: int) -> Table:
+    if PRETIMED not in schedule.mode[0]:
+        return np.zeros(0, dtype=layout.SERVICE)
     times = phase_times(rings, schedule, until_s, skipped=True)
     phase, (green, yellow, end) = np.repeat(np.arange(len(times)), [*map(len, times)]), np.concatenate(times).T
     ending = np.where(end > green, Ending.FORCE_OFF, Ending.SKIPPED)

@@ -14,11 +14,12 @@ from blackbox.demand.samples import Sample
 from blackbox.network import Move
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 from blackbox.objective.costs import TravelCost
-from blackbox.objective.readings import Quantity, Readings, owed_to, queues_for
+from blackbox.objective.readings import Journeys, Quantity, Readings, owed_to, queues_for
 from blackbox.scenario import UNSIGNALIZED, Plan, length_s
 from evaluators.measures.figures import Measures, MovementMeasures, PhaseMeasures
 from evaluators.measures.greens import greens_shown, phase_measures, service_rows
 from evaluators.measures.gridlock import gridlocked
+from evaluators.measures.people import Waits, pedestrians_per_h, waits_in
 from evaluators.native.engine import Recording
 from evaluators.native.journeys import journeys_of
 from evaluators.native.kernel.layout import Table
@@ -64,6 +65,7 @@ class _Run(NamedTuple):
     sums: _Sums
     services: Table
     gridlocked_at: set[int]
+    waits: Waits
 
 
 class Details:
@@ -91,6 +93,7 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     scenario, graph, end_s = simulator.scenario, simulator.graph, simulator.end_s
     cycle_s = simulator.rings.cycle(plan.split)[0, 0].max() / 10
     schedule, rows = simulator.schedule(plan), service_rows(simulator, end_s)
+    walking_per_h = pedestrians_per_h(simulator)
 
     def summed(traffic: list[Traffic]) -> tuple[list[_Run], Ints]:
         runs = simulator.record(schedule, traffic, services=rows)
@@ -98,11 +101,13 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
         found = [
             _Run(
                 run.totals,
-                _sums(simulator, run, green, signals.row_of, cycle_s),
+                _sums(simulator, run, journeys, green, signals.row_of, cycle_s),
                 services,
                 gridlocked(graph, run.traffic.trips, run.legs, end_s),
+                waits_in(simulator, schedule, run, journeys, walking_per_h),
             )
             for run, green, services in zip(runs, signals.green, signals.services)
+            for journeys in [journeys_of(simulator, run.traffic, run.legs)]
         ]
         return found, signals.green.sum(axis=0, dtype=np.uint16)[signals.row_of]
 
@@ -110,7 +115,8 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     for group, of_group in simulator.in_groups(samples, 1, summed):
         runs += group
         greens += of_group
-    totals, by_sample, services, gridlocks = zip(*runs)
+    totals, by_sample, services, gridlocks, waits = zip(*runs)
+    pedestrians, pedestrian_s, buses, bus_s = np.mean(waits, axis=0).tolist()
     readings = Readings(TravelCost.request, np.array(totals)[None, :, :, None])
     costs, sums = simulator.objective(readings)[0], _Sums(*map(np.array, zip(*by_sample)))
     hours, gallons = readings.of(Quantity.TIME)[0].sum(axis=1) / 3600, readings.of(Quantity.FUEL)[0].sum(axis=1)
@@ -146,6 +152,11 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
         side_street_cost=side_cost,
         worst_delay_s=max((by_move[graph.moves[index]].delay_s for index in listed), default=0.0),
         delay_by_type_s={name: float(lost_s / count) for name, lost_s, count in by_type if count},
+        worst_queue_share=max((by_move[graph.moves[index]].queue_share for index in listed), default=0.0),
+        pedestrians=pedestrians,
+        pedestrian_delay_s=pedestrian_s / (pedestrians or 1),
+        buses=buses,
+        bus_delay_s=bus_s / (buses or 1),
     )
     stops, lost_s, served = sums.stops.sum(axis=1), sums.lost_s[:, listed], sums.served[:, listed]
     return Detail(measures, listed, costs, hours, gallons, stops, lost_s, served, greens)
@@ -204,10 +215,12 @@ def _greens(simulator: Simulator, move: Move, cycles_s: list[float], phases: dic
     return Greens(cycles_s[j], protected_s, permitted_s, served)
 
 
-def _sums(simulator: Simulator, run: Recording, green: Bools, row_of: Ints, cycle_s: float) -> _Sums:
+def _sums(
+    simulator: Simulator, run: Recording, journeys: Journeys, green: Bools, row_of: Ints, cycle_s: float
+) -> _Sums:
     """`green` is [row, second], and `row_of` has each move's row."""
     graph, period, end_s = simulator.graph, simulator.scenario.simulation, simulator.end_s
-    trips, seen, journeys = run.traffic.trips, run.legs, journeys_of(simulator, run.traffic, run.legs)
+    trips, seen = run.traffic.trips, run.legs
     (owed, place), is_counted = owed_to(graph, journeys), journeys.measured[Quantity.VEHICLES] > 0
     is_owner = is_counted & (owed == np.arange(len(owed)))
     by_leg = is_owner, journeys.measured[Quantity.DELAY], journeys.measured[Quantity.STOPS]

@@ -143,17 +143,20 @@ class Engine:
         until_s: int | None = None,
         watch: Watch = UNWATCHED,
         counts_from_s: int = 0,
+        paired: bool = False,
     ) -> Floats:
         """[plan, sample, ...] from the traffic's time on, with unfinished trips completed at their free speed.
 
-        With `counts_from_s`, they are less what they would be if the runs ended then.
+        With `counts_from_s`, they are less what they would be if the runs ended then. If they are `paired`, each
+        traffic has a plan of its own, and the totals are as of one plan.
         """
         schedule = self.schedule(plans)
-        n_plans, load = len(schedule.begin), pack(traffic)
+        n_plans, load = 1 if paired else len(schedule.begin), pack(traffic)
         # Columns that share their arrivals keep in step best, so a group takes one sample where it can.
         sample, plan = np.divmod(np.arange(n_plans * len(traffic) + WIDTH), n_plans)
-        order = alike_together(self.rings, schedule, WIDTH)
-        sample[-WIDTH:], plan = 0, order[plan]
+        order = np.zeros(1, dtype=int) if paired else alike_together(self.rings, schedule, WIDTH)
+        sample[-WIDTH:] = 0
+        plan = sample if paired else order[plan]
         totals = np.zeros((n_plans * len(traffic), self.tables.n_accounts, 2))
         from_s, to_s = int(traffic[0].time_s), int(until_s or self.end_s)
         self._count(len(totals), from_s, to_s)
@@ -175,12 +178,24 @@ class Engine:
         services: int = 0,
         fuel: bool = False,
     ) -> list[Recording]:
-        """One plan on each traffic, with what every vehicle went through, and up to so many services of phases."""
+        """What every vehicle went through, and up to so many services. There is one plan, or one for each traffic."""
+        plan = self.schedule(plan)
         ends = np.cumsum([len(sample.legs) for sample in traffic])
         watch = new_watch(ends[-1], (len(traffic), services), fuel)
-        totals = self.totals(plan, traffic, until_s, watch)[0]
+        totals = self.totals(plan, traffic, until_s, watch, paired=len(plan.begin) > 1)[0]
         logged = (rows[:count] for rows, count in zip(watch.services, watch.n_services))
         return list(map(Recording, traffic, np.split(watch.legs, ends[:-1]), logged, totals))
+
+    def record_each(
+        self, plans: Schedule, traffic: Sequence[Traffic], *, services: int = 0, fuel: bool = False
+    ) -> Iterator[tuple[int, Recording]]:
+        """Each plan in turn on each traffic, with the plan's place. Plans share vectors where samples are few."""
+        together = max(min(self.width, self.samples_at_once) // len(traffic), 1)
+        for first in range(0, len(plans.begin), together):
+            places = np.arange(first, min(first + together, len(plans.begin)))
+            each = places.repeat(len(traffic))
+            runs = self.record(plans.take(each), [*traffic] * len(places), services=services, fuel=fuel)
+            yield from zip(each.tolist(), runs)
 
     def advance(
         self, plan: PlanBatch | Schedule, traffic: Traffic, until_s: int, watch: Watch = UNWATCHED

@@ -50,10 +50,7 @@ class Simulator(Engine, Simulation):
             return Readings(request, from_totals(self.totals(plans, traffic), request))
         values = [
             tally(self.scenario, len(self.demand.classes), journeys_of(self, recorded.traffic, recorded.legs), request)
-            for index in range(len(plans.begin))
-            for recorded in self.record(
-                plans.take(slice(index, index + 1)), traffic, fuel=Quantity.FUEL in request.quantities
-            )
+            for _, recorded in self.record_each(plans, traffic, fuel=Quantity.FUEL in request.quantities)
         ]
         return Readings(request, np.reshape(values, (len(plans.begin), len(traffic), *values[0].shape)))
 

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from blackbox.control import Rings, unroll
+from blackbox.control import Rings
 from blackbox.control.actuated import Actuated
+from blackbox.control.day import unrolled
 from blackbox.control.lights import light_of
-from blackbox.formats.plan_json import parse_plan
+from blackbox.formats.day_json import parse_timed
 from blackbox.formats.scenario_toml import parse_scenario
 
 
@@ -20,7 +21,7 @@ def wire(sumo: Any, wiring: dict[str, Any]) -> Callable[[int], None]:
     """What sets the lights at a time, in tenths of a second."""
     scenario = parse_scenario(wiring["scenario"], "the wiring")
     rings, since_s = Rings(scenario), sumo.inductionloop.getTimeSinceDetection
-    schedule = unroll(rings, rings.batch([parse_plan(wiring["plan"], "the wiring")]))
+    schedule = unrolled(scenario, rings, parse_timed(wiring["plan"], "the wiring"))
     calls, extends = ({int(phase): ids for phase, ids in wiring[job].items()} for job in ("calls", "extends"))
 
     def is_called(phase: int) -> bool:

@@ -10,17 +10,19 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from blackbox.control import FREE, PRETIMED, Rings
+from blackbox.control.day import Timed
 from blackbox.control.fielded import as_fielded
 from blackbox.demand.counts import demand_of
 from blackbox.demand.samples import Sample
+from blackbox.formats.day_json import timed_document
 from blackbox.formats.files import write_file
-from blackbox.formats.plan_json import plan_document
 from blackbox.formats.scenario_toml import scenario_document
 from blackbox.formats.sumo.binaries import DRIVING, run
 from blackbox.formats.sumo.elements import add, write_xml
 from blackbox.log import log
 from blackbox.network import lane_graph
 from blackbox.scenario import Lane, Plan, Scenario, with_control
+from blackbox.scenario.day import DaySchedule
 from evaluators.sumo.loops import add_loops
 from evaluators.sumo.nema import make_nema, obstacle
 from evaluators.sumo.network import NETWORK, Network, signal_name
@@ -77,6 +79,11 @@ class Project:
             log.info("SUMO's NEMA controller cannot run %s: %s.", ids, reason)
         return programs
 
+    def add_days(self, days: Mapping[str, DaySchedule]) -> list[Program]:
+        """Only our reference controller goes from one plan to the next as a street's does, so it runs them all."""
+        unfit = dict.fromkeys((signal.id for signal in self.scenario.signals), "")
+        return [Program(name, False, name, self.add_plan(name, day, unfit=unfit)) for name, day in days.items()]
+
     def nema_obstacles(self, plans: Sequence[Plan], run_as: Scenario | None = None) -> dict[str, str]:
         """By signal, why SUMO's NEMA controller cannot run it under all of these plans."""
         scenario, found = run_as or self.scenario, {}
@@ -94,21 +101,23 @@ class Project:
         return found
 
     def add_plan(
-        self, name: str, plan: Plan, run_as: Scenario | None = None, unfit: Mapping[str, str] | None = None
+        self, name: str, plan: Timed, run_as: Scenario | None = None, unfit: Mapping[str, str] | None = None
     ) -> dict[str, str]:
         """Returns what runs each signal: "fixed", "nema", or "reference" for the actuated ones that are `unfit`."""
         scenario = run_as or self.scenario
-        unfit = self.nema_obstacles([plan], scenario) if unfit is None else unfit
+        first = plan if isinstance(plan, Plan) else plan.plans[plan.periods[0].plan]
+        unfit = self.nema_obstacles([first], scenario) if unfit is None else unfit
         rings, lanes, root = Rings(scenario), self._lanes(scenario), Element("additional")
-        modes, kinds = rings.modes(rings.batch([plan]))[0], {}
+        modes, kinds = rings.modes(rings.batch([first]))[0], {}
+        programmed = plan if PRETIMED in modes else first  # an actuated signal's program is only its frame
         wiring: dict[str, Any] = {"heads": {}, "calls": defaultdict(list), "extends": defaultdict(list)}
-        for index, logic in fixed_programs(self.network, self._links, plan, self.end_s, name).items():
+        for index, logic in fixed_programs(self.network, self._links, programmed, self.end_s, name).items():
             signal, connections = scenario.signals[index], self.network.connections[index]
             j = scenario.controller_index(signal)
             controller = scenario.controllers[j]
             kinds[signal.id] = "fixed" if modes[j] == PRETIMED else "reference" if signal.id in unfit else "nema"
             if kinds[signal.id] == "nema":
-                timing = plan.timings[controller.id][0]
+                timing = first.timings[controller.id][0]
                 fielded = as_fielded(controller, timing, False)
                 root.extend(make_nema(logic, connections, fielded, timing, lanes[index], modes[j] == FREE))
             elif kinds[signal.id] == "reference":
@@ -123,7 +132,7 @@ class Project:
             root.append(logic)
         self.add_programs(name, root)
         if wiring["heads"]:
-            wiring |= {"scenario": scenario_document(scenario), "plan": plan_document(plan), "end_s": self.end_s}
+            wiring |= {"scenario": scenario_document(scenario), "plan": timed_document(plan), "end_s": self.end_s}
             self._wirings[name] = wiring
         return kinds
 
@@ -138,9 +147,7 @@ class Project:
             scenario = scenario.replace(simulation=scenario.simulation.replace(duration_s=duration_s, count_spread=0))
         demand = demand_of(scenario)
         trips = demand.sample(sample)
-        write_xml(
-            self.folder / f"{name}.rou.xml", routes(self.network, self._links, demand.classes, trips, our_drivers)
-        )
+        write_xml(self.folder / f"{name}.rou.xml", routes(self.network, self._links, demand, trips, our_drivers))
         self._ped_calls_s[name] = [times_s.tolist() for times_s in trips.ped_calls_s]
 
     def write_configuration(self, plan: str, arrivals: str) -> None:

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from blackbox.demand.trips import SINKS, Trips
+from blackbox.demand.trips import NO_STOP, SINKS, Demand, Trips
 from blackbox.formats.sumo.elements import add
 from blackbox.network import Link
 from blackbox.scenario import VEHICLE_TYPES
@@ -19,11 +19,11 @@ def roads_of_links(network: Network, links: list[Link]) -> list[Road]:
     return [named[link.junction, link.heading, link.kind == "exit"] for link in links]
 
 
-def routes(network: Network, links: list[Link], kinds: list[str], trips: Trips, our_drivers: bool = False) -> Element:
+def routes(network: Network, links: list[Link], demand: Demand, trips: Trips, our_drivers: bool = False) -> Element:
     """SUMO's default drivers, or, to compare speed on equal work, the IDM as we run it."""
     root, scenario = Element("routes"), network.scenario
     roads = roads_of_links(network, links)
-    drivers = scenario.drivers
+    drivers, kinds = scenario.drivers, demand.classes
     for kind in kinds:
         vehicle_type = add(root, "vType", id=kind, vClass="bus" if kind == "bus" else "passenger")
         if our_drivers:
@@ -58,4 +58,14 @@ def routes(network: Network, links: list[Link], kinds: list[str], trips: Trips, 
             arrivalPos=arrival_m,
         )
         add(vehicle, "route", edges=" ".join(edges[skipped:]))
+        for stop in (demand.stops[row] for row in trips.stop[legs] if row != NO_STOP):
+            place, end_m = network.locate(roads[stop.link], -stop.to_x)
+            add(
+                vehicle,
+                "stop",
+                edge=roads[stop.link].edges[place].id,
+                endPos=float(end_m),
+                duration=stop.dwell_s,
+                friendlyPos=1,
+            )
     return root

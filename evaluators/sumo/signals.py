@@ -1,16 +1,17 @@
 """Lights as the letters of SUMO's signal states, and a plan as fixed programs."""
 
-from dataclasses import replace
 from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from blackbox.control import Rings
-from blackbox.control.lights import Light, movement_lights
+from blackbox.control.day import Timed, unrolled
+from blackbox.control.lights import Light, lights_from
+from blackbox.control.schedule import phase_times
 from blackbox.formats.sumo.elements import add
 from blackbox.network import Link
-from blackbox.scenario import Plan, is_left
+from blackbox.scenario import is_left
 from evaluators.sumo.network import Connection, Network, signal_name
 
 
@@ -36,14 +37,16 @@ def state_in(phases: set[int], connections: list[Connection]) -> str:
     return state
 
 
-def fixed_programs(network: Network, links: list[Link], plan: Plan, until_s: int, program: str) -> dict[int, Element]:
+def fixed_programs(network: Network, links: list[Link], plan: Timed, until_s: int, program: str) -> dict[int, Element]:
     """By signal: one cycle with an offset, or, for a plan that changes, the whole run."""
     scenario, root, programs = network.scenario, Element("additional"), {}
     rings = Rings(scenario)
-    batch = rings.batch([plan])
-    repeats, cycles = batch.n_periods == 1, rings.cycle(batch.split)[0, 0]
-    local = replace(batch, start=0 * batch.start) if repeats else batch
-    shown = movement_lights(scenario, links, local, cycles.max() // 10 + 1 if repeats else until_s, 10)
+    schedule = unrolled(scenario, rings, plan)
+    repeats, cycles = schedule.length.shape[1] == 1, schedule.length[0, 0]
+    local, shown_s = (
+        (schedule._replace(begin=0 * schedule.begin), cycles.max() // 10 + 1) if repeats else (schedule, until_s)
+    )
+    shown = lights_from(links, rings, phase_times(rings, local, shown_s), shown_s, 10)
     lights = {(move.link.junction, move.link.heading, move.turn): lights for move, lights in shown.items()}
     for index, connections in enumerate(network.connections[: len(scenario.signals)]):
         if not connections:
@@ -53,7 +56,7 @@ def fixed_programs(network: Network, links: list[Link], plan: Plan, until_s: int
         states = np.transpose([by_light[way][lights[index, way.road.heading, way.turn]] for way in connections])
         states = states[: cycles[j]] if repeats else states
         changes = [0, *(np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1), len(states)]
-        offset_s = batch.start[0, 0, j] / 10 if repeats else 0.0
+        offset_s = int(schedule.begin[0, j] % cycles[j]) / 10 if repeats else 0.0
         programs[index] = add(root, "tlLogic", id=signal_name(index), type="static", programID=program, offset=offset_s)
         for start, end in pairwise(changes):
             add(programs[index], "phase", duration=(end - start) / 10, state="".join(states[start]))

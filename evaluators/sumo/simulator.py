@@ -31,6 +31,7 @@ from blackbox.network import LaneGraph, lane_graph
 from blackbox.objective.costs import DelayCost
 from blackbox.objective.readings import Journeys, Quantity, Readings, Request, shape_of, tally
 from blackbox.scenario import Plan, Scenario
+from blackbox.scenario.day import DaySchedule
 from evaluators.cores import available_cores
 from evaluators.native.engine import Engine
 from evaluators.protocol import Simulation
@@ -76,6 +77,11 @@ class SumoSimulator(Simulation):
 
     def add_plans(self, plans: Mapping[str, Plan], actuated: bool = False) -> list[Program]:
         return self.files(next(iter(plans.values()))).add_plans(plans, actuated)
+
+    def add_days(self, days: Mapping[str, DaySchedule]) -> list[Program]:
+        files = self.files(next(plan for day in days.values() for plan in day.plans.values()))
+        assert isinstance(files, Project)  # a day has turning counts
+        return files.add_days(days)
 
     def add_tool_plans(self, plan: Plan, sample: Sample) -> list[Program]:
         """What SUMO's own scripts make of the signals, in several variants."""

@@ -186,7 +186,8 @@ class _Layer:
         for phase, times_s in enumerate(engine.traffic(sample).trips.ped_calls_s):
             for time_s in times_s.tolist():
                 self._pressed.setdefault(time_s, []).append(phase)
-        self._yellows = [tenths(engine.rings.controllers[j].phases[n].yellow_s) for j, n in engine.rings.index]
+        stated = [engine.rings.controllers[j].phases[number] for j, number in engine.rings.index]
+        self._yellows, self._leads = [tenths(p.yellow_s) for p in stated], [tenths(p.lead_s) for p in stated]
 
     def sense(self, vehicles: Vehicles, time_s: int) -> None:
         columns = self._columns
@@ -205,5 +206,6 @@ class _Layer:
             j, phases = self._site.signals[place].controller, columns.state.phases
             numbered = {self._rings.number[p]: p for p in range(len(self._yellows))[self._rings.phases_of(j)]}
             times = [phases[name][:, 0].tolist() for name in ("green", "yellow", "end", "next_green")]
-            found.append((j, {n: Service._make(of[p] for of in (*times, self._yellows)) for n, p in numbered.items()}))
+            times += [self._yellows, self._leads]
+            found.append((j, {n: Service._make(of[p] for of in times) for n, p in numbered.items()}))
         return found

@@ -45,7 +45,7 @@ class Timeline:
     def schedule(self, windows: Ints) -> Schedule:
         starts = self._rings.local_start(windows, self._fixed.position)
         parts = np.tile(self.begin, (len(windows), 1)), self._rings.cycle(windows), starts, windows
-        mode, unread = np.full_like(parts[0], PRETIMED), np.zeros((len(windows), 0, 0))
+        mode, unread = np.full_like(parts[0], PRETIMED), np.zeros((len(windows), 0, 0), dtype=int)
         return Schedule.unchanging(*parts, mode, unread)
 
     def first_change(self, windows: Ints) -> Ints:

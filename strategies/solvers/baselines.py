@@ -36,7 +36,7 @@ def start_of(scenario: Scenario, given: Plan | None = None) -> Start:
     cycles = [cycle for controller in timed if (cycle := cycle_of[controller.id])]
     shared, zoned_s = shared_cycle_s(cycles), _largest_zone_s(scenario, cycle_of)
     shared = shared if scenario.is_corridor else zoned_s
-    keeping = [c.id for c in controllers if c.locked or partners_of(scenario, c, cycle_of[c.id] or 0)]
+    keeping = [c.id for c in controllers if c.keeps_cycle or partners_of(scenario, c, cycle_of[c.id] or 0)]
     cycle_s = shared or next((cycle_of[id_] for id_ in keeping), None) or propose_cycle_s(scenario, links)
     notes = [] if shared else [f"The signals share no cycle, so a common one of {cycle_s:g} s is proposed."]
     timings: dict[str, tuple[Timing, ...]] = {}

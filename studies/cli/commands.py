@@ -7,8 +7,10 @@ from typing import Any
 
 import studies
 from blackbox import InputError, Plan, Scenario, save_scenario
+from blackbox.formats.day_json import load_timed
 from blackbox.formats.load import is_sumo
 from blackbox.formats.sumo.writer import PROGRAMS
+from blackbox.scenario.day import DaySchedule
 from evaluators.sumo.folder import sumo_files
 from studies.cli import outputs, terminal
 from studies.cli.given import picked, scenario_of, source_of
@@ -67,6 +69,10 @@ def import_command(arguments: Namespace) -> Outcome:
 def verify_command(arguments: Namespace) -> Outcome:
     from studies.folders import refuse_closed_loop
 
+    if isinstance(timed := load_timed(arguments.plan), DaySchedule):
+        from studies.cli.day_commands import verify_day
+
+        return verify_day(arguments, timed), 0
     scenario = scenario_of(arguments)
     refuse_closed_loop(arguments.plan, plan := as_plan(scenario, arguments.plan))
     given = picked(arguments, "actuated", "samples", "seed", "threads")

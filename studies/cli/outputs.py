@@ -48,6 +48,7 @@ def write(arguments: Namespace, outputs: Outputs, superseded: Collection[Path] =
 
 
 def _replaced_inputs(arguments: Namespace, paths: Collection[Path]) -> dict[str, Path]:
-    named = [getattr(arguments, name, None) for name in ("scenario", "plan", "storage")]
-    inputs = [given for given in (*named, *getattr(arguments, "scenarios", ())) if given and Path(given).exists()]
+    named = [getattr(arguments, name, None) for name in ("scenario", "plan", "storage", "match")]
+    listed = [*getattr(arguments, "scenarios", ()), *(getattr(arguments, "counts", None) or ())]
+    inputs = [given for given in (*named, *listed) if given and Path(given).exists()]
     return {given: path for given in inputs for path in paths if path.is_file() and path.samefile(given)}

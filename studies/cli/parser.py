@@ -9,7 +9,7 @@ from typing import Any, Literal, NoReturn, get_args, get_origin
 from strategies.controllers.names import CONTROLLERS, USUAL
 from strategies.groups import SOLVER_NAMES, Sampling
 from studies.cli import text
-from studies.keywords import OF_COMPARE, OF_CONTROL, OF_OPTIMIZE, OF_RESUME, Hardware, flag_name, settings_of
+from studies.keywords import OF_COMPARE, OF_CONTROL, OF_DAY, OF_OPTIMIZE, OF_RESUME, Hardware, flag_name, settings_of
 
 
 class _Parser(argparse.ArgumentParser):
@@ -82,8 +82,25 @@ def _choice_of_signals(command: argparse.ArgumentParser) -> None:
     command.add_argument("--neighbours", "--neighbors", action="store_true", help=help_)
     command.add_argument("--lock", type=_listed(str), metavar="A,B", help="signals that keep their timing")
     _control(command)
+    _counts(command)
     help_ = "do not vary counts and flows, or keep a margin for them"
     command.add_argument("--exact-counts", action="store_true", help=help_)
+
+
+def _counts(command: argparse.ArgumentParser) -> None:
+    help_ = "turning counts in place of the volumes: Synchro's volume files, vendors' workbooks or plain tables"
+    command.add_argument("--counts", nargs="+", action="extend", metavar="FILE", help=help_)
+    command.add_argument("--match", metavar="FILE", help="a table of the count files or their ids, and their signals")
+    help_ = "of the counts: all, weekdays, weekend, names such as sat, or dates (default: typical weekdays)"
+    command.add_argument("--days", metavar="A,B", help=help_)
+    _period(command, "of the counts (default: their busiest hour, or all of them for a day)")
+
+
+def _period(command: argparse.ArgumentParser, whose: str) -> None:
+    command.add_argument("--from", metavar="HH:MM", help=f"the start of the period {whose}")
+    command.add_argument("--to", metavar="HH:MM", help="the end of that period")
+    help_ = "whether the month or the day comes first in a date such as 3/4/2024"
+    command.add_argument("--date-order", type=str.lower, choices=["mdy", "dmy"], help=help_)
 
 
 def _control(command: argparse.ArgumentParser) -> None:
@@ -120,6 +137,10 @@ def _running(command: argparse.ArgumentParser, *groups: type) -> None:
 
 def _demand(command: argparse.ArgumentParser) -> None:
     command.add_argument("--demand", dest="scale", type=float, metavar="X", help="multiply all traffic by this")
+
+
+def _utdf(command: argparse.ArgumentParser, help_: str = "the file that a TOML scenario was imported from") -> None:
+    command.add_argument("--utdf", metavar="FILE", help=help_)
 
 
 def _force(command: argparse.ArgumentParser) -> None:
@@ -174,6 +195,7 @@ def build() -> argparse.ArgumentParser:
     command.add_argument("--constraints", action="append", metavar="MODULE:NAME", help=help_)
     _control(command)
     _seeds(command)
+    _utdf(command, "of a day: the UTDF file of which each plan gets a retimed copy")
     _running(command, *OF_RESUME)
     command = add_command("list", "show the stored studies and comparisons", scenario=False)
     command.add_argument("--cells", action="store_true", help="also the cells of each comparison")
@@ -208,12 +230,17 @@ def build() -> argparse.ArgumentParser:
     _demand(command)
     _running(command, *OF_CONTROL)
 
+    command = add_command("day", "make a few plans for a day of counts, and the schedule by which they run")
+    command.add_argument("--study", metavar="NAME", help="its name in the storage")
+    _utdf(command)
+    _running(command, *OF_DAY)
+
     command = add_command("run", "run the study or the comparison of an experiment file", scenario=False)
     command.add_argument("experiment", metavar="EXPERIMENT.toml")
     _running(command)
     command.set_defaults(storage=None)
 
-    command = add_command("verify", "run a plan, and the timing before it, in SUMO")
+    command = add_command("verify", "run a plan or a day's schedule, and the timing before it, in SUMO")
     _demand(command)
     command.add_argument("--plan", required=True, metavar="FILE")
     command.add_argument("--actuated", action="store_true", help="also with default actuation where signals have none")
@@ -228,6 +255,6 @@ def build() -> argparse.ArgumentParser:
     command.add_argument("--plan", metavar="FILE")
     command.add_argument("--format", required=True, type=str.lower, choices=["utdf", "sumo", "csv"])
     command.add_argument("--out", "-o", required=True, metavar="PATH")
-    command.add_argument("--utdf", metavar="FILE", help="the file that a TOML scenario was imported from")
+    _utdf(command)
     _force(command)
     return parser

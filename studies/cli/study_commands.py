@@ -1,4 +1,4 @@
-"""The commands that store their work: optimize, compare, control, resume and run."""
+"""The commands that store their work: optimize, compare, control, day, resume and run."""
 
 from argparse import Namespace
 from collections.abc import Callable, Collection, Mapping
@@ -16,15 +16,17 @@ from evaluators.measures.figures import Measures
 from strategies.search import BROKEN
 from strategies.solvers.registry import PLAIN, SOLVERS
 from studies.cli import outputs, parser, terminal
+from studies.cli.day_commands import show_day
 from studies.cli.given import picked, scenario_of, source_of
 from studies.comparison.outcome import Comparison, comparison_outputs
 from studies.comparison.words import in_words
+from studies.day.result import DAY_FILES, DayResult
 from studies.examination import examination_of
 from studies.experiment_text import RUN_EXPERIMENT
 from studies.exporting import refuse_own_files
 from studies.interrupts import ComparisonInterrupted, Interrupted
 from studies.job import cautions
-from studies.keywords import OF_COMPARE, OF_CONTROL, OF_OPTIMIZE, OF_RESUME, Hardware, stated
+from studies.keywords import OF_COMPARE, OF_CONTROL, OF_DAY, OF_OPTIMIZE, OF_RESUME, Hardware, stated
 from studies.realtime.result import ControlResult, control_outputs
 from studies.repeat import all_flag_words, flag_words, study_command
 from studies.report import front, summary
@@ -64,6 +66,15 @@ def control_command(arguments: Namespace) -> Outcome:
     )
 
 
+def day_command(arguments: Namespace) -> Outcome:
+    scenario, given = (
+        scenario_of(arguments, in_turn=True),
+        stated(vars(arguments), *OF_DAY) | picked(arguments, "study"),
+    )
+    run = partial(studies.plan_day, scenario, source=source_of(arguments, {}), **given)
+    return _searched(arguments, run, shown=[*scenario.notes, *cautions(scenario)])
+
+
 def run_command(arguments: Namespace) -> Outcome:
     from studies.experiments import Experiment
 
@@ -98,10 +109,12 @@ def _refuse_unused_by_preset(arguments: Namespace) -> None:
 
 
 def _searched(
-    arguments: Namespace, run: Callable[..., Result | Comparison | ControlResult], shown: Collection[str] = ()
+    arguments: Namespace,
+    run: Callable[..., Result | Comparison | ControlResult | DayResult],
+    shown: Collection[str] = (),
 ) -> Outcome:
     """`shown` holds the notes that were printed already."""
-    with outputs.reserved(arguments.out, (*RESULT_FILES, *_COMPARISON_FILES)):
+    with outputs.reserved(arguments.out, (*RESULT_FILES, *_COMPARISON_FILES, *DAY_FILES)):
         try:
             with terminal.showing_progress() as progress:
                 found = run(progress=progress, storage=arguments.storage, **stated(vars(arguments), Hardware))
@@ -115,6 +128,10 @@ def _searched(
         if isinstance(found, ControlResult):
             return _controlled(found, arguments)
         terminal.notes(note for note in found.notes if note not in shown)
+        if isinstance(found, DayResult):
+            show_day(found, arguments)
+            terminal.show(_kept(found.study, found.storage))
+            return found.document(), 0
         examination = examination_of(found, arguments.threads)
         terminal.notes(found.warnings, "Warning")
         terminal.hazards(found.audit)
@@ -163,7 +180,7 @@ def _say_failures(failures: list[dict[str, str]]) -> None:
 
 def _show(result: Result, before: Measures, after: Measures) -> None:
     tables = [summary.iterations(result), summary.before_and_after(result, before, after), summary.crossings(result)]
-    tables.append(front.rows(result))
+    tables += [front.rows(result), summary.limits(result.limits)]
     if runs := result.details.get("live", {}).get("runs"):  # no plan stands for what a live controller did
         tables = [rows_in_words(runs)]
     for rows in filter(None, [*tables, summary.sumo(result.sumo)]):
@@ -211,6 +228,10 @@ def _say_how_to_go_on(what: str, study: str, storage: str, arguments: Namespace)
 def resume_command_for(study: str, storage: str, given: Mapping[str, Any]) -> str:
     """It goes on where the stopped command ran, and writes where that would have. `given` holds that one's flags."""
     flags = stated(given, Hardware) | {name: given.get(name) for name in ("max_seeds", "out", "force", "json")}
+    if given.get("command") in ("day", "resume"):
+        flags["utdf"] = given.get("utdf") or (
+            given["scenario"] if given.get("signals") or given.get("street") else None
+        )
     outside = [name for name in given.get("solvers") or () if name.removesuffix(PLAIN) not in SOLVERS]
     code = {name: given.get(name) for name in ("objective", "constraints") if ":" in str(given.get(name))}
     if given.get("solver") and given["solver"].removesuffix(PLAIN) not in SOLVERS:

@@ -13,6 +13,7 @@ from studies.evidence import GateCheck
 from studies.findings import changed_controllers
 from studies.gate.easing import Easing
 from studies.gate.rules import Gate, Harm
+from studies.limits.checks import timing_is_within
 
 # A movement that is harmed gets more green so many times, before its controller goes back to the start's splits.
 GREEN_STEPS = 5
@@ -65,7 +66,9 @@ class Fallback:
         plans = [start, *distinct.values()]
         costs = [self._gate.simulator.costs(plan, self._arrivals).sum() for plan in plans]
         cheapest_first = sorted(range(len(plans)), key=costs.__getitem__)
-        yield from (plans[index] for index in cheapest_first if costs[index] < costs[0])
+        yield from (
+            plans[index] for index in cheapest_first if costs[index] < costs[0] or (index and not self._gate.asks_gain)
+        )
 
     def _eased(self, batch: PlanBatch) -> Judged | None:
         """The plan with each harm mended in turn, by the least change that has not been tried on it yet."""
@@ -125,7 +128,10 @@ class Fallback:
         self._tries += 1
         most = self._gate.settings.max_changes
         n_changed = len(changed_controllers(self._gate.start, plan))
-        return 0 < n_changed <= (most or len(plan.timings)) and self._gate.gain(plan).is_shown
+        gate = self._gate
+        if not (0 < n_changed <= (most or len(plan.timings)) and timing_is_within(gate.scenario, gate.settings, plan)):
+            return False
+        return not gate.asks_gain or gate.gain(plan).is_shown
 
     def _until_failure(self, plan: Plan) -> tuple[tuple[GateCheck, ...], list[Harm]]:
         """The rules on movements share one simulation. Each later rule needs its own, so a failure spares those."""

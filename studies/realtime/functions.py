@@ -1,7 +1,5 @@
 """The public function that compares real-time controllers."""
 
-import re
-import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +19,7 @@ from studies.realtime.entrants import entrants_of
 from studies.realtime.result import ControlResult
 from studies.realtime.running import Running
 from studies.repeat import source_words
+from studies.storage.catalogue import new_name
 from studies.storage.opening import open_backend
 from studies.stored_keys import DEFAULT_STORAGE, digest_of
 
@@ -81,8 +80,7 @@ def control(
     _refuse_unused(design)
     if design.simulator == "sumo":
         require("libsumo")
-    stem = re.sub(r"[^a-z0-9]+", "-", loaded.name.lower()).strip("-")[:40] or "study"
-    name = f"{stem}-control-{uuid.uuid4().hex[:6]}" if study is None else study
+    name = new_name(loaded.name, "control") if study is None else study
     supplied = {label: controller for label, controller in entrants.items() if controller is not None}
     with open_backend(storage) as backend:
         return Running(backend, name, design, loaded, supplied).result(machines, progress, out, force)

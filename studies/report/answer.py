@@ -43,8 +43,8 @@ def hours_a_day(scenario: Scenario) -> float:
     return round(max(scenario.simulation.duration_s / 3600, 1), 2)
 
 
-def savings(scenario: Scenario, saved: dict[str, Estimate]) -> list[dict[str, Any]]:
-    """For the period, for a year, and for an hour, from which the page works out other years."""
+def in_units(scenario: Scenario, saved: dict[str, Estimate]) -> dict[str, Estimate]:
+    """By their names for a reader, with fuel in the scenario's units."""
     fuel = ("Fuel (gal)", 1.0) if scenario.units == "us" else ("Fuel (l)", summary.LITRES_PER_GALLON)
     names = {
         "dollars": ("Dollars", 1.0),
@@ -53,10 +53,14 @@ def savings(scenario: Scenario, saved: dict[str, Estimate]) -> list[dict[str, An
         "fuel_gal": fuel,
         "co2_kg": ("CO\N{SUBSCRIPT TWO} (kg)", 1.0),
     }
+    return {names[key][0]: saving.times(names[key][1]) for key, saving in saved.items()}
+
+
+def savings(scenario: Scenario, saved: dict[str, Estimate]) -> list[dict[str, Any]]:
+    """For the period, for a year, and for an hour, from which the page works out other years."""
     found = []
-    for key, estimate in saved.items():
-        name, factor = names[key]
-        period = [factor * value for value in estimate if value is not None]
+    for name, estimate in in_units(scenario, saved).items():
+        period = [value for value in estimate if value is not None]
         hour = [value * 3600 / scenario.simulation.duration_s for value in period]
         year = [value * hours_a_day(scenario) * DAYS_A_YEAR for value in hour]
         found.append({"name": name, "period": rounded(period), "year": rounded(year), "hour": hour})

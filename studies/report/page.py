@@ -2,6 +2,7 @@
 
 from blackbox.features import Feature
 from blackbox.network.drawing import has_coordinates
+from blackbox.scenario.checked import check_in_words
 from studies.evidence import CO2_KG_PER_GALLON
 from studies.examination import examination_of
 from studies.explaining import losers
@@ -66,6 +67,8 @@ def report(result: Findings, command: str = "") -> tuple[str, Explanation | None
         losers=why.losers(explanation),
         demand=why.demand(explanation),
         limits={"losers": losers, "co2_kg": CO2_KG_PER_GALLON},
+        city_limits=summary.limits(result.limits),
+        street_check=check_in_words(scenario.street_check),
         warnings=result.warnings,
         totals=summary.before_and_after(result, before, after),
         crossings=summary.crossings(result),

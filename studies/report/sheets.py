@@ -5,7 +5,7 @@ from typing import Any
 
 from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.formats.sheet import keyed_settings
-from blackbox.scenario import Controller, Timing
+from blackbox.scenario import Controller, Plan, Scenario, Timing
 from evaluators.measures.figures import Measures
 from studies.findings import Findings
 from studies.report import summary
@@ -39,19 +39,26 @@ def sheets(result: Findings, before: Measures, after: Measures) -> list[dict[str
     scenario, movements = result.scenario, defaultdict(list)
     for movement, row in zip(before.movements, summary.movements(scenario, before, after)):
         movements[movement.signal].append(row)
-    found, joined = [], [newly_coordinated(scenario, plan) for plan in (result.start_plan, result.plan)]
-    for controller in scenario.controllers:
+    found = []
+    for controller, sheet in zip(scenario.controllers, timing_sheets(scenario, result.start_plan, result.plan)):
         rows = [row for id_ in controller.signal_ids for row in movements[id_]]
         if len(controller.signal_ids) == 1:
             rows = [{name: cell for name, cell in row.items() if name != "Signal"} for row in rows]
         greens = summary.phases(before, after, controller=controller.id)
-        found.append({**_sheet(result, controller, joined), "greens": greens, "movements": rows})
+        found.append({**sheet, "greens": greens, "movements": rows})
     return found
 
 
-def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) -> dict[str, Any]:
-    old, timings = result.start_plan.timings[controller.id][0], result.plan.timings[controller.id]
-    numbers, every = sorted(controller.phases), result.plan.update_every or 1
+def timing_sheets(scenario: Scenario, start: Plan, plan: Plan) -> list[dict[str, Any]]:
+    joined = [newly_coordinated(scenario, timed) for timed in (start, plan)]
+    return [_sheet(scenario, controller, start, plan, joined) for controller in scenario.controllers]
+
+
+def _sheet(
+    scenario: Scenario, controller: Controller, start: Plan, plan: Plan, joined: list[list[str]]
+) -> dict[str, Any]:
+    old, timings = start.timings[controller.id][0], plan.timings[controller.id]
+    numbers, every = sorted(controller.phases), plan.update_every or 1
 
     def row(name: str, timing: Timing) -> dict[str, str]:
         offset = "follows on" if timing.offset_s is None else f"{timing.offset_s:g}"
@@ -72,10 +79,10 @@ def _sheet(result: Findings, controller: Controller, joined: list[list[str]]) ->
             rows.append({"Seconds": name, "Cycle": "", "Offset": "", **cells})
     control = _old_and_new(CONTROLS[was.control], CONTROLS[now.control])
     event, phases = EVENTS[controller.reference], " and ".join(map(str, controller.references))
-    clock = result.scenario.offset_clock
+    clock = scenario.offset_clock
     return {
         "id": controller.id,
-        "name": " / ".join(signal.name for signal in result.scenario.signals_of(controller) if signal.name),
+        "name": " / ".join(signal.name for signal in scenario.signals_of(controller) if signal.name),
         "reference": f"Control: {control}. The offset refers to {event} of phase {phases}{clock}.",
         "changes": _changes(old, timings),
         "rows": rows,

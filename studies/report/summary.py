@@ -8,7 +8,7 @@ from blackbox.scenario import Junction, Scenario
 from blackbox.units import FOOT_M
 from evaluators.measures.figures import Measures
 from studies.estimates import Estimate, Gain
-from studies.evidence import SumoResult
+from studies.evidence import LimitCheck, SumoResult
 from studies.findings import Findings
 from studies.settings import Settings
 
@@ -74,27 +74,47 @@ def totals(scenario: Scenario, columns: dict[str, Measures]) -> Rows:
             "  still there at the end": measures.unfinished,
             "Delay (s a vehicle)": measures.delay_s,
             "Stops a vehicle": measures.stops,
+            **({"Pedestrian delay (s a person)": measures.pedestrian_delay_s} if measures.pedestrians else {}),
+            **({"Bus delay (s a bus)": measures.bus_delay_s} if measures.buses else {}),
             "Travel time (vehicle hours)": measures.travel_time_h,
             f"Fuel ({fuel})": measures.fuel_gal * per_gallon,
             **{f"Corridor time {way} (s)": measures.corridor_time_s[index] for index, way in ways.items()},
             **{f"Bandwidth {way} (s)": measures.bandwidth_s[index] for index, way in ways.items()},
         }.items():
             quantities.setdefault(name, []).append(value)
-    return [_row(name, list(columns), values) for name, values in quantities.items() if any(values) or name[0] != " "]
+    return [row_of(name, list(columns), values) for name, values in quantities.items() if any(values) or name[0] != " "]
 
 
-def _row(name: str, columns: list[str], values: list[float]) -> dict[str, str]:
+def row_of(name: str, columns: list[str], values: list[float]) -> dict[str, str]:
     row = {"": name, **{column: number(float(value)) for column, value in zip(columns, values)}}
     if len(values) == 2:
         row["Change"] = f"{values[1] / values[0] - 1:+.1%}" if values[0] else ""
     return row
 
 
+def limits(checks: Sequence[LimitCheck]) -> Rows:
+    def price(check: LimitCheck) -> str:
+        if check.cost_percent is None or not check.met:
+            return ""
+        return f"about {check.cost_percent:.1f}%" if check.cost_percent >= 0.05 else "nothing"
+
+    return [
+        {
+            "Limit": check.limit,
+            "Start": number(check.start_value),
+            "Value": number(check.value),
+            "Met": "yes" if check.met else "no",
+            "What it costs": price(check),
+        }
+        for check in checks
+    ]
+
+
 def before_and_after(result: Findings, before: Measures, after: Measures) -> Rows:
     rows = totals(result.scenario, {"Before": before, "After": after})
     if result.settings.held_out and result.evaluations:
         name = "Cost in the search ($)" if result.settings.is_travel_cost else "Objective in the search"
-        rows.append(_row(name, ["Before", "After"], [result.start_cost, result.best_cost]))
+        rows.append(row_of(name, ["Before", "After"], [result.start_cost, result.best_cost]))
     return rows
 
 

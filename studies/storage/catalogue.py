@@ -1,6 +1,8 @@
 """What a storage holds, read from the studies' attributes alone. It imports no simulation or solver, so it is quick."""
 
 import difflib
+import re
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +16,7 @@ from studies.storage.opening import open_backend
 from studies.stored_keys import (
     COMPARISON,
     CONTROL,
+    DAY,
     DEFAULT_STORAGE,
     FORMAT_VERSION,
     JOB,
@@ -23,7 +26,7 @@ from studies.stored_keys import (
 )
 
 MAX_NAME = 500
-_KINDS = {JOB, COMPARISON, CONTROL}
+_KINDS = {JOB, COMPARISON, CONTROL, DAY}
 
 
 class StudySummary(NamedTuple):
@@ -54,6 +57,12 @@ def reading(source: str) -> Iterator[None]:
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{source}: is damaged ({fault}); restore the storage from a copy, or begin anew") from None
+
+
+def new_name(*parts: str) -> str:
+    """For a study that its user has not named."""
+    stems = (re.sub(r"[^a-z0-9]+", "-", part.lower()).strip("-")[:40] for part in parts)
+    return "-".join([*(stem or "study" for stem in stems), uuid.uuid4().hex[:6]])
 
 
 def require_usable_name(name: str) -> None:
@@ -96,6 +105,8 @@ def summaries(backend: Backend, with_cells: bool) -> list[StudySummary]:
                 found.append(_of_comparison(name, attributes, studies, source))
             elif CONTROL in attributes:
                 found.append(_of_control(name, attributes, source))
+            elif DAY in attributes:
+                found.append(_of_day(name, attributes, source))
             elif JOB in attributes and (with_cells or not attributes[JOB]["is_cell"]):
                 found.append(_of_study(name, attributes))
     return found
@@ -135,6 +146,13 @@ def _of_control(name: str, attributes: Attributes, source: str) -> StudySummary:
     design, progress = without_version(attributes[CONTROL], FORMAT_VERSION, source), attributes.get(PROGRESS, {})
     listed = design["scenario_name"], ", ".join(design["controllers"]), progress.get("runs", 0)
     return StudySummary(name, *listed, None, None, progress.get("finished", False), progress.get("held_out_cost"))
+
+
+def _of_day(name: str, attributes: Attributes, source: str) -> StudySummary:
+    stated, progress = without_version(attributes[DAY], FORMAT_VERSION, source), attributes.get(PROGRESS, {})
+    listed = stated["scenario_name"], f"day of {stated['design']['plans']} plans", progress.get("evaluations", 0)
+    costs = progress.get("best_cost"), progress.get("finished", False), progress.get("held_out_cost")
+    return StudySummary(name, *listed, None, *costs)
 
 
 def list_studies(storage: str | Path = DEFAULT_STORAGE, *, cells: bool = False) -> list[StudySummary]:

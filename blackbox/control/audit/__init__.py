@@ -4,11 +4,13 @@ from blackbox.control.audit.hazards import Finding, Hazard
 from blackbox.control.audit.intervals import broken_coordination, short_intervals
 from blackbox.control.audit.settings import unsafe_settings
 from blackbox.control.audit.traps import actuated_traps, backing_traps, programmed_traps
+from blackbox.control.day import unroll_day
 from blackbox.control.rings import Rings
 from blackbox.control.schedule import phase_times, unroll
 from blackbox.scenario import Plan, Scenario
+from blackbox.scenario.day import DaySchedule
 
-__all__ = ["Finding", "audit"]
+__all__ = ["Finding", "audit", "audit_switch"]
 
 # Times are in tenths of a second, so anything less is rounding.
 ROUNDING_S = 0.05
@@ -31,6 +33,23 @@ def audit(scenario: Scenario, plan: Plan, start: Plan | None = None) -> list[Fin
         is_new = hazard.key not in before or hazard.severity_s > before[hazard.key] + ROUNDING_S
         findings.append(Finding(hazard.rule, hazard.signal, hazard.message, is_new))
     return sorted(findings, key=lambda finding: not finding.new)
+
+
+def audit_switch(scenario: Scenario, day: DaySchedule, start: Plan) -> list[Finding]:
+    """The hazards of the cycles from one period's plan to the next one's, that neither they nor the start have."""
+    rings, plans = Rings(scenario), [day.plans[period.plan] for period in day.periods]
+    known: dict[tuple[str, ...], float] = {}
+    for hazard in (hazard for plan in (start, *plans) for hazard in _hazards(scenario, plan)):
+        known[hazard.key] = max(known.get(hazard.key, 0), hazard.severity_s)
+    schedule, found = unroll_day(rings, day, day.periods[0].from_s), list[Hazard]()
+    times = phase_times(rings, schedule, until_s=schedule.length.max() / 10)
+    for j, controller in enumerate(scenario.controllers):
+        services = {number: times[rings.index[j, number]] for number in controller.phases}
+        found += short_intervals(controller, services)
+        for left in scenario.permitted_lefts(j):
+            found += programmed_traps(left, services, [plan.timings[controller.id][0] for plan in plans])
+    new = {hazard.key: hazard for hazard in found if hazard.severity_s > known.get(hazard.key, -1) + ROUNDING_S}
+    return [Finding(hazard.rule, hazard.signal, hazard.message, True) for hazard in new.values()]
 
 
 def _hazards(scenario: Scenario, plan: Plan) -> list[Hazard]:

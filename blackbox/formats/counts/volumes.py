@@ -94,7 +94,7 @@ def _without_dead(node: Junction, by_name: dict[str, Floats], remarks: dict[str,
         found[name] = np.where(is_dead, np.nan, vehicles)
         if is_dead.any():
             what = "These zeros look like a dead detector's, and are taken as not counted"
-            remarks[what].append(f"{node.id} {name} from {spans_in_words(is_dead.any(axis=0))}")
+            remarks[what].append(f"{node.id} {name} from {spans_in_words(is_dead.sum(axis=0) > 0)}")
     return found
 
 
@@ -136,7 +136,8 @@ def _filled(scenario: Scenario, counted: Flows, shape: Floats, quarters: range, 
     """Of every movement in the period. What is not counted follows the traffic that is."""
     every, is_wanted = np.arange(N_QUARTERS), np.isin(np.arange(N_QUARTERS), quarters)
     shape = np.interp(every, every[np.isfinite(shape)], shape[np.isfinite(shape)])
-    flows, uncounted = {}, "These are not counted, so their own volumes rise and fall with the counted traffic"
+    flows: dict[tuple[str, str], Floats] = {}
+    uncounted = "These are not counted, so their own volumes rise and fall with the counted traffic"
     for node in (*scenario.nodes, *(scenario.neighbours.signals if scenario.neighbours else ())):
         missing = []
         for heading, turn, movement in node.movements():

@@ -18,11 +18,15 @@ _FOLLOWING = ("max_green_s", "min_split_s")
 
 
 def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | Path, force: bool = False) -> list[str]:
-    """Copy `source` to `path`, with the plan's timing and with the scenario's edits. Returns notes.
-
-    The copy is read back before it is written, and an edit that did not arrive is refused.
-    """
+    """Copy `source` to `path`, with the plan's timing and with the scenario's edits. Returns notes."""
     _require_writable(source, plan, path)
+    content, notes = retimed_utdf(source, scenario, plan)
+    write_outputs({Path(path): content}, force=force)
+    return notes
+
+
+def retimed_utdf(source: str | Path, scenario: Scenario, plan: Plan) -> tuple[bytes, list[str]]:
+    """The copy is read back, and an edit that did not arrive is refused."""
     utdf, joined = Utdf(source), newly_coordinated(scenario, plan)
     counted = {(s.id, h + turn): m.volume_vph for s in scenario.nodes for h, turn, m in s.movements() if m.profile}
     enter_missing_flows(utdf, counted)
@@ -51,14 +55,13 @@ def write_utdf(source: str | Path, scenario: Scenario, plan: Plan, path: str | P
             notes.append(_coordinate(utdf, scenario, controller, new))
     if made:
         _require_kept(Utdf(source, utdf.edited()), scenario.model_copy(update={"controllers": tuple(fielded)}), made)
-    write_outputs({Path(path): utdf.edited().to_bytes()}, force=force)
     if otherwise := [c.id for c in scenario.controllers if c.actuation != "stated"]:
         notes.append(f"The file keeps its own actuation, which is not what was simulated, at {', '.join(otherwise)}.")
     if leading := [c.id for c in scenario.controllers if any(phase.lead_s for phase in c.phases.values())]:
         notes.append(f"UTDF cannot hold the leading pedestrian intervals at {', '.join(leading)}. The sheet has them.")
     if plan.commanded:
         notes.append("The plan was made to command the signals, but the file runs them actuated.")
-    return notes
+    return utdf.edited().to_bytes(), notes
 
 
 def _require_writable(source: str | Path, plan: Plan, path: str | Path) -> None:

@@ -1,0 +1,1 @@
+"""Plans for a whole day, and the times at which they run."""

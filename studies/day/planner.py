@@ -1,0 +1,164 @@
+"""The search for a schedule: score plans on every quarter-hour, choose, retime each for what it got, and repeat."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blackbox.arrays import Floats
+from blackbox.clock import DAY_S, QUARTER_S, span
+from blackbox.demand.samples import Stream, samples
+from blackbox.formats.plan_json import plan_document
+from blackbox.scenario import Plan, Scenario
+from blackbox.scenario.day import DaySchedule, Period
+from blackbox.scenario.periods import total_flows_vph
+from evaluators.protocol import Evaluator
+from studies.day.choosing import Choice, Costs, Rules, cheapest
+from studies.day.design import Design
+from studies.day.retiming import Checks, Retimer
+from studies.day.runs import Switch, quarter_costs, switch_costs
+from studies.day.steps import Steps
+
+# Plans are scored on so many days.
+DAYS = 8
+# The first plans are for the quarter-hours with less than this share of the most traffic, and for parts of the rest.
+QUIET, LEAST_PARTS = 0.25, 3
+# Two sets of quarter-hours are alike if they share this much.
+ALIKE = 0.8
+ROUNDS = 3
+
+
+class Planned(NamedTuple):
+    """`fewer` has the best schedules with at most 1, 2 and so on plans, up to one less than was asked for."""
+
+    schedule: DaySchedule
+    checks: dict[str, Checks]
+    fewer: list[DaySchedule]
+
+
+class Planner:
+    def __init__(
+        self,
+        scenario: Scenario,
+        design: Design,
+        retimer: Retimer,
+        evaluator: Evaluator,
+        steps: Steps,
+        say: Callable[[str], None],
+    ) -> None:
+        self._scenario, self._design, self._retimer = scenario, design, retimer
+        self._evaluator, self._steps, self._say = evaluator, steps, say
+        self._days, self._traffic = samples(design.seed, Stream.SEARCH, DAYS), total_flows_vph(scenario)
+        self._every, self._fixed = list(range(scenario.n_parts)), design.switching_quarters(scenario)
+        may_switch = np.isin(self._every, self._fixed) if design.switch_at else np.ones(scenario.n_parts, dtype=bool)
+        shortest = 1 if design.switch_at else -(-60 * design.shortest_period // QUARTER_S)
+        self._rules = Rules(shortest, may_switch, wraps=scenario.simulation.duration_s == DAY_S)
+        self._pool, self._running = list[Plan](), np.zeros((0, scenario.n_parts))
+        self._switching: dict[tuple[int, int], float] = {}
+        self._retuned: list[set[int]] = []
+
+    def planned(self, start: Plan, start_is_allowed: bool) -> Planned:
+        most, first = self._design.plans, self._first_plans()
+        safe = [plan for plan, checks in first if checks.is_safe] + ([start] if start_is_allowed else [])
+        self._add(safe or [plan for plan, _ in first])
+        for count in (most, *range(1, most)):
+            self._retime(self._choice(count), times=1)
+        for _ in range(ROUNDS):
+            self._retime(self._choice(most), times=2)
+        fewer = [self._schedule(self._choice(count), self._pool) for count in range(1, most)]
+        return Planned(*self._vetted(self._choice(most), start if start_is_allowed else None), fewer)
+
+    def _first_plans(self) -> list[tuple[Plan, Checks]]:
+        """For the whole day and for some parts of it. One more runs free wherever it can, in the quietest part."""
+        parts, found = self._first_parts(), []
+        for quarters in (self._every, *parts):
+            self._say(f"Searching for a plan for {self._in_words(quarters)}.")
+            found.append(self._retimer.retimed(quarters))
+        quietest = min(parts or [self._every], key=lambda quarters: self._traffic[quarters].mean())
+        space = self._retimer.job(quietest).space
+        may_go_free = [space.scenario.controllers[v.controller] for v in space.variables if v.kind == "control"]
+        if may_go_free:
+            self._say(f"Searching for a plan that runs free, for {self._in_words(quietest)}.")
+            free = (*self._design.free, *(controller.signal_ids[0] for controller in may_go_free))
+            found.append(self._retimer.retimed(quietest, found[[self._every, *parts].index(quietest)][0], free=free))
+        return found
+
+    def _first_parts(self) -> list[list[int]]:
+        if self._design.switch_at:
+            parts = [list(range(*ends)) for ends in pairwise([0, *self._fixed, len(self._every)])]
+            parts = [parts[0] + parts[-1], *parts[1:-1]] if self._rules.wraps and len(parts) > 2 else parts
+        else:
+            is_quiet = self._traffic < QUIET * self._traffic.max()
+            busy = np.flatnonzero(~is_quiet)
+            count = max(min(max(self._design.plans, LEAST_PARTS), len(busy) // self._rules.shortest), 1)
+            parts = [part.tolist() for part in (np.flatnonzero(is_quiet), *np.array_split(busy, count))]
+        return [part for part in parts if part and part != self._every]
+
+    def _retime(self, choice: Choice, times: int) -> None:
+        """Each plan for its quarter-hours, unless plans were retimed for much the same ones so many times."""
+        found = []
+        for plan, quarters in choice.quarters.items():
+            wanted = set(quarters)
+            if sum(len(wanted & done) >= ALIKE * len(wanted | done) for done in self._retuned) < times:
+                self._say(f"Retiming the plan for {self._in_words(quarters)}.")
+                self._retuned.append(wanted)
+                found.append(self._retimer.retimed(quarters, self._pool[plan]))
+        self._add([plan for plan, checks in found if checks.is_safe])
+
+    def _add(self, plans: list[Plan]) -> None:
+        if new := [plan for place, plan in enumerate(plans) if plan not in (*self._pool, *plans[:place])]:
+            costs = self._on_days(["quarters", *map(plan_document, new)], quarter_costs, new)
+            self._pool, self._running = self._pool + new, np.concatenate([self._running, costs])
+
+    def _on_days(self, inputs: list[Any], function: Callable[[Any, Any], Floats], given: list[Any]) -> Floats:
+        def mean() -> Any:
+            return np.mean(self._evaluator.map(function, [(given, day) for day in self._days]), axis=0).tolist()
+
+        return np.array(self._steps.once(inputs, mean))
+
+    def _choice(self, most: int) -> Choice:
+        """A switch is simulated when a schedule first has it. Until then it is taken to cost as the others do."""
+        while True:
+            switching = np.full((len(self._pool),) * 2, np.mean([*self._switching.values()] or 0))
+            for pair, cost in self._switching.items():
+                switching[pair] = cost
+            choice = cheapest(Costs(self._running, switching, self._traffic), self._rules, most)
+            periods = choice.periods + choice.periods[:1] * self._rules.wraps
+            wanted = {(old, new): quarters.start for (old, _), (new, quarters) in pairwise(periods) if old != new}
+            if not (unknown := {pair: quarter for pair, quarter in wanted.items() if pair not in self._switching}):
+                return choice
+            switches = [Switch(self._pool[old], self._pool[new], quarter) for (old, new), quarter in unknown.items()]
+            inputs = [[plan_document(old), plan_document(new), quarter] for old, new, quarter in switches]
+            for (pair, quarter), cost in zip(unknown.items(), self._on_days(inputs, switch_costs, switches)):
+                self._switching[pair] = max(cost, 0) / max(self._traffic[quarter], 1)
+
+    def _vetted(self, choice: Choice, start: Plan | None) -> tuple[DaySchedule, dict[str, Checks]]:
+        """A plan may have got other hours than those in which it passed the gate. Where it fails, the start runs."""
+        plans, checks = list(self._pool), []
+        for place, quarters in choice.quarters.items():
+            self._say(f"Checking the plan for {self._in_words(quarters)}.")
+            plan, found = self._retimer.vetted(quarters, plans[place])
+            if not found.is_within_limits:
+                plan, found = self._retimer.retimed(quarters, plan)
+            if start and not found.is_safe:
+                plan, found = self._retimer.vetted(quarters, start)
+            plans[place] = plan
+            checks.append(found)
+        schedule = self._schedule(choice, plans)
+        return schedule, dict(zip(schedule.plans, checks))
+
+    def _schedule(self, choice: Choice, plans: Sequence[Plan]) -> DaySchedule:
+        names = {plan: f"plan-{number}" for number, plan in enumerate(choice.quarters, 1)}
+        periods = tuple(
+            Period(from_s=self._clock_s(quarters.start), to_s=self._clock_s(quarters.stop), plan=names[plan])
+            for plan, quarters in choice.periods
+        )
+        return DaySchedule(plans={name: plans[plan] for plan, name in names.items()}, periods=periods)
+
+    def _clock_s(self, quarter: int) -> int:
+        return (self._scenario.simulation.clock_s or 0) + quarter * QUARTER_S
+
+    def _in_words(self, quarters: Sequence[int]) -> str:
+        runs = np.split(np.array(quarters), np.flatnonzero(np.diff(quarters) > 1) + 1)
+        return " and ".join(span(self._clock_s(run[0]), self._clock_s(run[-1] + 1)) for run in runs)

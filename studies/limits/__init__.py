@@ -1,0 +1,1 @@
+"""A city's limits on a plan: how they are stated, and whether they are met."""
