@@ -10,6 +10,8 @@ from .evidence import ConstraintCheck as ConstraintCheck
 from .evidence import LimitCheck as LimitCheck
 from .experiments import run as run
 from .exporting import export as export
+from .field.findings import FitResult as FitResult
+from .field.functions import fit as fit
 from .front import FrontPlan as FrontPlan
 from .interrupts import Interrupted as Interrupted
 from .problem import Problem as Problem

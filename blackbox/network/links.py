@@ -121,6 +121,12 @@ class Move:
         return self.stated.volume_vph
 
     @property
+    def main_phase(self) -> int | None:
+        """The first that protects it, or else permits it."""
+        staged = [w.stage for letter in "Gg" for w in self.windows if w.letter == letter and not w.tenths]
+        return next(iter([*staged, *self.protected, *self.permitted]), None)
+
+    @property
     def yields_on_green(self) -> bool:
         return self.may_yield and bool(self.foes)
 

@@ -6,11 +6,11 @@ from blackbox.record import Record
 
 
 class StreetCheck(Record):
-    """The mean differences between our greens and a controller log's, over so many `phases` in one `period`."""
+    """The mean differences between our greens and a controller log's, over `n_phases` in one `period`."""
 
     log: str
     period: str
-    phases: int = Field(ge=1)
+    n_phases: int = Field(ge=1)
     unfitted_s: float = Field(ge=0)
     fitted_s: float = Field(ge=0)
 
@@ -20,6 +20,6 @@ def check_in_words(check: StreetCheck | None) -> str:
         return "The model has not been checked against the street. offsetlab fit does that from controller logs."
     return (
         f"The model was checked against the street, and fitted to {check.log} from {check.period}. The mean greens of "
-        f"{check.phases} phases are {check.fitted_s:.1f} s from that log's, and were {check.unfitted_s:.1f} s before "
+        f"{check.n_phases} phases are {check.fitted_s:.1f} s from that log's, and were {check.unfitted_s:.1f} s before "
         "the fit."
     )

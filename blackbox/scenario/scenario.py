@@ -1,7 +1,7 @@
 """A scenario: a corridor or a network, its demand, its controllers and the period to simulate."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -20,10 +20,13 @@ from blackbox.scenario.lefts import PermittedLeft, permitted_lefts
 from blackbox.scenario.vehicles import Drivers, Prices
 from blackbox.units import MAX_DURATION_S, MAX_LINK_M, MAX_SIGNALS, MAX_VEHICLES
 
-UNSIGNALIZED = -1
+UNSIGNALIZED = NO_PHASE = -1
 MAX_LINKS = 8 * MAX_SIGNALS
 # For streets whose counts and saturation flows are estimates.
 USUAL_MARGINS = {"count_spread": 0.1, "saturation_spread": 0.05, "turn_shortfall": 0.25, "turn_margin": 1}
+
+# A factor for some phases, by their controller's id and their number.
+ByPhase = Mapping[tuple[str, int], float]
 
 
 class DemandPeriod(NamedTuple):
@@ -164,6 +167,11 @@ class Scenario(Record):
         return 0.0
 
     @property
+    def begins_s(self) -> int | None:
+        """The time of day at which its duration may be taken to begin."""
+        return self.simulation.clock_s
+
+    @property
     def offset_clock(self) -> str:
         """Words for when the offsets count from, if that is not the master clock's zero."""
         return ""
@@ -237,6 +245,23 @@ class Scenario(Record):
         around = self.neighbours and dict(self.neighbours) | {"signals": [*map(busier, self.neighbours.signals)]}
         nodes = {name: [*map(busier, getattr(self, name))] for name in ("signals", "junctions")}
         return parse(type(self), dict(self) | nodes | {"neighbours": around}, f"{self.name} at demand {demand:g}")
+
+    def adjusted(self, demand: ByPhase, saturation: ByPhase) -> "Scenario":
+        """A copy with so many times the traffic, and the saturation flow, of the movements that some phases serve."""
+
+        def changed(signal: Junction) -> dict[str, Any]:
+            stated, controller = signal.model_dump(), self.controllers[self.controller_index(signal)].id
+            for approach in stated["approaches"].values():
+                served = {}
+                for turn, movement in approach["movements"].items():
+                    served[turn] = controller, next(iter(movement["protected"] + movement["permitted"]), NO_PHASE)
+                    movement["volume_vph"] = round(movement["volume_vph"] * demand.get(served[turn], 1), 2)
+                for lane in approach["lanes"]:
+                    factor = saturation.get(served["T" if "T" in lane["turns"] else lane["turns"][0]], 1)
+                    lane["saturation_flow_vph"] = min(max(round(lane["saturation_flow_vph"] * factor), 600), 2400)
+            return stated
+
+        return parse(type(self), dict(self) | {"signals": [*map(changed, self.signals)]}, f"{self.name}, fitted")
 
     def with_neighbours(self) -> "Scenario":
         """A copy that takes in the signals one step away, locked, so that a plan respects them."""

@@ -97,10 +97,13 @@ def pretimed_services(rings: Rings, schedule: Schedule, until_s: int) -> Table:
     return np.asarray(services[pretimed & (green <= 10 * until_s)], dtype=layout.SERVICE)
 
 
-def phase_measures(engine: Engine, plan: PlanBatch, services: Table, until_s: int) -> dict[int, PhaseMeasures]:
-    """By flat phase, over the cycles of the charged period. A phase that has none there is taken over the whole run."""
+def phase_measures(
+    engine: Engine, plan: PlanBatch, services: Table, until_s: int, span_s: tuple[int, int] | None = None
+) -> dict[int, PhaseMeasures]:
+    """By flat phase, over the cycles of a span or of the duration. One that has none there is taken over the run."""
     period, rings, found = engine.scenario.simulation, engine.rings, {}
-    charged = (services["yellow"] >= 10 * period.warm_up_s) & (services["yellow"] < 10 * period.demand_end_s)
+    from_s, to_s = span_s or (period.warm_up_s, period.demand_end_s)
+    charged = (services["yellow"] >= 10 * from_s) & (services["yellow"] < 10 * to_s)
     order = np.argsort(services["phase"], kind="stable")
     by_phase = np.split(order, np.searchsorted(services["phase"][order], np.arange(1, len(rings.index))))
     for (j, number), p in sorted(rings.index.items()):

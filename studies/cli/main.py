@@ -16,6 +16,7 @@ from studies.cli import parser, text
 # Where each command is, if not in `commands`. Each imports only what it needs.
 _MODULES = {
     **dict.fromkeys(("optimize", "compare", "control", "day", "resume", "run"), "study_commands"),
+    "fit": "fit_command",
     **dict.fromkeys(("list", "repair"), "storage_commands"),
 }
 _M_ARENA_MAX = -8

@@ -11,6 +11,8 @@ from strategies.groups import SOLVER_NAMES, Sampling
 from studies.cli import text
 from studies.keywords import OF_COMPARE, OF_CONTROL, OF_DAY, OF_OPTIMIZE, OF_RESUME, Hardware, flag_name, settings_of
 
+_COUNTED = "of the counts (default: their busiest hour, or all of them for a day)"
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -74,7 +76,7 @@ def _seeds(command: argparse.ArgumentParser) -> None:
     command.add_argument("--max-seeds", type=int, metavar="N", help="add seeds, up to N, until the leaders are clear")
 
 
-def _choice_of_signals(command: argparse.ArgumentParser) -> None:
+def _choice_of_signals(command: argparse.ArgumentParser, period: str = _COUNTED) -> None:
     help_ = "connected signals of a UTDF file, or all"
     command.add_argument("--signals", type=_listed(str), metavar="A,B,C", help=help_)
     command.add_argument("--street", action="append", metavar="NAME", help="or a street's name; may be repeated")
@@ -82,22 +84,18 @@ def _choice_of_signals(command: argparse.ArgumentParser) -> None:
     command.add_argument("--neighbours", "--neighbors", action="store_true", help=help_)
     command.add_argument("--lock", type=_listed(str), metavar="A,B", help="signals that keep their timing")
     _control(command)
-    _counts(command)
+    _counts(command, period)
     help_ = "do not vary counts and flows, or keep a margin for them"
     command.add_argument("--exact-counts", action="store_true", help=help_)
 
 
-def _counts(command: argparse.ArgumentParser) -> None:
+def _counts(command: argparse.ArgumentParser, period: str) -> None:
     help_ = "turning counts in place of the volumes: Synchro's volume files, vendors' workbooks or plain tables"
     command.add_argument("--counts", nargs="+", action="extend", metavar="FILE", help=help_)
     command.add_argument("--match", metavar="FILE", help="a table of the count files or their ids, and their signals")
     help_ = "of the counts: all, weekdays, weekend, names such as sat, or dates (default: typical weekdays)"
     command.add_argument("--days", metavar="A,B", help=help_)
-    _period(command, "of the counts (default: their busiest hour, or all of them for a day)")
-
-
-def _period(command: argparse.ArgumentParser, whose: str) -> None:
-    command.add_argument("--from", metavar="HH:MM", help=f"the start of the period {whose}")
+    command.add_argument("--from", metavar="HH:MM", help=f"the start of the period {period}")
     command.add_argument("--to", metavar="HH:MM", help="the end of that period")
     help_ = "whether the month or the day comes first in a date such as 3/4/2024"
     command.add_argument("--date-order", type=str.lower, choices=["mdy", "dmy"], help=help_)
@@ -234,6 +232,19 @@ def build() -> argparse.ArgumentParser:
     command.add_argument("--study", metavar="NAME", help="its name in the storage")
     _utdf(command)
     _running(command, *OF_DAY)
+
+    command = add_command("fit", "compare the model with controller logs, and fit a scenario to them", scenario=False)
+    command.add_argument("scenario", nargs="?", help=f"{scenario_help}; without one, the log alone is shown")
+    _choice_of_signals(command, "of the log, and of any counts (default: all of the log)")
+    help_ = "high-resolution controller events, as CSV or Parquet"
+    command.add_argument("--log", required=True, nargs="+", action="extend", metavar="FILE", help=help_)
+    command.add_argument("--detectors", metavar="FILE", help="a table of signal, phase, detector and function")
+    help_ = "the log's ids of the scenario's controllers, where they differ"
+    command.add_argument("--ids", type=_listed(str), metavar="LOG=SIGNAL,...", help=help_)
+    command.add_argument("--begins", metavar="HH:MM", help="the time of day at which the scenario's traffic begins")
+    command.add_argument("--threads", type=int, metavar="N")
+    command.add_argument("-o", "--out", metavar="FILE.toml", help="write the fitted scenario")
+    _force(command)
 
     command = add_command("run", "run the study or the comparison of an experiment file", scenario=False)
     command.add_argument("experiment", metavar="EXPERIMENT.toml")

@@ -129,10 +129,9 @@ class Gate:
             around = (scenario.controller_index(scenario.nodes[i]) for i in scenario.graph.neighbours[link.junction])
             return [Harm(j) for j in around if j != UNSIGNALIZED]
         upstream = UNSIGNALIZED if link.origin is None else scenario.controller_index(scenario.nodes[link.origin])
-        greens = [window for window in move.windows if not window.tenths]
-        staged = [window.stage for letter in "Gg" for window in greens if window.letter == letter]
-        phase = next(iter([*staged, *move.protected, *move.permitted]), None)
-        return [Harm(link.controller, phase, None if upstream in (UNSIGNALIZED, link.controller) else upstream)]
+        return [
+            Harm(link.controller, move.main_phase, None if upstream in (UNSIGNALIZED, link.controller) else upstream)
+        ]
 
     def _failed_detectors(self, plan: Plan) -> Outcome:
         before, after = self._start_delays_s, self._pretimed_delays_s(plan)

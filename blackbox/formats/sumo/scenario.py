@@ -4,12 +4,14 @@ import base64
 import gzip
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise, repeat
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
+from blackbox.clock import DAY_S
 from blackbox.demand.samples import GOLDEN
 from blackbox.features import Feature
 from blackbox.formats.sumo.edges import MAX_EDGES, Connection, Edge, Fleet, Halt
@@ -17,9 +19,12 @@ from blackbox.record import Record, parse
 from blackbox.scenario import Plan, Scenario, StageController
 from blackbox.scenario.graph import Flow, Graph
 from blackbox.scenario.lefts import PermittedLeft
+from blackbox.scenario.scenario import NO_PHASE, ByPhase
 from blackbox.units import MAX_SIGNALS
 
 HEADWAY_SHARES = (0.7, 2.5)
+# A queue's spacing is about so many times its drivers' time headway.
+HEADWAY_BY_SPACING = 1.5
 
 
 class PackedFile(Record):
@@ -69,6 +74,10 @@ class SumoScenario(Scenario):
     @property
     def departures_s(self) -> tuple[int, ...]:
         return self.fleet.departures_s
+
+    @property
+    def begins_s(self) -> int | None:
+        return self.origin_s if self.origin_s + self.simulation.duration_s <= DAY_S else None
 
     @property
     def offset_clock(self) -> str:
@@ -131,21 +140,40 @@ class SumoScenario(Scenario):
 
     def scaled(self, demand: float) -> Scenario:
         """As SUMO's `scale` does, it leaves out or repeats vehicles evenly. Each route keeps its share."""
+        options = dict(self.options)
+        options["scale"] = f"{float(options.get('scale', 1)) * demand:g}"
+        changes = {"fleet": self._fleet_times([demand] * len(self.fleet.routes)), "options": tuple(options.items())}
+        return parse(type(self), dict(self) | changes, f"{self.name} at demand {demand:g}")
+
+    def adjusted(self, demand: ByPhase, saturation: ByPhase) -> Scenario:
+        """A route follows the phase along it that changes most. SUMO's own files stay as they are."""
+        served, shares = {}, [list(of_edge) for of_edge in self.lane_shares]
+        for way in (way for way in self.connections if way.signal is not None):
+            controller = self.controllers[way.signal or 0]
+            numbers = controller.phases_showing(way.index, "G") + controller.phases_showing(way.index, "g")
+            served[way.edge, way.to] = key = controller.id, next(iter(numbers), NO_PHASE)
+            if key in saturation:  # the lanes of an edge are counted from the kerb, and its shares from the centre
+                share = self.lane_shares[way.edge][-1 - way.lane] * (1 + HEADWAY_BY_SPACING * (1 / saturation[key] - 1))
+                shares[way.edge][-1 - way.lane] = round(min(max(share, HEADWAY_SHARES[0]), HEADWAY_SHARES[1]), 2)
+        along = ([demand.get(served[pair], 1) for pair in pairwise(r) if pair in served] for r in self.fleet.routes)
+        factors = [max(listed, key=lambda factor: max(factor, 1 / factor), default=1) for listed in along]
+        changes = {"fleet": self._fleet_times(factors), "headway_shares": shares}
+        return parse(type(self), dict(self) | changes, f"{self.name}, fitted")
+
+    def _fleet_times(self, factors: Sequence[float]) -> dict[str, Any]:
+        """With a factor for each route."""
         fleet, shares = self.fleet, dict[int, float]()
         copies: list[int] = []
         for vehicle, route in enumerate(fleet.route):
             # Routes begin at different shares, or none with a single vehicle would ever get another.
-            count, shares[route] = divmod(shares.get(route, (vehicle + 0.5) * GOLDEN % 1) + demand, 1)
+            count, shares[route] = divmod(shares.get(route, (vehicle + 0.5) * GOLDEN % 1) + factors[route], 1)
             copies += [vehicle] * int(count)
         halts = defaultdict(list)
         for halt in fleet.stops:
             halts[halt.vehicle].append(halt)
         listed = {name: [getattr(fleet, name)[old] for old in copies] for name in ("departures_s", "route", "kind")}
         stops = [halt._replace(vehicle=new) for new, old in enumerate(copies) for halt in halts[old]]
-        options = dict(self.options)
-        options["scale"] = f"{float(options.get('scale', 1)) * demand:g}"
-        changes = {"fleet": dict(fleet) | listed | {"stops": stops}, "options": tuple(options.items())}
-        return parse(type(self), dict(self) | changes, f"{self.name} at demand {demand:g}")
+        return dict(fleet) | listed | {"stops": stops}
 
     @property
     def lane_shares(self) -> list[tuple[float, ...]]:
