@@ -62,7 +62,9 @@ def control_fingerprint(simulator: str) -> str:
 
 def day_fingerprint() -> str:
     """A stored step of a day holds what the searches found."""
-    return _code_digest((*_SCORING, "strategies/**/*.py", "studies/day/retiming.py", "studies/day/runs.py"))
+    return _code_digest(
+        (*_SCORING, "strategies/**/*.py", "studies/day/retiming.py", "studies/day/runs.py", "studies/day/planner.py")
+    )
 
 
 def street_digest(scenario: Scenario) -> str:

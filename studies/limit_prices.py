@@ -9,6 +9,7 @@ from strategies.groups import CityLimits
 from strategies.search import Search
 from strategies.solvers import registry
 from strategies.solvers.auto.retuning import retune
+from strategies.solvers.auto.solver import auto
 from studies.constrained import choose_with_margin
 from studies.estimates import Gain
 from studies.evidence import LimitCheck
@@ -31,7 +32,7 @@ def priced(result: Result, job: Job, evaluator: Evaluator, supplied: Supplied) -
     start, before = details(result.plan)
     for check in result.limits:
         log.info("Finding out what the limit %s costs.", check.limit)
-        plan = _searched(_without(job, check.keyword), result.plan, evaluator, supplied)
+        plan = _searched(_without(job, check.keyword), result.plan, evaluator, supplied, check.keyword == "cycle")
         after = details(plan)[1]
         then = limit_checks(job.scenario, settings, (job.start, plan), (start.measures, after.measures))
         saving = Gain.on_days(before.measures.sample_costs, after.measures.sample_costs)
@@ -60,11 +61,17 @@ def _without(job: Job, keyword: str) -> Job:
     return Job.new(scenario, settings, job.start if job.start_is_given else None)
 
 
-def _searched(job: Job, plan: Plan, evaluator: Evaluator, supplied: Supplied) -> Plan:
+def _searched(job: Job, plan: Plan, evaluator: Evaluator, supplied: Supplied, scans_cycles: bool) -> Plan:
     search = job.search(evaluator, goals=supplied.goals(job.settings, job.scenario))
 
+    batch = job.space.rings.batch([plan])
+
     def from_the_plan(search: Search) -> None:
-        retune(search, search.space.rings.batch([plan]))
+        if scans_cycles:
+            search.evaluate(search.space.encode(batch))
+            auto(search)
+        else:
+            retune(search, batch)
 
     registry.run(search, from_the_plan, registry.SOLVERS["auto"], job.seed)
     if job.settings.constraints:

@@ -41,6 +41,15 @@ def public_sumo():
     return folder
 
 
+@pytest.fixture(scope="session")
+def field():
+    """Counts and controller logs of real streets, under licences of their own."""
+    folder = Path(os.environ.get("OFFSETLAB_FIELD", ROOT.parent / "shared" / "field"))
+    if not (folder / "chattanooga").exists():
+        pytest.skip("the field data is absent; set OFFSETLAB_FIELD to its folder (see docs/development.md)")
+    return folder
+
+
 @pytest.fixture
 def postgres():
     """The URL of a new, empty database."""

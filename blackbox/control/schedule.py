@@ -27,7 +27,7 @@ class Schedule(NamedTuple):
     @staticmethod
     def unchanging(*parts: Ints) -> "Schedule":
         """From its fields up to `settings`."""
-        none = np.zeros((len(parts[0]), 0, 0))
+        none = np.zeros((len(parts[0]), 0, parts[0].shape[-1]))
         return Schedule(*(np.ascontiguousarray(part, dtype=np.int32) for part in (*parts, none, none, none[..., None])))
 
     def take(self, plans: slice | Ints) -> "Schedule":

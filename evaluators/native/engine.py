@@ -187,14 +187,20 @@ class Engine:
         return list(map(Recording, traffic, np.split(watch.legs, ends[:-1]), logged, totals))
 
     def record_each(
-        self, plans: Schedule, traffic: Sequence[Traffic], *, services: int = 0, fuel: bool = False
+        self,
+        plans: Schedule,
+        traffic: Sequence[Traffic],
+        until_s: int | None = None,
+        *,
+        services: int = 0,
+        fuel: bool = False,
     ) -> Iterator[tuple[int, Recording]]:
         """Each plan in turn on each traffic, with the plan's place. Plans share vectors where samples are few."""
         together = max(min(self.width, self.samples_at_once) // len(traffic), 1)
         for first in range(0, len(plans.begin), together):
             places = np.arange(first, min(first + together, len(plans.begin)))
             each = places.repeat(len(traffic))
-            runs = self.record(plans.take(each), [*traffic] * len(places), services=services, fuel=fuel)
+            runs = self.record(plans.take(each), [*traffic] * len(places), until_s, services=services, fuel=fuel)
             yield from zip(each.tolist(), runs)
 
     def advance(

@@ -28,10 +28,10 @@ def from_totals(totals: Floats, request: Request) -> Floats:
     return totals[..., None, [TOTALLED.index(quantity) for quantity in request.quantities]]
 
 
-def journeys_of(engine: Engine, traffic: Traffic, seen: Table) -> Journeys:
-    """Of a whole run. Time and fuel take in what is left of an unfinished trip, at its free speed."""
+def journeys_of(engine: Engine, traffic: Traffic, seen: Table, until_s: int | None = None) -> Journeys:
+    """Of a run to its end. Time and fuel take in what is left of an unfinished trip, at its free speed."""
     trips, first = traffic.trips, traffic.trips.first_leg
-    entered_s = np.where(seen["entered_s"][first] >= 0, seen["entered_s"][first], engine.end_s)
+    entered_s = np.where(seen["entered_s"][first] >= 0, seen["entered_s"][first], until_s or engine.end_s)
     waited_s, has_come, kind = np.zeros(len(seen)), seen["entered_s"] >= 0, trips.kind[trips.vehicle]
     waited_s[first], has_come[first] = entered_s - trips.time_s, True
     measured = {

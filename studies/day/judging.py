@@ -15,7 +15,7 @@ from blackbox.scenario.day import DaySchedule
 from evaluators.measures.people import Waits
 from evaluators.protocol import Evaluator
 from studies.day.findings import DayEvidence, DayMeasures, WithPlans
-from studies.day.planner import DAYS, Planned
+from studies.day.planner import Planned, search_days
 from studies.day.runs import Days, day_costs, measured_days
 from studies.estimates import Estimate, Gain
 from studies.evidence import CO2_KG_PER_GALLON
@@ -45,7 +45,7 @@ def judged(
     savings = {name: Estimate.on_days(of) for name, of in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()}
     hazards = transition_hazards(scenario, planned.schedule, next(iter(start.plans.values())))
     evidence = DayEvidence(_means(before), _means(after), savings, by_number, planned.checks, hazards)
-    in_search = _costs(evaluator, pair, samples(seed, Stream.SEARCH, DAYS))
+    in_search = _costs(evaluator, pair, search_days(seed))
     return evidence, FourCosts(*(float(cost.mean()) for cost in (*in_search, before.cost, after.cost)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.clock import DAY_S, QUARTER_S, span
-from blackbox.demand.samples import Stream, samples
+from blackbox.demand.samples import Sample, Stream, samples
 from blackbox.formats.plan_json import plan_document
 from blackbox.scenario import Plan, Scenario
 from blackbox.scenario.day import DaySchedule, Period
@@ -20,13 +20,18 @@ from studies.day.retiming import Checks, Retimer
 from studies.day.runs import Switch, quarter_costs, switch_costs
 from studies.day.steps import Steps
 
-# Plans are scored on so many days.
-DAYS = 8
+# Plans are scored on so many days, so many at a time. Transitions need fewer.
+DAYS, DAYS_AT_ONCE, SWITCHING_DAYS = 24, 4, 8
 # The first plans are for the quarter-hours with less than this share of the most traffic, and for parts of the rest.
 QUIET, LEAST_PARTS = 0.25, 3
 # Two sets of quarter-hours are alike if they share this much.
 ALIKE = 0.8
 ROUNDS = 3
+
+
+def search_days(seed: int) -> list[Sample]:
+    """They come as opposite days, so that heavy ones have their share."""
+    return samples(seed, Stream.FRESH, DAYS)
 
 
 class Planned(NamedTuple):
@@ -49,7 +54,7 @@ class Planner:
     ) -> None:
         self._scenario, self._design, self._retimer = scenario, design, retimer
         self._evaluator, self._steps, self._say = evaluator, steps, say
-        self._days, self._traffic = samples(design.seed, Stream.SEARCH, DAYS), total_flows_vph(scenario)
+        self._days, self._traffic = search_days(design.seed), total_flows_vph(scenario)
         self._every, self._fixed = list(range(scenario.n_parts)), design.switching_quarters(scenario)
         may_switch = np.isin(self._every, self._fixed) if design.switch_at else np.ones(scenario.n_parts, dtype=bool)
         shortest = 1 if design.switch_at else -(-60 * design.shortest_period // QUARTER_S)
@@ -108,14 +113,12 @@ class Planner:
 
     def _add(self, plans: list[Plan]) -> None:
         if new := [plan for place, plan in enumerate(plans) if plan not in (*self._pool, *plans[:place])]:
-            costs = self._on_days(["quarters", *map(plan_document, new)], quarter_costs, new)
+            tasks = [(new, self._days[first : first + DAYS_AT_ONCE]) for first in range(0, DAYS, DAYS_AT_ONCE)]
+            costs = self._sum(["quarters", *map(plan_document, new)], quarter_costs, tasks) / DAYS
             self._pool, self._running = self._pool + new, np.concatenate([self._running, costs])
 
-    def _on_days(self, inputs: list[Any], function: Callable[[Any, Any], Floats], given: list[Any]) -> Floats:
-        def mean() -> Any:
-            return np.mean(self._evaluator.map(function, [(given, day) for day in self._days]), axis=0).tolist()
-
-        return np.array(self._steps.once(inputs, mean))
+    def _sum(self, inputs: list[Any], function: Callable[[Any, Any], Floats], tasks: list[Any]) -> Floats:
+        return np.array(self._steps.once(inputs, lambda: np.sum(self._evaluator.map(function, tasks), axis=0).tolist()))
 
     def _choice(self, most: int) -> Choice:
         """A switch is simulated when a schedule first has it. Until then it is taken to cost as the others do."""
@@ -130,7 +133,8 @@ class Planner:
                 return choice
             switches = [Switch(self._pool[old], self._pool[new], quarter) for (old, new), quarter in unknown.items()]
             inputs = [[plan_document(old), plan_document(new), quarter] for old, new, quarter in switches]
-            for (pair, quarter), cost in zip(unknown.items(), self._on_days(inputs, switch_costs, switches)):
+            costs = self._sum(inputs, switch_costs, [(switches, day) for day in self._days[:SWITCHING_DAYS]])
+            for (pair, quarter), cost in zip(unknown.items(), costs / SWITCHING_DAYS):
                 self._switching[pair] = max(cost, 0) / max(self._traffic[quarter], 1)
 
     def _vetted(self, choice: Choice, start: Plan | None) -> tuple[DaySchedule, dict[str, Checks]]:

@@ -28,7 +28,9 @@ from studies.settings import Settings
 from studies.supplied import Supplied
 
 # A plan that is only tuned to other periods gets this share of a first search's budget.
-RETUNING = 0.5
+RETUNING = 0.4
+# Its runs are longer than a first search's, so that a queue which keeps growing gets more of its true weight.
+FIRST_S, RETUNING_S = 900, 1800
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ class Retimer:
             else:
                 retune(search, search.space.rings.batch([begin]))
 
-        return self._step(["retimed", begin and plan_document(begin)], quarters, changes, solve)
+        inputs = ["retimed", begin and plan_document(begin)]
+        return self._step(inputs, quarters, changes, solve, FIRST_S if begin is None else RETUNING_S)
 
     def vetted(self, quarters: Sequence[int], plan: Plan) -> tuple[Plan, Checks]:
         """The plan if it passes the gate in these quarter-hours, and else one near it that does, if there is any."""
@@ -96,7 +99,7 @@ class Retimer:
             batch = search.space.rings.batch([plan])
             search.history.choose(batch, float(search.evaluate_plans(batch)[0]))
 
-        return self._step(["vetted", plan_document(plan)], quarters, {}, take, is_search=False)
+        return self._step(["vetted", plan_document(plan)], quarters, {}, take, FIRST_S, is_search=False)
 
     def _step(
         self,
@@ -104,12 +107,13 @@ class Retimer:
         quarters: Sequence[int],
         changes: dict[str, Any],
         solve: registry.Strategy,
+        duration_s: int,
         is_search: bool = True,
     ) -> tuple[Plan, Checks]:
         def work() -> dict[str, Any]:
             job = self.job(quarters, **changes)
             # A limit on delay or queues must hold in the busiest hours, so the search looks at those.
-            searched = job.scenario if job.settings.constraints else during(self._scenario, quarters)
+            searched = job.scenario if job.settings.constraints else during(self._scenario, quarters, duration_s)
             with self._machines.evaluator(job.recipe(None)._replace(scenario=searched)) as evaluator:
                 search = job.search(evaluator, self._watch, Supplied().goals(job.settings, searched))
                 if is_search:

@@ -1,13 +1,13 @@
 """What is simulated of a day: quarter-hours, transitions and whole days. Each is a task for an evaluator's `map`."""
 
 from collections.abc import Sequence
+from itertools import cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from blackbox.arrays import Floats
 from blackbox.clock import QUARTER_S
-from blackbox.control import Schedule
 from blackbox.control.day import unroll_day
 from blackbox.demand.samples import Sample
 from blackbox.demand.trips import Trips
@@ -19,6 +19,9 @@ from evaluators.measures.people import pedestrians_per_h, waits_in
 from evaluators.native.journeys import journeys_of
 from evaluators.native.simulator import Simulator
 from evaluators.native.tables.traffic import Traffic
+
+# Quarter-hours that are simulated in one run when plans are scored.
+BLOCK = 8
 
 
 class Switch(NamedTuple):
@@ -37,22 +40,46 @@ class Days(NamedTuple):
     waits: Floats  # [sample, field of Waits]
 
 
-def _quarter(simulator: Simulator, day: Trips, quarter: int) -> Traffic:
-    """With the traffic before it as its warm-up."""
-    from_s = quarter * QUARTER_S
-    return simulator.builder.build(day.between(from_s, from_s + simulator.scenario.simulation.warm_up_s + QUARTER_S))
+def _block(simulator: Simulator, day: Trips, first: int, count: int = 1) -> Traffic:
+    """Some quarter-hours, with the traffic before them as their warm-up."""
+    from_s, warm_up_s = first * QUARTER_S, simulator.scenario.simulation.warm_up_s
+    return simulator.builder.build(day.between(from_s, from_s + warm_up_s + count * QUARTER_S))
 
 
-def _dollars(simulator: Simulator, plans: Schedule, traffic: Sequence[Traffic]) -> Floats:
-    until_s = simulator.scenario.simulation.warm_up_s + QUARTER_S + simulator.graph.run_on_s
-    return simulator.costs_from(plans, traffic, until_s).sum(axis=2)
+def _end_s(simulator: Simulator, count: int) -> int:
+    return simulator.scenario.simulation.warm_up_s + count * QUARTER_S + simulator.graph.run_on_s
 
 
-def quarter_costs(simulator: Simulator, task: tuple[list[Plan], Sample]) -> Floats:
-    """[plan, quarter-hour] on one day."""
-    plans, day = simulator.schedule(simulator.rings.batch(task[0])), simulator.demand.sample(task[1])
-    traffic = [_quarter(simulator, day, quarter) for quarter in range(simulator.scenario.n_parts)]
-    return _dollars(simulator, plans, traffic)
+def _by_quarter(simulator: Simulator, trips: Trips, of_legs: Floats, count: int) -> Floats:
+    """By the quarter-hour in which each vehicle sets out."""
+    quarter = (trips.time_s - simulator.scenario.simulation.warm_up_s) // QUARTER_S
+    return np.bincount(quarter.clip(0)[trips.vehicle], of_legs, count).astype(float)
+
+
+def quarter_costs(simulator: Simulator, task: tuple[list[Plan], Sequence[Sample]]) -> Floats:
+    """[plan, quarter-hour], added up over some days.
+
+    A plan that is short of capacity builds a queue over hours, which a single quarter-hour would not show. A whole day
+    would charge it for that queue long after it should have handed over. So a day runs in blocks, which begin at other
+    times on each day.
+    """
+    plans, n_quarters = simulator.schedule(simulator.rings.batch(task[0])), simulator.scenario.n_parts
+    costs, blocks = np.zeros((len(task[0]), n_quarters)), []
+    for sample in task[1]:
+        day, ends = (
+            simulator.demand.sample(sample),
+            sorted({0, n_quarters, *range(sample[2] % BLOCK, n_quarters, BLOCK)}),
+        )
+        blocks += [(first, end, _block(simulator, day, first, end - first)) for first, end in pairwise(ends)]
+    blocks.sort(key=lambda block: len(block[2].legs))  # runs that are alike fill a vector best
+    size, until_s = min(simulator.width, len(blocks)), _end_s(simulator, BLOCK)
+    for group in (blocks[first : first + size] for first in range(0, len(blocks), size)):
+        runs = simulator.record_each(plans, [traffic for *_, traffic in group], until_s, fuel=True)
+        for (plan, run), (first, end, traffic) in zip(runs, cycle(group)):
+            measured = journeys_of(simulator, traffic, run.legs, until_s).measured
+            dollars = simulator.scenario.prices.dollars(measured[Quantity.TIME], measured[Quantity.FUEL])
+            costs[plan, first:end] += _by_quarter(simulator, traffic.trips, dollars, end - first)
+    return costs
 
 
 def switch_costs(simulator: Simulator, task: tuple[list[Switch], Sample]) -> Floats:
@@ -62,8 +89,8 @@ def switch_costs(simulator: Simulator, task: tuple[list[Switch], Sample]) -> Flo
         # The time of day shifts all offsets alike, so any will do.
         switching, steady = around_a_switch(before, after), DaySchedule.of(after, 0, 2 * QUARTER_S)
         schedules = (unroll_day(simulator.rings, timed, QUARTER_S - period.warm_up_s) for timed in (switching, steady))
-        traffic = [_quarter(simulator, day, quarter)]
-        with_switch, without = (_dollars(simulator, schedule, traffic).item() for schedule in schedules)
+        traffic = [_block(simulator, day, quarter)]
+        with_switch, without = (simulator.costs_from(s, traffic, _end_s(simulator, 1)).sum() for s in schedules)
         added.append(with_switch - without)
     return np.array(added)
 
@@ -97,7 +124,7 @@ def measured_days(simulator: Simulator, task: tuple[DaySchedule, Sequence[Sample
             trips, journeys = run.traffic.trips, journeys_of(simulator, run.traffic, run.legs)
             quarter = (trips.time_s - scenario.simulation.warm_up_s) // QUARTER_S
             vehicles = np.bincount(quarter[quarter >= 0], minlength=scenario.n_parts)
-            delay_s = np.bincount(quarter.clip(0)[trips.vehicle], journeys.measured[Quantity.DELAY], scenario.n_parts)
+            delay_s = _by_quarter(simulator, trips, journeys.measured[Quantity.DELAY], scenario.n_parts)
             seconds, gallons = run.totals.sum(axis=0)
             waits = waits_in(simulator, schedule, run, journeys, per_h)
             found.append((scenario.prices.dollars(seconds, gallons), gallons, vehicles, delay_s, waits))

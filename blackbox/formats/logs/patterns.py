@@ -21,6 +21,7 @@ LEAST_CYCLES, MOST_MISSED, LOOK_BACK = 5, 3, 3
 # The prices of a cycle without a yellow, of a yellow between two in step, of one that is out of step, of one that runs
 # free, and of a change of cycle.
 MISSED, BETWEEN, OUT_OF_STEP, FREE, CHANGE = 0.7, 1.0, 4.0, 2.5, 6.0
+NEARLY = 0.9
 # A pattern has its yellow at its moment in at least this share of its cycles.
 LEAST_SHARE = 0.3
 # A controller is in step this soon after a switching time, and back in step this soon after a preemption.
@@ -48,11 +49,12 @@ class Timing(NamedTuple):
 
 
 def patterns_of(events: Events) -> list[Pattern]:
-    """By the phase that keeps step best."""
+    """By the first phase that keeps step nearly as well as any."""
     tried = [(*_cycles(times_s := events.yellows_s(phase)), phase, times_s) for phase in events.phases]
     if not tried:
         return []
-    _, cycles_s, phase, times_s = min(tried, key=lambda found: (found[0], found[2]))
+    best = min(price for price, *_ in tried)
+    _, cycles_s, phase, times_s = next(found for found in tried if found[0] <= max(NEARLY * best, best))
     found = []
     for cycle_s, run in groupby(range(len(times_s)), cycles_s.item):
         places = list(run)
@@ -120,6 +122,9 @@ def _in_step(times_s: Floats, cycle_s: int, phase: int) -> list[Pattern]:
         group.append(time_s)
     found: list[Pattern] = []
     for group in sorted(groups, key=len, reverse=True):
+        # One that stands alone at either end is there by chance.
+        in_a_row = np.flatnonzero(np.diff(group) < 2.5 * cycle_s)
+        group = group[in_a_row[0] : in_a_row[-1] + 2] if len(in_a_row) else group[:1]
         is_dense = len(group) >= max(LEAST_CYCLES, LEAST_SHARE * (group[-1] - group[0]) / cycle_s)
         if is_dense and not any(group[0] < other.to_s and other.from_s < group[-1] for other in found):
             yellow_s = group[0] % DAY_S + np.median([apart_s(time_s, group[0], cycle_s) for time_s in group])

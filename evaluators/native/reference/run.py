@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from functools import partial
 from itertools import chain
 
-from blackbox.control import PlanBatch, Rings
+from blackbox.control import PlanBatch, Rings, Schedule
 from blackbox.demand.trips import NO_STOP, PACE_UNIT
 from blackbox.network import STAYS, Link, Move
 from blackbox.scenario import Scenario
@@ -26,7 +26,9 @@ from evaluators.native.tables.traffic import Traffic
 class Reference(Street):
     """`step` advances one second. Drivers decide once in it, and follow each other in `steps_a_second` steps."""
 
-    def __init__(self, scenario: Scenario, plan: PlanBatch, traffic: Traffic, steps_a_second: int = 1) -> None:
+    def __init__(
+        self, scenario: Scenario, plan: PlanBatch | Schedule, traffic: Traffic, steps_a_second: int = 1
+    ) -> None:
         super().__init__(scenario, traffic, 1 / steps_a_second)
         trips, links = traffic.trips, self.graph.links
         self.signals = Signals(Rings(scenario), plan, trips.ped_calls_s, partial(is_called, self))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from blackbox.arrays import Ints
-from blackbox.control import PRETIMED, PlanBatch, Rings, unroll
+from blackbox.control import PRETIMED, PlanBatch, Rings, Schedule, unroll
 from blackbox.control.actuated import Actuated, Slot, Timer, cycles
 from blackbox.network.capacity import crosswalk_hold_s
 from blackbox.network.heads import Head
@@ -20,9 +20,10 @@ class Aspect(NamedTuple):
 
 class Signals:
     def __init__(
-        self, rings: Rings, plan: PlanBatch, ped_calls_s: Sequence[Ints], is_called: Callable[[int], bool]
+        self, rings: Rings, plan: PlanBatch | Schedule, ped_calls_s: Sequence[Ints], is_called: Callable[[int], bool]
     ) -> None:
-        self._rings, self.phases, schedule = rings, list(rings.index), unroll(rings, plan)
+        self._rings, self.phases = rings, list(rings.index)
+        schedule = unroll(rings, plan) if isinstance(plan, PlanBatch) else plan
         self.settings = schedule.settings[0]
         self._now, self._aspects = 0, dict[Head, Aspect]()
         self.actuated = {

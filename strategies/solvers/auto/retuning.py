@@ -8,7 +8,9 @@ from strategies.search import Search
 from strategies.search.stretches import WHOLE
 from strategies.solvers.auto.evolve import BOLD, SETTLING, evolve, race
 from strategies.solvers.auto.pacing import RUNS, affordable, plans_left
+from strategies.solvers.auto.polish import polish
 from strategies.solvers.auto.settings import scan_settings
+from strategies.solvers.auto.solver import FEW_VARIABLES, LEAST_BUDGET
 from strategies.solvers.auto.steering import steer
 from strategies.solvers.neighbourhoods import Neighbourhoods
 
@@ -22,6 +24,9 @@ def retune(search: Search, plan: PlanBatch) -> None:
     space, near = search.space, Neighbourhoods(search.space)
     best = space.encode(plan)[0].astype(float)
     search.evaluate([best])
+    if search.budget.limits.plans() < LEAST_BUDGET or len(space) <= FEW_VARIABLES:
+        polish(search, near)
+        return
     with threadpool_limits(1):
         with search.stage(UNSTEERED if search.aim.n_goals > 1 else 1):
             cycles = space.rings.cycle(plan.split)[0, 0]
