@@ -12,7 +12,8 @@ from blackbox.arrays import Floats
 from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.objective.costs import TRAVEL_COSTS, TravelCost
-from blackbox.objective.readings import Quantity, Readings, Request
+from blackbox.objective.readings import Quantity, Readings, mean_over_samples
+from evaluators.measures.delays import delays_by_move_s
 from evaluators.measures.figures import Measures
 from evaluators.protocol import Evaluator
 
@@ -30,10 +31,10 @@ _AMOUNTS = {"travel_time_h": (Quantity.TIME, 1 / 3600), "fuel_gal": (Quantity.FU
 
 @runtime_checkable
 class OfRuns(Protocol):
-    """A cost that runs the simulator by itself."""
+    """A goal that runs the simulator by itself."""
 
-    def of(self, engine: Any, plans: PlanBatch, samples: Sequence[Sample]) -> Floats:
-        """Dollars [plan, sample, junction]."""
+    def of(self, simulator: Any, plans: PlanBatch, samples: Sequence[Sample], /) -> Floats:
+        """[plan, sample, junction]"""
 
 
 class Goal(NamedTuple):
@@ -90,11 +91,6 @@ def score(simulator: Any, task: Task) -> Scored:
     return Scored(values, fault)
 
 
-def mean_over_samples(costs: Floats) -> Floats:
-    """Of [plan, sample, part]. Unlike `mean`, this adds in an order that the size of the batch does not change."""
-    return np.add.accumulate(costs, axis=1)[:, -1] / costs.shape[1]
-
-
 def measures_of(simulator: Any, batch: tuple[PlanBatch, Sequence[Sample]]) -> Measures:
     """Of one plan. Its dollars are everybody's time and fuel, whatever the simulator's objective."""
     from evaluators.measures.measuring import measure
@@ -117,11 +113,9 @@ class _Runs:
     @cached_property
     def _worst_delays_s(self) -> Floats:
         """[plan]. It is the usual limit, and all plans at once take far less time than each one's measures."""
-        request = Request((Quantity.DELAY, Quantity.VEHICLES))
-        readings = self._simulator.run(self._task.plans, self._task.samples, request)
-        lost_s, served = (mean_over_samples(readings.of(quantity)) for quantity in request.quantities)
+        delays_s = delays_by_move_s(self._simulator, self._task.plans, self._task.samples)
         is_listed = [move.link.owed == "own" for move in self._simulator.graph.moves]
-        return (lost_s / np.maximum(served, 1e-9))[:, :-1][:, is_listed].max(axis=1, initial=0)
+        return delays_s[:, is_listed].max(axis=1, initial=0)
 
     def read(self, index: int, name: str) -> Any:
         if name == "worst_delay_s":

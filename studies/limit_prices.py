@@ -62,7 +62,7 @@ def _without(job: Job, keyword: str) -> Job:
 
 
 def _searched(job: Job, plan: Plan, evaluator: Evaluator, supplied: Supplied, scans_cycles: bool) -> Plan:
-    search = job.search(evaluator, goals=supplied.goals(job.settings, job.scenario))
+    search = job.search(evaluator, goals=supplied.goals(job.settings, job.scenario, job.start))
 
     batch = job.space.rings.batch([plan])
 

@@ -174,7 +174,9 @@ class Problem:
         job, supplied = self._job, self._supplied
         recipe = job.recipe(None, supplied.simulator(job.settings))
         evaluator = self._open.enter_context(self._machines.evaluator(recipe))
-        return Scorer(evaluator, self._arrivals, Budget(Limits()), goals=supplied.goals(job.settings, job.scenario))
+        return Scorer(
+            evaluator, self._arrivals, Budget(Limits()), goals=supplied.goals(job.settings, job.scenario, job.start)
+        )
 
     @cached_property
     def _our_simulation(self) -> Evaluator:

@@ -81,7 +81,7 @@ class _Run:
             evaluator = stack.enter_context(connected.evaluator(job.recipe(None, supplied.simulator(job.settings))))
             if job.settings.time_limit and job.settings.gate and job.settings.held_out:
                 self._tell_wait(evaluator, machines.threads)
-            search = job.search(evaluator, self._report, supplied.goals(job.settings, job.scenario))
+            search = job.search(evaluator, self._report, supplied.goals(job.settings, job.scenario, job.start))
             search.restore(study.earlier)
             try:
                 if (older_best := study.older_best) is not None:

@@ -26,7 +26,7 @@ JUDGING = ("gate", "check", "check_limit")
 # Another simulator is taken to be slow.
 CUSTOM_BUDGET, CUSTOM_HELD_OUT = 200, 8
 # A function of the measures may need every vehicle to be watched, which is slow too.
-FUNCTION_BUDGET = 5000
+FUNCTION_BUDGET, LIMITS_BUDGET = 5000, 10_000
 # A SUMO scenario may be of any size, so its default budget is the plans that simulate this far, at most.
 SUMO_VEHICLE_KM, LEAST_SUMO_BUDGET = 15e6, 5000
 
@@ -73,11 +73,7 @@ class Settings(Options, CityLimits, Checking):
     @property
     def has_goals(self) -> bool:
         """Whether more counts than the one cost that its simulator gives."""
-        return (
-            bool(self.constraints or self.favour)
-            or len(self.objectives) > 1
-            or (self.is_ours and not self.is_travel_cost)
-        )
+        return bool(self.constraints) or len(self.objectives) > 1 or (self.is_ours and not self.is_travel_cost)
 
     def travel_cost(self, scenario: Scenario) -> TravelCost:
         """The sum of the objectives if they are such costs, and else everybody's."""
@@ -164,8 +160,10 @@ def settle(**given: Any) -> Settings:
         defaults["samples"] = solver.samples
     if settings.budget is None and settings.time_limit is None:
         budget = solver.budget_for(settings.plain)
-        is_watched = settings.constraints or settings.favour or not settings.is_travel_cost
-        budget = min(budget, FUNCTION_BUDGET) if is_watched else budget
+        if not settings.is_travel_cost or len(constraints) > len(constraints_of(settings)):
+            budget = min(budget, FUNCTION_BUDGET)
+        elif constraints:
+            budget = min(budget, LIMITS_BUDGET)
         defaults["budget"] = min(budget, CUSTOM_BUDGET) if own_objective else budget
     return settings.replace(**defaults)
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from blackbox.errors import InputError
-from blackbox.scenario import Scenario
-from evaluators.goals import Goals
+from blackbox.scenario import Plan, Scenario
+from evaluators.goals import Goal, Goals
 from evaluators.protocol import Objective
 from strategies.solvers import registry
 from studies.fingerprints import objective_fingerprint, solver_fingerprint
 from studies.goals import CALLED, CUSTOM, Functions, goal_named, needs_code, shown
 from studies.importing import is_place, outside_solver
+from studies.limits.stated import goals_of
 from studies.settings import Settings
 
 
@@ -63,11 +64,15 @@ class Supplied:
     def simulator(self, settings: Settings) -> Objective | None:
         return self.functions[settings.objective] if settings.scored_by == CUSTOM else None
 
-    def goals(self, settings: Settings, scenario: Scenario) -> Goals | None:
+    def goals(self, settings: Settings, scenario: Scenario, start: Plan) -> Goals | None:
         """None where the evaluator's cost is all that counts."""
         if not settings.has_goals:
             return None
-        goal = partial(goal_named, prices=scenario.prices, functions=self.functions, favoured=settings.favour)
+        limits = goals_of(settings, start)
+
+        def goal(name: str) -> Goal:
+            return limits.get(name) or goal_named(name, scenario.prices, self.functions, settings.favour)
+
         return Goals(tuple(map(goal, settings.objectives)), tuple(map(goal, settings.constraints)))
 
 

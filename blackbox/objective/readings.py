@@ -94,3 +94,8 @@ def owed_to(graph: LaneGraph, journeys: Journeys) -> tuple[Ints, Ints]:
 def queues_for(graph: LaneGraph, journeys: Journeys, owed: Ints) -> Floats:
     """Each leg's queue, if that is for the very line that the leg is owed to, and not for one before it."""
     return np.where(graph.column("line")[journeys.link] == journeys.link[owed], journeys.measured[Quantity.QUEUE], 0)
+
+
+def mean_over_samples(costs: Floats) -> Floats:
+    """Of [plan, sample, part]. Unlike `mean`, this adds in an order that the size of the batch does not change."""
+    return np.add.accumulate(costs, axis=1)[:, -1] / costs.shape[1]

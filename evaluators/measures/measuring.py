@@ -11,7 +11,7 @@ from blackbox.arrays import Bools, Floats, Ints
 from blackbox.control import FREE, PlanBatch
 from blackbox.control.bands import green_bands
 from blackbox.demand.samples import Sample
-from blackbox.network import Move
+from blackbox.network import LaneGraph, Move
 from blackbox.network.hcm import Greens, all_loads, level_of_service, ratio_and_delay
 from blackbox.objective.costs import TravelCost
 from blackbox.objective.readings import Journeys, Quantity, Readings, owed_to, queues_for
@@ -28,6 +28,8 @@ from evaluators.native.tables.traffic import Traffic
 
 # For the formulas at a junction that has no signal.
 NOMINAL_CYCLE_S = 60
+# Of each cycle's longest queue.
+QUEUE_PERCENTILE = 95
 
 
 class Detail(NamedTuple):
@@ -123,9 +125,7 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     time_cost, fuel_cost = simulator.objective.parts(readings)[0].mean(axis=0).sum(axis=(0, 1))
     phases, vehicles = phase_measures(simulator, plan, np.concatenate(services), end_s), max(sums.vehicles.mean(), 1e-9)
     by_move = _movements(simulator, plan, sums, phases)
-    listed = [index for index, move in enumerate(graph.moves) if move.link.owed == "own"]
-    listed.sort(key=lambda index: graph.moves[index].link.junction)
-    courses = graph.streets[0].courses
+    listed, courses = listed_moves(graph), graph.streets[0].courses
     bands = green_bands(scenario, courses, plan, int(3 * cycle_s))
     main_cost, side_cost = TravelCost(scenario.prices).parts(readings)[0].mean(axis=0).sum(axis=(0, 2)).tolist()
     by_type = zip(simulator.demand.classes, sums.lost_by_type_s.sum(axis=0), sums.vehicles_by_type.sum(axis=0))
@@ -162,11 +162,32 @@ def in_detail(simulator: Simulator, plan: PlanBatch, samples: Sequence[Sample]) 
     return Detail(measures, listed, costs, hours, gallons, stops, lost_s, served, greens)
 
 
+def listed_moves(graph: LaneGraph) -> list[int]:
+    """The places of those that are a movement to an engineer, junction by junction."""
+    listed = [index for index, move in enumerate(graph.moves) if move.link.owed == "own"]
+    return sorted(listed, key=lambda index: graph.moves[index].link.junction)
+
+
+def storage_m(move: Move) -> float:
+    return max(move.link.room_m(lane) for lane in move.lanes)
+
+
+def queues_by_cycle_m(simulator: Simulator, run: Recording, journeys: Journeys, cycle_s: float) -> Floats:
+    """[place, cycle]"""
+    graph, period = simulator.graph, simulator.scenario.simulation
+    owed, place = owed_to(graph, journeys)
+    queues_m = np.zeros((len(graph.moves) + 1, max(int(period.duration_s // cycle_s), 1)))
+    queued = np.flatnonzero(in_queue := queues_for(graph, journeys, owed))
+    cycle = np.clip((run.legs["left_s"][owed[queued]] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1)
+    np.maximum.at(queues_m.ravel(), place[queued] * queues_m.shape[1] + cycle.astype(int), in_queue[queued])
+    return queues_m
+
+
 def _movements(
     simulator: Simulator, plan: PlanBatch, sums: _Sums, phases: dict[int, PhaseMeasures]
 ) -> dict[Move, MovementMeasures]:
     scenario, mean = simulator.scenario, _Sums(*(values.mean(axis=0) for values in sums))
-    queue_m, served = np.percentile(sums.queues_m, 95, axis=(0, 2)), np.maximum(mean.served, 1e-9)
+    queue_m, served = np.percentile(sums.queues_m, QUEUE_PERCENTILE, axis=(0, 2)), np.maximum(mean.served, 1e-9)
     cycles_s, loads, found = _cycles_s(simulator, plan, phases), all_loads(simulator.graph.links), {}
     for index, move in enumerate(simulator.graph.moves):
         ratio, hcm_delay_s = ratio_and_delay(move, _greens(simulator, move, cycles_s, phases), loads)
@@ -180,7 +201,7 @@ def _movements(
             level_of_service=level_of_service(delay_s, ratio, move.link.controller != UNSIGNALIZED),
             stops=float(mean.stops[index] / served[index]),
             queue_m=float(queue_m[index]),
-            storage_m=max(move.link.room_m(lane) for lane in move.lanes),
+            storage_m=storage_m(move),
             road_m=move.link.road_m,
             arrivals_on_green=float(mean.on_green[index] / served[index]),
             volume_to_capacity=ratio,
@@ -219,7 +240,7 @@ def _sums(
     simulator: Simulator, run: Recording, journeys: Journeys, green: Bools, row_of: Ints, cycle_s: float
 ) -> _Sums:
     """`green` is [row, second], and `row_of` has each move's row."""
-    graph, period, end_s = simulator.graph, simulator.scenario.simulation, simulator.end_s
+    graph, end_s = simulator.graph, simulator.end_s
     trips, seen = run.traffic.trips, run.legs
     (owed, place), is_counted = owed_to(graph, journeys), journeys.measured[Quantity.VEHICLES] > 0
     is_owner = is_counted & (owed == np.arange(len(owed)))
@@ -234,11 +255,7 @@ def _sums(
     at_line = np.flatnonzero(is_owner & (trips.move >= 0))
     on_green = np.bincount(place[at_line], green[row_of[place[at_line]], at_line_s[at_line]], len(served))
 
-    queues_m = np.zeros((len(served), max(int(period.duration_s // cycle_s), 1)))
-    in_queue = queues_for(graph, journeys, owed)
-    queued = np.flatnonzero(in_queue)
-    cycle = np.clip((seen["left_s"][owed[queued]] - period.warm_up_s) // cycle_s, 0, queues_m.shape[1] - 1).astype(int)
-    np.maximum.at(queues_m.ravel(), place[queued] * queues_m.shape[1] + cycle, in_queue[queued])
+    queues_m = queues_by_cycle_m(simulator, run, journeys, cycle_s)
     n_types, counts = len(simulator.demand.classes), (is_charged.sum(), (is_charged & is_unfinished).sum())
     vehicles_by_type = np.bincount(trips.kind[is_charged], minlength=n_types)
     lost_by_type_s = np.bincount(journeys.kind, journeys.measured[Quantity.DELAY], n_types)

@@ -9,18 +9,16 @@ from blackbox.arrays import Bools, Floats
 from blackbox.control import FREE, PRETIMED, PlanBatch, Schedule
 from blackbox.control.actuated import Ending
 from blackbox.demand.samples import Sample
-from blackbox.network import Course, LaneGraph
 from blackbox.objective.costs import TravelCost
 from blackbox.objective.readings import Journeys, Quantity, owed_to
 from blackbox.scenario import is_right
+from evaluators.measures.favour import FAVOUR, favoured_moves
 from evaluators.measures.greens import pretimed_services, service_rows
 from evaluators.native.engine import Engine, Recording
 from evaluators.native.journeys import journeys_of
 from evaluators.native.tables.traffic import Traffic
 
 USUAL_OCCUPANTS = 1.2
-# A second of through traffic in a favoured direction counts so many times.
-FAVOUR = 3
 # Where no button is pushed, a pedestrian's wait is looked up this often.
 PROBING_S = 3
 
@@ -74,10 +72,6 @@ def waits_in(engine: Engine, plan: Schedule, run: Recording, journeys: Journeys,
     return Waits(per_h.sum() * period.duration_s / 3600, waited_s, float(is_bus.sum()), bus_s)
 
 
-def favoured_courses(graph: LaneGraph, direction: str) -> list[Course]:
-    return [course for street in graph.streets for course in street.courses if course.name.upper() == direction.upper()]
-
-
 class WeightedCost(NamedTuple):
     """A travel cost in which not every vehicle's time counts alike. It needs each vehicle to be watched."""
 
@@ -89,8 +83,7 @@ class WeightedCost(NamedTuple):
         """Dollars [plan, sample, junction]."""
         schedule, per_h = engine.schedule(plans), pedestrians_per_h(engine) * self.counts_people
         rows = service_rows(engine, engine.end_s) if per_h.any() else 0
-        moves = {move for course in favoured_courses(engine.graph, self.favoured or "") for move in course.moves}
-        is_favoured = np.array([move in moves for move in engine.graph.moves] + [False])
+        is_favoured = np.isin(np.arange(len(engine.graph.moves) + 1), favoured_moves(engine.graph, self.favoured or ""))
 
         def costs(traffic: list[Traffic]) -> Floats:
             found = [

@@ -11,7 +11,8 @@ from blackbox.control import PlanBatch
 from blackbox.demand.samples import Sample
 from blackbox.features import Feature
 from blackbox.log import log
-from evaluators.goals import Goals, Scored, Task, cost_of, mean_over_samples, score
+from blackbox.objective.readings import mean_over_samples
+from evaluators.goals import Goals, Scored, Task, cost_of, score
 from evaluators.protocol import Evaluator, Stream, Stretch
 from strategies.search.aim import Aim
 from strategies.search.budget import Budget

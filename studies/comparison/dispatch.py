@@ -51,7 +51,7 @@ def _solve_on_worker(
     try:
         news.send(channel, _Step(ticket, attempt, earlier._replace(kept=[])))
         evaluator = job.recipe(threads, supplied.simulator(job.settings)).build()
-        search = job.search(evaluator, report, supplied.goals(job.settings, job.scenario))
+        search = job.search(evaluator, report, supplied.goals(job.settings, job.scenario, job.start))
         search.restore(earlier)
         judge = judging.build() if (judging := job.judge(threads)) else None
         run_search(job, search, supplied.strategy(job.settings))

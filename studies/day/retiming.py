@@ -115,7 +115,7 @@ class Retimer:
             # A limit on delay or queues must hold in the busiest hours, so the search looks at those.
             searched = job.scenario if job.settings.constraints else during(self._scenario, quarters, duration_s)
             with self._machines.evaluator(job.recipe(None)._replace(scenario=searched)) as evaluator:
-                search = job.search(evaluator, self._watch, Supplied().goals(job.settings, searched))
+                search = job.search(evaluator, self._watch, Supplied().goals(job.settings, searched, job.start))
                 if is_search:
                     registry.run(search, solve, job.settings.entry, job.start)
                     keep_within_limits(job, search)

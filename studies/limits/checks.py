@@ -9,8 +9,8 @@ from blackbox.control import FREE, Rings
 from blackbox.control.schedule import cycles_in_one
 from blackbox.network import lane_graph
 from blackbox.scenario import Plan, Scenario, named
+from evaluators.measures.favour import favoured_moves
 from evaluators.measures.figures import Measures
-from evaluators.measures.people import favoured_courses
 from strategies.groups import CityLimits
 from studies.evidence import LimitCheck
 from studies.limits.stated import SEQUENCE, SPLITS, allowed_by, held
@@ -86,7 +86,8 @@ def _of_traffic(scenario: Scenario, limits: CityLimits, measures: Measures, star
         )
         yield _Value("max_queue", "max-queue", worst.queue_share, worst.queue_share <= 1, found)
     if limits.favour:
-        moves = [move for course in favoured_courses(lane_graph(scenario), limits.favour) for move in course.moves]
+        graph = lane_graph(scenario)
+        moves = [graph.moves[place] for place in favoured_moves(graph, limits.favour)]
         names = {(scenario.nodes[move.link.junction].id, move.name) for move in moves}
         old_s, new_s = (
             sum(movement.delay_s for movement in side.movements if (movement.signal, movement.movement) in names)

@@ -6,9 +6,10 @@ from typing import Any
 
 from blackbox.errors import InputError
 from blackbox.network import lane_graph
-from blackbox.scenario import Controller, Scenario, named
+from blackbox.scenario import Controller, Plan, Scenario, named
 from blackbox.space.allowed import Allowed
 from blackbox.units import MAX_CYCLE_S
+from evaluators.goals import Goal, OfRuns
 from strategies.groups import CityLimits
 
 LEAST_CYCLE_S = 20
@@ -47,9 +48,25 @@ def cycles_s(text: str) -> tuple[int, ...]:
 
 
 def constraints_of(limits: CityLimits) -> dict[str, str]:
-    """By their keywords, the limits that are constraints on a measure."""
-    found = {} if limits.max_delay is None else {"max_delay": f"worst_delay_s<={limits.max_delay:.12g}"}
-    return found | ({"max_queue": "worst_queue_share<=1"} if limits.max_queue else {})
+    """By their keywords, the names of the limits that are constraints on the traffic."""
+    found = {} if limits.max_delay is None else {"max_delay": f"max-delay {limits.max_delay:g}"}
+    found |= {"favour": f"favour {limits.favour}"} if limits.favour else {}
+    return found | ({"max_queue": "max-queue"} if limits.max_queue else {})
+
+
+def goals_of(limits: CityLimits, start: Plan) -> dict[str, Goal]:
+    """Those constraints, by their names. A favoured direction is held against the `start`."""
+    if not (names := constraints_of(limits)):
+        return {}
+    from evaluators.measures.excess import DelayExcess, QueueExcess
+    from evaluators.measures.favour import AddedDelay
+
+    of: dict[str, OfRuns] = {
+        "max_delay": DelayExcess(limits.max_delay or 0),
+        "max_queue": QueueExcess(),
+        "favour": AddedDelay(limits.favour or "", start),
+    }
+    return {name: Goal(name, of[keyword]) for keyword, name in names.items()}
 
 
 def allowed_by(scenario: Scenario, limits: CityLimits) -> Allowed:

@@ -19,6 +19,7 @@ from blackbox import load_plan, load_scenario, save_scenario
 from blackbox.demand.samples import Stream
 from blackbox.formats.builtin import builtin
 from evaluators.native.simulator import Simulator
+from strategies.groups import CityLimits
 from studies import compare, optimize, reproduce
 from studies.cli.main import main
 from studies.comparison import presets
@@ -158,7 +159,7 @@ def test_every_setting_is_a_typed_keyword(function):
         "solver_name",
         "stops_early",
         "gate",
-        *({"check", "check_limit"} if function is compare else ()),
+        *({"check", "check_limit", *inspect.get_annotations(CityLimits)} if function is compare else ()),
     }
     assert set(Settings.model_fields) - implied <= set(parameters)
     assert all(one.kind != one.VAR_KEYWORD and one.annotation != one.empty for one in parameters.values())

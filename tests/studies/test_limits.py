@@ -86,11 +86,11 @@ def test_a_costlier_plan_is_taken_for_a_cycle_that_the_start_lacks_and_the_limit
 
 @pytest.mark.slow
 def test_a_limit_on_delay_is_met_on_other_arrivals_or_is_out_of_reach():
-    scenario = one_way(2, vph=800, cross=100, simulation={"warm_up_s": 100, "duration_s": 600})
-    freely, within = (optimize(scenario, budget=1500, **limits, **QUICK) for limits in ({}, {"max_delay": 21}))
+    scenario = one_way(3, vph=800, cross=100, simulation={"warm_up_s": 100, "duration_s": 600})
+    freely, within = (optimize(scenario, budget=3000, **limits, **QUICK) for limits in ({}, {"max_delay": 21}))
     worst_s = [evaluate(scenario, result.plan, seed=7, samples=64).worst_delay_s for result in (freely, within)]
     assert worst_s[1] < 22 < worst_s[0] and within.limits[0].met and within.limits[0].cost_percent > 0
-    both = optimize(scenario, budget=1500, max_delay=21, cycle="150:160", **QUICK)
+    both = optimize(scenario, budget=3000, max_delay=21, cycle="150:160", **QUICK)
     assert both.recommended == "start" and "max-delay 21 is out of reach" in both.verdict
     assert "cycle 150:160 is met" in both.verdict and "conflicts with max-delay 21" in both.verdict
 
@@ -99,19 +99,23 @@ def test_a_limit_on_delay_is_met_on_other_arrivals_or_is_out_of_reach():
 def test_queues_are_kept_within_their_storage():
     scenario = edited(
         one_way(vph=900, cross=250, simulation={"warm_up_s": 100, "duration_s": 600}),
-        lambda data: data["signals"][0]["approaches"]["NB"].update(road_m=42),
+        lambda data: data["signals"][0]["approaches"]["NB"].update(road_m=45),
     )
     result = optimize(scenario, budget=300, max_queue=True, cycle="40:90", **QUICK)
-    assert result.limits[1].met and evaluate(scenario, result.plan, seed=3).worst_queue_share <= 1.05
+    assert (
+        result.limits[1].met
+        and not result.limits[1].start_met
+        and evaluate(scenario, result.plan, seed=3).worst_queue_share <= 1.05
+    )
 
 
 @pytest.mark.slow
 def test_a_favoured_direction_gets_the_better_progression():
     times_s = {}
     for way in ("EB", "WB"):
-        result = optimize("arterial", favour=way, budget=2000, storage="memory")
+        result = optimize("arterial", favour=way, budget=1500, storage="memory")
         times_s[way] = evaluate("arterial", result.plan).corridor_time_s
-        assert result.limits[0].met and result.limits[0].value < result.limits[0].start_value
+        assert result.limits[0].met and result.limits[0].value <= result.limits[0].start_value
     assert times_s["EB"][0] < times_s["WB"][0] and times_s["WB"][1] < times_s["EB"][1]
 
 

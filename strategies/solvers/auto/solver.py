@@ -40,8 +40,9 @@ OPENING, OPENING_SURVEY = 84, 128
 WORTH, WORTH_AREAS, WORTH_OPENING = 0.04, 0.02, 0.12
 # The fresh samples on which the results of rounds meet, and those on which starts do.
 SAMPLES, START_SAMPLES = 32, 8
-# With several goals, the shares of the limits by which the rounds end, and then the steering. A polish follows.
-UNSTEERED, STEERED = 0.25, 0.8
+# The shares of the limits by which the rounds end, before a front or constraints are steered for, and by which the
+# steering ends where a polish follows.
+UNSTEERED, UNCONSTRAINED, STEERED = 0.25, 0.5, 0.8
 
 
 def auto(search: Search) -> None:
@@ -57,7 +58,7 @@ def auto(search: Search) -> None:
         can_evolve = False
     if can_evolve and search.aim.n_goals > 1:
         with threadpool_limits(1):
-            _for_several_goals(search, near, classical.astype(float))
+            _for_several_goals(search, near, classical.astype(float), fixed_arrivals)
     elif can_evolve:
         with threadpool_limits(1), search.stage(0.5 if fixed_arrivals else 1):
             _rounds(search, near, classical.astype(float))
@@ -73,11 +74,11 @@ def auto(search: Search) -> None:
     polish(search, near)
 
 
-def _for_several_goals(search: Search, near: Neighbourhoods, classical: Floats) -> None:
+def _for_several_goals(search: Search, near: Neighbourhoods, classical: Floats, fixed_arrivals: bool) -> None:
     """First the usual rounds for the sum of the objectives, as if there were no constraint."""
-    with search.stage(UNSTEERED):
+    with search.stage(UNSTEERED if search.seeks_front else UNCONSTRAINED):
         _rounds(search, near, classical)
-    with search.stage(1 if search.seeks_front else STEERED):
+    with search.stage(STEERED if fixed_arrivals and not search.seeks_front else 1):
         steer(search, near, np.array(_state(search).get("vector", search.best_vector), dtype=float))
 
 

@@ -11,9 +11,9 @@ from strategies.solvers.neighbourhoods import Neighbourhoods
 # Each evolution takes this share of what is left at first, within these numbers of generations.
 SHARE, GENERATIONS = 1 / 16, (6, 40)
 PACE = Pace((1.5, 0.4), (1.6, 0.7), (2, 1.5), (0.7, 0.4))
-# A constraint's first price makes its excess weigh this share of the objective. It then rises while the constraint is
-# broken, and falls while it is met.
-FIRST_PRICE, RISE, FALL = 0.01, 2.0, 0.7
+# A constraint's first price makes its excess weigh this share of the objective. It then rises until the constraint is
+# met twice in a row, so that some plan has a margin, and falls from then on.
+FIRST_PRICE, RISE, FALL = 0.03, 2.0, 0.7
 
 
 def steer(search: Search, near: Neighbourhoods, mean: Floats) -> None:
@@ -30,7 +30,9 @@ def steer(search: Search, near: Neighbourhoods, mean: Floats) -> None:
         scores = search.scores([mean, space.between(before, mean)])
         if np.isfinite(scores.costs[0]):
             objective = float(scores.objectives[0] @ search.aim.weights)
-            search.aim = search.aim._replace(prices=_repriced(search.aim.prices, objective, scores.constraints[0]))
+            worse = np.maximum(scores.constraints[0], state.get("constraints", -np.inf))
+            search.aim = search.aim._replace(prices=_repriced(search.aim.prices, objective, worse))
+            state["constraints"] = scores.constraints[0].tolist()
         state |= {"vector": mean.tolist(), "prices": search.aim.prices.tolist()}
 
 
