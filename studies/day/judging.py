@@ -45,7 +45,7 @@ def judged(
     savings = {name: Estimate.on_days(of) for name, of in (saved | {"co2_kg": gallons * CO2_KG_PER_GALLON}).items()}
     hazards = transition_hazards(scenario, planned.schedule, next(iter(start.plans.values())))
     evidence = DayEvidence(_means(before), _means(after), savings, by_number, planned.checks, hazards)
-    in_search = _costs(evaluator, pair, search_days(seed))
+    in_search = _costs(evaluator, pair, search_days(seed)[:HELD_OUT_DAYS])
     return evidence, FourCosts(*(float(cost.mean()) for cost in (*in_search, before.cost, after.cost)))
 
 

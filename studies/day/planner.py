@@ -17,7 +17,7 @@ from evaluators.protocol import Evaluator
 from studies.day.choosing import Choice, Costs, Rules, cheapest
 from studies.day.design import Design
 from studies.day.retiming import Checks, Retimer
-from studies.day.runs import Switch, quarter_costs, switch_costs
+from studies.day.runs import BLOCK, Switch, quarter_costs, running_costs, switch_costs
 from studies.day.steps import Steps
 
 # Plans are scored on so many days, so many at a time. Transitions need fewer.
@@ -59,7 +59,7 @@ class Planner:
         may_switch = np.isin(self._every, self._fixed) if design.switch_at else np.ones(scenario.n_parts, dtype=bool)
         shortest = 1 if design.switch_at else -(-60 * design.shortest_period // QUARTER_S)
         self._rules = Rules(shortest, may_switch, wraps=scenario.simulation.duration_s == DAY_S)
-        self._pool, self._running = list[Plan](), np.zeros((0, scenario.n_parts))
+        self._pool, self._by_place = list[Plan](), np.zeros((0, scenario.n_parts, BLOCK))
         self._switching: dict[tuple[int, int], float] = {}
         self._retuned: list[set[int]] = []
 
@@ -115,18 +115,19 @@ class Planner:
         if new := [plan for place, plan in enumerate(plans) if plan not in (*self._pool, *plans[:place])]:
             tasks = [(new, self._days[first : first + DAYS_AT_ONCE]) for first in range(0, DAYS, DAYS_AT_ONCE)]
             costs = self._sum(["quarters", *map(plan_document, new)], quarter_costs, tasks) / DAYS
-            self._pool, self._running = self._pool + new, np.concatenate([self._running, costs])
+            self._pool, self._by_place = self._pool + new, np.concatenate([self._by_place, costs])
 
     def _sum(self, inputs: list[Any], function: Callable[[Any, Any], Floats], tasks: list[Any]) -> Floats:
         return np.array(self._steps.once(inputs, lambda: np.sum(self._evaluator.map(function, tasks), axis=0).tolist()))
 
     def _choice(self, most: int) -> Choice:
         """A switch is simulated when a schedule first has it. Until then it is taken to cost as the others do."""
+        running = running_costs(self._by_place)
         while True:
             switching = np.full((len(self._pool),) * 2, np.mean([*self._switching.values()] or 0))
             for pair, cost in self._switching.items():
                 switching[pair] = cost
-            choice = cheapest(Costs(self._running, switching, self._traffic), self._rules, most)
+            choice = cheapest(Costs(running, switching, self._traffic), self._rules, most)
             periods = choice.periods + choice.periods[:1] * self._rules.wraps
             wanted = {(old, new): quarters.start for (old, _), (new, quarters) in pairwise(periods) if old != new}
             if not (unknown := {pair: quarter for pair, quarter in wanted.items() if pair not in self._switching}):

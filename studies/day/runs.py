@@ -22,6 +22,8 @@ from evaluators.native.tables.traffic import Traffic
 
 # Quarter-hours that are simulated in one run when plans are scored.
 BLOCK = 8
+# A plan that costs this many times the cheapest in a quarter-hour will hardly run in it.
+UNFIT = 1.25
 
 
 class Switch(NamedTuple):
@@ -57,19 +59,17 @@ def _by_quarter(simulator: Simulator, trips: Trips, of_legs: Floats, count: int)
 
 
 def quarter_costs(simulator: Simulator, task: tuple[list[Plan], Sequence[Sample]]) -> Floats:
-    """[plan, quarter-hour], added up over some days.
+    """[plan, quarter-hour, its place in its block], added up over some days.
 
     A plan that is short of capacity builds a queue over hours, which a single quarter-hour would not show. A whole day
     would charge it for that queue long after it should have handed over. So a day runs in blocks, which begin at other
     times on each day.
     """
     plans, n_quarters = simulator.schedule(simulator.rings.batch(task[0])), simulator.scenario.n_parts
-    costs, blocks = np.zeros((len(task[0]), n_quarters)), []
+    costs, blocks = np.zeros((len(task[0]), n_quarters, BLOCK)), []
     for sample in task[1]:
-        day, ends = (
-            simulator.demand.sample(sample),
-            sorted({0, n_quarters, *range(sample[2] % BLOCK, n_quarters, BLOCK)}),
-        )
+        day = simulator.demand.sample(sample)
+        ends = sorted({0, n_quarters, *range(sample[2] % BLOCK, n_quarters, BLOCK)})
         blocks += [(first, end, _block(simulator, day, first, end - first)) for first, end in pairwise(ends)]
     blocks.sort(key=lambda block: len(block[2].legs))  # runs that are alike fill a vector best
     size, until_s = min(simulator.width, len(blocks)), _end_s(simulator, BLOCK)
@@ -78,7 +78,25 @@ def quarter_costs(simulator: Simulator, task: tuple[list[Plan], Sequence[Sample]
         for (plan, run), (first, end, traffic) in zip(runs, cycle(group)):
             measured = journeys_of(simulator, traffic, run.legs, until_s).measured
             dollars = simulator.scenario.prices.dollars(measured[Quantity.TIME], measured[Quantity.FUEL])
-            costs[plan, first:end] += _by_quarter(simulator, traffic.trips, dollars, end - first)
+            places = np.arange(end - first)
+            costs[plan, first + places, places] += _by_quarter(simulator, traffic.trips, dollars, len(places))
+    return costs
+
+
+def running_costs(by_place: Floats) -> Floats:
+    """[plan, quarter-hour] from `quarter_costs`.
+
+    A plan that suits a quarter-hour is not charged for the queue that it built while it was unfit, as another plan will
+    have run then. Only the blocks that began later count, scaled to all days by the cheapest plan's costs.
+    """
+    least, costs = by_place.min(axis=0), by_place.sum(axis=2)
+    for plan, is_unfit in enumerate(by_place[:, :, 0] > UNFIT * least[:, 0]):
+        fit_for = BLOCK
+        for quarter, of_least in enumerate(least):
+            fit_for = 0 if is_unfit[quarter] else fit_for + 1
+            if 0 < fit_for < BLOCK and of_least[:fit_for].any():
+                share = of_least[:fit_for].sum() / of_least.sum()
+                costs[plan, quarter] = by_place[plan, quarter, :fit_for].sum() / share
     return costs
 
 

@@ -58,8 +58,9 @@ def test_no_change_of_plan_cuts_a_minimum_or_overlaps_a_conflict(seed):
     for (j, first), (k, second) in combinations(spans, 2):
         if j == k and not rings.controllers[j].concurrent(first, second):
             assert all(a[2] <= b[0] for a, b in pairwise(sorted(spans[j, first] + spans[j, second])))
-    is_in_last_plan = served["green"] > 10 * ENDS_S[-2] + 6000
-    assert set(served["phase"][is_in_last_plan]) == set(served["phase"])
+    # No controller sticks: every phase still has its turn, though one that nobody calls is skipped.
+    is_late = run.services["green"] > 10 * ENDS_S[-2] + 6000
+    assert set(run.services["phase"][is_late]) >= set(served["phase"])
     assert transition_hazards(simulator.scenario, day, simulator.scenario.plan) == ()
 
 

@@ -19,6 +19,7 @@ from blackbox.formats.sumo.binaries import sumo_home
 from studies import list_studies, plan_day, resume
 from studies.day.choosing import Costs, Rules, cheapest
 from studies.day.result import DayResult
+from studies.day.runs import BLOCK, running_costs
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -42,21 +43,30 @@ def test_the_schedule_is_the_cheapest_that_the_rules_allow(seed):
     assert found.cost == pytest.approx(min(map(cost_of, product(range(3), repeat=7))))
 
 
+def test_a_plan_is_not_charged_for_a_queue_from_hours_in_which_it_would_not_run():
+    by_place = np.ones((3, 12, BLOCK))
+    by_place[1, :4] = 3
+    for quarter in range(4, 12):
+        by_place[1, quarter, quarter - 3 :] = 9  # in the blocks that began while it was unfit
+    by_place[2] += 0.1 * np.arange(BLOCK)  # just short of capacity, all day
+    assert running_costs(by_place) == pytest.approx(np.array([[8] * 12, [24] * 4 + [8] * 8, [10.8] * 12]))
+
+
 def tidal():
     """Eastbound traffic is heavy up to 07:45, and then the side streets' is."""
     rows = [["time", "signal", "movement", "count"]]
-    for quarter, signal in product(range(28, 36), (1, 2)):
+    for quarter, signal in product(range(28, 36), (1, 2, 3)):
         east, north = (230, 25) if quarter < 31 else (40, 210)
         time = f"{quarter // 4}:{quarter % 4 * 15:02}"
         rows += [[time, signal, "EBT", east], [time, signal, "NBT", north]]
     return written("tidal.csv", rows)
 
 
-BRIEF = {"budget": 300, "shortest_period": 30, "vary": "offsets,splits", "threads": 1}
+BRIEF = {"budget": 2500, "shortest_period": 30, "vary": "offsets,splits", "threads": 1}
 
 
 def test_plans_switch_when_the_traffic_does_and_the_study_is_stored(brief_judging):
-    result = plan_day(one_way(2, cross=200), counts=tidal(), plans=2, study="tide", **BRIEF)
+    result = plan_day(one_way(3, cross=200), counts=tidal(), plans=2, study="tide", **BRIEF)
     document = result.document()
     assert [tuple(row.values()) for row in document["schedule"]] == [
         ("07:00", "07:45", "plan-1"),
@@ -75,7 +85,7 @@ def test_plans_switch_when_the_traffic_does_and_the_study_is_stored(brief_judgin
 
 @pytest.mark.slow
 def test_an_interrupted_day_goes_on_to_the_same_result_on_workers():
-    scenario, counts, said = one_way(2, cross=200), tidal(), []
+    scenario, counts, said = one_way(3, cross=200), tidal(), []
 
     def stop(news):
         said.extend([news] if isinstance(news, str) else [])
@@ -92,7 +102,7 @@ def test_an_interrupted_day_goes_on_to_the_same_result_on_workers():
 @pytest.mark.slow
 def test_fixed_times_and_limits_hold_for_every_plan(brief_judging):
     given = BRIEF | {"switch_at": "08:00", "cycle": "70,80", "storage": "memory"}
-    result = plan_day(one_way(2, cross=200), counts=tidal(), plans=2, **given)
+    result = plan_day(one_way(3, cross=200), counts=tidal(), plans=2, **given)
     assert [period.to_s for period in result.schedule.periods] == [8 * 3600, 9 * 3600]
     assert {timing.cycle_s for plan in result.schedule.plans.values() for (timing,) in plan.timings.values()} <= {
         70,
@@ -103,7 +113,7 @@ def test_fixed_times_and_limits_hold_for_every_plan(brief_judging):
 
 @pytest.mark.slow
 def test_a_schedule_that_misses_a_limit_leaves_no_plan_to_field(brief_judging):
-    result = plan_day(one_way(2, cross=200), counts=tidal(), plans=1, max_delay=2, storage="memory", **BRIEF)
+    result = plan_day(one_way(3, cross=200), counts=tidal(), plans=1, max_delay=2, storage="memory", **BRIEF)
     Path("out").mkdir()
     Path("out/plan-1.json").write_text("of an earlier run")
     result.save("out", force=True)
@@ -116,19 +126,20 @@ def test_a_day_needs_counts_and_a_controller_that_may_change():
     with pytest.raises(InputError, match=r"no flows for each quarter-hour.*--counts"):
         plan_day(one_way())
     with pytest.raises(InputError, match=r"every controller is locked.*--unlock all"):
-        plan_day(one_way(2, cross=200).lock([1, 2]), counts=tidal())
+        plan_day(one_way(3, cross=200).lock([1, 2, 3]), counts=tidal())
     with pytest.raises(InputError, match="--switch-at needs whole quarter-hours from 07:00 to 09:00"):
-        plan_day(one_way(2, cross=200), counts=tidal(), switch_at="10:00")
+        plan_day(one_way(3, cross=200), counts=tidal(), switch_at="10:00")
 
 
 @pytest.mark.slow
 def test_the_command_writes_files_that_synchro_and_sumo_take():
     def count(signal, movement, quarter):
-        return (230 if quarter < 32 else 25) if movement in ("EBT", "WBT") else 150 if quarter >= 32 and movement in ("NBT", "SBT") else 8
+        busy = ("EBT", "WBT") if quarter < 32 else ("NBT", "SBT")
+        return 170 if movement in busy else 8
 
-    Path("street.csv").write_text(made_up_utdf(control_type=3, street="<b>Main</b>"), "utf-8")
+    Path("street.csv").write_text(made_up_utdf(street="<b>Main</b>"), "utf-8")
     street = "street.csv", "--signals", "1,2", "--counts", written("c.csv", plain_rows(count=count))
-    found = as_json("day", *street, "--plans", 2, "--budget", 1000, "--out", "out")
+    found = as_json("day", *street, "--plans", 2, "--budget", 100, "--vary", "offsets,splits", "--out", "out")
     assert (
         found["recommended"] == "plan"
         and len(found["plans"]) == 2

@@ -28,6 +28,8 @@ LEAST_SHARE = 0.3
 TRANSITION_S, RECOVERY_S = 720, 1800
 # Offsets that change more often than this on one cycle are no plans.
 WANDERING_S = 3600
+# A pattern that is first seen so long before a quarter-hour was in step by chance.
+EARLY_S = 120
 
 
 class Pattern(NamedTuple):
@@ -156,4 +158,8 @@ def timings_of(events: Events) -> list[Timing]:
 
 
 def _switching_s(time_s: float) -> float:
-    return time_s - time_s % QUARTER_S if time_s % QUARTER_S <= TRANSITION_S else time_s
+    """A plan is mostly called on a quarter-hour. Its first cycle comes after a transition, or is in step by chance."""
+    past_s = time_s % QUARTER_S
+    if past_s >= QUARTER_S - EARLY_S:
+        return time_s - past_s + QUARTER_S
+    return time_s - past_s if past_s <= TRANSITION_S else time_s
