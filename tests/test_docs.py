@@ -1,6 +1,7 @@
 """The examples in the docs, and the notebooks, run as they stand."""
 
 import csv
+import json
 import re
 import runpy
 import shlex
@@ -11,7 +12,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from blackbox import load_plan, load_scenario
+from blackbox import load_counts, load_plan, load_scenario
 from studies import evaluate
 from studies.cli.main import main
 from studies.experiments import Experiment
@@ -58,6 +59,17 @@ def test_the_tutorial_leads_to_a_sheet_that_can_be_signed(capsys):
     assert all(float(row["offset_s"]) == plan.timings[row["controller"]][0].offset_s for row in rows)
     assert any(row["offset_s"] != row["old_offset_s"] for row in rows)
     assert "<span>Signature</span>" in Path("results/report.html").read_text("utf-8")
+    periods = list(csv.DictReader(Path("day/schedule.csv").read_text("utf-8-sig").splitlines()))
+    assert (periods[0]["from"], periods[-1]["to"]) == ("05:00", "09:00") and Path("day/plan-2.utdf.csv").exists()
+
+
+def test_the_lines_that_read_toronto_s_counts():
+    data = {f"{leg}_{kind}_{turn}": 0 for leg in "NSEW" for kind in ("CARS", "TRUCK", "BUS") for turn in "LTR"}
+    data |= {"N_CARS_R": 7, "N_BUS_R": 1, "N_PEDS": 50}
+    Path("count.json").write_text(json.dumps([{"t": f"2016-11-22 07:{m}:00.000", "data": data} for m in (30, 45)]))
+    exec(blocks(ROOT / "docs" / "counts.md", "py")[0], names := {})
+    names["toronto_as_table"]("count.json", "A", "count.csv")
+    assert load_counts("count.csv").of(["A"]).grids["A"].vehicles["SBR"][0, 30:32].tolist() == [8, 8]
 
 
 @pytest.mark.parametrize(("name", "maker"), [("api.md", "page"), ("features.md", "features")])
