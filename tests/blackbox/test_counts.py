@@ -227,3 +227,10 @@ def test_chattanooga_s_workbooks_add_up_to_their_own_totals(field):
     day = load_scenario(folder / "Synchro_signal.csv", signals="4,8,11,22,19,16", counts=counts, in_turn=True)
     totals = {key: round(of_day.sum() / 4) for key, of_day in flows_in(day).items()}
     assert (totals["4", "EBT"], totals["11", "NBR"], totals["16", "NBL"]) == (10_871, 8387, 7826 + 1)
+
+
+def test_approaches_that_stand_above_their_middle_columns_are_refused():
+    rows = vendor_rows(1)
+    rows[3] = ["", *rows[3]]
+    with pytest.raises(InputError, match="line 5: its first turn has no approach above it"):
+        load_counts(written("centred.csv", rows))

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 from itertools import groupby, pairwise, product
 from pathlib import Path
@@ -20,6 +21,7 @@ from studies import list_studies, plan_day, resume
 from studies.day.choosing import Costs, Rules, cheapest
 from studies.day.result import DayResult
 from studies.day.runs import BLOCK, running_costs
+from studies.day.verifying import findings_in
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -160,3 +162,12 @@ def test_the_command_writes_files_that_synchro_and_sumo_take():
         "give --from and --to"
         in run("verify", *street, "--to", "08:00", "--plan", "out/schedule.json", status=2).stderr
     )
+
+
+@pytest.mark.slow
+def test_a_day_that_a_release_stored_opens_and_goes_on():
+    folder = Path(__file__).parents[1] / "stored" / "day"
+    scenario, schedule = load_scenario(folder / "scenario.toml"), load_timed(folder / "schedule.json")
+    assert findings_in(folder / "result.json", scenario, schedule).schedule == schedule
+    resumed = resume("day", shutil.copy(folder / "study.journal", "study.journal"))
+    assert (resumed.scenario, resumed.schedule.periods) == (scenario, schedule.periods)

@@ -199,3 +199,15 @@ def test_oregon_s_terminations_and_arrivals_are_the_precalculated_ones(field):
     assert [ours[row[1:3]]["log_arrivals_on_green"] for row in theirs[1]] == pytest.approx(
         [row[-1] for row in theirs[1]], abs=0.02
     )
+
+
+def test_what_could_be_misread_gets_a_message(caplog):
+    rows = [
+        ["signal", "time", "code", "parameter"],
+        *([1, f"3/4/2024 7:{m:02}:00", 1 + m % 2 * 7, 2] for m in range(9)),
+    ]
+    assert fit(None, written("log.csv", rows)).timings[0]["date"] == "2024-03-04" and "month first" in caplog.text
+    assert fit(None, "log.csv", date_order="dmy").timings[0]["date"] == "2024-04-03"
+    detectors = written("detectors.csv", [["signal", "phase", "detector", "function"], [1, 2, 5, "Advanced"]])
+    with pytest.raises(InputError, match="no detector whose function is Advance"):
+        fit(None, "log.csv", detectors=detectors)

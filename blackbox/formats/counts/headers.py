@@ -33,6 +33,7 @@ class Header(NamedTuple):
     movements: dict[int, str]
     others: dict[int, str]
     is_vendors: bool = False
+    turns_without_approach: int = 0
 
 
 def plain(text: str) -> str:
@@ -81,4 +82,7 @@ def header_of(row: list[str], above: list[list[str]]) -> Header | None:
             movements[place] = heading + _TURNS[plain(cell)]
         elif cell and place not in named.values():
             others[place] = cell if heading else approach
-    return Header({"time": 0} | named, movements, others, is_vendors=True) if movements else None
+    if not movements:
+        return None
+    before_first = sum(plain(cell) in _TURNS for place, cell in enumerate(row) if others.get(place) == "")
+    return Header({"time": 0} | named, movements, others, True, before_first)

@@ -123,6 +123,11 @@ class _SheetReader:
             above = [*above[-1:], row]
 
     def _checked(self, header: Header, row: list[str], index: int) -> Header:
+        if header.turns_without_approach:
+            raise InputError(
+                f"{self._sheet.place(index)}: its first turn has no approach above it; put each approach's name above "
+                "the first of its columns"
+            )
         names = list(header.movements.values())
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{self._sheet.place(index)}: has two columns for {twice[0]}; add them up, or keep one")

@@ -16,6 +16,8 @@ from blackbox.clock import DAY_S
 from blackbox.errors import InputError
 from blackbox.formats.dates import DateOrder, ambiguity, ambiguous, date_of, possible_orders
 from blackbox.formats.logs.tables import ROW, read_columns
+from blackbox.log import log
+from blackbox.scenario import named
 
 _SIGNAL = "signal signalid deviceid device locationid locationidentifier location intersection intid"
 _OF_EVENTS = {
@@ -26,6 +28,8 @@ _OF_EVENTS = {
 }
 _OF_DETECTORS = {"signal": _SIGNAL, "phase": "phase", "detector": "detector channel parameter", "function": "function"}
 _MOMENT = r"^(.*\d)[\sT,]+(\d{1,2}):(\d{1,2}):(\d{1,2}(?:[.,]\d+)?)\s*([AaPp][Mm])?\s*(?:Z|[-+]\d\d:?\d\d)?$"
+# The functions of the detectors that count vehicles.
+COUNTING = "advance", "stopbarcount"
 _EPOCH = date(1970, 1, 1)
 # A file with more unreadable rows than this share is in another form than we think.
 MOST_UNREADABLE = 0.1
@@ -140,8 +144,10 @@ def _seconds(table: pl.DataFrame, path: str | Path, date_order: DateOrder | None
     firsts = parts.select("date", table[ROW]).drop_nulls().unique("date", keep="first", maintain_order=True)
     places = {text: f"{path}, row {row}" for text, row in firsts.rows()}
     orders = possible_orders(places, date_order)
-    if len(places) > 1 and (text := ambiguous(places, orders)):
-        raise ambiguity(places[text], text)
+    if text := ambiguous(places, orders):
+        if len(places) > 1:
+            raise ambiguity(places[text], text)
+        log.warning("%s: %s is read with the month first. --date-order dmy reads it the other way.", path, text)
     days = {text: ((date_of(text, orders[0]) or _EPOCH) - _EPOCH).days for text in places}
     hour, minute = pl.col("hour").cast(pl.Int64), pl.col("minute").cast(pl.Int64)
     second, half = pl.col("second").str.replace(",", ".").cast(pl.Float64), pl.col("half").str.to_lowercase()
@@ -159,4 +165,8 @@ def read_detectors(path: str | Path) -> list[Detector]:
         if None in values:
             raise InputError(f"{path}, row {row}: needs a signal, a phase, a detector and its function; fill them in")
         found.append(Detector(*values))
+    if not any(detector.function in COUNTING for detector in found):
+        raise InputError(f"{path}: has no detector whose function is Advance or Stop bar count; name those that count")
+    if others := sorted({detector.function for detector in found}.difference(COUNTING)):
+        log.info("%s: detectors with the function %s are not used.", path, named(others))
     return found

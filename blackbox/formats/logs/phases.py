@@ -10,7 +10,7 @@ import numpy as np
 
 from blackbox.arrays import Bools, Floats
 from blackbox.clock import DAY_S, HOUR_S
-from blackbox.formats.logs.events import Code, Detector, Events
+from blackbox.formats.logs.events import COUNTING, Code, Detector, Events
 
 # A log has a gap where it is silent for this long, and for so many times as long as it usually is at most.
 GAP_S, GAP_FACTOR = 300, 5
@@ -146,7 +146,7 @@ def _logged(
     served = (within_s / greens_s * np.ceil(greens_s / (covered_s / cycles))).sum()
     channels = {
         kind: [d.channel for d in detectors if (d.signal, d.phase, d.function) == (signal, number, kind)]
-        for kind in ("advance", "stopbarcount")
+        for kind in COUNTING
     }
     arrivals_s, passing_s = (events.times_s(Code.DETECTOR_ON, listed) for listed in channels.values())
     counted_s = passing_s if len(passing_s) else arrivals_s
