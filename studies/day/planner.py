@@ -23,7 +23,8 @@ from studies.day.steps import Steps
 # Plans are scored on so many days, so many at a time. Transitions need fewer.
 DAYS, DAYS_AT_ONCE, SWITCHING_DAYS = 24, 4, 8
 # The first plans are for the quarter-hours with less than this share of the most traffic, and for parts of the rest.
-QUIET, LEAST_PARTS = 0.25, 3
+# Even a single plan gains from many first ones, as a plan for one part may be the best all day.
+QUIET, LEAST_PARTS = 0.25, 5
 # Two sets of quarter-hours are alike if they share this much.
 ALIKE = 0.8
 ROUNDS = 3

@@ -115,7 +115,7 @@ def test_a_name_stays_text_in_the_timing_sheet():
     ]
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", sorted(STORED.glob("version-*")), ids=lambda folder: folder.name)
 def test_what_a_release_stored_still_opens(folder):
     scenario, plan = load_scenario(folder / "scenario.toml"), load_plan(folder / "plan.json")
     scenario.check(plan)
