@@ -1,6 +1,6 @@
 """The search for a schedule: score plans on every quarter-hour, choose, retime each for what it got, and repeat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -58,7 +58,8 @@ class Planner:
         self._days, self._traffic = search_days(design.seed), total_flows_vph(scenario)
         self._every, self._fixed = list(range(scenario.n_parts)), design.switching_quarters(scenario)
         may_switch = np.isin(self._every, self._fixed) if design.switch_at else np.ones(scenario.n_parts, dtype=bool)
-        shortest = 1 if design.switch_at else -(-60 * design.shortest_period // QUARTER_S)
+        self._shortest = -(-60 * design.shortest_period // QUARTER_S)
+        shortest = 1 if design.switch_at else self._shortest
         self._rules = Rules(shortest, may_switch, wraps=scenario.simulation.duration_s == DAY_S)
         self._pool, self._by_place = list[Plan](), np.zeros((0, scenario.n_parts, BLOCK))
         self._switching: dict[tuple[int, int], float] = {}
@@ -69,9 +70,13 @@ class Planner:
         safe = [plan for plan, checks in first if checks.is_safe] + ([start] if start_is_allowed else [])
         self._add(safe or [plan for plan, _ in first])
         for count in (most, *range(1, most)):
-            self._retime(self._choice(count), times=1)
+            self._retime(self._choice(count).quarters, times=1)
+        if self._design.switch_at:  # each fixed period gets a plan of its own to choose from
+            for quarters in self._fixed_parts():
+                cheapest_there = running_costs(self._by_place)[:, quarters].sum(axis=1).argmin()
+                self._retime({int(cheapest_there): quarters}, times=1)
         for _ in range(ROUNDS):
-            self._retime(self._choice(most), times=2)
+            self._retime(self._choice(most).quarters, times=2)
         fewer = [self._schedule(self._choice(count), self._pool) for count in range(1, most)]
         return Planned(*self._vetted(self._choice(most), start if start_is_allowed else None), fewer)
 
@@ -91,20 +96,21 @@ class Planner:
         return found
 
     def _first_parts(self) -> list[list[int]]:
-        if self._design.switch_at:
-            parts = [list(range(*ends)) for ends in pairwise([0, *self._fixed, len(self._every)])]
-            parts = [parts[0] + parts[-1], *parts[1:-1]] if self._rules.wraps and len(parts) > 2 else parts
-        else:
-            is_quiet = self._traffic < QUIET * self._traffic.max()
-            busy = np.flatnonzero(~is_quiet)
-            count = max(min(max(self._design.plans, LEAST_PARTS), len(busy) // self._rules.shortest), 1)
-            parts = [part.tolist() for part in (np.flatnonzero(is_quiet), *np.array_split(busy, count))]
+        is_quiet = self._traffic < QUIET * self._traffic.max()
+        busy = np.flatnonzero(~is_quiet)
+        count = max(min(max(self._design.plans, LEAST_PARTS), len(busy) // self._shortest), 1)
+        parts = [part.tolist() for part in (np.flatnonzero(is_quiet), *np.array_split(busy, count))]
         return [part for part in parts if part and part != self._every]
 
-    def _retime(self, choice: Choice, times: int) -> None:
+    def _fixed_parts(self) -> list[list[int]]:
+        parts = [list(range(*ends)) for ends in pairwise([0, *self._fixed, len(self._every)])]
+        parts = [parts[0] + parts[-1], *parts[1:-1]] if self._rules.wraps and len(parts) > 2 else parts
+        return [part for part in parts if part]
+
+    def _retime(self, quarters_of: Mapping[int, Sequence[int]], times: int) -> None:
         """Each plan for its quarter-hours, unless plans were retimed for much the same ones so many times."""
         found = []
-        for plan, quarters in choice.quarters.items():
+        for plan, quarters in quarters_of.items():
             wanted = set(quarters)
             if sum(len(wanted & done) >= ALIKE * len(wanted | done) for done in self._retuned) < times:
                 self._say(f"Retiming the plan for {self._in_words(quarters)}.")
