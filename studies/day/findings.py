@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import TypeAdapter
 
+from blackbox.clock import QUARTER_S, span
 from blackbox.control.audit import Finding
 from blackbox.formats.day_json import day_document, parse_day
 from blackbox.formats.files import without_version
@@ -15,6 +16,7 @@ from blackbox.scenario import Plan, Scenario
 from blackbox.scenario.day import DaySchedule
 from studies.day.design import Design
 from studies.day.retiming import Checks
+from studies.doubts import JAMMED_S
 from studies.estimates import Estimate, Gain
 from studies.evidence import LimitCheck, SumoResult
 from studies.fingerprints import street_digest
@@ -101,6 +103,7 @@ class DayFindings:
         gain, (status, headline) = self.gain, self._status()
         where = "of the day's travel time and fuel, on days that the search did not see"
         sentences = [f"The schedule saves {gain} {where}." if gain.is_shown else f"No gain is shown: {gain} {where}."]
+        sentences.append(self._of_a_jam())
         for name, checks in self.evidence.checks.items():
             sentences += [f"{name}: {check.message}" for check in checks.gate if not check.passed]
         sentences += [*map(str, self.evidence.transition_hazards), *(check.message for check in self.limits)]
@@ -108,6 +111,17 @@ class DayFindings:
             status in ("rejected", "undecided")
         )
         return Decision(status, headline, " ".join(filter(None, sentences)), gain, "objective")
+
+    def _of_a_jam(self) -> str:
+        """A file holds one plan, which the street may never run all day."""
+        jammed = [q for q, delay_s in enumerate(self.evidence.start_measures.delay_by_quarter_s) if delay_s > JAMMED_S]
+        if not jammed:
+            return ""
+        from_s, to_s = (self.schedule.periods[0].from_s + QUARTER_S * q for q in (jammed[0], jammed[-1] + 1))
+        return (
+            f"That is against a starting plan that jams in the simulation from {span(from_s, to_s)}. If the street "
+            "does not jam then, it runs other timing, and will save far less."
+        )
 
     def _status(self) -> tuple[Status, str]:
         sumo, every = self.evidence.sumo, self.evidence.checks.values()

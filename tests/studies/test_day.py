@@ -76,6 +76,7 @@ def test_plans_switch_when_the_traffic_does_and_the_study_is_stored(brief_judgin
     ]
     east, north = (plan.timings["1"][0].splits_s[2] for plan in result.schedule.plans.values())
     assert east > 35 > 25 > north and result.recommended == "plan"
+    assert re.search("starting plan that jams in the simulation from 07:.. to 09:00", result.verdict)
     single, both = result.evidence.by_number_of_plans
     assert both.added.low > 5 and both.cost == result.held_out_best_cost < single.cost
     assert result.best_cost < result.start_cost
