@@ -13,9 +13,10 @@ from blackbox.network import lane_graph
 from blackbox.objective.readings import Quantity, Request, tally
 from evaluators.sumo.simulator import SumoSimulator
 from studies import evaluate, optimize
-from studies.job import as_plan
+from studies.job import Job
+from studies.settings import settle
 
-# The limit on delay, over the file's worst movement; and how far the cycle may be from the start's.
+# The limit on delay, over the file's worst movement; and how far the cycle may be from the common one.
 SHARE, CYCLES_S = 0.8, 20
 FRESH = {"seed": 1, "samples": 128, "threads": 1}
 SUMO_RUNS = 10
@@ -38,7 +39,8 @@ def corridor(name: str, folder: Path, keep: Path) -> dict[str, Any]:
     def row() -> dict[str, Any]:
         scenario = scenario_named(name, folder)
         limit_s = round(SHARE * evaluate(scenario, threads=1).worst_delay_s)
-        cycle_s = round(np.median([timing.cycle_s for (timing,) in as_plan(scenario, None).timings.values()]))
+        common = Job.new(scenario, settle(), None).seed  # signals that share no cycle get one
+        cycle_s = round(np.median([timing.cycle_s for (timing,) in common.timings.values()]))
         cycles = f"{cycle_s - CYCLES_S}:{cycle_s + CYCLES_S}"
         result = optimize(scenario, cycle=cycles, max_delay=limit_s, storage="memory", threads=1)
         plans = {"start": result.start_plan, "plan": result.plan}
