@@ -15,7 +15,7 @@ from blackbox.formats.dates import ORDERS, date_of
 from blackbox.formats.workbook import Sheet, read_sheets
 from blackbox.units import MAX_VOLUME_VPH
 
-MAX_COUNTS = 5_000_000
+MAX_CELLS = 25_000_000
 _NOT_COUNTED = ("*", "-", "--", "na", "n/a", "nan", "null")
 _SUMMARY = re.compile(r"total|sum\b|average|mean|%|percent|phf", re.IGNORECASE)
 _TIME = r"\d{1,2}[:.h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\.?)?"
@@ -61,8 +61,8 @@ class CountFile:
 def read_count_file(path: str | Path) -> CountFile:
     found = CountFile(str(path))
     sheets = read_sheets(path)
-    if sum(len(row) for sheet in sheets for row in sheet.rows) > 5 * MAX_COUNTS:
-        raise InputError(f"{path}: has more than the limit of {5 * MAX_COUNTS:,} cells; give fewer days or signals")
+    if sum(len(row) for sheet in sheets for row in sheet.rows) > MAX_CELLS:
+        raise InputError(f"{path}: has more than the limit of {MAX_CELLS:,} cells; give fewer days or signals")
     for sheet in sheets:
         _SheetReader(sheet, found).read()
     if not found.counts:
