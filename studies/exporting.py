@@ -10,7 +10,7 @@ from blackbox.errors import InputError
 from blackbox.features import Provider, require
 from blackbox.formats.load import is_sumo
 from blackbox.formats.outputs import write_outputs
-from blackbox.formats.sheet import timing_sheet, to_csv
+from blackbox.formats.sheet import for_excel, timing_sheet, to_csv
 from blackbox.formats.sumo.configuration import read_configuration
 from blackbox.formats.utdf.writer import write_utdf
 from blackbox.scenario import Plan, Scenario
@@ -50,7 +50,7 @@ def export(
 def _write(scenario: Scenario, plan: Plan, format: str, out: Path, utdf: str | Path | None, force: bool) -> list[str]:
     if format == "csv":
         sheet = to_csv(timing_sheet(scenario, plan, as_plan(scenario, None)))
-        write_outputs({out: "\ufeff" + sheet}, force=force)  # the mark tells Excel that it is UTF-8
+        write_outputs({out: for_excel(sheet)}, force=force)
         return []
     if format == "sumo":
         with tempfile.TemporaryDirectory(prefix="offsetlab-") as scratch, alone_in(out):

@@ -21,33 +21,30 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def outside_folder(name, member):
+    variable = f"OFFSETLAB_{name.upper()}"
+    folder = Path(os.environ.get(variable, ROOT.parent / "shared" / name))
+    if not (folder / member).exists():
+        pytest.skip(f"{member} is absent; set {variable} to the folder that has it (see docs/development.md)")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def utdf():
     """Real Synchro files, from the utdf2gmns project. They are not ours to ship."""
-    folder = Path(os.environ.get("OFFSETLAB_UTDF", ROOT.parent / "shared" / "utdf"))
-    if not (folder / "tempe.csv").exists():
-        pytest.skip("the real UTDF files are absent; set OFFSETLAB_UTDF to their folder (see docs/development.md)")
-    return folder
+    return outside_folder("utdf", "tempe.csv")
 
 
 @pytest.fixture(scope="session")
 def public_sumo():
     """Public SUMO scenarios, under licences of their own."""
-    folder = Path(os.environ.get("OFFSETLAB_SUMO", ROOT.parent / "shared" / "sumo"))
-    if not (folder / "cologne8").exists():
-        pytest.skip(
-            "the public SUMO scenarios are absent; set OFFSETLAB_SUMO to their folder (see docs/development.md)"
-        )
-    return folder
+    return outside_folder("sumo", "cologne8")
 
 
 @pytest.fixture(scope="session")
 def field():
     """Counts and controller logs of real streets, under licences of their own."""
-    folder = Path(os.environ.get("OFFSETLAB_FIELD", ROOT.parent / "shared" / "field"))
-    if not (folder / "chattanooga").exists():
-        pytest.skip("the field data is absent; set OFFSETLAB_FIELD to its folder (see docs/development.md)")
-    return folder
+    return outside_folder("field", "chattanooga")
 
 
 @pytest.fixture

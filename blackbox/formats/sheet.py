@@ -9,6 +9,11 @@ from blackbox.control.fielded import as_fielded, newly_coordinated
 from blackbox.scenario import Controller, Plan, Scenario, StageController, Timing, phase_starts_s
 
 
+def for_excel(table: str) -> str:
+    """With the mark that tells Excel that a file is UTF-8."""
+    return "\ufeff" + table
+
+
 def to_csv(rows: Iterable[Mapping[str, Any]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 

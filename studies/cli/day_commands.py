@@ -51,10 +51,8 @@ def verify_day(arguments: Namespace, schedule: DaySchedule) -> dict[str, Any]:
             outputs.write(
                 Namespace(**vars(arguments) | {"plan": None}), verdict_outputs(found, report.parent), superseded
             )
-            verdict, stated = (
-                found.verdict,
-                {key: found.document()[key] for key in ("verdict", "status", "recommended")},
-            )
+            verdict = found.verdict
+            stated = {"verdict": verdict, "status": found.decision.status, "recommended": found.recommended}
     if not arguments.json:
         terminal.table(summary.sumo(rows))
         terminal.show(verdict)

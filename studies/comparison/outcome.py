@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blackbox.formats.outputs import Outputs, write_outputs
-from blackbox.formats.sheet import to_csv
+from blackbox.formats.sheet import for_excel, to_csv
 from studies.comparison.tables import run_row
 from studies.comparison.words import in_words
 from studies.experiment_text import EXPERIMENT
@@ -92,8 +92,8 @@ def comparison_outputs(comparison: Comparison, folder: Path, command: str) -> Ou
 
     images = {name: drawn(draw()) for name, draw in comparison.figures.items()}
     contents: dict[str, str | bytes | None] = {
-        "table.csv": "\ufeff" + to_csv(comparison.table),
-        "runs.csv": "\ufeff" + to_csv(comparison.run_table),
+        "table.csv": for_excel(to_csv(comparison.table)),
+        "runs.csv": for_excel(to_csv(comparison.run_table)),
         "comparison.json": json.dumps(comparison.document() | {"versions": versions()}) + "\n",
         EXPERIMENT: comparison.experiment() if comparison.experiment else None,
         "report.html": _page(comparison, command, images),

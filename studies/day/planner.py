@@ -16,7 +16,7 @@ from blackbox.scenario.periods import total_flows_vph
 from evaluators.protocol import Evaluator
 from studies.day.choosing import Choice, Costs, Rules, cheapest
 from studies.day.design import Design
-from studies.day.retiming import Checks, Retimer
+from studies.day.retiming import Checks, Retimer, in_rows
 from studies.day.runs import BLOCK, Switch, quarter_costs, running_costs, switch_costs
 from studies.day.steps import Steps
 
@@ -172,5 +172,4 @@ class Planner:
         return (self._scenario.simulation.clock_s or 0) + quarter * QUARTER_S
 
     def _in_words(self, quarters: Sequence[int]) -> str:
-        runs = np.split(np.array(quarters), np.flatnonzero(np.diff(quarters) > 1) + 1)
-        return " and ".join(span(self._clock_s(run[0]), self._clock_s(run[-1] + 1)) for run in runs)
+        return " and ".join(span(self._clock_s(run[0]), self._clock_s(run[-1] + 1)) for run in in_rows(quarters))

@@ -11,7 +11,7 @@ from blackbox.formats.day_json import day_text, period_rows
 from blackbox.formats.outputs import Outputs, write_outputs
 from blackbox.formats.plan_json import plan_text
 from blackbox.formats.scenario_toml import scenario_text
-from blackbox.formats.sheet import timing_sheet, to_csv
+from blackbox.formats.sheet import for_excel, timing_sheet, to_csv
 from blackbox.formats.sumo.binaries import sumo_home
 from blackbox.formats.utdf.writer import retimed_utdf
 from blackbox.log import log
@@ -28,7 +28,6 @@ SCHEDULE, TABLE, SCENARIO, SUMO = "schedule.json", "schedule.csv", "scenario.tom
 _OF_A_PLAN = ".json", ".sheet.csv", ".utdf.csv"
 PLAN_FILES = [f"plan-{number}{ending}" for number in range(1, MOST_PLANS + 1) for ending in _OF_A_PLAN]
 DAY_FILES = SCHEDULE, TABLE, SCENARIO, CANDIDATE, RESULT, REPORT, *PLAN_FILES
-_FOR_EXCEL = "\ufeff"  # the mark tells it that a file is UTF-8
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def verdict_outputs(result: DayFindings, folder: Path) -> Outputs:
     schedule = result.schedule if is_fielded else result.start_schedule
     contents: dict[str, str | bytes | None] = {
         SCHEDULE: day_text(schedule),
-        TABLE: _FOR_EXCEL + to_csv(period_rows(schedule)),
+        TABLE: for_excel(to_csv(period_rows(schedule))),
         CANDIDATE: None if is_fielded else day_text(result.schedule),
         RESULT: json.dumps(result.document()) + "\n",
         REPORT: signed(report(result)),
@@ -86,7 +85,7 @@ def _of_plans(result: DayFindings, utdf: str | Path | None) -> dict[str, str | b
     contents: dict[str, str | bytes] = {}
     for name, plan in result.schedule.plans.items():
         contents[f"{name}.json"] = plan_text(plan)
-        contents[f"{name}.sheet.csv"] = _FOR_EXCEL + to_csv(timing_sheet(result.scenario, plan, result.start_plan))
+        contents[f"{name}.sheet.csv"] = for_excel(to_csv(timing_sheet(result.scenario, plan, result.start_plan)))
         if utdf is not None:
             contents[f"{name}.utdf.csv"] = retimed_utdf(utdf, _in_busiest_hour(result, name), plan)[0]
     return contents

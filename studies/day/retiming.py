@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from blackbox.arrays import Ints
 from blackbox.control.audit import Finding
 from blackbox.formats.plan_json import parse_plan, plan_document
 from blackbox.scenario import Plan, Scenario
@@ -53,11 +54,15 @@ class Checks:
 _CHECKS = TypeAdapter(Checks)
 
 
+def in_rows(quarters: Sequence[int]) -> list[Ints]:
+    """Each run of quarter-hours that follow each other."""
+    return np.split(np.array(quarters), np.flatnonzero(np.diff(quarters) > 1) + 1)
+
+
 def busiest_hours(scenario: Scenario, quarters: Sequence[int]) -> list[int]:
     """The quarter-hours of the busiest hour in each run of these."""
     flows_vph = total_flows_vph(scenario)
-    runs = np.split(np.array(quarters), np.flatnonzero(np.diff(quarters) > 1) + 1)
-    return [int(run[place]) for run in runs for place in busiest_hour(flows_vph[run])]
+    return [int(run[place]) for run in in_rows(quarters) for place in busiest_hour(flows_vph[run])]
 
 
 class Retimer:

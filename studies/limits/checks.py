@@ -13,7 +13,7 @@ from evaluators.measures.favour import favoured_moves
 from evaluators.measures.figures import Measures
 from strategies.groups import CityLimits
 from studies.evidence import LimitCheck
-from studies.limits.stated import SEQUENCE, SPLITS, allowed_by, held
+from studies.limits.stated import SEQUENCE, SPLITS, allowed_by, constraints_of, held
 
 
 class _Value(NamedTuple):
@@ -74,17 +74,18 @@ def _of_timing(scenario: Scenario, limits: CityLimits, plan: Plan) -> Iterator[_
 
 
 def _of_traffic(scenario: Scenario, limits: CityLimits, measures: Measures, start: Measures) -> Iterator[_Value]:
+    name_of = constraints_of(limits)
     if limits.max_delay is not None:
         worst = max(measures.movements, key=lambda movement: movement.delay_s)
         found = f"the longest delay is {worst.delay_s:.1f} s, at signal {worst.signal} {worst.movement}"
         met = worst.delay_s <= limits.max_delay
-        yield _Value("max_delay", f"max-delay {limits.max_delay:g}", worst.delay_s, met, found)
+        yield _Value("max_delay", name_of["max_delay"], worst.delay_s, met, found)
     if limits.max_queue:
         worst = max(measures.movements, key=lambda movement: movement.queue_share)
         found = (
             f"the fullest queue takes {worst.queue_share:.0%} of its storage, at signal {worst.signal} {worst.movement}"
         )
-        yield _Value("max_queue", "max-queue", worst.queue_share, worst.queue_share <= 1, found)
+        yield _Value("max_queue", name_of["max_queue"], worst.queue_share, worst.queue_share <= 1, found)
     if limits.favour:
         graph = lane_graph(scenario)
         moves = [graph.moves[place] for place in favoured_moves(graph, limits.favour)]
@@ -94,4 +95,4 @@ def _of_traffic(scenario: Scenario, limits: CityLimits, measures: Measures, star
             for side in (start, measures)
         )
         found = f"its through traffic has {new_s:.1f} s of delay in all, and had {old_s:.1f} s"
-        yield _Value("favour", f"favour {limits.favour}", new_s, new_s <= old_s, found)
+        yield _Value("favour", name_of["favour"], new_s, new_s <= old_s, found)

@@ -91,11 +91,12 @@ def within(scenario: Scenario, limits: CityLimits) -> Scenario:
         if controller.control != "free" and (controller.locked or controller.hold_splits):
             remedy = f"give --unlock {controller.signal_ids[0]}" if controller.locked else "leave it out"
             raise InputError(f"{scenario.name}: --free {controller.id} contradicts its fixed timing; {remedy}")
-    names = {course.name for street in lane_graph(scenario).streets for course in street.courses if course.moves}
-    if limits.favour and limits.favour not in map(str.upper, names):
-        raise InputError(
-            f"{scenario.name}: no street runs {limits.favour}; give --favour one of {named(sorted(names))}"
-        )
+    if limits.favour:
+        names = {course.name for street in lane_graph(scenario).streets for course in street.courses if course.moves}
+        if limits.favour not in map(str.upper, names):
+            raise InputError(
+                f"{scenario.name}: no street runs {limits.favour}; give --favour one of {named(sorted(names))}"
+            )
     return scenario
 
 

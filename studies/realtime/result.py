@@ -10,7 +10,7 @@ import numpy as np
 
 from blackbox.formats.outputs import Outputs, write_outputs
 from blackbox.formats.plan_json import plan_text
-from blackbox.formats.sheet import to_csv
+from blackbox.formats.sheet import for_excel, to_csv
 from blackbox.network import lane_graph
 from evaluators.realtime.outcome import Outcome
 from strategies.controllers.names import ACTUATED, entry_of
@@ -171,7 +171,7 @@ def control_outputs(result: ControlResult, folder: Path) -> Outputs:
     ]
     tables = {"table.csv": result.controllers, "runs.csv": result.runs, "movements.csv": movements}
     contents: dict[str, str | bytes | None] = {
-        name: "\ufeff" + to_csv(rows) if rows else None for name, rows in tables.items()
+        name: for_excel(to_csv(rows)) if rows else None for name, rows in tables.items()
     }
     contents |= {"control.json": json.dumps(result.document()) + "\n", "report.html": _page(result)}
     for name in ("fixed", ACTUATED):

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from blackbox.errors import InputError
+from blackbox.formats.counts.headers import plain
 from blackbox.formats.files import read_bytes
 from blackbox.formats.workbook import read_table, separator_of
 
@@ -42,8 +43,8 @@ def read_columns(path: str | Path, names: Names, optional: str = "", guess: Gues
 
 
 def _places(cells: list[str], names: Names, optional: str) -> dict[str, int] | None:
-    plain = [re.sub(r"[\W_]+", "", cell.lower()) for cell in cells]
-    found = {role: plain.index(name) for role in names for name in names[role].split()[::-1] if name in plain}
+    words = [*map(plain, cells)]
+    found = {role: words.index(name) for role in names for name in names[role].split()[::-1] if name in words}
     return found if set(names) - {optional} <= set(found) else None
 
 
