@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,11 +84,16 @@ def day_outputs(result: DayFindings, folder: Path, utdf: str | Path | None) -> O
 
 def _of_plans(result: DayFindings, utdf: str | Path | None) -> dict[str, str | bytes]:
     contents: dict[str, str | bytes] = {}
+    plans_of_note: dict[str, list[str]] = defaultdict(list)
     for name, plan in result.schedule.plans.items():
         contents[f"{name}.json"] = plan_text(plan)
         contents[f"{name}.sheet.csv"] = for_excel(to_csv(timing_sheet(result.scenario, plan, result.start_plan)))
         if utdf is not None:
-            contents[f"{name}.utdf.csv"] = retimed_utdf(utdf, _in_busiest_hour(result, name), plan)[0]
+            contents[f"{name}.utdf.csv"], notes = retimed_utdf(utdf, _in_busiest_hour(result, name), plan)
+            for note in notes:
+                plans_of_note[note].append(name)
+    for note, names in plans_of_note.items():
+        log.warning("In the UTDF file of %s: %s", ", ".join(names), note)
     return contents
 
 

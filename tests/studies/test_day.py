@@ -135,7 +135,7 @@ def test_a_day_needs_counts_and_a_controller_that_may_change():
 
 
 @pytest.mark.slow
-def test_the_command_writes_files_that_synchro_and_sumo_take():
+def test_the_command_writes_files_that_synchro_and_sumo_take(caplog):
     def count(signal, movement, quarter):
         busy = ("EBT", "WBT") if quarter < 32 else ("NBT", "SBT")
         return 170 if movement in busy else 8
@@ -153,6 +153,10 @@ def test_the_command_writes_files_that_synchro_and_sumo_take():
         back, plan = load_scenario(f"out/{name}.utdf.csv", signals="1,2").plan, load_plan(f"out/{name}.json")
         assert all(back.timings[id_][0].splits_s == timing.splits_s for id_, (timing,) in plan.timings.items())
         assert "old_split_s" in Path(f"out/{name}.sheet.csv").read_text("utf-8")
+    text = Path("out/scenario.toml").read_text("utf-8")
+    Path("lead.toml").write_text(text.replace(" walk_s =", " leading_walk_s = 3, walk_s =", 1), "utf-8")
+    DayResult.parse(found, load_scenario("lead.toml"), "result.json").save("lead", utdf="street.csv")
+    assert "of plan-1, plan-2: UTDF cannot hold the leading pedestrian intervals at 1." in caplog.text
     assert re.search(r'<wautSwitch time="\d+" to="plan-2"', Path("out/sumo/plan.add.xml").read_text("utf-8"))
     subprocess.run([Path(sumo_home(), "bin", "sumo"), "-c", "out/sumo/run.sumocfg"], check=True, capture_output=True)
     checked = as_json("verify", "out/scenario.toml", "--plan", "out/schedule.json", "--samples", 3, "--out", "out")
