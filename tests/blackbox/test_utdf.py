@@ -130,6 +130,13 @@ def test_a_fault_is_named_with_its_place(old, new, message):
         read(made_up_utdf().replace(old, new))
 
 
+@pytest.mark.parametrize("spelling", ["12.0", "12.00", "1.2E+01"])
+def test_a_node_is_the_same_however_a_spreadsheet_shows_its_id(spelling):
+    text = made_up_utdf()
+    respelt = re.sub(r"^(Up|Dest) Node,.*", lambda row: row[0].replace(",12,", f",{spelling},"), text, flags=re.M)
+    assert respelt != text and read(respelt) == read(text)
+
+
 def test_a_file_that_is_cut_off_is_never_misread():
     text, whole = made_up_utdf(), read(made_up_utdf())
     for length in range(0, len(text), 13):

@@ -16,6 +16,7 @@ _TAG = re.compile(r'[\s,;"|]*\[([A-Za-z][\w ]*)\]')
 _HEADER = re.compile(r'^[\s,;"|]*(?:RECORDNAME|INTID)[ "]*([,;\t|])', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 _NUMBER = re.compile(r"[*\d.,\s-]*\d\s*")
+_FORMATTED_ID = re.compile(r"\d{1,9}(?:[.,]00?|(?:[.,]\d+)?[Ee]\+\d\d?)")
 # A quoted cell may hold line breaks. One that goes on for longer has lost its closing quote.
 MAX_LINES_IN_A_ROW = 60
 
@@ -50,7 +51,10 @@ def is_utdf(text: str) -> bool:
 
 
 def node_id(written: str) -> str:
-    return written.removesuffix(".0")
+    """A spreadsheet may show a whole number with decimals or an exponent."""
+    if _FORMATTED_ID.fullmatch(written) and (number := float(written.replace(",", "."))).is_integer():
+        return str(int(number))
+    return written
 
 
 def unwrapped(file: TextFile) -> TextFile:
