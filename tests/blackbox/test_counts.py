@@ -234,3 +234,11 @@ def test_approaches_that_stand_above_their_middle_columns_are_refused():
     rows[3] = ["", *rows[3]]
     with pytest.raises(InputError, match="line 5: its first turn has no approach above it"):
         load_counts(written("centred.csv", rows))
+
+
+def test_a_vendors_table_with_the_time_last_is_refused():
+    rows = vendor_rows(1)
+    width = max(map(len, rows))
+    rows[3:] = [[*row, *[""] * (width - len(row))][::-1] for row in rows[3:]]
+    with pytest.raises(InputError, match="line 5: the time comes after the counts"):
+        load_counts(written("mirrored.csv", rows))

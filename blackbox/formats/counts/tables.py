@@ -128,6 +128,11 @@ class _SheetReader:
                 f"{self._sheet.place(index)}: its first turn has no approach above it; put each approach's name above "
                 "the first of its columns"
             )
+        if header.is_vendors and header.named["time"] > min(header.movements):
+            raise InputError(
+                f"{self._sheet.place(index)}: the time comes after the counts, so an approach's name may stand above "
+                "its first column or its last; put the time first, and each name above the first of its columns"
+            )
         names = list(header.movements.values())
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{self._sheet.place(index)}: has two columns for {twice[0]}; add them up, or keep one")
