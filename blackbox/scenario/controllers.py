@@ -198,6 +198,10 @@ class Controller(Record):
         """Whether a phase is served without a call."""
         return self.phases[number].recall != "none" or (self.control != "free" and number in self.coordinated)
 
+    def gaps_out(self, number: int) -> bool:
+        """Whether a phase ends once its detectors are empty."""
+        return self.phases[number].recall != "max" and (self.control == "free" or number not in self.coordinated)
+
     @property
     def timing(self) -> Timing | None:
         """The timing that the user gave, if any."""

@@ -59,6 +59,8 @@ class Actuations:
         self._is_open = np.array([c.is_actuated and not (c.locked or c.hold_splits) for c in rings.controllers])
         self._is_delicate = np.array([self._ends_a_turn_early(j) for j in range(len(rings.controllers))])
         self._stays_free = (rings.modes(seed)[0] == FREE) & (cycles.beats == 0)
+        is_held = self._is_coordinated & (rings.modes(seed)[0] != FREE)[rings.controller]
+        self._never_gaps_out = is_held | (self._base[:, Setting.RECALL] == MAX_RECALL)
         may_leave = [
             c.is_set_by_phase and not (c.master or j in cycles.partners) for j, c in enumerate(rings.controllers)
         ]
@@ -132,6 +134,10 @@ class Actuations:
             Setting.FORCE_OFF: is_free,
         }.items():
             settings[..., setting] = np.where(is_idle, base[:, setting], settings[..., setting])
+        # A phase that never gapped out may state any passage time, such as 0.2 s.
+        begins_to_gap_out = self._never_gaps_out & ~is_held & (recall != MAX_RECALL)
+        passage = settings[..., Setting.EXTENSION]
+        passage[begins_to_gap_out] = passage[begins_to_gap_out].clip(PASSAGES[0])
         self._lengthen_short_passages(settings)
         return rings.with_fitting_minimums(rings.with_settings(plans, settings))
 

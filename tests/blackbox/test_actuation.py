@@ -113,6 +113,16 @@ def test_the_audit_finds_unsafe_settings(settings, rules):
     assert [found.rule for found in audit(scenario, with_actuation(scenario, {4: settings})) if found.new] == rules
 
 
+@pytest.mark.parametrize(("number", "control"), [(4, None), (2, "free")])
+def test_a_phase_that_begins_to_gap_out_gets_a_safe_passage_time(number, control):
+    scenario = eight_phases(lagging=False, control="actuated", recall="max", extension_s=0.2)
+    careless = with_actuation(scenario, {number: {"recall": "min"}}, control=control)
+    assert [found.rule for found in audit(scenario, careless) if found.new] == ["passage"]
+    space = space_of(scenario, SETTINGS)
+    nearest = space.plan(space.encode(space.rings.batch([careless]))[0])
+    assert nearest.timings["1"][0].actuation.phases[number].changes == {"recall": "min", "extension_s": 1.5}
+
+
 def test_a_passage_time_that_guards_a_dilemma_zone_is_not_cut():
     def make_fast(data):
         approach = data["signals"][0]["approaches"]["NB"]

@@ -14,7 +14,7 @@ ADVANCE_M = 10
 
 
 def unsafe_settings(stated: Controller, planned: Controller, signals: Sequence[Junction]) -> Iterator[Hazard]:
-    """Only a setting that is below the controller's own can be at fault."""
+    """Only a setting that is below the controller's own, or that the plan brings into play, can be at fault."""
     signal, guarding = stated.signal_ids[0], _guarding(signals)
     for number, old in stated.phases.items():
         new, walks_s = planned.phases[number], old.walk_s + old.dont_walk_s
@@ -28,6 +28,8 @@ def unsafe_settings(stated: Controller, planned: Controller, signals: Sequence[J
             message = f"phase {number} has a minimum green of {new.least_green_s:g} s, less than {who}."
             yield Hazard("minimum-green", signal, f"{number} setting", short_s, message)
         needed_s = old.gap_s if number in guarding else min(old.gap_s, LEAST_PASSAGE_S)
+        if planned.gaps_out(number) and not stated.gaps_out(number):
+            needed_s = max(needed_s, LEAST_PASSAGE_S)
         if (short_s := needed_s - new.gap_s) > 0:
             effect = "with a fast driver in the dilemma zone" if number in guarding else "within a moving queue"
             message = f"phase {number} has a passage time of {new.gap_s:g} s, and so can end {effect}."

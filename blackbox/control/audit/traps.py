@@ -48,11 +48,9 @@ def actuated_traps(left: PermittedLeft, controller: Controller, timings: Sequenc
     for rings in {rings for timing in timings for rings in timing.sequence}:
         follower = {number: after for ring in rings for number, after in pairwise(ring)}
         for number in (n for n in left.permitted if n in follower and follower[n] not in left.permitted):
-            keeps_yield_point = controller.control != "free" and number in controller.coordinated
-            gaps_out = controller.phases[number].recall != "max" and not keeps_yield_point
             for other in (o for ring in rings if number not in ring for o in ring if o in left.opposing):
                 must_end = other in follower and controller.recalls(follower[other])
-                if other not in left.permitted and (gaps_out or not must_end):
+                if other not in left.permitted and (controller.gaps_out(number) or not must_end):
                     message = (
                         f"phase {number} can end for phase {follower[number]} while phase {other} stays green. The "
                         f"permitted {left.name} then sees yellow against the opposing {left.opposing_name} "
