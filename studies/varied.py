@@ -10,7 +10,7 @@ from blackbox.space import ActuationKind
 from studies.job import Job
 
 _SETTING = {"offset": "offsets", "barrier": "splits", "split": "splits", "sequence": "sequence"}
-_SETTING |= {"control": "control"} | dict.fromkeys(get_args(ActuationKind), "actuation")
+_SETTING |= {"control": "control", "street": "control"} | dict.fromkeys(get_args(ActuationKind), "actuation")
 
 
 class Varied(NamedTuple):

@@ -23,6 +23,12 @@ def space_of(scenario, *arguments):
     return Space(scenario, start_of(scenario).seed, *arguments)
 
 
+def on_other_street(scenario):
+    """Its plan, with the other street coordinated wherever that is allowed."""
+    space = space_of(scenario, ["control"])
+    return space.plan(np.where([variable.kind == "street" for variable in space.variables], 1, space.start))
+
+
 def one_way(count=1, vph=600, green=30, cycle=60, distance=450, speed=15, saturation=1800, cross=0, **rest):
     """Eastbound traffic in one lane, with 4 s of clearance in each of two phases."""
 

@@ -149,7 +149,7 @@ class Actuated:
         self.free = bool(mode == FREE)
         for p, timer in self.timers.items():
             timer.settings = phase_under(self._controller.phases[self._numbers[p]], settings[p])
-            timer.coordinated = not self.free and self._numbers[p] in self._controller.coordinated
+            timer.coordinated = not self.free and bool(settings[p, Setting.COORDINATED])
             timer.planned_max = int(settings[p, Setting.MAX_GREEN])
 
     def detect(self, phase: int, until: int, gap_s: float | None = None) -> None:

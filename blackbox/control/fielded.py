@@ -21,7 +21,16 @@ def as_fielded(controller: Controller, timing: Timing, joins: bool) -> Controlle
         phases[number] = phase.model_copy(update=changes)
     times = {"cycle_s": timing.cycle_s, "offset_s": timing.offset_s or 0, "sequence": timing.sequence}
     fielded = controller.model_copy(update=times | {"phases": phases}).actuated_as(timing.actuation)
+    if fielded.coordinated != controller.coordinated:
+        fielded = _referred_to_coordinated(fielded, timing)
     if not joins:
         return fielded
     phases = recalled(fielded, dict.fromkeys(fielded.coordinated, "max"))
     return fielded.model_copy(update={"control": "actuated", "phases": phases})
+
+
+def _referred_to_coordinated(controller: Controller, timing: Timing) -> Controller:
+    """A controller in the street counts its offset from its coordinated phases. Every green keeps its clock time."""
+    new = controller.model_copy(update={"reference_phases": controller.coordinated, "coordinated_phases": ()})
+    batch = Rings([controller]).batch([Plan(timings={controller.id: (timing,)})])
+    return new.model_copy(update={"offset_s": int(Rings([new]).offsets(batch)[0, 0, 0]) / 10})

@@ -122,7 +122,7 @@ class Rings:
         self.optional = np.array([phase.optional for phase in phases])
         self._stated_split = np.array([tenths(phase.split_s or 0) for phase in phases])
         self._stated_max = np.array([tenths(phase.max_green_under(phase.split_s or 0)) for phase in phases])
-        self.stated = np.array([stated_row(self.controllers[j], p) for j, p in zip(self.controller, phases)], np.int16)
+        self.stated = np.array([stated_row(self.controllers[j], number) for j, number in self.index], np.int16)
 
         barriers = [rings for of_controller in self.barriers for rings in of_controller]
         rings = [ring for barrier in barriers for ring in barrier]
@@ -298,12 +298,13 @@ class Rings:
 
         def timing(q: int, j: int) -> Timing:
             ordered = [[sorted(ring, key=single.position[0, q].item) for ring in b] for b in self.barriers[j]]
+            phases = self.phases_of(j)
             return Timing(
                 cycle_s=cycle[q, j] / 10,
                 offset_s=None if single.start[0, q, j] == FOLLOWS_ON else offset[q, j] / 10,
                 splits_s={n: single.split[0, q, self.index[j, n]] / 10 for n in sorted(self.controllers[j].phases)},
                 sequence=tuple(tuple(tuple(self.number[p] for p in ring) for ring in b) for b in ordered),
-                actuation=from_rows(changed[self.phases_of(j)], self.number[self.phases_of(j)]),
+                actuation=from_rows(changed[phases], self.number[phases], self.stated[phases]),
             )
 
         return Plan(

@@ -10,7 +10,7 @@ from blackbox.formats.outputs import write_outputs
 from blackbox.record import parse
 from blackbox.scenario import Plan
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
@@ -21,7 +21,8 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         for timing, written in zip(timings, document["timings"][id_]):
             del written["actuation"]
             if timing.actuation:
-                version, written["actuation"] = 3, timing.actuation.model_dump(mode="json", exclude_defaults=True)
+                written["actuation"] = timing.actuation.model_dump(mode="json", exclude_defaults=True)
+                version = max(version, 4 if timing.actuation.coordinated_phases else 3)
     return {"format_version": version, **document}
 
 

@@ -88,7 +88,7 @@ def _settings(controller: Controller, timing: Timing) -> dict[int, dict[str, Any
     common = {
         "control": controller.control,
         "cycle_s": timing.cycle_s,
-        "offset_s": timing.offset_s,
+        "offset_s": None if timing.offset_s is None else controller.offset_s,
         "reference": controller.reference,
         "reference_phases": " ".join(map(str, controller.references)),
     }

@@ -34,8 +34,12 @@ class PhaseActuation(Record):
 
 
 class Actuation(Record):
-    """`control` is "actuated" for coordinated, or "free". `detector_s` is the detector-gap of a SUMO program."""
+    """`control` is "actuated" for coordinated, or "free". `detector_s` is the detector-gap of a SUMO program.
+
+    `coordinated_phases` take the place of the controller's own. The timing's offset keeps the controller's reference.
+    """
 
     control: Literal["actuated", "free"] | None = None
+    coordinated_phases: tuple[int, ...] = ()
     detector_s: Seconds | None = Field(default=None, le=LONGEST_PASSAGE_S)
     phases: dict[int, PhaseActuation] = Field(default={})

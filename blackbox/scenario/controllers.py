@@ -157,6 +157,8 @@ class Controller(Record):
 
     # Whether one that runs free is coordinated by a plan that puts it on another's cycle.
     joins_cycles: ClassVar[bool] = True
+    # Whether a plan may choose its coordinated phases.
+    takes_other_street: ClassVar[bool] = True
 
     id: str = Field(min_length=1)
     signals: tuple[str, ...] = ()
@@ -257,7 +259,13 @@ class Controller(Record):
         if actuation is None or not self.is_actuated:
             return self
         changed = {n: self.phases[n].model_copy(update=phase.changes) for n, phase in actuation.phases.items()}
-        return self.model_copy(update={"control": actuation.control or self.control, "phases": self.phases | changed})
+        control, coordinated = (
+            actuation.control or self.control,
+            actuation.coordinated_phases or self.coordinated_phases,
+        )
+        return self.model_copy(
+            update={"control": control, "coordinated_phases": coordinated, "phases": self.phases | changed}
+        )
 
     @property
     def min_cycle_s(self) -> float:

@@ -76,6 +76,8 @@ def actuation_faults(controller: Controller, timing: Timing, signals: Sequence[J
             f"actuation.phases.{n}: there is no such phase; use one of {sorted(controller.phases)}" for n in unknown
         ]
     new, faults = controller.actuated_as(actuation), []
+    if actuation.coordinated_phases and (fault := _coordination_fault(new)):
+        return [f"actuation.coordinated_phases: {fault}"]
     for number, stated in actuation.phases.items():
         least_s, green_s = new.phases[number].least_green_s, timing.splits_s[number] - new.phases[number].clearance_s
         most_s = stated.max_green_s or controller.phases[number].max_green_under(timing.splits_s[number])
@@ -103,6 +105,20 @@ def actuation_faults(controller: Controller, timing: Timing, signals: Sequence[J
         for number, reason in uncalled_phases(new, signals).items()
         if number not in uncalled_before
     ]
+
+
+def _coordination_fault(controller: Controller) -> str:
+    numbers = controller.coordinated_phases
+    if not controller.takes_other_street:
+        return "a SUMO program keeps its own; leave them out"
+    if controller.control == "free":
+        return 'the controller runs free; leave them out, or give control "actuated"'
+    required = sorted(number for number, phase in controller.phases.items() if not phase.optional)
+    if unfit := [number for number in numbers if number not in required]:
+        return f"there is no phase {unfit[0]}, or it is optional; use some of {required}"
+    if len(numbers) > 2 or not all(p != q and controller.concurrent(p, q) for p, q in combinations(numbers, 2)):
+        return "they must be one phase, or two that can be green together; change them"
+    return ""
 
 
 def _detector_faults(controller: Controller, signal: Junction) -> list[str]:

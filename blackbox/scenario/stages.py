@@ -38,6 +38,7 @@ class StageController(Controller):
     """
 
     joins_cycles: ClassVar[bool] = False
+    takes_other_street: ClassVar[bool] = False
 
     program: str
     stages: dict[int, Stage]

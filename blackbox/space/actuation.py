@@ -1,33 +1,35 @@
-"""The variables for actuated controllers' settings, and for running free. Times are in tenths of a second.
+"""The variables for actuated controllers' settings, for running free and for the street that is coordinated.
 
-Each variable picks from a list of safe values, which holds the seed's. A setting that has no effect under the rest
-of a plan stays the seed's, so that nobody is asked to key it in.
+Times are in tenths of a second. Each variable picks from a list of safe values, which holds the seed's. A setting that
+has no effect under the rest of a plan stays the seed's, so that nobody is asked to key it in.
 """
 
 from collections.abc import Collection, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from blackbox.arrays import Bools, Ints
 from blackbox.control import FREE, PlanBatch, Rings
+from blackbox.control.rings import COORDINATED
 from blackbox.control.settings import AS_STATED, CONTROLS, FORCE_OFFS, RECALLS, Setting
 from blackbox.errors import InputError
 from blackbox.network import Link
-from blackbox.network.links import Sees
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
+from blackbox.space.detection import Detection, detection
+from blackbox.space.other_street import other_street, through_phases
 from blackbox.space.variables import Columns, Kind
+from blackbox.units import tenths
 
 PASSAGES, SETBACKS = range(15, 51, 5), range(5, 31, 5)
 # What drivers expect of a green on the main street, and of any other (Signal Timing Manual, 2nd edition, chapter 6).
 MAIN_GREEN, OTHER_GREEN = 100, 50
 MOST_ADDED_TO_MINIMUM = 100
 LONGEST_MAXIMUM, MAXIMA = 1200, 20
-# At this speed, a detector this far back keeps a green from ending while a driver can neither stop nor go on.
-FAST_MPS, SET_BACK_M = 15.5, 10.0
 NO_RECALL, MIN_RECALL, PED_RECALL, MAX_RECALL = map(RECALLS.index, ("none", "min", "ped", "max"))
-RUNS_FREE = CONTROLS.index("free")
+RUNS_FREE, FIXED = CONTROLS.index("free"), FORCE_OFFS.index("fixed")
 
 
 class _Choice(NamedTuple):
@@ -55,12 +57,14 @@ class Actuations:
     ) -> None:
         self._rings, self._seed, self._base, self._floor = rings, seed, rings.settings(seed)[0], bounds.floor
         self._links, self._choices, self._tunes = links, list[_Choice](), "actuation" in vary
-        self._is_coordinated = np.array([n in rings.controllers[j].coordinated for j, n in rings.index])
+        self._is_coordinated = self._base[:, Setting.COORDINATED] == 1
+        phases = [rings.controllers[j].phases[number] for j, number in rings.index]
+        self._walking = np.array([tenths(phase.walk_s + phase.dont_walk_s) for phase in phases])
+        self._may_lack_button = (self._walking > 0) & [not phase.ped_calls_per_h for phase in phases]
         self._is_open = np.array([c.is_actuated and not (c.locked or c.hold_splits) for c in rings.controllers])
         self._is_delicate = np.array([self._ends_a_turn_early(j) for j in range(len(rings.controllers))])
         self._stays_free = (rings.modes(seed)[0] == FREE) & (cycles.beats == 0)
-        is_held = self._is_coordinated & (rings.modes(seed)[0] != FREE)[rings.controller]
-        self._never_gaps_out = is_held | (self._base[:, Setting.RECALL] == MAX_RECALL)
+        self._was_held = self._is_coordinated & (rings.modes(seed)[0] != FREE)[rings.controller]
         may_leave = [
             c.is_set_by_phase and not (c.master or j in cycles.partners) for j, c in enumerate(rings.controllers)
         ]
@@ -76,13 +80,18 @@ class Actuations:
         self._may_go_free |= self._must_be_free
         self.sets_maxima: Bools = self._is_open & self._stays_free & ~self._is_delicate & self._tunes
         self._free_recalls = np.full(len(rings.index), NO_RECALL)
+        self._other_streets = self._find_other_streets() if "control" in vary else {}
+
+    @cached_property
+    def _seen(self) -> Detection:
+        return detection(self._rings, self._links)
 
     def add(self, row: Columns, j: int) -> None:
         controller = self._rings.controllers[j]
-        if not (self._is_open[j] and (self._tunes or self._may_go_free[j])):
+        if not (self._is_open[j] and (self._tunes or self._may_go_free[j] or j in self._other_streets)):
             return
         phases = list(range(len(self._base))[self._rings.phases_of(j)])
-        is_extended, is_called, is_guarded = self._detection(j)
+        is_extended, is_called, is_guarded = self._seen
         if self._must_be_free[j]:  # with one value, and none that leaves it as it was
             column = row.add(f"{controller.id}.free", 1, "control", j)
             self._choices.append(_Choice(column, phases, Setting.CONTROL, np.array([RUNS_FREE]), -1))
@@ -90,11 +99,13 @@ class Actuations:
             self._add(row, j, "free", "control", phases, Setting.CONTROL, [AS_STATED, RUNS_FREE])
         if self._may_go_free[j]:
             self._lay_free_recalls(j, is_extended)
+        if j in self._other_streets:
+            self._add(row, j, "other_street", "street", self._other_streets[j], Setting.COORDINATED, [1])
         if not self._tunes:
             return
-        runs_free = self._may_go_free[j] or self._stays_free[j]
+        may_lose_hold = self._may_go_free[j] or self._stays_free[j] or j in self._other_streets
         timed = [p for p in phases if self._seed.split[0, 0, p] and not self._rings.kept[p]]
-        timed = [p for p in timed if runs_free or not self._is_coordinated[p]]
+        timed = [p for p in timed if may_lose_hold or not self._is_coordinated[p]]
         for p in timed:
             number, may_recall = self._rings.number[p], controller.is_set_by_phase and not self._is_delicate[j]
             self._add(row, j, f"min_green{number}", "min_green", [p], Setting.MIN_GREEN, self._minimums(j, p))
@@ -122,22 +133,17 @@ class Actuations:
         for column, phases, setting, values, usual in self._choices:
             chosen = rows[:, [column]]
             settings[:, phases, setting] = np.where(chosen == usual, base[phases, setting], values[chosen])
-        went_free = (settings[..., Setting.CONTROL] == RUNS_FREE) & self._may_go_free[rings.controller]
-        is_free, recall = went_free | self._stays_free[rings.controller], settings[..., Setting.RECALL]
-        recall[:] = np.where(went_free & (recall == NO_RECALL), self._free_recalls, recall)
-        is_held = self._is_coordinated & ~is_free
+        is_free, recall = self._set_free(settings) | self._stays_free[rings.controller], settings[..., Setting.RECALL]
+        is_held = self._coordinate(settings, is_free) & ~is_free
         for setting, is_idle in {
             Setting.MIN_GREEN: is_held | (recall == MAX_RECALL),
             Setting.EXTENSION: is_held | (recall == MAX_RECALL),
-            Setting.RECALL: is_held,
+            Setting.RECALL: is_held & self._is_coordinated,
             Setting.MAX_GREEN: ~is_free,
             Setting.FORCE_OFF: is_free,
         }.items():
             settings[..., setting] = np.where(is_idle, base[:, setting], settings[..., setting])
-        # A phase that never gapped out may state any passage time, such as 0.2 s.
-        begins_to_gap_out = self._never_gaps_out & ~is_held & (recall != MAX_RECALL)
-        passage = settings[..., Setting.EXTENSION]
-        passage[begins_to_gap_out] = passage[begins_to_gap_out].clip(PASSAGES[0])
+        self._make_gapping_safe(settings, is_held)
         self._lengthen_short_passages(settings)
         return rings.with_fitting_minimums(rings.with_settings(plans, settings))
 
@@ -148,6 +154,59 @@ class Actuations:
             nearest = np.abs(given[:, :1] - values).argmin(axis=1)
             is_usual = (given == self._base[phases, setting]).all(axis=1) & (usual >= 0)
             rows[..., column] = np.where(is_usual, usual, nearest)[:, None]
+
+    def _set_free(self, settings: Ints) -> Bools:
+        """Give the controllers that go free their recalls. Returns their [plan, phase].
+
+        With every phase on maximum recall, a controller would keep a cycle of its own. A search could put that in step
+        with its neighbours', from which it drifts away in the street. So such a controller stays coordinated.
+        """
+        control, recall, owner = settings[..., Setting.CONTROL], settings[..., Setting.RECALL], self._rings.controller
+        is_asked = (control == RUNS_FREE) & self._may_go_free[owner]
+        if_free = np.where(recall == NO_RECALL, self._free_recalls, recall)
+        firsts = np.flatnonzero(np.diff(owner, prepend=-1))
+        is_rigid = np.logical_and.reduceat(if_free == MAX_RECALL, firsts, axis=1) & ~self._must_be_free
+        control[:] = np.where(is_asked & is_rigid[:, owner], self._base[:, Setting.CONTROL], control)
+        went_free = is_asked & ~is_rigid[:, owner]
+        recall[went_free] = if_free[went_free]
+        return went_free
+
+    def _find_other_streets(self) -> dict[int, list[int]]:
+        """By controller, the phases that may be coordinated instead. The present ones need detectors."""
+        rings, found, is_through = self._rings, {}, through_phases(self._rings, self._links)
+        may_change = self._is_open & ~self._is_delicate & ~self._must_be_free
+        may_change &= rings.modes(self._seed)[0] == COORDINATED
+        fits_walk = self._floor - rings.clearance >= self._walking
+        may_change[rings.controller[self._is_coordinated & ~(self._seen.is_extended & fits_walk)]] = False
+        may_change[rings.controller[rings.kept]] = False
+        for j in np.flatnonzero(may_change).tolist():
+            controller = rings.controllers[j]
+            if controller.takes_other_street and controller.control == "actuated" and not controller.master:
+                found[j] = other_street(rings, j, self._seed.split[0, 0], self._is_coordinated, is_through)
+        return {j: phases for j, phases in found.items() if phases}
+
+    def _coordinate(self, settings: Ints, is_free: Bools) -> Bools:
+        """Give controllers that take the other street all that goes with it. Returns the coordinated [plan, phase]."""
+        is_taken = (settings[..., Setting.COORDINATED] == 1) & ~self._is_coordinated & ~is_free
+        changes = np.zeros_like(is_taken)
+        for j, phases in self._other_streets.items():
+            changes[:, self._rings.phases_of(j)] = is_taken[:, phases[:1]]
+        recall, keeps_walk = settings[..., Setting.RECALL], self._base[:, Setting.RECALL] == PED_RECALL
+        recall[is_taken & ~keeps_walk] = MAX_RECALL
+        recall[changes & self._is_coordinated & ~keeps_walk] = MIN_RECALL
+        settings[changes, Setting.FORCE_OFF] = FIXED  # or the time that is let go would reach nobody
+        settings[..., Setting.COORDINATED] = is_coordinated = np.where(changes, is_taken, self._is_coordinated)
+        return is_coordinated
+
+    def _make_gapping_safe(self, settings: Ints, is_held: Bools) -> None:
+        """A phase that never gapped out may state any passage time, and a coordinated one any minimum green."""
+        recall, least, passage = (settings[..., s] for s in (Setting.RECALL, Setting.MIN_GREEN, Setting.EXTENSION))
+        gaps_out = ~is_held & (recall != MAX_RECALL)
+        is_new = gaps_out & (self._was_held | (self._base[:, Setting.RECALL] == MAX_RECALL))
+        passage[is_new] = passage[is_new].clip(PASSAGES[0])
+        is_let_go = gaps_out & self._was_held
+        least[is_let_go] = least[is_let_go].clip(MAIN_GREEN)
+        recall[is_let_go & self._may_lack_button] = PED_RECALL
 
     def _lengthen_short_passages(self, settings: Ints) -> None:
         """SUMO looks at a loop again only after its detector-gap, so a shorter max-gap would miss vehicles."""
@@ -167,7 +226,7 @@ class Actuations:
         """A minimum is cut only where it is not what pedestrians or cyclists cross by."""
         controller, now = self._rings.controllers[j], int(self._base[p, Setting.MIN_GREEN])
         phase = controller.phases[self._rings.number[p]]
-        walking = round(10 * (phase.walk_s + phase.dont_walk_s))
+        walking = int(self._walking[p])
         if phase.lead_s:
             least = now
         elif not controller.is_set_by_phase:  # it has no push buttons
@@ -186,23 +245,6 @@ class Actuations:
 
     def _max_green(self, p: int) -> int:
         return int(self._rings.maxima(self._seed)[0, p])
-
-    def _detection(self, j: int) -> tuple[Bools, Bools, Bools]:
-        """[phase] whether all of its lanes extend it, whether they call it, and whether it guards a dilemma zone."""
-        index = self._rings.index
-        is_served, is_guarded = np.zeros((2, len(index)), dtype=bool)
-        is_extended, is_called = np.ones((2, len(index)), dtype=bool)
-        for link in (link for link in self._links if link.controller == j):
-            zones = [zone for zone in link.zones if zone.sees == Sees.VEHICLES]
-            for zone in (zone for zone in zones if link.speed_mps >= FAST_MPS and zone.to_x <= -SET_BACK_M):
-                is_guarded[index[j, zone.phase]] = True
-            for move in (move for move in link.moves if move.on_red == "stop"):
-                for number in move.protected or move.permitted:
-                    p, lanes = index[j, number], set(move.lanes)
-                    is_served[p] = True
-                    is_extended[p] &= lanes <= {zone.lane for zone in zones if zone.phase == number}
-                    is_called[p] &= lanes <= {call.lane for call in link.calls if call.phase == number}
-        return is_served & is_extended, is_served & is_called, is_guarded
 
     def _ends_a_turn_early(self, j: int) -> bool:
         """Whether only its timing keeps a permitted left from ending before the opposing traffic."""

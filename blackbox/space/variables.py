@@ -4,7 +4,8 @@ from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 ActuationKind = Literal["min_green", "max_green", "passage", "detector", "recall", "force_off"]
-Kind = Literal["offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle", "control", ActuationKind]
+TimeKind = Literal["offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle"]
+Kind = Literal[TimeKind, "control", "street", ActuationKind]
 
 
 class Variable(NamedTuple):

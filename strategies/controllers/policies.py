@@ -52,5 +52,5 @@ def with_policies(layer: Layer, policies: Policies, rings: Rings, plan: PlanBatc
         of_phases["passage"][phases] = 0 if added_s is None else passages[phases] + tenths(added_s)
         of_phases["max_green"][phases] = policy.green_share * maxima[phases] + tenths(policy.added_green_s)
     of_phases["force_off"] = ends - rings.clearance
-    of_phases["coordinated"] = [number in rings.controllers[j].coordinated for j, number in rings.index]
+    of_phases["coordinated"] = schedule.settings[0, :, Setting.COORDINATED]
     return layer._replace(policies=table, phase_policies=of_phases)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from blackbox.arrays import Bools, Floats, Ints
+from blackbox.control import FREE
 from blackbox.scenario import Scenario, graph_of, within
 from blackbox.space import Space
 
@@ -54,6 +55,10 @@ class Neighbourhoods:
         if costs.shape[1] != self.reach.shape[1]:
             return np.repeat(costs, len(self.reach), axis=1)
         return np.einsum("ps,vs->pv", costs, self.reach)
+
+    def runs_free(self, vector: Floats) -> Bools:
+        """[variable] whether its controller does so under a vector."""
+        return self.space.rings.modes(self.space.decode([vector]))[0, self.controller] == FREE
 
     def _widened(self, junctions: Ints) -> Bools:
         marked = np.zeros(len(self.owner), dtype=bool)

@@ -61,7 +61,7 @@ def _sheet(
     numbers, every = sorted(controller.phases), plan.update_every or 1
 
     def row(name: str, timing: Timing) -> dict[str, str]:
-        offset = "follows on" if timing.offset_s is None else f"{timing.offset_s:g}"
+        offset = "follows on" if timing.offset_s is None else f"{as_fielded(controller, timing, False).offset_s:g}"
         splits = {f"Phase {n}": f"{timing.splits_s[n]:g}" for n in numbers}
         return {"Seconds": name, "Cycle": f"{timing.cycle_s:g}", "Offset": offset, **splits}
 
@@ -78,13 +78,15 @@ def _sheet(
         if any(cells.values()):
             rows.append({"Seconds": name, "Cycle": "", "Offset": "", **cells})
     control = _old_and_new(CONTROLS[was.control], CONTROLS[now.control])
-    event, phases = EVENTS[controller.reference], " and ".join(map(str, controller.references))
-    clock = scenario.offset_clock
+    was_phases, phases = (" and ".join(map(str, fielded.references)) for fielded in (was, now))
+    reference = f"The offset refers to {EVENTS[controller.reference]} of phase {phases}{scenario.offset_clock}."
+    if phases != was_phases:
+        reference += f" These are now the coordinated phases. The offset before refers to phase {was_phases}."
     return {
         "id": controller.id,
         "name": " / ".join(signal.name for signal in scenario.signals_of(controller) if signal.name),
-        "reference": f"Control: {control}. The offset refers to {event} of phase {phases}{clock}.",
-        "changes": _changes(old, timings),
+        "reference": f"Control: {control}. {reference}",
+        "changes": _changes(was, now, old, timings),
         "rows": rows,
     }
 
@@ -94,12 +96,13 @@ def _old_and_new(old: Any, new: Any) -> str:
     return summary.ARROW.join(dict.fromkeys(words))
 
 
-def _changes(old: Timing, timings: tuple[Timing, ...]) -> str:
+def _changes(was: Controller, now: Controller, old: Timing, timings: tuple[Timing, ...]) -> str:
     new = timings[0]
     if any(timing != new for timing in timings):
         return "The timing changes during the period. The diagram shows its first cycle."
     changes = [f"cycle by {new.cycle_s - old.cycle_s:+g} s"] if new.cycle_s != old.cycle_s else []
-    changes += [f"offset from {old.offset_s:g} to {new.offset_s:g} s"] if new.offset_s != old.offset_s else []
+    changes += ["the coordinated phases"] if now.coordinated != was.coordinated else []
+    changes += [f"offset from {was.offset_s:g} to {now.offset_s:g} s"] if now.offset_s != was.offset_s else []
     changes += [
         f"phase {n} by {round(s - old.splits_s[n], 1):+g} s" for n, s in new.splits_s.items() if s != old.splits_s[n]
     ]

@@ -117,10 +117,19 @@ def test_the_audit_finds_unsafe_settings(settings, rules):
 def test_a_phase_that_begins_to_gap_out_gets_a_safe_passage_time(number, control):
     scenario = eight_phases(lagging=False, control="actuated", recall="max", extension_s=0.2)
     careless = with_actuation(scenario, {number: {"recall": "min"}}, control=control)
-    assert [found.rule for found in audit(scenario, careless) if found.new] == ["passage"]
+    assert "passage" in [found.rule for found in audit(scenario, careless) if found.new]
     space = space_of(scenario, SETTINGS)
     nearest = space.plan(space.encode(space.rings.batch([careless]))[0])
-    assert nearest.timings["1"][0].actuation.phases[number].changes == {"recall": "min", "extension_s": 1.5}
+    assert nearest.timings["1"][0].actuation.phases[number].extension_s == 1.5
+    assert not any(found.new for found in audit(scenario, nearest))
+
+
+def test_a_signal_whose_phases_all_run_to_their_maximum_is_not_set_free():
+    scenario = eight_phases(lagging=False, control="actuated", recall="max")
+    space = space_of(scenario, SETTINGS)
+    for phases, control in (({}, None), ({4: {"recall": "min"}}, "free")):
+        asked = space.rings.batch([with_actuation(scenario, phases, control="free")])
+        assert (space.plan(space.encode(asked)[0]).timings["1"][0].actuation or Actuation()).control == control
 
 
 def test_a_passage_time_that_guards_a_dilemma_zone_is_not_cut():

@@ -9,6 +9,7 @@ from made_up_utdf import made_up_utdf
 from streets import UNIVERSITY, arrivals, space_of
 
 from blackbox import InputError, list_corridors, load_scenario
+from blackbox.control.fielded import as_fielded
 from blackbox.formats.utdf.tables import Utdf
 from blackbox.formats.utdf.timing import read_controller, write_timing
 from blackbox.formats.utdf.writer import write_utdf
@@ -217,8 +218,9 @@ def test_new_settings_survive_the_round_trip(utdf):
     space = space_of(load_scenario(utdf / "grand_ave.csv", **corridor), VARY)
     plan = space.plan(space.sample(np.random.default_rng(1), 1)[0])
     write_utdf(utdf / "grand_ave.csv", space.scenario, plan, "new.csv")
-    for again in load_scenario("new.csv", **corridor).controllers:
+    for old, again in zip(space.scenario.controllers, load_scenario("new.csv", **corridor).controllers):
         (timing,) = plan.timings[again.id]
-        assert again.actuated_as(timing.actuation) == again
-        assert again.control == "free" or again.timing == timing.replace(actuation=None)
+        keyed = again.actuated_as(timing.actuation)
+        assert (keyed.control, keyed.coordinated, keyed.phases) == (again.control, again.coordinated, again.phases)
+        assert again.control == "free" or again.timing == as_fielded(old, timing, False).timing
     assert any(timing.actuation for (timing,) in plan.timings.values())

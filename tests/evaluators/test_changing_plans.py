@@ -10,6 +10,7 @@ from streets import actuated, arrivals, edited, one_way, space_of
 from blackbox.control import FREE, Rings
 from blackbox.control.actuated import Ending
 from blackbox.control.day import unroll_day
+from blackbox.control.settings import Setting
 from blackbox.scenario.day import DaySchedule, Period
 from blackbox.space import VARY
 from blackbox.units import tenths
@@ -37,9 +38,10 @@ def case(seed):
     return simulator, day, schedule, run
 
 
-def test_the_cases_go_to_and_from_running_free():
+def test_the_cases_go_to_and_from_running_free_and_the_other_street():
     modes = np.hstack([np.vstack([schedule.mode, schedule.later_mode[0]]) for _, _, schedule, _ in map(case, SEEDS)])
     assert {(False, True), (True, False)} <= set(zip((modes[:-1] == FREE).ravel(), (modes[1:] == FREE).ravel()))
+    assert any(np.diff(case(seed)[2].later_settings[0, ..., Setting.COORDINATED], axis=0).any() for seed in SEEDS[:4])
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -69,8 +71,8 @@ def test_coordinated_phases_end_up_at_the_last_plan_s_yield_point(seed):
     simulator, day, schedule, run = case(seed)
     rings, last = simulator.rings, simulator.rings.batch([day.plans["3"]])
     yields = last.start[0, 0, rings.controller] + rings.local_start(last.split, last.position)[0, 0] + last.split[0, 0]
-    for (j, number), p in rings.index.items():
-        if schedule.later_mode[0, -1, j] != FREE and number in rings.controllers[j].coordinated:
+    for (j, _), p in rings.index.items():
+        if schedule.later_mode[0, -1, j] != FREE and rings.settings(last)[0, p, Setting.COORDINATED]:
             cycle, rows = rings.cycle(last.split)[0, 0, j], run.services[run.services["phase"] == p]
             point = (yields[p] - rings.clearance[p]) % cycle + 20_000 // cycle * cycle
             assert ((rows["green"] < point) & (point <= rows["yellow"])).any()

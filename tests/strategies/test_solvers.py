@@ -18,7 +18,7 @@ from evaluators.native.simulator import Simulator
 from strategies import Search
 from strategies.search import Limits, Options
 from strategies.solvers import bayes, samplers
-from strategies.solvers.auto.evolve import _signs
+from strategies.solvers.auto.evolve import signs_apart
 from strategies.solvers.auto.solver import best_start
 from strategies.solvers.baselines import classical_plan
 from strategies.solvers.neighbourhoods import Neighbourhoods
@@ -220,7 +220,7 @@ def test_auto_stops_by_itself_near_the_gain_of_a_longer_search_and_goes_on_when_
 
 def test_the_evolution_blames_no_variable_for_a_neighbours_step():
     near = Neighbourhoods(space_of(one_way(12, cross=200)))
-    signs = _signs(near, 16, np.random.default_rng(0))
+    signs = signs_apart(near.reach, 16, np.random.default_rng(0))
     mistaken = (signs.T @ signs != 0) & (near.reach @ near.reach.T > 0)
     assert len(near.reach) > 16 and (mistaken == np.eye(len(mistaken))).all()
 

@@ -64,7 +64,7 @@ def _hazards(scenario: Scenario, plan: Plan) -> list[Hazard]:
         controller = stated.actuated_as(timings[0].actuation)
         found += short_intervals(controller, services)
         if controller is not stated:
-            found += unsafe_settings(stated, controller, scenario.signals_of(stated))
+            found += unsafe_settings(stated, controller, timings[0], scenario.signals_of(stated))
         for left in scenario.permitted_lefts(j):
             found += programmed_traps(left, services, timings)
             if controller.is_actuated and not plan.commanded:

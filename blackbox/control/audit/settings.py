@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from blackbox.control.audit.hazards import Hazard
-from blackbox.scenario import Controller, Junction
+from blackbox.scenario import Controller, Junction, Timing
 
 # From the Signal Timing Manual: the least green that drivers expect on the main street and elsewhere, and the speed
 # from which they need a detector to keep them out of the dilemma zone.
@@ -13,7 +13,9 @@ LEAST_PASSAGE_S = 1.5
 ADVANCE_M = 10
 
 
-def unsafe_settings(stated: Controller, planned: Controller, signals: Sequence[Junction]) -> Iterator[Hazard]:
+def unsafe_settings(
+    stated: Controller, planned: Controller, timing: Timing, signals: Sequence[Junction]
+) -> Iterator[Hazard]:
     """Only a setting that is below the controller's own, or that the plan brings into play, can be at fault."""
     signal, guarding = stated.signal_ids[0], _guarding(signals)
     for number, old in stated.phases.items():
@@ -37,6 +39,26 @@ def unsafe_settings(stated: Controller, planned: Controller, signals: Sequence[J
         if (old.recall == "ped" and new.recall != "ped") or (old.recall != "none" and new.recall == "none"):
             message = f"phase {number} loses its {old.recall} recall, so whoever no detector sees may not be served."
             yield Hazard("recall", signal, str(number), 0, message)
+    if stated.control != "free":
+        yield from _let_go(stated, planned, timing)
+
+
+def _let_go(stated: Controller, planned: Controller, timing: Timing) -> Iterator[Hazard]:
+    """A coordinated phase needs no detector or push button, and its drivers count on a long green."""
+    signal = stated.signal_ids[0]
+    for number in filter(planned.gaps_out, stated.coordinated):
+        phase, place = planned.phases[number], f"{number} coordinated"
+        walks_s, said = phase.walk_s + phase.dont_walk_s, f"phase {number} is no longer coordinated"
+        if walks_s and not phase.ped_calls_per_h and phase.recall != "ped":
+            message = f"{said}, and nothing shows that it has a push button, so it needs a pedestrian recall."
+            yield Hazard("recall", signal, place, 0, message)
+        elif phase.recall == "none":
+            yield Hazard("recall", signal, place, 0, f"{said}, so whoever no detector sees may not be served.")
+        least_s = max(phase.least_green_s, walks_s if phase.recall == "ped" else 0)
+        green_s = round(timing.splits_s[number] - phase.clearance_s, 1)
+        if (short_s := min(MAIN_GREEN_S, phase.max_green_s or green_s, green_s) - least_s) > 0:
+            message = f"{said}, and can end after {least_s:g} s, sooner than drivers expect."
+            yield Hazard("minimum-green", signal, place, short_s, message)
 
 
 def _guarding(signals: Sequence[Junction]) -> set[int]:

@@ -86,7 +86,7 @@ def _actuate(utdf: Utdf, scenario: Scenario, controller: Controller, actuation: 
     for number, phase in actuation.phases.items():
         for name, value in phase.changes.items():
             write_edit(utdf, scenario, Edit(("controllers", controller.id, "phases", number, name), value))
-    if actuation.control:
+    if actuation.control or actuation.coordinated_phases:
         write_control(utdf, controller)
     if actuation.control != "free":
         return []

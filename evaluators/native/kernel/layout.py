@@ -65,8 +65,8 @@ CONTROLLER = record("first_phase end_phase first_barrier end_barrier repeats")
 BARRIER = record("first_phase end_phase first_ring end_ring")
 RING = record("first_phase end_phase")
 SETTING = record(  # of one phase. `max_green` holds while the split is `own_split`
-    "clearance walk ped_time gap_step own_split max_green coordinated dual_entry first_call end_call "
-    "first_zone end_zone waits_for_rivals"
+    "clearance walk ped_time gap_step own_split max_green dual_entry first_call end_call first_zone end_zone "
+    "waits_for_rivals"
 )
 CALL = record("lane bits", "from_x")  # a head vehicle beyond `from_x` calls, if its tag has one of the bits
 # A detector that extends, as in blackbox.network.links. Its `gap` is negative if it has none of its own.
@@ -123,7 +123,9 @@ TIMER = record(
     peds_served=INTS,
 )
 # What a plan sets for a phase, and for a zone. `longest_gap` is that of the phase's zones.
-ACTUATION = record(min_green=INTS, ped_green=INTS, max_green=INTS, recall=INTS, floating=INTS, longest_gap=INTS)
+ACTUATION = record(
+    min_green=INTS, ped_green=INTS, max_green=INTS, recall=INTS, floating=INTS, coordinated=INTS, longest_gap=INTS
+)
 LOOP = record(from_x=FLOATS, to_x=FLOATS, gap=INTS)
 JAM = record(stood_s=INTS)  # for how long a vehicle has stood on a zone
 DWELL = record(leaves_s=INTS)  # of a vehicle that has come to its stop

@@ -4,7 +4,7 @@ from blackbox.control.settings import FORCE_OFFS, RECALLS, Setting
 from evaluators.native.compiler import at, step
 from evaluators.native.kernel.layout import FAR, Row, State, Street, Table
 
-MIN_GREEN, MAX_GREEN, EXTENSION, RECALL, FORCE_OFF_MODE, DETECTOR, _ = map(int, Setting)
+MIN_GREEN, MAX_GREEN, EXTENSION, RECALL, FORCE_OFF_MODE, DETECTOR, _, COORDINATED = map(int, Setting)
 NO_RECALL, PED_RECALL, MAX_RECALL = map(RECALLS.index, ("none", "ped", "max"))
 FLOATING = FORCE_OFFS.index("floating")
 
@@ -19,6 +19,7 @@ def load_settings(street: Street, state: State, settings: Table, controller: Row
         actuation.max_green[column] = settings[p, MAX_GREEN]
         actuation.recall[column] = settings[p, RECALL]
         actuation.floating[column] = settings[p, FORCE_OFF_MODE] == FLOATING
+        actuation.coordinated[column] = settings[p, COORDINATED]
         actuation.longest_gap[column] = 0
         for row in range(setting.first_zone, setting.end_zone):
             zone, loop = at(street.zones, row), at(state.loops, row)

@@ -40,13 +40,13 @@ def least_green(state: State, p: int, column: int, start: int) -> int:
 
 @step
 def has_call(street: Street, state: State, p: int, when: Moment) -> bool:
-    setting, timer = at(street.settings, p), at(state.timers, p)
-    if not timer.split[when.column]:
+    timer, actuation, column = at(state.timers, p), at(state.actuations, p), when.column
+    if not timer.split[column]:
         return False
-    is_recalled = at(state.actuations, p).recall[when.column] != NO_RECALL
-    if is_recalled or (setting.coordinated and not when.free) or timer.ped_due[when.column] <= when.now:
+    is_recalled = actuation.recall[column] != NO_RECALL or (actuation.coordinated[column] != 0 and not when.free)
+    if is_recalled or timer.ped_due[column] <= when.now:
         return True
-    return vehicle_calls(street, state, setting, when.column)
+    return vehicle_calls(street, state, at(street.settings, p), column)
 
 
 @step
@@ -85,7 +85,7 @@ def begin(street: Street, state: State, traffic: Load, p: int, start: int, stays
     recall, longest = actuation.recall[column], actuation.max_green[column]
     if longest == AS_STATED:
         longest = setting.max_green if split == setting.own_split else split - setting.clearance
-    coordinated = setting.coordinated != 0 and not when.free
+    coordinated = actuation.coordinated[column] != 0 and not when.free
     if stays:
         least_end = least_end if walks else when.now + 1
         longest = 0 if when.free and recall == MAX_RECALL else longest

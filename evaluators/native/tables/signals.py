@@ -95,7 +95,6 @@ def add_controllers(rows: Rows, graph: LaneGraph, rings: Rings) -> list[int]:
             gap_step=controller.gap_step,
             own_split=tenths(phase.split_s or 0) if phase.max_green_s else -1,
             max_green=tenths(phase.max_green_s or 0),
-            coordinated=number in controller.coordinated,
             dual_entry=phase.dual_entry,
             waits_for_rivals=any(zone.sees != Sees.VEHICLES for zone in zones[j, number]),
             **rows.add_all("calls", calls[j, number]),

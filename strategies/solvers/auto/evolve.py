@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from blackbox.arrays import Floats, Ints
-from blackbox.control import FREE, PRETIMED
+from blackbox.control import PRETIMED
 from blackbox.space import ActuationKind
 from strategies.search import Search, finite
 from strategies.search.stretches import FULL, HALF, SHORT, WHOLE
@@ -16,7 +16,8 @@ from strategies.solvers.neighbourhoods import Neighbourhoods
 GENERATIONS = 20
 # The size of a trial step, as a share of the variable's range.
 STEP = {"offset": 0.03, "barrier": 0.03, "split": 0.05, "cycle": 0.01, "sequence": 0.2, "half": 0, "own_cycle": 0}
-STEP |= {"min_green": 0.1, "max_green": 0.1, "passage": 0.1, "detector": 0.1, "recall": 0, "force_off": 0, "control": 0}
+STEP |= {"min_green": 0.1, "max_green": 0.1, "passage": 0.1, "detector": 0.1}
+STEP |= {"recall": 0, "force_off": 0, "control": 0, "street": 0}
 # An actuated split only bounds its green, so it takes a longer step to tell.
 ACTUATED = {"barrier": 3, "split": 5}
 MOST_STEP = 0.25
@@ -58,9 +59,8 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     pairs, is_actuated = RUNS // n_samples // 2, space.rings.modes(space.seed)[0, near.controller] != PRETIMED
     unit = space.sizes * [STEP[kind] * (ACTUATED.get(kind, 1) if on else 1) for kind, on in zip(near.kind, is_actuated)]
     # Beside a coordinated signal's splits, its settings tell so little that their steps would only add noise.
-    is_coordinated = space.rings.modes(space.decode([mean]))[0, near.controller] != FREE
-    unit[is_coordinated & np.isin(near.kind, get_args(ActuationKind))] = 0
-    signs, path, variance = _signs(near, pairs, rng), [], None
+    unit[~near.runs_free(mean) & np.isin(near.kind, get_args(ActuationKind))] = 0
+    signs, path, variance = signs_apart(near.reach, pairs, rng), [], None
     paces = np.transpose([np.geomspace(*ends, generations) for ends in pace])
     for number in in_time(search, generations, after + 2 * len(search.scorer.arrivals)):
         step, rate, offsets, least, length = paces[number]
@@ -81,11 +81,11 @@ def evolve(search: Search, near: Neighbourhoods, mean: Floats, generations: int,
     return np.mean(path[3 * len(path) // 5 :], axis=0)
 
 
-def _signs(near: Neighbourhoods, pairs: int, rng: np.random.Generator) -> Ints:
+def signs_apart(reaches: Floats, pairs: int, rng: np.random.Generator) -> Ints:
     """[pair, variable] from a Hadamard matrix. Its columns cancel out, so neighbours get different ones."""
-    chosen, blamed = np.zeros(len(near.reach), dtype=int), np.zeros((pairs, near.reach.shape[1]))
+    chosen, blamed = np.zeros(len(reaches), dtype=int), np.zeros((pairs, reaches.shape[1]))
     for variable in rng.permutation(len(chosen)):
-        reach = near.reach[variable]
+        reach = reaches[variable]
         chosen[variable] = np.argmin((blamed * reach).sum(axis=1) + rng.random(pairs))
         blamed[chosen[variable]] += reach
     return hadamard(pairs)[:, chosen]

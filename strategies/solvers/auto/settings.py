@@ -7,6 +7,7 @@ import numpy as np
 from blackbox.arrays import Bools, Floats
 from blackbox.space import ActuationKind
 from strategies.search import Search
+from strategies.solvers.auto.confirming import confirmed
 from strategies.solvers.auto.evolve import BOLD, GENERATIONS, evolve, race
 from strategies.solvers.auto.pacing import ration
 from strategies.solvers.neighbourhoods import Neighbourhoods
@@ -18,13 +19,23 @@ PLANS_EACH = 1100
 LEAST_SAVING = 0.002
 
 
-def scan_settings(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
-    for kind in sorted(set(get_args(ActuationKind)).intersection(near.kind), reverse=True):
-        is_kind, most = near.kind == kind, search.space.sizes - 1
+def scan_settings(search: Search, near: Neighbourhoods, base: Floats, free_only: bool = False) -> Floats:
+    """A coordinated signal's settings tell little, and only once it has good splits. So their gains are confirmed."""
+    is_free, most = near.runs_free(base), search.space.sizes - 1
+    is_open = is_free | (not free_only)
+    for kind in sorted(set(get_args(ActuationKind)).intersection(near.kind[is_open]), reverse=True):
+        is_kind = (near.kind == kind) & is_open
         levels = np.linspace(0, 1, min(LEVELS, most[is_kind].max() + 1))
         rivals = [np.where(is_kind, np.rint(level * most), base) for level in levels]
-        base = _mixed(search, near, [base, *rivals], is_kind)
+        proposed = _mixed(search, near, [base, *rivals], is_kind)
+        base = confirmed(search, near, np.where(is_free, proposed, base), proposed)
     return base
+
+
+def try_other_streets(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
+    """Each controller coordinates the street that it does not coordinate now, if that pays."""
+    may_change = (near.kind == "street") & ~near.runs_free(base)
+    return confirmed(search, near, base, np.where(may_change, 1 - search.space.snap(base), base))
 
 
 def try_free(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
@@ -32,7 +43,9 @@ def try_free(search: Search, near: Neighbourhoods, base: Floats) -> Floats:
     is_control, (count, effort) = near.kind == "control", ration(search, 1, PLANS_EACH)
     free = np.where(is_control, 1, base)
     if count:
-        free = evolve(search, near, scan_settings(search, near, free), round(effort * GENERATIONS), BOLD)
+        free = evolve(
+            search, near, scan_settings(search, near, free, free_only=True), round(effort * GENERATIONS), BOLD
+        )
     of_those = np.isin(near.controller, near.controller[is_control])
     alone = [np.where(near.controller == j, free, base) for j in near.controller[is_control]]
     costs = search.probe(np.array([base, *alone]), SAMPLES).sum(axis=1)

@@ -17,7 +17,7 @@ from strategies.solvers.auto.cycles import scan_cycles, try_halves
 from strategies.solvers.auto.evolve import BOLD, BRISK, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
 from strategies.solvers.auto.pacing import affordable, can_afford_more
 from strategies.solvers.auto.polish import polish
-from strategies.solvers.auto.settings import scan_settings, try_free
+from strategies.solvers.auto.settings import scan_settings, try_free, try_other_streets
 from strategies.solvers.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
 from strategies.solvers.auto.steering import steer
 from strategies.solvers.auto.survey import survey
@@ -32,6 +32,9 @@ FEW_VARIABLES = 4
 DP_UP_TO = 2
 # The generations of each round's evolution. With time for fewer than the least, it takes only small steps.
 ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
+# After each of so many rounds, the controllers try to coordinate their other streets.
+# What one street leaves to another matters most late in a jam, so the search closes with generations of long runs.
+STREET_ROUNDS, CLOSING = 2, 120
 # A search that may stop by itself opens with one evolution of this length, whose halves are its first two rounds,
 # after a survey of so many plans.
 OPENING, OPENING_SURVEY = 84, 128
@@ -101,7 +104,8 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         before = search.best_vector
         if number == 0 and is_steady:
             best = best_start(search, near, classical)
-            best = keep(scan_settings(search, near, best)) if "actuation" in search.space.vary else best
+            if "actuation" in search.space.vary:
+                best = keep(scan_settings(search, near, best, free_only=True))
             if varies_stages:
                 best = keep(choose_cycles(search, near, best))
             elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
@@ -117,12 +121,19 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         best = keep(search_areas(search, near, best, number)) if in_areas else _round(search, near, best, number, keep)
         if number == 0 and "control" in near.kind:  # only now is the coordination that it must beat a good one
             best = keep(try_free(search, near, best))
+        if number < STREET_ROUNDS and "street" in near.kind:
+            best = keep(try_other_streets(search, near, best))
         if number == 0 and "actuation" in search.space.vary:
             best = keep(scan_settings(search, near, best))
         state["round"] = number + 1
         may_stop = search.options.stops_early and number >= (AREA_ROUNDS - 1 if in_areas else 1)
         worth = WORTH_AREAS if in_areas else WORTH_OPENING if _is_opening(search, number) else WORTH
         if may_stop and _saving(search, before) < worth:
+            if "street" in near.kind and not in_areas:
+                best = keep(
+                    evolve(search, near, best, affordable(search, CLOSING), SETTLING._replace(length=(WHOLE, FULL)))
+                )
+                keep(try_other_streets(search, near, best))
             search.state["stopped_early"] = True
             return
 
