@@ -47,9 +47,9 @@ def searched(name: str, folder: Path, key: str, kept: Path) -> dict[str, Any]:
     }
 
 
-def measure(name: str, folder: Path, samples: int, default_only: bool, kept: Path) -> dict[str, Any]:
+def measure(name: str, folder: Path, samples: int, only: list[str] | None, kept: Path) -> dict[str, Any]:
     logging.getLogger("offsetlab").setLevel(logging.ERROR)
-    wanted = ["plan"] if default_only else VARIED
+    wanted = [key for key in VARIED if key == "plan" or key in (only or VARIED)]
     found = {key: once(kept / f"{name}, {key}.json", partial(searched, name, folder, key, kept)) for key in wanted}
 
     def in_sumo(keys: Iterable[str], count: int, rivals: bool) -> dict[str, Any]:
@@ -57,8 +57,9 @@ def measure(name: str, folder: Path, samples: int, default_only: bool, kept: Pat
         rows = compared(scenario_named(name, folder), plans, False, rivals, count, 0, 1)
         return {row.plan: row.document() for row in rows}
 
-    if default_only:
-        rows = once(kept / f"{name}, plan on {samples} samples.json", partial(in_sumo, wanted, samples, False))
+    if only:
+        path = kept / f"{name}, {' and '.join(wanted)} on {samples} samples.json"
+        rows = once(path, partial(in_sumo, wanted, samples, False))
         return {**rows, "searched": found}
     rows = once(kept / f"{name}, {samples} samples.json", partial(in_sumo, VARIED, samples, name not in UNSEEN))
     gain, more = rows["plan"]["gain"], MORE_SAMPLES * samples
@@ -80,6 +81,7 @@ def figures(found: dict[str, Any]) -> dict[str, float]:
         if key == "plan":
             row["Predicted (%)"] = search["predicted"]
         row[error] = abs(search["predicted"] - saved)
+        row[f"{error}, on SUMO's arrivals"] = abs(found[key]["predicted_percent"] - saved)
     return row
 
 
@@ -126,13 +128,15 @@ def show(found: dict[str, dict[str, Any]]) -> None:
 def main() -> None:
     command_line = parser(__doc__)
     command_line.add_argument("--samples", type=int, default=10)
-    command_line.add_argument("--default-only", action="store_true", help="no other searches, rivals or extra samples")
+    command_line.add_argument(
+        "--only", choices=VARIED, action="append", help="with the default plan alone, and no rivals or extra samples"
+    )
     command_line.add_argument("--keep", help="a folder for finished work, so that the benchmark can be resumed")
     command_line.add_argument("--jobs", type=int, help="corridors at a time (default: one on each core)")
     arguments = command_line.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         kept = make_folder(arguments.keep or scratch)
-        cases = [(name, arguments.utdf, arguments.samples, arguments.default_only, kept) for name in CORRIDORS]
+        cases = [(name, arguments.utdf, arguments.samples, arguments.only, kept) for name in CORRIDORS]
         found = list(on_each_core(measure, cases, arguments.jobs))
     show(dict(zip(CORRIDORS, found)))
 
