@@ -28,7 +28,7 @@ def with_prediction(
     arrivals: Sequence[Sample],
 ) -> SumoResult:
     """`plans` and `runs` are the start's and the plan's. `scenario` is SUMO's, as our simulation runs it."""
-    simulator = Simulator(scenario, sumo.width)
+    simulator = Simulator(scenario.punctual, sumo.width)
     simulator.compile()
     # Each is [start or plan, movement, delay or vehicles].
     ours = np.array([simulator.run(simulator.rings.batch([plan]), arrivals, BY_MOVEMENT).values[0] for plan in plans])

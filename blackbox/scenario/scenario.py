@@ -172,6 +172,11 @@ class Scenario(Record):
         return self.simulation.clock_s
 
     @property
+    def punctual(self) -> Self:
+        """The same, where a sample's vehicles set out just when they do in SUMO."""
+        return self
+
+    @property
     def offset_clock(self) -> str:
         """Words for when the offsets count from, if that is not the master clock's zero."""
         return ""

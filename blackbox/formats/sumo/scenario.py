@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise, repeat
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -78,6 +78,10 @@ class SumoScenario(Scenario):
     @property
     def begins_s(self) -> int | None:
         return self.origin_s if self.origin_s + self.simulation.duration_s <= DAY_S else None
+
+    @property
+    def punctual(self) -> Self:
+        return self.replace(departure_spread_s=0)
 
     @property
     def offset_clock(self) -> str:
