@@ -14,6 +14,7 @@ from blackbox.units import tenths
 
 AS_STATED = -1
 RECALLS, FORCE_OFFS, CONTROLS = get_args(Recall), get_args(ForceOff), ("actuated", "free")
+NO_RECALL, MIN_RECALL, PED_RECALL, MAX_RECALL = map(RECALLS.index, ("none", "min", "ped", "max"))
 
 
 class Setting(IntEnum):

@@ -12,14 +12,14 @@ import numpy as np
 
 from blackbox.arrays import Bools, Ints
 from blackbox.control import FREE, PlanBatch, Rings
-from blackbox.control.rings import COORDINATED
-from blackbox.control.settings import AS_STATED, CONTROLS, FORCE_OFFS, RECALLS, Setting
+from blackbox.control.settings import AS_STATED, FORCE_OFFS, MAX_RECALL, MIN_RECALL, PED_RECALL, Setting
 from blackbox.errors import InputError
 from blackbox.network import Link
 from blackbox.space.bounds import Bounds
 from blackbox.space.cycles import Cycles
 from blackbox.space.detection import Detection, detection
-from blackbox.space.other_street import other_street, through_phases
+from blackbox.space.other_street import OtherStreets
+from blackbox.space.running_free import RUNS_FREE, RunningFree
 from blackbox.space.variables import Columns, Kind
 from blackbox.units import tenths
 
@@ -28,8 +28,6 @@ PASSAGES, SETBACKS = range(15, 51, 5), range(5, 31, 5)
 MAIN_GREEN, OTHER_GREEN = 100, 50
 MOST_ADDED_TO_MINIMUM = 100
 LONGEST_MAXIMUM, MAXIMA = 1200, 20
-NO_RECALL, MIN_RECALL, PED_RECALL, MAX_RECALL = map(RECALLS.index, ("none", "min", "ped", "max"))
-RUNS_FREE, FIXED = CONTROLS.index("free"), FORCE_OFFS.index("fixed")
 
 
 class _Choice(NamedTuple):
@@ -68,19 +66,20 @@ class Actuations:
         may_leave = [
             c.is_set_by_phase and not (c.master or j in cycles.partners) for j, c in enumerate(rings.controllers)
         ]
-        self._may_go_free = self._is_open & may_leave & ~self._is_delicate & (cycles.beats > 0) & ("control" in vary)
-        self._must_be_free = np.isin(np.arange(len(may_leave)), list(free)) & self._is_open & ~self._stays_free
+        may_go_free = self._is_open & may_leave & ~self._is_delicate & (cycles.beats > 0) & ("control" in vary)
+        must_be_free = np.isin(np.arange(len(may_leave)), list(free)) & self._is_open & ~self._stays_free
         for j in np.flatnonzero(
-            self._must_be_free & (self._is_delicate | [not c.is_set_by_phase for c in rings.controllers])
+            must_be_free & (self._is_delicate | [not c.is_set_by_phase for c in rings.controllers])
         ).tolist():
             raise InputError(
                 f"--free contradicts the phasing of controller {rings.controllers[j].id}, where only fixed times keep "
                 "a permitted left turn from a yellow trap; leave it out, or protect that turn"
             )
-        self._may_go_free |= self._must_be_free
         self.sets_maxima: Bools = self._is_open & self._stays_free & ~self._is_delicate & self._tunes
-        self._free_recalls = np.full(len(rings.index), NO_RECALL)
-        self._other_streets = self._find_other_streets() if "control" in vary else {}
+        self._free, self._streets = RunningFree(rings, seed, may_go_free, must_be_free), OtherStreets(rings, seed)
+        if "control" in vary:
+            is_open, fits_walk = self._is_open & ~self._is_delicate, self._floor - rings.clearance >= self._walking
+            self._streets.find(links, is_open & ~must_be_free, self._seen.is_extended, fits_walk)
 
     @cached_property
     def _seen(self) -> Detection:
@@ -88,28 +87,28 @@ class Actuations:
 
     def add(self, row: Columns, j: int) -> None:
         controller = self._rings.controllers[j]
-        if not (self._is_open[j] and (self._tunes or self._may_go_free[j] or j in self._other_streets)):
+        if not (self._is_open[j] and (self._tunes or self._free.may[j] or j in self._streets.phases)):
             return
         phases = list(range(len(self._base))[self._rings.phases_of(j)])
         is_extended, is_called, is_guarded = self._seen
-        if self._must_be_free[j]:  # with one value, and none that leaves it as it was
+        if self._free.must[j]:  # with one value, and none that leaves it as it was
             column = row.add(f"{controller.id}.free", 1, "control", j)
             self._choices.append(_Choice(column, phases, Setting.CONTROL, np.array([RUNS_FREE]), -1))
-        elif self._may_go_free[j]:
+        elif self._free.may[j]:
             self._add(row, j, "free", "control", phases, Setting.CONTROL, [AS_STATED, RUNS_FREE])
-        if self._may_go_free[j]:
-            self._lay_free_recalls(j, is_extended)
-        if j in self._other_streets:
-            self._add(row, j, "other_street", "street", self._other_streets[j], Setting.COORDINATED, [1])
+        if self._free.may[j]:
+            self._free.lay_recalls(j, is_extended)
+        if j in self._streets.phases:
+            self._add(row, j, "other_street", "street", self._streets.phases[j], Setting.COORDINATED, [1])
         if not self._tunes:
             return
-        may_lose_hold = self._may_go_free[j] or self._stays_free[j] or j in self._other_streets
+        may_lose_hold = self._free.may[j] or self._stays_free[j] or j in self._streets.phases
         timed = [p for p in phases if self._seed.split[0, 0, p] and not self._rings.kept[p]]
         timed = [p for p in timed if may_lose_hold or not self._is_coordinated[p]]
         for p in timed:
             number, may_recall = self._rings.number[p], controller.is_set_by_phase and not self._is_delicate[j]
             self._add(row, j, f"min_green{number}", "min_green", [p], Setting.MIN_GREEN, self._minimums(j, p))
-            if self.sets_maxima[j] or self._may_go_free[j]:
+            if self.sets_maxima[j] or self._free.may[j]:
                 self._add(row, j, f"max_green{number}", "max_green", [p], Setting.MAX_GREEN, self._maxima(p))
             if is_extended[p] and controller.is_set_by_phase:
                 least = self._base[p, Setting.EXTENSION] if is_guarded[p] else 0
@@ -133,8 +132,11 @@ class Actuations:
         for column, phases, setting, values, usual in self._choices:
             chosen = rows[:, [column]]
             settings[:, phases, setting] = np.where(chosen == usual, base[phases, setting], values[chosen])
-        is_free, recall = self._set_free(settings) | self._stays_free[rings.controller], settings[..., Setting.RECALL]
-        is_held = self._coordinate(settings, is_free) & ~is_free
+        is_free, recall = (
+            self._free.settle(settings) | self._stays_free[rings.controller],
+            settings[..., Setting.RECALL],
+        )
+        is_held = self._streets.settle(settings, is_free) & ~is_free
         for setting, is_idle in {
             Setting.MIN_GREEN: is_held | (recall == MAX_RECALL),
             Setting.EXTENSION: is_held | (recall == MAX_RECALL),
@@ -154,49 +156,6 @@ class Actuations:
             nearest = np.abs(given[:, :1] - values).argmin(axis=1)
             is_usual = (given == self._base[phases, setting]).all(axis=1) & (usual >= 0)
             rows[..., column] = np.where(is_usual, usual, nearest)[:, None]
-
-    def _set_free(self, settings: Ints) -> Bools:
-        """Give the controllers that go free their recalls. Returns their [plan, phase].
-
-        With every phase on maximum recall, a controller would keep a cycle of its own. A search could put that in step
-        with its neighbours', from which it drifts away in the street. So such a controller stays coordinated.
-        """
-        control, recall, owner = settings[..., Setting.CONTROL], settings[..., Setting.RECALL], self._rings.controller
-        is_asked = (control == RUNS_FREE) & self._may_go_free[owner]
-        if_free = np.where(recall == NO_RECALL, self._free_recalls, recall)
-        firsts = np.flatnonzero(np.diff(owner, prepend=-1))
-        is_rigid = np.logical_and.reduceat(if_free == MAX_RECALL, firsts, axis=1) & ~self._must_be_free
-        control[:] = np.where(is_asked & is_rigid[:, owner], self._base[:, Setting.CONTROL], control)
-        went_free = is_asked & ~is_rigid[:, owner]
-        recall[went_free] = if_free[went_free]
-        return went_free
-
-    def _find_other_streets(self) -> dict[int, list[int]]:
-        """By controller, the phases that may be coordinated instead. The present ones need detectors."""
-        rings, found, is_through = self._rings, {}, through_phases(self._rings, self._links)
-        may_change = self._is_open & ~self._is_delicate & ~self._must_be_free
-        may_change &= rings.modes(self._seed)[0] == COORDINATED
-        fits_walk = self._floor - rings.clearance >= self._walking
-        may_change[rings.controller[self._is_coordinated & ~(self._seen.is_extended & fits_walk)]] = False
-        may_change[rings.controller[rings.kept]] = False
-        for j in np.flatnonzero(may_change).tolist():
-            controller = rings.controllers[j]
-            if controller.takes_other_street and controller.control == "actuated" and not controller.master:
-                found[j] = other_street(rings, j, self._seed.split[0, 0], self._is_coordinated, is_through)
-        return {j: phases for j, phases in found.items() if phases}
-
-    def _coordinate(self, settings: Ints, is_free: Bools) -> Bools:
-        """Give controllers that take the other street all that goes with it. Returns the coordinated [plan, phase]."""
-        is_taken = (settings[..., Setting.COORDINATED] == 1) & ~self._is_coordinated & ~is_free
-        changes = np.zeros_like(is_taken)
-        for j, phases in self._other_streets.items():
-            changes[:, self._rings.phases_of(j)] = is_taken[:, phases[:1]]
-        recall, keeps_walk = settings[..., Setting.RECALL], self._base[:, Setting.RECALL] == PED_RECALL
-        recall[is_taken & ~keeps_walk] = MAX_RECALL
-        recall[changes & self._is_coordinated & ~keeps_walk] = MIN_RECALL
-        settings[changes, Setting.FORCE_OFF] = FIXED  # or the time that is let go would reach nobody
-        settings[..., Setting.COORDINATED] = is_coordinated = np.where(changes, is_taken, self._is_coordinated)
-        return is_coordinated
 
     def _make_gapping_safe(self, settings: Ints, is_held: Bools) -> None:
         """A phase that never gapped out may state any passage time, and a coordinated one any minimum green."""
@@ -251,17 +210,3 @@ class Actuations:
         exposed = {phase for exposure in self._rings.exposures[j] for phase in exposure[:2]}
         rings = [ring for barrier in self._rings.barriers[j] if len(barrier) > 1 for ring in barrier]
         return any(self._seed.position[0, 0, p] < len(ring) - 1 for ring in rings for p in exposed.intersection(ring))
-
-    def _lay_free_recalls(self, j: int, is_extended: Bools) -> None:
-        """A free controller returns to the main street. It also leaves a barrier before it serves a leading left of
-        that again, or the oncoming turn would be trapped. So another barrier's longest phase is recalled too."""
-        barriers = [[p for ring in barrier for p in ring] for barrier in self._rings.barriers[j]]
-        exposed = {exposure.permitted for exposure in self._rings.exposures[j]}
-        needed = [p for phases in barriers for p in phases if self._is_coordinated[p]]
-        for rings, phases in zip(self._rings.barriers[j], barriers):
-            others = [p for other in barriers if other is not phases for p in other]
-            can_back_up = len(rings) > 1 and any(len(ring) > 1 and exposed.intersection(ring) for ring in rings)
-            if can_back_up and others and not any(p in needed or self._base[p, Setting.RECALL] for p in others):
-                needed.append(max(others, key=self._seed.split[0, 0].item))
-        for p in needed:
-            self._free_recalls[p] = MAX_RECALL if self._is_coordinated[p] and not is_extended[p] else MIN_RECALL

@@ -1,11 +1,10 @@
 """A plan's actuation, loaded into its column."""
 
-from blackbox.control.settings import FORCE_OFFS, RECALLS, Setting
+from blackbox.control.settings import FORCE_OFFS, Setting
 from evaluators.native.compiler import at, step
 from evaluators.native.kernel.layout import FAR, Row, State, Street, Table
 
 MIN_GREEN, MAX_GREEN, EXTENSION, RECALL, FORCE_OFF_MODE, DETECTOR, _, COORDINATED = map(int, Setting)
-NO_RECALL, PED_RECALL, MAX_RECALL = map(RECALLS.index, ("none", "ped", "max"))
 FLOATING = FORCE_OFFS.index("floating")
 
 

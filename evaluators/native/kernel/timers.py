@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 from blackbox.control.actuated import Ending
-from blackbox.control.settings import AS_STATED
+from blackbox.control.settings import AS_STATED, MAX_RECALL, NO_RECALL, PED_RECALL
 from blackbox.units import NEVER
 from evaluators.native.compiler import at, step
 from evaluators.native.kernel.detecting import vehicle_calls
 from evaluators.native.kernel.layout import Load, Row, State, Street, Watch
 from evaluators.native.kernel.recorder import log
-from evaluators.native.kernel.settings import MAX_RECALL, NO_RECALL, PED_RECALL
 
 RUNNING, GAP_OUT, FORCE_OFF, SKIPPED = map(int, Ending)
 NONE = -1
