@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 from common import once, parser, run_parts, table
 from generated import generate
-from sumo_scenarios import FAMILIAR, PUBLIC, VARY, configuration, default_run, delays_s, loaded
+from sumo_scenarios import FAMILIAR, PUBLIC, VARY, configuration, default_run, delays_s, judged_s, loaded
 
 from blackbox import Plan
 from blackbox.formats.files import make_folder
 from blackbox.formats.sumo.scenario import SumoScenario
 from blackbox.space import Space
+from evaluators.sumo.fitting import fitted
 from studies import evaluate, optimize, verify
 
 SEEDS, SAMPLES, NEAR = 5, 16, 0.2
@@ -35,29 +36,29 @@ def other_plans(scenario: SumoScenario) -> list[Plan]:
 
 
 def public(folder: Path, kept: Path) -> None:
-    rows = []
-    for name in PUBLIC:
+    def compared(name: str) -> dict[str, str]:
         scenario = loaded(path := configuration(name, folder, kept))
-        plans = [default_run(path, kept / name).plan, *other_plans(scenario)]
-        ours_s, theirs_s = once(kept / name / "unfitted.json", partial(both_s, scenario, scenario.own_plan, False))
-        start, best, *others = (
-            once(kept / name / f"fitted{number}.json", partial(both_s, scenario, plan, True))
-            for number, plan in enumerate([scenario.own_plan, *plans])
+        plans = [scenario.own_plan, default_run(path, kept / name).plan]
+        theirs_s = judged_s(scenario, plans[1], kept / name).mean(axis=1)
+        unfitted_s = evaluate(scenario, samples=SAMPLES, seed=1, fit=False).delay_s
+        ours_s, punctual_s = (
+            np.array([evaluate(model, plan, samples=SAMPLES, seed=1).delay_s for plan in plans])
+            for model in (fitted(scenario), fitted(scenario).punctual)
         )
-        rows.append(
-            {
-                "": name,
-                "SUMO's delay (s)": f"{theirs_s:.1f}",
-                "Unfitted": f"{ours_s / theirs_s:.2f}",
-                "Fitted": f"{start[0] / start[1]:.2f}",
-                "Fitted, under the default plan": f"{best[0] / best[1]:.2f}",
-                "Fitted, under three random plans": ", ".join(f"{ours / theirs:.2f}" for ours, theirs in others),
-                "The default plan's saving, here and in SUMO (%)": ", ".join(
-                    f"{100 * (1 - after_s / before_s):.1f}" for before_s, after_s in zip(start, best)
-                ),
-            }
-        )
-    table(rows)
+        others = [both_s(scenario, plan, True) for plan in other_plans(scenario)]
+        return {
+            "": name,
+            "SUMO's delay (s)": f"{theirs_s[0]:.1f}",
+            "Unfitted": f"{unfitted_s / theirs_s[0]:.2f}",
+            "Fitted": f"{ours_s[0] / theirs_s[0]:.2f}",
+            "Fitted, under the default plan": f"{ours_s[1] / theirs_s[1]:.2f}",
+            "Fitted, under three random plans": ", ".join(f"{ours / theirs:.2f}" for ours, theirs in others),
+            "The default plan's saving (%): here, here on the files' departures, and in SUMO": ", ".join(
+                f"{100 * (1 - after_s / before_s):.1f}" for before_s, after_s in (ours_s, punctual_s, theirs_s)
+            ),
+        }
+
+    table([once(kept / f"{name}, compared.json", partial(compared, name)) for name in PUBLIC])
 
 
 def generated(folder: Path, kept: Path) -> None:

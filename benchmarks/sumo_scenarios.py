@@ -108,6 +108,15 @@ def delays_s(scenario: SumoScenario, plans: Sequence[Plan], seeds: Sequence[int]
         return [run.delay_s for run in pool.map(sumo.files(plans[0]).run, names, arrivals)]
 
 
+def judged_s(scenario: SumoScenario, plan: Plan, kept: Path) -> Any:
+    """[own programs or plan, seed] in SUMO."""
+    pair = [scenario.own_plan, plan]
+    runs = [
+        (kept / f"judged{seed}.json", partial(delays_s, scenario, pair, [seed] * 2)) for seed in range(JUDGING_SEEDS)
+    ]
+    return np.transpose([once(*run) for run in runs])
+
+
 def verified(path: Path, plan: Plan) -> list[dict[str, Any]]:
     return [SumoResult.document(row) for row in verify(path, plan, samples=SEEDS)]
 
@@ -117,13 +126,7 @@ def verdicts(names: Sequence[str], folder: Path, kept: Path) -> None:
     rows = []
     for name in (name for name in names if name in PUBLIC):
         plan, seconds, result = default_run(path := configuration(name, folder, kept), kept / name)
-        scenario = loaded(path)
-        pair = [scenario.own_plan, plan]
-        pairs = [
-            once(kept / name / f"judged{seed}.json", partial(delays_s, scenario, pair, [seed, seed]))
-            for seed in range(JUDGING_SEEDS)
-        ]
-        before_s, after_s = np.transpose(pairs)
+        before_s, after_s = judged_s(loaded(path), plan, kept / name)
         rows.append(
             {
                 "": name,

@@ -8,6 +8,7 @@ from blackbox import load_scenario, save_scenario
 from evaluators.sumo import fitting
 from evaluators.sumo.fitting import fitted
 from evaluators.sumo.original import Original
+from evaluators.sumo.tight_plan import tight_plan
 from studies import evaluate, optimize, resume, verify
 
 pytestmark = pytest.mark.slow  # each test starts SUMO
@@ -15,6 +16,7 @@ pytestmark = pytest.mark.slow  # each test starts SUMO
 # Our drivers know nothing of these.
 QUICK = '<vType id="DEFAULT_VEHTYPE" jmDriveAfterRedTime="18"/>'
 SLOW_TO_START = '<vType id="DEFAULT_VEHTYPE" startupDelay="1"/>'
+STOPPING_SHORT = '<vType id="DEFAULT_VEHTYPE" jmStoplineGap="25"/>'
 
 
 def jammed(vph=1100):
@@ -23,11 +25,37 @@ def jammed(vph=1100):
 
 def test_the_fit_brings_a_jam_near_sumos_and_leaves_the_rest():
     scenario = jammed()
-    theirs = verify(scenario, scenario.plan, rivals=False, samples=3)[0].delay_s
+    theirs = verify(scenario, scenario.plan, rivals=False, samples=8)[0].delay_s
     assert evaluate(scenario, samples=8, fit=False).delay_s < 0.7 * theirs
     assert evaluate(scenario, samples=8).delay_s == pytest.approx(theirs, rel=0.15)
     shares = dict(zip((edge.id for edge in scenario.edges), fitted(scenario).lane_shares))
     assert shares["WA"] == max(shares.values()) > (1.3,) and shares["BE"] == (1,)
+
+
+@pytest.mark.parametrize(("vph", "cycle_s"), [(500, 54), (900, 72)])
+def test_the_tighter_plan_has_the_shortest_cycle_that_does_not_jam(vph, cycle_s):
+    scenario = load_scenario(write(demand=trips(FLOWS | {("WA", "BE"): vph}, 1800)))
+    assert {timing.cycle_s for (timing,) in tight_plan(scenario).timings.values()} == {cycle_s}
+
+
+def test_the_fit_finds_a_loss_that_short_greens_show_best(monkeypatch):
+    scenario = load_scenario(write(demand=STOPPING_SHORT + trips(FLOWS | {("WA", "BE"): 800}, 900)))
+    plan = tight_plan(scenario)
+    theirs_s = verify(scenario, plan, rivals=False, samples=3)[1].delay_s
+    with_tight_s = evaluate(fitting._fit(scenario), plan, samples=16).delay_s
+    monkeypatch.setattr(fitting, "tight_plan", lambda scenario: None)
+    without_s = evaluate(fitting._fit(scenario), plan, samples=16).delay_s
+    assert abs(with_tight_s - theirs_s) < abs(without_s - theirs_s)
+
+
+def test_the_saving_that_is_set_beside_sumos_has_sumos_departures():
+    scenario = fitted(load_scenario(write(demand=trips(FLOWS, 600))))
+    plan = tight_plan(scenario)
+    predicted = [
+        verify(scenario.replace(departure_spread_s=spread_s), plan, rivals=False, samples=1)[1].predicted_percent
+        for spread_s in (0, 30)
+    ]
+    assert predicted[0] == predicted[1] != 0
 
 
 def test_the_fit_also_gives_more_capacity():
