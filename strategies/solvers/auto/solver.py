@@ -15,7 +15,7 @@ from strategies.search.stretches import FULL, HALF, WHOLE, stretch_for
 from strategies.solvers.auto.areas import AREA_ROUNDS, is_large, search_areas
 from strategies.solvers.auto.cycles import scan_cycles, try_halves
 from strategies.solvers.auto.evolve import BOLD, BRISK, FINE, GENERATIONS, QUICK, SETTLING, evolve, race
-from strategies.solvers.auto.pacing import affordable, can_afford_more
+from strategies.solvers.auto.pacing import affordable, can_afford_more, plans_left
 from strategies.solvers.auto.polish import polish
 from strategies.solvers.auto.settings import scan_settings, try_free, try_other_streets
 from strategies.solvers.auto.stages import choose_cycles, try_near_cycles, try_own_cycles
@@ -35,6 +35,8 @@ ROUNDS, LEAST_GENERATIONS = (30, 90, 90, 180, 240), 15
 # After each of so many rounds, the controllers try to coordinate their other streets.
 # What one street leaves to another matters most late in a jam, so the search closes with generations of long runs.
 STREET_ROUNDS, CLOSING = 2, 120
+# With fewer plans than this left, the first round may be the last, so the other streets are tried before it too.
+FEW_PLANS = 3000
 # A search that may stop by itself opens with one evolution of this length, whose halves are its first two rounds,
 # after a survey of so many plans.
 OPENING, OPENING_SURVEY = 84, 128
@@ -112,6 +114,8 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
                 best = evolve(search, near, best, affordable(search, GENERATIONS // 2), BOLD)
                 best = best if _is_opening(search, number) else keep(best)
                 best = keep(scan_cycles(search, near, best)) if "cycle" in near.kind else best
+            if "street" in near.kind and plans_left(search) < FEW_PLANS:
+                best = keep(try_other_streets(search, near, best))
             if "half" in near.kind:
                 best = keep(try_halves(search, near, best))
         if varies_stages:
