@@ -19,8 +19,10 @@ PLANS_EACH = 1100
 LEAST_SAVING = 0.002
 
 
-def scan_settings(search: Search, near: Neighbourhoods, base: Floats, free_only: bool = False) -> Floats:
-    """A coordinated signal's settings tell little, and only once it has good splits. So their gains are confirmed."""
+def scan_settings(
+    search: Search, near: Neighbourhoods, base: Floats, *, free_only: bool = False, confirm: bool = False
+) -> Floats:
+    """Once a coordinated signal has good splits, its settings gain little beside chance. `confirm` is for then."""
     is_free, most = near.runs_free(base), search.space.sizes - 1
     is_open = is_free | (not free_only)
     for kind in sorted(set(get_args(ActuationKind)).intersection(near.kind[is_open]), reverse=True):
@@ -28,7 +30,7 @@ def scan_settings(search: Search, near: Neighbourhoods, base: Floats, free_only:
         levels = np.linspace(0, 1, min(LEVELS, most[is_kind].max() + 1))
         rivals = [np.where(is_kind, np.rint(level * most), base) for level in levels]
         proposed = _mixed(search, near, [base, *rivals], is_kind)
-        base = confirmed(search, near, np.where(is_free, proposed, base), proposed)
+        base = confirmed(search, near, np.where(is_free, proposed, base), proposed) if confirm else proposed
     return base
 
 

@@ -106,8 +106,8 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         before = search.best_vector
         if number == 0 and is_steady:
             best = best_start(search, near, classical)
-            if "actuation" in search.space.vary:
-                best = keep(scan_settings(search, near, best, free_only=True))
+            if "actuation" in search.space.vary:  # under a limit, this may be the only scan
+                best = keep(scan_settings(search, near, best, free_only=search.options.stops_early))
             if varies_stages:
                 best = keep(choose_cycles(search, near, best))
             elif "cycle" in near.kind or not in_areas:  # splits first: offsets mean little while a signal is jammed
@@ -128,7 +128,7 @@ def _rounds(search: Search, near: Neighbourhoods, classical: Floats) -> None:
         if number < STREET_ROUNDS and "street" in near.kind:
             best = keep(try_other_streets(search, near, best))
         if number == 0 and "actuation" in search.space.vary:
-            best = keep(scan_settings(search, near, best))
+            best = keep(scan_settings(search, near, best, confirm=True))
         state["round"] = number + 1
         may_stop = search.options.stops_early and number >= (AREA_ROUNDS - 1 if in_areas else 1)
         worth = WORTH_AREAS if in_areas else WORTH_OPENING if _is_opening(search, number) else WORTH
