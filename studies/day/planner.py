@@ -28,6 +28,9 @@ QUIET, LEAST_PARTS = 0.25, 5
 # Two sets of quarter-hours are alike if they share this much.
 ALIKE = 0.8
 ROUNDS = 3
+# The schedule is chosen at most so many times, while mending its plans adds over this share to its cost.
+VETTINGS, MENDING_SHARE = 3, 0.005
+BARRED = 1e9  # the cost of a quarter-hour among those in which a plan had to be mended
 
 
 def search_days(seed: int) -> list[Sample]:
@@ -41,6 +44,14 @@ class Planned(NamedTuple):
     schedule: DaySchedule
     checks: dict[str, Checks]
     fewer: list[DaySchedule]
+
+
+class _Vetted(NamedTuple):
+    """`plans` is the pool, with the chosen ones as they were mended."""
+
+    choice: Choice
+    plans: list[Plan]
+    checks: list[Checks]
 
 
 class Planner:
@@ -64,6 +75,7 @@ class Planner:
         self._pool, self._by_place = list[Plan](), np.zeros((0, scenario.n_parts, BLOCK))
         self._switching: dict[tuple[int, int], float] = {}
         self._retuned: list[set[int]] = []
+        self._barred: list[tuple[int, list[int]]] = []
 
     def planned(self, start: Plan, start_is_allowed: bool) -> Planned:
         most, first = self._design.plans, self._first_plans()
@@ -78,7 +90,9 @@ class Planner:
         for _ in range(ROUNDS):
             self._retime(self._choice(most).quarters, times=2)
         fewer = [self._schedule(self._choice(count), self._pool) for count in range(1, most)]
-        return Planned(*self._vetted(self._choice(most), start if start_is_allowed else None), fewer)
+        choice, plans, checks = self._best_vetted(most, start if start_is_allowed else None)
+        schedule = self._schedule(choice, plans)
+        return Planned(schedule, dict(zip(schedule.plans, checks)), fewer)
 
     def _first_plans(self) -> list[tuple[Plan, Checks]]:
         """For the whole day and for some parts of it. One more runs free wherever it can, in the quietest part."""
@@ -130,6 +144,8 @@ class Planner:
     def _choice(self, most: int) -> Choice:
         """A switch is simulated when a schedule first has it. Until then it is taken to cost as the others do."""
         running = running_costs(self._by_place)
+        for place, quarters in self._barred:
+            running[place, quarters] = BARRED
         while True:
             switching = np.full((len(self._pool),) * 2, np.mean([*self._switching.values()] or 0))
             for pair, cost in self._switching.items():
@@ -145,7 +161,28 @@ class Planner:
             for (pair, quarter), cost in zip(unknown.items(), costs / SWITCHING_DAYS):
                 self._switching[pair] = max(cost, 0) / max(self._traffic[quarter], 1)
 
-    def _vetted(self, choice: Choice, start: Plan | None) -> tuple[DaySchedule, dict[str, Checks]]:
+    def _best_vetted(self, most: int, start: Plan | None) -> _Vetted:
+        """Mending can cost more than another plan would. The mended plan then competes in place of the chosen one."""
+        tried: list[_Vetted] = []
+        for _ in range(VETTINGS):
+            tried.append(vetted := self._vetted(choice := self._choice(most), start))
+            mended = [place for place in choice.quarters if vetted.plans[place] != self._pool[place]]
+            self._add([vetted.plans[place] for place in mended])
+            if self._cost(choice, vetted.plans) <= (1 + MENDING_SHARE) * self._cost(choice, self._pool):
+                break
+            self._barred += [(place, list(choice.quarters[place])) for place in mended]
+
+        def rank(vetted: _Vetted) -> tuple[bool, float]:
+            fails = not all(checks.is_safe and checks.is_within_limits for checks in vetted.checks)
+            return fails, self._cost(vetted.choice, vetted.plans)
+
+        return min(tried, key=rank)
+
+    def _cost(self, choice: Choice, plans: Sequence[Plan]) -> float:
+        running = running_costs(self._by_place)
+        return sum(running[self._pool.index(plans[place]), of].sum() for place, of in choice.quarters.items())
+
+    def _vetted(self, choice: Choice, start: Plan | None) -> _Vetted:
         """A plan may have got other hours than those in which it passed the gate. Where it fails, the start runs."""
         plans, checks = list(self._pool), []
         for place, quarters in choice.quarters.items():
@@ -157,8 +194,7 @@ class Planner:
                 plan, found = self._retimer.vetted(quarters, start)
             plans[place] = plan
             checks.append(found)
-        schedule = self._schedule(choice, plans)
-        return schedule, dict(zip(schedule.plans, checks))
+        return _Vetted(choice, plans, checks)
 
     def _schedule(self, choice: Choice, plans: Sequence[Plan]) -> DaySchedule:
         names = {plan: f"plan-{number}" for number, plan in enumerate(choice.quarters, 1)}

@@ -20,6 +20,7 @@ from blackbox.formats.sumo.binaries import sumo_home
 from studies import list_studies, plan_day, resume
 from studies.day.choosing import Costs, Rules, cheapest
 from studies.day.result import DayResult
+from studies.day.retiming import Retimer
 from studies.day.runs import BLOCK, running_costs
 from studies.day.verifying import findings_in
 
@@ -84,6 +85,19 @@ def test_plans_switch_when_the_traffic_does_and_the_study_is_stored(brief_judgin
     size = Path("offsetlab.journal").stat().st_size
     assert resume("tide", threads=1) == result and Path("offsetlab.journal").stat().st_size < size + 1000
     assert [(row.study, row.finished, row.held_out_cost) for row in list_studies()] == [("tide", True, both.cost)]
+
+
+@pytest.mark.slow
+def test_a_plan_that_the_gate_spoils_gives_way_to_another(brief_judging, monkeypatch):
+    scenario, real, spoilt = one_way(3, cross=200), Retimer.vetted, []
+
+    def vetted(retimer, quarters, plan):
+        spoilt[:] = spoilt or [plan]
+        return real(retimer, quarters, scenario.plan if plan in spoilt else plan)
+
+    monkeypatch.setattr(Retimer, "vetted", vetted)
+    result = plan_day(scenario, counts=tidal(), plans=2, storage="memory", **BRIEF)
+    assert not any(plan in (scenario.plan, *spoilt) for plan in result.schedule.plans.values())
 
 
 @pytest.mark.slow
