@@ -259,10 +259,8 @@ class Controller(Record):
         if actuation is None or not self.is_actuated:
             return self
         changed = {n: self.phases[n].model_copy(update=phase.changes) for n, phase in actuation.phases.items()}
-        control, coordinated = (
-            actuation.control or self.control,
-            actuation.coordinated_phases or self.coordinated_phases,
-        )
+        control = actuation.control or self.control
+        coordinated = actuation.coordinated_phases or self.coordinated_phases
         return self.model_copy(
             update={"control": control, "coordinated_phases": coordinated, "phases": self.phases | changed}
         )

@@ -132,11 +132,9 @@ class Actuations:
         for column, phases, setting, values, usual in self._choices:
             chosen = rows[:, [column]]
             settings[:, phases, setting] = np.where(chosen == usual, base[phases, setting], values[chosen])
-        is_free, recall = (
-            self._free.settle(settings) | self._stays_free[rings.controller],
-            settings[..., Setting.RECALL],
-        )
+        is_free = self._free.settle(settings) | self._stays_free[rings.controller]
         is_held = self._streets.settle(settings, is_free) & ~is_free
+        recall = settings[..., Setting.RECALL]
         for setting, is_idle in {
             Setting.MIN_GREEN: is_held | (recall == MAX_RECALL),
             Setting.EXTENSION: is_held | (recall == MAX_RECALL),

@@ -4,8 +4,9 @@ from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 ActuationKind = Literal["min_green", "max_green", "passage", "detector", "recall", "force_off"]
-TimeKind = Literal["offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle"]
-Kind = Literal[TimeKind, "control", "street", ActuationKind]
+Kind = Literal[
+    "offset", "barrier", "split", "sequence", "cycle", "half", "own_cycle", "control", "street", ActuationKind
+]
 
 
 class Variable(NamedTuple):

@@ -19,9 +19,9 @@ SAMPLES = 2
 
 def tight_plan(scenario: SumoScenario) -> Plan | None:
     """None if the cycles cannot be cut, or if that would jam the streets so that no search would do it."""
-    free = [controller.id for controller in scenario.controllers if controller.control == "free"]
+    is_free = [controller.control == "free" for controller in scenario.controllers]
     space, simulator = Space(scenario, scenario.own_plan, ["cycle"]), Simulator(scenario, 1)
-    cycles, is_free = space.rings.cycle(space.seed.split)[0, 0], np.isin([c.id for c in scenario.controllers], free)
+    cycles = space.rings.cycle(space.seed.split)[0, 0]
     shorter = [np.where(is_free, cycles, np.rint(share * cycles / 10).astype(int) * 10) for share in CYCLE_SHARES]
     plans = space.decode([space.start, *(space.with_cycles(space.start.astype(float), cut) for cut in shorter)])
     simulator.compile()
